@@ -2,8 +2,10 @@
 channels: [conda-forge]
 dependencies:
   - python=3.11
+  - charset-normalizer=3.5.3
   - jinja2=3.1.6
   - jsonschema=4.26.0
+  - lazy-loader=0.6
   - lightgbm=4.7.0
   - matplotlib-base=3.11.2
   - numba=0.68.0
@@ -13,6 +15,7 @@ dependencies:
   - pooch=1.9.0
   - pyarrow=25.0.0
   - pyyaml=6.0.3
+  - requests=2.34.2
   - rich=15.0.0
   - scikit-learn=1.9.1
   - scipy=1.17.1

@@ -14,13 +14,13 @@ from benchmarks.tables import TABLES, MissingTableError
 from densreg import AdjustedRegressor, MDPRegressor, Prior
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
-from densreg.estimators.prior import resolve_prior
+from densreg.estimators.scaling import Scaler
 from densreg.features import KernelBasis
-from densreg.features.scaling import Scaler
-from densreg.inference import batch, vsugs
-from densreg.inference.chain import ROUND, Chain, Schedule
-from densreg.inference.model import Hyperparameters, before_any_row
-from densreg.inference.weights import STICKS
+from densreg.mdp.inference import batch, vsugs
+from densreg.mdp.inference.chain import ROUND, Chain, Schedule
+from densreg.mdp.inference.model import Hyperparameters, before_any_row
+from densreg.mdp.inference.weights import STICKS
+from densreg.mdp.prior import resolve_prior
 
 T, D = 10, 201
 

@@ -7,8 +7,8 @@ from scipy.special import softmax, stdtr
 
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
-from densreg.inference.model import Hyperparameters, Posterior
-from densreg.inference.weights import STICKS
+from densreg.mdp.inference.model import Hyperparameters, Posterior
+from densreg.mdp.inference.weights import STICKS
 
 
 def vsugs(start: Posterior, alpha: float, E: Floats, Y: Floats) -> Floats:

@@ -10,7 +10,7 @@ from scipy.stats import gaussian_kde
 
 from benchmarks.speed.timing import markdown
 from densreg._typing import Floats
-from densreg.estimators.adjusted import AdjustedRegressor
+from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.priorcheck import bioassay, weak_informativity
 from densreg.priorcheck.regression import fit_regression
 from densreg.priorcheck.routes import AdjustedRoute

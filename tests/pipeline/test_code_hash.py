@@ -10,8 +10,8 @@ SOURCES = {
     "densreg/__init__.py": (
         "from typing import TYPE_CHECKING\n"
         "if TYPE_CHECKING:\n    from densreg.unused import Unused\n"
-        "__getattr__, __dir__ = lazy_exports(__name__, Model='model', Unused='unused')\n"
     ),
+    "densreg/__init__.pyi": "from .model import Model\nfrom .unused import Unused\n",
     "densreg/model.py": '"""A model."""\nfrom . import maths\nsize = 1\n',
     "densreg/maths.py": "import numpy\nsize = 1\n",
     "densreg/late.py": "size = 1\n",
@@ -98,5 +98,5 @@ def test_a_real_step_covers_every_module_that_python_loads_for_it_and_no_other_s
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     closure = code.closure("adjust")
     assert {name for name in loaded if name.startswith("densreg")} <= closure.keys()
-    assert "densreg.estimators.mdp" in closure
+    assert "densreg.mdp.estimator" in closure
     assert not [name for name in closure if "bioassay" in name or "reporting" in name]

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
 
-from densreg.estimators.adjusted import AdjustedRegressor
 from densreg.estimators.loading import load
+from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.pipeline import adjust, basis, fit, fit_estimator, sample_alpha, simulate
 from densreg.pipeline.measure import measuring, thinned
 from densreg.pipeline.split_file import Split

@@ -18,7 +18,7 @@ sys.addaudithook(hook)
 """
 # Save at every chance, and die while saving once two checkpoints are whole.
 KILL_AFTER_CHECKPOINTS = """
-from densreg.estimators import checkpoint
+from densreg.mdp import checkpoint
 
 checkpoint.LEAST_SECONDS = checkpoint.WORK_PER_SAVE = 0
 saves = []
@@ -32,7 +32,7 @@ def hook(event, arguments):
 sys.addaudithook(hook)
 """
 LOG_SWEEPS = """
-from densreg.inference.chain import Chain
+from densreg.mdp.inference.chain import Chain
 
 advance = Chain.advance
 Chain.advance = lambda chain, *run: print("From sweep", chain.n_done) or advance(chain, *run)

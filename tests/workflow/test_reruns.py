@@ -17,7 +17,7 @@ def mine(*steps, seed=0):
 
 
 def test_a_finished_run_has_nothing_to_do_even_after_cosmetic_edits(project):
-    project.edit("src/densreg/inference/conjugate.py", "\n\n# A comment.\n")
+    project.edit("src/densreg/mdp/inference/conjugate.py", "\n\n# A comment.\n")
     project.edit("own.py", '\n"""A string that documents."""\n')
     project.edit("mine.yaml", "# A comment.\n")
     (project.folder / "my.csv").touch()
@@ -53,7 +53,7 @@ def test_a_changed_table_reruns_only_its_dataset_even_if_its_date_is_old(project
     [
         ("src/densreg/priorcheck/bioassay.py", {"bioassay"} | REPORT),
         (
-            "src/densreg/inference/conjugate.py",
+            "src/densreg/mdp/inference/conjugate.py",
             mine(*PAPER_METHODS) | {"mine/alpha", "bioassay"} | SUMMARIES,
         ),
         ("own.py", {job for job in odd_jobs() if not job.endswith("/split")} | SUMMARIES),

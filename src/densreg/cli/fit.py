@@ -105,7 +105,7 @@ def _fingerprinted(blocks: Iterator[Block], fingerprint: Fingerprint) -> Iterato
 def _fit_recommended(
     first_pass: Iterator[Block], rows: Rows, choices: Choices, findings: Findings
 ) -> DistributionRegressor:
-    from densreg.estimators.density import DensityRegressor
+    from densreg.density.estimator import DensityRegressor
 
     passes = count()
 

@@ -18,7 +18,7 @@ from densreg.cli.rows import Block
 from densreg.cli.saved import HeldOut
 from densreg.cli.shuffle import Shuffled
 from densreg.errors import DataWarning
-from densreg.estimators.mdp import MDPRegressor
+from densreg.mdp.estimator import MDPRegressor
 
 LEAST_ROWS, MOST_HELD_OUT, MOST_IN_TRIAL = 10, 2000, 5000
 TRIAL_CHAIN = 10

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Ints
-from densreg.features.cells import as_floats, kind_of
+from densreg.density.encoding.cells import as_floats, kind_of
 
 MOST_TABLES = 1000
 N_MARKS, ENOUGH_MARKS = 16, 14

@@ -8,10 +8,10 @@ from densreg._typing import Floats
 from densreg.cli.failures import InputError
 from densreg.cli.history import History
 from densreg.cli.outputs import check_not_printed_into, naming
+from densreg.density.encoding.categories import Categories
 from densreg.distributions.deferred import LARGEST_EXPLICIT
 from densreg.estimators.loading import estimator_in
 from densreg.estimators.validation import Columns
-from densreg.features.categories import Categories
 from densreg.io.model_file import is_model_file, reading_record, write_record
 from densreg.io.records import from_record, to_record
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from densreg._typing import Ints
 from densreg.cli.console import MOST_LISTED, listed
-from densreg.features.categories import Categories
-from densreg.features.cells import CATEGORY, as_floats
+from densreg.density.encoding.categories import Categories
+from densreg.density.encoding.cells import CATEGORY, as_floats
 from densreg.io.tables.errors import counted, quoted
 
 

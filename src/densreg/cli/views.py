@@ -8,9 +8,9 @@ import pandas as pd
 from densreg._typing import Floats, Ints
 from densreg.cli.console import printable
 from densreg.cli.failures import InputError
+from densreg.density.encoding.categories import variance_between
 from densreg.distributions.base import Distribution
-from densreg.features.categories import variance_between
-from densreg.features.scaling import Scaler
+from densreg.estimators.scaling import Scaler
 from densreg.plots.overview import BAND_LEVELS, REGIONS, Bands, Calibration, Curve, Joint
 
 MOST_GROUPS, ROWS_A_BIN, LEAST_IN_SWEEP = 16, 24, 8

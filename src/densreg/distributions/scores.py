@@ -6,6 +6,11 @@ from densreg._typing import Floats
 from densreg.distributions.base import BLOCK_SIZE, Distribution
 
 
+def rmse(prediction: Floats, y: Floats) -> Floats:
+    """The root mean squared error of each response: both are (..., n, m), and it is (..., m)."""
+    return np.sqrt(np.mean((prediction - y) ** 2, axis=-2))
+
+
 def crps(dist: Distribution, y: Floats, n_draws: int = 1000) -> Floats:
     """The continuous ranked probability score of each response, (n, m); lower is better.
 

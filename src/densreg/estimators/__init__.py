@@ -1,1 +1,1 @@
-"""The scikit-learn facades: validation, scaling and defaults."""
+"""What the models share: the base class, validation and loading."""

@@ -9,7 +9,11 @@ from densreg.errors import ModelFileError
 from densreg.estimators.base import DistributionRegressor
 from densreg.io.model_file import PathLike, reading_record
 
-MODULES = {"AdjustedRegressor": "adjusted", "DensityRegressor": "density", "MDPRegressor": "mdp"}
+MODULES = {
+    "AdjustedRegressor": "mdp.adjusted",
+    "DensityRegressor": "density.estimator",
+    "MDPRegressor": "mdp.estimator",
+}
 """Only the estimator that a file holds is imported."""
 
 
@@ -29,7 +33,7 @@ def estimator_in(whole: dict[str, Any], path: PathLike) -> Any:
         name = record["estimator"]
         if name not in MODULES:
             raise ModelFileError(f"{path} holds a {name!r}, which needs a newer densreg.")
-        module = import_module(f"densreg.estimators.{MODULES[name]}")
+        module = import_module(f"densreg.{MODULES[name]}")
         return getattr(module, name)._import(record, restore)
 
     model = restore(whole)

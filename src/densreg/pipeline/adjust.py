@@ -8,9 +8,9 @@ from sklearn.frozen import FrozenEstimator
 
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import coverage
-from densreg.estimators.adjusted import AdjustedRegressor
 from densreg.estimators.loading import load
-from densreg.estimators.mdp import MDPRegressor
+from densreg.mdp.adjusted import AdjustedRegressor
+from densreg.mdp.estimator import MDPRegressor
 from densreg.pipeline.evaluation import rmse, write_evaluation
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.split_file import Split

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from densreg.features.kernel import KernelBasis
+from densreg.mdp.basis import KernelBasis
 from densreg.pipeline.split_file import Split
 from densreg.pipeline.streams import job_seed
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from densreg.estimators.mdp import MDPRegressor
-from densreg.estimators.prior import Prior
+from densreg.mdp.estimator import MDPRegressor
+from densreg.mdp.prior import Prior
 from densreg.pipeline.basis import load_basis
 from densreg.pipeline.evaluation import write_evaluation
 from densreg.pipeline.measure import measuring

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from densreg.estimators.mdp import MDPRegressor
-from densreg.estimators.prior import Prior
+from densreg.mdp.estimator import MDPRegressor
+from densreg.mdp.prior import Prior
 from densreg.pipeline.basis import load_basis
 from densreg.pipeline.measure import thinned
 from densreg.pipeline.split_file import Split

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from densreg._typing import Floats, Ints
-from densreg.features.scaling import Scaler
+from densreg.estimators.scaling import Scaler
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Ints
-from densreg.features.cells import DATE, as_floats
+from densreg.density.encoding.cells import DATE, as_floats
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
 
 MOST_LEVELS = 30

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats
-from densreg.features.neighbours import NeighbourIndex
+from densreg.mdp.neighbours import NeighbourIndex
 from densreg.priorcheck.routes import neighbours_of
 from densreg.priorcheck.space import Space
 

@@ -9,7 +9,7 @@ from sklearn.neural_network import MLPRegressor
 
 from densreg._threads import one_thread
 from densreg._typing import Floats
-from densreg.features.scaling import Scaler
+from densreg.estimators.scaling import Scaler
 from densreg.priorcheck.location_scale import LocationScaleFit, Network, centred
 from densreg.priorcheck.space import Space
 

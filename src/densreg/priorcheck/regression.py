@@ -6,9 +6,9 @@ import pandas as pd
 from sklearn.frozen import FrozenEstimator
 
 from densreg._typing import Floats
-from densreg.estimators.adjusted import AdjustedRegressor
-from densreg.estimators.mdp import MDPRegressor
-from densreg.estimators.prior import Prior
+from densreg.mdp.adjusted import AdjustedRegressor
+from densreg.mdp.estimator import MDPRegressor
+from densreg.mdp.prior import Prior
 from densreg.priorcheck.space import Space
 
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Protocol
 import pandas as pd
 
 from densreg._typing import Floats, Ints
-from densreg.features.neighbours import NeighbourIndex
+from densreg.mdp.neighbours import NeighbourIndex
 from densreg.priorcheck.simulation import Simulator, simulate_at
 from densreg.priorcheck.space import Space
 
 if TYPE_CHECKING:
-    from densreg.estimators.adjusted import AdjustedRegressor
+    from densreg.mdp.adjusted import AdjustedRegressor
 
 _BLOCK = 100  # candidates whose particles are held at once
 

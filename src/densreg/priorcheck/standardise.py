@@ -17,7 +17,7 @@ import pandas as pd
 from sklearn.preprocessing import PolynomialFeatures
 
 from densreg._typing import Floats
-from densreg.features.scaling import Scaler
+from densreg.estimators.scaling import Scaler
 from densreg.priorcheck.routes import Route
 from densreg.priorcheck.space import Space
 

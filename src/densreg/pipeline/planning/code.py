@@ -104,7 +104,7 @@ def _source(name: str) -> Path | None:
 def _package_data(folder: Path) -> Iterator[Path]:
     """Templates, tables and the like in a package's folder, without those of its subpackages."""
     for path in folder.iterdir():
-        if path.name.startswith((".", "__")) or path.name.endswith((".py", "~")):
+        if path.name.startswith((".", "__")) or path.name.endswith((".py", ".pyi", "~")):
             continue
         if path.is_file():
             yield path
@@ -128,14 +128,18 @@ class _WhatRuns(ast.NodeTransformer):
 def _parse(name: str, path: Path) -> _Module:
     tree = _WhatRuns().visit(ast.parse(path.read_bytes(), path))
     package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-    imports, lazy_exports = [], {}
+    stub = path.with_suffix(".pyi")  # lazy_loader reads a package's exports from its stub
+    exports = _imports(ast.parse(stub.read_bytes()), package) if stub.is_file() else []
+    lazy_exports = {export: home for home, export in exports}
+    return _Module(_digest(ast.dump(tree).encode()), _imports(tree, package), lazy_exports)
+
+
+def _imports(tree: ast.AST, package: str) -> list[tuple[str, str]]:
+    imports = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             imports += [(alias.name, "*") for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and (package or not node.level):
             origin = resolve_name("." * node.level + (node.module or ""), package)
             imports += [(origin, alias.name) for alias in node.names]
-        elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "lazy_exports":
-            for export in node.keywords:
-                lazy_exports[str(export.arg)] = f"{package}.{ast.literal_eval(export.value)}"
-    return _Module(_digest(ast.dump(tree).encode()), imports, lazy_exports)
+    return imports

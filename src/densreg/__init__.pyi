@@ -1,0 +1,9 @@
+from .density.estimator import DensityRegressor as DensityRegressor
+from .errors import DataWarning as DataWarning
+from .errors import ModelFileError as ModelFileError
+from .estimators.loading import load as load
+from .mdp.adjusted import AdjustedRegressor as AdjustedRegressor
+from .mdp.estimator import MDPRegressor as MDPRegressor
+from .mdp.prior import Prior as Prior
+
+__version__: str

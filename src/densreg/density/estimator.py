@@ -1,0 +1,150 @@
+"""The recommended model, as a scikit-learn estimator."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import Tags
+
+from densreg._random import resolve_seed
+from densreg._typing import Floats, Seed, Table
+from densreg.density.layout import Layout
+from densreg.density.state import DensityState
+from densreg.density.store import Store
+from densreg.estimators.base import DistributionRegressor, Restore
+from densreg.estimators.screening import warn_of_empty_responses
+from densreg.estimators.validation import check_count, check_positive
+from densreg.io.records import from_record, to_record
+
+
+class DensityRegressor(DistributionRegressor):
+    """Predicts the joint distribution of the responses, online and without tuning.
+
+    It learns y = μ(x) + σ(x) ⊙ z, with a stack of kernel, tree and linear learners for μ, and
+    Dirichlet process mixtures whose spread, skew, correlation and modes follow the input. X may
+    hold numbers, text categories, dates and empty cells. A row with an empty response is left out.
+
+    Parameters
+    ----------
+    half_life : float, optional
+        Forget: a row counts half as much after this many more rows.
+    memory : int
+        The most rows that the model stores, and that its file holds. μ and σ are learnt from
+        these; the other rows refine the mixtures.
+    log_targets : list of str or int, optional
+        Positive responses, by name or position, to model on the log scale.
+    verbose : bool
+        Show progress on standard error.
+    random_state : int, NumPy generator or None
+
+    Attributes
+    ----------
+    input_kinds_ : dict
+        What each input was taken for: "number", "category", "date", or "empty" so far.
+    held_out_ : dict
+        The "rmse" of each response and the mean joint "log_score", over the stored rows when they
+        were last learnt from, each predicted without itself. Empty with fewer than ten rows.
+    n_samples_seen_ : int
+    """
+
+    _record_name = "DensityRegressor"
+    _state: DensityState
+
+    def __init__(
+        self,
+        *,
+        half_life: float | None = None,
+        memory: int = 20_000,
+        log_targets: Sequence[str | int] | None = None,
+        verbose: bool = False,
+        random_state: Seed = None,
+    ) -> None:
+        self.half_life = half_life
+        self.memory = memory
+        self.log_targets = log_targets
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Table, y: Table) -> Self:
+        """Start afresh, and learn from all the rows. Their order matters only with `half_life`."""
+        return self._fit_chunks(lambda: [(X, y)])
+
+    def _fit_chunks(self, read: Callable[[], Iterable[tuple[Table, Table]]]) -> Self:
+        """`fit` in bounded memory. `read` is called twice, and must yield the same chunks."""
+        layout, store, n_rows = None, self._new_store(), 0
+        for X, y in read():
+            layout, cells, Y = (layout or Layout.of(X, y, self.log_targets)).read(X, y)
+            store, n_rows = store.extended(*layout.usable(cells, Y)), n_rows + len(Y)
+        if layout is None or not store.n_rows:
+            raise ValueError(
+                "Every row of y has an empty response (NaN): there is nothing to learn."
+            )
+        warn_of_empty_responses(n_rows - store.n_rows, n_rows)
+        state = DensityState.learnt(layout, store, self.verbose)
+        self._state = state.with_unsampled(layout.read(X, y)[1:] for X, y in read())
+        return self
+
+    def partial_fit(self, X: Table, y: Table) -> Self:
+        """Learn more rows, in their order, with the settings that the model began with.
+
+        Each row refines the mixtures at once. μ and σ are learnt again at row counts that do not
+        depend on the chunking, so now and then a call takes as long as `fit`.
+        """
+        before = self._state if self.__sklearn_is_fitted__() else None
+        store = before.store if before else self._new_store()
+        layout = before.layout if before else Layout.of(X, y, self.log_targets)
+        layout, cells, Y = layout.read(X, y)
+        n_empty = np.count_nonzero(np.isnan(Y).any(axis=1))
+        warn_of_empty_responses(int(n_empty), len(Y))
+        if before or n_empty < len(Y):
+            self._state = DensityState.continued(before, layout, store, (cells, Y), self.verbose)
+        return self
+
+    def _new_store(self) -> Store:
+        check_count("memory", self.memory, 10)
+        if self.half_life is not None:
+            check_positive("half_life", self.half_life)
+        half_life = None if self.half_life is None else float(self.half_life)
+        return Store(int(self.memory), half_life, resolve_seed(self.random_state), 0, [])
+
+    @property
+    def input_kinds_(self) -> dict[str, str]:
+        return dict(zip(self._fitted.columns.inputs, self._state.layout.kinds, strict=True))
+
+    @property
+    def held_out_(self) -> dict[str, Any]:
+        self._check_fitted()
+        scores = self._state.held_out
+        return {"rmse": scores.rmse.copy(), "log_score": scores.log_score} if scores else {}
+
+    @property
+    def n_samples_seen_(self) -> int:
+        self._check_fitted()
+        return self._state.store.n_rows
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+    def _inputs(self, X: Table) -> Floats:
+        self._check_fitted()
+        return self._state.layout.cells(X)
+
+    def _would_learn(self, Y: Floats) -> np.ndarray:
+        return super()._would_learn(Y) & ~self._state.ordinary.outside(Y).any(axis=1)
+
+    def _export(self) -> dict[str, Any]:
+        params = self._plain_params()
+        logged = params["log_targets"]
+        if isinstance(logged, Iterable) and not isinstance(logged, str):
+            params["log_targets"] = list(logged)  # a set or a pandas index is no plain data
+        state = replace(self._state, store=self._state.store.settled())
+        return {"params": to_record(params), "state": to_record(state)}
+
+    @classmethod
+    def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
+        model = cls(**record["params"])
+        model._state = from_record(DensityState, record["state"])
+        return model

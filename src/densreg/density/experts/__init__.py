@@ -1,0 +1,1 @@
+"""The mixtures that give a prediction its shape, and their blend."""

@@ -1,0 +1,170 @@
+"""The shape of `DensityRegressor`'s distributions: gated mixtures, blended by held-out score."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+
+from densreg._random import stream
+from densreg._typing import Floats, Ints
+from densreg.density.experts.gated import GatedMixture
+from densreg.density.experts.gates import rank_features
+from densreg.density.responses.values import resolution
+from densreg.distributions.mixture import Mixture
+from densreg.distributions.student import log_sum_exp
+
+N_FOLDS = 4
+LEAST_GAIN = 0.001
+"""In nats a row. An expert that adds less to the blend would only slow it."""
+GUARD_DF = 3
+MOST_MEAN_GATES = 20
+
+
+class Context(NamedTuple):
+    """What is known of some rows before their responses, all on the standardised scale."""
+
+    X: Floats
+    mean: Floats
+    level: Floats
+    """μ as a gate feature: see `Stacked.level`."""
+    scale: Floats
+
+    @property
+    def features(self) -> Floats:
+        return np.hstack([self.X, self.level, np.log(self.scale)])
+
+    def frame(self, target: str) -> tuple[Floats, Floats]:
+        """The centre and the unit of a target, which is (y − centre)/unit."""
+        centre = np.zeros_like(self.mean) if target == "y" else self.mean
+        return centre, self.scale if target == "z" else np.ones_like(self.mean)
+
+
+class Plan(NamedTuple):
+    target: str
+    """"y", its "residual" from μ, or "z", the residual in units of σ."""
+    gates: tuple[int, ...]
+    n_components: int
+    df: float
+
+
+@dataclass(frozen=True)
+class Expert:
+    target: str
+    gates: Annotated[Ints, "g"]
+    mixture: GatedMixture
+
+    def predict(self, context: Context) -> Mixture:
+        standard = self.mixture.given(context.features[:, self.gates])
+        return standard.rescaled(*context.frame(self.target), None)
+
+
+@dataclass(frozen=True)
+class Shape:
+    experts: list[Expert]
+    weights: Annotated[Floats, "experts"]
+
+    @classmethod
+    def learn(cls, context: Context, Y: Floats, least: Floats, seed: int) -> tuple[Self, Floats]:
+        """Also returns each row's held-out log density. `least` is the responses' resolution."""
+        n, rng = len(Y), stream(seed, "shape")
+        folds, gate_floor = np.arange(n) % N_FOLDS, resolution(context.features)
+        experts, scores = [], []
+        for plan in dict.fromkeys(_plans(context, Y)):
+            gates, unit = np.array(plan.gates, dtype=np.int64), context.frame(plan.target)[1]
+            mixture, log_density = GatedMixture.learn(
+                _vectors(plan.target, gates, context, Y),
+                n_gates=len(gates),
+                n_components=plan.n_components,
+                df=plan.df,
+                floor=np.append(gate_floor[gates], least / np.median(unit, axis=0)),
+                folds=folds,
+                rng=rng,
+            )
+            experts.append(Expert(plan.target, gates, mixture))
+            scores.append(log_density - np.log(unit).sum(axis=1))
+
+        held_out = np.column_stack(scores)
+        kept = _worth_keeping(held_out)
+        weights = blend_weights(held_out[:, kept])
+        # The first expert guards against a σ that is too sure.
+        weights[0] = max(weights[0], min(0.01 + 2 / n, 0.5))
+        weights /= weights.sum()
+        shape = cls([experts[b] for b in kept], weights)
+        return shape, log_sum_exp(held_out[:, kept] + np.log(weights))
+
+    def updated(self, context: Context, Y: Floats, row_weights: Floats, decay: float) -> Self:
+        def learnt(expert: Expert) -> Expert:
+            V = _vectors(expert.target, expert.gates, context, Y)
+            return replace(expert, mixture=expert.mixture.updated(V, row_weights, decay))
+
+        return replace(self, experts=[learnt(expert) for expert in self.experts])
+
+    def predict(self, context: Context) -> Mixture:
+        parts = [expert.predict(context) for expert in self.experts]
+        shares = np.repeat(self.weights, [len(part.df) for part in parts])
+        return Mixture(
+            np.hstack([part.log_weights for part in parts]) + np.log(shares),
+            np.hstack([part.loc for part in parts]),
+            np.hstack([part.spread for part in parts]),
+            np.concatenate([part.shape for part in parts]),
+            np.concatenate([part.df for part in parts]),
+        )
+
+
+def _vectors(target: str, gates: Ints, context: Context, Y: Floats) -> Floats:
+    centre, unit = context.frame(target)
+    return np.hstack([context.features[:, gates], (Y - centre) / unit])
+
+
+def _plans(context: Context, Y: Floats) -> Iterator[Plan]:
+    """From plain to rich. A component gets several rows for each of its dimensions."""
+    (n, m), p = Y.shape, context.X.shape[1]
+
+    def plan(target: str, gates: list[int], most: int, df: float) -> Plan:
+        gates = list(dict.fromkeys(gates))
+        size = int(np.clip(n / (8 * (len(gates) + m) + 10), 1, most))
+        return Plan(target, tuple(gates), size, df)
+
+    yield Plan("residual", (), 1, GUARD_DF)
+    if n < 2 * N_FOLDS:
+        return
+    yield Plan("residual", (), 1, 100)
+    yield Plan("z", (), 1, 5)
+    yield Plan("z", (), 1, 100)
+    yield plan("z", [], 4, 30)
+    of_shape = rank_features(context.features, (Y - context.mean) / context.scale).tolist()
+    of_level = rank_features(context.X, Y).tolist()
+    means = list(range(p, p + min(m, MOST_MEAN_GATES)))
+    yield plan("z", of_shape[:2], 8, 40)
+    yield plan("z", of_shape[:6], 20, 20)
+    yield plan("y", of_level[:3], 24, 40)
+    yield plan("y", means, 4, 30)
+    yield plan("y", means + of_shape[:2], 20, 20)
+
+
+def _worth_keeping(log_densities: Floats) -> list[int]:
+    """The first expert, and those of the others that survive elimination, the last first."""
+
+    def score(experts: list[int]) -> float:
+        chosen = log_densities[:, experts]
+        return float(log_sum_exp(chosen + np.log(blend_weights(chosen))).mean())
+
+    kept = list(range(log_densities.shape[1]))
+    if len(log_densities) * LEAST_GAIN < 0.5:  # too few rows to tell, and their experts are small
+        return kept
+    best = score(kept)
+    for expert in kept[:0:-1]:
+        others = [b for b in kept if b != expert]
+        if (without := score(others)) > best - LEAST_GAIN:
+            kept, best = others, without
+    return kept
+
+
+def blend_weights(log_densities: Floats) -> Floats:
+    """The weights on the simplex that maximise the blend's log score, by EM."""
+    densities = np.exp(log_densities - log_densities.max(axis=1, keepdims=True))
+    weights = np.full(densities.shape[1], 1 / densities.shape[1])
+    for _ in range(50):
+        weights = weights * ((1 / (densities @ weights)) @ densities) / len(densities)
+    return np.maximum(weights, 1e-12)

@@ -1,0 +1,148 @@
+"""From a user's tables to the rows that `DensityRegressor` stores."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from densreg._typing import Floats, Table
+from densreg.density.encoding.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of
+from densreg.distributions.arguments import positions
+from densreg.errors import DataWarning
+from densreg.estimators.screening import warn_caller
+from densreg.estimators.validation import Columns, numbers, responses
+
+MODEL = "DensityRegressor"
+MANY_LEVELS = 20
+MOST_RESPONSES = 100
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: Columns
+    kinds: list[str]
+    logged: list[int]
+    """The responses that are modelled on the log scale."""
+
+    def __post_init__(self) -> None:
+        known = set(self.kinds) <= set(KINDS) and len(self.kinds) == self.columns.n_inputs
+        if not known or not set(self.logged) <= set(range(self.columns.n_responses)):
+            raise ValueError("the columns' kinds do not match the columns")
+
+    @classmethod
+    def of(cls, X: Table, y: Table, log_targets: Any) -> Self:
+        n, p = _as_table(X).shape
+        columns = Columns.of(X, y, p, responses(y, n, MODEL, empty=True).shape[1])
+        if columns.n_responses > MOST_RESPONSES:
+            raise ValueError(
+                f"There are {columns.n_responses} responses, and the limit is {MOST_RESPONSES}. "
+                "Fit a model to each group of them."
+            )
+        wanted = log_targets is not None and np.size(log_targets) > 0
+        try:
+            logged = sorted(positions(log_targets, columns.responses)) if wanted else []
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"log_targets must list responses. {error}") from None
+        return cls(columns, [EMPTY] * p, logged)
+
+    @property
+    def is_text(self) -> np.ndarray:
+        return np.array(self.kinds) == CATEGORY
+
+    def read(self, X: Table, y: Table) -> tuple[Self, Floats, Floats]:
+        """Training rows, which also settle the kind of any column that has been empty so far."""
+        table = self._checked(X)
+        kinds = [
+            _new_kind(table, k, name) if kind == EMPTY else kind
+            for k, (name, kind) in enumerate(zip(self.columns.inputs, self.kinds, strict=True))
+        ]
+        layout = self if kinds == self.kinds else replace(self, kinds=kinds)
+        Y = responses(y, len(table), MODEL, empty=True)
+        self.columns.check_responses(y, Y.shape[1])
+        for row, k in np.argwhere(Y[:, self.logged] <= 0)[:1]:
+            t = self.logged[k]
+            raise ValueError(
+                f"{self.columns.responses[t]!r} is in log_targets, but is {Y[row, t]:g} in row "
+                f"{row}. Correct or empty that cell, or take the response out of log_targets."
+            )
+        return layout, layout.cells(X), Y
+
+    def cells(self, X: Table) -> Floats:
+        table = self._checked(X)
+        if not _all_numeric(table) or set(self.kinds) != {NUMBER}:
+            values = np.column_stack([self._column(table, k) for k in range(len(self.kinds))])
+        elif isinstance(table, np.ndarray):
+            values = np.asarray(table, dtype=float)
+        else:
+            values = table.to_numpy(float, na_value=np.nan)
+        return numbers(values, "X", empty=True, names=self.columns.input_names)
+
+    def usable(self, cells: Floats, Y: Floats) -> tuple[Floats, Floats]:
+        """The rows that have every response, with those on the modelled scale."""
+        whole = ~np.isnan(Y).any(axis=1)
+        Y = Y[whole]
+        Y[:, self.logged] = np.log(Y[:, self.logged])
+        return cells if whole.all() else cells[whole], Y
+
+    def restored(self, Y: Floats) -> Floats:
+        """From the modelled scale to the user's units."""
+        Y = Y.copy()
+        Y[..., self.logged] = np.exp(np.minimum(Y[..., self.logged], 300))
+        return Y
+
+    def _checked(self, X: Table) -> Table:
+        table = _as_table(X)
+        self.columns.check_inputs(X, table.shape[1], MODEL)
+        return table
+
+    def _column(self, table: Table, k: int) -> Floats:
+        try:
+            return as_floats(_series(table, k), self.kinds[k])
+        except ValueError as error:
+            raise ValueError(
+                f"Column {self.columns.inputs[k]!r} of X {error}. Correct or empty the cell; to "
+                "treat the column as categories, fit with its dtype set to 'category'."
+            ) from None
+
+
+def _as_table(X: Table) -> Table:
+    """A data frame or a 2-D array, with at least one row and column."""
+    if isinstance(X, np.ndarray) and (X.dtype.names or (np.ma.isMaskedArray(X) and X.ndim == 2)):
+        X = pd.DataFrame(X)
+    if isinstance(X, pd.DataFrame) or type(X) is np.ndarray:
+        real = all(dtype.kind != "c" for dtype in _dtypes(X))
+        if X.ndim == 2 and X.size and real:
+            return X
+    elif hasattr(X, "to_pandas"):
+        return _as_table(X.to_pandas())
+    # A list keeps its cells' own types, where NumPy would turn numbers beside text into text.
+    dtype = object if isinstance(X, list | tuple) else None
+    return check_array(X, dtype=dtype, ensure_all_finite=False, input_name="X")
+
+
+def _dtypes(table: Table) -> list[Any]:
+    return [table.dtype] if isinstance(table, np.ndarray) else list(table.dtypes)
+
+
+def _all_numeric(table: Table) -> bool:
+    return all(dtype.kind in "biuf" for dtype in _dtypes(table))
+
+
+def _series(table: Table, k: int) -> pd.Series:
+    return pd.Series(table[:, k]) if isinstance(table, np.ndarray) else table.iloc[:, k]
+
+
+def _new_kind(table: Table, k: int, name: str) -> str:
+    cells = _series(table, k)
+    kind = kind_of(cells)
+    if kind == CATEGORY and not isinstance(cells.dtype, pd.CategoricalDtype):
+        levels = pd.Series(cells.dropna().head(1000).astype(str).unique())
+        if pd.to_numeric(levels, errors="coerce").count() > max(MANY_LEVELS, 0.9 * len(levels)):
+            message = (
+                f"Column {name!r} is text, so it is read as categories, but it looks like numbers. "
+                "Convert it with pandas.to_numeric, or to the dtype 'category' if that is meant."
+            )
+            warn_caller(DataWarning(message))
+    return kind

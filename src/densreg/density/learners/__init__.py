@@ -1,0 +1,1 @@
+"""The learners of the mean μ(x) and the scale σ(x)."""

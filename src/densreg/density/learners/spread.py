@@ -1,0 +1,100 @@
+"""The scale σ(x): for each response, log σ is linear in signals that were held out."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from scipy.optimize import minimize
+
+from densreg._typing import Floats
+from densreg.density.learners.base import Rows
+from densreg.density.learners.forest import Forest
+from densreg.density.learners.mean import Stacked
+
+DF = 10
+RIDGES = (1e4, 100, 20, 3)
+FLOOR = 0.1
+"""Of the mean absolute residual: it is added to a spread before its logarithm is taken."""
+LEAST_ROWS = 30
+
+
+@dataclass(frozen=True)
+class Spread:
+    typical: Annotated[Floats, "m"]
+    """The mean absolute residual."""
+    floor: float
+    """FLOOR, as it was when the coefficients were fitted."""
+    forest: Forest | None
+    """It predicts the absolute residuals from the inputs and μ."""
+    low: Annotated[Floats, "m signals"]
+    high: Annotated[Floats, "m signals"]
+    coef: Annotated[Floats, "m signals"]
+    intercept: Annotated[Floats, "m"]
+
+    @classmethod
+    def learn(cls, rows: Rows, held_out: Stacked, least: Floats) -> tuple[Self, Floats]:
+        """Also returns the training rows' σ. No residual counts as smaller than `least`."""
+        size = np.hypot(rows.Y - held_out.mean, least)
+        typical, m = size.mean(axis=0), size.shape[1]
+        if len(size) < LEAST_ROWS:
+            none = np.empty((m, 0))
+            constant = cls(typical, FLOOR, None, none, none, none, np.zeros(m))
+            return constant, constant.predict(rows.X, held_out)
+        # Square roots keep a few large residuals from choosing the splits.
+        task = rows._replace(X=np.hstack([rows.X, held_out.level]), Y=np.sqrt(size / typical))
+        forest, guess = Forest.learn(task, least_leaf=5, per_fold=8)
+        signals = _signals(held_out, guess.mean, typical, FLOOR)
+        low, high = np.quantile(signals, [0.002, 0.998], axis=0)
+        signals = np.clip(signals, low, high)
+        fits = [fit_log_scale(signals[:, t], size[:, t] / typical[t]) for t in range(m)]
+        coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
+        spread = cls(typical, FLOOR, forest, low, high, coef, intercept)
+        return spread, spread._from_signals(signals)
+
+    def predict(self, X: Floats, stacked: Stacked) -> Floats:
+        if self.forest is None:
+            return np.broadcast_to(self.typical, stacked.mean.shape)
+        root_size = self.forest.predict(np.hstack([X, stacked.level])).mean
+        signals = _signals(stacked, root_size, self.typical, self.floor)
+        return self._from_signals(np.clip(signals, self.low, self.high))
+
+    def beyond_data(self, stacked: Stacked) -> Floats:
+        """The kernel's variance in excess of any that σ was fitted to, (n, m)."""
+        if self.forest is None:
+            return np.zeros_like(stacked.mean)
+        usual = self.typical * np.exp(self.high[:, 0])
+        return np.maximum(stacked.doubts[..., 0] ** 2 - usual**2, 0)
+
+    def _from_signals(self, signals: Floats) -> Floats:
+        return self.typical * np.exp(np.einsum("ntk,tk->nt", signals, self.coef) + self.intercept)
+
+
+def _signals(stacked: Stacked, root_size: Floats, typical: Floats, floor: float) -> Floats:
+    doubts = np.log(stacked.doubts / typical[:, None] + floor)
+    return np.dstack([doubts, np.log(root_size**2 + floor), stacked.level])
+
+
+def fit_log_scale(signals: Floats, residuals: Floats) -> tuple[Floats, float]:
+    """The coefficients and intercept of log σ under a Student t, at the most probable ridge."""
+    centre, scale = signals.mean(axis=0), np.maximum(signals.std(axis=0), 1e-3)
+    design = np.column_stack([(signals - centre) / scale, np.ones(len(signals))])
+    penalised, log_squares = np.append(np.ones(len(centre)), 0), 2 * np.log(residuals) - np.log(DF)
+
+    def objective(coef: Floats, ridge: float) -> tuple[float, Floats]:
+        # −log p = log σ + (df + 1)/2 · log(1 + r²/(df σ²))
+        log_scale = design @ coef
+        excess = log_squares - 2 * log_scale
+        soft = np.logaddexp(0, excess)
+        value = np.sum(log_scale + (DF + 1) / 2 * soft) + ridge * penalised @ coef**2 / 2
+        gradient = design.T @ (1 - (DF + 1) * np.exp(excess - soft)) + ridge * penalised * coef
+        return value / len(design), gradient / len(design)
+
+    # Laplace's approximation of the evidence, with a t's Fisher information 2 df/(df + 3)
+    information = 2 * DF / (DF + 3) * np.linalg.svd(design[:, :-1], compute_uv=False) ** 2
+    coef, fits = np.zeros(len(penalised)), []
+    for ridge in RIDGES:
+        found = minimize(objective, coef, args=(ridge,), jac=True, method="L-BFGS-B")
+        coef = found.x
+        fits.append((found.fun * len(design) + np.log1p(information / ridge).sum() / 2, coef))
+    coef = min(fits, key=lambda fit: fit[0])[1]
+    return coef[:-1] / scale, float(coef[-1] - coef[:-1] @ (centre / scale))

@@ -1,0 +1,1 @@
+"""What a response's own values say of how to model it."""

@@ -1,0 +1,1 @@
+from .base import Distribution as Distribution

@@ -1,1 +1,0 @@
-"""The maths, one algorithm a module: arrays and an explicit state in, a state out."""

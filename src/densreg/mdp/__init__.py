@@ -1,0 +1,1 @@
+"""The paper, whole: `MDPRegressor`, its prior and basis, and the regression adjustment."""

@@ -1,0 +1,199 @@
+"""The paper's regression adjustment, around any of the package's models."""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from typing import Annotated, Any, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import Tags, get_tags
+
+from densreg._typing import Floats, Ints, Seed, Table
+from densreg.distributions.particles import Particles
+from densreg.errors import DataWarning
+from densreg.estimators.base import DistributionRegressor, Fitted, Restore, predictions
+from densreg.estimators.scaling import Scaler
+from densreg.estimators.screening import warn_caller
+from densreg.estimators.validation import Columns, check_count
+from densreg.io.records import from_record, to_record
+from densreg.mdp.inference.adjustment import adjust, errors_by_size
+from densreg.mdp.neighbours import NeighbourIndex
+
+CANDIDATE_SIZES = (5, 10, 20, 50, 100)
+ROWS_FOR_CHOICE = 2000
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """The training rows: where they lie, and each response's level in its own prediction."""
+
+    scaler: Scaler
+    points: Annotated[Floats, "n p"]
+    log_odds: Annotated[Floats, "n m"]
+    sizes: Annotated[Ints, "tried"]
+    errors: Annotated[Floats, "tried"]
+
+    @cached_property
+    def index(self) -> NeighbourIndex:
+        return NeighbourIndex(self.points)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "index"}
+
+
+@dataclass(frozen=True)
+class _Adjusted:
+    model: Fitted
+    rows: Neighbourhood
+    k: int
+
+    @property
+    def columns(self) -> Columns:
+        return self.model.columns
+
+    @property
+    def row_size(self) -> int:
+        return self.model.row_size + self.k * (1 + self.columns.n_responses)
+
+    def predict(self, X: Floats) -> Particles:
+        neighbours = self.rows.index.nearest(
+            self.rows.scaler.transform(self.coordinates(X)), self.k
+        )
+        particles = adjust(self.model.predict(X), self.rows.log_odds, neighbours)
+        return Particles(particles, self.columns.responses)
+
+    def coordinates(self, X: Floats) -> Floats:
+        return self.model.coordinates(X)
+
+
+class AdjustedRegressor(DistributionRegressor):
+    """Corrects a model's local misfit with the quantile residuals of a query's neighbours.
+
+    Each of the k nearest training rows gives one particle, whose responses have the same marginal
+    levels at the query as the row's own had in their prediction. `predict` is the particles'
+    mean. Particles have no density, so there is no `log_score`.
+
+    Parameters
+    ----------
+    estimator : densreg estimator
+        It is cloned and fitted. Wrap a fitted one in scikit-learn's `FrozenEstimator` to reuse it.
+    n_neighbors : int or "auto"
+        k, or all rows if there are fewer; a new number takes effect without a refit. "auto" takes
+        the one of 5, 10, 20, 50 and 100 that best predicts training rows from their other
+        neighbours. That favours a small k, which gives good means and too narrow intervals.
+    random_state : int, NumPy generator or None
+        If given, it replaces the estimator's own. The adjustment itself draws nothing.
+
+    Attributes
+    ----------
+    estimator_ : the fitted, unadjusted model
+    n_neighbors_ : int
+    neighbor_errors_ : dict
+        With "auto", the RMSE of each k on standardised training responses.
+    """
+
+    _record_name = "AdjustedRegressor"
+    _state: Neighbourhood
+
+    def __init__(
+        self, estimator: Any, n_neighbors: int | str = 50, *, random_state: Seed = None
+    ) -> None:
+        self.estimator = estimator
+        self.n_neighbors = n_neighbors
+        self.random_state = random_state
+
+    def fit(self, X: Table, y: Table) -> Self:
+        """Fit the model unless it is frozen, and store these rows as the neighbours."""
+        self._check_size()
+        frozen = isinstance(self.estimator, FrozenEstimator)
+        given = self.estimator.estimator if frozen else self.estimator
+        if not isinstance(given, DistributionRegressor) or isinstance(given, AdjustedRegressor):
+            raise ValueError(f"estimator must be a densreg model with a density, not {given!r}.")
+        seed = {} if self.random_state is None else {"random_state": self.random_state}
+        # The copy shares the frozen model's state, but not its later updates.
+        model = copy(given) if frozen else clone(given).set_params(**seed).fit(X, y)
+        X = model._inputs(X)
+        Y = model._responses(y, len(X), empty=get_tags(model).input_tags.allow_nan)
+        used = model._would_learn(Y)
+        if not used.any():
+            raise ValueError("Every row of y has an empty or gross response: none is a neighbour.")
+        if frozen and not used.all():  # a fit has said so already
+            count = f"{np.sum(~used):,} of {len(Y):,} rows"
+            warn_caller(DataWarning(f"{count} have an empty or gross response, and are left out."))
+        X, Y = X[used], Y[used]
+        points = model._fitted.coordinates(X)
+        scaler, at_rows = Scaler.from_rows(points), model._predict_checked(X)
+        untried = np.empty(0, dtype=np.int64), np.empty(0)
+        rows = Neighbourhood(scaler, scaler.transform(points), at_rows.log_odds(Y), *untried)
+        if self.n_neighbors == "auto":
+            rows = _with_errors(rows, model._fitted, X, Y)
+        self.estimator_, self._state = model, rows
+        return self
+
+    @property
+    def n_neighbors_(self) -> int:
+        self._check_size()
+        self._check_fitted()
+        if not isinstance(self.n_neighbors, str):
+            return min(int(self.n_neighbors), len(self._state.points))
+        if not len(self._state.sizes):
+            raise ValueError("n_neighbors='auto' is settled by fit(): call it again.")
+        return int(self._state.sizes[np.argmin(self._state.errors)])
+
+    @property
+    def neighbor_errors_(self) -> dict[int, float]:
+        return dict(zip(self._state.sizes.tolist(), self._state.errors.tolist(), strict=True))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        if hasattr(self.estimator, "__sklearn_tags__"):
+            tags.input_tags = get_tags(self.estimator).input_tags
+        return tags
+
+    def _check_size(self) -> None:
+        if self.n_neighbors != "auto":
+            check_count("n_neighbors, unless it is 'auto',", self.n_neighbors, 1)
+
+    @property
+    def _fitted(self) -> Fitted:
+        k = self.n_neighbors_
+        return _Adjusted(self.estimator_._fitted, self._state, k)
+
+    def _inputs(self, X: Table) -> Floats:
+        self._check_fitted()
+        return self.estimator_._inputs(X)
+
+    def _export(self) -> dict[str, Any]:
+        seed = self.random_state
+        if not isinstance(seed, Integral | None):  # a generator: keep the seed drawn from it
+            seed = self.estimator_._state.seed
+        return {
+            "random_state": to_record(seed),
+            "frozen": isinstance(self.estimator, FrozenEstimator),
+            "n_neighbors": to_record(self.n_neighbors),
+            "model": self.estimator_._record(),
+            "state": to_record(self._state),
+        }
+
+    @classmethod
+    def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
+        inner = restore(record["model"])
+        estimator = FrozenEstimator(copy(inner)) if record["frozen"] else clone(inner)
+        model = cls(estimator, record["n_neighbors"], random_state=record.get("random_state"))
+        model.estimator_, model._state = inner, from_record(Neighbourhood, record["state"])
+        return model
+
+
+def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Neighbourhood:
+    """Try each k on evenly spaced training rows, each predicted from its other neighbours."""
+    if len(X) < 2:
+        raise ValueError("n_neighbors='auto' needs at least two rows, but got 1 sample.")
+    sizes = sorted({min(k, len(X) - 1) for k in CANDIDATE_SIZES})
+    tried = np.linspace(0, len(X) - 1, min(len(X), ROWS_FOR_CHOICE)).astype(np.int64)
+    neighbours = rows.index.others(tried, sizes[-1])
+    particles = adjust(predictions(model, X[tried]), rows.log_odds, neighbours)
+    errors = errors_by_size(particles, Y[tried], Scaler.from_rows(Y).scale, sizes)
+    return Neighbourhood(rows.scaler, rows.points, rows.log_odds, np.array(sizes), errors)

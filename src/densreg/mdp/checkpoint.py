@@ -1,0 +1,71 @@
+"""Saving a Gibbs run as it goes, so that a killed job loses little."""
+
+import hashlib
+import time
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from densreg.errors import ModelFileError
+from densreg.io.model_file import PathLike, reading_record, write_record
+from densreg.io.records import from_record, to_record
+from densreg.mdp.inference.chain import Chain
+
+LEAST_SECONDS = 1.0
+WORK_PER_SAVE = 50
+"""Sample for this many times as long as the last save took, so that saving costs at most 2%."""
+
+
+@dataclass(frozen=True)
+class SavedChain:
+    fingerprint: str
+    chain: Chain
+
+
+class Checkpoint:
+    """The file at `path`, for the run that `identity` describes: its data, prior and seed."""
+
+    def __init__(self, path: PathLike, *identity: Any) -> None:
+        self.path = Path(path)
+        self.fingerprint = _fingerprint(to_record(identity))
+        self._due = time.monotonic() + LEAST_SECONDS
+
+    def resume(self) -> Chain | None:
+        if not self.path.exists():
+            return None
+        try:
+            with reading_record(self.path) as record:
+                saved = from_record(SavedChain, record)
+        except ModelFileError as error:
+            raise ModelFileError(
+                f"{self.path} exists and is no usable checkpoint. Remove it, or name another file."
+            ) from error
+        if saved.fingerprint == self.fingerprint:
+            return saved.chain
+        warnings.warn(
+            f"The checkpoint {self.path} is for other data, settings or seed: starting afresh.",
+            stacklevel=2,
+        )
+        return None
+
+    def save_if_due(self, chain: Chain) -> None:
+        start = time.monotonic()
+        if start >= self._due:
+            write_record(self.path, to_record(SavedChain(self.fingerprint, chain)))
+            end = time.monotonic()
+            self._due = end + max(LEAST_SECONDS, WORK_PER_SAVE * (end - start))
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+def _fingerprint(record: Any) -> str:
+    if isinstance(record, dict):
+        record = list(record.values())
+    if isinstance(record, list):
+        record = [_fingerprint(item) for item in record]
+    content = record.tobytes() if isinstance(record, np.ndarray) else repr(record).encode()
+    return hashlib.sha256(content).hexdigest()

@@ -1,0 +1,206 @@
+"""Running each of the four methods on checked rows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from densreg._random import stream
+from densreg._threads import one_thread
+from densreg._typing import Floats
+from densreg.estimators.progress import shown
+from densreg.io.model_file import PathLike
+from densreg.mdp.checkpoint import Checkpoint
+from densreg.mdp.design import Design
+from densreg.mdp.inference import batch, vsugs
+from densreg.mdp.inference.chain import ROUND, TRACED, Chain, Draws, Schedule
+from densreg.mdp.inference.conjugate import component_means
+from densreg.mdp.inference.model import Hyperparameters, Posterior, before_any_row
+from densreg.mdp.inference.weights import STICKS, URN, Truncation
+from densreg.mdp.prior import Prior, resolve_prior
+from densreg.mdp.settings import MDPSettings
+
+CHUNK_ROWS = 4096
+"""VSUGS builds the basis vectors of this many rows at a time, so its memory does not grow."""
+LARGEST_TERM = 1e7
+"""Past this, eᵀPe is so much larger than the noise that an update is mostly rounding."""
+TOO_LARGE = (
+    "The values are too large for the updates to keep their precision. Use standardize=True or "
+    "rescale the columns, and look for wrong values."
+)
+
+
+@dataclass(frozen=True)
+class MDPFit:
+    design: Design
+    prior: Hyperparameters
+    posterior: Posterior | Draws
+
+    def __post_init__(self) -> None:
+        if self.posterior.coef.shape[-3:] != self.prior.coef_mean.shape:
+            raise ValueError("The prior and the posterior differ in size.")
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    fitted_values: Annotated[Floats, "n m"]
+    trace: dict[str, Annotated[Floats, "steps"]]
+
+
+class Result(NamedTuple):
+    posterior: Posterior | Draws
+    diagnostics: Diagnostics
+
+
+def fit_rows(
+    settings: MDPSettings, X: Floats, Y: Floats, seed: int, checkpoint: PathLike | None = None
+) -> tuple[MDPFit, Diagnostics]:
+    """Take the scaling and the basis from these rows, and learn them in their order."""
+    with _guarded():
+        design, prior = prepare(settings, X, Y, seed)
+        Y = design.responses.transform(Y)
+        if settings.method == "vsugs":
+            posterior, found = _online(settings, design, prior, X, Y, seed)
+        elif settings.method == "gibbs":
+            posterior, found = _sample(settings, prior, _vectors(design, X), Y, seed, checkpoint)
+        else:
+            truncation = STICKS if settings.method == "stick" else URN
+            posterior, found = _batch(settings, truncation, prior, _vectors(design, X), Y, seed)
+        _check_finite(found.fitted_values)
+    fitted_values = design.responses.restore(found.fitted_values)
+    return MDPFit(design, prior, posterior), replace(found, fitted_values=fitted_values)
+
+
+def continue_fit(fit: MDPFit, X: Floats, Y: Floats) -> MDPFit:
+    """Learn more rows by VSUGS."""
+    assert isinstance(fit.posterior, Posterior)
+    with _guarded():
+        Y, posterior = fit.design.responses.transform(Y), fit.posterior
+        for rows in _chunks(0, len(X)):
+            posterior = _update(posterior, fit.prior, fit.design, X[rows], Y[rows]).posterior
+    return replace(fit, posterior=posterior)
+
+
+def prepare(
+    settings: MDPSettings, X: Floats, Y: Floats, seed: int
+) -> tuple[Design, Hyperparameters]:
+    """Everything that comes before learning, and so every check of the basis and the prior."""
+    design = Design.from_rows(settings, X, Y, seed)
+    shape = settings.n_components, _vectors(design, X[:CHUNK_ROWS]).shape[1], Y.shape[1]
+    return design, resolve_prior(settings.prior or Prior(), settings.alpha, shape)
+
+
+def _ascend(
+    settings: MDPSettings,
+    truncation: Truncation,
+    prior: Hyperparameters,
+    E: Floats,
+    Y: Floats,
+    seed: int,
+) -> tuple[batch.Iterate, Floats]:
+    q = batch.random_assignments(len(E), settings.n_components, stream(seed, "assignments"))
+    iterates, lower_bounds = batch.iterate(prior, truncation, E, Y, q), np.empty(settings.max_iter)
+    for step in shown(range(settings.max_iter), "Variational Bayes", settings.verbose):
+        last = next(iterates)
+        lower_bounds[step] = last.lower_bound
+    _check_finite(lower_bounds)
+    return last, lower_bounds
+
+
+def _batch(
+    settings: MDPSettings,
+    truncation: Truncation,
+    prior: Hyperparameters,
+    E: Floats,
+    Y: Floats,
+    seed: int,
+) -> Result:
+    last, lower_bounds = _ascend(settings, truncation, prior, E, Y, seed)
+    fitted = _in_sample(last.q, E, last.coefficients.mean)
+    return Result(last.posterior(), Diagnostics(fitted, {"lower_bound": lower_bounds}))
+
+
+def _online(
+    settings: MDPSettings, design: Design, prior: Hyperparameters, X: Floats, Y: Floats, seed: int
+) -> Result:
+    n, first = len(X), min(settings.warm_up, len(X))
+    q, gains = np.empty((n, settings.n_components)), np.empty(n)
+    if first:
+        last, _ = _ascend(settings, URN, prior, _vectors(design, X[:first]), Y[:first], seed)
+        posterior, q[:first] = last.posterior(), last.q
+    else:
+        posterior = before_any_row(prior)
+    warm_bound = posterior.lower_bound
+    for rows in shown(_chunks(first, n), "Matrix VSUGS", settings.verbose and n > first):
+        posterior, q[rows], gains[rows] = _update(posterior, prior, design, X[rows], Y[rows])
+    fitted = [
+        _in_sample(q[rows], design.vectors(X[rows]), posterior.coef) for rows in _chunks(0, n)
+    ]
+    trace: dict[str, Floats] = {"lower_bound": warm_bound + np.cumsum(gains[first:])}
+    return Result(posterior, Diagnostics(np.concatenate(fitted), trace))
+
+
+def _update(
+    posterior: Posterior, prior: Hyperparameters, design: Design, X: Floats, Y: Floats
+) -> vsugs.Update:
+    update = vsugs.update(posterior, prior.alpha, _vectors(design, X), Y)
+    _check_finite(update.gains)
+    return update
+
+
+def _sample(
+    settings: MDPSettings,
+    prior: Hyperparameters,
+    E: Floats,
+    Y: Floats,
+    seed: int,
+    path: PathLike | None,
+) -> Result:
+    schedule = Schedule(settings.n_sweeps, settings.burn_in, settings.thin)
+    run = prior, E, Y, schedule, settings.sample_alpha, seed
+    checkpoint = None if path is None else Checkpoint(path, *run)
+    chain = (checkpoint.resume() if checkpoint else None) or Chain.start(
+        prior, len(E), schedule, seed
+    )
+    for _ in shown(range(chain.n_done, schedule.n_sweeps, ROUND), "Gibbs", settings.verbose):
+        if checkpoint:
+            checkpoint.save_if_due(chain)
+        chain.advance(*run)
+    if checkpoint:
+        checkpoint.remove()
+    trace = dict(zip(TRACED, chain.trace, strict=True))
+    return Result(chain.draws, Diagnostics(chain.fitted_sum / len(schedule.kept), trace))
+
+
+def _in_sample(q: Floats, E: Floats, coef: Floats) -> Floats:
+    """Σ_j q_ij B_jᵀe_i."""
+    return np.einsum("ij,ijt->it", q, component_means(E, coef))
+
+
+def _chunks(start: int, stop: int) -> list[slice]:
+    return [slice(first, first + CHUNK_ROWS) for first in range(start, stop, CHUNK_ROWS)]
+
+
+def _vectors(design: Design, X: Floats) -> Floats:
+    E = design.vectors(X)
+    largest = max(E.max(), -E.min())
+    if not largest <= LARGEST_TERM:
+        raise ValueError(f"The inputs give a basis term of {largest:.3g}. {TOO_LARGE}")
+    return E
+
+
+def _check_finite(values: Floats) -> None:
+    if not np.isfinite(values).all():
+        raise ValueError(TOO_LARGE)
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
+    """Run on one thread, and turn a numerical breakdown into an error that names its cause."""
+    try:
+        with one_thread(), np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise ValueError(TOO_LARGE) from error

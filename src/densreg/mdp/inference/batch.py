@@ -1,0 +1,158 @@
+"""Batch variational Bayes, for either truncation of the Dirichlet process."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import dsyrk, dtrmm
+from scipy.linalg.lapack import dtrtri
+from scipy.special import entr, softmax
+
+from densreg._typing import Floats
+from densreg.mdp.inference import bounds
+from densreg.mdp.inference.conjugate import (
+    cholesky_in_place,
+    component_means,
+    expected_squares,
+    omega_posterior,
+    tau_posterior,
+)
+from densreg.mdp.inference.model import Hyperparameters, Posterior
+from densreg.mdp.inference.weights import Truncation
+
+NEGLIGIBLE = 1e-18
+"""A row with a smaller share in a component changes its sums by less than their rounding."""
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """q(β | Σ), and what the other updates need of it."""
+
+    mean: Floats  # B_j, (T, D, m)
+    roots: Floats  # R_j with P_j = R_jᵀR_j, (T, D, D)
+    leverage: Floats  # h_ij = e_iᵀP_j e_i, (n, T)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    q: Floats
+    coefficients: Coefficients
+    nu: float
+    scale: Floats
+    a_tau: float
+    b_tau: float
+    inverse_omega: Floats
+    lower_bound: float
+
+    def posterior(self) -> Posterior:
+        roots = self.coefficients.roots
+        return Posterior(
+            coef=self.coefficients.mean,
+            coef_cov=roots.swapaxes(1, 2) @ roots,
+            nu=self.nu,
+            scale=self.scale,
+            a_tau=self.a_tau,
+            b_tau=self.b_tau,
+            counts=self.q.sum(axis=0),
+            n_rows=len(self.q),
+            lower_bound=self.lower_bound,
+        )
+
+
+def random_assignments(n_rows: int, n_components: int, rng: np.random.Generator) -> Floats:
+    return np.eye(n_components)[rng.integers(n_components, size=n_rows)]
+
+
+def iterate(
+    prior: Hyperparameters, truncation: Truncation, E: Floats, Y: Floats, q: Floats
+) -> Iterator[Iterate]:
+    """Coordinate ascent without end, from the assignments q and the prior means of λ and W."""
+    precision = prior.a_tau / prior.b_tau
+    inverse_omega: Floats = prior.a_omega / prior.b_omega
+    while True:
+        coefficients = _update_coefficients(prior, E, Y, precision * q, inverse_omega)
+        residuals = Y[:, None] - component_means(E, coefficients.mean)
+        state = _update_rest(
+            prior, truncation, coefficients, residuals, q, precision, inverse_omega
+        )
+        yield state
+        q, precision, inverse_omega = state.q, state.a_tau / state.b_tau, state.inverse_omega
+
+
+def _update_coefficients(
+    prior: Hyperparameters, E: Floats, Y: Floats, gains: Floats, inverse_omega: Floats
+) -> Coefficients:
+    """`gains` holds λ q_ij."""
+    n_components, n_terms, _ = prior.coef_mean.shape
+    mean, leverage, C = prior.coef_mean.copy(), np.empty(gains.shape), prior.coef_precision
+    # Each R_j is in Fortran order, so that LAPACK can turn V_j's lower triangle into it in place.
+    roots = np.zeros((n_components, n_terms, n_terms)).swapaxes(1, 2)
+    for j, (gain, R) in enumerate(zip(gains.T, roots, strict=True)):
+        rows = np.flatnonzero(gain > NEGLIGIBLE)
+        if not len(rows) and C is None:  # an empty component keeps its diagonal prior
+            np.fill_diagonal(R, inverse_omega**-0.5)
+            leverage[:, j] = np.einsum("ik,ik->i", E, E / inverse_omega)
+            continue
+        root_gain = np.sqrt(gain[rows])[:, None]
+        weighted = E[rows]
+        weighted *= root_gain
+        # V_j = A_j + λ Σ_i q_ij e_i e_iᵀ
+        np.fill_diagonal(R, inverse_omega)
+        if C is not None:
+            R += np.tril(C[j])
+        if len(rows):
+            dsyrk(1.0, weighted.T, beta=1.0, c=R, lower=True, overwrite_c=True)
+        dtrtri(cholesky_in_place(R), lower=True, overwrite_c=True)
+        # B_j = M_j + P_j λ Σ_i q_ij e_i (y_i − M_jᵀe_i)ᵀ
+        mean[j] += R.T @ (R @ (weighted.T @ (root_gain * Y[rows] - weighted @ mean[j])))
+        white = dtrmm(1.0, R, E.T, lower=True)
+        leverage[:, j] = np.einsum("ki,ki->i", white, white)
+    return Coefficients(mean, roots, leverage)
+
+
+def _update_rest(
+    prior: Hyperparameters,
+    truncation: Truncation,
+    coefficients: Coefficients,
+    residuals: Floats,
+    q: Floats,
+    precision: float,
+    inverse_omega: Floats,
+) -> Iterate:
+    n, n_components, m = residuals.shape
+    offset, roots, C = coefficients.mean - prior.coef_mean, coefficients.roots, prior.coef_precision
+
+    # S = S₀ + λ Σ_ij q_ij r_ij r_ijᵀ + Σ_j Δ_jᵀ (W + C_j) Δ_j
+    weighted = (np.sqrt(precision * q)[..., None] * residuals).reshape(-1, m)
+    shrunk = (np.sqrt(inverse_omega)[:, None] * offset).reshape(-1, m)
+    from_C = np.zeros((m, m)) if C is None else (offset.swapaxes(1, 2) @ C @ offset).sum(axis=0)
+    nu, scale = prior.nu + n, prior.scale + weighted.T @ weighted + shrunk.T @ shrunk + from_C
+    Q, log_det = nu * np.linalg.inv(scale), np.linalg.slogdet(scale)[1]
+
+    # d_ij = r_ijᵀ Q r_ij + m h_ij
+    distance = np.einsum("ijt,ijt->ij", residuals @ Q, residuals) + m * coefficients.leverage
+    a_tau, b_tau = tau_posterior(prior, n * m, float(np.vdot(q, distance)))
+    squares = expected_squares(offset, Q, np.einsum("jlk,jlk->jk", roots, roots))
+    a_omega, b_omega = omega_posterior(prior, squares)
+
+    # q_ij ∝ exp(ℓ_ij + prior_ij)
+    likelihood = bounds.expected_log_likelihood(distance, a_tau, b_tau, nu, log_det, m)
+    q = softmax(likelihood + truncation.log_prior(q, prior.alpha), axis=1)
+
+    # 2 KL_β = Σ_k W_kk s_k − mDT + mT Σ_k E log ω_k + m Σ_j log|V_j| + the terms in C_j
+    log_omega = bounds.expected_log_inverse_gamma(a_omega, b_omega)
+    twice_kl_coef = (
+        np.sum(a_omega / b_omega * squares + m * n_components * (log_omega - 1))
+        - 2 * m * np.log(np.einsum("jkk->jk", roots)).sum()
+        + (0 if C is None else m * np.vdot(roots @ C, roots) + np.vdot(Q, from_C))
+    )
+    log_det_ratio = log_det - np.linalg.slogdet(prior.scale)[1]
+    lower_bound = (
+        np.sum(q * likelihood + entr(q))
+        + truncation.log_evidence(q.sum(axis=0), prior.alpha)
+        - twice_kl_coef / 2
+        - bounds.kl_inverse_wishart(nu, prior.nu, log_det_ratio, np.sum(prior.scale * Q), m)
+        - bounds.kl_inverse_gamma(a_tau, b_tau, prior.a_tau, prior.b_tau)
+        - bounds.kl_inverse_gamma(a_omega, b_omega, prior.a_omega, prior.b_omega).sum()
+    )
+    return Iterate(q, coefficients, nu, scale, a_tau, b_tau, a_omega / b_omega, float(lower_bound))

@@ -1,0 +1,74 @@
+"""The settings of `MDPRegressor`, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from densreg.estimators.validation import check_count, check_flag, check_positive
+from densreg.mdp.basis import KernelBasis
+from densreg.mdp.prior import Prior
+
+METHODS = ("vsugs", "polya", "stick", "gibbs")
+LEAST = {
+    "n_basis": 1,
+    "n_components": 1,
+    "warm_up": 0,
+    "max_iter": 1,
+    "n_sweeps": 1,
+    "burn_in": 0,
+    "thin": 1,
+}
+
+
+@dataclass(frozen=True)
+class MDPSettings:
+    """The constructor's arguments as they were when a fit or a stream began."""
+
+    method: str
+    basis: str | KernelBasis
+    n_basis: int
+    n_components: int
+    alpha: float
+    prior: Prior | None
+    warm_up: int
+    max_iter: int
+    n_sweeps: int
+    burn_in: int
+    thin: int
+    sample_alpha: bool
+    standardize: bool
+    shuffle: bool
+    verbose: int
+    random_state: Any
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise ValueError(f"method must be one of {list(METHODS)}, not {self.method!r}.")
+        if self.basis not in ("kernel", "linear") and not self.has_transformer:
+            raise ValueError(
+                f"basis must be 'kernel', 'linear' or a transformer, not {self.basis!r}."
+            )
+        if not isinstance(self.prior, Prior | None):
+            raise ValueError(f"prior must be a densreg.Prior or None, not {self.prior!r}.")
+        for name, least in LEAST.items():
+            check_count(name, getattr(self, name), least)
+        for name in "sample_alpha", "standardize", "shuffle":
+            check_flag(name, getattr(self, name))
+        check_positive("alpha", self.alpha)
+        if self.method == "gibbs" and self.burn_in >= self.n_sweeps:
+            raise ValueError(
+                f"burn_in ({self.burn_in}) must be less than n_sweeps ({self.n_sweeps}), "
+                "or no draw is kept."
+            )
+        if self.sample_alpha and self.method != "gibbs":
+            raise ValueError(f"sample_alpha needs method='gibbs', not {self.method!r}.")
+
+    @property
+    def has_transformer(self) -> bool:
+        return hasattr(self.basis, "transform") and not isinstance(self.basis, type)
+
+    @property
+    def learns_from_rows(self) -> bool:
+        """Whether the scaling or the basis must see rows before any is learnt."""
+        return self.standardize or not (
+            self.basis == "linear" or isinstance(self.basis, KernelBasis)
+        )

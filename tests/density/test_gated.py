@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from densreg.density.experts.gated import GatedMixture, _products
+from tests.samples import two_modes, two_modes_logpdf
+
+V = np.hstack(two_modes(2000))
+NEW = np.hstack(two_modes(3000, seed=1))
+
+
+def learn(rows, n_components=2):
+    return GatedMixture.learn(
+        rows,
+        n_gates=1,
+        n_components=n_components,
+        df=100,
+        floor=np.zeros(3),
+        folds=np.arange(len(rows)) % 4,
+        rng=np.random.default_rng(0),
+    )
+
+
+def test_it_recovers_a_known_two_mode_density():
+    fitted = learn(V, 3)[0].given(NEW[:, :1]).logpdf(NEW[:, 1:])
+    assert np.mean(two_modes_logpdf(NEW[:, :1], NEW[:, 1:]) - fitted) < 0.02
+
+
+def test_the_quadratic_form_of_the_e_step_matches_scipy():
+    mixture = learn(V)[0]
+    joint = mixture._components(mixture.anchor)
+    parts = zip(joint.log_weights[0], joint.loc[0], joint.shape, joint.df, strict=True)
+    each = [np.exp(w) * stats.multivariate_t(*component).pdf(NEW) for w, *component in parts]
+    by_fold = np.reshape(each, (4, 2, -1)).sum(axis=1)
+    assert_allclose(mixture._weigh(_products(NEW))[1], np.log(by_fold), atol=1e-8)
+
+
+def test_the_held_out_score_is_not_flattered_by_too_many_components():
+    mixture, held_out = learn(V[:200], 20)
+    in_sample = mixture.given(V[:200, :1]).logpdf(V[:200, 1:]).mean()
+    fresh = mixture.given(NEW[:, :1]).logpdf(NEW[:, 1:]).mean()
+    assert held_out.mean() < fresh < in_sample
+
+
+def test_later_rows_give_the_same_moments_in_any_order_and_chunks():
+    mixture, ordered = learn(V)[0], NEW[np.argsort(NEW[:, 0])]
+    in_pieces = mixture.updated(ordered[:7]).updated(ordered[7:])
+    assert_allclose(in_pieces.moments, mixture.updated(NEW).moments, atol=1e-8)
+
+
+def test_later_rows_move_the_weights_and_decay_forgets_the_old_ones():
+    mixture, upper = learn(V)[0], NEW[NEW[:, 1] > NEW[:, 0]]
+
+    def chance_of_upper(model):
+        return 1 - model.given(np.zeros((1, 1))).marginal_cdf([0, 0])[0, 0]
+
+    share = (np.sum(V[:, 1] > V[:, 0]) + len(upper)) / (len(V) + len(upper))
+    assert chance_of_upper(mixture.updated(upper)) == pytest.approx(share, abs=0.02)
+    assert chance_of_upper(mixture.updated(upper, decay=0)) > 0.99

@@ -1,0 +1,114 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from densreg.mdp.inference import gibbs, gibbs_coefficients
+from densreg.mdp.inference.chain import Schedule
+from densreg.mdp.inference.gibbs_coefficients import Data, draw_coefficients
+from tests.inference import twins
+
+
+def summaries(tau, omega, alpha, sigma, beta, assignments):
+    """Functions of the parameters, each with a finite variance; the first axis counts draws."""
+    first = beta[np.arange(len(beta)), assignments[:, 0]]
+    return np.column_stack(
+        [
+            np.log(tau),
+            np.log(tau) ** 2,
+            np.log(omega),
+            np.log(alpha),
+            np.log(sigma[:, 0, 0]),
+            sigma[:, 0, 1] / np.sqrt(sigma[:, 0, 0] * sigma[:, 1, 1]),
+            np.tanh(first[:, 1, 0]),
+            np.log(first[:, 0, 1] ** 2 + 0.01),
+            np.log(omega[:, 1]) * np.tanh(beta[:, 1, 1, 0] ** 2),
+            assignments[:, 0] == assignments[:, 1],
+            np.log(alpha) * (assignments[:, 2] == assignments[:, 3]),
+        ]
+    )
+
+
+def from_the_prior(prior, n, size, rng):
+    n_components, n_terms, m = prior.coef_mean.shape
+    tau = stats.invgamma(prior.a_tau, scale=prior.b_tau).rvs(size, rng)
+    omega = stats.invgamma(prior.a_omega, scale=prior.b_omega).rvs((size, n_terms), rng)
+    alpha = rng.gamma(prior.a_alpha, 1 / prior.b_alpha, size)
+    sigma = stats.invwishart(prior.nu, prior.scale).rvs(size, rng)
+    row_cov = np.linalg.inv([twins.prior_precisions(prior, 1 / value) for value in omega])
+    noise = rng.normal(size=(size, n_components, n_terms, m))
+    beta = (
+        prior.coef_mean
+        + np.linalg.cholesky(row_cov) @ noise @ np.linalg.cholesky(sigma).mT[:, None]
+    )
+    weights = [rng.dirichlet(np.full(n_components, value / n_components)) for value in alpha]
+    assignments = np.array([rng.choice(n_components, size=n, p=p) for p in weights])
+    return tau, omega, alpha, sigma, beta, assignments
+
+
+@pytest.mark.parametrize("general", [False, True])
+def test_gewekes_joint_distribution_test(general):
+    """Alternating a sweep with fresh data must leave the prior unchanged.
+
+    Four rows in three components, with D = 3, use the dual and the primal form alike.
+    """
+    settings = {"nu": 7.0, "scale": 4.0, "a_tau": 4.0, "b_tau": 5.0, "a_alpha": 4.0, "b_alpha": 2.0}
+    prior, E, Y = twins.problem(4, n_terms=3, general=general, **settings)
+    rng, size = np.random.default_rng(0), 12_000
+    independent = summaries(*from_the_prior(prior, 4, size // 2, rng))
+
+    state, visited = gibbs.initial_state(prior, 4, rng), []
+    for _ in range(size + 200):
+        result = gibbs.sweep(prior, Data(E, Y, 3), state, True, rng)
+        state, colour = result.state, np.linalg.inv(result.whiten)
+        beta = result.white_coef @ colour
+        Y = np.einsum("ik,ikt->it", E, beta[state.assignments])
+        Y += np.sqrt(state.tau) * rng.normal(size=(4, 2)) @ colour
+        visited.append(
+            (state.tau, state.omega, state.alpha, colour.T @ colour, beta, state.assignments)
+        )
+    chain = summaries(*map(np.array, zip(*visited[200:], strict=True)))
+
+    batch_means = chain.reshape(40, -1, chain.shape[1]).mean(axis=1)
+    error = np.hypot(stats.sem(batch_means), stats.sem(independent))
+    assert np.abs((chain.mean(axis=0) - independent.mean(axis=0)) / error).max() < 4
+
+
+@pytest.mark.parametrize("dual_below", [0, np.inf])
+def test_both_forms_draw_from_the_conjugate_posterior(dual_below, monkeypatch):
+    monkeypatch.setattr(gibbs_coefficients, "DUAL_BELOW", dual_below)
+    prior, E, Y = twins.problem(15, n_components=1, general=True)
+    prior, omega, tau = replace(prior, coef_precision=None), np.linspace(0.5, 2, 5), 0.7
+    rng, size, M = np.random.default_rng(0), 3000, prior.coef_mean[0]
+    A = np.diag(1 / omega)
+    V = A + E.T @ E / tau
+    B = np.linalg.solve(V, A @ M + E.T @ Y / tau)
+    S = prior.scale + Y.T @ Y / tau + M.T @ A @ M - B.T @ V @ B
+
+    data, precisions, white = Data(E, Y, 1), [], []
+    for _ in range(size):
+        whiten, coef = draw_coefficients(prior, data, np.zeros(15, int), tau, omega, rng)
+        precisions.append(whiten @ whiten.T)
+        white.append((np.linalg.cholesky(V).T @ (coef[0] - B @ whiten)).ravel())
+    expected = (prior.nu + 15) * np.linalg.inv(S)
+    assert np.all(np.abs(np.mean(precisions, axis=0) - expected) < 4 * stats.sem(precisions))
+    assert np.abs(np.mean(white, axis=0)).max() < 4 / np.sqrt(size)
+    assert np.abs(np.cov(np.transpose(white)) - np.eye(10)).max() < 4 * np.sqrt(2 / size)
+
+
+def test_a_gram_matrix_follows_the_rows_that_move():
+    _, E, Y = twins.problem(200)
+    data, rng = Data(E, Y, 1), np.random.default_rng(0)
+    members = rng.random(200) < 0.5
+    for share in 0.05, 0.2, 0.9, 0.0, 0.1:
+        members = members ^ (rng.random(200) < share)
+        rows = np.hstack([E, Y])[members]
+        np.testing.assert_allclose(
+            np.tril(data.gram(0, members)), np.tril(rows.T @ rows), atol=1e-9
+        )
+
+
+def test_the_papers_schedule_keeps_every_tenth_of_the_last_ten_thousand():
+    assert list(Schedule(25_000, 15_000, 10).kept) == list(range(15_009, 25_000, 10))
+    assert list(Schedule(12, 10, 5).kept) == [11]
