@@ -11,11 +11,11 @@ from densreg.cli.failures import InputError
 from densreg.density.encoding.categories import variance_between
 from densreg.distributions.base import Distribution
 from densreg.estimators.scaling import Scaler
+from densreg.evaluation.scores import CALIBRATION_LEVELS, rows_inside
 from densreg.plots.overview import BAND_LEVELS, REGIONS, Bands, Calibration, Curve, Joint
 
 MOST_GROUPS, ROWS_A_BIN, LEAST_IN_SWEEP = 16, 24, 8
 POOLED_DRAWS, DENSITY_DRAWS, GRID = 200_000, 4000, 120
-COVERAGES = np.linspace(0, 1, 21)
 
 
 class Groups(NamedTuple):
@@ -114,7 +114,5 @@ def density(dist: Distribution, y: Floats, row: int) -> Curve | Joint:
 
 def calibration(dist: Distribution, Y: Floats) -> Calibration:
     whole = ~np.isnan(Y).any(axis=1)
-    # A value lies in the central interval of level p if |2F − 1| ≤ p.
-    reach = np.abs(2 * dist[whole].marginal_cdf(Y[whole]) - 1)
-    covered = np.mean(reach[..., None] <= COVERAGES, axis=0)
-    return Calibration([printable(name) for name in dist.names], COVERAGES, covered, len(reach))
+    names, inside = [printable(name) for name in dist.names], rows_inside(dist[whole], Y[whole])
+    return Calibration(names, CALIBRATION_LEVELS, inside, int(whole.sum()))

@@ -18,6 +18,7 @@ from densreg.distributions.arguments import (
     response_values,
     same_length,
 )
+from densreg.distributions.scores import crps
 
 Rows = slice | Ints
 BLOCK_SIZE = 2**21
@@ -117,12 +118,26 @@ class Distribution(ABC):
     def pvalue(self, y: Table) -> Floats:
         """The chance of a joint density lower than y's, (n,): small for a surprising y.
 
-        It is uniform under the model, rises with `logpdf`, and is never 0. It comes from fixed
-        weighted points, so it is repeatable. Its error is about 0.01, or 0.03 with thousands of
-        components. Small values are right to about 5%, or 35% at worst, down to 1e-8; they
-        are rougher below that, and below 1e-30 they only rank.
+        It is uniform under the model, rises with that density, and is never 0. A response on the
+        log scale is judged by the density of its logarithm: in its own units the density rises
+        again near 0, which would hide a value that is far too small.
+
+        It comes from fixed weighted points, so it is repeatable. Its error is about 0.01, or 0.03
+        with thousands of components. Small values are right to about 5%, or 35% at worst, down to
+        1e-8; they are rougher below that, and below 1e-30 they only rank.
         """
         return self._at(y, lambda part, values: part._pvalue(values))
+
+    def crps(self, y: Table) -> Floats:
+        """The continuous ranked probability score of each response, (n, m); lower is better.
+
+        It is in the response's own units. It is an unbiased estimate from a fixed stream of draws,
+        so it is repeatable. Its error is about 2% of the predictive spread in one row, and
+        averages out over the rows of one call.
+        """
+        values = response_values(y, self.names, len(self))
+        paired = self if len(values) == len(self) else self[np.zeros(len(values), int)]
+        return crps(paired, values)
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Floats:
         """Independent draws, (size, n, m)."""

@@ -94,8 +94,7 @@ class LogScale(Explicit):
         return self.inner._joint_miss(level)
 
     def _pvalue(self, y: Floats) -> Floats:
-        jacobian = np.isin(np.arange(len(self.names)), self.logged).astype(float)
-        return self.inner._chance_below(self._logpdf(y), tilt=jacobian)
+        return self.inner._pvalue(self._log(y))
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         return self._exp(self.inner._draw(size, rng))
@@ -129,7 +128,7 @@ class LogScale(Explicit):
         cov, mean, shells = inner._cov(), inner._mean(), Shells(inner.shape, inner.df)
         for i in range(len(self)):
             row = inner.log_weights[i], inner.loc[i], inner.spread[i]
-            values, weights, _ = shells.points(*row, tilt=np.zeros(m))
+            values, weights, _ = shells.points(*row)
             x, offset = values[logged].T, values.T - mean[i]
             central = np.expm1(np.minimum(x - high[i], 0)) - shortfall[i]
             offset[:, logged] = np.where((low[i] < x) & (x < high[i]), central, 0)

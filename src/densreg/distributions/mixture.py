@@ -145,12 +145,8 @@ class Mixture(Explicit):
         return joint_miss(held, level, len(self), len(self.names))
 
     def _pvalue(self, y: Floats) -> Floats:
-        return self._chance_below(self._logpdf(y), tilt=np.zeros(len(self.names)))
-
-    def _chance_below(self, log_density: Floats, tilt: Floats) -> Floats:
-        """The chance that logpdf(y) − tilt·y is less than `log_density`."""
         parameters = self.log_weights, self.loc, self.spread, self.shape, self.df
-        return chance_of_lower_density(*parameters, tilt, log_density)
+        return chance_of_lower_density(*parameters, self._logpdf(y))
 
     def _log_odds(self, y: Floats) -> Floats:
         return mixture_log_odds(self._weights, self.loc, self._marginal_scale, self.df, y)

@@ -60,14 +60,12 @@ class Shells:
         self._distances = Distances(df, m)
         distance = self._distances.at(np.arange(size)[:, None], (DEPTHS[1:] + DEPTHS[:-1]) / 2)
         log_det = np.linalg.slogdet(shape)[1]
-        self._radius = np.sqrt(distance)
         self._level = student_logpdf(distance, log_det[:, None], df[:, None], m)
 
-    def points(self, log_weights: Floats, loc: Floats, spread: Floats, tilt: Floats) -> Points:
-        """One row's points. The tails are where the density times exp(−tilt·y) is low."""
+    def points(self, log_weights: Floats, loc: Floats, spread: Floats) -> Points:
+        """The points that stand for one row's mixture."""
         root = spread[..., None] * self._root
-        level = self._level + (log_weights - np.log(spread).sum(axis=1) - loc @ tilt)[:, None]
-        level -= np.linalg.norm(tilt @ root, axis=1)[:, None] * self._radius
+        level = self._level + (log_weights - np.log(spread).sum(axis=1))[:, None]
         weights = np.exp(log_weights)
         shares = _shares(np.outer(weights, -np.diff(np.exp(-DEPTHS))), level)
 

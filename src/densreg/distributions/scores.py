@@ -1,9 +1,16 @@
-"""Scores of predictive distributions against what was observed."""
+"""Scores of predictions against what was observed.
+
+`dist` is a `Distribution`, or a user's object that has the one method that a score calls.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.distributions.base import BLOCK_SIZE, Distribution
+
+N_DRAWS = 1000
+DRAWS_AT_ONCE = 2**21
 
 
 def rmse(prediction: Floats, y: Floats) -> Floats:
@@ -11,25 +18,21 @@ def rmse(prediction: Floats, y: Floats) -> Floats:
     return np.sqrt(np.mean((prediction - y) ** 2, axis=-2))
 
 
-def crps(dist: Distribution, y: Floats, n_draws: int = 1000) -> Floats:
-    """The continuous ranked probability score of each response, (n, m); lower is better.
-
-    This is the unbiased estimate from a fixed stream of draws, so it is repeatable. Its error is
-    about 2% of the predictive spread in one row, and averages out over rows.
-    """
+def crps(dist: Any, y: Floats, seed: int = 0) -> Floats:
+    """The continuous ranked probability score of each response, (n, m), from `dist.rvs`."""
     # CRPS = E|X − y| − ½ E|X − X′|, and over sorted draws the second term is a weighted sum.
-    weights = (2 * np.arange(n_draws) + 1 - n_draws) / (n_draws * (n_draws - 1))
-    step = max(1, BLOCK_SIZE // (n_draws * y.shape[1]))
-    scores = np.empty(y.shape)
+    weights = (2 * np.arange(N_DRAWS) + 1 - N_DRAWS) / (N_DRAWS * (N_DRAWS - 1))
+    step = DRAWS_AT_ONCE // (N_DRAWS * y.shape[1]) if hasattr(dist, "__getitem__") else len(y)
+    step, scores = max(1, step), np.empty(y.shape)
     for start in range(0, len(y), step):
         rows = slice(start, start + step)
         block = dist if len(y) <= step else dist[rows]
-        draws = np.sort(np.moveaxis(block.rvs(n_draws, random_state=start), 0, -1))
+        draws = np.sort(np.moveaxis(block.rvs(N_DRAWS, random_state=seed + start), 0, -1))
         scores[rows] = np.abs(draws - y[rows, :, None]).mean(axis=-1) - draws @ weights
     return scores
 
 
-def coverage(dist: Distribution, y: Floats, level: float) -> np.ndarray:
-    """Whether each response lies in its central interval, (n, m)."""
+def coverage(dist: Any, y: Floats, level: float) -> np.ndarray:
+    """Whether each response lies in its central `dist.interval`, (n, m)."""
     lower, upper = dist.interval(level)
     return (lower <= y) & (y <= upper)

@@ -23,10 +23,9 @@ def chance_of_lower_density(
     spread: Floats,
     shape: Floats,
     df: Floats,
-    tilt: Floats,
     log_density: Floats,
 ) -> Floats:
-    """P(log f(x) − tilt·x < log_density), (n,), for x from the `Mixture` with density f."""
+    """P(log f(x) < log_density), (n,), for x from the `Mixture` with density f."""
     n, _, m = loc.shape
     shells, inverse_root = Shells(shape, df), np.linalg.inv(np.linalg.cholesky(shape))
     log_peaks = student_logpdf(np.zeros(()), np.linalg.slogdet(shape)[1], df, m)
@@ -37,9 +36,8 @@ def chance_of_lower_density(
 
     chance = np.empty(n)
     for i, end in pairwise([*np.flatnonzero(differs), n]):
-        centre = loc[i, np.argmax(log_weights[i])]
-        offset = loc[i] - centre
-        x, weights, kept = shells.points(log_weights[i], offset, spread[i], tilt)
+        offset = loc[i] - loc[i, np.argmax(log_weights[i])]
+        x, weights, kept = shells.points(log_weights[i], offset, spread[i])
         levels = _log_density(
             x,
             (log_weights[i] + log_peaks - np.log(spread[i]).sum(axis=1))[kept],
@@ -47,7 +45,6 @@ def chance_of_lower_density(
             inverse_root[kept] / spread[i, kept, None],
             df[kept],
         )
-        levels -= tilt @ x + tilt @ centre
         chance[i:end] = _share_below(levels, weights, log_density[i:end])
     return chance
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 from scipy.stats import binom
 
-from densreg._typing import Floats
+from densreg._typing import Floats, Ints
 from densreg.plots.panels import wrapped
 from densreg.plots.style import COLOURS, GREY, INK, WIDTH, journal
 
@@ -144,8 +144,8 @@ class Joint:
 class Calibration:
     names: list[str]
     levels: Floats
-    covered: Floats
-    """For each response, the share of rows inside the central interval of each level."""
+    inside: Ints
+    """For each response, the number of rows inside the central interval of each level."""
     n_rows: int
 
     def draw(self, axes: Axes) -> Entries:
@@ -153,8 +153,8 @@ class Calibration:
         chance = axes.fill_between(self.levels, low, high, color="#ECECEC", linewidth=0)
         axes.plot([0, 1], [0, 1], ":", color=GREY)
         entries: Entries = {}
-        for name, covered in zip(self.names, self.covered, strict=True):
-            (entries[name],) = axes.plot(self.levels, covered)
+        for name, inside in zip(self.names, self.inside, strict=True):
+            (entries[name],) = axes.plot(self.levels, inside / self.n_rows)
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter(PercentFormatter(1))
         axes.set(xlim=(0, 1), ylim=(0, 1))

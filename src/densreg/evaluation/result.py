@@ -1,0 +1,121 @@
+"""What `evaluate` and `backtest` return."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from densreg._typing import Floats, Ints
+from densreg.distributions.base import Distribution
+from densreg.distributions.scores import rmse
+from densreg.evaluation.scores import CALIBRATION_LEVELS, COVERAGES, row_scores, rows_inside
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCORES = "rmse", "crps", *COVERAGES
+FAR = 10
+"""In standard deviations of the prediction."""
+
+
+class Outlier(NamedTuple):
+    """A value that is far from its prediction."""
+
+    row: Hashable
+    """Its label in the index of X, or its position."""
+    value: float
+    squared_error: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """A model's scores on some rows. The sum of two is the evaluation of all their rows.
+
+    It keeps only totals, so a table of any length can be evaluated a chunk at a time.
+    """
+
+    n_rows: int
+    _names: list[str]
+    _totals: Floats
+    """A row for each response, and a column for each of SCORES. RMSE's holds squared errors."""
+    _log_density: float | None
+    _inside: Ints
+    _farthest: list[Outlier]
+
+    @property
+    def log_score(self) -> float | None:
+        """The mean joint log density; higher is better. None for a model without a density."""
+        return None if self._log_density is None else self._log_density / self.n_rows
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each response, with the columns rmse, crps, coverage50 and coverage90."""
+        index = pd.Index(self._names, name="response")
+        means = pd.DataFrame(self._totals / self.n_rows, index, list(SCORES))
+        return means.assign(rmse=np.sqrt(means["rmse"]))
+
+    @property
+    def outliers(self) -> dict[str, Outlier]:
+        """By response, a value that is far from its prediction and alone makes most of the RMSE."""
+        return {
+            name: outlier
+            for name, outlier, totals in zip(self._names, self._farthest, self._totals, strict=True)
+            if 2 * outlier.squared_error > totals[0]
+        }
+
+    def plot(self) -> "Figure":
+        """Draw how often the intervals of each probability held the observed values."""
+        from densreg.plots.overview import Calibration, plot_overview  # matplotlib is slow to load
+
+        return plot_overview(
+            [Calibration(self._names, CALIBRATION_LEVELS, self._inside, self.n_rows)]
+        )
+
+    def __add__(self, other: "Evaluation") -> "Evaluation":
+        if not isinstance(other, Evaluation):
+            return NotImplemented
+        if other._names != self._names:
+            raise ValueError(f"Cannot pool scores of {self._names} with those of {other._names}.")
+        first, second = self._log_density, other._log_density
+        pairs = zip(self._farthest, other._farthest, strict=True)
+        return Evaluation(
+            self.n_rows + other.n_rows,
+            self._names,
+            self._totals + other._totals,
+            None if first is None or second is None else first + second,
+            self._inside + other._inside,
+            [max(pair, key=lambda outlier: outlier.squared_error) for pair in pairs],
+        )
+
+    def __radd__(self, other: int) -> "Evaluation":
+        """`sum` starts from 0."""
+        return self if other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        joint = "no log score" if self.log_score is None else f"log score {self.log_score:.3f}"
+        lines = [
+            f"Evaluation of {self.n_rows:,} row{'s' * (self.n_rows > 1)}: {joint}",
+            self.table.to_string(float_format="{:.4g}".format, index_names=False),
+        ]
+        lines += [
+            f"{name!r} is {outlier.value:g} in row {outlier.row}, which makes most of its RMSE."
+            for name, outlier in self.outliers.items()
+        ]
+        return "\n".join(lines)
+
+
+def scored(dist: Distribution, Y: Floats, labels: pd.Index, seed: int) -> Evaluation:
+    """Evaluate predictions against responses without gaps, whose rows have these labels."""
+    scores, mean = row_scores(dist, Y, seed=seed), dist.mean()
+    totals = [len(Y) * rmse(mean, Y) ** 2, *(scores[name].sum(axis=0) for name in SCORES[1:])]
+    far = np.where(np.abs(mean - Y) > FAR * dist.std(), (mean - Y) ** 2, 0)
+    farthest = [
+        Outlier(labels[[row]].item(), float(Y[row, t]), float(far[row, t]))
+        for t, row in enumerate(far.argmax(axis=0))
+    ]
+    log_density = float(scores["log_score"].sum()) if dist.has_density else None
+    return Evaluation(
+        len(Y), dist.names, np.column_stack(totals), log_density, rows_inside(dist, Y), farthest
+    )

@@ -1,0 +1,50 @@
+"""Each row's scores, from which every table and figure of accuracy is made."""
+
+from typing import Any
+
+import numpy as np
+
+from densreg._typing import Floats, Ints, Table
+from densreg.distributions.arguments import response_values
+from densreg.distributions.base import Distribution
+from densreg.distributions.scores import coverage, crps
+
+COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
+CALIBRATION_LEVELS = np.linspace(0, 1, 21)
+
+
+def row_scores(dist: Any, y: Table, *, seed: int = 0) -> dict[str, np.ndarray]:
+    """Score each row of y, (n, m) or (n,), by its own predictive distribution.
+
+    `dist` is what `predict_dist` returns, or any object with some of its methods. A score whose
+    method is missing is left out. `seed` chooses the draws of the CRPS.
+
+    Returns
+    -------
+    dict
+        "crps", (n, m), from `rvs`; "coverage50" and "coverage90", (n, m), which say whether each
+        value lies in its `interval`; and the joint "log_score", (n,), from `logpdf`.
+    """
+    Y, scores = np.asarray(y, dtype=float).reshape(len(y), -1), {}
+    if isinstance(dist, Distribution):
+        Y = response_values(y, dist.names, len(dist))
+        dist = dist if len(Y) == len(dist) else dist[np.zeros(len(Y), int)]
+    if hasattr(dist, "rvs"):
+        scores["crps"] = crps(dist, Y, seed)
+    if hasattr(dist, "interval"):
+        scores |= {name: coverage(dist, Y, level) for name, level in COVERAGES.items()}
+    if has_density(dist):
+        scores["log_score"] = np.reshape(dist.logpdf(Y), len(Y))
+    return scores
+
+
+def has_density(dist: Any) -> bool:
+    """A user's distribution need not say; then having `logpdf` decides."""
+    return getattr(dist, "has_density", hasattr(dist, "logpdf"))
+
+
+def rows_inside(dist: Distribution, Y: Floats) -> Ints:
+    """How many rows lie in the central interval of each of CALIBRATION_LEVELS, (m, levels)."""
+    # A value lies in the central interval of level p if |2F − 1| ≤ p.
+    reach = np.abs(2 * dist.marginal_cdf(Y) - 1)
+    return np.sum(reach[..., None] <= CALIBRATION_LEVELS, axis=0)

@@ -1,0 +1,126 @@
+"""Scoring rows in their order, each before the model learns it (prequential evaluation)."""
+
+from collections.abc import Iterator
+from functools import reduce
+from numbers import Real
+from operator import add
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from densreg._typing import Table
+from densreg.estimators.base import DistributionRegressor
+from densreg.estimators.validation import check_count
+from densreg.evaluation.held_out import Observations, rows_at_once
+from densreg.evaluation.result import Evaluation
+
+SCORED_SHARE, MOST_SCORED = 0.02, 1000
+"""Rows are scored together in batches of this share of the rows that the model remembers."""
+
+
+def score_then_learn(
+    model: DistributionRegressor, X: Table, y: Table, skip_below: float | None = None
+) -> pd.DataFrame:
+    """Teach a fitted model more rows, in place, and say how surprising each was beforehand.
+
+    Rows are scored in batches of 2% of those that the model has learnt, or of its half-life, and
+    of 1,000 at most. Each batch is learnt before the next is scored.
+
+    Parameters
+    ----------
+    skip_below : float, optional
+        Do not learn a row whose p-value is below this. A logged response that is not positive
+        is then skipped too, with a p-value of 0; otherwise it is refused.
+
+    Returns
+    -------
+    data frame, indexed like X
+        `log_density`, `pvalue` and `learnt`. A row with an empty response has NaN for both
+        scores, and is not learnt.
+    """
+    rows = Observations.of(model, X, y)
+    if not hasattr(model, "partial_fit"):
+        raise TypeError(
+            f"This {type(model).__name__} cannot learn more rows, as it has no partial_fit. Use "
+            "backtest, which fits it again."
+        )
+    rows.check_columns(model)
+    if skip_below is None:
+        _refuse_impossible(model, rows)
+    elif not (isinstance(skip_below, Real) and 0 < skip_below < 1):
+        raise ValueError(f"skip_below must be a p-value such as 0.001, not {skip_below!r}.")
+
+    log_density, pvalue = np.full((2, len(rows)), np.nan)
+    least = skip_below or 0
+    for start, stop in _batches(model, len(rows)):
+        if len(batch := rows.whole(start, stop)):
+            dist, Y = model.predict_dist(rows.inputs(batch)), rows.Y[batch]
+            log_density[batch] = dist.logpdf(Y)
+            pvalue[batch] = np.where(log_density[batch] > -np.inf, dist.pvalue(Y), 0)
+            if len(accepted := batch[pvalue[batch] >= least]):
+                model.partial_fit(*rows.pair(accepted))
+    scores = {"log_density": log_density, "pvalue": pvalue, "learnt": pvalue >= least}
+    return pd.DataFrame(scores, index=rows.index)
+
+
+def _refuse_impossible(model: DistributionRegressor, rows: Observations) -> None:
+    """`partial_fit` would refuse such a value too, but only after learning the rows before it."""
+    logged = getattr(getattr(model._state, "layout", None), "logged", [])
+    for row, t in np.argwhere((rows.Y <= 0) & np.isin(range(rows.Y.shape[1]), logged))[:1]:
+        raise ValueError(
+            f"{model.response_names_[t]!r} is in log_targets, but is {rows.Y[row, t]:g} in row "
+            f"{row}. Correct or empty that cell, or set skip_below to skip such rows."
+        )
+
+
+def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:
+    """Ranges of rows, which grow as the model learns. None crosses a multiple of MOST_SCORED."""
+    start = 0
+    while start < n_rows:
+        remembered = min(model.n_samples_seen_, getattr(model, "half_life", None) or np.inf)
+        size = min(int(SCORED_SHARE * remembered), MOST_SCORED - start % MOST_SCORED)
+        stop = start + max(1, min(size, rows_at_once(model)))
+        yield start, stop
+        start = stop
+
+
+def backtest(
+    estimator: DistributionRegressor, X: Table, y: Table, start: int, step: int
+) -> Evaluation:
+    """Replay a table in its order, to see how well each stretch is predicted from those before it.
+
+    A clone of `estimator` is fitted to the first `start` rows. It then scores the next `step`
+    rows, learns them, and so on to the end. An estimator without `partial_fit` is fitted again,
+    to all the rows so far. A row with an empty response keeps its place, but is neither scored
+    nor learnt.
+
+    Returns
+    -------
+    Evaluation
+        Of all the rows after the first `start`.
+    """
+    rows = Observations.of(estimator, X, y)
+    check_count("start", start, 1)
+    check_count("step", step, 1)
+    if start >= len(rows):
+        raise ValueError(f"start={start} leaves none of the {len(rows):,} rows to score.")
+    if not len(first := rows.whole(0, start)):
+        raise ValueError(f"The first {start:,} rows all have an empty response. Raise start.")
+    rows.require_responses(start)
+    model = clone(estimator).fit(*rows.pair(first))
+    rows.check_columns(model)
+    _refuse_impossible(model, rows)
+    return reduce(add, _replay(model, rows, start, step))
+
+
+def _replay(model: Any, rows: Observations, start: int, step: int) -> Iterator[Evaluation]:
+    for first in range(start, len(rows), step):
+        stop = min(first + step, len(rows))
+        yield from rows.evaluations(model, first, stop)
+        if stop < len(rows) and len(new := rows.whole(first, stop)):
+            if hasattr(model, "partial_fit"):
+                model.partial_fit(*rows.pair(new))
+            else:
+                model.fit(*rows.pair(rows.whole(0, stop)))
