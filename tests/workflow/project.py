@@ -116,7 +116,8 @@ class Project:
         sources = self.folder / "src"
         if sources.is_symlink():
             sources.unlink()
-            shutil.copytree(ROOT / "src", sources)
+            # Other processes add and rename files in the caches meanwhile.
+            shutil.copytree(ROOT / "src", sources, ignore=shutil.ignore_patterns("__pycache__"))
         with (self.folder / name).open("a", encoding="utf-8") as file:
             file.write(addition)
 
