@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.accuracy.split import Split
+from densreg.distributions.scores import rmse
 
 
 def measure(model: Any, split: Split) -> dict[str, Any]:
@@ -18,11 +19,11 @@ def measure(model: Any, split: Split) -> dict[str, Any]:
             _fit(model, split)
             seconds = process_time() - start
         dist = model.predict_dist(split.X_test)
-        errors, levels = dist.mean() - split.Y_test, dist.marginal_cdf(split.Y_test)
+        errors, levels = rmse(dist.mean(), split.Y_test), dist.marginal_cdf(split.Y_test)
         nll = -float(dist.logpdf(split.Y_test).mean())
     return {
         "nll": nll,
-        "rmse": float(np.sqrt(np.mean(errors**2, axis=0)).mean()),
+        "rmse": float(errors.mean()),
         "coverage": float(np.mean((levels >= 0.05) & (levels <= 0.95))),
         "seconds": seconds,
         "gap": None if split.true_nll is None else nll - split.true_nll,

@@ -16,13 +16,13 @@ class Split:
     X_test: Floats
     Y_test: Floats
     true_nll: float | None = None
-    """Of the test rows under the density that they were drawn from, where that is known."""
+    """The test rows' NLL under the density that they were drawn from, where that is known."""
     chunk_size: int | None = None
     """Feed the training rows to `partial_fit`, this many at a time."""
     settings: dict[str, Any] = field(default_factory=dict)
 
     def standardised(self) -> Self:
-        """With responses that have mean 0 and standard deviation 1 in the training rows."""
+        """Rescale the responses to mean 0 and standard deviation 1 in the training rows."""
         mean, sd = self.Y.mean(axis=0), self.Y.std(axis=0)
         true_nll = None if self.true_nll is None else self.true_nll - float(np.log(sd).sum())
         return replace(

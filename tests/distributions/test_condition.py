@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from densreg.distributions import base, deferred
+from densreg.distributions import base
 from densreg.distributions.log_scale import LogScale
 from tests.distributions.mixtures import one_component, random_mixture, sampling_error
 
@@ -48,7 +48,7 @@ def test_a_far_value_leaves_a_proper_distribution():
 
 def test_many_values_of_a_large_mixture_stay_in_bounded_memory(monkeypatch):
     monkeypatch.setattr(base, "BLOCK_SIZE", 2**13)
-    monkeypatch.setattr(deferred, "LARGEST_EXPLICIT", 2**15)
+    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 2**15)
     large, values = random_mixture(n=1, df=[np.inf] * 200), np.linspace(-3, 3, 2000)
     tracemalloc.start()
     means = large.condition({"B": values}).mean()

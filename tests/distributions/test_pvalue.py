@@ -46,6 +46,13 @@ def test_pvalues_are_uniform_under_the_model(logged):
         assert np.mean(pvalues < level) == pytest.approx(level, abs=allowed)
 
 
+@pytest.mark.parametrize("factor", [1e-12, 1e-2, 1e2, 1e12])
+def test_a_logged_response_is_as_surprising_when_too_small_as_when_too_large(factor):
+    dist = LogScale(one_component([[0.25]], 5.0), [0])
+    expected = 2 * stats.t.sf(abs(np.log(factor)) / 0.5, 5)
+    np.testing.assert_allclose(dist.pvalue(factor), expected, rtol=0.01)
+
+
 @pytest.mark.parametrize("df", [(3.0, 20.0), (np.inf, np.inf)])
 def test_pvalues_rise_with_the_density_and_are_never_zero(df):
     mixture, rng = random_mixture(n=1, df=df), np.random.default_rng(0)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from densreg.distributions import base, deferred
+from densreg.distributions import base
 from densreg.distributions.log_scale import LogScale
 from tests.distributions.mixtures import random_mixture
 
@@ -22,7 +22,7 @@ QUESTIONS = {
 
 
 def postponed(dist):
-    return deferred.Deferred(lambda rows: dist[rows], np.arange(len(dist)), dist.names, 12, True)
+    return base.Deferred(lambda rows: dist[rows], np.arange(len(dist)), dist.names, 12, True)
 
 
 @pytest.mark.filterwarnings("error")
@@ -35,7 +35,7 @@ def test_answers_are_the_same_deferred_in_blocks_alone_and_for_no_rows(ask, logg
     np.testing.assert_allclose(ask(dist[3], y[3:4]), expected[3:4])
     assert ask(dist[:0], y[:0]).shape == expected[:0].shape
     monkeypatch.setattr(base, "BLOCK_SIZE", 24)
-    monkeypatch.setattr(deferred, "LARGEST_EXPLICIT", 24)
+    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 24)
     np.testing.assert_allclose(ask(postponed(dist), y), expected)
     assert ask(postponed(dist)[:0], y[:0]).shape == expected[:0].shape
 
@@ -67,6 +67,6 @@ def test_answers_are_the_same_deferred_in_blocks_alone_and_for_no_rows(ask, logg
     ],
 )
 def test_a_bad_question_names_its_cause_at_once(ask, cause, monkeypatch):
-    monkeypatch.setattr(deferred, "LARGEST_EXPLICIT", 0)
+    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 0)
     with pytest.raises(ValueError, match=cause):
         ask(postponed(LogScale(random_mixture(), [1])))

@@ -38,7 +38,10 @@ def _matern_slope(r: Floats, nu: float) -> Floats:
 
 
 def marginal_nll(theta: Floats, X: Floats, Y: Floats, nu: float) -> tuple[float, Floats]:
-    """With its gradient in θ, the log length scales and the log ridge. Amplitudes are profiled."""
+    """The negative log marginal likelihood, with amplitudes profiled out, and its gradient.
+
+    θ holds the log length scales and the log ridge.
+    """
     (n, m), Z, ridge = Y.shape, X / np.exp(theta[:-1]), np.exp(theta[-1])
     r = cdist(Z, Z)
     root, _ = cho_factor(matern(r, nu) + ridge * np.eye(n), lower=True)

@@ -1,7 +1,9 @@
-"""The questions that every predictive distribution answers."""
+"""The questions that every predictive distribution answers, a block of rows at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,9 @@ from densreg.distributions.scores import crps
 Rows = slice | Ints
 BLOCK_SIZE = 2**21
 """Rows are evaluated in blocks of about this many numbers, which bounds the temporary arrays."""
+LARGEST_EXPLICIT = 8 * BLOCK_SIZE
+
+Predictor = Callable[[Any], "Explicit"]
 
 
 class Distribution(ABC):
@@ -155,13 +160,12 @@ class Distribution(ABC):
 
         A string is a name and an integer a position. One distribution takes any number of values.
         """
-        from densreg.distributions.deferred import condition_within_memory  # it builds on this
-
         given, known = named_values(values, self.names, len(self))
         if len(given) == len(self.names):
             raise ValueError("Every response is given, so none is left to predict. Leave one out.")
         self._block(slice(1))._check_given(given, known)
-        return condition_within_memory(self, given, known)
+        predictor = partial(_conditional, self, given, known)
+        return predict_within_memory(predictor, np.arange(len(known)), self._row_size)
 
     def log_odds(self, y: Table) -> Floats:
         """log F/(1 − F) of `marginal_cdf`, (n, m): precise in both tails, and cut off at 1e-16."""
@@ -272,3 +276,50 @@ class Explicit(Distribution):
     @abstractmethod
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
         """Draws with the rows first, (n, size, m)."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Deferred(Distribution):
+    """Distributions too large to hold at once, such as a Gibbs run's 10,000 components a row.
+
+    It keeps the inputs, and builds each block of distributions when a question is asked.
+    """
+
+    predictor: Predictor
+    inputs: np.ndarray
+    names: list[str]
+    row_size: int
+    has_density: bool
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    @property
+    def _row_size(self) -> int:
+        return self.row_size
+
+    def _block(self, rows: slice) -> Explicit:
+        return self.predictor(self.inputs[rows])
+
+    def _take(self, rows: Rows) -> "Deferred":
+        return replace(self, inputs=self.inputs[rows])
+
+    def _select(self, responses: list[int]) -> "Deferred":
+        predictor = partial(_marginal, self.predictor, responses)
+        return replace(self, predictor=predictor, names=[self.names[t] for t in responses])
+
+
+def _marginal(predictor: Predictor, responses: list[int], inputs: Floats) -> Explicit:
+    return predictor(inputs)._select(responses)
+
+
+def _conditional(dist: Distribution, given: list[int], values: Floats, rows: Ints) -> Explicit:
+    return dist._paired(rows)._condition(given, values[rows])
+
+
+def predict_within_memory(predictor: Predictor, inputs: np.ndarray, row_size: int) -> Distribution:
+    """`predictor(inputs)`, deferred if it takes too many numbers at `row_size` for each row."""
+    if len(inputs) * row_size <= LARGEST_EXPLICIT:
+        return predictor(inputs)
+    first = predictor(inputs[:1])
+    return Deferred(predictor, inputs.copy(), first.names, row_size, first.has_density)

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from densreg._typing import Floats, Ints
-from densreg.distributions.distances import LARGE_DF, Distances
-from densreg.distributions.points import share_out, sobol_points
+from densreg.distributions.points import LARGE_DF, Distances, share_out, sobol_points
 from densreg.distributions.student import student_cdf
 
 N_POINTS = 2048
@@ -22,7 +21,10 @@ MAX_SECANT_STEPS = 8
 def box_probability(
     weights: Floats, low: Floats, high: Floats, shape: Floats, df: Floats
 ) -> Floats:
-    """For weights (n, K), and limits in each component's marginal t units, (n, K, m)."""
+    """The probability that each row's mixture gives to its box, (n,).
+
+    `weights` is (n, K), and the limits are in each component's marginal t units, (n, K, m).
+    """
     high = np.maximum(low, high)
     sign, near, far = _mirrored(low, high)
     start = student_cdf(near, df[:, None])

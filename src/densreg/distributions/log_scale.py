@@ -63,7 +63,7 @@ class LogScale(Explicit):
         return LogScale(inner, logged) if logged else inner
 
     def _log(self, y: Floats) -> Floats:
-        """From the user's units to the mixture's, with −inf for y ≤ 0."""
+        """Convert from the user's units to the mixture's, with −inf for y ≤ 0."""
         x = np.array(y, dtype=float)
         with np.errstate(divide="ignore"):
             x[..., self.logged] = np.log(np.maximum(x[..., self.logged], 0))

@@ -50,7 +50,7 @@ def chance_of_lower_density(
 
 
 def _log_density(x: Floats, log_peaks: Floats, loc: Floats, whiten: Floats, df: Floats) -> Floats:
-    """At the columns of x. This is nearly all of the work, so it is done in place."""
+    """The mixture's log density at the columns of x: nearly all the work, so done in place."""
     m, size = x.shape
     affine = np.concatenate([whiten, -whiten @ loc[..., None]], axis=2) / np.sqrt(df)[:, None, None]
     x, top, total = np.vstack([x, np.ones(size)]), log_peaks.max(), np.zeros(size)

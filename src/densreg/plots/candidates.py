@@ -101,7 +101,7 @@ def _mark(axes: Axes, x: float, y: float) -> Line2D:
 
 
 def _edges(values: pd.Index, logged: bool) -> Floats:
-    """Of the cells around rising values: halfway between them, and no further than the ends."""
+    """The edges of cells around rising values: halfway between them, and at the two ends."""
     below, above = values.to_numpy()[:-1], values.to_numpy()[1:]
     return np.r_[values[0], np.sqrt(below * above) if logged else (below + above) / 2, values[-1]]
 

@@ -21,7 +21,7 @@ _VISIBLE = 0.03
 
 @dataclass
 class Prediction:
-    """For one response of one row. A method's position in the list of methods is its key."""
+    """Each method's prediction of one response of one row, by the method's position."""
 
     observed: float
     densities: dict[int, tuple[Sequence[float], Sequence[float]]] = field(default_factory=dict)
