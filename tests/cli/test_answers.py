@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 from densreg import AdjustedRegressor, load
-from densreg.cli import sample, saved
+from densreg.cli import sample
 from densreg.cli.failures import InputError
 from densreg.cli.questions import box_in
 from densreg.distributions.particles import Particles
+from densreg.evaluation import held_out
 from tests.cli.support import csv_of, ok, refused, save, table
 from tests.samples import small
 
@@ -21,7 +22,7 @@ X, Y = NEW[["x", "z"]], NEW[["A", "B"]]
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(saved, "MOST_PREDICTED", 13)
+    monkeypatch.setattr(held_out, "MOST_PREDICTED", 13)
 
 
 def test_predict_writes_the_librarys_answers():

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from densreg import load
-from densreg.cli import history
+from densreg.cli import history, update
+from densreg.evaluation import sequential
 from tests.cli.support import ok, refused, save, table
 from tests.samples import assert_same_predictions, small
 
@@ -61,6 +62,31 @@ def test_a_table_is_known_again_in_another_format_and_order_or_with_more_rows():
     pd.concat([new, table(5, seed=2)]).astype("float32").to_parquet("grown.parquet", index=False)
     assert "repeats most or all" in ok("update model grown.parquet --out m").stderr
     assert "flatter" in ok("evaluate model old.csv").stderr
+
+
+def test_what_the_command_knows_of_its_tables_survives_a_save_from_python():
+    old = table(40)
+    save(old.assign(id=range(40)), "t.csv")
+    ok("fit t.csv --targets A,B --ignore id --out m")
+    load("m").partial_fit(old[INPUTS][:1], old[RESPONSES][:1]).save("again")
+    assert "ignored" in ok("info again").stdout
+    assert "flatter" in ok("evaluate again t.csv").stderr
+
+
+def test_notes_that_do_not_fit_the_model_are_damage():
+    model = load("model")
+    model.notes_["command"]["columns"] = ["other"]
+    model.save("model")
+    assert "its notes do not match its columns" in refused("info model")
+
+
+def test_the_scores_are_those_of_score_then_learn_across_chunks(monkeypatch):
+    for module in sequential, update:
+        monkeypatch.setattr(module, "MOST_SCORED", 7)
+    new = table(30, seed=1)
+    written = pd.read_csv(io.StringIO(ok("update model new.csv --scores - --out next").stdout))
+    scores = sequential.score_then_learn(load("model"), new[INPUTS], new[RESPONSES])
+    np.testing.assert_allclose(written[list(scores)], scores.astype(float), rtol=1e-9)
 
 
 def test_the_history_is_bounded(monkeypatch):

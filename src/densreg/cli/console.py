@@ -50,7 +50,7 @@ def _say(label: str, colour: str, message: str) -> None:
 
 
 def grid(headings: Sequence[str], rows: Iterable[Sequence[str]], *, numeric: bool) -> Table:
-    """With `numeric`, all columns but the first are set to the right."""
+    """Lay out a table. With `numeric`, all columns but the first are set to the right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, border_style="dim")
     for k, heading in enumerate(headings):
         table.add_column(

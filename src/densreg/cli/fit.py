@@ -9,11 +9,11 @@ import pandas as pd
 
 from densreg.cli import console, summary
 from densreg.cli.failures import InputError
-from densreg.cli.findings import Findings, watching
+from densreg.cli.findings import LearntLines, learnt_lines, warn_of_gross
 from densreg.cli.history import Fingerprint, History
 from densreg.cli.outputs import check_output, is_standard_output, locked
 from densreg.cli.questions import names_in
-from densreg.cli.rows import Block, Rows, opened
+from densreg.cli.rows import Chunk, Rows, opened
 from densreg.cli.saved import Origin, Saved
 from densreg.estimators.base import DistributionRegressor
 from densreg.io.tables import ReadOptions, Table
@@ -44,22 +44,22 @@ class Choices:
 
 def run(path: str, reading: ReadOptions, choices: Choices, out: str) -> None:
     check_output(out, path, is_model=True)
-    with opened(path, reading) as table:
+    with opened(path, reading) as table, learnt_lines() as lines:
         rows, fingerprint = _chosen_rows(table, choices), Fingerprint(History())
-        with locked(out), watching(rows) as findings:
-            blocks = _fingerprinted(rows.whole_blocks("Reading"), fingerprint)
+        with locked(out):
+            chunks = _fingerprinted(rows.whole_chunks("Reading"), fingerprint)
             if choices.method:
                 from densreg.cli.fit_paper import fit_paper
 
-                model, held_out = fit_paper(blocks, choices.method, choices.seed, findings)
+                model, held_out = fit_paper(chunks, choices.method, choices.seed, lines)
             else:
-                model, held_out = _fit_recommended(blocks, rows, choices, findings), None
+                model, held_out = _fit_recommended(chunks, rows, choices, lines), None
             origin = Origin(list(table.names), table.has_header, held_out, fingerprint.remembered())
             saved = Saved(out, model, origin)
             saved.write()
         rows.report()
         rows.warn_of_empty()
-        findings.warn_of_gross()
+        warn_of_gross(model.findings_, rows, lines)
         learnt = f"Learnt {counted(model.n_samples_seen_, 'row')} of {table.label}"
         parts = [f"{learnt}, and saved the model as {out}.", *summary.described(saved)]
     console.show(parts, aside=is_standard_output(out))
@@ -96,14 +96,14 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
     )
 
 
-def _fingerprinted(blocks: Iterator[Block], fingerprint: Fingerprint) -> Iterator[Block]:
-    for block in blocks:
-        fingerprint.add(block.X, block.Y)
-        yield block
+def _fingerprinted(chunks: Iterator[Chunk], fingerprint: Fingerprint) -> Iterator[Chunk]:
+    for chunk in chunks:
+        fingerprint.add(chunk.X, chunk.Y)
+        yield chunk
 
 
 def _fit_recommended(
-    first_pass: Iterator[Block], rows: Rows, choices: Choices, findings: Findings
+    first_pass: Iterator[Chunk], rows: Rows, choices: Choices, lines: LearntLines
 ) -> DistributionRegressor:
     from densreg.density.estimator import DensityRegressor
 
@@ -111,10 +111,10 @@ def _fit_recommended(
 
     def read() -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
         again = next(passes) > 0
-        for block in rows.whole_blocks("Refining") if again else first_pass:
+        for chunk in rows.whole_chunks("Refining") if again else first_pass:
             if again:  # gross responses show only once there is a model
-                findings.learning(block.lines)
-            yield block.X, block.Y
+                lines.add(chunk.lines)
+            yield chunk.X, chunk.Y
 
     model = DensityRegressor(
         half_life=choices.half_life,
@@ -124,4 +124,4 @@ def _fit_recommended(
     )
     if choices.memory:
         model.set_params(memory=choices.memory)
-    return model._fit_chunks(read)
+    return model.fit_chunks(read)

@@ -2,9 +2,10 @@
 
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,10 @@ from sklearn.base import clone
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.cli import console
-from densreg.cli.findings import Findings
-from densreg.cli.rows import Block
+from densreg.cli.findings import LearntLines
+from densreg.cli.rows import Chunk
 from densreg.cli.saved import HeldOut
-from densreg.cli.shuffle import Shuffled
+from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
 from densreg.mdp.estimator import MDPRegressor
 
@@ -32,30 +33,65 @@ class Packing:
     inputs: list[str]
     responses: list[str]
 
-    def pack(self, block: Block) -> Floats:
-        return np.column_stack([block.lines, block.X.to_numpy(float), block.Y.to_numpy(float)])
+    def pack(self, chunk: Chunk) -> Floats:
+        return np.column_stack([chunk.lines, chunk.X.to_numpy(float), chunk.Y.to_numpy(float)])
 
     def unpack(self, rows: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
         X, Y = np.hsplit(rows[:, 1:], [len(self.inputs)])
         return pd.DataFrame(X, columns=self.inputs), pd.DataFrame(Y, columns=self.responses)
 
 
+class Shuffled:
+    """Puts any number of rows in random order, in bounded memory.
+
+    Each chunk waits in `file` in random order, and each round takes a random share of each. So
+    every row falls in any round with equal chance, and all orders are equally likely.
+    """
+
+    def __init__(self, chunks: Iterable[Floats], file: IO[bytes], rng: np.random.Generator) -> None:
+        self._file, self._rng, self._width = file, rng, 0
+        self._sizes: list[int] = []
+        for chunk in chunks:
+            file.write(rng.permutation(chunk).tobytes())
+            self._sizes.append(len(chunk))
+            self._width = chunk.shape[1]
+
+    def __len__(self) -> int:
+        return sum(self._sizes)
+
+    def __iter__(self) -> Iterator[Floats]:
+        left, ends = np.array(self._sizes), np.cumsum(self._sizes)
+        for rounds in range(len(left), 0, -1):
+            taken = self._rng.binomial(left, 1 / rounds)
+            parts = [
+                self._read(start, size) for start, size in zip(ends - left, taken, strict=True)
+            ]
+            left -= taken
+            if taken.any():
+                yield self._rng.permutation(np.concatenate(parts))
+
+    def _read(self, start: int, size: int) -> Floats:
+        row_bytes = self._width * np.dtype(float).itemsize
+        self._file.seek(int(start) * row_bytes)
+        return np.frombuffer(self._file.read(int(size) * row_bytes)).reshape(size, self._width)
+
+
 def fit_paper(
-    blocks: Iterator[Block], method: str, seed: int, findings: Findings
+    chunks: Iterator[Chunk], method: str, seed: int, lines: LearntLines
 ) -> tuple[MDPRegressor, HeldOut | None]:
     model, rng = MDPRegressor(method, random_state=seed), stream(seed, "command")
-    first = next(blocks)
+    first = next(chunks)
     packing = Packing(list(first.X), list(first.Y))
-    packed = map(packing.pack, chain([first], blocks))
+    packed = map(packing.pack, chain([first], chunks))
     if method == "vsugs":
         with tempfile.TemporaryFile() as file:
             shuffled = Shuffled(packed, file, rng)
             if len(shuffled) > model.warm_up:
-                return model, _stream(model, shuffled, packing, findings)
+                return model, _stream(model, shuffled, packing, lines)
             rows = np.concatenate(list(shuffled))
     else:
         rows = np.concatenate(list(packed))
-    findings.learning(rows[:, 0])
+    lines.add(rows[:, 0])
     model.set_params(verbose=console.shows_progress()).fit(*packing.unpack(rows))
     tried = rng.choice(len(rows), min(len(rows), MOST_HELD_OUT + MOST_IN_TRIAL), replace=False)
     return model, _trial(model, rows[tried], packing)
@@ -65,12 +101,12 @@ def _n_held_out(n_rows: int) -> int:
     return min(n_rows // 5, MOST_HELD_OUT)
 
 
-def _stream(model: MDPRegressor, rows: Shuffled, packing: Packing, findings: Findings) -> HeldOut:
-    """The last rows are scored just before they are learnt."""
+def _stream(model: MDPRegressor, rows: Shuffled, packing: Packing, lines: LearntLines) -> HeldOut:
+    """Learn the rows online, and score the last of them just before they are learnt."""
 
     def learn(part: Floats) -> None:
         if len(part):
-            findings.learning(part[:, 0])
+            lines.add(part[:, 0])
             model.partial_fit(*packing.unpack(part))
 
     n_early, n_read, late = len(rows) - _n_held_out(len(rows)), 0, []
@@ -110,5 +146,4 @@ def _trial(model: MDPRegressor, rows: Floats, packing: Packing) -> HeldOut | Non
 def _scores(model: MDPRegressor, rows: Floats, packing: Packing, how: str) -> HeldOut:
     X, Y = packing.unpack(rows)
     dist = model.predict_dist(X)
-    rmse = np.sqrt(np.mean((dist.mean() - Y.to_numpy()) ** 2, axis=0))
-    return HeldOut(rmse, float(dist.logpdf(Y).mean()), how)
+    return HeldOut(rmse(dist.mean(), Y.to_numpy()), float(dist.logpdf(Y).mean()), how)

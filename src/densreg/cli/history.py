@@ -8,11 +8,13 @@ import pandas as pd
 
 from densreg._typing import Ints
 from densreg.density.encoding.cells import as_floats, kind_of
+from densreg.io.records import stored
 
 MOST_TABLES = 1000
 N_MARKS, ENOUGH_MARKS = 16, 14
 
 
+@stored("History")
 @dataclass(frozen=True)
 class History:
     """The latest tables that a model has learnt."""
@@ -26,7 +28,7 @@ class History:
 
 
 class Fingerprint:
-    """Of a table that is being read."""
+    """Hashes a table's rows as they are read, to compare it with those in a `History`."""
 
     def __init__(self, history: History) -> None:
         self._history = history

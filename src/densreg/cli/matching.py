@@ -7,9 +7,8 @@ from dataclasses import replace
 from densreg.cli.console import listed
 from densreg.cli.failures import InputError
 from densreg.cli.questions import names_in
-from densreg.cli.rows import Rows
+from densreg.cli.rows import NewLevels, Rows, Tally
 from densreg.cli.saved import Saved
-from densreg.cli.tallies import NewLevels, Tally
 from densreg.io.tables import ReadOptions, Table, TableError
 from densreg.io.tables.errors import counted
 
@@ -18,7 +17,7 @@ Found = dict[str, str]
 
 def reading_for(saved: Saved, reading: ReadOptions) -> ReadOptions:
     """A table of words alone cannot show that it has no header, but the model's first one did."""
-    all_words = {"number", "date"}.isdisjoint(saved.kinds.values())
+    all_words = {"number", "date"}.isdisjoint(saved.description.input_kinds.values())
     if all_words and not saved.origin.has_header and reading.header_line is None:
         return replace(reading, header_line=0)
     return reading
@@ -28,7 +27,7 @@ def matched(
     saved: Saved, table: Table, reading: ReadOptions, *, responses: bool, keep: Sequence[str] = ()
 ) -> Rows:
     """The table's rows for this model, with its responses if they are asked for."""
-    columns, notes = saved.columns, []
+    columns, description, notes = saved.columns, saved.description, []
     kept = names_in(keep, table.names, table.find)
     wanted = columns.inputs + (columns.responses if responses else [])
     if not table.has_header:
@@ -48,13 +47,17 @@ def matched(
         table,
         inputs={name: found[name] for name in columns.inputs},
         responses={name: found[name] for name in columns.responses if responses},
-        kinds={name: None if kind == "empty" else kind for name, kind in saved.kinds.items()},
+        kinds={
+            name: None if kind == "empty" else kind
+            for name, kind in description.input_kinds.items()
+        },
         numbers_only=saved.method is not None,
-        logged=saved.logged if responses else [],
+        logged=description.logged if responses else [],
         kept=kept,
         notes=notes,
         new_levels={
-            name: NewLevels(known, Tally(table.unit)) for name, known in saved.categories.items()
+            name: NewLevels(unseen, Tally(table.unit))
+            for name, unseen in description.unseen.items()
         },
     )
 
@@ -103,7 +106,7 @@ def _by_position(saved: Saved, table: Table, wanted: list[str], insisted: bool) 
 
 
 def _unnamed(saved: Saved, table: Table) -> Found:
-    """For a model that the library fitted on arrays: the inputs, and then any responses."""
+    """Match a model that was fitted on arrays: the inputs in order, and then any responses."""
     columns = saved.columns
     found = _present(table, columns.response_names or [])
     spare = [name for name in table.names if name not in found.values()]

@@ -15,7 +15,7 @@ from densreg.cli.history import Fingerprint
 from densreg.cli.matching import has_responses, matched, reading_for
 from densreg.cli.outputs import STANDARD, check_output, writing
 from densreg.cli.questions import names_in, one_of
-from densreg.cli.rows import Block, Rows, opened
+from densreg.cli.rows import Chunk, Rows, opened
 from densreg.cli.saved import Saved
 from densreg.io.atomic import is_stream
 from densreg.io.tables import ReadOptions
@@ -59,7 +59,7 @@ def run(model: str, path: str, reading: ReadOptions, choices: Choices, out: str)
         if choices.kind == "calibration":
             rows.require_responses()
         dist = saved.model.predict_dist(shown.X).marginal(names)
-        Y, y = (block.Y.reindex(columns=names).to_numpy(float) for block in (shown, one))
+        Y, y = (chunk.Y.reindex(columns=names).to_numpy(float) for chunk in (shown, one))
 
         panels: list[Panel] = []
         if choices.wants("bands"):
@@ -98,16 +98,16 @@ def _responses(saved: Saved, targets: list[str]) -> list[str]:
     return names or known[:USUAL_RESPONSES]
 
 
-def _read(rows: Rows, number: int, fingerprint: Fingerprint) -> tuple[Block, Block]:
+def _read(rows: Rows, number: int, fingerprint: Fingerprint) -> tuple[Chunk, Chunk]:
     """A random sample of the rows, which is the same every time, and the row of this number."""
     rng, lots, sample, one = np.random.default_rng(0), np.empty(0), None, None
-    for block in rows.blocks("Reading"):
+    for chunk in rows.chunks("Reading"):
         if rows.responses:
-            fingerprint.add(block.X[block.whole], block.Y[block.whole])
-        if number in block.numbers:
-            one = block[block.numbers == number]
-        lots = np.append(lots, rng.random(len(block)))
-        pool = block if sample is None else _both(sample, block)
+            fingerprint.add(chunk.X[chunk.whole], chunk.Y[chunk.whole])
+        if number in chunk.numbers:
+            one = chunk[chunk.numbers == number]
+        lots = np.append(lots, rng.random(len(chunk)))
+        pool = chunk if sample is None else _both(sample, chunk)
         chosen = np.sort(np.argsort(lots)[:MOST_ROWS])
         sample, lots = pool[chosen], lots[chosen]
     if sample is None or one is None:
@@ -118,9 +118,9 @@ def _read(rows: Rows, number: int, fingerprint: Fingerprint) -> tuple[Block, Blo
     return sample, one
 
 
-def _both(first: Block, second: Block) -> Block:
+def _both(first: Chunk, second: Chunk) -> Chunk:
     X, Y = joined([first.X, second.X]), joined([first.Y, second.Y])
-    return Block(X, Y, X[[]], np.append(first.numbers, second.numbers))
+    return Chunk(X, Y, X[[]], np.append(first.numbers, second.numbers))
 
 
 def _write(figure: Figure, out: str, suffix: str) -> None:

@@ -8,6 +8,7 @@ from densreg.cli.outputs import check_csv_output, writing
 from densreg.cli.questions import box_in, levels_in
 from densreg.cli.rows import opened
 from densreg.cli.saved import Saved
+from densreg.evaluation.held_out import rows_at_once
 from densreg.io.tables import ReadOptions
 
 
@@ -30,10 +31,12 @@ def run(
         rows = matched(saved, table, reading, responses=False, keep=keep)
         with writing(out) as file:
             writer = CsvWriter(file, [*rows.kept, *names, *boxes])
-            for block in rows.blocks("" if file.isatty() else "Predicting", saved.block_rows):
-                dist = saved.model.predict_dist(block.X)
+            for chunk in rows.chunks(
+                "" if file.isatty() else "Predicting", rows_at_once(saved.model)
+            ):
+                dist = saved.model.predict_dist(chunk.X)
                 values = [dist.mean(), dist.std(), *(dist.quantile(levels) if levels else [])]
-                by_response = np.stack(values, axis=-1).reshape(len(block), -1)
+                by_response = np.stack(values, axis=-1).reshape(len(chunk), -1)
                 chances = [dist.probability(box.lower, box.upper) for box in boxes.values()]
-                writer.write([*text_cells(block.kept), *by_response.T, *chances])
+                writer.write([*text_cells(chunk.kept), *by_response.T, *chances])
         rows.report()

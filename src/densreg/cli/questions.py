@@ -69,7 +69,7 @@ class Box:
 
 
 def box_in(text: str, responses: Sequence[str]) -> Box:
-    """From limits such as "A<20, 10<=B<25"."""
+    """Read limits such as "A<20, 10<=B<25"."""
     spellings = [f"{GAP}{GAP.join(map(re.escape, re.sub(GAP, '', n)))}{GAP}" for n in responses]
     name = f"(?P<name>{'|'.join(sorted(spellings, key=len, reverse=True))})"
     # A name may be a number, so "9<10" is first tried as a limit on the column 9.

@@ -1,6 +1,6 @@
-"""A table's rows as a model takes them, in blocks that do not depend on the file's format."""
+"""A table's rows as a model takes them, in chunks that do not depend on the file's format."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -9,10 +9,11 @@ import pandas as pd
 
 from densreg._typing import Ints
 from densreg.cli import console
+from densreg.cli.console import MOST_LISTED, listed
 from densreg.cli.failures import USER_ERRORS, InputError
-from densreg.cli.tallies import NewLevels, Tally
 from densreg.estimators.validation import LARGEST_VALUE
 from densreg.io.tables import ReadOptions, Table, open_table
+from densreg.io.tables.errors import counted, quoted
 from densreg.io.tables.table import joined
 
 MOST_ROWS, MOST_CELLS = 2**15, 2**20
@@ -32,8 +33,8 @@ def opened(path: str, reading: ReadOptions) -> Iterator[Table]:
 
 
 @dataclass(frozen=True)
-class Block:
-    """X and Y have the model's names. All three are indexed by line."""
+class Chunk:
+    """Some of a table's rows. X and Y have the model's names, and all are indexed by line."""
 
     X: pd.DataFrame
     Y: pd.DataFrame
@@ -44,8 +45,8 @@ class Block:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, rows: slice | np.ndarray) -> "Block":
-        return Block(self.X.iloc[rows], self.Y.iloc[rows], self.kept.iloc[rows], self.numbers[rows])
+    def __getitem__(self, rows: slice | np.ndarray) -> "Chunk":
+        return Chunk(self.X.iloc[rows], self.Y.iloc[rows], self.kept.iloc[rows], self.numbers[rows])
 
     @property
     def lines(self) -> Ints:
@@ -58,25 +59,65 @@ class Block:
 
 
 @dataclass
+class Tally:
+    """Counts the rows that something befell, so that one warning can speak for them all."""
+
+    unit: str
+    count: int = 0
+    first: list[int] = field(default_factory=list)
+
+    def add(self, lines: Ints) -> None:
+        self.count += len(lines)
+        self.first += lines[: MOST_LISTED - len(self.first)].tolist()
+
+    def __str__(self) -> str:
+        places = f"{self.unit}{'s' * (self.count > 1)} {listed(self.first, self.count)}"
+        return f"{counted(self.count, 'row')} ({places})"
+
+
+@dataclass
+class NewLevels:
+    """The cells of one column that hold a level which the model does not know."""
+
+    unseen: Callable[[pd.Series], np.ndarray]
+    rows: Tally
+    first: list[str] = field(default_factory=list)
+
+    def add(self, cells: pd.Series) -> None:
+        filled = cells.dropna()
+        new = filled[self.unseen(filled)]
+        self.rows.add(new.index.to_numpy())
+        self.first = list(dict.fromkeys([*self.first, *new]))[:MOST_LISTED]
+
+    def __str__(self) -> str:
+        such = "such as " * (len(self.first) == MOST_LISTED)
+        return (
+            f"a level is new to the model in {self.rows}: {such}"
+            f"{listed([quoted(level) for level in self.first])}. Check its spelling and letter "
+            "case, as nothing that was learnt of other levels applies to it."
+        )
+
+
+@dataclass
 class Rows:
-    """`inputs` and `responses` lead from a model's names to the table's."""
+    """Reads a table for a model. `inputs` and `responses` map the model's names to the table's."""
 
     table: Table
     inputs: dict[str, str]
     responses: dict[str, str]
     kinds: dict[str, str | None]
-    """Of the inputs, by the model's names."""
+    """What to read each input as, by the model's name for it."""
     numbers_only: bool
     logged: Sequence[str] = ()
     kept: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
     new_levels: dict[str, NewLevels] = field(default_factory=dict)
-    """Of the inputs that a model knows as categories."""
+    """The unknown levels met in each input that the model knows as a category."""
     n_rows: int = field(init=False)
     empty: Tally = field(init=False)
     """The rows that lack a response. Like `n_rows`, it is of the latest pass."""
 
-    def blocks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Block]:
+    def chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
         """One pass over the table. `doing` labels its progress bar."""
         kinds: dict[str, str | None] = dict.fromkeys(self.kept, "text")
         kinds |= {column: self.kinds[name] for name, column in self.inputs.items()}
@@ -89,24 +130,24 @@ class Rows:
                 frame[list(names.values())].set_axis(list(names), axis="columns")
                 for names in (self.inputs, self.responses)
             )
-            block = Block(X, Y, frame[list(self.kept)], self.n_rows + 1 + np.arange(len(frame)))
-            self._check(block)
-            self.n_rows += len(block)
-            self.empty.add(block.lines[~block.whole])
+            chunk = Chunk(X, Y, frame[list(self.kept)], self.n_rows + 1 + np.arange(len(frame)))
+            self._check(chunk)
+            self.n_rows += len(chunk)
+            self.empty.add(chunk.lines[~chunk.whole])
             for name, levels in self.new_levels.items():
                 levels.add(X[name])
-            yield block
+            yield chunk
 
-    def whole_blocks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Block]:
+    def whole_chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
         """Only the rows that have every response."""
-        for block in self.blocks(doing, most_rows):
-            if block.whole.any():
-                yield block[block.whole]
+        for chunk in self.chunks(doing, most_rows):
+            if chunk.whole.any():
+                yield chunk[chunk.whole]
         self.require_responses()
 
     def require_responses(self) -> None:
         if self.n_rows == self.empty.count:
-            names = console.listed([repr(name) for name in self.responses.values()])
+            names = listed([repr(name) for name in self.responses.values()])
             raise InputError(f"{self.table.label} has no row with a value of {names}. Add some.")
 
     def report(self) -> None:
@@ -124,9 +165,9 @@ class Rows:
     def place(self, line: int, column: str) -> str:
         return f"{self.table.label}, {self.table.unit} {line}, column {column!r}"
 
-    def _check(self, block: Block) -> None:
+    def _check(self, chunk: Chunk) -> None:
         """What the library would refuse, but by line and column."""
-        X, Y = block.X, block.Y
+        X, Y = chunk.X, chunk.Y
         for frame, columns in (X.select_dtypes("number"), self.inputs), (Y, self.responses):
             large = frame.abs() > LARGEST_VALUE
             self._refuse(frame, large, columns, "is too large. Correct or empty the cell.")

@@ -7,9 +7,10 @@ import numpy as np
 from densreg.cli.csv_output import CsvWriter, own_names, text_cells
 from densreg.cli.matching import matched, reading_for
 from densreg.cli.outputs import check_csv_output, writing
-from densreg.cli.rows import Block, opened
+from densreg.cli.rows import Chunk, opened
 from densreg.cli.saved import Saved
 from densreg.distributions.base import Distribution
+from densreg.evaluation.held_out import rows_at_once
 from densreg.io.tables import ReadOptions
 
 MOST_VALUES = 2**16
@@ -33,20 +34,20 @@ def run(
         counters = own_names(["row", "draw"], [*rows.kept, *responses])
         with writing(out) as file:
             writer = CsvWriter(file, [*rows.kept, *counters, *responses])
-            for block in rows.blocks("" if file.isatty() else "Drawing", saved.block_rows):
-                for columns in _drawn(saved.model.predict_dist(block.X), block, n_draws, rng):
+            for chunk in rows.chunks("" if file.isatty() else "Drawing", rows_at_once(saved.model)):
+                for columns in _drawn(saved.model.predict_dist(chunk.X), chunk, n_draws, rng):
                     writer.write(columns)
         rows.report()
 
 
 def _drawn(
-    dist: Distribution, block: Block, n_draws: int, rng: np.random.Generator
+    dist: Distribution, chunk: Chunk, n_draws: int, rng: np.random.Generator
 ) -> Iterator[list[np.ndarray]]:
     """The output's columns, piece by piece, with each row's draws together."""
-    labels, m = [*text_cells(block.kept), block.numbers], len(dist.names)
+    labels, m = [*text_cells(chunk.kept), chunk.numbers], len(dist.names)
     most_draws = max(1, MOST_VALUES // m)
     most_rows = max(1, most_draws // n_draws)
-    for start in range(0, len(block), most_rows):
+    for start in range(0, len(chunk), most_rows):
         rows = slice(start, start + most_rows)
         part = dist[rows]
         for done in range(0, n_draws, most_draws):

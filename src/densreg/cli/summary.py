@@ -49,32 +49,31 @@ def _kind(saved: Saved) -> str:
     if saved.method:
         text = f"It is the paper's model, fitted by {saved.method}"
     else:
-        store = saved.unadjusted._state.store
-        text = f"It is the recommended model, and stores up to {counted(store.capacity, 'row')}"
-        if store.half_life:
-            text += f", with a half-life of {figure(store.half_life)}"
+        capacity, half_life = saved.description.capacity, saved.description.half_life
+        text = f"It is the recommended model, and stores up to {counted(capacity, 'row')}"
+        if half_life:
+            text += f", with a half-life of {figure(half_life)}"
     if saved.model is not saved.unadjusted:
         text += f", adjusted by {counted(saved.model.n_neighbors_, 'neighbour')}"
     return f"{text}."
 
 
 def _columns(saved: Saved, most_inputs: int | None) -> RenderableType:
-    columns, kinds = saved.columns, saved.kinds
+    description = saved.description
+    columns, kinds = description.columns, description.input_kinds
     rows = [[name, "input", kind] for name, kind in kinds.items()]
     rows += [
-        [name, "response", "number, on the log scale" if name in saved.logged else "number"]
+        [name, "response", "number, on the log scale" if name in description.logged else "number"]
         for name in columns.responses
     ]
     headings = ["Column", "Use", "Read as"]
-    if not saved.method:
-        state = saved.unadjusted._state
-        stored = state.store.sample()
-        values = np.hstack([stored.cells, state.layout.restored(stored.Y)])
+    if description.stored_rows:
+        values, n_seen = description.stored_rows(), saved.unadjusted.n_samples_seen_
         for row, column in zip(rows, values.T, strict=True):
             row.append(_values(column, row[2]))
-            if row[1] == "input" and _is_id(column, row[2], state.store.n_rows):
+            if row[1] == "input" and _is_id(column, row[2], n_seen):
                 row[-1] += ", all different: --ignore it?"
-        headings.append("Values" if len(stored) == state.store.n_rows else "Values stored")
+        headings.append("Values" if len(values) == n_seen else "Values stored")
     if most_inputs and len(kinds) > most_inputs + 1:
         rest = f"{len(kinds) - most_inputs:,} more"
         rows[most_inputs : len(kinds)] = [[rest, "input", "see `densreg info`"]]

@@ -1,31 +1,27 @@
 """`densreg update`."""
 
 import os
-from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from densreg._typing import Floats
 from densreg.cli import console
 from densreg.cli.csv_output import CsvWriter, own_names, text_cells
 from densreg.cli.failures import InputError
-from densreg.cli.findings import Findings, watching
+from densreg.cli.findings import learnt_lines, warn_of_drift, warn_of_gross
 from densreg.cli.history import Fingerprint
 from densreg.cli.matching import matched
 from densreg.cli.outputs import check_csv_output, check_output, is_standard_output, locked, writing
-from densreg.cli.rows import Block, Rows, opened
+from densreg.cli.rows import MOST_ROWS, Chunk, Tally, opened
 from densreg.cli.saved import Saved, check_model_path
-from densreg.cli.tallies import Tally
-from densreg.distributions.log_scale import LogScale
+from densreg.evaluation.sequential import MOST_SCORED, score_then_learn
 from densreg.io.atomic import is_stream
 from densreg.io.tables import ReadOptions
 from densreg.io.tables.errors import counted
 
 SCORES = "row", "line", "log_density", "pvalue", "learnt"
-SCORED_SHARE, MOST_SCORED = 0.02, 1000
-"""Rows are scored together in blocks of this share of the rows that the model has seen."""
 
 
 def run(
@@ -40,19 +36,22 @@ def run(
     out = model if out is None else out
     _check_flags(model, path, out, scores, skip_below, keep)
     # The table comes first, so that a slow pipe does not hold the lock.
-    with opened(path, reading) as table, locked(model, out):
+    with opened(path, reading) as table, locked(model, out), learnt_lines() as lines:
         saved = _updatable(Saved.read(model))
         rows, n_before = matched(saved, table, reading, responses=True, keep=keep), _seen(saved)
         if skip_below is not None:
             rows.logged = []  # a value that cannot be logged is then one more anomaly
-        with (
-            nullcontext() if scores is None else writing(scores, at_end=True) as file,
-            watching(rows, n_before) as findings,
-        ):
+        fingerprint, skipped = Fingerprint(saved.origin.history), Tally(table.unit)
+        size = MOST_ROWS if scores is None and skip_below is None else MOST_SCORED
+        with nullcontext() if scores is None else writing(scores, at_end=True) as file:
             names = [*rows.kept, *own_names(SCORES, rows.kept)]
             writer = CsvWriter(file, names) if file else None
-            lesson = Lesson(saved, findings, writer, skip_below, Tally(table.unit))
-            fingerprint = lesson.learn(rows)
+            for chunk in rows.chunks("Learning", size):
+                fingerprint.add(chunk.X[chunk.whole], chunk.Y[chunk.whole])
+                taken = _learn(saved.model, chunk, writer, skip_below)
+                lines.add(chunk.lines[taken])
+                skipped.add(chunk.lines[chunk.whole & ~taken])
+            rows.require_responses()
             if file:
                 file.flush()  # if the scores do not fit on the disk, the model must stay too
             history = fingerprint.remembered() if _seen(saved) > n_before else saved.origin.history
@@ -60,15 +59,15 @@ def run(
 
         rows.report()
         rows.warn_of_empty()
-        findings.warn_of_gross()
-        findings.warn_of_drift()
+        warn_of_gross(saved.model.findings_, rows, lines, n_before)
+        warn_of_drift(saved.model.findings_, rows)
         if repetition := fingerprint.repetition():
             console.warn(f"{table.label} {repetition}, so those rows now count again.")
         learnt = counted(_seen(saved) - n_before, "row")
         said = [f"Learnt {learnt} of {table.label}. {out} has now learnt {_seen(saved):,}."]
         if skip_below is not None:
-            skipped = lesson.skipped if lesson.skipped.count else "no row"
-            said.append(f"Skipped {skipped} with a p-value below {skip_below:g}.")
+            which = skipped if skipped.count else "no row"
+            said.append(f"Skipped {which} with a p-value below {skip_below:g}.")
     console.show(said, aside=is_standard_output(scores) or is_standard_output(out))
 
 
@@ -105,57 +104,16 @@ def _seen(saved: Saved) -> int:
     return saved.model.n_samples_seen_
 
 
-@dataclass
-class Lesson:
-    saved: Saved
-    findings: Findings
-    writer: CsvWriter | None
-    skip_below: float | None
-    skipped: Tally
-
-    def learn(self, rows: Rows) -> Fingerprint:
-        fingerprint = Fingerprint(self.saved.origin.history)
-        scoring = self.writer is not None or self.skip_below is not None
-        for block in rows.blocks("Learning", MOST_SCORED) if scoring else rows.blocks("Learning"):
-            whole = block[block.whole]
-            fingerprint.add(whole.X, whole.Y)
-            for part in self._screened(block) if scoring else [whole]:
-                if len(part):
-                    self.findings.learning(part.lines)
-                    self.saved.model.partial_fit(part.X, part.Y)
-        rows.require_responses()
-        return fingerprint
-
-    def _screened(self, block: Block) -> Iterator[Block]:
-        """The rows to learn, in parts. Each is scored once the one before has been learnt."""
-        while len(block):
-            size = self._part_size()
-            part, block = block[:size], block[size:]
-            log_density, pvalue = self._scores(part)
-            skipped = pvalue < (self.skip_below or 0)
-            self.skipped.add(part.lines[skipped])
-            learnt = part.whole & ~skipped
-            if self.writer:
-                scores = [part.numbers, part.lines, log_density, pvalue, learnt.astype(int)]
-                self.writer.write([*text_cells(part.kept), *scores])
-            yield part[learnt]
-
-    def _part_size(self) -> int:
-        known = min(_seen(self.saved), getattr(self.saved.model, "half_life", None) or np.inf)
-        return max(1, min(int(SCORED_SHARE * known), self.saved.block_rows))
-
-    def _scores(self, part: Block) -> tuple[Floats, Floats]:
-        """Both are NaN for a row with an empty response."""
-        possible = part.whole & (part.Y[self.saved.logged].to_numpy(float) > 0).all(axis=1)
-        log_density, pvalue = (np.where(part.whole, least, np.nan) for least in (-np.inf, 0.0))
-        if possible.any():
-            dist = self.saved.model.predict_dist(part.X[possible])
-            Y = part.Y.to_numpy(float)[possible]
-            log_density[possible] = dist.logpdf(Y)
-            if isinstance(dist, LogScale):
-                # In its own units, a logged response's density rises again near 0, which would
-                # hide a value that is far too small.
-                Y[:, dist.logged] = np.log(Y[:, dist.logged])
-                dist = dist.inner
-            pvalue[possible] = dist.pvalue(Y)
-        return log_density, pvalue
+def _learn(
+    model: Any, chunk: Chunk, writer: CsvWriter | None, skip_below: float | None
+) -> np.ndarray:
+    """Teach the model these rows, and mark those that it learnt. Score them only if asked to."""
+    if writer is None and skip_below is None:
+        if len(whole := chunk[chunk.whole]):
+            model.partial_fit(whole.X, whole.Y)
+        return chunk.whole
+    scores = score_then_learn(model, chunk.X, chunk.Y, skip_below)
+    if writer:
+        columns = [column.to_numpy() for _, column in scores.astype({"learnt": int}).items()]
+        writer.write([*text_cells(chunk.kept), chunk.numbers, chunk.lines, *columns])
+    return scores["learnt"].to_numpy()

@@ -1,4 +1,4 @@
-"""From predictions to what `densreg plot` draws."""
+"""Summaries of predictions, as `densreg plot` draws them."""
 
 from typing import NamedTuple
 
@@ -89,7 +89,7 @@ def _most_telling(X: pd.DataFrame, means: Floats) -> str:
 
 
 def density(dist: Distribution, y: Floats, row: int) -> Curve | Joint:
-    """Of one row's one or two responses. y has NaN for what was not observed."""
+    """The density of one row's one or two responses. y has NaN for what was not observed."""
     names = [printable(name) for name in dist.names]
     draws = dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0]
     low, high = (end[0] for end in dist.interval(0.99 if len(names) == 1 else 0.98))

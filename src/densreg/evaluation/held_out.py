@@ -11,9 +11,10 @@ import pandas as pd
 from sklearn.utils import _safe_indexing
 
 from densreg._typing import Floats, Ints, Table
-from densreg.distributions.deferred import LARGEST_EXPLICIT
+from densreg.distributions.base import LARGEST_EXPLICIT
+from densreg.errors import DataWarning
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.screening import warn_of_empty_responses
+from densreg.estimators.findings import warn_caller
 from densreg.estimators.validation import responses
 from densreg.evaluation.result import Evaluation, scored
 
@@ -38,7 +39,7 @@ def evaluate(model: DistributionRegressor, X: Table, y: Table) -> Evaluation:
 
 def rows_at_once(model: DistributionRegressor) -> int:
     """So many rows' predictions are worked out once, however many questions follow."""
-    return max(1, min(MOST_PREDICTED, LARGEST_EXPLICIT // 2 // model._fitted.row_size))
+    return max(1, min(MOST_PREDICTED, LARGEST_EXPLICIT // 2 // model.describe().row_size))
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,12 @@ class Observations:
         model._responses(self.y, len(self), empty=True)
 
     def require_responses(self, start: int) -> None:
-        n_whole = len(self.whole(0, len(self)))
+        """Refuse a table with nothing to score from this row on, and warn of empty responses."""
         if not len(self.whole(start, len(self))):
             raise ValueError("Every row to score has an empty response (NaN).")
-        warn_of_empty_responses(len(self) - n_whole, len(self))
+        if n_empty := len(self) - len(self.whole(0, len(self))):
+            count = f"{n_empty:,} of {len(self):,} rows"
+            warn_caller(DataWarning(f"{count} have an empty response, and are left out."))
 
     def whole(self, start: int, stop: int) -> Ints:
         """The positions of the rows in this range that have every response."""

@@ -1,8 +1,7 @@
 """What `evaluate` and `backtest` return."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +22,7 @@ FAR = 10
 class Outlier(NamedTuple):
     """A value that is far from its prediction."""
 
-    row: Hashable
+    row: Any
     """Its label in the index of X, or its position."""
     value: float
     squared_error: float

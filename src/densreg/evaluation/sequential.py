@@ -67,8 +67,8 @@ def score_then_learn(
 
 def _refuse_impossible(model: DistributionRegressor, rows: Observations) -> None:
     """`partial_fit` would refuse such a value too, but only after learning the rows before it."""
-    logged = getattr(getattr(model._state, "layout", None), "logged", [])
-    for row, t in np.argwhere((rows.Y <= 0) & np.isin(range(rows.Y.shape[1]), logged))[:1]:
+    logged = np.isin(model.response_names_, model.describe().logged)
+    for row, t in np.argwhere((rows.Y <= 0) & logged)[:1]:
         raise ValueError(
             f"{model.response_names_[t]!r} is in log_targets, but is {rows.Y[row, t]:g} in row "
             f"{row}. Correct or empty that cell, or set skip_below to skip such rows."
@@ -79,7 +79,7 @@ def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:
     """Ranges of rows, which grow as the model learns. None crosses a multiple of MOST_SCORED."""
     start = 0
     while start < n_rows:
-        remembered = min(model.n_samples_seen_, getattr(model, "half_life", None) or np.inf)
+        remembered = min(model.n_samples_seen_, model.describe().half_life or np.inf)
         size = min(int(SCORED_SHARE * remembered), MOST_SCORED - start % MOST_SCORED)
         stop = start + max(1, min(size, rows_at_once(model)))
         yield start, stop
