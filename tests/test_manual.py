@@ -55,6 +55,12 @@ def test_the_librarys_example_runs():
     assert run_python("docs/library.md")["draws"].shape == (1000, 3, 2)
 
 
+def test_the_evaluation_page_finds_the_faulty_reading():
+    names = run_python("docs/evaluation.md")
+    assert names["skipped"].index.tolist() == [330]
+    assert names["replay"].n_rows == 100 and Path("calibration.png").is_file()
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_finds_its_file_and_heading(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
