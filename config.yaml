@@ -108,7 +108,8 @@ datasets:
 #     params:     the class's arguments; `random_state`, if it takes one, comes from the seed
 #     label:      any method's name in tables and figures
 #
-# With `predict_dist` it gets density scores too.
+# With `predict_dist` it gets density scores too. One that takes text, as `density` does, is given
+# the table as it is, and any other standardised arrays; docs/workflow.md has the rule.
 methods:
   gibbs: {label: Gibbs sampler}
   stick: {label: VB (stick breaking)}

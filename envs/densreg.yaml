@@ -12,7 +12,6 @@ dependencies:
   - numpy=2.4.6
   - openpyxl=3.1.5
   - pandas=3.0.6
-  - pooch=1.9.0
   - pyarrow=25.0.0
   - pyyaml=6.0.3
   - requests=2.34.2

@@ -72,7 +72,7 @@ def test_a_sheet_is_chosen_by_content_name_or_position(path):
         assert "Read the sheet 'First', not 'Cover', 'Second'." in table.notes
     for sheet in ("second", "3"):
         assert read_table(path, ReadOptions(sheet=sheet)).to_dict("list") == {"z": [7]}
-    with pytest.raises(TableError, match=r"no sheet '4', only 'Cover', .* --sheet"):
+    with pytest.raises(TableError, match=r"no sheet '4', only 'Cover', .*sheet='NAME'"):
         read_table(path, ReadOptions(sheet="4"))
 
 

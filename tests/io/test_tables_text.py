@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from densreg.io.tables import ReadOptions, TableError, open_table, sources
+from densreg.io.tables.errors import Option
 
 CLEAN = "town,x,y\nZürich,1.5,10\nOslo,-2.25,20\nRome,3,30\n"
 EXPECTED = {"town": ["Zürich", "Oslo", "Rome"], "x": [1.5, -2.25, 3], "y": [10, 20, 30]}
@@ -33,6 +35,15 @@ def opened(content, **options):
 def read(content, kinds=None, **options):
     with opened(content, **options) as table:
         return table.read(kinds or dict.fromkeys(table.names))
+
+
+@contextmanager
+def refused(message):
+    """Expect an error with this message, as the command words it."""
+    with pytest.raises(TableError) as caught:
+        yield
+    caught.value.spell = Option.as_flag
+    caught.match(message)
 
 
 def column(cells, kind=None, **options):
@@ -111,8 +122,24 @@ def test_a_file_as_it_was_saved_gives_the_clean_table_and_says_what_was_done(nam
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_place_and_cause(content, options, message):
-    with pytest.raises(TableError, match=message):
+    with refused(message):
         read(content, **options)
+
+
+def test_in_python_a_remedy_names_the_option_and_not_a_flag():
+    with pytest.raises(TableError, match=re.escape("Use ReadOptions(date_order='dmy') or")):
+        column(["03/04/2020"])
+    with pytest.raises(TableError, match=re.escape("ReadOptions(na=('{0}',))")) as caught:
+        column(["1", "2", "{0}"])
+    assert caught.value.options[0] == ("na", "{0}")
+
+
+@pytest.mark.parametrize("n_before", [0, 4094, 9000])
+@pytest.mark.parametrize("codec", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_one_letter_beyond_ascii_is_read_wherever_it_lies(codec, n_before):
+    for word in ["ü", "€", "µ", "ÄÖ", *["Я", "да", "😀"] * (codec != "cp1252")]:
+        content = ("a,b\n" + "x,1\n" * n_before + f"{word},1\n").encode(codec)
+        assert read(content, {"a": "text"}, header_line=1)["a"].iloc[-1] == word
 
 
 def test_options_settle_what_cannot_be_worked_out():
@@ -169,7 +196,7 @@ def test_dates_are_read_as_people_write_them(cells, dates):
     ],
 )
 def test_cells_that_could_be_misread_are_refused(cells, message):
-    with pytest.raises(TableError, match=message):
+    with refused(message):
         column(cells)
 
 
@@ -179,7 +206,7 @@ def test_other_columns_settle_an_ambiguous_one():
 
 
 def test_one_mistyped_comma_does_not_make_thousands_of_a_column():
-    with pytest.raises(TableError, match="--decimal"):
+    with refused("--decimal '.' or --decimal ','"):
         read("a,b\n" + "1.234,0.5\n" * 30 + '"2,5",0.5\n')
 
 

@@ -41,7 +41,8 @@ def write_sarcos_like(folder, n=400):
 def serving(files):
     """Serve {name: bytes} on the loopback interface; yield its address and the names asked for.
 
-    A name that starts with "cut/" is announced in full, but only half of it is sent.
+    A name that starts with "cut/" is announced in full, but only half of it is sent. One that
+    starts with "busy/" is refused once, with a 503.
     """
     asked = []
 
@@ -51,6 +52,9 @@ def serving(files):
             asked.append(name)
             if name not in files:
                 self.send_error(404)
+                return
+            if name.startswith("busy/") and asked.count(name) == 1:
+                self.send_error(503)
                 return
             body = files[name]
             self.send_response(200)

@@ -23,6 +23,7 @@ def zipped(name, content):
 
 FILES = {
     "good.bin": CONTENT,
+    "busy/good.bin": CONTENT,
     "corrupt.bin": CORRUPT,
     "cut/off.bin": CONTENT,
     "good+one.zip": zipped("folder/table.bin", CONTENT),
@@ -77,6 +78,10 @@ def test_a_bad_download_leaves_nothing_and_names_cause_and_remedy(server, name, 
     with pytest.raises(OSError, match=f"{name}: .*{cause}.*Put a good copy in .*data"):
         get(server, name)
     assert list(Path("data").iterdir()) == []
+
+
+def test_a_busy_server_is_asked_again(server):
+    assert get(server, "busy/good.bin") == CONTENT
 
 
 def test_the_mirror_comes_before_any_download(server, monkeypatch):

@@ -50,9 +50,9 @@ def test_require_data_stops_the_run_but_not_a_cluster_job():
 
 def test_a_study_runs_if_any_address_answers_and_only_the_online_main_process_asks(monkeypatch):
     monkeypatch.delenv("DENSREG_OFFLINE")
-    with serving({f"second/{FILES[0]}": b"rows"}) as (address, asked):
+    with serving({f"busy/{FILES[0]}": b"rows"}) as (address, asked):
         downloads = {
-            file: {"addresses": [f"{address}/first/{file}", f"{address}/second/{file}"]}
+            file: {"addresses": [f"{address}/first/{file}", f"{address}/busy/{file}"]}
             for file in FILES
         }
         assert "energy" not in Plan(resolved(downloads=downloads, offline=True)).datasets
@@ -60,6 +60,7 @@ def test_a_study_runs_if_any_address_answers_and_only_the_online_main_process_as
         assert asked == []
         plan = Plan(resolved(downloads=downloads))
     assert list(plan.datasets) == ["energy", "simulated", "simulated_full"]
+    assert f"{address}/first/sarcos_inv.mat: the server answered 404" in plan.skip_notice()
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,9 @@ def test_a_datasets_keys_reach_the_reader_and_dates_are_inputs():
     rows = make([Path("t.csv")], **Study("d", resolved(datasets={"d": entry})).split_settings(0))
     assert_allclose(np.corrcoef(rows.X_train[:, 0], rows.train_rows % 9)[0, 1], 1)
     assert_allclose(np.corrcoef(rows.Y_train[:, 0], rows.train_rows)[0, 1], 1)
-    assert "Column 'zone' is text, with an indicator for 2 of its 2 training levels." in rows.notes
+    assert "'zone' is text, with an indicator for 2 of its 2 training levels" in " ".join(
+        rows.notes
+    )
     assert any("'x' has empty cells (1)" in note for note in rows.notes)
 
 
@@ -126,6 +128,21 @@ def test_full_sarcos_keeps_the_published_split_and_its_leak():
     assert (rows.X_train.shape, rows.Y_test.shape) == ((400, 21), (40, 7))
     assert rows.responses == [f"y{t}" for t in range(1, 8)]
     assert set(map(tuple, rows.X_test)) <= set(map(tuple, rows.X_train))
+
+
+def test_a_split_keeps_the_sources_own_rows_and_names():
+    table = TABLE.assign(town=["Oslo", None] * 25, day=pd.date_range("2020", periods=50), gap=None)
+    rows = from_table(table)
+    X, Y = rows.own_rows(rows.test_rows)
+    assert list(X) == ["x", "flat", "town", "day", "gap"]
+    for name in ("town", "day"):
+        assert X[name].dropna().tolist() == table[name][rows.test_rows].dropna().tolist()
+    assert_allclose(Y, table.loc[rows.test_rows, ["B b", "A"]])
+
+    rows = from_sarcos()
+    X, Y = rows.own_rows(rows.train_rows)
+    assert (X.shape, list(Y)) == ((400, 21), rows.responses)
+    assert_allclose(Y, rows.y_mean + rows.y_scale * rows.Y_train)
 
 
 def test_removing_the_leak_drops_exactly_the_test_rows_from_training():

@@ -1,11 +1,11 @@
 """Made-up outputs of the fitting rules. A score that the paper prints has the paper's value."""
 
-import csv
 import json
 from itertools import product
 
 import numpy as np
 
+from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting import metrics, paper
 from densreg.pipeline.reporting.results import Results
 
@@ -108,11 +108,13 @@ def write_runs(folder, studies, seeds=(0,), responses=("y1", "y2")):
         names = paper.RESPONSES.get(dataset, list(responses))
         scores, details = folder / f"{number}.csv", folder / f"{number}.json"
         details.write_text(json.dumps(_details(dataset, method, seed, names)))
-        with scores.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(["dataset", "split", "method", "metric", "response", "seed", "value"])
-            for split, metric, response, value in _scores(dataset, method, names):
-                writer.writerow([dataset, split, method, metric, response, seed, value + seed / 10])
+        lines = (
+            [dataset, split, method, metric, response, seed, value + seed / 10]
+            for split, metric, response, value in _scores(dataset, method, names)
+        )
+        write_csv(
+            scores, ["dataset", "split", "method", "metric", "response", "seed", "value"], lines
+        )
         job["scores"].append(scores)
         job["details"].append(details)
         job["runs"].append((dataset, method, seed))

@@ -15,11 +15,13 @@ def drop_lines(path, text):
     path.write_text("".join(kept))
 
 
-@pytest.mark.parametrize("name", ["NA", "001", "nan", 'a,"b"\nc', "=1+1", "'=1", "'a", AWKWARD])
+@pytest.mark.parametrize(
+    "name", ["NA", "001", "nan", 'a,"b"\nc', "=1+1", "'=1", "-1", "a;=1", "'a", AWKWARD]
+)
 def test_names_survive_the_round_trip(tmp_path, name):
     job = write_runs(tmp_path, {name: [name]}, responses=[name])
     metrics.run(**job)
-    scores = read_scores([job["metrics"]], guarded=True)
+    scores = read_scores([job["metrics"]])
     assert scores == read_scores(job["scores"])
     assert scores[name, "test", name, "rmse", name, 0] == 0.5
 

@@ -74,15 +74,17 @@ def test_a_departure_is_announced_before_any_verdict(tmp_path):
 
 def test_a_run_without_studies_or_bioassay_says_what_is_missing(tmp_path):
     skip = {"dataset": "sarcos", "file": "arm.mat", "addresses": ["https://example.org/arm.mat"]}
-    page = write_page(tmp_path, {}, skipped=[skip | {"put_in": "my data"}])
+    page = write_page(tmp_path, {}, skipped=[skip | {"put_in": "my data", "reasons": ["503"]}])
     assert verdicts(page) == ["not_tested"] * len(CLAIMS)
-    assert "arm.mat Get it from https://example.org/arm.mat Put it in my data" in page.text
+    assert (
+        "arm.mat Because 503 Get it from https://example.org/arm.mat Put it in my data" in page.text
+    )
     assert "there is no Figure 1" in page.text
 
 
 def test_users_text_never_becomes_markup(tmp_path):
     name = f'"{AWKWARD}'
-    skip = {"dataset": name, "file": name, "addresses": [name], "put_in": name}
+    skip = {"dataset": name, "file": name, "addresses": [name], "put_in": name, "reasons": [name]}
     departure = {"key": name, "paper": name, "used": {name: [name]}}
     page = write_page(tmp_path, {name: [name]}, skipped=[skip], departures=[departure])
     assert "i" not in page.attributes("tag")

@@ -1,6 +1,6 @@
 # A job that was killed leaves temporary files. They go once its outputs have been made.
 
-from densreg.pipeline.leftovers import remove_partial_files
+from densreg.pipeline.planning.jobs import remove_partial_files
 
 
 onsuccess:

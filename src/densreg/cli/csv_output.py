@@ -1,4 +1,4 @@
-"""CSV in UTF-8, in which users' text stays text when a spreadsheet opens it."""
+"""The CSV that the command writes, block by block, to a file or a terminal."""
 
 import re
 from collections import Counter
@@ -10,15 +10,13 @@ import pandas as pd
 
 from densreg.cli.console import printable
 from densreg.cli.failures import InputError
+from densreg.io.csv_files import text_cell
 
-FORMULA = re.compile(r"\s*[=+\-@＝＋－＠].|\t", re.DOTALL)
-NUMBER = re.compile(r"\s*[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?\s*%?\s*")
-NEEDS_QUOTES = re.compile(r'[",;\t\n]')
 LAYOUT = re.compile(r"([\t\n])")
 
 
 class CsvWriter:
-    """Numbers keep every digit, except on a terminal. `text_cells` prepares all other columns."""
+    """Writes columns: numbers in full, except on a terminal, and text from `text_cells`."""
 
     def __init__(self, file: IO[bytes], names: Sequence[str]) -> None:
         repeated = [name for name, count in Counter(names).items() if count > 1]
@@ -32,7 +30,7 @@ class CsvWriter:
         self._header = ",".join(map(safe_cell, names)) + "\n"
 
     def write(self, columns: Sequence[np.ndarray]) -> None:
-        """The header waits for the first rows, so that an early error leaves no output."""
+        """Write rows. The header waits for the first, so that an early error leaves no output."""
         lines = (",".join(row) + "\n" for row in zip(*map(self._cells, columns), strict=True))
         self._file.write((self._header + "".join(lines)).encode())
         self._header = ""
@@ -63,8 +61,6 @@ def as_text(cell: object) -> str:
 
 
 def safe_cell(text: str) -> str:
+    """Make a cell that neither a terminal nor a spreadsheet will act on."""
     parts = LAYOUT.split(text.replace("\r\n", "\n"))
-    text = "".join(part if k % 2 else printable(part) for k, part in enumerate(parts))
-    if FORMULA.match(text) and not NUMBER.fullmatch(text):
-        text = f"'{text}"
-    return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text
+    return text_cell("".join(part if k % 2 else printable(part) for k, part in enumerate(parts)))

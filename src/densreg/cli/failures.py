@@ -8,10 +8,10 @@ from contextlib import contextmanager
 
 import typer
 
-from densreg.cli import console
-from densreg.cli.main import interrupted
+from densreg.cli import console, interruptions
 from densreg.errors import DataWarning, ModelFileError
 from densreg.io.tables import TableError
+from densreg.io.tables.errors import Option
 
 FAILED, BAD_INPUT, CLOSED_PIPE = 1, 2, 141
 
@@ -29,29 +29,30 @@ USER_ERRORS = InputError, ModelFileError, TableError
 
 @contextmanager
 def reported() -> Iterator[None]:
-    said: dict[str, None] = {}
+    """Run a command, then show each of its warnings once, or else its error."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            warnings.showwarning = lambda message, *_: said.setdefault(str(message))
             try:
                 yield
             finally:
                 console.clear_progress()
         sys.stdout.flush()
     except (*USER_ERRORS, WriteError, OSError, MemoryError, ImportError) as error:
-        if interrupted():
+        if interruptions.received:
             raise KeyboardInterrupt from None
         _drop_unwritable_output()
         if isinstance(error, BrokenPipeError):
             raise typer.Exit(CLOSED_PIPE) from None
         console.error(_described(error))
         raise typer.Exit(BAD_INPUT if isinstance(error, USER_ERRORS) else FAILED) from None
-    for message in said:
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
         console.warn(message)
 
 
 def _described(error: Exception) -> str:
+    if isinstance(error, TableError):
+        error.spell = Option.as_flag
     if isinstance(error, MemoryError):
         return "There is not enough memory. Fit with a lower --memory, or on fewer columns or rows."
     if isinstance(error, OSError) and error.strerror:

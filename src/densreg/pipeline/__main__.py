@@ -27,7 +27,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 def _import_step(step: str) -> Callable[..., None]:
-    """Modules live as long as the job, so the garbage collector is spared from searching them."""
+    """Import a step's `run`, and spare the garbage collector from ever searching its modules."""
     gc.disable()
     module = import_module(f"densreg.pipeline.{step}")
     gc.freeze()

@@ -7,11 +7,11 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from densreg.distributions.particles import Particles
-from densreg.distributions.scores import coverage
+from densreg.distributions.scores import coverage, rmse
 from densreg.estimators.loading import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.estimator import MDPRegressor
-from densreg.pipeline.evaluation import rmse, write_evaluation
+from densreg.pipeline.evaluation import write_evaluation
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.split_file import Split
 
@@ -38,7 +38,7 @@ def run(*, split: Path, model: Path, scores: Path, details: Path, n_neighbors: i
 
 
 def _particles(adjusted: AdjustedRegressor, rows: Split) -> Particles:
-    """The library would defer a large prediction, and search for neighbours at every score."""
+    """Predict all test rows now: a deferred prediction would seek neighbours for every score."""
     blocks = np.split(rows.X_test, range(BLOCK_ROWS, len(rows.X_test), BLOCK_ROWS))
     dists: list[Any] = [adjusted.predict_dist(block) for block in blocks]
     return Particles(np.concatenate([dist.particles for dist in dists]), rows.responses)

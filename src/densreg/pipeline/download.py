@@ -13,8 +13,7 @@ from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 
 from densreg.pipeline.checksums import mismatch
-
-TIMEOUT_SECONDS = 30
+from densreg.pipeline.web import requested
 
 
 def run(*, data: Path, file: str, data_dir: str, sha256: str, addresses: list[str]) -> None:
@@ -45,19 +44,21 @@ def run(*, data: Path, file: str, data_dir: str, sha256: str, addresses: list[st
 
 
 def _fetch(address: str, file: str, target: Path) -> None:
-    import pooch  # slow to import, and a mirror does without it
-
-    download = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
     if not urlsplit(address).path.endswith(".zip"):
-        download(address, target, None)
+        _save(address, target)
         return
     # Publishers repack their archives, so the checksum is that of the file inside.
     with TemporaryDirectory() as folder:
         packed = Path(folder, "archive.zip")
-        download(address, packed, None)
+        _save(address, packed)
         with zipfile.ZipFile(packed) as archive:
             members = [name for name in archive.namelist() if PurePosixPath(name).name == file]
             if not members:
                 raise FileNotFoundError(f"the archive holds no {file}")
             with archive.open(members[0]) as member, target.open("wb") as unpacked:
                 shutil.copyfileobj(member, unpacked)
+
+
+def _save(address: str, target: Path) -> None:
+    with requested(address) as body, target.open("wb") as file:
+        file.writelines(body)

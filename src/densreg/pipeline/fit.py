@@ -26,7 +26,7 @@ def run(
     prior: dict[str, Any],
     checkpoint: str | None = None,
 ) -> None:
-    """The checkpoint is no output of the rule, as Snakemake would delete it when the job fails."""
+    """Fit and score. The checkpoint is no output, as Snakemake deletes those if a job fails."""
     rows = Split.load(split)
     regressor = MDPRegressor(
         method=method,

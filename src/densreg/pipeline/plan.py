@@ -34,12 +34,13 @@ class Plan:
         missing = unavailable(files, config, probe=main_process)
 
         self.seeds: list[int] = config["seeds"]
-        self.studies = [study for study in wanted if missing.isdisjoint(study.downloads)]
+        self.studies = [study for study in wanted if missing.keys().isdisjoint(study.downloads)]
         self.skipped = [
             {
                 "dataset": study.name,
                 "file": file,
                 "addresses": config["downloads"][file]["addresses"],
+                "reasons": missing[file],
                 "put_in": config["data_dir"],
             }
             for study in wanted
@@ -109,6 +110,7 @@ class Plan:
         for file, row in {row["file"]: row for row in self.skipped}.items():
             names = ", ".join(other["dataset"] for other in self.skipped if other["file"] == file)
             lines.append(f"{file} is missing, and needed by {names}.")
+            lines += [f"    because      {reason}" for reason in row["reasons"]]
             lines += [f"    get it from  {address}" for address in row["addresses"]]
             lines.append(f"    put it in    {Path(row['put_in']).absolute()}")
         return "\n".join(lines)

@@ -47,7 +47,7 @@ def run(
         options = _read_options(reading or {}) if source == "table" else ReadOptions(sheet="1")
         names = targets or ["Y1", "Y2"], ignore or [], categorical or []
         table = UserTable.read(files[0], *names, options)
-        Y, pool = table.Y, table.usable_rows
+        Y, pool = table.responses.to_numpy(), table.usable_rows
 
     notes = []
     if source == "sarcos_full":
@@ -65,20 +65,27 @@ def run(
         X, notes = table.encode(train_rows)
     print(*notes, sep="\n")
     rows = Split.standardised(
-        dataset, seed, X, Y, train_rows=train_rows, test_rows=test_rows, responses=targets
+        dataset,
+        seed,
+        X,
+        Y,
+        train_rows=train_rows,
+        test_rows=test_rows,
+        responses=targets,
+        table=None if table is None else table.inputs.join(table.responses),
     )
     replace(rows, notes=notes).save(split)
 
 
 def _read_options(keys: dict[str, Any]) -> ReadOptions:
-    """YAML reads a sheet's position, and a code such as -9999, as numbers."""
+    """Make a dataset's keys into options. YAML reads a sheet's position, or -9999, as a number."""
     options = ReadOptions(**keys)
     sheet = options.sheet and str(options.sheet)
     return replace(options, sheet=sheet, na=tuple(map(str, options.na)))
 
 
 def _verify(files: list[Path], checksums: list[str]) -> None:
-    """No download has checked a file that was put in place by hand."""
+    """Check the checksums, as no download has checked a file that was put in place by hand."""
     for path, sha256 in zip(files, checksums, strict=True):
         if problem := mismatch(path, sha256):
             raise ValueError(

@@ -1,13 +1,17 @@
-"""split.npz: a study's training and test rows, standardised by the training rows."""
+"""split.npz: a study's training and test rows, as standardised arrays and as its own table."""
 
 from dataclasses import dataclass, field
+from io import BytesIO
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.estimators.scaling import Scaler
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Split:
     y_mean: Floats
     y_scale: Floats
     """A response in its own units is y_mean + y_scale · Y."""
+    table: np.ndarray
+    """The bytes of a Parquet file with all of the source's rows, for `own_rows` to read."""
     truth: dict[str, Any] = field(default_factory=dict)
     """Simulated data only: the arguments of the `Mixture` that Y_test was drawn from."""
     notes: list[str] = field(default_factory=list)
@@ -41,14 +47,25 @@ class Split:
         train_rows: Ints,
         test_rows: Ints,
         responses: list[str] | None = None,
+        table: "pd.DataFrame | None" = None,
     ) -> Self:
-        """Without names, the responses are y1 to ym, as in the paper."""
+        """Standardise X and Y by their training rows, and keep the table that they came from.
+
+        `table` has the inputs and then the responses. Without one, the columns of X and Y are
+        called x1 to xp and y1 to ym, as in the paper.
+        """
+        import pandas as pd  # slow to import, and the paper's methods do without it
+
+        responses = responses or [f"y{t + 1}" for t in range(Y.shape[1])]
+        if table is None:
+            inputs = [f"x{j + 1}" for j in range(X.shape[1])]
+            table = pd.DataFrame(np.hstack([X, Y]), columns=[*inputs, *responses])
         x_scaler, y_scaler = Scaler.from_rows(X[train_rows]), Scaler.from_rows(Y[train_rows])
         X, Y = x_scaler.transform(X), y_scaler.transform(Y)
         return cls(
             dataset=dataset,
             seed=seed,
-            responses=responses or [f"y{t + 1}" for t in range(Y.shape[1])],
+            responses=responses,
             X_train=X[train_rows],
             Y_train=Y[train_rows],
             X_test=X[test_rows],
@@ -57,7 +74,18 @@ class Split:
             test_rows=test_rows,
             y_mean=y_scaler.centre,
             y_scale=y_scaler.scale,
+            table=np.frombuffer(table.to_parquet(), np.uint8),
         )
+
+    def own_rows(self, rows: Ints) -> "tuple[pd.DataFrame, pd.DataFrame]":
+        """The inputs and the responses at these positions, in the source's names and units."""
+        import pandas as pd
+
+        table, m = (
+            pd.read_parquet(BytesIO(self.table.tobytes()), use_threads=False),
+            len(self.responses),
+        )
+        return table.iloc[rows, :-m], table.iloc[rows, -m:]
 
     def save(self, path: Path) -> None:
         arrays = vars(self) | {f"truth.{name}": array for name, array in self.truth.items()}

@@ -1,8 +1,6 @@
-"""From a table with text, dates and gaps to arrays, learning only from its training rows."""
+"""A user's table: its rows as they are, and as numbers for the methods that take only arrays."""
 
 import json
-import re
-import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -11,21 +9,19 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Ints
-from densreg.density.encoding.cells import DATE, as_floats
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
+from densreg.io.tables.errors import Option
 
 MOST_LEVELS = 30
 _KINDS: dict[str | None, str] = {"targets": "number", "categorical": "category"}
-_FLAG = re.compile(r"""--([a-z-]+) ((?:'[^']*'|"'")+|\S+?(?=\.?(?: |$)))""")
 
 
 @dataclass(frozen=True)
 class UserTable:
     path: Path
     inputs: pd.DataFrame
-    """Each column holds floats or text."""
-    Y: Floats
-    """NaN where a cell is empty."""
+    """Numbers, dates and categories, as the command reads them."""
+    responses: pd.DataFrame
     notes: list[str]
     """What the reader worked out or left out."""
 
@@ -49,39 +45,42 @@ class UserTable:
                 kinds = {name: _KINDS.get(role) for name, role in roles.items() if role != "ignore"}
                 cells = table.read(kinds)
         except TableError as error:
-            error.remedy = _FLAG.sub(_as_config_key, error.remedy)
+            error.spell = _as_config_key
             raise
         responses = [table.find(name) for name in targets]
-        inputs = {name: _plain(column) for name, column in cells.drop(columns=responses).items()}
-        if not inputs:
+        inputs = cells.drop(columns=responses)
+        if inputs.columns.empty:
             raise ValueError(
                 f"{path} has no column left for an input. Name fewer in `targets` or `ignore`."
             )
-        return cls(path, pd.DataFrame(inputs), cells[responses].to_numpy(), table.notes)
+        return cls(path, inputs, cells[responses], table.notes)
 
     @property
     def usable_rows(self) -> Ints:
-        """Those that have every response."""
-        return np.flatnonzero(np.isfinite(self.Y).all(axis=1))
+        """The positions of the rows that have every response."""
+        return np.flatnonzero(self.responses.notna().all(axis=1))
 
     def encode(self, train_rows: Ints) -> tuple[Floats, list[str]]:
-        """The inputs of all rows as numbers, and a note on each liberty taken with the table."""
+        """Turn all rows' inputs into numbers, learning from the training rows; note each change."""
         columns, notes = [], list(self.notes)
-        if n_empty := len(self.Y) - len(self.usable_rows):
-            notes.append(f"Rows left out for an empty response: {n_empty:,} of {len(self.Y):,}.")
-        for name, column in self.inputs.items():
+        if n_empty := len(self.inputs) - len(self.usable_rows):
+            notes.append(
+                f"Rows left out for an empty response: {n_empty:,} of {len(self.inputs):,}."
+            )
+        for name, cells in self.inputs.items():
+            column = _plain(cells)
             encoder = _filled if column.dtype == np.float64 else _indicators
             encoded, note = encoder(column, column.iloc[train_rows])
             columns += encoded
             if note:
-                notes.append(f"Column {name!r} {note}.")
+                notes.append(f"In the arrays, column {name!r} {note}.")
         if not columns:
             raise ValueError(f"{self.path} has no usable input. {' '.join(notes)}")
         return np.column_stack(columns).astype(np.float64), notes
 
 
 def _roles(table: Table, **lists: list[str]) -> dict[str, str | None]:
-    """For each column, the config key that names it."""
+    """Find, for each column, the config key that names it."""
     roles: dict[str, str | None] = dict.fromkeys(table.names)
     for key, names in lists.items():
         for wanted in names:
@@ -99,18 +98,18 @@ def _roles(table: Table, **lists: list[str]) -> dict[str, str | None]:
     return roles
 
 
-def _as_config_key(flag: re.Match[str]) -> str:
-    """`--date-order dmy` becomes `date_order: dmy`."""
-    key, value = flag[1].replace("-", "_"), shlex.split(flag[2])[0]
+def _as_config_key(option: Option) -> str:
+    """Spell an option as a dataset's key, such as `date_order: dmy`."""
+    key, value = option
     if not (value.isalpha() or key == "header_line"):
         value = json.dumps(value, ensure_ascii=False)
     return f"`{key}: [{value}]`" if key in ("na", "ignore", "categorical") else f"`{key}: {value}`"
 
 
 def _plain(column: pd.Series) -> pd.Series:
-    """A date is its days since 1970."""
+    """Reduce a column to floats or text. A date becomes its days since 1970."""
     if column.dtype.kind == "M":
-        return pd.Series(as_floats(column, DATE), column.index)
+        return (column.dt.as_unit("us") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
     return column if column.dtype == np.float64 else column.astype(object)
 
 
@@ -126,7 +125,7 @@ def _filled(column: pd.Series, train: pd.Series) -> tuple[list[pd.Series], str]:
 
 
 def _indicators(column: pd.Series, train: pd.Series) -> tuple[list[pd.Series], str]:
-    """A rare, new or empty level is 0 in every indicator."""
+    """Give each common level an indicator. A rare, new or empty level is 0 in all of them."""
     counts = train.value_counts().sort_index().sort_values(ascending=False, kind="stable")
     levels = counts.index[counts > 1][:MOST_LEVELS]
     if levels.empty:

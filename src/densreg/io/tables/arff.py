@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import Block, Grid, Row, blocks_of, stripped
+from densreg.io.tables.blocks import CellBlock, Grid, Row, blocks_of, stripped
 from densreg.io.tables.delimited import regular_block
 from densreg.io.tables.encoding import Passage, passages
 from densreg.io.tables.errors import TableError, counted
@@ -27,7 +27,7 @@ def is_arff(source: Source, encoding: str) -> bool:
 def arff_grid(source: Source, encoding: str) -> Grid:
     names, categorical, data_line = _declarations(source, encoding)
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[CellBlock]:
         for passage in passages(source, encoding):
             is_plain = passage.first_line > data_line and not re.search("['\"%{]", passage.text)
             block = regular_block(passage, ",") if is_plain else None

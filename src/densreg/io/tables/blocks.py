@@ -25,7 +25,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
+class CellBlock:
     lines: Ints
     lengths: Ints
     """The cells that each row had before it was padded."""
@@ -54,7 +54,7 @@ class Block:
         return blank
 
     def rows(self) -> list[Row]:
-        """As stripped text."""
+        """List the rows, with their cells as stripped text."""
         cells = zip(*(stripped(column).to_pylist() for column in self.columns), strict=True)
         return [
             Row(int(line), list(row[:length]))
@@ -66,12 +66,12 @@ class Block:
 class Grid:
     """A file's cells, before it is known which of them are the table."""
 
-    blocks: Callable[[], Iterator[Block]]
+    blocks: Callable[[], Iterator[CellBlock]]
     notes: list[str] = field(default_factory=list)
     separator: str | None = None
-    """Of a text file."""
+    """What stands between the cells of a text file."""
     names: list[str] | None = None
-    """If the format declares them. Every row is then data."""
+    """The column names, if the format declares them. Every row is then data."""
     categorical: frozenset[int] = frozenset()
     """The columns that the format declares to be categories."""
 
@@ -82,13 +82,13 @@ def text_array(cells: Sequence[str]) -> pa.Array:
 
 def blocks_of(
     rows: Iterable[Row], progress: float, array: Callable[[Any], pa.Array] = text_array
-) -> Iterator[Block]:
+) -> Iterator[CellBlock]:
     """Pads ragged rows, few enough at a time that one wide row cannot blow up a block."""
 
-    def block() -> Block:
+    def block() -> CellBlock:
         lines, cells = zip(*batch, strict=True)
         columns = [array(column) for column in zip_longest(*cells, fillvalue="")]
-        return Block(np.array(lines), np.array([len(row) for row in cells]), columns, progress)
+        return CellBlock(np.array(lines), np.array([len(row) for row in cells]), columns, progress)
 
     batch: list[Row] = []
     width = 0
@@ -104,12 +104,12 @@ def blocks_of(
 
 
 def number_text(number: Any) -> str:
-    """3, not 3.0."""
+    """Write a number as a person would: 3, not 3.0."""
     return "" if number != number else str(number).removesuffix(".0")
 
 
 def as_text(column: pa.Array) -> pa.Array:
-    """An empty cell is the empty string."""
+    """Give any column as text, in which an empty cell is the empty string."""
     if pa.types.is_struct(column.type):
         return column.field("text")
     if pa.types.is_floating(column.type):
@@ -127,7 +127,7 @@ def as_numpy(array: pa.Array) -> np.ndarray:
 
 
 def stored_numbers(column: pa.Array) -> Floats | None:
-    """NaN where a cell is not stored as a number, and None for a column of text."""
+    """Give the cells that are stored as numbers, with NaN for the rest; None if all is text."""
     if pa.types.is_struct(column.type):
         return as_numpy(column.field("number"))
     return None if pa.types.is_string(column.type) else as_numpy(column).astype(np.float64)

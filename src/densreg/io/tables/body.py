@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densreg.io.tables.blocks import Block, Grid, Row, as_numpy, matches, stripped
-from densreg.io.tables.errors import TableError, counted
+from densreg.io.tables.blocks import CellBlock, Grid, Row, as_numpy, matches, stripped
+from densreg.io.tables.errors import Option, TableError, counted
 from densreg.io.tables.header import Layout
 from densreg.io.tables.spelling import COMMENT, NO_VALUE, is_value
 
@@ -42,7 +42,7 @@ class Body:
             for what, count in self._counts.items()
         ]
 
-    def __iter__(self) -> Iterator[Block]:
+    def __iter__(self) -> Iterator[CellBlock]:
         """A block is held back until enough rows follow it to show that it has no footer."""
         held = None
         for block in self._grid.blocks():
@@ -62,7 +62,7 @@ class Body:
             self._counts[what] += len(lines)
             self._first[what] = min(self._first.get(what, lines[0]), lines[0])
 
-    def _data_rows(self, block: Block) -> Block:
+    def _data_rows(self, block: CellBlock) -> CellBlock:
         layout = self._layout
         block = block.take((block.lines >= layout.first_line) & ~block.is_blank())
         if self._grid.separator:
@@ -81,7 +81,7 @@ class Body:
         padding = [pa.repeat("", len(block))] * (layout.width - len(block.columns))
         return replace(block, lengths=lengths, columns=block.columns[: layout.width] + padding)
 
-    def _without_footer(self, block: Block) -> Block:
+    def _without_footer(self, block: CellBlock) -> CellBlock:
         rows = block.take(slice(-_FOOTER_ROWS - 1, None)).rows()
         end = len(block)
         for above, row in zip(rows[-2::-1], rows[::-1], strict=False):
@@ -112,7 +112,7 @@ class Body:
         is_note = (is_out_of_place and len(filled) == 1) or (is_short and not has_values)
         return "footnote" if is_note else None
 
-    def _checked(self, block: Block) -> Block:
+    def _checked(self, block: CellBlock) -> CellBlock:
         """A row with a cell too few or too many may have all its cells in the wrong columns."""
         layout = self._layout
         names = layout.header.cells if layout.header else [""]
@@ -130,12 +130,14 @@ def ragged(line: int, length: int, width: int) -> TableError:
         remedy = "Complete or delete the row; an empty cell needs its separator too"
     return TableError(
         f"This row has {counted(length, 'cell')}, but the table has {counted(width, 'column')}.",
-        f"{remedy}. If the table was misjudged, use --separator MARK or --header-line N.",
+        f"{remedy}. If the table was misjudged, use {{}} or {{}}.",
+        Option("separator", "MARK"),
+        Option("header_line", "N"),
         line=line,
     )
 
 
-def _comments(block: Block, width: int) -> np.ndarray:
+def _comments(block: CellBlock, width: int) -> np.ndarray:
     found = as_numpy(pc.starts_with(block.columns[0], "#"))
     if found.any():
         is_alone = (block.lengths == 1) & (width > 1)
@@ -143,7 +145,7 @@ def _comments(block: Block, width: int) -> np.ndarray:
     return found
 
 
-def _repeats(block: Block, row: Row) -> np.ndarray:
+def _repeats(block: CellBlock, row: Row) -> np.ndarray:
     found = np.full(len(block), any(row.cells[: len(block.columns)]))
     for position, column in enumerate(block.columns):
         if not found.any():
@@ -153,8 +155,8 @@ def _repeats(block: Block, row: Row) -> np.ndarray:
     return found
 
 
-def _joined(first: Block, second: Block) -> Block:
-    return Block(
+def _joined(first: CellBlock, second: CellBlock) -> CellBlock:
+    return CellBlock(
         np.concatenate([first.lines, second.lines]),
         np.concatenate([first.lengths, second.lengths]),
         [pa.concat_arrays(pair) for pair in zip(first.columns, second.columns, strict=True)],

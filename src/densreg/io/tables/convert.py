@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from densreg._typing import Ints
 from densreg.io.tables.blocks import as_numpy, as_text, matches, stripped, text_array
 from densreg.io.tables.cells import Cells
-from densreg.io.tables.errors import TableError, flag, quoted
+from densreg.io.tables.errors import Option, TableError, quoted
 from densreg.io.tables.spelling import BOOLEANS
 from densreg.io.tables.survey import CATEGORY, DATE, TEXT
 
@@ -59,24 +59,25 @@ class Converter:
         return pd.Categorical.from_codes(codes, merged.dictionary.to_pylist())
 
     def _misfit(self, text: str, line: int, fits_another: bool) -> TableError:
-        remedy = "Correct it"
+        remedy, options = "Correct it", []
         if not fits_another:
             is_infinite = re.fullmatch(r"[-+]?(inf(inity)?|[\d.]+e\+?\d+)", text, re.IGNORECASE)
             problem = f"is not a {'finite ' * bool(is_infinite)}{self.kind}"
             if self.holds not in (None, self.kind):
                 problem += ", nor is most of its column"
                 remedy = f"Check that the column is the right one and was saved as {self.kind}s"
-            remedy += f", or use {flag('na', text)} if it stands for an empty cell"
+            remedy += ", or use {} if it stands for an empty cell"
+            options.append(Option("na", text))
         elif self.kind == DATE:
             problem = f"is not a date in the order {self.reading}, which the column is read in"
         else:
             problem = f"is not a number with the column's decimal mark, {self.reading!r}"
         if self.holds is None:
-            remedy += (
-                f". If the column does not hold {self.kind}s, use "
-                f"{flag('categorical', self.name)} or {flag('ignore', self.name)}"
-            )
-        return TableError(f"{quoted(text)} {problem}.", f"{remedy}.", line=line, column=self.name)
+            remedy += f". If the column does not hold {self.kind}s, use {{}} or {{}}"
+            options += [Option("categorical", self.name), Option("ignore", self.name)]
+        return TableError(
+            f"{quoted(text)} {problem}.", f"{remedy}.", *options, line=line, column=self.name
+        )
 
 
 def spellings_differ(columns: Iterable[pa.Array]) -> bool:

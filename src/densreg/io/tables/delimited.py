@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import Block, Grid, blocks_of
+from densreg.io.tables.blocks import CellBlock, Grid, blocks_of
 from densreg.io.tables.dialect import SEPARATOR_NAMES, Splitter, find_separator
 from densreg.io.tables.encoding import Passage, passages
 from densreg.io.tables.options import ReadOptions, is_separator
@@ -31,7 +31,7 @@ def delimited_grid(source: Source, encoding: str, options: ReadOptions) -> Grid:
         if separator != "," and any(separator in line for line in sample):
             notes.append(f"Cells are separated by {SEPARATOR_NAMES[separator]}.")
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[CellBlock]:
         splitter = Splitter(separator)
         for passage in passages(source, encoding):
             if declared and passage.first_line == 1:
@@ -46,7 +46,7 @@ def delimited_grid(source: Source, encoding: str, options: ReadOptions) -> Grid:
     return Grid(blocks, notes, separator)
 
 
-def regular_block(passage: Passage, separator: str) -> Block | None:
+def regular_block(passage: Passage, separator: str) -> CellBlock | None:
     """The cells, if each filled line is one row and all are equally long."""
     first = passage.text.lstrip("\n").partition("\n")[0]
     rows = list(Splitter(separator).rows([first], passage.first_line))
@@ -70,7 +70,7 @@ def regular_block(passage: Passage, separator: str) -> Block | None:
     if len(table) != len(lines):
         return None
     columns = [column.combine_chunks() for column in table.columns]
-    return Block(lines, np.full(len(table), width), columns, passage.progress)
+    return CellBlock(lines, np.full(len(table), width), columns, passage.progress)
 
 
 def _sample(source: Source, encoding: str, first_line: int) -> list[str]:

@@ -1,21 +1,28 @@
 """From bytes to whole lines of text."""
 
 import codecs
+import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from charset_normalizer import from_bytes
+
 from densreg.io.tables import limits
-from densreg.io.tables.errors import TableError
+from densreg.io.tables.errors import Option, TableError
 from densreg.io.tables.sources import Source
 
-_MARKS = {  # UTF-32's mark begins with UTF-16's
-    codecs.BOM_UTF32_LE: "UTF-32",
-    codecs.BOM_UTF32_BE: "UTF-32",
-    codecs.BOM_UTF16_LE: "UTF-16",
-    codecs.BOM_UTF16_BE: "UTF-16",
-    codecs.BOM_UTF8: "UTF-8",
+_ENCODINGS = {  # in order of preference
+    "utf_32": "UTF-32",
+    "utf_16": "UTF-16",
+    "utf_8": "UTF-8",
+    "cp1252": "Windows-1252",
+    "utf_16_le": "UTF-16-LE",
+    "utf_16_be": "UTF-16-BE",
 }
+_SAMPLE_BYTES = 1 << 14
+_CELLS = re.compile(r"[^\0,;\t\r\n]*[,;\t\r\n][^\0]*")
 
 
 class Passage(NamedTuple):
@@ -27,20 +34,33 @@ class Passage(NamedTuple):
 
 
 def find_encoding(source: Source) -> str:
-    start = source.read(0, 4096)
-    for mark, name in _MARKS.items():
-        if start.startswith(mark):
-            return name
-    for name, high, low in ("UTF-16-LE", 1, 0), ("UTF-16-BE", 0, 1):
-        if start[high::2].count(0) > len(start) / 4 > 10 * start[low::2].count(0):
-            return name
+    """Choose the first of the documented encodings in which the file reads as cells.
+
+    The library's own ranking expects prose: in a short table it takes one € for mojibake.
+    """
+    readings = from_bytes(
+        _sample(source),
+        cp_isolation=list(_ENCODINGS),
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    as_cells = [reading for reading in readings if _CELLS.fullmatch(str(reading))] or readings
+    fitting = {codec for reading in as_cells for codec in reading.could_be_from_charset}
+    found = next((codec for codec in _ENCODINGS if codec in fitting), "utf_8")
     # A file with some UTF-8 in it is UTF-8 that is damaged or mixed, and is refused at that line.
-    decoder, has_other_bytes = codecs.getincrementaldecoder("utf-8")("ignore"), False
-    for piece, _ in source.pieces():
-        if not decoder.decode(piece).isascii():
-            return "UTF-8"
-        has_other_bytes |= not piece.isascii()
-    return "Windows-1252" if has_other_bytes else "UTF-8"
+    utf8 = codecs.iterdecode((piece for piece, _ in source.pieces()), "utf-8", "ignore")
+    return "UTF-8" if found == "cp1252" and not all(map(str.isascii, utf8)) else _ENCODINGS[found]
+
+
+def _sample(source: Source) -> bytes:
+    """Take whole characters from the first stretch of the file that is not plain ASCII."""
+    for start in range(0, source.size, _SAMPLE_BYTES):
+        if not (stretch := source.read(start, _SAMPLE_BYTES)).isascii() or b"\0" in stretch:
+            sample = source.read(start, 2 * _SAMPLE_BYTES)
+            while len(sample) > _SAMPLE_BYTES and not sample[-2:].isascii():
+                sample = sample[:-4]
+            return sample
+    return b""
 
 
 def passages(source: Source, encoding: str) -> Iterator[Passage]:
@@ -92,6 +112,7 @@ def _undecodable(error: UnicodeError, encoding: str, line: int) -> TableError:
             line += _with_line_feeds(before).count("\n")
     return TableError(
         f"This is not {encoding} text.",
-        "Save the table as UTF-8, or name its encoding, as in --encoding cp1250.",
+        "Save the table as UTF-8, or name its encoding, as in {}.",
+        Option("encoding", "cp1250"),
         line=line,
     )

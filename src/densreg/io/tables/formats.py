@@ -39,7 +39,7 @@ def find_format(source: Source) -> str:
 
 
 def open_grid(source: Source, file_format: str, options: ReadOptions) -> Grid:
-    """An option that this format has no use for is ignored."""
+    """Open a file's cells. An option that its format has no use for is ignored."""
     if file_format == WORKBOOK:
         from densreg.io.tables.workbook import workbook_grid
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile
 from statistics import median_high
 
-from densreg.io.tables.blocks import Block, Grid, Row
-from densreg.io.tables.errors import TableError
+from densreg.io.tables.blocks import CellBlock, Grid, Row
+from densreg.io.tables.errors import Option, TableError
 from densreg.io.tables.options import ReadOptions
 from densreg.io.tables.spelling import NO_VALUE, is_comment, is_value
 
 _HEAD_ROWS, _HEAD_CELLS = 400, 50_000
 _LONGEST_UNIT = 16
 _UNIT_IN_BRACKETS = re.compile(r"\[.*\]|\(.*\)")
-_SAY_WHICH = "Use --header-line {line} if it holds the names, or --header-line 0 if there are none."
+_NO_NAMES = Option("header_line", "0")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,8 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     if options.header_line and (not rows or rows[0].line != options.header_line):
         raise TableError(
             "There are no names here.",
-            "Give their line, counted from 1, with --header-line N.",
+            "Give their line, counted from 1, with {}.",
+            Option("header_line", "N"),
             line=options.header_line,
         )
     if not rows:
@@ -95,12 +96,13 @@ def _check_is_no_short_header(title: Row, first: Row) -> None:
         raise TableError(
             f"This could be a title, or {_n_filled(title)} names for {len(first.cells)} columns.",
             "Give every column a name, and quote a cell that holds the separator; or use "
-            "--header-line 0 if there are no names.",
+            "{} if there are no names.",
+            _NO_NAMES,
             line=title.line,
         )
 
 
-def _first_rows(blocks: Iterator[Block], first_line: int) -> list[Row]:
+def _first_rows(blocks: Iterator[CellBlock], first_line: int) -> list[Row]:
     rows: list[Row] = []
     for block in blocks:
         wanted = max(min(_HEAD_ROWS, _HEAD_CELLS // len(block.columns)), 10)
@@ -235,5 +237,11 @@ def _steps(cells: list[str]) -> set[int]:
 
 
 def _unsure(row: Row) -> TableError:
-    remedy = _SAY_WHICH.format(line=row.line)
-    return TableError("This could be the names or a row of data.", remedy, line=row.line)
+    remedy = "Use {} if it holds the names, or {} if there are none."
+    return TableError(
+        "This could be the names or a row of data.",
+        remedy,
+        Option("header_line", str(row.line)),
+        _NO_NAMES,
+        line=row.line,
+    )

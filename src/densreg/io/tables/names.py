@@ -36,7 +36,7 @@ def name_columns(header: list[str], profiles: list[Profile]) -> tuple[dict[str, 
 
 
 def number_columns(profiles: list[Profile]) -> tuple[dict[str, int], list[str]]:
-    """Without names, an empty column keeps its place. Also returns the empty ones at the end."""
+    """Name the columns by position, empty ones too, and list the empty ones at the end."""
     last = max((p for p, profile in enumerate(profiles, 1) if profile.n_filled), default=1)
     columns = {str(position + 1): position for position in range(len(profiles))}
     return columns, list(columns)[last:]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from densreg.io.tables.errors import TableError, quoted
+from densreg.io.tables.errors import Option, TableError, quoted
 
 DECIMALS = ".", ","
 DATE_ORDERS = "dmy", "mdy", "ymd"
@@ -34,29 +34,35 @@ class ReadOptions:
         if separator is not None and not is_separator(separator):
             raise TableError(
                 f"{quoted(separator)} cannot be the separator.",
-                "Give one punctuation mark, as in --separator ';' or --separator tab or "
-                "--separator space.",
+                "Give one punctuation mark, as in {} or {} or {}.",
+                *(Option("separator", mark) for mark in (";", "tab", "space")),
             )
         if self.decimal not in (None, *DECIMALS):
             raise TableError(
                 f"{self.decimal!r} cannot be the decimal mark.",
-                "Use --decimal '.' or --decimal ','.",
+                "Use {} or {}.",
+                *(Option("decimal", mark) for mark in DECIMALS),
             )
         if self.date_order not in (None, *DATE_ORDERS):
             raise TableError(
                 f"{self.date_order!r} is not an order of day, month and year.",
-                "Use --date-order dmy or --date-order mdy or --date-order ymd.",
+                "Use {} or {} or {}.",
+                *(Option("date_order", order) for order in DATE_ORDERS),
             )
         if self.header_line is not None and self.header_line < 0:
             raise TableError(
-                "Lines are counted from 1.", "Use --header-line 0 for a table without names."
+                "Lines are counted from 1.",
+                "Use {} for a table without names.",
+                Option("header_line", "0"),
             )
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise TableError(
                 f"{self.encoding!r} is not a known text encoding.",
-                "Give its usual name, as in --encoding utf-8 or --encoding cp1250.",
+                "Give its usual name, as in {} or {}.",
+                Option("encoding", "utf-8"),
+                Option("encoding", "cp1250"),
             ) from None
 
 

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from pyarrow import types
 
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import BLOCK_CELLS, Block, Grid, as_text
+from densreg.io.tables.blocks import BLOCK_CELLS, CellBlock, Grid, as_text
 from densreg.io.tables.errors import TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 
@@ -38,7 +38,7 @@ def parquet_grid(source: Source) -> Grid:
         names = [fields[position].name for position in kept]
         categorical = [types.is_dictionary(fields[position].type) for position in kept]
 
-    def blocks() -> Iterator[Block]:
+    def blocks() -> Iterator[CellBlock]:
         done = text_bytes = 0
         with _damage_explained():
             for batch in _batches(source, file.metadata, names):
@@ -52,7 +52,7 @@ def parquet_grid(source: Source) -> Grid:
                     done += len(part)
                     columns = [_plain(column) for column in part.columns]
                     progress = done / max(file.metadata.num_rows, done)
-                    yield Block(rows, np.full(len(part), len(names)), columns, progress)
+                    yield CellBlock(rows, np.full(len(part), len(names)), columns, progress)
 
     if len(set(names)) < len(names):
         raise TableError("Two columns have the same name.", "Rename one of them.")

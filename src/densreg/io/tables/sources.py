@@ -31,7 +31,7 @@ class Source:
         return self.file.read(min(count, self.size - start))
 
     def pieces(self) -> Iterator[tuple[bytes, float]]:
-        """Each with the share of the file that is then read. The last is empty."""
+        """Yield the file in pieces, each with the share that is then read. The last is empty."""
         for start in range(0, self.size, PIECE_BYTES):
             yield self.read(start, PIECE_BYTES), min((start + PIECE_BYTES) / self.size, 1.0)
         yield b"", 1.0

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from densreg._typing import Ints
 from densreg.io.tables.blocks import as_numpy
 from densreg.io.tables.cells import Cells
-from densreg.io.tables.errors import TableError, quoted
+from densreg.io.tables.errors import Option, TableError, quoted
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS
 
 NUMBER, DATE, CATEGORY, TEXT = KINDS = "number", "date", "category", "text"
@@ -136,7 +136,8 @@ class Conventions:
             return "."
         raise TableError(
             f"The mark in {quoted(example.text)} could be a decimal mark or group thousands.",
-            "Say which is the decimal mark: --decimal '.' or --decimal ','.",
+            "Say which is the decimal mark: {} or {}.",
+            *(Option("decimal", mark) for mark in DECIMALS),
             line=example.line,
             column=name,
         )
@@ -150,7 +151,8 @@ class Conventions:
             return order
         raise TableError(
             f"Nothing in the file says which part of {quoted(example.text)} is the day.",
-            f"Use {' or '.join(f'--date-order {order}' for order in best)}.",
+            f"Use {' or '.join(['{}'] * len(best))}.",
+            *(Option("date_order", order) for order in best),
             line=example.line,
             column=name,
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from densreg.io.tables import formats
-from densreg.io.tables.blocks import Block, Grid
+from densreg.io.tables.blocks import CellBlock, Grid
 from densreg.io.tables.body import Body, ragged
 from densreg.io.tables.cells import Cells
 from densreg.io.tables.convert import AS_WRITTEN, BOOLEAN, Converter, spellings_differ
@@ -117,12 +117,12 @@ class Table:
         """All the chunks in one frame."""
         return joined(list(self.chunks(kinds)))
 
-    def _blocks(self) -> Iterable[Block]:
+    def _blocks(self) -> Iterable[CellBlock]:
         if self._layout is None:
             return self._grid.blocks()
         return Body(self._grid, self._layout, self.unit)
 
-    def _cells(self, block: Block, position: int) -> Cells:
+    def _cells(self, block: CellBlock, position: int) -> Cells:
         return Cells(block.columns[position], self._options)
 
     def _survey(self) -> int:
@@ -187,7 +187,7 @@ class Table:
 
 
 def joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """pandas turns categories into plain text when their levels differ."""
+    """Concatenate chunks and keep their categories, which pandas drops if the levels differ."""
     if len(frames) == 1:
         return frames[0]
     levels = {name: "category" for frame in frames for name in frame.select_dtypes("category")}

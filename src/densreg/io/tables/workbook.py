@@ -13,8 +13,8 @@ import openpyxl
 import pyarrow as pa
 
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import Block, Grid, Row, blocks_of, number_text, text_array
-from densreg.io.tables.errors import TableError, quoted
+from densreg.io.tables.blocks import CellBlock, Grid, Row, blocks_of, number_text, text_array
+from densreg.io.tables.errors import Option, TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 from densreg.io.tables.spelling import is_value
 
@@ -65,12 +65,12 @@ def _too_large(limit: str) -> TableError:
     return TableError(f"The workbook passes the limit of {limit}.", "Save the sheet as CSV.")
 
 
-def _choose(sheets: list[Any], wanted: str | None) -> tuple[Any, list[Block]]:
+def _choose(sheets: list[Any], wanted: str | None) -> tuple[Any, list[CellBlock]]:
     """Without a wish, the first visible sheet that holds a table rather than a cover note."""
     if wanted is not None:
         sheet = _find(sheets, wanted)
         return sheet, _blocks(sheet)
-    fallback: tuple[Any, list[Block]] = sheets[0], []
+    fallback: tuple[Any, list[CellBlock]] = sheets[0], []
     for sheet in (sheet for sheet in sheets if sheet.sheet_state == "visible"):
         if blocks := _blocks(sheet):
             rows = blocks[0].take(slice(100)).rows()
@@ -89,11 +89,13 @@ def _find(sheets: list[Any], wanted: str) -> Any:
         return by_name[key]
     titles = ", ".join(quoted(sheet.title) for sheet in sheets)
     raise TableError(
-        f"There is no sheet {quoted(wanted)}, only {titles}.", "Choose one with --sheet NAME."
+        f"There is no sheet {quoted(wanted)}, only {titles}.",
+        "Choose one with {}.",
+        Option("sheet", "NAME"),
     )
 
 
-def _blocks(sheet: Any) -> list[Block]:
+def _blocks(sheet: Any) -> list[CellBlock]:
     """All equally wide: a sheet has no ragged rows."""
     blocks = list(blocks_of(_rows(sheet), 0.0, _mixed_array))
     width = max((len(block.columns) for block in blocks), default=0)

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from densreg._typing import Floats
+from densreg.io.csv_files import write_csv
 from densreg.pipeline.bioassay.fit import model_settings
 from densreg.pipeline.bioassay.grids import cell_centres
 from densreg.pipeline.streams import job_seed
@@ -76,7 +76,7 @@ def run(
             maps += [(name, n, k, zeta(route.samples(points), k)) for name, route in routes.items()]
 
     rows = [(*labels, np.abs(found - reference).mean()) for *labels, found in maps]
-    pd.DataFrame(rows, columns=COLUMNS).assign(repeat=repeat).to_csv(errors, index=False)
+    write_csv(errors, [*COLUMNS, "repeat"], ([*row, repeat] for row in rows))
 
 
 def smoothed_as(draws: Floats, gamma: float, usual_size: int, size: int) -> BaseDraws:

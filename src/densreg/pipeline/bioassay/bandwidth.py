@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from densreg.estimators.loading import load
+from densreg.io.csv_files import write_csv
 from densreg.pipeline.bioassay.grids import cell_centres
 from densreg.pipeline.streams import job_seed
 from densreg.priorcheck import bioassay
@@ -51,4 +52,4 @@ def run(
         for factor, judge in judges.items():
             at_check, *elsewhere = judge.score(map(judge.pvalues, samples))["zeta"]
             rows.append((method, factor, repeat, at_check, np.abs(elsewhere - exact).mean()))
-    pd.DataFrame(rows, columns=COLUMNS).to_csv(scores, index=False)
+    write_csv(scores, COLUMNS, rows)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from densreg.estimators.loading import load
+from densreg.io.csv_files import write_csv
 from densreg.pipeline.streams import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.routes import AdjustedRoute, DirectRoute, Route
@@ -39,7 +40,7 @@ def run(
     }
     comparison = compare_routes(base, routes, space.point(check))
 
-    comparison.pvalues.melt(var_name="method", value_name="pvalue").to_csv(pvalues, index=False)
+    write_csv(pvalues, ["method", "pvalue"], comparison.pvalues.melt().itertuples(index=False))
     findings = {
         "check": check,
         "gamma": gamma,

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from densreg.io.csv_files import write_csv
 from densreg.priorcheck import bioassay
 
 AXES = ["sigma0", "sigma1"]
@@ -34,10 +35,11 @@ def run(
             raise ValueError(
                 f"The pieces of the {name} map hold {len(rows)} points, but the grid has {grid**2}."
             )
-    pd.concat(maps.values()).to_csv(zeta, index=False)
+    points = pd.concat(maps.values())
+    write_csv(zeta, points.columns, points.itertuples(index=False))
 
     errors = pd.concat(pd.read_csv(path) for path in repeats)
-    errors.to_csv(accuracy, index=False)
+    write_csv(accuracy, errors.columns, errors.itertuples(index=False))
 
     checked = json.loads(check_details.read_text())
     findings = {

@@ -3,13 +3,10 @@
 import os
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from http.client import HTTPException
 from pathlib import Path
-from urllib.request import Request, urlopen
 
 from densreg.pipeline.planning.config import Config
-
-PROBE_SECONDS = 5
+from densreg.pipeline.web import requested
 
 
 def mirror_folder(config: Config) -> Path | None:
@@ -21,22 +18,24 @@ def is_offline(config: Config) -> bool:
     return config["offline"] or os.environ.get("DENSREG_OFFLINE", "") not in ("", "0")
 
 
-def unavailable(files: Iterable[str], config: Config, *, probe: bool) -> set[str]:
-    """The files that are in neither the data folder nor the mirror, and that no address offers."""
+def unavailable(files: Iterable[str], config: Config, *, probe: bool) -> dict[str, list[str]]:
+    """Find the files that no folder holds and no address offers, each with the reasons."""
     folders = [folder for folder in (Path(config["data_dir"]), mirror_folder(config)) if folder]
     absent = {file for file in files if not any((folder / file).is_file() for folder in folders)}
     if is_offline(config) or not probe:
-        return absent
-    offers = [(file, url) for file in absent for url in config["downloads"][file]["addresses"]]
-    with ThreadPoolExecutor(len(offers) or 1) as pool:
-        answers = pool.map(_answers, [url for _, url in offers])
-    return absent - {file for (file, _), answer in zip(offers, answers, strict=True) if answer}
+        return {file: ["offline mode forbids a download"] for file in absent}
+    addresses = {file: config["downloads"][file]["addresses"] for file in absent}
+    with ThreadPoolExecutor(sum(map(len, addresses.values())) or 1) as pool:
+        asked = {file: pool.map(_failure, addresses[file]) for file in absent}
+    failures = {file: list(answers) for file, answers in asked.items()}
+    return {file: reasons for file, reasons in failures.items() if all(reasons)}
 
 
-def _answers(address: str) -> bool:
+def _failure(address: str) -> str:
+    """Say why an address offers no file, or nothing if it does."""
     # Some servers refuse HEAD, so start a GET and read none of its body.
     try:
-        with urlopen(Request(address, headers={"User-Agent": "densreg"}), timeout=PROBE_SECONDS):
-            return True
-    except (OSError, HTTPException):
-        return False
+        with requested(address):
+            return ""
+    except OSError as error:
+        return f"{address}: {error}"

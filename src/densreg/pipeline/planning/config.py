@@ -101,7 +101,7 @@ def _read_as_json(config: Config, error: ValidationError) -> None:
 
 
 def _without_nulls(section: Config) -> Config:
-    """None can be a real argument of an estimator, so `params` keeps its own."""
+    """Drop the entries that are null, except in `params`, where None can be a real argument."""
     return {
         key: _without_nulls(value) if isinstance(value, dict) and key != "params" else value
         for key, value in section.items()

@@ -1,5 +1,6 @@
-"""How a rule hands its job to `python -m densreg.pipeline`."""
+"""How a rule hands its job to `python -m densreg.pipeline`, and clears up after it."""
 
+import glob
 import hashlib
 import json
 import re
@@ -63,6 +64,17 @@ def shell_prefix(config: Config, *, conda: bool) -> str:
     else:
         path = shlex.quote(str(PACKAGE.parent)) + '"${PYTHONPATH:+:$PYTHONPATH}"'
     return f"set -euo pipefail; export {exports} PYTHONPATH={path};"
+
+
+def remove_partial_files(outputs: Iterable[str]) -> None:
+    """Delete the temporary files that killed jobs left beside these finished outputs.
+
+    Other such files stay, as another run may be writing in the same folders.
+    """
+    for output in outputs:
+        path = Path(output).resolve()
+        for partial in path.parent.glob(f".partial-*-{glob.escape(path.name[-100:])}"):
+            partial.unlink(missing_ok=True)
 
 
 def _package_alone() -> Path:

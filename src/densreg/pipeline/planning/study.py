@@ -45,7 +45,7 @@ class Study:
 
     @cached_property
     def _checksums(self) -> list[str]:
-        """Snakemake goes by dates, and would miss a table replaced with an older file."""
+        """The files' checksums: by dates alone, Snakemake would miss a table put back as older."""
         if "path" in self._entry:
             return [file_sha256(Path(self._entry["path"]))]
         return [self._config["downloads"][file]["sha256"] for file in self.downloads]

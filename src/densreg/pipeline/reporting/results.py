@@ -35,7 +35,7 @@ class Results:
         bioassay: Path | None = None,
     ) -> Self:
         runs = [read_json(path) for path in details]
-        scores = read_scores([metrics], guarded=True)
+        scores = read_scores([metrics])
         require_complete(
             scores, {(run["dataset"], run["method"], run["seed"]): run["responses"] for run in runs}
         )
@@ -69,7 +69,7 @@ class Results:
         return [self.scores[key] for key in keys] if self.scores.keys() >= set(keys) else []
 
     def dataset_label(self, dataset: str) -> str:
-        """Simulated data says so, whatever label the config gives it."""
+        """Name a dataset for display. Simulated data says so, whatever its label in the config."""
         if dataset not in self.datasets:
             return paper.DATASETS.get(dataset, dataset)
         label = self.datasets[dataset]["label"]
@@ -90,6 +90,6 @@ def mean(values: Sequence[float]) -> float:
 
 
 def sd(values: Sequence[float]) -> float:
-    """Unlike `statistics.stdev`, it accepts an infinite score."""
+    """The standard deviation. Unlike `statistics.stdev`, it accepts an infinite score."""
     centre = mean(values)
     return math.hypot(*(value - centre for value in values)) / math.sqrt(len(values) - 1)

@@ -1,19 +1,18 @@
 """Files of scores, and the check that none of their rows is missing."""
 
 import csv
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
+
+from densreg.io.csv_files import original_text, write_csv
 
 MEAN = "mean"
 """In the place of a response: the average over responses."""
 JOINT = ""
 """In the place of a response: a score of the whole fit."""
 
-# A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _MOST_LISTED = 10
 
 
@@ -31,8 +30,8 @@ RunName: TypeAlias = tuple[str, str, int]
 """Dataset, method and seed."""
 
 
-def read_scores(paths: Iterable[Path], *, guarded: bool = False) -> Scores:
-    """Names stay text, even NA or 001. `guarded` is for a file that `write_scores` wrote."""
+def read_scores(paths: Iterable[Path]) -> Scores:
+    """Gather the scores in these files. Names stay text, even NA or 001."""
     scores: Scores = {}
     for path in paths:
         with path.open(encoding="utf-8", newline="") as file:
@@ -46,7 +45,7 @@ def read_scores(paths: Iterable[Path], *, guarded: bool = False) -> Scores:
                     raise ValueError(
                         f"{place} is not a row of scores. Delete the file and run again."
                     ) from error
-                key = Key._make([*(map(_unguard, names) if guarded else names), seed])
+                key = Key._make([*map(original_text, names), seed])
                 if key in scores:
                     raise ValueError(
                         f"{place} repeats {_describe(key)}. Delete the file and run again."
@@ -56,10 +55,7 @@ def read_scores(paths: Iterable[Path], *, guarded: bool = False) -> Scores:
 
 
 def write_scores(scores: Scores, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*Key._fields, "value"])
-        writer.writerows([*map(_guard, key[:-1]), key.seed, value] for key, value in scores.items())
+    write_csv(path, [*Key._fields, "value"], ([*key, value] for key, value in scores.items()))
 
 
 def require_complete(scores: Scores, planned: Mapping[RunName, Sequence[str]]) -> None:
@@ -110,11 +106,3 @@ def _describe(key: Key) -> str:
         f"{key.split} {key.metric}{response} of dataset {key.dataset!r}, "
         f"method {key.method!r}, seed {key.seed}"
     )
-
-
-def _guard(name: str) -> str:
-    return f"'{name}" if _FORMULA.match(name) else name
-
-
-def _unguard(name: str) -> str:
-    return name.removeprefix("'") if _FORMULA.match(name) else name
