@@ -114,6 +114,7 @@ def test_a_file_as_it_was_saved_gives_the_clean_table_and_says_what_was_done(nam
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "gzip file is cut short"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old .xls"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "not text"),
+        (b"a,b\n\0,1\n", {}, "line 2: This is not text"),
         (CLEAN, {"header_line": 9}, "line 9: There are no names"),
         (CLEAN, {"encoding": "base64"}, "not a known text encoding"),
         (CLEAN, {"separator": "ab"}, "cannot be the separator"),

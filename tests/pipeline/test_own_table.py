@@ -82,8 +82,11 @@ def test_the_table_goes_to_those_that_take_text_or_pick_columns_or_ask_for_it():
         assert not fit_estimator.takes_table(model)
 
 
+@pytest.mark.slow
 def test_the_workflow_and_the_command_agree_on_the_same_rows_and_seed(rows):
-    scores, _ = fit("densreg:DensityRegressor", log_targets=["A"], random_state=3)
+    scores, details = fit("densreg:DensityRegressor", log_targets=["A"], random_state=3)
+    for example in details["examples"]:
+        assert 0.95 < np.trapezoid(example["density"], example["grid"]) < 1.01
     header, *lines = Path("my.csv").read_text().splitlines()
     Path("train.csv").write_text("\n".join([header, *np.array(lines)[np.sort(rows.train_rows)]]))
     command = "fit train.csv --targets A,B --log-targets A --seed 3 --out model.densreg"

@@ -32,7 +32,7 @@ def reported() -> Iterator[None]:
     """Run a command, then show each of its warnings once, or else its error."""
     try:
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
+            warnings.simplefilter("default", DataWarning)  # a long stream's repeats are not stored
             try:
                 yield
             finally:

@@ -131,7 +131,7 @@ def _examples(
             shown += [bound[0, t] for bound in truth[[row]].interval(0.99)]
         margin = 0.15 * np.ptp(shown) or 1.0
         grid = np.linspace(min(shown) - margin, max(shown) + margin, EXAMPLE_GRID)
-        centre, scale = units.centre[t], units.scale[t]
+        centre, scale = float(units.centre[t]), float(units.scale[t])
         found.append(
             {
                 "row": row,

@@ -2,7 +2,6 @@
 
 import codecs
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
@@ -22,7 +21,6 @@ _ENCODINGS = {  # in order of preference
     "utf_16_be": "UTF-16-BE",
 }
 _SAMPLE_BYTES = 1 << 14
-_CELLS = re.compile(r"[^\0,;\t\r\n]*[,;\t\r\n][^\0]*")
 
 
 class Passage(NamedTuple):
@@ -34,7 +32,7 @@ class Passage(NamedTuple):
 
 
 def find_encoding(source: Source) -> str:
-    """Choose the first of the documented encodings in which the file reads as cells.
+    """Choose the first of the documented encodings in which the file reads as a table.
 
     The library's own ranking expects prose: in a short table it takes one € for mojibake.
     """
@@ -44,12 +42,17 @@ def find_encoding(source: Source) -> str:
         threshold=math.inf,
         preemptive_behaviour=False,
     )
-    as_cells = [reading for reading in readings if _CELLS.fullmatch(str(reading))] or readings
-    fitting = {codec for reading in as_cells for codec in reading.could_be_from_charset}
+    tables = [reading for reading in readings if _is_table(str(reading))] or readings
+    fitting = {codec for reading in tables for codec in reading.could_be_from_charset}
     found = next((codec for codec in _ENCODINGS if codec in fitting), "utf_8")
     # A file with some UTF-8 in it is UTF-8 that is damaged or mixed, and is refused at that line.
     utf8 = codecs.iterdecode((piece for piece, _ in source.pieces()), "utf-8", "ignore")
     return "UTF-8" if found == "cp1252" and not all(map(str.isascii, utf8)) else _ENCODINGS[found]
+
+
+def _is_table(text: str) -> bool:
+    """Whether text is mostly digits, marks and Latin letters, as no misreading of UTF-16 is."""
+    return "\0" not in text and 2 * len(text.encode("latin-1", "ignore")) > len(text)
 
 
 def _sample(source: Source) -> bytes:
