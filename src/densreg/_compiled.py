@@ -12,8 +12,8 @@ from numba import njit
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         try:
-            return njit(cache=True, **options)(function)
+            return njit(cache=True, nogil=True, **options)(function)
         except RuntimeError:  # neither the installation nor the user's cache folder is writable
-            return njit(**options)(function)
+            return njit(nogil=True, **options)(function)
 
     return decorate

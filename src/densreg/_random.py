@@ -4,7 +4,7 @@ from numbers import Integral
 
 import numpy as np
 
-from densreg._typing import Seed
+from densreg._typing import Ints, Seed
 
 
 def resolve_seed(random_state: Seed) -> int:
@@ -25,3 +25,12 @@ def resolve_seed(random_state: Seed) -> int:
 def stream(seed: int, purpose: str, count: int = 0) -> np.random.Generator:
     """An independent stream for each purpose and count, so that no generator need be saved."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(count, *purpose.encode())))
+
+
+def hashed(identities: Ints, seed: int) -> np.ndarray:
+    """64 random bits for each identity, by SplitMix64: the same in any batch, and any NumPy."""
+    bits = (identities.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits += np.uint64(seed % 2**64)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return bits

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from densreg.density.encoding.categories import Categories, variance_between
 from densreg.density.encoding.cells import as_floats, kind_of
 from densreg.density.encoding.numbers import Numbers
+from densreg.density.folds import Folds
 from densreg.density.responses.values import ordinary_range, resolution
 
 NOON = 18263.5  # 2020-01-02
@@ -53,7 +54,7 @@ def test_a_date_that_could_be_read_two_ways_is_refused():
 
 def test_a_rows_level_mean_leaves_out_its_own_response():
     rng = np.random.default_rng(0)
-    level, folds = rng.integers(40, size=400).astype(float), np.arange(400) % 10
+    level, folds = rng.integers(40, size=400).astype(float), Folds(np.arange(400) % 10)
     Y = np.sin(level)[:, None] + rng.normal(0, 0.3, (400, 1))
     first = Categories.learn(level, Y, folds)[1]
     indicated = first[:, :-2].any(axis=1)

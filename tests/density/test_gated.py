@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from densreg.density.experts.gated import GatedMixture, _products
+from densreg.density.folds import Folds
 from tests.samples import two_modes, two_modes_logpdf
 
 V = np.hstack(two_modes(2000))
@@ -17,8 +18,8 @@ def learn(rows, n_components=2):
         n_components=n_components,
         df=100,
         floor=np.zeros(3),
-        folds=np.arange(len(rows)) % 4,
-        rng=np.random.default_rng(0),
+        folds=Folds(np.arange(len(rows)) % 4),
+        seed=0,
     )
 
 

@@ -5,21 +5,22 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime, minimize
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from sklearn.linear_model import enet_path
 
 from densreg.density.experts.gates import rank_features
-from densreg.density.learners.base import N_FOLDS, Rows
+from densreg.density.folds import Folds
+from densreg.density.learners.base import Task
 from densreg.density.learners.boosting import Boosted
-from densreg.density.learners.forest import Forest
 from densreg.density.learners.kernel_ridge import RIDGES, KernelRidge
-from densreg.density.learners.linear import Linear
+from densreg.density.learners.linear import L1_SHARE, Linear, penalty_path
 from densreg.density.learners.matern import Matern, neg_log_posterior
-from densreg.density.learners.mean import convex_weights
+from densreg.density.learners.mean import LEARNERS, convex_weights
 from densreg.density.learners.spread import DF, fit_log_scale
 from tests.samples import smooth
 
 
-def rows_of(X, Y):
-    return Rows(X, Y, np.arange(len(X)) % N_FOLDS, 0)
+def task_of(X, Y):
+    return Task(X, Y, Folds(np.arange(len(X)) % 10), 0)
 
 
 @pytest.mark.parametrize(("is_smooth", "nu", "tolerance"), [(True, 2.5, 1e-9), (False, 0.5, 1e-3)])
@@ -41,7 +42,7 @@ def test_an_irrelevant_input_gets_a_long_length_scale():
     assert scales[1] > 5 * scales[0]
 
 
-def test_kernel_ridge_is_a_gaussian_process_and_its_guesses_really_leave_one_out():
+def test_kernel_ridge_is_a_gaussian_process_and_its_predictions_really_leave_one_out():
     (X, Y), new = smooth(25, m=1), smooth(5, seed=1)[0]
     kernel = kernels.Matern(np.sqrt(5), nu=2.5)
 
@@ -52,38 +53,46 @@ def test_kernel_ridge_is_a_gaussian_process_and_its_guesses_really_leave_one_out
         return np.hstack([process(ridge, np.arange(25) != i).predict(X[[i]]) for i in range(25)])
 
     ridge = min(RIDGES[4:14], key=lambda r: np.sum((left_out(r) - Y[:, 0]) ** 2))
-    model, guess = KernelRidge._solve(
-        Matern(True, np.zeros(2)), X, rows_of(X, Y), np.ones(25, bool)
+    model, held_out = KernelRidge._solve(
+        Matern(True, np.zeros(2)), X, task_of(X, Y), np.ones(25, bool)
     )
     mean, std = process(ridge, slice(None)).predict(new, return_std=True)
-    assert_allclose(guess.mean[:, 0], left_out(ridge), atol=1e-3)
+    assert_allclose(held_out.mean[:, 0], left_out(ridge), atol=1e-3)
     assert_allclose(model.predict(new).mean[:, 0], mean, atol=1e-3)
     assert_allclose(model.predict(new).spread[:, 0], np.sqrt(model.amplitude) * std, rtol=0.01)
 
 
-@pytest.mark.parametrize(
-    "learn",
-    [KernelRidge.learn, Linear.learn, Forest.learn, lambda rows: Boosted.learn(rows, np.ones(1))],
-    ids=["kernel", "linear", "forest", "boosted"],
-)
-def test_held_out_guesses_cannot_predict_pure_noise(learn):
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_held_out_predictions_cannot_predict_pure_noise(learner):
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(100, 60)), rng.normal(size=(100, 1))
-    guess = learn(rows_of(X, Y))[1].mean
-    assert np.corrcoef(guess[:, 0], Y[:, 0])[0, 1] < 3 / np.sqrt(100)
+    held_out = learner.learn(task_of(X, Y)).held_out.mean
+    assert np.corrcoef(held_out[:, 0], Y[:, 0])[0, 1] < 3 / np.sqrt(100)
+
+
+@pytest.mark.parametrize(("n", "p"), [(60, 5), (20, 30)])
+def test_the_elastic_net_agrees_with_scikit_learn(n, p):
+    rng, penalties = np.random.default_rng(0), np.geomspace(1, 0.05, 6)
+    X = rng.normal(size=(n, p)) + rng.normal(size=(n, 1))
+    y = 3 + X[:, 0] - X[:, 2] + rng.normal(0, 0.3, n)
+    centred = X - X.mean(axis=0), y - y.mean()
+    expected = enet_path(*centred, l1_ratio=L1_SHARE, alphas=penalties, tol=1e-10)[1]
+    coef, intercept = penalty_path(X, y[:, None], penalties)
+    assert_allclose(coef[:, 0], expected, atol=2e-3)
+    assert_allclose(intercept[0], y.mean() - X.mean(axis=0) @ expected, atol=2e-3)
 
 
 def test_the_linear_learner_finds_two_inputs_among_more_than_there_are_rows():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 200))
-    model, _ = Linear.learn(rows_of(X, X[:, [3]] - X[:, [7]] + rng.normal(0, 0.1, (80, 1))))
+    model, _ = Linear.learn(task_of(X, X[:, [3]] - X[:, [7]] + rng.normal(0, 0.1, (80, 1))))
     assert np.flatnonzero(np.abs(model.coef) > 0.1).tolist() == [3, 7]
 
 
 def test_a_missing_openmp_runtime_gets_its_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "lightgbm", None)
     with pytest.raises(ImportError, match="libomp"):
-        Boosted.learn(rows_of(*smooth(20)), np.ones(2))
+        Boosted.learn(task_of(*smooth(20)))
 
 
 def test_the_stack_agrees_with_a_constrained_optimiser():

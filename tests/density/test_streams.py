@@ -44,11 +44,17 @@ def test_one_more_row_counts_at_once_and_fit_starts_afresh():
 def test_fit_learns_from_rows_that_it_does_not_store_whatever_its_chunks():
     model = DensityRegressor(memory=30, random_state=0).fit(X, Y)
     chunks = [(X[:150], Y[:150]), (X[150:], Y[150:])]
-    assert_same_predictions(clone(model)._fit_chunks(lambda: chunks), model, NEW[:9])
+    assert_same_predictions(clone(model).fit_chunks(lambda: chunks), model, NEW[:9])
     stored = model._state.store.sample().numbers
     others = np.where(np.isin(np.arange(400), stored)[:, None], Y, Y + 0.2)
     assert len(stored) == 30
     assert np.mean(clone(model).fit(X, others).predict(NEW) - model.predict(NEW)) > 0.1
+
+
+def test_chunks_that_cannot_be_read_twice_are_refused():
+    once = iter([(X[:5], Y[:5])])
+    with pytest.raises(ValueError, match="5 rows at first, and then 0"):
+        DensityRegressor().fit_chunks(lambda: once)
 
 
 def test_a_model_file_does_not_grow_with_the_stream(tmp_path):
@@ -72,6 +78,7 @@ def test_a_gross_response_is_reported_and_costs_little(row, usual):
     with pytest.warns(DataWarning, match=f"-9999 of 'y1' .*row {row}"):
         model = streamed(X, spoilt, [5, 390])
     assert model.log_score(NEW, TRUTH) > usual - 0.05
+    assert model.findings_.gross == ((row, 0, -9999),)
 
 
 def test_a_row_that_proves_gross_later_is_named_at_the_callers_line():

@@ -25,7 +25,8 @@ SEEDED = settings(
 
 def answers(path, original):
     inputs = json.loads(original.with_suffix(".json").read_text())["inputs"]
-    return load(path).predict(pd.DataFrame(inputs).to_numpy())
+    dist = load(path).predict_dist(pd.DataFrame(inputs).to_numpy())
+    return np.stack([dist.mean(), dist.quantile(0.9)])
 
 
 def places(node):
@@ -63,7 +64,7 @@ def test_an_edited_setting_is_refused_or_leaves_a_model_that_answers(
 
     (tmp_path / "model").write_bytes(with_member(original.read_bytes(), ".json", edited))
     with suppress(ModelFileError):
-        assert len(answers(tmp_path / "model", original)) == 2
+        assert np.isfinite(answers(tmp_path / "model", original)).all()
 
 
 @SEEDED
@@ -78,7 +79,7 @@ def test_an_edited_array_is_refused_or_leaves_a_model_that_answers(tmp_path, ori
         member = data.draw(st.sampled_from(archive.namelist()[1:]))
     (tmp_path / "model").write_bytes(with_member(original.read_bytes(), member, edited))
     with suppress(ModelFileError), np.errstate(all="ignore"):
-        assert len(answers(tmp_path / "model", original)) == 2
+        assert np.isfinite(answers(tmp_path / "model", original)).all()
 
 
 def test_a_file_that_would_unpack_to_far_more_is_refused(tmp_path):

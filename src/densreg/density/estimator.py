@@ -13,9 +13,9 @@ from densreg.density.layout import Layout
 from densreg.density.state import DensityState
 from densreg.density.store import Store
 from densreg.estimators.base import DistributionRegressor, Restore
-from densreg.estimators.screening import warn_of_empty_responses
+from densreg.estimators.findings import Findings, warn_of_empty_responses
 from densreg.estimators.validation import check_count, check_positive
-from densreg.io.records import from_record, to_record
+from densreg.io.records import entry, to_record
 
 
 class DensityRegressor(DistributionRegressor):
@@ -68,22 +68,31 @@ class DensityRegressor(DistributionRegressor):
 
     def fit(self, X: Table, y: Table) -> Self:
         """Start afresh, and learn from all the rows. Their order matters only with `half_life`."""
-        return self._fit_chunks(lambda: [(X, y)])
+        return self.fit_chunks(lambda: [(X, y)])
 
-    def _fit_chunks(self, read: Callable[[], Iterable[tuple[Table, Table]]]) -> Self:
-        """`fit` in bounded memory. `read` is called twice, and must yield the same chunks."""
+    def _fit_chunks(self, read: Any) -> Self:  # TEMPORARY
+        return self.fit_chunks(read)
+
+    def fit_chunks(self, read: Callable[[], Iterable[tuple[Table, Table]]]) -> Self:
+        """`fit` to a table that is too large to hold, with the same result.
+
+        `read()` yields the table as pairs (X, y). It is called twice, first to draw the stored
+        rows and then to learn the others, and must yield the same rows both times.
+        """
         layout, store, n_rows = None, self._new_store(), 0
         for X, y in read():
             layout, cells, Y = (layout or Layout.of(X, y, self.log_targets)).read(X, y)
             store, n_rows = store.extended(*layout.usable(cells, Y)), n_rows + len(Y)
-        if layout is None or not store.n_rows:
+        if layout is None:
+            raise ValueError("read() gave no chunk: there is nothing to learn.")
+        if not store.n_rows:
             raise ValueError(
                 "Every row of y has an empty response (NaN): there is nothing to learn."
             )
         warn_of_empty_responses(n_rows - store.n_rows, n_rows)
-        state = DensityState.learnt(layout, store, self.verbose)
-        self._state = state.with_unsampled(layout.read(X, y)[1:] for X, y in read())
-        return self
+        state, findings = DensityState.learnt(layout, store, self.verbose), Findings()
+        state = state.with_unsampled((layout.read(X, y)[1:] for X, y in read()), findings)
+        return self._adopt(state, findings, afresh=True)
 
     def partial_fit(self, X: Table, y: Table) -> Self:
         """Learn more rows, in their order, with the settings that the model began with.
@@ -97,9 +106,11 @@ class DensityRegressor(DistributionRegressor):
         layout, cells, Y = layout.read(X, y)
         n_empty = np.count_nonzero(np.isnan(Y).any(axis=1))
         warn_of_empty_responses(int(n_empty), len(Y))
-        if before or n_empty < len(Y):
-            self._state = DensityState.continued(before, layout, store, (cells, Y), self.verbose)
-        return self
+        if not before and n_empty == len(Y):
+            return self
+        findings = self._findings_so_far()
+        state = DensityState.continued(before, layout, store, (cells, Y), findings, self.verbose)
+        return self._adopt(state, findings, afresh=False)
 
     def _new_store(self) -> Store:
         check_count("memory", self.memory, 10)
@@ -110,7 +121,7 @@ class DensityRegressor(DistributionRegressor):
 
     @property
     def input_kinds_(self) -> dict[str, str]:
-        return dict(zip(self._fitted.columns.inputs, self._state.layout.kinds, strict=True))
+        return self.describe().input_kinds
 
     @property
     def held_out_(self) -> dict[str, Any]:
@@ -145,6 +156,6 @@ class DensityRegressor(DistributionRegressor):
 
     @classmethod
     def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
-        model = cls(**record["params"])
-        model._state = from_record(DensityState, record["state"])
+        model = cls().set_params(**entry(record, "params", dict))
+        model._state = entry(record, "state", DensityState)
         return model

@@ -11,14 +11,16 @@ from densreg._typing import Floats, Table
 from densreg.density.encoding.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of
 from densreg.distributions.arguments import positions
 from densreg.errors import DataWarning
-from densreg.estimators.screening import warn_caller
+from densreg.estimators.findings import warn_caller
 from densreg.estimators.validation import Columns, numbers, responses
+from densreg.io.records import stored
 
 MODEL = "DensityRegressor"
 MANY_LEVELS = 20
 MOST_RESPONSES = 100
 
 
+@stored("Layout")
 @dataclass(frozen=True)
 class Layout:
     columns: Columns

@@ -8,6 +8,7 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.density.store import Store
+from densreg.io.records import stored
 
 GROWTH, GROWTH_WHEN_FULL = 0.25, 1.0
 NOVEL_SHARE, LEAST_NOVEL = 0.04, 10
@@ -16,6 +17,7 @@ MOST_SINGLES = 0.01
 """A text column with more levels that occur once, such as an ID, is always novel: ignore it."""
 
 
+@stored("Schedule")
 @dataclass(frozen=True)
 class Schedule:
     rows_left: int
@@ -46,7 +48,7 @@ class Schedule:
         return self.rows_left <= 0 or bool(np.any(self.novel_left <= 0))
 
     def advanced(self, cells: Floats) -> tuple[Self, int]:
-        """Take rows until learning is due or they run out. Also returns how many were taken."""
+        """Take rows until learning is due or they run out, and say how many were taken."""
         cells = cells[: self.rows_left]
         known = (self.low <= cells) & (cells <= self.high)
         for k, seen in zip(self.texts, self.levels, strict=True):

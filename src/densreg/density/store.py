@@ -5,11 +5,14 @@ With a half-life, a row's chance of being kept halves with each half-life of its
 """
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
+from densreg._random import hashed
 from densreg._typing import Floats, Ints
+from densreg.density.rows import Rows
+from densreg.io.records import stored
 
 HALF_LIVES_HELD = 3
 """Weights that halve every h rows have an effective sample size of 2.9 h."""
@@ -17,20 +20,7 @@ HALF_LIVES_USED = 6
 MOST_BLOCKS = 64
 
 
-@dataclass(frozen=True)
-class Block:
-    numbers: Annotated[Ints, "n"]
-    """Each row's place in the stream."""
-    cells: Annotated[Floats, "n p", "gaps"]
-    Y: Annotated[Floats, "n m"]
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def __getitem__(self, rows: slice | np.ndarray) -> "Block":
-        return Block(self.numbers[rows], self.cells[rows], self.Y[rows])
-
-
+@stored("Store")
 @dataclass(frozen=True)
 class Store:
     memory: int
@@ -38,7 +28,7 @@ class Store:
     seed: int
     n_rows: int
     """The rows seen."""
-    blocks: list[Block]
+    blocks: list[Rows]
     """New rows wait here, so that adding one does not copy all the others."""
 
     @property
@@ -47,7 +37,7 @@ class Store:
         return int(min(self.memory, held))
 
     def extended(self, cells: Floats, Y: Floats) -> Self:
-        block = Block(self.n_rows + np.arange(len(Y)), cells.copy(), Y.copy())
+        block = Rows(self.n_rows + np.arange(len(Y)), cells.copy(), Y.copy())
         store = replace(self, n_rows=self.n_rows + len(Y), blocks=[*self.blocks, block])
         waiting = sum(map(len, store.blocks[1:]))
         crowded = len(store.blocks) > MOST_BLOCKS or waiting > self.capacity
@@ -55,13 +45,11 @@ class Store:
 
     def settled(self) -> Self:
         """The same store as one block of at most `capacity` rows, oldest first."""
-        numbers = np.concatenate([block.numbers for block in self.blocks])
-        kept = np.sort(np.argsort(-self._priorities(numbers), kind="stable")[: self.capacity])
-        cells = np.concatenate([block.cells for block in self.blocks])
-        Y = np.concatenate([block.Y for block in self.blocks])
-        return replace(self, blocks=[Block(numbers, cells, Y)[kept]])
+        rows = Rows.joined(self.blocks)
+        kept = np.argsort(-self._priorities(rows.numbers), kind="stable")[: self.capacity]
+        return replace(self, blocks=[rows[np.sort(kept)]])
 
-    def sample(self) -> Block:
+    def sample(self) -> Rows:
         """The rows to learn from. A lone survivor of an old regime would only be an outlier."""
         rows = self.settled().blocks[0]
         return rows[self.weights(rows.numbers) > 0]
@@ -75,10 +63,6 @@ class Store:
         return np.exp2(-age / (self.half_life or np.inf))
 
     def _priorities(self, numbers: Ints) -> Floats:
-        # Priority sampling keeps the largest weight/u. SplitMix64 gives u, the same in any NumPy.
-        bits = (numbers.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
-        bits += np.uint64(self.seed % 2**64)
-        for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
-            bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-        priorities = -np.log2(bits + 1.0)
+        # Priority sampling keeps the largest weight/u, for a uniform u.
+        priorities = -np.log2(hashed(numbers, self.seed) + 1.0)
         return priorities if self.half_life is None else priorities + numbers / self.half_life

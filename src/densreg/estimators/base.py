@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
 from typing import Any, Protocol, Self
@@ -15,10 +17,32 @@ from densreg._threads import one_thread
 from densreg._typing import Floats, Table
 from densreg.distributions.base import Distribution, Explicit
 from densreg.distributions.deferred import predict_within_memory
+from densreg.estimators.findings import Findings
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.model_file import PathLike, write_record
+from densreg.io.records import to_record
 
 Restore = Callable[[dict[str, Any]], "DistributionRegressor"]
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a fitted model knows of its table, for a program that presents or feeds it."""
+
+    columns: Columns
+    input_kinds: dict[str, str]
+    row_size: int
+    """About how many numbers it takes to predict one row."""
+    method: str | None = None
+    """Which of the paper's methods made the fit; None for `DensityRegressor`."""
+    logged: list[str] = field(default_factory=list)
+    unseen: dict[str, Callable[[Table], np.ndarray]] = field(default_factory=dict)
+    """For each text input, a function that marks the cells of a series whose level is new."""
+    stored_rows: Callable[[], Floats] | None = None
+    """Gives the stored inputs and responses side by side. A date is in days, a level a hash."""
+    capacity: int = 0
+    """The most rows that it stores."""
+    half_life: float | None = None
 
 
 class Fitted(Protocol):
@@ -39,9 +63,19 @@ class Fitted(Protocol):
     def coordinates(self, X: Floats) -> Floats:
         """The inputs as numbers without gaps, between which distances make sense."""
 
+    def describe(self) -> Description: ...
+
 
 class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
-    """A regressor that predicts the joint distribution of its responses."""
+    """A regressor that predicts the joint distribution of its responses.
+
+    Attributes
+    ----------
+    findings_ : Findings
+        The gross responses and drifting inputs that it has warned of since it was fitted or loaded.
+    notes_ : dict
+        Plain data of your own, which is saved with the model. `fit` empties it.
+    """
 
     _record_name: str  # stays the same in subclasses, whose code a model file does not hold
     _state: Any
@@ -67,6 +101,10 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
     def save(self, path: PathLike) -> None:
         """Write the model as plain arrays and JSON, for `densreg.load`."""
         write_record(path, self._record())
+
+    def describe(self) -> Description:
+        """The model's columns, what each was taken for, and the rows that it stores."""
+        return self._fitted.describe()
 
     @property
     def n_features_in_(self) -> int:
@@ -100,6 +138,17 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         self._check_fitted()
         return self._state
 
+    def _findings_so_far(self) -> Findings:
+        return copy(self.findings_) if self.__sklearn_is_fitted__() else Findings()
+
+    def _adopt(self, state: Any, findings: Findings, *, afresh: bool) -> Self:
+        """The last step of all learning, so that a call that fails changes nothing."""
+        if afresh or not self.__sklearn_is_fitted__():
+            self.notes_: dict[str, Any] = {}
+        self.findings_: Findings = findings
+        self._state = state
+        return self
+
     def _inputs(self, X: Table) -> Floats:
         """New inputs, checked against the training columns, as `Fitted.predict` takes them."""
         columns, rows = self._fitted.columns, numbers(X, "X")
@@ -127,7 +176,7 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _record(self) -> dict[str, Any]:
         self._check_fitted()
-        return {"estimator": self._record_name, **self._export()}
+        return {"estimator": self._record_name, **self._export(), "notes": to_record(self.notes_)}
 
     @abstractmethod
     def _export(self) -> dict[str, Any]: ...

@@ -7,12 +7,14 @@ import numpy as np
 
 from densreg.errors import ModelFileError
 from densreg.estimators.base import DistributionRegressor
-from densreg.io.model_file import PathLike, reading_record
+from densreg.estimators.findings import Findings
+from densreg.io.model_file import PathLike, as_damage, read_record
+from densreg.io.records import entry
 
 MODULES = {
-    "AdjustedRegressor": "mdp.adjusted",
-    "DensityRegressor": "density.estimator",
-    "MDPRegressor": "mdp.estimator",
+    "AdjustedRegressor": "densreg.mdp.adjusted",
+    "DensityRegressor": "densreg.density.estimator",
+    "MDPRegressor": "densreg.mdp.estimator",
 }
 """Only the estimator that a file holds is imported."""
 
@@ -22,22 +24,32 @@ def load(path: PathLike) -> Any:
 
     Raises `ModelFileError` if the file is damaged, is no model file, or is from a newer release.
     """
-    with reading_record(path) as record:
-        return estimator_in(record, path)
-
-
-def estimator_in(whole: dict[str, Any], path: PathLike) -> Any:
-    """Call this inside `reading_record`, which reports a failure as damage."""
 
     def restore(record: dict[str, Any]) -> DistributionRegressor:
-        name = record["estimator"]
+        name = entry(record, "estimator", str)
         if name not in MODULES:
             raise ModelFileError(f"{path} holds a {name!r}, which needs a newer densreg.")
-        module = import_module(f"densreg.{MODULES[name]}")
-        return getattr(module, name)._import(record, restore)
+        model = getattr(import_module(MODULES[name]), name)._import(record, restore)
+        model.findings_, model.notes_ = Findings(), entry(record, "notes", dict[str, Any])
+        return model
 
-    model = restore(whole)
-    # The parts were checked one by one; a prediction shows whether they fit together.
-    with np.errstate(all="ignore"):
-        model._predict_checked(np.broadcast_to(0.0, (1, model.n_features_in_))).mean()
+    record = read_record(path)
+    with as_damage(path, ValueError):
+        model = restore(record)
+    with as_damage(path, ValueError, IndexError, ArithmeticError):
+        _try_a_prediction(model)
     return model
+
+
+def _try_a_prediction(model: DistributionRegressor) -> None:
+    """The parts were checked one by one; a prediction shows whether they fit together."""
+    with np.errstate(all="ignore"):
+        dist = model._predict_checked(np.broadcast_to(0.0, (1, model.n_features_in_)))
+        mean = dist.mean()
+        answers = [mean, dist.std(), dist.logpdf(np.nan_to_num(mean)) if dist.has_density else 0]
+    if any(np.isnan(answer).any() for answer in answers):
+        raise ValueError("it predicts NaN")
+
+
+def estimator_in(whole: dict[str, Any], path: PathLike) -> Any:  # TEMPORARY
+    return load(path)

@@ -29,6 +29,6 @@ def steps(names: Sequence[str], verbose: int) -> Iterator[Callable[[str], None]]
     with Progress(*columns, console=Console(stderr=True)) as progress:
         task = progress.add_task("Learning", total=len(names))
         yield lambda name: progress.update(
-            task, description=f"Learning: {name.lower()}", completed=names.index(name)
+            task, description=f"Learning: {name}", completed=names.index(name)
         )
         progress.update(task, description="Learnt", completed=len(names))

@@ -6,8 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats
+from densreg.io.records import stored
 
 
+@stored("Scaler")
 @dataclass(frozen=True)
 class Scaler:
     centre: Annotated[Floats, "columns"]

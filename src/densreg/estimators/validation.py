@@ -9,11 +9,13 @@ from sklearn.utils import check_array
 
 from densreg._typing import Floats, Table
 from densreg.distributions.arguments import column_names, default_names
+from densreg.io.records import stored
 
 LARGEST_VALUE = 1e100
 """Sums of squares of anything larger could overflow."""
 
 
+@stored("Columns")
 @dataclass(frozen=True)
 class Columns:
     """The columns that a model was trained on. Names are None for arrays."""

@@ -14,8 +14,9 @@ from numpy.lib import format as npy
 
 from densreg.errors import ModelFileError
 from densreg.io.atomic import replacing
+from densreg.io.migrations import VERSION, migrated
 
-FORMAT, VERSION = "densreg", 1
+FORMAT = "densreg"
 MANIFEST, ARRAY_KEY = "model.json", "$array"
 MAX_MANIFEST_BYTES = 64 * 2**20
 MAX_UNPACKING = 20
@@ -41,9 +42,13 @@ def _set_aside(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     """Move the arrays of a record into `arrays`, and leave their names in their place."""
     if isinstance(value, np.ndarray):
         member = f"{name[1:]}.npy"
+        while member in arrays:  # a key of a user's notes may hold a slash
+            member = f"_{member}"
         arrays[member] = value
         return {ARRAY_KEY: member}
     if isinstance(value, dict):
+        if ARRAY_KEY in value:
+            raise ValueError(f"A model file cannot hold the key {ARRAY_KEY!r}. Rename it.")
         return {key: _set_aside(item, f"{name}/{key}", arrays) for key, item in value.items()}
     if isinstance(value, list):
         return [_set_aside(item, f"{name}/{i}", arrays) for i, item in enumerate(value)]
@@ -62,25 +67,38 @@ def is_model_file(path: PathLike) -> bool:
             return False
 
 
-@contextmanager
-def reading_record(path: PathLike) -> Iterator[dict[str, Any]]:
-    """Yield a file's record. Whatever then fails to make sense of it is reported as damage."""
+def read_record(path: PathLike) -> dict[str, Any]:
+    """A file's record, in today's format."""
     with Path(path).open("rb") as file:
         if file.read(2) != b"PK":
             raise ModelFileError(f"{path} is not a densreg model file.")
-        try:
-            with zipfile.ZipFile(file) as archive:
-                record = _read(archive, path, os.fstat(file.fileno()).st_size)
-            yield record
-        except (ModelFileError, ImportError, MemoryError):
-            raise
-        except Exception as error:
-            raise ModelFileError(
-                f"{path} is damaged or cut off ({error}). Restore it from a copy, or fit again."
-            ) from error
+        # Only the zip, JSON and array parsers run here, and damage can make them raise anything.
+        with as_damage(path, Exception), zipfile.ZipFile(file) as archive:
+            record, version = _read(archive, path, os.fstat(file.fileno()).st_size)
+    return migrated(record, version)
 
 
-def _read(archive: zipfile.ZipFile, path: PathLike, file_size: int) -> dict[str, Any]:
+@contextmanager
+def as_damage(path: PathLike, *kinds: type[Exception]) -> Iterator[None]:
+    """Report errors of these kinds as damage to the file. Any other is a fault of the program."""
+    try:
+        yield
+    except (ModelFileError, MemoryError):
+        raise
+    except kinds as error:
+        raise ModelFileError(
+            f"{path} is damaged or cut off ({error}). Restore it from a copy, or fit again."
+        ) from error
+
+
+@contextmanager
+def reading_record(path: PathLike) -> Iterator[dict[str, Any]]:  # TEMPORARY
+    with as_damage(path, ValueError):
+        yield read_record(path)
+
+
+def _read(archive: zipfile.ZipFile, path: PathLike, file_size: int) -> tuple[dict[str, Any], int]:
+    """The archive's record, and its format version."""
     if MANIFEST not in archive.namelist():
         raise ModelFileError(f"{path} is not a densreg model file.")
     unpacked = sum(member.file_size for member in archive.infolist())
@@ -97,6 +115,8 @@ def _read(archive: zipfile.ZipFile, path: PathLike, file_size: int) -> dict[str,
             f"{path} has format version {manifest['version']}, and comes from a newer densreg. "
             f"This one reads up to version {VERSION}: upgrade it."
         )
+    if manifest["version"] not in range(1, VERSION + 1):
+        raise ValueError("it has no format version")
     unread = {member.filename: member for member in archive.infolist()}
 
     def with_arrays(value: Any) -> Any:
@@ -106,7 +126,7 @@ def _read(archive: zipfile.ZipFile, path: PathLike, file_size: int) -> dict[str,
             return {key: with_arrays(item) for key, item in value.items()}
         return [with_arrays(item) for item in value] if isinstance(value, list) else value
 
-    return dict(with_arrays(manifest["model"]))
+    return dict(with_arrays(manifest["model"])), int(manifest["version"])
 
 
 def _read_array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:

@@ -1,15 +1,17 @@
 """Dataclasses to and from records: nested dicts and lists of JSON values and plain arrays.
 
+A record is known by the tag that `stored` gives its class, so the class can move and be renamed.
 Reading is driven by the type annotations, so only the expected classes are ever built. An array
 annotated `Annotated[Floats, "T D"]` must be finite and have those axes, and an axis name means
-one length throughout its dataclass; a further annotation, "gaps", lets NaN through. A field that
-a later release adds needs a default.
+one length throughout its dataclass; a further annotation, "gaps", lets NaN through. A change of
+fields needs an entry in `migrations`.
 """
 
 import dataclasses
+from collections.abc import Callable
 from functools import cache
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -18,11 +20,25 @@ from densreg._typing import Floats, Ints
 TYPE_KEY = "type"
 DTYPES: dict[Any, type] = {Floats: np.float64, Ints: np.int64}
 
+TAG = "__record_tag__"
+
+Class = TypeVar("Class", bound=type)
+
+
+def stored(tag: str) -> Callable[[Class], Class]:
+    """Give a dataclass the tag by which model files know it. A released tag never changes."""
+
+    def tagged(kind: Class) -> Class:
+        setattr(kind, TAG, tag)
+        return kind
+
+    return tagged
+
 
 def to_record(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {f.name: to_record(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {TYPE_KEY: type(value).__name__, **fields}
+        return {TYPE_KEY: getattr(value, TAG, type(value).__name__), **fields}
     if isinstance(value, dict):
         return {key: to_record(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -57,11 +73,27 @@ def from_record(kind: Any, record: Any, axes: dict[str, int] | None = None) -> A
     return record
 
 
+def entry(record: dict[str, Any], name: str, kind: Any) -> Any:
+    """Rebuild one named part of a record. An error says where in the record it lies."""
+    return _entry(record, name, kind, {})
+
+
+def _entry(record: dict[str, Any], name: str, kind: Any, axes: dict[str, int]) -> Any:
+    if name not in record:
+        raise ValueError(f"{name} is missing")
+    try:
+        return from_record(kind, record[name], axes)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
 def _looks_like(kind: Any, record: Any) -> bool:
     if kind is Any:
         return True
     if dataclasses.is_dataclass(kind):
-        return isinstance(record, dict) and record.get(TYPE_KEY) == getattr(kind, "__name__", "")
+        return isinstance(record, dict) and record.get(TYPE_KEY) == getattr(
+            kind, TAG, getattr(kind, "__name__", "")
+        )
     if kind is float:
         return isinstance(record, int | float) and bool(np.isfinite(float(record)))
     origin = get_origin(kind)
@@ -75,15 +107,10 @@ def _field_types(kind: type) -> dict[str, Any]:
 
 
 def _dataclass(kind: Any, record: dict[str, Any]) -> Any:
-    hints, axes, fields = _field_types(kind), dict[str, int](), {}
-    for name in record.keys() - {TYPE_KEY}:
-        if name not in hints:
-            raise ValueError(f"{kind.__name__} has no field {name!r}")
-        try:
-            fields[name] = from_record(hints[name], record[name], axes)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
-    return kind(**fields)
+    hints, axes = _field_types(kind), dict[str, int]()
+    if unknown := record.keys() - {TYPE_KEY, *hints}:
+        raise ValueError(f"{record[TYPE_KEY]} has no field {min(unknown)!r}")
+    return kind(**{name: _entry(record, name, hint, axes) for name, hint in hints.items()})
 
 
 def _checked_array(

@@ -1,7 +1,7 @@
 """The paper's regression adjustment, around any of the package's models."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Annotated, Any, Self
@@ -12,20 +12,22 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 
 from densreg._typing import Floats, Ints, Seed, Table
+from densreg.distributions.base import Distribution
 from densreg.distributions.particles import Particles
+from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
-from densreg.estimators.base import DistributionRegressor, Fitted, Restore, predictions
+from densreg.estimators.base import Description, DistributionRegressor, Fitted, Restore, predictions
+from densreg.estimators.findings import warn_caller
 from densreg.estimators.scaling import Scaler
-from densreg.estimators.screening import warn_caller
 from densreg.estimators.validation import Columns, check_count
-from densreg.io.records import from_record, to_record
-from densreg.mdp.inference.adjustment import adjust, errors_by_size
+from densreg.io.records import entry, stored, to_record
 from densreg.mdp.neighbours import NeighbourIndex
 
 CANDIDATE_SIZES = (5, 10, 20, 50, 100)
 ROWS_FOR_CHOICE = 2000
 
 
+@stored("Neighbourhood")
 @dataclass(frozen=True)
 class Neighbourhood:
     """The training rows: where they lie, and each response's level in its own prediction."""
@@ -67,6 +69,9 @@ class _Adjusted:
 
     def coordinates(self, X: Floats) -> Floats:
         return self.model.coordinates(X)
+
+    def describe(self) -> Description:
+        return replace(self.model.describe(), row_size=self.row_size)
 
 
 class AdjustedRegressor(DistributionRegressor):
@@ -130,8 +135,8 @@ class AdjustedRegressor(DistributionRegressor):
         rows = Neighbourhood(scaler, scaler.transform(points), at_rows.log_odds(Y), *untried)
         if self.n_neighbors == "auto":
             rows = _with_errors(rows, model._fitted, X, Y)
-        self.estimator_, self._state = model, rows
-        return self
+        self.estimator_ = model
+        return self._adopt(rows, model.findings_, afresh=True)
 
     @property
     def n_neighbors_(self) -> int:
@@ -180,11 +185,17 @@ class AdjustedRegressor(DistributionRegressor):
 
     @classmethod
     def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
-        inner = restore(record["model"])
-        estimator = FrozenEstimator(copy(inner)) if record["frozen"] else clone(inner)
-        model = cls(estimator, record["n_neighbors"], random_state=record.get("random_state"))
-        model.estimator_, model._state = inner, from_record(Neighbourhood, record["state"])
+        inner = restore(entry(record, "model", dict))
+        estimator = FrozenEstimator(copy(inner)) if entry(record, "frozen", bool) else clone(inner)
+        seed = entry(record, "random_state", int | None)
+        model = cls(estimator, entry(record, "n_neighbors", int | str), random_state=seed)
+        model.estimator_, model._state = inner, entry(record, "state", Neighbourhood)
         return model
+
+
+def adjust(at_queries: Distribution, log_odds: Floats, neighbours: Ints) -> Floats:
+    """The particles F_t⁻¹(F_t(y_it | x_i) | x*), (n, k, m), from each training row's log odds."""
+    return at_queries.from_log_odds(log_odds[neighbours])
 
 
 def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Neighbourhood:
@@ -195,5 +206,6 @@ def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Ne
     tried = np.linspace(0, len(X) - 1, min(len(X), ROWS_FOR_CHOICE)).astype(np.int64)
     neighbours = rows.index.others(tried, sizes[-1])
     particles = adjust(predictions(model, X[tried]), rows.log_odds, neighbours)
-    errors = errors_by_size(particles, Y[tried], Scaler.from_rows(Y).scale, sizes)
+    means = np.stack([particles[:, :k].mean(axis=1) for k in sizes])
+    errors = np.mean(rmse(means, Y[tried]) / Scaler.from_rows(Y).scale, axis=1)
     return Neighbourhood(rows.scaler, rows.points, rows.log_odds, np.array(sizes), errors)

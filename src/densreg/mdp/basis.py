@@ -9,10 +9,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from densreg._random import resolve_seed, stream
 from densreg._typing import Floats, Seed, Table
+from densreg.io.records import stored
 
 ROWS_FOR_KAPPA2 = 5000
 
 
+@stored("KernelBasis")
 @dataclass(eq=False, repr=False)
 class KernelBasis(TransformerMixin, BaseEstimator):
     """The terms K(x, c) = exp(−‖x − c‖ / 2κ²), one for each centre c. The norm is not squared.

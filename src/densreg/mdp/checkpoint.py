@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from densreg.errors import ModelFileError
-from densreg.io.model_file import PathLike, reading_record, write_record
-from densreg.io.records import from_record, to_record
+from densreg.io.model_file import PathLike, read_record, write_record
+from densreg.io.records import from_record, stored, to_record
 from densreg.mdp.inference.chain import Chain
 
 LEAST_SECONDS = 1.0
@@ -19,6 +19,7 @@ WORK_PER_SAVE = 50
 """Sample for this many times as long as the last save took, so that saving costs at most 2%."""
 
 
+@stored("SavedChain")
 @dataclass(frozen=True)
 class SavedChain:
     fingerprint: str
@@ -37,9 +38,8 @@ class Checkpoint:
         if not self.path.exists():
             return None
         try:
-            with reading_record(self.path) as record:
-                saved = from_record(SavedChain, record)
-        except ModelFileError as error:
+            saved = from_record(SavedChain, read_record(self.path))
+        except ValueError as error:
             raise ModelFileError(
                 f"{self.path} exists and is no usable checkpoint. Remove it, or name another file."
             ) from error

@@ -9,10 +9,12 @@ from sklearn.base import clone
 
 from densreg._typing import Floats, Table
 from densreg.estimators.scaling import Scaler
+from densreg.io.records import stored
 from densreg.mdp.basis import KernelBasis
 from densreg.mdp.settings import MDPSettings
 
 
+@stored("Design")
 @dataclass(frozen=True)
 class Design:
     inputs: Scaler

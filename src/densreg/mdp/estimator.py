@@ -9,9 +9,10 @@ from sklearn.utils.metaestimators import available_if
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
 from densreg.estimators.base import DistributionRegressor, Restore
+from densreg.estimators.findings import Findings
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.model_file import PathLike
-from densreg.io.records import from_record, to_record
+from densreg.io.records import entry, to_record
 from densreg.mdp.basis import KernelBasis
 from densreg.mdp.fitting import Diagnostics
 from densreg.mdp.inference.conjugate import variational_omega
@@ -131,8 +132,8 @@ class MDPRegressor(DistributionRegressor):
         file is removed at the end. The other methods are quick, and ignore it.
         """
         state, X, Y = self._begin(X, y)
-        self._state = state.fitted_to(X, Y, checkpoint)
-        return self
+        findings = Findings()
+        return self._adopt(state.fitted_to(X, Y, findings, checkpoint), findings, afresh=True)
 
     @available_if(_is_online)
     def partial_fit(self, X: Table, y: Table) -> Self:
@@ -142,7 +143,7 @@ class MDPRegressor(DistributionRegressor):
         them, and until then predicts from a provisional fit. Any chunking gives the same model.
         """
         if self.__sklearn_is_fitted__():
-            state, X = self._state, self._inputs(X)
+            state, X = self._state.with_verbose(self.verbose), self._inputs(X)
             Y = self._responses(y, len(X))
         else:
             state, X, Y = self._begin(X, y)
@@ -153,8 +154,8 @@ class MDPRegressor(DistributionRegressor):
                 )
         if state.settings.method != "vsugs":
             raise ValueError(f"A fit by {state.settings.method!r} cannot go on: call fit() again.")
-        self._state = state.continued(X, Y)
-        return self
+        findings = self._findings_so_far()
+        return self._adopt(state.continued(X, Y, findings), findings, afresh=False)
 
     def _begin(self, X: Table, y: Table) -> tuple[MDPState, Floats, Floats]:
         params = self.get_params(deep=False) | {"random_state": None}  # the state keeps the seed
@@ -233,10 +234,11 @@ class MDPRegressor(DistributionRegressor):
                     f"A model whose basis is a {type(basis).__name__} cannot be saved, as model "
                     "files hold no code. Transform X yourself and use basis='linear'."
                 )
-        return {"params": to_record(params), "state": to_record(self._state)}
+        state = self._state.with_verbose(self.verbose)
+        return {"params": to_record(params), "state": to_record(state)}
 
     @classmethod
     def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
-        model = cls(**vars(from_record(MDPSettings, record["params"])))
-        model._state = from_record(MDPState, record["state"])
+        model = cls(**vars(entry(record, "params", MDPSettings)))
+        model._state = entry(record, "state", MDPState)
         return model

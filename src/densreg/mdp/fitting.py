@@ -12,6 +12,7 @@ from densreg._threads import one_thread
 from densreg._typing import Floats
 from densreg.estimators.progress import shown
 from densreg.io.model_file import PathLike
+from densreg.io.records import stored
 from densreg.mdp.checkpoint import Checkpoint
 from densreg.mdp.design import Design
 from densreg.mdp.inference import batch, vsugs
@@ -32,6 +33,7 @@ TOO_LARGE = (
 )
 
 
+@stored("MDPFit")
 @dataclass(frozen=True)
 class MDPFit:
     design: Design
@@ -43,6 +45,7 @@ class MDPFit:
             raise ValueError("The prior and the posterior differ in size.")
 
 
+@stored("Diagnostics")
 @dataclass(frozen=True)
 class Diagnostics:
     fitted_values: Annotated[Floats, "n m"]

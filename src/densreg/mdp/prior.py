@@ -6,12 +6,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from densreg._typing import Floats
+from densreg.io.records import stored
 from densreg.mdp.inference.model import Hyperparameters
 
 Numbers: TypeAlias = Any
 """A number or an array."""
 
 
+@stored("Prior")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prior:
     """The prior of `MDPRegressor`. The defaults are the paper's, for standardised responses.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from densreg.estimators.validation import check_count, check_flag, check_positive
+from densreg.io.records import stored
 from densreg.mdp.basis import KernelBasis
 from densreg.mdp.prior import Prior
 
@@ -19,6 +20,7 @@ LEAST = {
 }
 
 
+@stored("MDPSettings")
 @dataclass(frozen=True)
 class MDPSettings:
     """The constructor's arguments as they were when a fit or a stream began."""

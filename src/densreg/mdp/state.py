@@ -9,9 +9,11 @@ import numpy as np
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
-from densreg.estimators.screening import Range, warn_of_drift, warn_of_gross_responses
+from densreg.estimators.base import Description
+from densreg.estimators.findings import Findings, Range
 from densreg.estimators.validation import Columns
 from densreg.io.model_file import PathLike
+from densreg.io.records import stored
 from densreg.mdp.fitting import Diagnostics, MDPFit, continue_fit, fit_rows, prepare
 from densreg.mdp.inference.chain import Draws
 from densreg.mdp.inference.predictive import sampled_predictive, variational_predictive
@@ -19,8 +21,17 @@ from densreg.mdp.inference.weights import STICKS, URN, sequential_weights
 from densreg.mdp.settings import MDPSettings
 
 WEIGHTS = {"vsugs": sequential_weights, "polya": URN.weights, "stick": STICKS.weights}
+GROSS_WIDTHS = 6.0
+"""A response is gross this many widths outside its central 90%: 21 σ, were it normal."""
+DRIFT_WIDTHS = 0.5
+"""Rows in random order leave their first rows' range all the time, but not by half its width."""
+WIDENS = (
+    "All components share one noise covariance, so such a value widens every prediction: if it is "
+    "wrong, correct it and fit again."
+)
 
 
+@stored("HeldRows")
 @dataclass(frozen=True)
 class HeldRows:
     """The rows of an unfinished warm-up."""
@@ -29,6 +40,7 @@ class HeldRows:
     Y: Annotated[Floats, "n m"]
 
 
+@stored("MDPState")
 @dataclass(frozen=True)
 class MDPState:
     settings: MDPSettings
@@ -48,9 +60,8 @@ class MDPState:
         if self.fit is not None:
             return self.fit
         assert self.held is not None
-        return fit_rows(replace(self.settings, verbose=False), self.held.X, self.held.Y, self.seed)[
-            0
-        ]
+        quiet = replace(self.settings, verbose=False)
+        return fit_rows(quiet, self.held.X, self.held.Y, self.seed)[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -79,10 +90,22 @@ class MDPState:
     def coordinates(self, X: Floats) -> Floats:
         return X
 
-    def fitted_to(self, X: Floats, Y: Floats, checkpoint: PathLike | None) -> "MDPState":
+    def describe(self) -> Description:
+        kinds = dict.fromkeys(self.columns.inputs, "number")
+        return Description(self.columns, kinds, self.row_size, self.settings.method)
+
+    def with_verbose(self, verbose: int) -> "MDPState":
+        """Whether progress shows is up to each call, unlike the other settings."""
+        if verbose == self.settings.verbose:
+            return self
+        return replace(self, settings=replace(self.settings, verbose=verbose))
+
+    def fitted_to(
+        self, X: Floats, Y: Floats, findings: Findings, checkpoint: PathLike | None
+    ) -> "MDPState":
         """The state after `fit`."""
-        settings, expected = self.settings, Range.of_responses(Y)
-        warn_of_gross_responses(expected, Y, self.columns.responses, 0)
+        settings, expected = self.settings, _response_range(Y)
+        findings.check_responses(expected, Y, self.columns.responses, 0, WIDENS)
         online = settings.method == "vsugs"
         shuffled = online and settings.shuffle
         order = stream(self.seed, "shuffle").permutation(len(X)) if shuffled else np.arange(len(X))
@@ -93,12 +116,12 @@ class MDPState:
             n_rows=len(X),
             held=HeldRows(X, Y) if online and len(X) < settings.warm_up else None,
             fit=fit,
-            input_range=Range.of_inputs(X) if settings.learns_from_rows else None,
+            input_range=_input_range(X) if settings.learns_from_rows else None,
             response_range=expected,
             diagnostics=replace(found, fitted_values=found.fitted_values[np.argsort(order)]),
         )
 
-    def continued(self, X: Floats, Y: Floats) -> "MDPState":
+    def continued(self, X: Floats, Y: Floats, findings: Findings) -> "MDPState":
         """The state after `partial_fit`."""
         state, taken = self, 0
         if self.held is not None or self.fit is None:
@@ -107,10 +130,10 @@ class MDPState:
         names = self.columns.responses
         if state.response_range is not None:
             if self.held is not None and state.held is None:
-                warn_of_gross_responses(state.response_range, self.held.Y, names, 0)
-            warn_of_gross_responses(state.response_range, Y, names, self.n_rows)
+                findings.check_responses(state.response_range, self.held.Y, names, 0, WIDENS)
+            findings.check_responses(state.response_range, Y, names, self.n_rows, WIDENS)
         if state.input_range is not None:
-            warn_of_drift(state.input_range, X, self.columns.inputs)
+            findings.check_inputs(state.input_range, X, self.columns.inputs)
         fit = state.fit
         if fit is not None and taken < len(X):
             fit = continue_fit(fit, X[taken:], Y[taken:])
@@ -128,6 +151,20 @@ class MDPState:
             self,
             held=None,
             fit=fit_rows(settings, X, Y, self.seed)[0],
-            input_range=Range.of_inputs(X) if settings.warm_up else None,
-            response_range=Range.of_responses(Y),
+            input_range=_input_range(X) if settings.warm_up else None,
+            response_range=_response_range(Y),
         )
+
+
+def _input_range(X: Floats) -> Range:
+    low, high = X.min(axis=0), X.max(axis=0)
+    return Range(low - DRIFT_WIDTHS * (high - low), high + DRIFT_WIDTHS * (high - low))
+
+
+def _response_range(Y: Floats) -> Range:
+    # Rounding inwards keeps a single gross value out of the range, even among few rows.
+    low = np.quantile(Y, 0.05, axis=0, method="higher")
+    high = np.quantile(Y, 0.95, axis=0, method="lower")
+    known = (high > low) & (len(Y) >= 10)
+    margin = np.where(known, GROSS_WIDTHS * (high - low), 1e300)
+    return Range(low - margin, high + margin)

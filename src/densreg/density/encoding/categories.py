@@ -5,13 +5,17 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from densreg._typing import Floats, Ints
+from densreg._typing import Floats, Ints, Table
+from densreg.density.encoding.cells import CATEGORY, as_floats
+from densreg.density.folds import FINE_FOLDS, Folds
+from densreg.io.records import stored
 
 MOST_INDICATORS = 16
 MOST_MEANS = 4
 """With more responses than this, their leading principal components stand in for them."""
 
 
+@stored("Categories")
 @dataclass(frozen=True)
 class Categories:
     levels: Annotated[Floats, "levels"]
@@ -24,8 +28,8 @@ class Categories:
             raise ValueError("a category's levels and values differ in number")
 
     @classmethod
-    def learn(cls, column: Floats, Y: Floats, folds: Ints) -> tuple[Self, Floats]:
-        """Also returns the training rows' values, whose means leave out each row's own fold.
+    def learn(cls, column: Floats, Y: Floats, folds: Folds) -> tuple[Self, Floats]:
+        """Encode the levels, and the training rows by means that leave out their own fold.
 
         Y holds what the numeric inputs leave unexplained.
         """
@@ -40,8 +44,7 @@ class Categories:
             size = np.abs(Y - _shrunk_means(level, Y, len(levels))[level]).mean(axis=1) ** 0.5
             Y = np.column_stack([Y, size - size.mean()])
             means = np.empty(Y.shape)
-            for fold in np.unique(folds):
-                out = folds == fold
+            for out in folds.held_out(FINE_FOLDS):
                 means[out] = _shrunk_means(level[~out], Y[~out], len(levels))[level[out]]
             # A row's response is in its level's other rows' means. Beside an indicator, which says
             # which rows those are, a learner would work it out. So a level gets only one of them.
@@ -55,6 +58,10 @@ class Categories:
 
     def unseen(self, column: Floats) -> np.ndarray:
         return self._positions(column) == len(self.levels)
+
+    def unseen_cells(self, cells: Table) -> np.ndarray:
+        """`unseen`, for a series as the user has it."""
+        return self.unseen(as_floats(cells, CATEGORY))
 
     def _positions(self, column: Floats) -> Ints:
         filled = _filled(column)

@@ -9,9 +9,11 @@ from densreg._typing import Floats, Ints
 from densreg.density.encoding.categories import Categories, variance_between
 from densreg.density.encoding.cells import CATEGORY, DATE
 from densreg.density.encoding.numbers import Numbers
-from densreg.density.learners.base import N_FOLDS, Rows
+from densreg.density.folds import Folds
+from densreg.density.learners.base import Task
 from densreg.density.learners.linear import Linear
 from densreg.estimators.scaling import Scaler
+from densreg.io.records import stored
 
 RARE = 0.01
 """The learners know what a gap or a new level means only if more of their rows had one."""
@@ -19,6 +21,7 @@ N_BINS = 10
 YEAR = 365.2425
 
 
+@stored("Encoder")
 @dataclass(frozen=True)
 class Encoder:
     dates: Annotated[Ints, "dates"]
@@ -30,8 +33,8 @@ class Encoder:
     """The variance of each response that is left open when a column's value is unknown."""
 
     @classmethod
-    def learn(cls, cells: Floats, kinds: list[str], Y: Floats, folds: Ints) -> tuple[Self, Floats]:
-        """Also returns the training rows' inputs. Y is standardised."""
+    def learn(cls, cells: Floats, kinds: list[str], Y: Floats, folds: Folds) -> tuple[Self, Floats]:
+        """Learn the encoding, and give the training rows' inputs. Y is standardised."""
         filled = ~np.isnan(cells).all(axis=0)
         dates, texts = (np.flatnonzero((np.array(kinds) == k) & filled) for k in (DATE, CATEGORY))
         left = _unexplained(_columns(cells, dates, texts, []), Y, folds) if len(texts) else Y
@@ -66,12 +69,12 @@ def _columns(cells: Floats, dates: Ints, texts: Ints, levels: list[Floats]) -> F
     return np.hstack([np.delete(cells, texts, axis=1), *calendars, *levels])
 
 
-def _unexplained(columns: Floats, Y: Floats, folds: Ints) -> Floats:
+def _unexplained(columns: Floats, Y: Floats, folds: Folds) -> Floats:
     """Held-out residuals of a linear fit, whose means tell levels apart better than Y's."""
-    if len(Y) < N_FOLDS:
+    if not folds.usable:
         return Y
     X = _at_least_one_column(Numbers.from_rows(columns).transform(columns))
-    return Y - Linear.learn(Rows(Scaler.from_rows(X).transform(X), Y, folds, 0))[1].mean
+    return Y - Linear.learn(Task(Scaler.from_rows(X).transform(X), Y, folds, 0)).held_out.mean
 
 
 def _calendar(days: Floats) -> Floats:

@@ -6,12 +6,14 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats, Ints
+from densreg.io.records import stored
 
 SKEW = 6
 """A column whose upper half is this many times as long as its lower also enters as a logarithm."""
 FARTHEST = 1e300
 
 
+@stored("Numbers")
 @dataclass(frozen=True)
 class Numbers:
     """Drops constant columns, fills gaps with the median and flags them.

@@ -10,11 +10,12 @@ from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.density.experts.gated import GatedMixture
 from densreg.density.experts.gates import rank_features
+from densreg.density.folds import EXPERT_FOLDS, Folds
 from densreg.density.responses.values import resolution
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import log_sum_exp
+from densreg.io.records import stored
 
-N_FOLDS = 4
 LEAST_GAIN = 0.001
 """In nats a row. An expert that adds less to the blend would only slow it."""
 GUARD_DF = 3
@@ -28,16 +29,16 @@ class Context(NamedTuple):
     mean: Floats
     level: Floats
     """μ as a gate feature: see `Stacked.level`."""
-    scale: Floats
+    spread: Floats
 
     @property
     def features(self) -> Floats:
-        return np.hstack([self.X, self.level, np.log(self.scale)])
+        return np.hstack([self.X, self.level, np.log(self.spread)])
 
     def frame(self, target: str) -> tuple[Floats, Floats]:
         """The centre and the unit of a target, which is (y − centre)/unit."""
         centre = np.zeros_like(self.mean) if target == "y" else self.mean
-        return centre, self.scale if target == "z" else np.ones_like(self.mean)
+        return centre, self.spread if target == "z" else np.ones_like(self.mean)
 
 
 class Plan(NamedTuple):
@@ -48,6 +49,7 @@ class Plan(NamedTuple):
     df: float
 
 
+@stored("Expert")
 @dataclass(frozen=True)
 class Expert:
     target: str
@@ -59,18 +61,23 @@ class Expert:
         return standard.rescaled(*context.frame(self.target), None)
 
 
+@stored("Shape")
 @dataclass(frozen=True)
-class Shape:
+class Blend:
     experts: list[Expert]
     weights: Annotated[Floats, "experts"]
 
     @classmethod
-    def learn(cls, context: Context, Y: Floats, least: Floats, seed: int) -> tuple[Self, Floats]:
-        """Also returns each row's held-out log density. `least` is the responses' resolution."""
-        n, rng = len(Y), stream(seed, "shape")
-        folds, gate_floor = np.arange(n) % N_FOLDS, resolution(context.features)
+    def learn(
+        cls, context: Context, Y: Floats, least: Floats, folds: Folds, seed: int
+    ) -> tuple[Self, Floats]:
+        """Fit the experts and weight them by held-out log score, which is given for each row.
+
+        `least` is the responses' resolution.
+        """
+        n, gate_floor = len(Y), resolution(context.features)
         experts, scores = [], []
-        for plan in dict.fromkeys(_plans(context, Y)):
+        for number, plan in enumerate(dict.fromkeys(_plans(context, Y))):
             gates, unit = np.array(plan.gates, dtype=np.int64), context.frame(plan.target)[1]
             mixture, log_density = GatedMixture.learn(
                 _vectors(plan.target, gates, context, Y),
@@ -79,7 +86,7 @@ class Shape:
                 df=plan.df,
                 floor=np.append(gate_floor[gates], least / np.median(unit, axis=0)),
                 folds=folds,
-                rng=rng,
+                seed=int(stream(seed, "expert", number).integers(2**63)),
             )
             experts.append(Expert(plan.target, gates, mixture))
             scores.append(log_density - np.log(unit).sum(axis=1))
@@ -90,8 +97,8 @@ class Shape:
         # The first expert guards against a σ that is too sure.
         weights[0] = max(weights[0], min(0.01 + 2 / n, 0.5))
         weights /= weights.sum()
-        shape = cls([experts[b] for b in kept], weights)
-        return shape, log_sum_exp(held_out[:, kept] + np.log(weights))
+        blend = cls([experts[b] for b in kept], weights)
+        return blend, log_sum_exp(held_out[:, kept] + np.log(weights))
 
     def updated(self, context: Context, Y: Floats, row_weights: Floats, decay: float) -> Self:
         def learnt(expert: Expert) -> Expert:
@@ -127,13 +134,13 @@ def _plans(context: Context, Y: Floats) -> Iterator[Plan]:
         return Plan(target, tuple(gates), size, df)
 
     yield Plan("residual", (), 1, GUARD_DF)
-    if n < 2 * N_FOLDS:
+    if n < 2 * EXPERT_FOLDS:
         return
     yield Plan("residual", (), 1, 100)
     yield Plan("z", (), 1, 5)
     yield Plan("z", (), 1, 100)
     yield plan("z", [], 4, 30)
-    of_shape = rank_features(context.features, (Y - context.mean) / context.scale).tolist()
+    of_shape = rank_features(context.features, (Y - context.mean) / context.spread).tolist()
     of_level = rank_features(context.X, Y).tolist()
     means = list(range(p, p + min(m, MOST_MEAN_GATES)))
     yield plan("z", of_shape[:2], 8, 40)

@@ -11,9 +11,12 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from densreg._typing import Floats, Ints
+from densreg._random import stream
+from densreg._typing import Floats
+from densreg.density.folds import EXPERT_FOLDS, Folds
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import log_sum_exp, student_logpdf
+from densreg.io.records import stored
 
 ALPHA = 1.0
 MOST_STEPS = 40
@@ -23,6 +26,7 @@ ROWS_FOR_EM = 6000
 PRIOR_ROWS = 1.0
 
 
+@stored("GatedMixture")
 @dataclass(frozen=True)
 class GatedMixture:
     """Moments are Σ_i w_ij (1, v_i)(1, v_i)ᵀ, for each fold and component."""
@@ -48,17 +52,21 @@ class GatedMixture:
         n_components: int,
         df: float,
         floor: Floats,
-        folds: Ints,
-        rng: np.random.Generator,
+        folds: Folds,
+        seed: int,
     ) -> tuple[Self, Floats]:
-        """Also returns each row's conditional log density by the fold that did not see it.
+        """Fit by EM, and give each row's conditional log density by the fit that did not see it.
 
         V holds the gate features, then the target. Its rows must be in random order.
         """
-        n_folds = int(folds.max()) + 1
-        seen = (folds != np.arange(n_folds)[:, None])[:, None, :ROWS_FOR_EM]
-        products = _products(V[:ROWS_FOR_EM])
-        first = np.stack([_seeded(V[:ROWS_FOR_EM], mask[0], n_components, rng) for mask in seen])
+        masks = folds.held_out(EXPERT_FOLDS)
+        seen, products = ~np.array(masks)[:, None, :ROWS_FOR_EM], _products(V[:ROWS_FOR_EM])
+        first = np.stack(
+            [
+                _seeded(V[:ROWS_FOR_EM], mask[0], n_components, stream(seed, "components", fold))
+                for fold, mask in enumerate(seen)
+            ]
+        )
         moments = _accumulate(first * seen, products)
         prior = _prior(V, n_components)
         mixture = cls(n_gates, df, ALPHA, PRIOR_ROWS, prior, floor**2, moments, moments)
@@ -72,8 +80,8 @@ class GatedMixture:
                 break
 
         held_out = np.empty(len(V))
-        for fold in range(n_folds):
-            alone, out = replace(mixture, moments=moments[[fold]]), folds == fold
+        for fold, out in enumerate(masks):
+            alone = replace(mixture, moments=moments[[fold]])
             held_out[out] = alone.given(V[out, :n_gates]).logpdf(V[out, n_gates:])
         return replace(mixture, moments=np.zeros_like(moments)).updated(V), held_out
 

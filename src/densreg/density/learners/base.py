@@ -1,29 +1,49 @@
-"""What the learners of the mean have in common."""
+"""The interface that every learner of the mean has."""
 
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
-import numpy as np
-
-from densreg._typing import Floats, Ints
-
-N_FOLDS = 10
+from densreg._typing import Floats
+from densreg.density.folds import Folds
 
 
-class Rows(NamedTuple):
-    """Standardised training rows, and the fold in which each is held out."""
+class Task(NamedTuple):
+    """Standardised training rows, and the folds in which to hold them out."""
 
     X: Floats
     Y: Floats
-    folds: Ints
+    folds: Folds
     seed: int
 
-    def held_out(self, n_folds: int) -> list[np.ndarray]:
-        """A mask for each of `n_folds` folds, which must divide N_FOLDS."""
-        return [self.folds % n_folds == fold for fold in range(n_folds)]
 
-
-class Guess(NamedTuple):
-    """A learner's predictions, (n, m), and its own measure of their doubt, if it has one."""
+class Prediction(NamedTuple):
+    """A learner's means, (n, m), and its own measure of their spread, if it has one."""
 
     mean: Floats
     spread: Floats | None = None
+
+
+class Fit(NamedTuple):
+    learner: "Learner"
+    held_out: Prediction
+    """Of each training row, by a fit that did not see it."""
+
+
+class Learner(ABC):
+    """A subclass is a stored dataclass, and is named in `mean.AnyLearner`."""
+
+    name: ClassVar[str]
+    """Saved models know the learner's spread by it."""
+
+    @classmethod
+    def suits(cls, task: Task) -> bool:
+        return True
+
+    @classmethod
+    @abstractmethod
+    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+        """Fit to the task. The `earlier` learners' fits may save it work."""
+
+    @abstractmethod
+    def predict(self, X: Floats) -> Prediction: ...

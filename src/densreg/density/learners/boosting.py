@@ -1,34 +1,42 @@
 """Boosted trees by LightGBM, in folds. Only their nodes are kept, never LightGBM's own model."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.learners.base import Guess, Rows
+from densreg.density.folds import LEARNER_FOLDS
+from densreg.density.learners.base import Fit, Learner, Prediction, Task
 from densreg.density.learners.trees import Tree, Trees
+from densreg.distributions.scores import rmse
+from densreg.io.records import stored
 
-N_FOLDS = 5
-LAP, MOST_LAPS = 25, 40
-"""The held-out error is looked at after each lap of this many trees."""
+STAGE, MOST_STAGES = 25, 40
+"""The held-out error is looked at after each stage of this many trees."""
 LEAST_GAIN = 0.003
 HOPELESS = 1.5
 """Trees whose squared error will stay this many times a rival's add nothing to the stack."""
 
 
+@stored("Boosted")
 @dataclass(frozen=True)
-class Boosted:
+class Boosted(Learner):
+    name = "boosting"
+
     trees: list[Trees]
     """For each response, the trees of all folds."""
     n_folds: int
 
     @classmethod
-    def learn(cls, rows: Rows, rival_errors: Floats) -> tuple[Self, Guess]:
-        """`rival_errors` is each response's mean squared error by the other learners."""
-        lightgbm, (n, p) = _lightgbm(), rows.X.shape
+    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+        errors = [rmse(fit.held_out.mean, task.Y) ** 2 for fit in earlier]
+        rival_errors = np.min(errors, axis=0) if errors else np.full(task.Y.shape[1], np.inf)
+        lightgbm, (n, p) = _lightgbm(), task.X.shape
         settings = {
             "objective": "regression",
             "learning_rate": 0.1,
@@ -38,50 +46,52 @@ class Boosted:
             "max_bin": int(np.clip(n // 16, 63, 255)),
             "feature_fraction": float(np.clip(50 / p, 0.1, 0.9)),
             "feature_pre_filter": False,
-            "seed": rows.seed % 2**31,
             "num_threads": 1,
             "deterministic": True,
             "force_col_wise": True,
             "verbosity": -1,
         }
-        masks = rows.held_out(N_FOLDS)
-        tables = [lightgbm.Dataset(rows.X[~out], params=settings).construct() for out in masks]
-        responses, held_out = [], np.empty(rows.Y.shape)
-        for t, y in enumerate(rows.Y.T):
+        masks = task.folds.held_out(LEARNER_FOLDS)
+        tables = [lightgbm.Dataset(task.X[~out], params=settings).construct() for out in masks]
+        responses, held_out = [], np.empty(task.Y.shape)
+        for t, y in enumerate(task.Y.T):
+            seeds = stream(task.seed, "boosting", t).integers(2**31, size=len(masks)).tolist()
             boosters = [
-                lightgbm.Booster(settings, table.set_label(y[~out]))
-                for table, out in zip(tables, masks, strict=True)
+                lightgbm.Booster(
+                    settings | {"feature_fraction_seed": seed}, table.set_label(y[~out])
+                )
+                for table, out, seed in zip(tables, masks, seeds, strict=True)
             ]
-            trees, held_out[:, t] = _race(boosters, masks, rows.X, y, rival_errors[t])
+            trees, held_out[:, t] = _boost(boosters, masks, task.X, y, rival_errors[t])
             responses.append(Trees.join(trees, p))
-        return cls(responses, N_FOLDS), Guess(held_out)
+        return Fit(cls(responses, len(masks)), Prediction(held_out))
 
-    def predict(self, X: Floats) -> Guess:
-        return Guess(np.hstack([trees.sums(X)[0] for trees in self.trees]) / self.n_folds)
+    def predict(self, X: Floats) -> Prediction:
+        return Prediction(np.hstack([trees.sums(X)[0] for trees in self.trees]) / self.n_folds)
 
 
-def _race(
+def _boost(
     boosters: list[Any], masks: list[np.ndarray], X: Floats, y: Floats, rival_error: float
 ) -> tuple[list[Tree], Floats]:
-    """Add laps while they lower the held-out error, and could yet bring it near the rival's."""
+    """Add trees while they lower the held-out error, and could yet bring it near the rival's."""
     kept: list[Tree] = []
     prediction, error = np.zeros(len(y)), np.inf
-    for lap in range(MOST_LAPS):
+    for stage in range(MOST_STAGES):
         grown, further = [], prediction.copy()
         for booster, out in zip(boosters, masks, strict=True):
             first = booster.current_iteration()
-            for _ in range(LAP):
+            for _ in range(STAGE):
                 booster.update()
             if booster.current_iteration() > first:  # it adds no tree once nothing splits
-                trees = export(booster.model_to_string(LAP, first))
+                trees = export(booster.model_to_string(STAGE, first))
                 further[out] += Trees.join(trees, X.shape[1]).sums(X[out])[0][:, 0]
                 grown += trees
         gain = error - np.mean((y - further) ** 2)
         if gain <= 0:
             break
         kept, prediction, error = kept + grown, further, float(np.mean((y - further) ** 2))
-        # Gains fall off about as the square of the lap, so lap + 1 more such gains is a fair hope.
-        if gain < LEAST_GAIN * error or error - (lap + 1) * gain > HOPELESS * rival_error:
+        # Gains fall off about as 1/stage², so all the later ones add up to stage + 1 such gains.
+        if gain < LEAST_GAIN * error or error - (stage + 1) * gain > HOPELESS * rival_error:
             break
     return kept, prediction
 

@@ -1,5 +1,6 @@
 """Extremely randomised trees, each grown without one fold of the rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,43 +8,53 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.learners.base import N_FOLDS, Guess, Rows
+from densreg.density.folds import FINE_FOLDS
+from densreg.density.learners.base import Fit, Learner, Prediction, Task
 from densreg.density.learners.trees import Tree, Trees
+from densreg.io.records import stored
 
 ROWS_FOR_LEAF = 2500
 """Leaves grow by a row for each this many, which bounds the size of a tree."""
 MOST_TRIED = 40
 
 
+@stored("Forest")
 @dataclass(frozen=True)
-class Forest:
+class Forest(Learner):
+    name = "forest"
+
     trees: Trees
 
     @classmethod
-    def learn(cls, rows: Rows, least_leaf: int = 1, per_fold: int = 16) -> tuple[Self, Guess]:
-        """Also returns each training row's guess by the trees that did not see it."""
+    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+        return Fit(*cls.grow(task, least_leaf=1, per_fold=16))
+
+    @classmethod
+    def grow(cls, task: Task, least_leaf: int, per_fold: int) -> tuple[Self, Prediction]:
+        """Grow a forest, and predict each training row by the trees that did not see it."""
         from sklearn import config_context
         from sklearn.tree import ExtraTreeRegressor
 
-        (n, p), rng = rows.X.shape, stream(rows.seed, "forest", least_leaf)
-        grower = ExtraTreeRegressor(
-            min_samples_leaf=least_leaf + n // ROWS_FOR_LEAF,
-            max_features=min(p, MOST_TRIED),
-            random_state=np.random.RandomState(rng.integers(2**32)),
-        )
+        n, p = task.X.shape
         per_fold = per_fold // 2 if n > 2 * ROWS_FOR_LEAF else per_fold
-        mean, spread, trees = np.empty(rows.Y.shape), np.empty(rows.Y.shape), []
-        for out in rows.held_out(N_FOLDS):
-            X, Y = np.asfortranarray(rows.X[~out], dtype=np.float32), rows.Y[~out]
+        mean, spread, trees = np.empty(task.Y.shape), np.empty(task.Y.shape), []
+        for fold, out in enumerate(task.folds.held_out(FINE_FOLDS)):
+            rng = stream(task.seed, f"forest of leaves of {least_leaf}", fold)
+            grower = ExtraTreeRegressor(
+                min_samples_leaf=least_leaf + n // ROWS_FOR_LEAF,
+                max_features=min(p, MOST_TRIED),
+                random_state=np.random.RandomState(rng.integers(2**32)),
+            )
+            X, Y = np.asfortranarray(task.X[~out], dtype=np.float32), task.Y[~out]
             with config_context(skip_parameter_validation=True):
                 grown = [export(grower.fit(X, Y, check_input=False).tree_) for _ in range(per_fold)]
-            mean[out], spread[out] = cls(Trees.join(grown, p)).predict(rows.X[out])
+            mean[out], spread[out] = cls(Trees.join(grown, p)).predict(task.X[out])
             trees += grown
-        return cls(Trees.join(trees, p)), Guess(mean, spread)
+        return cls(Trees.join(trees, p)), Prediction(mean, spread)
 
-    def predict(self, X: Floats) -> Guess:
+    def predict(self, X: Floats) -> Prediction:
         mean, squares = (total / len(self.trees.roots) for total in self.trees.sums(X))
-        return Guess(mean, np.sqrt(np.maximum(squares - mean**2, 0)))
+        return Prediction(mean, np.sqrt(np.maximum(squares - mean**2, 0)))
 
 
 def export(tree: Any) -> Tree:

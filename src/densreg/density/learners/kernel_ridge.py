@@ -9,21 +9,27 @@ from scipy.linalg import cholesky, eigh, solve_triangular
 
 from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.learners.base import Guess, Rows
+from densreg.density.folds import LEARNER_FOLDS
+from densreg.density.learners.base import Fit, Learner, Prediction, Task
 from densreg.density.learners.matern import Matern
+from densreg.io.records import stored
 
 MOST_CENTRES = 1200
 ROWS_FOR_SCALES = 500
 ROWS_FOR_EACH_SCALE = 40
 """With fewer, length scales flatter the rows that chose them, and are chosen in folds."""
-N_FOLDS = 5
 RIDGES = np.logspace(-7, 2, 19)
+MOST_SEPARATE_INPUTS = 100
+"""One response cannot tell more length scales than this apart."""
 JITTER = 1e-8
 BLOCK_ROWS = 1000
 
 
+@stored("KernelRidge")
 @dataclass(frozen=True)
-class KernelRidge:
+class KernelRidge(Learner):
+    name = "kernel"
+
     kernels: list[Matern]
     """One, or one for each fold. Their predictions are averaged; the first gives the spread."""
     centres: Annotated[Floats, "M p"]
@@ -33,47 +39,51 @@ class KernelRidge:
     """As a Gaussian process, the mean has the variance amplitude · (1 − ‖kᵀ explained‖²)."""
 
     @classmethod
-    def learn(
-        cls, rows: Rows, smoothness: Sequence[bool] = (True, False), most: int = MOST_CENTRES
-    ) -> tuple["KernelRidge", Guess]:
-        """Also returns each training row's guess from the others."""
-        (n, p), order = rows.X.shape, stream(rows.seed, "centres").permutation(len(rows.X))
-        distinct = np.sort(np.unique(rows.X[order], axis=0, return_index=True)[1])
-        centres = rows.X[order[distinct[:most]]]
+    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+        return Fit(*cls.fit(task, (True, False), MOST_CENTRES))
 
-        def without(out: np.ndarray) -> tuple["KernelRidge", Guess]:
+    @classmethod
+    def fit(
+        cls, task: Task, smoothness: Sequence[bool], most: int
+    ) -> tuple["KernelRidge", Prediction]:
+        """Fit on at most `most` centres, and predict each training row from the others."""
+        (n, p), order = task.X.shape, stream(task.seed, "centres").permutation(len(task.X))
+        distinct = np.sort(np.unique(task.X[order], axis=0, return_index=True)[1])
+        centres = task.X[order[distinct[:most]]]
+
+        def without(out: np.ndarray) -> tuple["KernelRidge", Prediction]:
             chosen = order[~out[order]][-ROWS_FOR_SCALES:]
-            kernel = Matern.fit(rows.X[chosen], rows.Y[chosen], smoothness)
-            return cls._solve(kernel, centres, rows, ~out)
+            kernel = Matern.fit(task.X[chosen], task.Y[chosen], smoothness)
+            return cls._solve(kernel, centres, task, ~out)
 
         if n >= ROWS_FOR_EACH_SCALE * p:
             return without(np.zeros(n, dtype=bool))
-        masks = rows.held_out(N_FOLDS)
-        first, guess = without(masks[0])
+        masks = task.folds.held_out(LEARNER_FOLDS)
+        first, held_out = without(masks[0])
         kernels, coefs = first.kernels, [first.coef]
         for out in masks[1:]:
             ridge, other = without(out)
-            guess.mean[out] = other.mean[out]
+            held_out.mean[out] = other.mean[out]
             kernels, coefs = kernels + ridge.kernels, [*coefs, ridge.coef]
-        return replace(first, kernels=kernels, coef=np.concatenate(coefs)), guess
+        return replace(first, kernels=kernels, coef=np.concatenate(coefs)), held_out
 
     @classmethod
     def _solve(
-        cls, kernel: Matern, centres: Floats, rows: Rows, judges: np.ndarray
-    ) -> tuple[Self, Guess]:
+        cls, kernel: Matern, centres: Floats, task: Task, judges: np.ndarray
+    ) -> tuple[Self, Prediction]:
         """The residuals of the rows in the mask `judges` choose each response's ridge."""
-        X, Y = rows.X, rows.Y
+        X, Y = task.X, task.Y
         basis = _Basis.of(kernel, centres, X, Y)
         shrink = 1 / (basis.power[:, None] + RIDGES)
         paths = (basis.response[:, :, None] * shrink[:, None]).reshape(len(centres), -1)
-        residuals, doubt = np.empty((*Y.shape, len(RIDGES))), np.empty((len(X), len(RIDGES)))
+        residuals, unexplained = np.empty((*Y.shape, len(RIDGES))), np.empty((len(X), len(RIDGES)))
         for block in _blocks(len(X)):
             # Without row i, its residual is r_i / (1 − h_i), h_i = Σ_k ψ_ik² / (s_k + ridge).
             psi = kernel(X[block], centres) @ basis.vectors
             fitted = (psi @ paths).reshape(len(psi), Y.shape[1], -1)
             free = np.maximum(1 - np.square(psi, out=psi) @ shrink, 1e-12)
             residuals[block] = (Y[block, :, None] - fitted) / free[:, None]
-            doubt[block] = 1 - psi.sum(axis=1)[:, None] + RIDGES * (1 - free) / free
+            unexplained[block] = 1 - psi.sum(axis=1)[:, None] + RIDGES * (1 - free) / free
 
         best = np.argmin(np.mean(residuals[judges] ** 2, axis=0), axis=1)
         typical = int(np.median(best))
@@ -81,46 +91,57 @@ class KernelRidge:
         # Directions that the data hardly pins down explain nothing, and would cost the most time.
         pinned = basis.power * shrink[:, typical]
         explained = np.compress(pinned > 0.01, basis.vectors * np.sqrt(pinned), axis=1)
-        left, open_share = residuals[:, np.arange(len(best)), best], doubt[:, [typical]].clip(0, 1)
+        left, open_share = (
+            residuals[:, np.arange(len(best)), best],
+            unexplained[:, [typical]].clip(0, 1),
+        )
         amplitude = np.mean(left**2 / (open_share + RIDGES[typical]), axis=0)
-        guess = Guess(Y - left, np.sqrt(amplitude * open_share))
-        return cls([kernel], centres, coef[None], explained, amplitude), guess
+        held_out = Prediction(Y - left, np.sqrt(amplitude * open_share))
+        return cls([kernel], centres, coef[None], explained, amplitude), held_out
 
     @property
     def smooth(self) -> bool:
         return sum(kernel.smooth for kernel in self.kernels) > len(self.kernels) / 2
 
-    def predict(self, X: Floats) -> Guess:
-        total, doubt = np.zeros((len(X), len(self.amplitude))), np.empty(len(X))
+    def predict(self, X: Floats) -> Prediction:
+        total, unexplained = np.zeros((len(X), len(self.amplitude))), np.empty(len(X))
         for block in _blocks(len(X)):
             for kernel, coef in zip(self.kernels, self.coef, strict=True):
                 terms = kernel(X[block], self.centres)
                 total[block] += terms @ coef
                 if kernel is self.kernels[0]:
                     known = terms @ self.explained
-                    doubt[block] = 1 - np.einsum("ik,ik->i", known, known)
-        spread = np.sqrt(np.outer(np.maximum(doubt, 0), self.amplitude))
-        return Guess(total / len(self.kernels), spread)
+                    unexplained[block] = 1 - np.einsum("ik,ik->i", known, known)
+        spread = np.sqrt(np.outer(np.maximum(unexplained, 0), self.amplitude))
+        return Prediction(total / len(self.kernels), spread)
 
 
+@stored("SeparateKernels")
 @dataclass(frozen=True)
-class SeparateKernels:
+class SeparateKernels(Learner):
     """A smaller kernel ridge for each response, as they need not depend on the same inputs."""
+
+    name = "separate kernels"
 
     ridges: list[KernelRidge]
 
     @classmethod
-    def learn(cls, rows: Rows, smooth: bool) -> tuple[Self, Guess]:
-        ridges, held_out = [], []
-        for y in rows.Y.T:
-            alone = rows._replace(Y=y[:, None])
-            ridge, guess = KernelRidge.learn(alone, [smooth], MOST_CENTRES // 2)
-            ridges.append(replace(ridge, explained=np.empty((len(ridge.centres), 0))))
-            held_out.append(guess.mean)
-        return cls(ridges), Guess(np.hstack(held_out))
+    def suits(cls, task: Task) -> bool:
+        return task.Y.shape[1] > 1 and task.X.shape[1] <= MOST_SEPARATE_INPUTS
 
-    def predict(self, X: Floats) -> Guess:
-        return Guess(np.hstack([ridge.predict(X).mean for ridge in self.ridges]))
+    @classmethod
+    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+        shared = [fit.learner.smooth for fit in earlier if isinstance(fit.learner, KernelRidge)]
+        ridges, means = [], []
+        for y in task.Y.T:
+            alone = task._replace(Y=y[:, None])
+            ridge, held_out = KernelRidge.fit(alone, shared or (True, False), MOST_CENTRES // 2)
+            ridges.append(replace(ridge, explained=np.empty((len(ridge.centres), 0))))
+            means.append(held_out.mean)
+        return Fit(cls(ridges), Prediction(np.hstack(means)))
+
+    def predict(self, X: Floats) -> Prediction:
+        return Prediction(np.hstack([ridge.predict(X).mean for ridge in self.ridges]))
 
 
 class _Basis(NamedTuple):

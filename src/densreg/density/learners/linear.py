@@ -1,55 +1,86 @@
 """The elastic net, which finds a few inputs among hundreds, and carries a trend past the data."""
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 
+from densreg._compiled import compiled
 from densreg._typing import Floats
-from densreg.density.learners.base import Guess, Rows
+from densreg.density.folds import LEARNER_FOLDS
+from densreg.density.learners.base import Fit, Learner, Prediction, Task
+from densreg.io.records import stored
 
-N_FOLDS = 5
 N_PENALTIES = 20
+L1_SHARE = 0.9
+MOST_SWEEPS, TOLERANCE = 200, 1e-4
+"""An unfinished descent is judged by its held-out error like any other."""
 
 
+@stored("Linear")
 @dataclass(frozen=True)
-class Linear:
+class Linear(Learner):
+    name = "linear"
+
     coef: Annotated[Floats, "p m"]
     intercept: Annotated[Floats, "m"]
 
     @classmethod
-    def learn(cls, rows: Rows) -> tuple[Self, Guess]:
+    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
         """The mean of the folds' fits, at the penalty with the least held-out error."""
-        n, p = rows.X.shape
+        n, p = task.X.shape
         penalties = np.geomspace(1, 0.02 if p > n / 2 else 1e-4, N_PENALTIES)
-        masks = rows.held_out(N_FOLDS)
-        paths = [_path(rows.X[~out], rows.Y[~out], penalties) for out in masks]
-        held_out = np.empty((*rows.Y.shape, N_PENALTIES))
+        masks = task.folds.held_out(LEARNER_FOLDS)
+        paths = [penalty_path(task.X[~out], task.Y[~out], penalties) for out in masks]
+        held_out = np.empty((*task.Y.shape, N_PENALTIES))
         for out, (coef, intercept) in zip(masks, paths, strict=True):
-            held_out[out] = np.tensordot(rows.X[out], coef, 1) + intercept
-        best = np.argmin(np.mean((held_out - rows.Y[..., None]) ** 2, axis=0), axis=1)
+            held_out[out] = np.tensordot(task.X[out], coef, 1) + intercept
+        best = np.argmin(np.mean((held_out - task.Y[..., None]) ** 2, axis=0), axis=1)
         chosen = ..., np.arange(len(best)), best
         coef, intercept = (np.mean(part, axis=0)[chosen] for part in zip(*paths, strict=True))
-        return cls(np.ascontiguousarray(coef), intercept), Guess(held_out[chosen])
+        return Fit(cls(np.ascontiguousarray(coef), intercept), Prediction(held_out[chosen]))
 
-    def predict(self, X: Floats) -> Guess:
-        return Guess(X @ self.coef + self.intercept)
+    def predict(self, X: Floats) -> Prediction:
+        return Prediction(X @ self.coef + self.intercept)
 
 
-def _path(X: Floats, Y: Floats, penalties: Floats) -> tuple[Floats, Floats]:
+def penalty_path(X: Floats, Y: Floats, penalties: Floats) -> tuple[Floats, Floats]:
     """Coefficients (p, m, penalties) and intercepts (m, penalties)."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import enet_path
-
-    centre = X.mean(axis=0)
-    X = np.asfortranarray(X - centre)
-    gram = X.T @ X if len(X) > X.shape[1] else False
-    settings = {"l1_ratio": 0.9, "alphas": penalties, "precompute": gram, "max_iter": 200}
-    unused = np.random.RandomState(0)  # or a seed is drawn from NumPy's global state
-    with warnings.catch_warnings():
-        # An unfinished descent is judged by its held-out error like any other.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        paths = [enet_path(X, y - y.mean(), random_state=unused, **settings)[1] for y in Y.T]
-    coef = np.stack(paths, axis=1)
+    (n, p), centre = X.shape, X.mean(axis=0)
+    rows = np.hstack([X - centre, Y - Y.mean(axis=0)]) / np.sqrt(n)
+    if n > p:  # p rows with the same inner products make a sweep that much cheaper
+        rows = np.linalg.qr(rows, mode="r")[:p]
+    columns = np.ascontiguousarray(rows.T)
+    coef = np.stack([_descend(columns[:p], y, penalties) for y in columns[p:]], axis=1)
     return coef, Y.mean(axis=0)[:, None] - np.tensordot(centre, coef, 1)
+
+
+@compiled(fastmath=True)
+def _descend(columns: Floats, y: Floats, penalties: Floats) -> Floats:
+    """Minimise ½‖y − Xβ‖² + λ(a‖β‖₁ + ½(1 − a)‖β‖²) a coordinate at a time, for each λ in turn.
+
+    scikit-learn's solver warns when it stops early, which only process-wide state can silence.
+    """
+    p, n = columns.shape
+    path, coef, residual = np.empty((p, len(penalties))), np.zeros(p), y.copy()
+    squares = np.sum(columns * columns, axis=1)
+    for step, penalty in enumerate(penalties):
+        for _ in range(MOST_SWEEPS):
+            largest_change = 0.0
+            for k in range(p):
+                # β_k = soft(x_kᵀr + ‖x_k‖² β_k, λa) / (‖x_k‖² + λ(1 − a))
+                pull = squares[k] * coef[k]
+                for i in range(n):
+                    pull += columns[k, i] * residual[i]
+                soft = np.sign(pull) * max(abs(pull) - penalty * L1_SHARE, 0)
+                change = soft / (squares[k] + penalty * (1 - L1_SHARE)) - coef[k]
+                if change:
+                    for i in range(n):
+                        residual[i] -= change * columns[k, i]
+                    coef[k] += change
+                    largest_change = max(largest_change, abs(change))
+            if largest_change <= TOLERANCE * np.abs(coef).max():
+                break
+        path[:, step] = coef
+    return path

@@ -9,22 +9,22 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.optimize import minimize
 
 from densreg._typing import Floats
+from densreg.io.records import stored
 
 PRIOR_SD = 1.5
 """Of the log length scales about their mean."""
 MOST_STEPS = 25
 TIP = 1e-3
-"""Matérn ½ is blunted over this distance, or its cusp would magnify the rounding of a 0.
-
-It is part of the kernel, and so of what a model file means.
-"""
+"""Matérn ½ is blunted over this distance, or its cusp would magnify the rounding of a 0."""
 
 
+@stored("Matern")
 @dataclass(frozen=True)
 class Matern:
     smooth: bool
     """Matérn 5/2, or else ½."""
     log_scales: Annotated[Floats, "p"]
+    tip: float = TIP
 
     @classmethod
     def fit(cls, X: Floats, Y: Floats, smoothness: Sequence[bool]) -> Self:
@@ -46,15 +46,16 @@ class Matern:
 
     def __call__(self, X: Floats, centres: Floats) -> Floats:
         scales = np.exp(self.log_scales)
-        return _correlation(_distances(X / scales, centres / scales, self.smooth), self.smooth)[0]
+        distances = _distances(X / scales, centres / scales, self.smooth, self.tip)
+        return _correlation(distances, self.smooth)[0]
 
 
-def _distances(A: Floats, B: Floats, smooth: bool) -> Floats:
+def _distances(A: Floats, B: Floats, smooth: bool, tip: float = TIP) -> Floats:
     squares = A @ (-2 * B.T)
     squares += np.einsum("ik,ik->i", A, A)[:, None]
     squares += np.einsum("ik,ik->i", B, B)
     np.maximum(squares, 0, out=squares)
-    return np.sqrt(squares, out=squares) if smooth else np.sqrt(squares + TIP**2) - TIP
+    return np.sqrt(squares, out=squares) if smooth else np.sqrt(squares + tip**2) - tip
 
 
 def _correlation(r: Floats, smooth: bool) -> tuple[Floats, Floats]:

@@ -1,24 +1,26 @@
-"""The mean μ(x): the learners' guesses, stacked for each response by their held-out errors."""
+"""The mean μ(x): the learners' predictions, stacked for each response by their held-out errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self, get_args
 
 import numpy as np
 from scipy.optimize import nnls
 
 from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.learners.base import N_FOLDS, Guess, Rows
+from densreg.density.learners.base import Fit, Prediction, Task
 from densreg.density.learners.boosting import Boosted
 from densreg.density.learners.forest import Forest
 from densreg.density.learners.kernel_ridge import KernelRidge, SeparateKernels
 from densreg.density.learners.linear import Linear
+from densreg.io.records import stored
 
-Learner = Linear | KernelRidge | SeparateKernels | Forest | Boosted
+AnyLearner = KernelRidge | Linear | SeparateKernels | Forest | Boosted
+LEARNERS: tuple[type[AnyLearner], ...] = get_args(AnyLearner)
+"""In the order in which they learn."""
 POOLED_ROWS = 200
-MOST_SEPARATE_INPUTS = 100
-"""One response cannot tell more length scales than this apart."""
+LEAST_SAY = 0.02
 BLUR = 0.15
 """Of the usual residual: the noise in a training row's `Stacked.level`."""
 N_BANDS = 4
@@ -32,62 +34,63 @@ class Stacked(NamedTuple):
     A mean that leaves a row out falls as the row's response rises. Where μ is otherwise flat, as
     within a category, a later step would read the response off it, and be far too sure.
     """
-    doubts: Floats
-    """The kernel's spread, the extra trees', and the learners' disagreement, (n, m, signals)."""
+    spread_signals: dict[str, Floats]
+    """The spreads of the learners that have one, by name, and their "disagreement", (n, m) each."""
 
 
+@stored("Mean")
 @dataclass(frozen=True)
 class Mean:
-    learners: list[Learner]
+    learners: list[AnyLearner]
     """Empty if there are too few rows to hold any out; μ is then 0."""
     weights: Annotated[Floats, "learners m"]
+    least_say: float = LEAST_SAY
+    """What even an unused learner counts for in the disagreement."""
 
     @classmethod
-    def learn(cls, rows: Rows, begin: Callable[[str], None]) -> tuple[Self, Stacked]:
-        """Also returns the held-out μ. `begin` is told the name of each step."""
-        if len(rows.Y) < N_FOLDS:
-            empty = cls([], np.empty((0, rows.Y.shape[1])))
-            return empty, empty.predict(rows.X)
-        begin("Kernel")
-        shared, guess = KernelRidge.learn(rows)
-        fits: list[tuple[Learner, Guess]] = [(shared, guess), Linear.learn(rows)]
-        if rows.Y.shape[1] > 1 and rows.X.shape[1] <= MOST_SEPARATE_INPUTS:
-            fits.append(SeparateKernels.learn(rows, shared.smooth))
-        begin("Extra trees")
-        forest, by_trees = Forest.learn(rows)
-        fits.append((forest, by_trees))
-        begin("Boosting")
-        errors = np.min([np.mean((guess.mean - rows.Y) ** 2, axis=0) for _, guess in fits], axis=0)
-        fits.append(Boosted.learn(rows, errors))
+    def learn(cls, task: Task, begin: Callable[[str], None]) -> tuple[Self, Stacked]:
+        """Fit and stack the learners, and give the held-out μ. `begin` is told each one's name."""
+        if not task.folds.usable:
+            empty = cls([], np.empty((0, task.Y.shape[1])))
+            return empty, empty.predict(task.X)
+        fits: list[Fit] = []
+        for kind in LEARNERS:
+            if kind.suits(task):
+                begin(kind.name)
+                fits.append(kind.learn(task, fits))
 
-        guesses = [guess for _, guess in fits]
-        residuals = np.stack([guess.mean - rows.Y for guess in guesses])
-        mean = cls([learner for learner, _ in fits], _pooled_weights(residuals))
-        stacked = mean._stack(guesses)
-        # The trees leave out whole folds, so their guess says next to nothing of one row.
-        sizes = _local_sizes(rows.Y - stacked.mean, by_trees.mean)
-        noise = stream(rows.seed, "blur").normal(0, BLUR * sizes)
+        learners, held_out = zip(*fits, strict=True)
+        residuals = np.stack([prediction.mean - task.Y for prediction in held_out])
+        mean = cls(list(learners), _pooled_weights(residuals))
+        stacked = mean._stack(held_out)
+        # The trees leave out whole folds, so their prediction says next to nothing of one row.
+        by_trees = next(fit.held_out.mean for fit in fits if isinstance(fit.learner, Forest))
+        sizes = _local_sizes(task.Y - stacked.mean, by_trees)
+        noise = stream(task.seed, "blur").normal(0, BLUR * sizes)
         return mean, stacked._replace(level=stacked.mean + noise)
 
     def predict(self, X: Floats) -> Stacked:
         if not self.learners:
             zeros = np.zeros((len(X), self.weights.shape[1]))
-            return Stacked(zeros, zeros, np.empty((*zeros.shape, 0)))
+            return Stacked(zeros, zeros, {})
         return self._stack([learner.predict(X) for learner in self.learners])
 
-    def _stack(self, guesses: list[Guess]) -> Stacked:
-        means, weights = np.stack([guess.mean for guess in guesses]), self.weights[:, None]
+    def _stack(self, predictions: Sequence[Prediction]) -> Stacked:
+        means, weights = np.stack([each.mean for each in predictions]), self.weights[:, None]
         mean = np.sum(weights * means, axis=0)
-        # Unused learners count a little too. A saved σ was fitted to exactly this signal.
-        disagreement = np.sqrt(np.sum((weights + 0.02) * (means - mean) ** 2, axis=0))
-        spreads = [guess.spread for guess in guesses if guess.spread is not None]
-        return Stacked(mean, mean, np.dstack([*spreads, disagreement]))
+        disagreement = np.sqrt(np.sum((weights + self.least_say) * (means - mean) ** 2, axis=0))
+        signals = {
+            learner.name: each.spread
+            for learner, each in zip(self.learners, predictions, strict=True)
+            if each.spread is not None
+        }
+        return Stacked(mean, mean, signals | {"disagreement": disagreement})
 
 
-def _local_sizes(residuals: Floats, guess: Floats) -> Floats:
-    """The median absolute residual among the rows with a like guess, (n, m)."""
+def _local_sizes(residuals: Floats, level: Floats) -> Floats:
+    """The median absolute residual among the rows with a like level, (n, m)."""
     sizes = np.empty(residuals.shape)
-    for band in np.array_split(np.argsort(guess, axis=0, kind="stable"), N_BANDS):
+    for band in np.array_split(np.argsort(level, axis=0, kind="stable"), N_BANDS):
         median = np.median(np.abs(np.take_along_axis(residuals, band, axis=0)), axis=0)
         np.put_along_axis(sizes, band, median, axis=0)
     return sizes

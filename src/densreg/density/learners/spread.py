@@ -1,4 +1,4 @@
-"""The scale σ(x): for each response, log σ is linear in signals that were held out."""
+"""The spread σ(x): for each response, log σ is linear in signals that were held out."""
 
 from dataclasses import dataclass
 from typing import Annotated, Self
@@ -7,9 +7,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from densreg._typing import Floats
-from densreg.density.learners.base import Rows
+from densreg.density.learners.base import Task
 from densreg.density.learners.forest import Forest
 from densreg.density.learners.mean import Stacked
+from densreg.io.records import stored
 
 DF = 10
 RIDGES = (1e4, 100, 20, 3)
@@ -18,6 +19,7 @@ FLOOR = 0.1
 LEAST_ROWS = 30
 
 
+@stored("Spread")
 @dataclass(frozen=True)
 class Spread:
     typical: Annotated[Floats, "m"]
@@ -26,52 +28,60 @@ class Spread:
     """FLOOR, as it was when the coefficients were fitted."""
     forest: Forest | None
     """It predicts the absolute residuals from the inputs and μ."""
+    signals: list[str]
+    """The names along the last axis of the next three."""
     low: Annotated[Floats, "m signals"]
     high: Annotated[Floats, "m signals"]
     coef: Annotated[Floats, "m signals"]
     intercept: Annotated[Floats, "m"]
 
     @classmethod
-    def learn(cls, rows: Rows, held_out: Stacked, least: Floats) -> tuple[Self, Floats]:
-        """Also returns the training rows' σ. No residual counts as smaller than `least`."""
-        size = np.hypot(rows.Y - held_out.mean, least)
+    def learn(cls, task: Task, held_out: Stacked, least: Floats) -> tuple[Self, Floats]:
+        """Fit σ, and give that of the training rows. No residual counts as less than `least`."""
+        size = np.hypot(task.Y - held_out.mean, least)
         typical, m = size.mean(axis=0), size.shape[1]
         if len(size) < LEAST_ROWS:
             none = np.empty((m, 0))
-            constant = cls(typical, FLOOR, None, none, none, none, np.zeros(m))
-            return constant, constant.predict(rows.X, held_out)
+            constant = cls(typical, FLOOR, None, [], none, none, none, np.zeros(m))
+            return constant, constant.predict(task.X, held_out)
         # Square roots keep a few large residuals from choosing the splits.
-        task = rows._replace(X=np.hstack([rows.X, held_out.level]), Y=np.sqrt(size / typical))
-        forest, guess = Forest.learn(task, least_leaf=5, per_fold=8)
-        signals = _signals(held_out, guess.mean, typical, FLOOR)
+        of_size = task._replace(X=np.hstack([task.X, held_out.level]), Y=np.sqrt(size / typical))
+        forest, root_size = Forest.grow(of_size, least_leaf=5, per_fold=8)
+        named = _signals(held_out, root_size.mean, typical, FLOOR)
+        signals = np.dstack(list(named.values()))
         low, high = np.quantile(signals, [0.002, 0.998], axis=0)
         signals = np.clip(signals, low, high)
         fits = [fit_log_scale(signals[:, t], size[:, t] / typical[t]) for t in range(m)]
         coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
-        spread = cls(typical, FLOOR, forest, low, high, coef, intercept)
+        spread = cls(typical, FLOOR, forest, list(named), low, high, coef, intercept)
         return spread, spread._from_signals(signals)
 
     def predict(self, X: Floats, stacked: Stacked) -> Floats:
         if self.forest is None:
             return np.broadcast_to(self.typical, stacked.mean.shape)
         root_size = self.forest.predict(np.hstack([X, stacked.level])).mean
-        signals = _signals(stacked, root_size, self.typical, self.floor)
+        named = _signals(stacked, root_size, self.typical, self.floor)
+        if missing := set(self.signals) - set(named):
+            raise ValueError(f"no learner gives the signal {min(missing)!r}")
+        signals = np.dstack([named[name] for name in self.signals])
         return self._from_signals(np.clip(signals, self.low, self.high))
 
     def beyond_data(self, stacked: Stacked) -> Floats:
         """The kernel's variance in excess of any that σ was fitted to, (n, m)."""
         if self.forest is None:
             return np.zeros_like(stacked.mean)
-        usual = self.typical * np.exp(self.high[:, 0])
-        return np.maximum(stacked.doubts[..., 0] ** 2 - usual**2, 0)
+        usual = self.typical * np.exp(self.high[:, self.signals.index("kernel")])
+        return np.maximum(stacked.spread_signals["kernel"] ** 2 - usual**2, 0)
 
     def _from_signals(self, signals: Floats) -> Floats:
         return self.typical * np.exp(np.einsum("ntk,tk->nt", signals, self.coef) + self.intercept)
 
 
-def _signals(stacked: Stacked, root_size: Floats, typical: Floats, floor: float) -> Floats:
-    doubts = np.log(stacked.doubts / typical[:, None] + floor)
-    return np.dstack([doubts, np.log(root_size**2 + floor), stacked.level])
+def _signals(
+    stacked: Stacked, root_size: Floats, typical: Floats, floor: float
+) -> dict[str, Floats]:
+    logs = {name: np.log(size / typical + floor) for name, size in stacked.spread_signals.items()}
+    return logs | {"residual": np.log(root_size**2 + floor), "level": stacked.level}
 
 
 def fit_log_scale(signals: Floats, residuals: Floats) -> tuple[Floats, float]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
+from densreg.io.records import stored
 
 BLOCK_ROWS = 256
 
@@ -21,6 +22,7 @@ class Tree(NamedTuple):
     leaves: Floats
 
 
+@stored("Trees")
 @dataclass(frozen=True)
 class Trees:
     """Several trees' arrays, end to end."""

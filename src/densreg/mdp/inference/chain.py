@@ -7,6 +7,7 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._typing import Floats
+from densreg.io.records import stored
 from densreg.mdp.inference.gibbs import GibbsState, Sweep, initial_state, sweep
 from densreg.mdp.inference.gibbs_coefficients import Data
 from densreg.mdp.inference.model import Hyperparameters
@@ -28,6 +29,7 @@ class Schedule(NamedTuple):
         return range(self.n_sweeps - 1, self.burn_in - 1, -self.thin)[::-1]
 
 
+@stored("Draws")
 @dataclass(frozen=True)
 class Draws:
     coef: Annotated[Floats, "draws T D m"]
@@ -36,6 +38,7 @@ class Draws:
     counts: Annotated[Floats, "draws T"]
 
 
+@stored("Chain")
 @dataclass
 class Chain:
     """The sampler's position, and what it has collected. `advance` fills the arrays in place."""

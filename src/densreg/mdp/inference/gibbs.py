@@ -8,12 +8,14 @@ import numpy as np
 
 from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
+from densreg.io.records import stored
 from densreg.mdp.inference.conjugate import component_means, omega_posterior, tau_posterior
 from densreg.mdp.inference.gibbs_coefficients import Data, draw_coefficients
 from densreg.mdp.inference.model import Hyperparameters
 from densreg.mdp.inference.weights import URN
 
 
+@stored("GibbsState")
 @dataclass(frozen=True)
 class GibbsState:
     """All that a sweep needs of the one before: Σ, β and π are drawn afresh."""

@@ -14,8 +14,10 @@ from typing import Annotated
 import numpy as np
 
 from densreg._typing import Floats
+from densreg.io.records import stored
 
 
+@stored("Hyperparameters")
 @dataclass(frozen=True)
 class Hyperparameters:
     """A prior with every size and default settled."""
@@ -39,6 +41,7 @@ class Hyperparameters:
         return diagonal if self.coef_precision is None else diagonal + self.coef_precision[j]
 
 
+@stored("Posterior")
 @dataclass(frozen=True)
 class Posterior:
     """q(β_j | Σ) = MatrixNormal(B_j, P_j, Σ), q(Σ) = IW(ν, S), q(τ) = IG(a, b), and the n_j."""
