@@ -70,9 +70,6 @@ class DensityRegressor(DistributionRegressor):
         """Start afresh, and learn from all the rows. Their order matters only with `half_life`."""
         return self.fit_chunks(lambda: [(X, y)])
 
-    def _fit_chunks(self, read: Any) -> Self:  # TEMPORARY
-        return self.fit_chunks(read)
-
     def fit_chunks(self, read: Callable[[], Iterable[tuple[Table, Table]]]) -> Self:
         """`fit` to a table that is too large to hold, with the same result.
 

@@ -156,7 +156,7 @@ class DensityState:
 
     @property
     def ordinary(self) -> Range:
-        """Of the responses that are learnt from, in the user's units."""
+        """The range of the responses that are learnt from, in the user's units."""
         ordinary = self.model.ordinary
         return Range(self.layout.restored(ordinary.low), self.layout.restored(ordinary.high))
 

@@ -49,7 +49,3 @@ def _try_a_prediction(model: DistributionRegressor) -> None:
         answers = [mean, dist.std(), dist.logpdf(np.nan_to_num(mean)) if dist.has_density else 0]
     if any(np.isnan(answer).any() for answer in answers):
         raise ValueError("it predicts NaN")
-
-
-def estimator_in(whole: dict[str, Any], path: PathLike) -> Any:  # TEMPORARY
-    return load(path)

@@ -91,12 +91,6 @@ def as_damage(path: PathLike, *kinds: type[Exception]) -> Iterator[None]:
         ) from error
 
 
-@contextmanager
-def reading_record(path: PathLike) -> Iterator[dict[str, Any]]:  # TEMPORARY
-    with as_damage(path, ValueError):
-        yield read_record(path)
-
-
 def _read(archive: zipfile.ZipFile, path: PathLike, file_size: int) -> tuple[dict[str, Any], int]:
     """The archive's record, and its format version."""
     if MANIFEST not in archive.namelist():

@@ -79,7 +79,7 @@ def _versions(config: dict[str, Any]) -> dict[str, str]:
 
 
 def _hardware() -> dict[str, Any]:
-    """Of the machine that runs this job; on a cluster, the fits may have run on others."""
+    """Describe this job's machine. On a cluster, the fits may have run on others."""
     processor = platform.processor() or platform.machine()
     with suppress(OSError, StopIteration), Path("/proc/cpuinfo").open() as lines:
         processor = next(line for line in lines if "model name" in line).partition(":")[2].strip()

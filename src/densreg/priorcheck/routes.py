@@ -43,7 +43,7 @@ class AdjustedRoute:
 
     space: Space
     regression: "AdjustedRegressor"
-    """Of the statistics on the hyperparameters in the unit box."""
+    """The regression of the statistics on the hyperparameters in the unit box."""
     n_neighbors: int
 
     def samples(self, candidates: pd.DataFrame) -> Iterator[Floats]:

@@ -35,7 +35,7 @@ class Standardiser:
     trend: Floats
     log_spread: Floats
     limits: Floats
-    """Of u: a little past what was simulated, as sinh would blow up a stray value."""
+    """The limits of u: a little past what was simulated, as sinh would blow up a stray value."""
 
     @classmethod
     def fit(cls, space: Space, hyper: pd.DataFrame, statistics: Floats, base: Floats) -> Self:

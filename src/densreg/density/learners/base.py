@@ -27,7 +27,7 @@ class Prediction(NamedTuple):
 class Fit(NamedTuple):
     learner: "Learner"
     held_out: Prediction
-    """Of each training row, by a fit that did not see it."""
+    """Each training row's prediction by a fit that did not see it."""
 
 
 class Learner(ABC):

@@ -12,7 +12,7 @@ from densreg._typing import Floats
 from densreg.io.records import stored
 
 PRIOR_SD = 1.5
-"""Of the log length scales about their mean."""
+"""The prior standard deviation of the log length scales about their mean."""
 MOST_STEPS = 25
 TIP = 1e-3
 """Matérn ½ is blunted over this distance, or its cusp would magnify the rounding of a 0."""

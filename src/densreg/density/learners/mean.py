@@ -22,7 +22,7 @@ LEARNERS: tuple[type[AnyLearner], ...] = get_args(AnyLearner)
 POOLED_ROWS = 200
 LEAST_SAY = 0.02
 BLUR = 0.15
-"""Of the usual residual: the noise in a training row's `Stacked.level`."""
+"""The noise in a training row's `Stacked.level`, as a share of the usual residual."""
 N_BANDS = 4
 
 

@@ -15,7 +15,7 @@ from densreg.io.records import stored
 DF = 10
 RIDGES = (1e4, 100, 20, 3)
 FLOOR = 0.1
-"""Of the mean absolute residual: it is added to a spread before its logarithm is taken."""
+"""This share of the mean absolute residual is added to a signal before it is logged."""
 LEAST_ROWS = 30
 
 

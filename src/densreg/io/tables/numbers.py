@@ -23,7 +23,7 @@ class Numbers(NamedTuple):
 
 
 def read_numbers(text: pa.Array) -> Numbers:
-    """Of stripped text, in which an empty cell is null."""
+    """Read stripped text, in which an empty cell is null."""
     if numbers := plain_numbers(text):
         return numbers
     text = text.fill_null("")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from densreg.io.model_file import reading_record
+from densreg.io.model_file import read_record
 from densreg.io.records import from_record
 from densreg.pipeline.bioassay.piece import map_piece
 from densreg.priorcheck.location_scale import LocationScaleFit, LocationScaleRoute
@@ -20,6 +20,6 @@ def run(
     **settings: Any,
 ) -> None:
     space = Space(bounds)
-    with reading_record(regression) as record:
-        route = LocationScaleRoute(space, from_record(LocationScaleFit, record), n_neighbors)
+    fit = from_record(LocationScaleFit, read_record(regression))
+    route = LocationScaleRoute(space, fit, n_neighbors)
     map_piece("location_scale", route, space, base_draws, scores, **settings)
