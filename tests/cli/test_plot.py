@@ -45,7 +45,7 @@ def test_calibration_shows_intervals_that_are_too_narrow():
     found = views.calibration(normals(np.zeros((500, 2))), Y)
     too_narrow = 2 * stats.norm.cdf(stats.norm.ppf((1 + found.levels) / 2) / 2) - 1
     np.testing.assert_allclose(
-        found.covered[:, :-1], [found.levels[:-1], too_narrow[:-1]], atol=0.01
+        found.inside[:, :-1] / found.n_rows, [found.levels[:-1], too_narrow[:-1]], atol=0.01
     )
 
 
