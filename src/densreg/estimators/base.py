@@ -15,8 +15,7 @@ from sklearn.utils import Tags
 
 from densreg._threads import one_thread
 from densreg._typing import Floats, Table
-from densreg.distributions.base import Distribution, Explicit
-from densreg.distributions.deferred import predict_within_memory
+from densreg.distributions.base import Distribution, Explicit, predict_within_memory
 from densreg.estimators.findings import Findings
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.model_file import PathLike, write_record

@@ -12,9 +12,8 @@ from sklearn.utils import _safe_indexing
 
 from densreg._typing import Floats, Ints, Table
 from densreg.distributions.base import LARGEST_EXPLICIT
-from densreg.errors import DataWarning
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.findings import warn_caller
+from densreg.estimators.findings import warn_of_empty_responses
 from densreg.estimators.validation import responses
 from densreg.evaluation.result import Evaluation, scored
 
@@ -74,9 +73,7 @@ class Observations:
         """Refuse a table with nothing to score from this row on, and warn of empty responses."""
         if not len(self.whole(start, len(self))):
             raise ValueError("Every row to score has an empty response (NaN).")
-        if n_empty := len(self) - len(self.whole(0, len(self))):
-            count = f"{n_empty:,} of {len(self):,} rows"
-            warn_caller(DataWarning(f"{count} have an empty response, and are left out."))
+        warn_of_empty_responses(len(self) - len(self.whole(0, len(self))), len(self))
 
     def whole(self, start: int, stop: int) -> Ints:
         """The positions of the rows in this range that have every response."""
