@@ -5,8 +5,14 @@ BIN := $(VENV)/bin
 # ondil needs an older NumPy than the main pins, so the peers get an environment of their own.
 BENCHMARK_VENV := $(VENV)/benchmark
 SNAKEMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" snakemake --cores $(CORES)
+PYTEST := DENSREG_OFFLINE=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+LIBRARY := density distributions estimators evaluation io mdp priorcheck
 
-.PHONY: reproduce quick replicates test test-slurm benchmark benchmark-speed benchmark-accuracy lint venv lock
+# Many containers set this, and each of the workflow's jobs would then compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: reproduce quick replicates test test-fast test-slurm
+.PHONY: benchmark benchmark-speed benchmark-accuracy lint venv lock
 
 reproduce: venv  ## every table and figure of the paper, at its full settings
 	$(SNAKEMAKE)
@@ -18,7 +24,10 @@ replicates: venv  ## the full run on three splits
 	$(SNAKEMAKE) --configfile workflow/replicates.yaml
 
 test: venv
-	DENSREG_OFFLINE=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(PYTEST)
+
+test-fast: venv  ## the library's tests, without those marked slow
+	$(PYTEST) -m "not slow" $(addprefix tests/,$(LIBRARY))
 
 test-slurm: export DENSREG_OFFLINE = 1
 test-slurm: quick  ## the quick run again on a one-node Slurm cluster, compared; needs root
@@ -39,12 +48,15 @@ lint: venv
 
 venv: $(VENV)/.installed
 
+# pip would compile on one core, and the libraries' own tests too. As in pip, a file that does not
+# compile is no error: some libraries ship templates as .py files.
 $(VENV)/.installed: envs/requirements.txt pyproject.toml
 $(BENCHMARK_VENV)/.installed: envs/benchmark.txt pyproject.toml
 $(VENV)/.installed $(BENCHMARK_VENV)/.installed:
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --requirement $(filter envs/%,$^)
+	$(@D)/bin/pip install --quiet --no-compile --requirement $(filter envs/%,$^)
 	$(@D)/bin/pip install --quiet --no-deps --editable .
+	cd $(@D) && bin/python -m compileall -qq -j 0 -x /tests/ lib || true
 	touch $@
 
 COMPILE := uv pip compile pyproject.toml --universal --fork-strategy fewest --python-version 3.11 \
