@@ -19,7 +19,9 @@ def mean_error(table, d=1):
     return np.abs(table["zeta"] - normal_model.exact_zeta(table["sigma"], base=1, d=d)).mean()
 
 
-@pytest.mark.parametrize("method", ["adjusted", "location_scale", "direct"])
+@pytest.mark.parametrize(
+    "method", ["adjusted", pytest.param("location_scale", marks=pytest.mark.slow), "direct"]
+)
 def test_zeta_matches_the_closed_form(method):
     result = search(n_simulations=50_000, log_scale=["sigma"], method=method)
     assert list(result.table) == ["sigma", "zeta", "zeta_se", "q_gamma"]
@@ -29,6 +31,7 @@ def test_zeta_matches_the_closed_form(method):
     np.testing.assert_allclose(scores["zeta"], normal_model.exact_zeta(1.6, base=1), atol=0.12)
 
 
+@pytest.mark.slow
 def test_five_statistics_match_the_closed_form():
     table = search(partial(normal_model.simulate, d=5), n_simulations=10_000, grid=8).table
     assert mean_error(table, d=5) < 0.05

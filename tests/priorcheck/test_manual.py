@@ -6,6 +6,7 @@ import pytest
 PAGE = Path(__file__).parents[2] / "docs" / "priorcheck.md"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_the_worked_example_finds_a_conflict_and_a_prior_without_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

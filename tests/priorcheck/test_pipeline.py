@@ -23,6 +23,8 @@ from densreg.pipeline.bioassay import (
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.zeta import BaseDraws
 
+pytestmark = pytest.mark.slow
+
 BOUNDS = {"sigma0": [0.1, 10], "sigma1": [0.1, 20]}
 BASE = {"sigma0": 10, "sigma1": 2.5}
 CHECK = {"sigma0": 4, "sigma1": 4}

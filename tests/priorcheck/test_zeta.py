@@ -49,6 +49,7 @@ def test_an_impossible_level_is_refused(gamma, cause):
         BaseDraws(np.arange(100.0)[:, None], gamma)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 2])
 @pytest.mark.parametrize(("n_base_draws", "n_draws"), [(500, 4000), (5000, 500)])
 def test_the_standard_error_is_the_spread_over_seeds(n_base_draws, n_draws, d):
