@@ -3,16 +3,23 @@
 #     snakemake --cores 2 --configfile mine.yaml
 #
 # Its keys replace these, its new datasets and methods are added, and `null` removes an entry.
-# Relative paths start from the working directory.
+# Relative paths start from the working directory, and `~` and `$NAME` mean what they do in a shell.
 
 results_dir: results  # everything that the workflow computes
 data_dir: data        # downloads, and files that you put there yourself
 data_mirror: null     # a folder to search before any download; null reads DENSREG_DATA
 offline: false        # forbid downloads, as DENSREG_OFFLINE=1 does
 require_data: false   # stop if a study's data cannot be had, instead of skipping the study
-seeds: [0]            # one split, basis and fit for each seed; the paper has one split
+seeds: [0]            # every method runs on the split of each seed; the paper has one split
 
-# The arguments of MDPRegressor. A dataset's own `model` overrides them.
+# One split cannot tell close methods apart, so the cheap ones run on more. They get the splits of
+# `seeds`, and then those of the lowest other seeds. A method that a dataset does not run, or a
+# dataset that you removed, is passed over. `repeats: null` leaves only `seeds`.
+repeats:
+  methods: [stick, polya, vsugs, adjusted]  # those that are repeated
+  n_splits: {energy: 10, sarcos: 5}         # the least number of splits, for each dataset
+
+# The settings of the paper's methods. A dataset's own `model` overrides them.
 model:
   n_basis: 200         # N, the kernel centres
   n_components: 10     # T, the most mixture components
@@ -22,6 +29,13 @@ model:
   n_sweeps: 25000      # Gibbs: all sweeps
   burn_in: 15000       # Gibbs: the sweeps that are dropped
   thin: 10             # Gibbs: keep one in this many of the rest
+  n_chains: null       # Gibbs: chains, each a job; null is 4 on real data and 1 on simulated
+  # The paper leaves the next five open. These are our readings; workflow/readings.yaml tries others.
+  width: 1             # multiplies κ², which is the mean distance between rows
+  standardize: true    # or false, inputs or responses; scores are always on the standardised scale
+  row_order: random    # VSUGS: or file, for the training rows in the table's own order
+  n_starts: 1          # VB and VSUGS: random starts, of which the best by the bound is kept
+  sample_alpha: false  # Gibbs: sample α, starting from `alpha`, instead of holding it there
   prior:               # the arguments of Prior
     a_tau: 5           # τ ~ IG(a_tau, b_tau) scales the noise covariance
     b_tau: 0.5         # its scale
@@ -31,7 +45,7 @@ model:
     scale: null        # a multiple of I, or an m × m matrix; null is I + 11ᵀ/m
     coef_mean: 0       # M_j, the coefficients' prior mean: a number, or nested lists
     coef_precision: 0  # C_j, a precision added to 1/ω: a multiple of I, or nested lists
-    a_alpha: 1         # α ~ Gamma(a_alpha, rate b_alpha) in `alpha_run`; the paper states no prior
+    a_alpha: 1         # α ~ Gamma(a_alpha, rate b_alpha) if it is sampled; the paper states no prior
     b_alpha: 0.1       # its rate
 
 # A dataset has a built-in `source`, or is a table of your own:
@@ -43,6 +57,8 @@ model:
 #     targets:  its response columns; a row with an empty response is left out
 #     ignore:   its columns that are no inputs, such as an ID
 #     categorical:  its inputs whose numbers are only labels, such as a postcode
+#     group:    a column, such as a patient's ID, whose groups are held out whole; it is no input
+#     test_path:  a second table with the test rows; `n_test`, if given, draws from it
 #
 # How the table was saved is worked out. If an error asks, say it (docs/tables.md has more):
 #     sheet:        a workbook's sheet, by name or by position from 1
@@ -55,7 +71,8 @@ model:
 #
 # Any dataset may also have:
 #     label:    its name in tables and figures
-#     n_test:   the test rows, drawn at random; only sarcos_full can do without it
+#     n_test:   the test rows, drawn at random; sarcos_full and `test_path` can do without it
+#     folds:    K-fold cross-validation in place of `n_test`; not for sarcos_full or simulated
 #     n_train:  the training rows; without it, all that are not test rows
 #     methods:  the methods to run; without it, all of them
 #     model:    overrides of the section above
@@ -106,10 +123,17 @@ datasets:
 #
 #     estimator:  module:Class; the module may lie in the working directory
 #     params:     the class's arguments; `random_state`, if it takes one, comes from the seed
+#     takes_table:  true gives it the table as it is, and false standardised arrays; without it,
+#                   one that takes text gets the table (docs/workflow.md has the rule)
 #     label:      any method's name in tables and figures
 #
-# With `predict_dist` it gets density scores too. One that takes text, as `density` does, is given
-# the table as it is, and any other standardised arrays; docs/workflow.md has the rule.
+# With `predict_dist`, or a `predict` that takes `return_std`, it gets density scores too. A method
+# may also be another one with some settings changed:
+#
+#     wide: {like: vsugs, model: {n_basis: 400}}
+#
+#     like:   any other method. Beside it goes `model` for one of the paper's, which overrides the
+#             dataset's own; also `n_neighbors` for adjusted; or `params` for an estimator
 methods:
   gibbs: {label: Gibbs sampler}
   stick: {label: VB (stick breaking)}
@@ -122,11 +146,25 @@ methods:
     label: DensityRegressor (not in the paper)
     estimator: "densreg:DensityRegressor"
 
+# A sweep fits its methods at every combination of some settings, on the same splits, and has a
+# table and a figure. Equal fits are made once, whoever asks. workflow/sweeps.yaml has examples.
+#
+#     size: {datasets: [energy], methods: [vsugs, adjusted], vary: {n_basis: [50, 100, 200]}}
+#
+#     vary:      a list for each setting, which all of its methods must take: a key of `model`, one
+#                of its prior (a_tau or prior.a_tau), n_neighbors, or an estimator's argument
+#                (max_depth or params.max_depth)
+#     model:     settings that all of its points share, over the dataset's and the method's
+#     seeds:     its splits; without it, those of `seeds` above
+#     optional:  true passes over a dataset or method that has been removed, instead of stopping
+sweeps: {}
+
 # A short Gibbs run that samples α, on each real dataset that runs `gibbs`. The paper rounded the
 # mean of such a run. Ours is reported, and changes no fit.
 alpha_run:
   n_sweeps: 3000
   burn_in: 1000
+  n_chains: 2
 
 # The search for a weakly informative prior for a logistic regression.
 #     sigma0:  the prior standard deviation of its intercept

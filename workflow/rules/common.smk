@@ -37,8 +37,8 @@ if workflow.remote_exec and allotted_cores():
 RESULTS = CONFIG["results_dir"]
 LOGS = f"{RESULTS}/logs"
 STUDY = "studies/{dataset}"
-SPLIT = "studies/{dataset}/seed{seed}"
-RUN = "studies/{dataset}/seed{seed}/{method}"
+SPLIT = "studies/{dataset}/{split}"
+RUN = "studies/{dataset}/{split}/{method}"
 ENVIRONMENT = str(ROOT / "envs" / "densreg.yaml")
 
 USE_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
@@ -59,3 +59,4 @@ wildcard_constraints:
     dataset=r"[\w-]+",
     method=r"[\w-]+",
     seed=r"\d+",
+    split=r"seed\d+(?:/fold\d+)?",

@@ -36,7 +36,7 @@ rule split:
     resources:
         **needs(lambda w: study_cost(CONFIG, PLAN.study(w.dataset), mb=200, seconds=2)),
     params:
-        **job("split", lambda w: PLAN.study(w.dataset).split_settings(int(w.seed))),
+        **job("split", lambda w: PLAN.study(w.dataset).split_settings(w.split)),
     shell:
         JOB
 
@@ -54,7 +54,7 @@ rule simulate:
     resources:
         **needs(lambda w: study_cost(CONFIG, PLAN.study(w.dataset), mb=200, seconds=2)),
     params:
-        **job("simulate", lambda w: PLAN.study(w.dataset).simulate_settings(int(w.seed))),
+        **job("simulate", lambda w: PLAN.study(w.dataset).simulate_settings(w.split)),
     shell:
         JOB
 
@@ -63,15 +63,17 @@ rule basis:
     input:
         split=f"{RESULTS}/{SPLIT}/split.npz",
     output:
-        basis=f"{RESULTS}/{SPLIT}/basis.npz",
+        basis=f"{RESULTS}/{SPLIT}/{{basis}}.npz",
     log:
-        f"{LOGS}/{SPLIT}/basis.log",
+        f"{LOGS}/{SPLIT}/{{basis}}.log",
+    wildcard_constraints:
+        basis=r"basis(?:-[0-9a-f]+)?",  # with a hash, if its settings are not the dataset's
     conda:
         ENVIRONMENT
     threads: 1
     resources:
         **needs(lambda w: study_cost(CONFIG, PLAN.study(w.dataset), mb=300, seconds=3)),
     params:
-        **job("basis", lambda w: PLAN.study(w.dataset).basis_settings(int(w.seed))),
+        **job("basis", lambda w: PLAN.study(w.dataset).basis_settings(w.split, w.basis)),
     shell:
         JOB

@@ -1,27 +1,105 @@
-# One job for each dataset, seed and method. Each also scores what it has fitted.
+# The fits of the main comparison and of the sweeps alike. Each is scored where it is made.
+# `method` is a method's own name, or its root's with a hash of settings that no method has.
+
+from densreg.pipeline.planning.resources import pool_cost
+
+
+def scored(folder):
+    """The outputs of every scored run."""
+    return {
+        "scores": f"{RESULTS}/{folder}/scores.csv",
+        "details": f"{RESULTS}/{folder}/details.json",
+        "predictions": f"{RESULTS}/{folder}/predictions.csv",
+        "rows": f"{RESULTS}/{folder}/rows.npz",
+    }
+
+
+def cost_of(step, wildcards):
+    study, name = PLAN.study(wildcards.dataset), wildcards.method
+    return fit_cost(CONFIG, study, study.kind(step, name), study.sizes(step, name))
+
+
+def estimator_settings(wildcards):
+    study = PLAN.study(wildcards.dataset)
+    return study.fit_settings(wildcards.split, "fit_estimator", wildcards.method)
+
+
+def estimator_cost(wildcards):
+    return study_cost(CONFIG, PLAN.study(wildcards.dataset), mb=1500, seconds=300)
+
+
+def alpha_cost(wildcards):
+    run = CONFIG["alpha_run"]
+    one = fit_cost(CONFIG, PLAN.study(wildcards.dataset), "gibbs", run)
+    return Cost(one.mb, one.seconds * run.get("n_chains", 1))
 
 
 rule fit:
     input:
         split=f"{RESULTS}/{SPLIT}/split.npz",
-        basis=f"{RESULTS}/{SPLIT}/basis.npz",
+        basis=lambda w: PLAN.study(w.dataset).basis_file(w.split, "fit", w.method),
     output:
+        **scored(RUN),
         model=f"{RESULTS}/{RUN}/model.densreg",
-        scores=f"{RESULTS}/{RUN}/scores.csv",
-        details=f"{RESULTS}/{RUN}/details.json",
     log:
         f"{LOGS}/{RUN}.log",
     wildcard_constraints:
-        method="gibbs|stick|polya|vsugs",
-    group:  # a Gibbs chain is a job of its own, so that a retry repeats nothing else
-        lambda w: None if w.method == "gibbs" else "fits"
+        method=PLAN.folders("fit"),
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        **needs(lambda w: fit_cost(CONFIG, PLAN.study(w.dataset), w.method)),
+        **needs(lambda w: cost_of("fit", w)),
     params:
-        **job("fit", lambda w: PLAN.study(w.dataset).fit_settings(int(w.seed), w.method)),
+        **job("fit", lambda w: PLAN.study(w.dataset).fit_settings(w.split, "fit", w.method)),
+    shell:
+        JOB
+
+
+rule sample_chain:
+    input:
+        split=f"{RESULTS}/{SPLIT}/split.npz",
+        basis=lambda w: PLAN.study(w.dataset).basis_file(w.split, "sample_chain", w.method),
+    output:
+        model=f"{RESULTS}/{RUN}/chain{{chain}}/model.densreg",
+    log:
+        f"{LOGS}/{RUN}/chain{{chain}}.log",
+    wildcard_constraints:
+        method=PLAN.folders("pool_chains"),
+        chain=r"[1-9]\d*",
+    priority: 1  # the longest jobs start first, so that no core waits for them at the end
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(lambda w: cost_of("sample_chain", w)),
+    params:
+        **job(
+            "sample_chain",
+            lambda w: PLAN.study(w.dataset).chain_settings(w.split, w.method, int(w.chain)),
+        ),
+    shell:
+        JOB
+
+
+rule pool_chains:
+    input:
+        split=f"{RESULTS}/{SPLIT}/split.npz",
+        chains=lambda w: PLAN.study(w.dataset).chain_files(w.split, w.method),
+    output:
+        **scored(RUN),
+        model=f"{RESULTS}/{RUN}/model.densreg",
+    log:
+        f"{LOGS}/{RUN}.log",
+    wildcard_constraints:
+        method=PLAN.folders("pool_chains"),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(lambda w: pool_cost(CONFIG, PLAN.study(w.dataset), w.method)),
+    params:
+        **job("pool_chains", lambda w: PLAN.study(w.dataset).pool_settings(w.method)),
     shell:
         JOB
 
@@ -29,19 +107,21 @@ rule fit:
 rule adjust:
     input:
         split=f"{RESULTS}/{SPLIT}/split.npz",
-        model=f"{RESULTS}/{SPLIT}/vsugs/model.densreg",
+        unadjusted=lambda w: PLAN.study(w.dataset).unadjusted_file(w.split, w.method),
     output:
-        scores=f"{RESULTS}/{SPLIT}/adjusted/scores.csv",
-        details=f"{RESULTS}/{SPLIT}/adjusted/details.json",
+        **scored(RUN),
+        model=f"{RESULTS}/{RUN}/model.densreg",
     log:
-        f"{LOGS}/{SPLIT}/adjusted.log",
+        f"{LOGS}/{RUN}.log",
+    wildcard_constraints:
+        method=PLAN.folders("adjust"),
     conda:
         ENVIRONMENT
     threads: 1
     resources:
         **needs(lambda w: study_cost(CONFIG, PLAN.study(w.dataset), mb=500, seconds=11)),
     params:
-        **job("adjust", PLAN.adjust_settings()),
+        **job("adjust", lambda w: PLAN.study(w.dataset).adjust_settings(w.method)),
     shell:
         JOB
 
@@ -50,32 +130,72 @@ rule fit_estimator:
     input:
         split=f"{RESULTS}/{SPLIT}/split.npz",
     output:
-        scores=f"{RESULTS}/{RUN}/scores.csv",
-        details=f"{RESULTS}/{RUN}/details.json",
+        **scored(RUN),
     log:
         f"{LOGS}/{RUN}.log",
     wildcard_constraints:
-        method=one_of(PLAN.estimators),
+        method=PLAN.folders("fit_estimator", saved=False),
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        **needs(lambda w: study_cost(CONFIG, PLAN.study(w.dataset), mb=1500, seconds=300)),
+        **needs(estimator_cost),
     params:
-        **job(
-            "fit_estimator",
-            lambda w: PLAN.study(w.dataset).estimator_settings(
-                int(w.seed), PLAN.estimators[w.method]
-            ),
-        ),
+        **job("fit_estimator", estimator_settings),
     shell:
         JOB
 
 
+# The same step for one of densreg's own estimators, which can also be saved.
+rule fit_densreg:
+    input:
+        split=f"{RESULTS}/{SPLIT}/split.npz",
+    output:
+        **scored(RUN),
+        model=f"{RESULTS}/{RUN}/model.densreg",
+    log:
+        f"{LOGS}/{RUN}.log",
+    wildcard_constraints:
+        method=PLAN.folders("fit_estimator", saved=True),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(estimator_cost),
+    params:
+        **job("fit_estimator", estimator_settings),
+    shell:
+        JOB
+
+
+rule join_folds:
+    input:
+        folds=lambda w: PLAN.study(w.dataset).fold_files(int(w.seed), w.method),
+    output:
+        **scored("studies/{dataset}/seed{seed}/{method}"),
+    log:
+        f"{LOGS}/{STUDY}/seed{{seed}}/{{method}}.log",
+    wildcard_constraints:
+        dataset=one_of(study.slug for study in PLAN.studies if study.folds),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(lambda w: study_cost(CONFIG, PLAN.study(w.dataset), mb=300, seconds=3)),
+    params:
+        **job("join_folds"),
+    shell:
+        JOB
+
+
+# With folds, a seed's files are joined from theirs, not fitted.
+ruleorder: join_folds > fit > pool_chains > adjust > fit_estimator > fit_densreg
+
+
 rule sample_alpha:
     input:
-        split=f"{RESULTS}/{STUDY}/seed{PLAN.seeds[0]}/split.npz",
-        basis=f"{RESULTS}/{STUDY}/seed{PLAN.seeds[0]}/basis.npz",
+        split=lambda w: PLAN.study(w.dataset).alpha_inputs["split"],
+        basis=lambda w: PLAN.study(w.dataset).alpha_inputs["basis"],
     output:
         summary=f"{RESULTS}/{STUDY}/alpha.json",
     log:
@@ -84,8 +204,8 @@ rule sample_alpha:
         ENVIRONMENT
     threads: 1
     resources:
-        **needs(lambda w: fit_cost(CONFIG, PLAN.study(w.dataset), "gibbs", CONFIG["alpha_run"])),
+        **needs(alpha_cost),
     params:
-        **job("sample_alpha", lambda w: PLAN.study(w.dataset).alpha_settings(PLAN.seeds[0])),
+        **job("sample_alpha", lambda w: PLAN.study(w.dataset).alpha_settings()),
     shell:
         JOB

@@ -9,7 +9,13 @@ properties:
   data_mirror: {$ref: "#/$defs/text"}
   offline: {type: boolean}
   require_data: {type: boolean}
-  seeds: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/natural"}}
+  seeds: {$ref: "#/$defs/seeds"}
+  repeats:
+    type: object
+    additionalProperties: false
+    properties:
+      methods: {$ref: "#/$defs/names"}
+      n_splits: {type: object, additionalProperties: {$ref: "#/$defs/count"}}
   model:
     $ref: "#/$defs/model"
     required: [n_basis, n_components, alpha, warm_up, max_iter, n_sweeps, burn_in, thin]
@@ -26,11 +32,12 @@ properties:
         additionalProperties: false
         properties:
           label: {$ref: "#/$defs/text"}
-          n_neighbors: {if: {const: auto}, else: {$ref: "#/$defs/count"}}
+          n_neighbors: {$ref: "#/$defs/n_neighbors"}
     additionalProperties:
       type: object
       additionalProperties: false
-      required: [estimator]
+      if: {required: [like]}
+      else: {required: [estimator]}
       properties:
         label: {$ref: "#/$defs/text"}
         estimator:
@@ -38,6 +45,26 @@ properties:
           pattern: '^\w+(\.\w+)*:\w+$'
           description: of the form module:Class
         params: {type: object}
+        takes_table: {type: boolean}
+        like: {$ref: "#/$defs/text"}
+        model: {$ref: "#/$defs/model"}
+        n_neighbors: {$ref: "#/$defs/n_neighbors"}
+  sweeps:
+    type: object
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [datasets, methods, vary]
+      properties:
+        datasets: {$ref: "#/$defs/names"}
+        methods: {$ref: "#/$defs/names"}
+        vary:
+          type: object
+          minProperties: 1
+          additionalProperties: {type: array, minItems: 1, uniqueItems: true}
+        model: {$ref: "#/$defs/model"}
+        seeds: {$ref: "#/$defs/seeds"}
+        optional: {type: boolean}
   alpha_run:
     type: object
     additionalProperties: false
@@ -45,6 +72,7 @@ properties:
     properties:
       n_sweeps: {$ref: "#/$defs/count"}
       burn_in: {$ref: "#/$defs/natural"}
+      n_chains: {$ref: "#/$defs/count"}
   bioassay:
     type: object
     additionalProperties: false
@@ -110,6 +138,8 @@ $defs:
   range: {type: array, minItems: 2, maxItems: 2, items: {$ref: "#/$defs/positive"}}
   numbers: {type: [number, array], items: {$ref: "#/$defs/numbers"}}
   names: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/text"}}
+  seeds: {type: array, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/natural"}}
+  n_neighbors: {if: {const: auto}, else: {$ref: "#/$defs/count"}}
 
   model:
     type: object
@@ -123,6 +153,12 @@ $defs:
       n_sweeps: {$ref: "#/$defs/count"}
       burn_in: {$ref: "#/$defs/natural"}
       thin: {$ref: "#/$defs/count"}
+      n_chains: {$ref: "#/$defs/count"}
+      width: {$ref: "#/$defs/positive"}
+      standardize: {enum: [true, false, inputs, responses]}
+      row_order: {enum: [random, file]}
+      n_starts: {$ref: "#/$defs/count"}
+      sample_alpha: {type: boolean}
       prior:
         type: object
         additionalProperties: false
@@ -160,6 +196,9 @@ $defs:
       na: {type: array, items: {type: [string, number]}}
       n_train: {type: integer, minimum: 2}
       n_test: {$ref: "#/$defs/count"}
+      folds: {type: integer, minimum: 2}
+      group: {$ref: "#/$defs/text"}
+      test_path: {$ref: "#/$defs/path"}
       n_inputs: {$ref: "#/$defs/count"}
       n_responses: {$ref: "#/$defs/count"}
       remove_leak: {type: boolean}

@@ -1,17 +1,24 @@
 """What a run will do: the studies whose data can be had, their jobs, and what is left out."""
 
+import re
+from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from densreg.pipeline.planning.availability import unavailable
 from densreg.pipeline.planning.config import PAPER_METHODS, Config, ConfigError
 from densreg.pipeline.planning.departures import departures
+from densreg.pipeline.planning.jobs import one_of
+from densreg.pipeline.planning.methods import check_arguments, read_methods
+from densreg.pipeline.planning.recipes import DIGEST_LENGTH, step_of
 from densreg.pipeline.planning.study import Study
+from densreg.pipeline.planning.sweeps import Sweep
 from densreg.pipeline.slug import slug
 
 
 class Run(NamedTuple):
-    """One fit or adjustment, and the folder of its scores.csv and details.json."""
+    """One method on one split of the main comparison, and the folder of its files."""
 
     dataset: str
     method: str
@@ -22,14 +29,19 @@ class Run(NamedTuple):
 class Plan:
     """The plan for a resolved config.
 
-    A cluster job parses the Snakefile again, with `main_process=False`. It asks no server, and
-    does not mind a file that is yet to be downloaded for another job.
+    A cluster job parses the Snakefile again, with `main_process=False`. It asks no server,
+    imports no estimator, and does not mind a file that is yet to be downloaded for another job.
     """
 
     def __init__(self, config: Config, *, main_process: bool = True) -> None:
         self._config = config
-        wanted = [Study(name, config) for name in config["datasets"]]
-        wanted = [study for study in wanted if study.methods]
+        self._methods = read_methods(config)
+        studies = {name: Study(name, config) for name in config["datasets"]}
+        sweeps = {name: Sweep(name, config, self._methods, studies) for name in config["sweeps"]}
+        if main_process:
+            self._check_estimators(sweeps.values())
+        swept = {study for sweep in sweeps.values() if sweep.methods for study in sweep.studies}
+        wanted = [study for study in studies.values() if study.methods or study in swept]
         files = {file for study in wanted for file in study.downloads}
         missing = unavailable(files, config, probe=main_process)
 
@@ -50,22 +62,44 @@ class Plan:
         if self.skipped and config["require_data"] and main_process:
             raise ConfigError(f"require_data is true, but data is missing.\n{self._remedies()}")
 
-        self.runs = [
-            Run(study.name, method, seed, f"{study.folder}/seed{seed}/{slug(method)}")
-            for study in self.studies
-            for method in study.methods
-            for seed in self.seeds
-        ]
+        self._by_slug = {study.slug: study for study in self.studies}
+        for sweep in sweeps.values():
+            sweep.studies = [study for study in sweep.studies if study in self.studies]
+        self.sweeps = {
+            name: sweep for name, sweep in sweeps.items() if sweep.studies and sweep.methods
+        }
         self.datasets = {
             study.name: {"label": study.label, "simulated": study.simulated}
             for study in self.studies
         }
         self.methods = {
-            name: {"label": entry.get("label", name), "in_paper": name in PAPER_METHODS}
+            name: {
+                "label": entry.get("label", name),
+                "in_paper": name in PAPER_METHODS,
+                "like": root if root in PAPER_METHODS and root != name else None,
+            }
             for name, entry in config["methods"].items()
+            for root in [self._methods[name].root]
         }
-        self.estimators = {slug(name): name for name in self.methods if name not in PAPER_METHODS}
         self.departures = departures(config, self.studies)
+
+    def _check_estimators(self, sweeps: Iterable[Sweep]) -> None:
+        """Check the arguments that a `like` or a sweep changes. Any other run imports nothing."""
+        for name, entry in self._config["methods"].items():
+            if "like" in entry and (estimator := self._methods[name].estimator):
+                keys = {f"methods.{name}.params.{key}": key for key in entry.get("params", {})}
+                check_arguments(keys, name, estimator)
+        for sweep in sweeps:
+            sweep.check_estimators()
+
+    @cached_property
+    def runs(self) -> list[Run]:
+        return [
+            Run(study.name, method, seed, f"{study.folder}/seed{seed}/{slug(method)}")
+            for study in self.studies
+            for method in study.methods
+            for seed in study.seeds_of(method)
+        ]
 
     @property
     def data_files(self) -> list[str]:
@@ -74,7 +108,10 @@ class Plan:
     @property
     def split_files(self) -> list[str]:
         return [
-            f"{study.folder}/seed{seed}/split.npz" for study in self.studies for seed in self.seeds
+            study.split_file(split)
+            for study in self.studies
+            for seed in dict.fromkeys(seed for m in study.methods for seed in study.seeds_of(m))
+            for split in study.splits(seed)
         ]
 
     @property
@@ -90,15 +127,24 @@ class Plan:
         ]
 
     def study(self, dataset_slug: str) -> Study:
-        return {study.slug: study for study in self.studies}[dataset_slug]
+        return self._by_slug[dataset_slug]
+
+    def folders(self, step: str, *, saved: bool | None = None) -> str:
+        """A wildcard constraint for the folders that a step fills, with or without a hash.
+
+        With `saved`, only those of the estimators that are, or are not, densreg's own.
+        """
+        names = [
+            slug(name)
+            for name, method in self._methods.items()
+            if step_of(method) == step
+            and saved in (None, bool(re.match(r"densreg\b", method.estimator or "")))
+        ]
+        return f"(?:{one_of(names)})(?:-[0-9a-f]{{{DIGEST_LENGTH}}})?"
 
     def download_settings(self, file: str) -> dict[str, Any]:
         download = self._config["downloads"][file]
         return {"file": file, "data_dir": self._config["data_dir"], **download}
-
-    def adjust_settings(self) -> dict[str, Any]:
-        entry = self._config["methods"].get("adjusted", {})
-        return {"n_neighbors": entry.get("n_neighbors", "auto")}
 
     def skip_notice(self) -> str:
         """The last lines of a run that left studies out."""

@@ -3,19 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from densreg.pipeline.planning.config import Config
+from densreg.pipeline.planning.config import PAPER_METHODS, Config, leaves, merge
+from densreg.pipeline.planning.methods import PRIOR, READINGS, SETTINGS_OF
 from densreg.pipeline.planning.study import Study
 
-_PRIOR = {
-    "a_tau": 5,
-    "b_tau": 0.5,
-    "a_omega": 20,
-    "b_omega": 0.5,
-    "nu": None,
-    "scale": None,
-    "coef_mean": 0,
-    "coef_precision": 0,
-}
 _MODEL = {
     "n_basis": 200,
     "n_components": 10,
@@ -23,8 +14,10 @@ _MODEL = {
     "n_sweeps": 25_000,
     "burn_in": 15_000,
     "thin": 10,
-    "prior": _PRIOR,
+    "prior": PRIOR,
+    **READINGS,
 }
+_ONE_SPLIT = {"folds": None, "group": None}
 _FULL = {
     "source": "sarcos_full",
     "n_train": 44_484,
@@ -55,35 +48,42 @@ _BIOASSAY = {
     "grid": 100,
     "n_neighbors": 1_000,
     "gamma": 0.05,
-    "model": {"n_components": 4, "alpha": 100, "prior": _PRIOR | {"a_omega": 5}},
+    "model": {"n_components": 4, "alpha": 100, "prior": PRIOR | {"a_omega": 5}},
 }
 
 
 def departures(config: Config, studies: list[Study]) -> list[dict[str, Any]]:
-    """Each setting that differs from the paper's, under the config key that sets it."""
-    found = []
-    for study in studies:
+    """Each setting that differs from the paper's, under the config key that sets it.
+
+    A row also lists the datasets that it affects, and those of the paper's methods.
+    """
+    rows: dict[str, dict[str, Any]] = {}
+
+    def row(key: str, paper: Any, used: Any, methods: list[str]) -> dict[str, Any]:
+        new = {"key": key, "paper": paper, "used": used, "datasets": [], "methods": methods}
+        return rows.setdefault(repr((key, paper, used)), new)
+
+    for study in (study for study in studies if study.name in _DATASETS):
         entry = config["datasets"][study.name]
-        own_keys = dict(_leaves(entry))
-        for key, paper, used in _differences(
-            _DATASETS.get(study.name, {}), entry | {"model": study.model}
-        ):
-            found.append((f"datasets.{study.name}.{key}" if key in own_keys else key, paper, used))
-    found += _differences({"bioassay": _BIOASSAY}, config)
-    rows = [{"key": key, "paper": paper, "used": used} for key, paper, used in found]
-    return [row for index, row in enumerate(rows) if row not in rows[:index]]
+        own_keys = dict(leaves(entry))
+        used = entry | {
+            "source": study.source,
+            "model": merge(config["model"], entry.get("model", {})),
+        }
+        if study.source == "sarcos" and not study.folds:  # the paper took only some of the rows
+            used.setdefault("n_train", "all")
+        for key, paper, value in _differences(_DATASETS[study.name] | _ONE_SPLIT, used):
+            of_model, setting = key.startswith("model."), key.rpartition(".")[2]
+            methods = [m for m in PAPER_METHODS if not of_model or setting in SETTINGS_OF[m]]
+            where = key if of_model and key not in own_keys else f"datasets.{study.name}.{key}"
+            row(where, paper, value, methods)["datasets"].append(study.name)
+    for key, paper, value in _differences({"bioassay": _BIOASSAY}, config):
+        row(key, paper, value, [])
+    return list(rows.values())
 
 
 def _differences(paper: Config, used: Config) -> Iterator[tuple[str, Any, Any]]:
-    stated = dict(_leaves(paper))
-    for key, value in _leaves(used):
+    stated = dict(leaves(paper))
+    for key, value in leaves(used):
         if key in stated and value != stated[key]:
             yield key, stated[key], value
-
-
-def _leaves(section: Config, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in section.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value

@@ -78,9 +78,9 @@ def study_cost(config: Config, study: Study, *, mb: float, seconds: float) -> Co
     return scaled(Cost(mb, seconds), ratio)
 
 
-def fit_cost(config: Config, study: Study, method: str, chain: Config | None = None) -> Cost:
-    """For one of the paper's four methods. `chain` overrides the settings of the Gibbs sampler."""
-    size, model = _size(config, study), study.model | (chain or {})
+def fit_cost(config: Config, study: Study, method: str, changes: Config | None = None) -> Cost:
+    """For one of the paper's four methods. `changes` overrides the dataset's `model`."""
+    size, model = _size(config, study), study.model | (changes or {})
     width, components = model["n_basis"] + 1, model["n_components"]
     mb = 300 + 24e-6 * (size.rows * size.columns + 2 * components * width**2)
     # A pass updates each component's Gram matrix with each row, and then factorises it.
@@ -93,16 +93,27 @@ def fit_cost(config: Config, study: Study, method: str, chain: Config | None = N
         return Cost(
             mb, 10 + 1e-10 * model["max_iter"] * (size.rows + width) * components * width**2
         )
-    # A sweep gives each row to one component only. The kept draws are copied, then scored.
+    # A sweep gives each row to one component only. The kept draws are copied as they are saved.
     sampling = 6e-11 * model["n_sweeps"] * (size.rows + components * width / 3) * width**2
+    return Cost(mb + 24e-6 * _kept(model, size) * width, 10 + sampling)
+
+
+def pool_cost(config: Config, study: Study, name: str) -> Cost:
+    """For pooling the chains of the Gibbs run in the folder `name`, and scoring their draws."""
+    size, model = _size(config, study), study.sizes("pool_chains", name)
+    kept = model["n_chains"] * _kept(model, size)
+    return Cost(400 + 24e-6 * kept * (model["n_basis"] + 1), 10 + 1e-6 * kept * size.test_rows)
+
+
+def _kept(model: Config, size: Size) -> float:
+    """The vectors of coefficients that one chain keeps."""
     draws = (model["n_sweeps"] - model["burn_in"]) / model["thin"]
-    kept = draws * components * size.responses
-    return Cost(mb + 24e-6 * kept * width, 10 + sampling + 1e-6 * kept * size.test_rows)
+    return draws * model["n_components"] * size.responses
 
 
 def _size(config: Config, study: Study) -> Size:
     entry = config["datasets"][study.name]
-    test_rows = entry.get("n_test", _SARCOS_TEST_ROWS)  # only sarcos_full may leave it out
+    test_rows = entry.get("n_test", _SARCOS_TEST_ROWS)  # as in sarcos_full
     if study.simulated:
         rows, responses = entry["n_train"] + test_rows, entry["n_responses"]
         columns = entry["n_inputs"] + responses
@@ -111,6 +122,11 @@ def _size(config: Config, study: Study) -> Size:
     else:
         rows, columns = _table_shape(Path(entry["path"]))
         responses = len(entry["targets"])
+    if study.folds:
+        test_rows = ceil(rows / study.folds)
+    elif "test_path" in entry:
+        test_rows = entry.get("n_test") or _table_shape(Path(entry["test_path"]))[0]
+        rows += test_rows
     return Size(min(rows, entry.get("n_train", rows) + test_rows), test_rows, columns, responses)
 
 

@@ -1,15 +1,19 @@
 """One dataset of the config: its files, its methods, and the settings of each of its jobs.
 
-A job is given only the settings that it uses, because any change in them reruns it.
+A job is given only the settings that it uses, because any change in them reruns it. It is known by
+its `split`, which is seedN or seedN/foldK, and by the `name` of its folder there.
 """
 
+import re
 from functools import cached_property
+from itertools import count, islice
 from pathlib import Path
-from typing import Any
 
 from densreg.pipeline.checksums import file_sha256
 from densreg.pipeline.planning.code import code_hash
 from densreg.pipeline.planning.config import READING_KEYS, Config, merge, pick
+from densreg.pipeline.planning.methods import ALPHA_PRIOR, PRIOR, READINGS, flat, read_methods
+from densreg.pipeline.planning.recipes import Recipe, basis_of, recipe_of
 from densreg.pipeline.slug import slug
 
 SOURCE_FILES = {
@@ -17,13 +21,7 @@ SOURCE_FILES = {
     "sarcos": ["sarcos_inv_test.mat"],
     "sarcos_full": ["sarcos_inv.mat", "sarcos_inv_test.mat"],
 }
-_METHOD_KEYS = {
-    "gibbs": ("n_sweeps", "burn_in", "thin"),
-    "stick": ("max_iter",),
-    "polya": ("max_iter",),
-    "vsugs": ("warm_up", "max_iter"),
-}
-_ALPHA_PRIOR = ("a_alpha", "b_alpha")
+REAL_DATA_CHAINS = 4
 
 
 class Study:
@@ -36,60 +34,172 @@ class Study:
         self.folder = f"{config['results_dir']}/studies/{self.slug}"
         self.source = entry.get("source", "table")
         self.simulated = self.source == "simulated"
-        self.model = merge(config["model"], entry.get("model", {}))
+        self.folds = entry.get("folds", 0)
         self.methods = [key for key in config["methods"] if key in entry.get("methods", [key])]
         self.downloads = SOURCE_FILES.get(self.source, [])
         self.files = [f"{config['data_dir']}/{file}" for file in self.downloads]
-        if "path" in entry:
-            self.files.append(entry["path"])
+        self.files += pick(entry, "path", "test_path").values()
+
+        unstated = {"n_chains": 1 if self.simulated else REAL_DATA_CHAINS, "n_neighbors": "auto"}
+        stated = flat(merge(config["model"], entry.get("model", {})))
+        self.model = READINGS | PRIOR | ALPHA_PRIOR | unstated | stated
+
+        self._names: dict[str, str] = {}  # by digest
+        self._recipes: dict[tuple[str, str], Recipe] = {}  # by step and name
+        self._place_methods()
+
+    def _place_methods(self) -> None:
+        """Give each method a folder of its own name, whether or not a main run fills it."""
+        methods = read_methods(self._config)
+        self._place(basis_of(self.model), "basis")
+        recipes = [
+            (slug(name), recipe_of(methods[name], self.model, f"methods.{name}, on {self.name}"))
+            for name in dict.fromkeys([*self.methods, *methods])
+        ]
+        for name, recipe in recipes:
+            self._place(recipe, name)
+            if recipe.step == "pool_chains" and recipe.source:
+                self._place(recipe.source, name)
+        for _, recipe in recipes:
+            self.name_of(recipe)
+        self._written_as = {slug(name): name for name in methods}
+
+    def _place(self, recipe: Recipe, name: str) -> None:
+        self._names.setdefault(recipe.digest, name)
+        self._recipes[recipe.step, name] = recipe
+
+    def name_of(self, recipe: Recipe) -> str:
+        """Find where a recipe's files go: to a method with those settings, or under their hash.
+
+        Nothing in that name depends on who asked, so editing one sweep moves no fit of another.
+        """
+        if recipe.source:
+            self.name_of(recipe.source)
+        if recipe.digest not in self._names:
+            self._place(recipe, f"{slug(recipe.kind)}-{recipe.digest}")
+        return self._names[recipe.digest]
+
+    def seeds_of(self, method: str) -> list[int]:
+        """The config's seeds and, if `repeats` asks for more splits, the lowest other ones."""
+        seeds, repeats = self._config["seeds"], self._config["repeats"] or {}
+        if method not in repeats.get("methods", ()):
+            return seeds
+        wanted = repeats.get("n_splits", {}).get(self.name, 0)
+        others = (seed for seed in count() if seed not in seeds)
+        return [*seeds, *islice(others, max(wanted - len(seeds), 0))]
+
+    def splits(self, seed: int) -> list[str]:
+        return [f"seed{seed}/fold{k + 1}" for k in range(self.folds)] or [f"seed{seed}"]
+
+    # The files that a job reads.
+
+    def split_file(self, split: str) -> str:
+        return f"{self.folder}/{split}/split.npz"
+
+    def basis_file(self, split: str, step: str, name: str) -> str:
+        return f"{self.folder}/{split}/{self._source(step, name)}.npz"
+
+    def chain_files(self, split: str, name: str) -> list[str]:
+        folder = f"{self.folder}/{split}/{self._source('pool_chains', name)}"
+        n_chains = self._recipes["pool_chains", name].settings["n_chains"]
+        return [f"{folder}/chain{k + 1}/model.densreg" for k in range(n_chains)]
+
+    def unadjusted_file(self, split: str, name: str) -> str:
+        return f"{self.folder}/{split}/{self._source('adjust', name)}/model.densreg"
+
+    def fold_files(self, seed: int, name: str) -> list[str]:
+        return [f"{self.folder}/{split}/{name}/details.json" for split in self.splits(seed)]
+
+    @property
+    def alpha_inputs(self) -> dict[str, str]:
+        split = self._first_split
+        return {"split": self.split_file(split), "basis": f"{self.folder}/{split}/basis.npz"}
+
+    @property
+    def _first_split(self) -> str:
+        return self.splits(self._config["seeds"][0])[0]
+
+    def _source(self, step: str, name: str) -> str:
+        source = self._recipes[step, name].source
+        assert source is not None
+        return self.name_of(source)
+
+    # The settings that a job is given.
 
     @cached_property
     def _checksums(self) -> list[str]:
         """The files' checksums: by dates alone, Snakemake would miss a table put back as older."""
         if "path" in self._entry:
-            return [file_sha256(Path(self._entry["path"]))]
+            return [file_sha256(Path(file)) for file in self.files]
         return [self._config["downloads"][file]["sha256"] for file in self.downloads]
 
-    def split_settings(self, seed: int) -> dict[str, Any]:
+    def split_settings(self, split: str) -> Config:
         reading = pick(self._entry, *READING_KEYS)
+        _, *fold = _numbers(split)
         return self._job(
-            seed,
+            split,
             source=self.source,
             checksums=self._checksums,
-            **pick(self._entry, "targets", "ignore", "categorical"),
+            **pick(self._entry, "targets", "ignore", "categorical", "group"),
             **pick(self._entry, "n_train", "n_test", "remove_leak"),
             **({"reading": reading} if reading else {}),
+            **({"folds": self.folds, "fold": fold[0]} if fold else {}),
         )
 
-    def simulate_settings(self, seed: int) -> dict[str, Any]:
-        return self._job(seed, **pick(self._entry, "n_train", "n_test", "n_inputs", "n_responses"))
+    def simulate_settings(self, split: str) -> Config:
+        return self._job(split, **pick(self._entry, "n_train", "n_test", "n_inputs", "n_responses"))
 
-    def basis_settings(self, seed: int) -> dict[str, Any]:
-        return self._job(seed, n_basis=self.model["n_basis"])
+    def basis_settings(self, split: str, name: str) -> Config:
+        return self._job(split, **self._recipes["basis", name].settings)
 
-    def fit_settings(self, seed: int, method: str) -> dict[str, Any]:
-        prior = self.model.get("prior", {})
-        settings = self._job(
-            seed,
-            method=method,
-            params=pick(self.model, "n_components", "alpha", *_METHOD_KEYS[method]),
-            prior={key: prior[key] for key in sorted(prior) if key not in _ALPHA_PRIOR},
-        )
-        if method == "gibbs":  # named for the code, so that an edited sampler starts afresh
-            settings["checkpoint"] = f"{self.folder}/seed{seed}/gibbs/{code_hash('fit')}.checkpoint"
-        return settings
+    def fit_settings(self, split: str, step: str, name: str) -> Config:
+        """For the steps `fit` and `fit_estimator`."""
+        settings = self._recipes[step, name].settings
+        return self._job(split, method=self._method(step, name), **settings)
 
-    def estimator_settings(self, seed: int, method: str) -> dict[str, Any]:
-        entry = self._config["methods"][method]
-        params = dict(sorted(entry.get("params", {}).items()))
-        return self._job(seed, method=method, estimator=entry["estimator"], params=params)
-
-    def alpha_settings(self, seed: int) -> dict[str, Any]:
+    def chain_settings(self, split: str, name: str, chain: int) -> Config:
+        # The checkpoint is named for the code, so that an edited sampler starts afresh.
+        folder = f"{self.folder}/{split}/{name}/chain{chain}"
         return self._job(
-            seed,
-            params=pick(self.model, "n_components", "alpha") | self._config["alpha_run"],
-            prior=dict(sorted(self.model.get("prior", {}).items())),
+            split,
+            chain=chain,
+            checkpoint=f"{folder}/{code_hash('sample_chain')}.checkpoint",
+            **self._recipes["sample_chain", name].settings,
         )
 
-    def _job(self, seed: int, **settings: Any) -> dict[str, Any]:
-        return {"dataset": self.name, "seed": seed, **settings}
+    def pool_settings(self, name: str) -> Config:
+        return {"method": self._method("pool_chains", name)}
+
+    def adjust_settings(self, name: str) -> Config:
+        return {"method": self._method("adjust", name), **self._recipes["adjust", name].settings}
+
+    def alpha_settings(self) -> Config:
+        return self._job(
+            self._first_split,
+            params=pick(self.model, "n_components", "alpha") | self._config["alpha_run"],
+            prior=pick(self.model, *PRIOR, *ALPHA_PRIOR),
+        )
+
+    def sizes(self, step: str, name: str) -> Config:
+        """The keys of `model` as one job has them, for an estimate of its cost."""
+        sizes: Config = {}
+        recipe: Recipe | None = self._recipes[step, name]
+        while recipe:
+            sizes |= recipe.settings | recipe.settings.get("params", {})
+            recipe = recipe.source
+        return sizes
+
+    def kind(self, step: str, name: str) -> str:
+        """The root of the methods that a job serves."""
+        return self._recipes[step, name].kind
+
+    def _method(self, step: str, name: str) -> str:
+        """The method's name in a job's files. A fit that only sweeps use has its root's."""
+        return self._written_as.get(name, self.kind(step, name))
+
+    def _job(self, split: str, **settings: object) -> Config:
+        return {"dataset": self.name, "seed": _numbers(split)[0], **settings}
+
+
+def _numbers(split: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", split)]
