@@ -19,3 +19,6 @@ dependencies:
   - scikit-learn=1.9.1
   - scipy=1.17.1
   - threadpoolctl=3.7.0
+  - pip
+  - pip:
+      - arviz-stats==0.8.0  # conda-forge has no build for this Python

@@ -16,7 +16,8 @@ IN_NO_JOB = {"filelock", "typer", "snakemake", "snakemake-executor-plugin-slurm"
 
 def conda_pins():
     environment = yaml.safe_load((ROOT / "envs" / "densreg.yaml").read_text())
-    pins = dict(spec.split("=") for spec in environment["dependencies"])
+    *from_conda, _, from_pip = environment["dependencies"]
+    pins = dict(re.split("=+", spec) for spec in from_conda + from_pip["pip"])
     return {PYPI_NAMES.get(name, name): pin for name, pin in pins.items() if name != "python"}
 
 
