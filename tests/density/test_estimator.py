@@ -30,6 +30,7 @@ def splitting(n, seed):
     return x[:, None], y, truth
 
 
+@pytest.mark.slow
 def test_the_number_of_modes_and_the_spread_follow_the_input():
     model, (X, y, truth) = fit(*splitting(1000, 0)[:2]), splitting(4000, 1)
     assert truth.mean() - model.log_score(X, y) < 0.1
@@ -38,6 +39,7 @@ def test_the_number_of_modes_and_the_spread_follow_the_input():
     assert model.held_out_["log_score"] == pytest.approx(truth.mean(), abs=0.15)
 
 
+@pytest.mark.slow
 def test_the_correlation_and_the_skew_follow_the_input():
     rng = np.random.default_rng(0)
     x, (a, b) = rng.uniform(-1, 1, 1200), rng.normal(size=(2, 1200))

@@ -37,6 +37,7 @@ def test_the_marginal_likelihoods_gradient_matches_differences(is_smooth):
     assert_allclose(neg_log_posterior(theta, is_smooth, X, Y)[1], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_an_irrelevant_input_gets_a_long_length_scale():
     scales = np.exp(Matern.fit(*smooth(150, p=3), [True]).log_scales)
     assert scales[1] > 5 * scales[0]
@@ -63,6 +64,7 @@ def test_kernel_ridge_is_a_gaussian_process_and_its_predictions_really_leave_one
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.slow
 def test_held_out_predictions_cannot_predict_pure_noise(learner):
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(100, 60)), rng.normal(size=(100, 1))

@@ -19,6 +19,7 @@ def streamed(X, Y, cuts=(), between=lambda model: model, **settings):
 
 
 @pytest.mark.parametrize("settings", [{}, {"memory": 20}, {"half_life": 9, "log_targets": [0]}])
+@pytest.mark.slow
 def test_any_chunking_with_saves_between_gives_one_model(settings, tmp_path):
     def saved(model):
         model.predict_dist(table[:2]).rvs(3)
@@ -91,6 +92,7 @@ def test_a_row_that_proves_gross_later_is_named_at_the_callers_line():
     assert {warning.filename for warning in [*caught, *nested]} == {__file__}
 
 
+@pytest.mark.slow
 def test_a_half_life_forgets_a_sudden_change():
     X, Y = smooth(2000, m=1, seed=2)
     Y[:1200] *= -1

@@ -64,6 +64,8 @@ def test_every_parameter_survives_cloning_and_saving(tmp_path):
         "prior": prior,
         "warm_up": 3,
         "max_iter": 4,
+        "n_starts": 2,
+        "n_chains": 2,
         "n_sweeps": 9,
         "burn_in": 2,
         "thin": 3,

@@ -48,6 +48,7 @@ def test_a_released_model_gives_its_answers_also_after_another_save(name, tmp_pa
 
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "final_log_score" in ANSWERS[name]])
+@pytest.mark.slow
 def test_a_released_model_goes_on_learning_as_it_did_and_through_a_relearning(name):
     model, expected = opened(name), ANSWERS[name]
     table = TABLE if "depot" in expected["inputs"] else TABLE.dropna()

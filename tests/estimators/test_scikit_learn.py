@@ -16,6 +16,7 @@ ESTIMATORS = [
 
 @pytest.mark.filterwarnings("ignore::densreg.DataWarning")
 @parametrize_with_checks(ESTIMATORS)
+@pytest.mark.slow
 def test_the_estimator_checks_pass(estimator, check):
     check(estimator)
 

@@ -50,6 +50,19 @@ def test_auto_takes_the_k_that_best_predicts_rows_from_their_other_neighbours():
     assert model.predict_dist(X).particles.shape[1] == min(expected, key=expected.get)
 
 
+def test_auto_keeps_the_papers_mean_and_gives_intervals_that_cover():
+    (X, Y), (new, truth) = smooth(400, p=4), smooth(1000, p=4, seed=1)
+    model = AdjustedRegressor(small(basis="linear", n_components=1), "auto").fit(X, 10 * Y)
+    dist, k = model.predict_dist(new), model.n_neighbors_
+    raw = model.set_params(n_neighbors=k).predict_dist(new)
+    np.testing.assert_array_equal(dist.particles, raw.particles)
+    np.testing.assert_allclose(dist.sample.mean(axis=1), raw.mean(), atol=1e-9)
+    lower, upper = dist.interval(0.9)
+    covered = np.mean((lower <= 10 * truth) & (10 * truth <= upper), axis=0)
+    assert k <= 10
+    assert covered == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 400 + 0.09 / 1000))
+
+
 def test_a_frozen_model_is_reused_and_its_later_updates_are_not():
     X, Y = smooth(80)
     base = small(random_state=None).fit(X, Y)

@@ -7,7 +7,7 @@ from scipy import stats
 from densreg.mdp.inference import batch
 from densreg.mdp.inference.conjugate import variational_omega
 from densreg.mdp.inference.weights import STICKS, URN
-from tests.inference import twins
+from tests.mdp import twins
 
 TRUNCATIONS = {"polya": URN, "stick": STICKS}
 
@@ -37,6 +37,7 @@ def test_the_stick_bound_never_falls(seed, general):
 
 
 @pytest.mark.parametrize("method", TRUNCATIONS)
+@pytest.mark.slow
 def test_the_bound_is_the_expected_log_ratio_of_model_to_approximation(method):
     prior, E, Y = twins.problem(12, n_terms=2, n_components=2)
     last = run(prior, method, E, Y, 4)[1][-1]

@@ -226,3 +226,14 @@ def test_each_prior_setting_acts_in_its_documented_direction(setting, effect, di
         for value in (0.01, 100)
     )
     assert direction * (high - low) > 0.01 * abs(low)
+
+
+@pytest.mark.parametrize(("method", "seed"), [("vsugs", 0), ("vsugs", 1), ("stick", 2)])
+@pytest.mark.slow
+def test_the_best_of_a_few_starts_keeps_two_modes_apart(method, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, (1400, 1))
+    y = x[:, 0] + rng.choice([-1, 1], 1400) + rng.normal(0, 0.1, 1400)
+    model = MDPRegressor(method, max_iter=30, random_state=seed).fit(x[:400], y[:400])
+    truth = -np.log(2) - np.log(0.1 * np.sqrt(2 * np.pi * np.e))
+    assert model.log_score(x[400:], y[400:]) > truth - 0.2

@@ -7,7 +7,7 @@ from scipy import stats
 from densreg.mdp.inference import gibbs, gibbs_coefficients
 from densreg.mdp.inference.chain import Schedule
 from densreg.mdp.inference.gibbs_coefficients import Data, draw_coefficients
-from tests.inference import twins
+from tests.mdp import twins
 
 
 def summaries(tau, omega, alpha, sigma, beta, assignments):
@@ -48,6 +48,7 @@ def from_the_prior(prior, n, size, rng):
 
 
 @pytest.mark.parametrize("general", [False, True])
+@pytest.mark.slow
 def test_gewekes_joint_distribution_test(general):
     """Alternating a sweep with fresh data must leave the prior unchanged.
 

@@ -111,6 +111,7 @@ def test_a_seed_repeats_the_fit_and_leaves_the_global_state_alone(method, tmp_pa
     assert np.random.random() == np.random.RandomState(1).random()  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_the_fit_in_another_process(tmp_path, pytestconfig):
     code = "import sys; from tests.samples import *; small().fit(*smooth(40)).save(sys.argv[1])"
     subprocess.run(

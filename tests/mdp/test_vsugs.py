@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from densreg.mdp.inference import vsugs
 from densreg.mdp.inference.model import before_any_row
 from densreg.mdp.inference.weights import sequential_weights
-from tests.inference import twins
+from tests.mdp import twins
 
 
 @pytest.mark.parametrize(

@@ -7,50 +7,46 @@ import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import BayesianRidge, LinearRegression
 
 from densreg.estimators.loading import load
 from densreg.mdp.adjusted import AdjustedRegressor
-from densreg.pipeline import adjust, basis, fit, fit_estimator, sample_alpha, simulate
+from densreg.mdp.inference.chain import Chain
+from densreg.pipeline import adjust, basis, sample_alpha, simulate
 from densreg.pipeline.measure import measuring, thinned
 from densreg.pipeline.split_file import Split
-from tests.pipeline.support import read_scores
+from tests.pipeline.runs import (
+    BASIS,
+    MODEL,
+    PARAMS,
+    SPLIT,
+    files,
+    fit_own,
+    fit_paper,
+    outputs,
+    predictions,
+    row_scores,
+    run_chain,
+)
 
-JOB = {"split": Path("split.npz"), "dataset": 'd, "x"', "seed": 0}
-OUTPUTS = {"scores": Path("scores.csv"), "details": Path("details.json")}
-MODEL = Path("model.densreg")
-PARAMS = {"n_components": 4, "alpha": 1, "n_sweeps": 40, "burn_in": 20}
 POINT_SCORES = {"minutes", "rmse", "mape", "rmse_truth"}
+DENSITY_SCORES = {"crps", "coverage90", "log_score", "kl"}
 
 
-def study(n_responses=2):
-    simulate.run(**JOB, n_train=150, n_test=30, n_inputs=2, n_responses=n_responses)
-    basis.run(**JOB, basis=Path("basis.npz"), n_basis=8)
-    return Split.load(JOB["split"])
+def study(n_responses=2, **reading):
+    sizes = {"n_train": 150, "n_test": 30, "n_inputs": 2, "n_responses": n_responses}
+    simulate.run(split=SPLIT, dataset='d, "x"', seed=0, **sizes)
+    basis.run(split=SPLIT, basis=BASIS, n_basis=8, **reading)
+    return Split.load(SPLIT)
 
 
-def outputs():
-    return read_scores(OUTPUTS["scores"]), json.loads(OUTPUTS["details"].read_text())
-
-
-def fit_paper(method):
-    params = PARAMS | {"warm_up": 60, "max_iter": 10}
-    fit.run(
-        **JOB,
-        **OUTPUTS,
-        basis=Path("basis.npz"),
-        model=MODEL,
-        method=method,
-        params=params,
-        prior={},
-    )
-    return outputs()
-
-
-def fit_own(estimator, **params):
-    fit_estimator.run(**JOB, **OUTPUTS, method="mine", estimator=estimator, params=params)
-    return outputs()
+def errors_of(model, rows):
+    X, Y = rows.own_rows(rows.test_rows)
+    return (model.predict(X) - Y.to_numpy()) / rows.y_scale
 
 
 def metrics(scores):
@@ -62,14 +58,16 @@ def test_the_scores_are_those_of_the_saved_model(method):
     rows = study()
     scores, details = fit_paper(method)
     model = load(MODEL)
-    errors = model.predict(rows.X_test) - rows.Y_test
+    errors = errors_of(model, rows)
     assert_allclose(scores["test", "rmse", "mean"], np.sqrt((errors**2).mean(axis=0)).mean())
     assert_allclose(scores["test", "mape", "y2"], np.abs(errors / rows.Y_test)[:, 1].mean())
-    assert_allclose(scores["test", "log_score", ""], model.log_score(rows.X_test, rows.Y_test))
+    log_score = model.log_score(*rows.own_rows(rows.test_rows))
+    assert_allclose(scores["test", "log_score", ""], log_score + np.log(rows.y_scale).sum())
+    assert_allclose(predictions()["log_density"].mean(), log_score)
     assert scores["test", "kl", ""] > 0
-    residuals = (model.fitted_values_ - rows.Y_train)[:, 0]
+    residuals = ((model.fitted_values_ - rows.y_mean) / rows.y_scale - rows.Y_train)[:, 0]
     assert_allclose(scores["train", "rmse", "y1"], np.sqrt(np.mean(residuals**2)))
-    assert metrics(scores) == POINT_SCORES | {"crps", "coverage90", "log_score", "kl"}
+    assert metrics(scores) == POINT_SCORES | DENSITY_SCORES | {"n_occupied"}
     assert ("log_likelihood" if method == "gibbs" else "lower_bound") in details["trace"]
     assert len(details["examples"]) == 6
     for example in details["examples"]:
@@ -82,7 +80,9 @@ def test_the_adjustment_is_scored_at_the_chosen_k(n_neighbors, monkeypatch):
     monkeypatch.setattr(adjust, "BLOCK_ROWS", 7)
     rows = study()
     fit_paper("vsugs")
-    adjust.run(split=JOB["split"], model=MODEL, **OUTPUTS, n_neighbors=n_neighbors)
+    models = {"unadjusted": MODEL, "model": Path("adjusted.densreg")}
+    adjust.run(split=SPLIT, **models, **files(), method="adjusted", n_neighbors=n_neighbors)
+    assert_allclose(errors_of(load(models["model"]), rows), row_scores()["error"], atol=1e-4)
     scores, details = outputs()
     curve = details["neighbors"]
     assert curve["k"] == [5, 10, 20, 50, 100]
@@ -91,17 +91,73 @@ def test_the_adjustment_is_scored_at_the_chosen_k(n_neighbors, monkeypatch):
     assert_allclose(scores["test", "rmse", "mean"], curve["test_rmse"][chosen])
     assert metrics(scores) == POINT_SCORES | {"crps", "coverage90"}
     for k, error in zip(curve["k"], curve["test_rmse"], strict=True):
-        afresh = AdjustedRegressor(FrozenEstimator(load(MODEL)), k).fit(rows.X_train, rows.Y_train)
-        errors = afresh.predict(rows.X_test) - rows.Y_test
+        afresh = AdjustedRegressor(FrozenEstimator(load(MODEL)), k)
+        errors = errors_of(afresh.fit(*rows.own_rows(rows.train_rows)), rows)
         assert_allclose(error, np.sqrt((errors**2).mean(axis=0)).mean(), rtol=1e-4)
+
+
+def test_pooled_chains_are_the_librarys_and_each_is_also_scored_alone():
+    rows = study()
+    scores, details = fit_paper("gibbs", sample_alpha=True)
+    model, by_row = load(MODEL), row_scores()
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        at_once = clone(model).fit(*rows.own_rows(rows.train_rows))
+    assert_allclose(errors_of(at_once, rows), by_row["error"])
+    assert_allclose(by_row["chain_error"].mean(axis=0), by_row["error"])
+    assert_allclose(np.log(np.exp(by_row["chain_log_score"]).mean(axis=0)), by_row["log_score"])
+    assert_allclose([found["rhat"] for found in details["convergence"]], at_once.convergence_.rhat)
+    assert_allclose(scores["train", "alpha", ""], at_once.trace_["alpha"][:, 20:].mean())
+    assert "chains disagree" in details["warnings"][0]
+
+
+def test_a_finished_chain_survives_a_kill_until_the_pooled_outputs_exist(monkeypatch):
+    study()
+    first = load(run_chain(1)).coef_
+    run_chain(1).unlink()
+    with monkeypatch.context() as patch:
+        patch.delattr(Chain, "advance")
+        assert_allclose(load(run_chain(1)).coef_, first)
+    fit_paper("gibbs")
+    assert not list(Path().glob("*/*.checkpoint"))
+
+
+def test_a_fit_that_uses_every_component_says_so(monkeypatch):
+    study()
+    monkeypatch.setitem(PARAMS, "n_components", 2)
+    assert "All 2 components are in use" in fit_paper("polya")[1]["warnings"][0]
+
+
+def test_the_readings_of_the_paper_change_the_scaling_the_width_and_the_order():
+    rows = study()
+    usual = basis.load_design(BASIS, rows)
+    assert fit_paper("vsugs", row_order="file")[0] != fit_paper("vsugs")[0]
+    wide = basis.load_design(BASIS, study(width=3, standardize="inputs"))
+    assert wide.basis.kappa2 == 3 * usual.basis.kappa2
+    assert wide.responses.scale.tolist() == [1, 1]
+    raw = basis.load_design(BASIS, study(standardize=False))
+    assert_allclose(raw.basis.centres, usual.inputs.restore(usual.basis.centres))
+
+
+@pytest.mark.parametrize("n_responses", [1, 2])
+def test_an_estimator_whose_predict_takes_return_std_gets_density_scores(n_responses):
+    rows = study(n_responses)
+    scores, _ = fit_own("sklearn.linear_model:BayesianRidge")
+    expected = 0
+    for y, observed in zip(rows.Y_train.T, rows.Y_test.T, strict=True):
+        normal = BayesianRidge().fit(rows.X_train, y).predict(rows.X_test, return_std=True)
+        expected += stats.norm.logpdf(observed, *normal).mean()
+    assert scores["test", "log_score", ""] == pytest.approx(expected, abs=1e-5)
+    assert metrics(scores) == POINT_SCORES | DENSITY_SCORES
 
 
 def test_the_alpha_run_summarises_the_sweeps_after_the_burn_in():
     study()
     summary = Path("alpha.json")
-    sample_alpha.run(**JOB, basis=Path("basis.npz"), summary=summary, params=PARAMS, prior={})
+    params = PARAMS | {"n_chains": 2}
+    sample_alpha.run(split=SPLIT, basis=BASIS, summary=summary, params=params, prior={})
     record = json.loads(summary.read_text())
-    assert_allclose(record["mean"], np.mean(record["trace"]["y"][20:]))
+    assert_allclose(record["mean"], np.mean([c["trace"]["y"][20:] for c in record["chains"]]))
+    assert "alpha" in [found["quantity"] for found in record["convergence"]]
     assert record["q05"] < record["q95"]
 
 

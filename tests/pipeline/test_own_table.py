@@ -1,6 +1,5 @@
 """Which estimators get a table as it is, and that their scores are comparable with the rest."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -14,17 +13,28 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
+from typer.testing import CliRunner
 
 import densreg
+from densreg.cli.commands import app
 from densreg.distributions.mixture import Mixture
 from densreg.io.tables import read_table
-from densreg.pipeline import fit_estimator, split
+from densreg.pipeline import basis, fit_estimator, join_folds, split
 from densreg.pipeline.reporting import scores as score_files
 from densreg.pipeline.split_file import Split
-from tests.pipeline.support import read_scores
+from tests.pipeline.runs import (
+    BASIS,
+    MODEL,
+    SPLIT,
+    files,
+    fit_own,
+    fit_paper,
+    outputs,
+    predictions,
+    row_scores,
+)
 
 JOB = {"split": Path("split.npz"), "dataset": "=x", "seed": 0}
-OUTPUTS = {"scores": Path("scores.csv"), "details": Path("details.json")}
 
 
 class Gaussian:
@@ -47,6 +57,16 @@ class Gaussian:
         )
 
 
+class ByName:
+    """A plain class that says nothing of what it takes, and needs a data frame."""
+
+    def fit(self, X, Y):
+        self.means = Y.groupby(X["town"], observed=True).mean()
+
+    def predict(self, X):
+        return self.means.loc[X["town"]].to_numpy()
+
+
 def picking(columns):
     return make_pipeline(make_column_transformer((OneHotEncoder(), columns)), Ridge())
 
@@ -65,10 +85,9 @@ def rows():
 
 
 def fit(estimator, **params):
-    fit_estimator.run(**JOB, **OUTPUTS, method="mine", estimator=estimator, params=params)
-    scores = read_scores(OUTPUTS["scores"])
+    scores, details = fit_own(estimator, **params)
     del scores["train", "minutes", ""]
-    return scores, json.loads(OUTPUTS["details"].read_text())
+    return scores, details
 
 
 def test_the_table_goes_to_those_that_take_text_or_pick_columns_or_ask_for_it():
@@ -76,10 +95,10 @@ def test_the_table_goes_to_those_that_take_text_or_pick_columns_or_ask_for_it():
     overruled.takes_table = False
     by_type = make_column_selector(dtype_include="category")
     for model in densreg.DensityRegressor(), picking(["town"]), picking(by_type), Gaussian(True):
-        assert fit_estimator.takes_table(model)
+        assert fit_estimator.wants_table(model)
     boosting, paper = HistGradientBoostingRegressor(), densreg.MDPRegressor()
     for model in Ridge(), boosting, paper, picking([1]), picking(slice(2)), object(), overruled:
-        assert not fit_estimator.takes_table(model)
+        assert not fit_estimator.wants_table(model)
 
 
 @pytest.mark.slow
@@ -117,6 +136,45 @@ def test_a_pipeline_picks_a_text_column_by_its_name(rows):
     assert scores["test", "rmse", "B"] < 0.2
 
 
+def test_a_plain_class_that_fails_on_arrays_gets_the_table(rows):
+    assert fit(f"{__name__}:ByName")[0]["test", "rmse", "B"] < 0.2
+
+
+@pytest.mark.parametrize("method", ["vsugs", "gibbs"])
+def test_a_saved_model_and_its_predictions_speak_the_tables_names_and_units(rows, method):
+    basis.run(split=SPLIT, basis=BASIS, n_basis=8)
+    fit_paper(method)
+    result = CliRunner().invoke(app, ["predict", str(MODEL), "my.csv", "--out", "all.csv"])
+    assert result.exit_code == 0, result.output
+    written = predictions().set_index("row")
+    tested = pd.read_csv("my.csv").join(pd.read_csv("all.csv")).iloc[written.index - 1]
+    assert len(written) == 15
+    for name in "town", "day":
+        assert written[name].tolist() == tested[name].tolist()
+    numbers = ["gap", "A", "A_mean", "A_q0.05", "B_q0.95"]
+    assert_allclose(written[numbers], tested[numbers], rtol=1e-6)
+    assert 0.5 < written["A_mean"].mean() / written["A"].mean() < 2
+
+
+def test_joined_folds_test_every_row_once_and_score_them_together(rows):
+    for fold in 1, 2, 3:
+        table = {"files": [Path("my.csv")], "source": "table", "checksums": []}
+        split.run(**JOB, **table, targets=["A", "B"], folds=3, fold=fold)
+        basis.run(split=SPLIT, basis=BASIS, n_basis=8)
+        fit_paper("gibbs", f"fold{fold}")
+    join_folds.run(folds=[files(f"fold{k}")["details"] for k in (1, 2, 3)], **files())
+    (scores, details), each = outputs(), [outputs(f"fold{k}")[0] for k in (1, 2, 3)]
+    assert predictions()["row"].tolist() == list(range(1, 61))
+    assert predictions()["fold"].value_counts().tolist() == [20, 20, 20]
+    assert (details["folds"], details["n_train"], details["n_test"]) == (3, 40, 20)
+    assert row_scores()["chain_error"].shape == (2, 60, 2)
+    assert scores.keys() == each[0].keys()
+    for key in ("test", "log_score", ""), ("train", "rmse", "A"), ("train", "minutes", ""):
+        assert scores[key] == pytest.approx(np.mean([fold[key] for fold in each]))
+    squares = [fold["test", "rmse", "B"] ** 2 for fold in each]
+    assert scores["test", "rmse", "B"] ** 2 == pytest.approx(np.mean(squares))
+
+
 def test_a_refused_setting_is_not_taken_for_a_refusal_of_several_responses(rows):
     with pytest.raises(ValueError, match="'C'") as caught:
         fit("densreg:DensityRegressor", log_targets=["A", "C"])
@@ -125,5 +183,5 @@ def test_a_refused_setting_is_not_taken_for_a_refusal_of_several_responses(rows)
 
 def test_a_runs_scores_hold_no_formula_and_read_back_as_they_were(rows):
     fit("sklearn.linear_model:Ridge")
-    assert OUTPUTS["scores"].read_text().splitlines()[1].startswith("'=x,")
-    assert {key.dataset for key in score_files.read_scores([OUTPUTS["scores"]])} == {"=x"}
+    assert files()["scores"].read_text().splitlines()[1].startswith("'=x,")
+    assert {key.dataset for key in score_files.read_scores([files()["scores"]])} == {"=x"}

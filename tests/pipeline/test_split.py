@@ -108,13 +108,64 @@ def test_a_datasets_keys_reach_the_reader_and_dates_are_inputs():
     Path("t.csv").write_text("\n".join(["day;zone;x;Load", *lines]))
     entry = {"path": "t.csv", "targets": ["load"], "n_test": 5, "categorical": ["zone"]}
     entry |= {"decimal": ",", "date_order": "dmy", "na": [-9999], "sheet": 1}
-    rows = make([Path("t.csv")], **Study("d", resolved(datasets={"d": entry})).split_settings(0))
+    rows = make(
+        [Path("t.csv")], **Study("d", resolved(datasets={"d": entry})).split_settings("seed0")
+    )
     assert_allclose(np.corrcoef(rows.X_train[:, 0], rows.train_rows % 9)[0, 1], 1)
     assert_allclose(np.corrcoef(rows.Y_train[:, 0], rows.train_rows)[0, 1], 1)
     assert "'zone' is text, with an indicator for 2 of its 2 training levels" in " ".join(
         rows.notes
     )
     assert any("'x' has empty cells (1)" in note for note in rows.notes)
+
+
+GROUPED = TABLE.assign(patient=[f"p{i**2 // 200}" for i in range(50)])
+
+
+@pytest.mark.parametrize("group", [None, "patient"])
+def test_folds_test_every_row_once_and_keep_groups_whole(group):
+    splits = [from_table(GROUPED, n_test=None, folds=3, fold=k, group=group) for k in (1, 2, 3)]
+    assert sorted(np.concatenate([rows.test_rows for rows in splits])) == list(range(50))
+    for rows in splits:
+        train, test = (set(GROUPED.patient[part]) for part in (rows.train_rows, rows.test_rows))
+        assert train.isdisjoint(test) == bool(group)
+        assert ("patient" in rows.own_rows(rows.test_rows)[0]) != bool(group)
+    assert len({rows.job_seed("fit") for rows in splits}) == 3
+
+
+def test_a_random_split_holds_out_whole_groups():
+    rows = from_table(GROUPED, group="patient", n_test=12)
+    assert set(GROUPED.patient[rows.train_rows]).isdisjoint(GROUPED.patient[rows.test_rows])
+    assert abs(len(rows.test_rows) - 12) <= GROUPED.patient.value_counts().max() / 2
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"folds": 14, "fold": 1}, "folds is 14, but the data has only 13 groups"),
+        ({"group": "nurse"}, "no column 'nurse'.* Correct `group`"),
+        ({"table": GROUPED.replace("p0", None)}, "'patient' is empty in 15 rows"),
+        ({"table": GROUPED.assign(patient="all")}, "leaves 0 training"),
+    ],
+)
+def test_groups_that_cannot_be_split_are_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        from_table(**{"table": GROUPED, "group": "patient"} | settings)
+
+
+def test_a_test_file_is_matched_by_name_and_read_like_the_training_file():
+    table = TABLE.assign(zone=["a", "b", "c", "7"] * 10 + ["7"] * 10)
+    table[:40].to_csv("train.csv", index=False)
+    table[40:].iloc[:, ::-1].assign(extra=1).to_csv("test.csv", index=False)
+    settings = {"source": "table", "checksums": [], "targets": ["A"]}
+    rows = make([Path("train.csv"), Path("test.csv")], **settings)
+    X, Y = rows.own_rows(rows.test_rows)
+    assert sorted(rows.train_rows) == list(range(40))
+    assert X["zone"].tolist() == ["7"] * 10
+    assert_allclose(Y["A"], table["A"][40:])
+    table[40:].drop(columns="x").to_csv("test.csv", index=False)
+    with pytest.raises(ValueError, match=r"test\.csv.*no column 'x'"):
+        make([Path("train.csv"), Path("test.csv")], **settings)
 
 
 def test_rows_with_an_empty_response_are_left_out_and_counted():

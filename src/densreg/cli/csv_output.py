@@ -41,11 +41,6 @@ class CsvWriter:
         return list(map(str, column.tolist()))
 
 
-def own_names(ours: Sequence[str], theirs: Sequence[str]) -> list[str]:
-    """The names of columns that the command adds, which give way to the user's."""
-    return [own_names([f"{name}_"], theirs)[0] if name in theirs else name for name in ours]
-
-
 def text_cells(frame: pd.DataFrame) -> list[np.ndarray]:
     """Each kept column. One that the model also reads is written as it was understood."""
     return [

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Ints
-from densreg.density.encoding.cells import as_floats, kind_of
+from densreg.estimators.cells import as_floats, kind_of
 from densreg.io.records import stored
 
 MOST_TABLES = 1000

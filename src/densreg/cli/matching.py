@@ -51,7 +51,7 @@ def matched(
             name: None if kind == "empty" else kind
             for name, kind in description.input_kinds.items()
         },
-        numbers_only=saved.method is not None,
+        numbers_only=not description.takes_gaps,
         logged=description.logged if responses else [],
         kept=kept,
         notes=notes,

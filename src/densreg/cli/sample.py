@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from densreg.cli.csv_output import CsvWriter, own_names, text_cells
+from densreg.cli.csv_output import CsvWriter, text_cells
 from densreg.cli.matching import matched, reading_for
 from densreg.cli.outputs import check_csv_output, writing
 from densreg.cli.rows import Chunk, opened
 from densreg.cli.saved import Saved
 from densreg.distributions.base import Distribution
 from densreg.evaluation.held_out import rows_at_once
+from densreg.io.csv_files import own_names
 from densreg.io.tables import ReadOptions
 
 MOST_VALUES = 2**16

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from densreg.cli import console
-from densreg.cli.csv_output import CsvWriter, own_names, text_cells
+from densreg.cli.csv_output import CsvWriter, text_cells
 from densreg.cli.failures import InputError
 from densreg.cli.findings import learnt_lines, warn_of_drift, warn_of_gross
 from densreg.cli.history import Fingerprint
@@ -18,6 +18,7 @@ from densreg.cli.rows import MOST_ROWS, Chunk, Tally, opened
 from densreg.cli.saved import Saved, check_model_path
 from densreg.evaluation.sequential import MOST_SCORED, score_then_learn
 from densreg.io.atomic import is_stream
+from densreg.io.csv_files import own_names
 from densreg.io.tables import ReadOptions
 from densreg.io.tables.errors import counted
 

@@ -8,9 +8,9 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from densreg._typing import Floats, Table
-from densreg.density.encoding.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of
 from densreg.distributions.arguments import positions
 from densreg.errors import DataWarning
+from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of
 from densreg.estimators.findings import warn_caller
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.records import stored

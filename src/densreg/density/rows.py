@@ -16,7 +16,7 @@ class Rows:
     numbers: Annotated[Ints, "n"]
     """Each row's place in the stream."""
     cells: Annotated[Floats, "n p", "gaps"]
-    """The inputs: see `encoding.cells`."""
+    """The inputs: see `estimators.cells`."""
     Y: Annotated[Floats, "n m"]
     """On the scale that is modelled, so a response in `log_targets` is logged."""
 

@@ -16,60 +16,67 @@ class Particles(Explicit):
     A new draw falls below the i-th smallest of k with probability i/(k + 1), so that is the
     level at which quantiles pass through it. Intervals then cover what they claim, as far as k
     allows: k particles span at most (k − 1)/(k + 1).
+
+    The few particles that give the best mean cannot give a wide interval. So a larger `sample`,
+    with the same mean, may answer the questions in their place.
     """
 
     has_density = False
 
-    def __init__(self, particles: Floats, names: Sequence[str]) -> None:
+    def __init__(
+        self, particles: Floats, names: Sequence[str], sample: Floats | None = None
+    ) -> None:
+        self.sample = particles if sample is None else sample
         self.particles = particles
         self.names = list(names)
 
     def __len__(self) -> int:
-        return len(self.particles)
+        return len(self.sample)
 
     @property
     def _row_size(self) -> int:
-        return self.particles.shape[1] * self.particles.shape[2]
+        return self.sample.shape[1] * self.sample.shape[2]
 
     def _take(self, rows: Rows) -> "Particles":
-        return Particles(self.particles[rows], self.names)
+        return Particles(self.particles[rows], self.names, self.sample[rows])
 
     def _select(self, responses: list[int]) -> "Particles":
-        return Particles(self.particles[..., responses], [self.names[t] for t in responses])
+        names = [self.names[t] for t in responses]
+        return Particles(self.particles[..., responses], names, self.sample[..., responses])
 
     def _mean(self) -> Floats:
         return self.particles.mean(axis=1)
 
     def _cov(self) -> Floats:
-        offset = self.particles - self._mean()[:, None]
+        offset = self.sample - self._mean()[:, None]
         return offset.swapaxes(1, 2) @ offset / offset.shape[1]
 
     def _logpdf(self, y: Floats) -> Floats:
         raise _no_density("logpdf")
 
     def _marginal_cdf(self, y: Floats) -> Floats:
-        return np.mean(self.particles <= y[:, None], axis=1)
+        return np.mean(self.sample <= y[:, None], axis=1)
 
     def _log_odds(self, y: Floats) -> Floats:
-        k = self.particles.shape[1]
+        k = self.sample.shape[1]
         return logit((self._marginal_cdf(y) * k + 0.5) / (k + 1))
 
     def _from_log_odds(self, log_odds: Floats) -> Floats:
-        ordered, k = np.sort(self.particles, axis=1), self.particles.shape[1]
+        ordered, k = np.sort(self.sample, axis=1), self.sample.shape[1]
         rank = np.clip(expit(log_odds) * (k + 1) - 1, 0, k - 1)
         below = np.take_along_axis(ordered, np.floor(rank).astype(int), axis=1)
         above = np.take_along_axis(ordered, np.ceil(rank).astype(int), axis=1)
         return below + (above - below) * (rank % 1)
 
     def _probability(self, lower: Floats, upper: Floats) -> Floats:
-        inside = (lower[:, None] < self.particles) & (self.particles <= upper[:, None])
+        inside = (lower[:, None] < self.sample) & (self.sample <= upper[:, None])
         return inside.all(axis=2).mean(axis=1)
 
     def _joint_miss(self, level: float) -> Floats:
         # The box through each response's r-th values from both ends misses a new draw about as
         # often as it has particles on or outside its sides, out of k + 1.
-        k = self.particles.shape[1]
-        rank = np.argsort(np.argsort(self.particles, axis=1, kind="stable"), axis=1) + 1
+        k = self.sample.shape[1]
+        rank = np.argsort(np.argsort(self.sample, axis=1, kind="stable"), axis=1) + 1
         depth = np.sort(np.minimum(rank, k + 1 - rank).min(axis=2), axis=1)
         allowed = min((1 - level) * (k + 1), k)
         r = depth[:, math.ceil(allowed) - 1]
@@ -86,8 +93,8 @@ class Particles(Explicit):
         raise _no_density("condition")
 
     def _draw(self, size: int, rng: np.random.Generator) -> Floats:
-        n, k, _ = self.particles.shape
-        return self.particles[np.arange(n)[:, None], rng.integers(k, size=(n, size))]
+        n, k, _ = self.sample.shape
+        return self.sample[np.arange(n)[:, None], rng.integers(k, size=(n, size))]
 
 
 def _no_density(question: str) -> TypeError:

@@ -32,6 +32,8 @@ class Description:
     input_kinds: dict[str, str]
     row_size: int
     """About how many numbers it takes to predict one row."""
+    takes_gaps: bool = True
+    """Whether an input may be empty, or anything but a number."""
     method: str | None = None
     """Which of the paper's methods made the fit; None for `DensityRegressor`."""
     logged: list[str] = field(default_factory=list)

@@ -1,5 +1,6 @@
 """Each row's scores, from which every table and figure of accuracy is made."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
 CALIBRATION_LEVELS = np.linspace(0, 1, 21)
 
 
-def row_scores(dist: Any, y: Table, *, seed: int = 0) -> dict[str, np.ndarray]:
+def row_scores(
+    dist: Any, y: Table, *, seed: int = 0, coverages: Mapping[str, float] = COVERAGES
+) -> dict[str, np.ndarray]:
     """Score each row of y, (n, m) or (n,), by its own predictive distribution.
 
     `dist` is what `predict_dist` returns, or any object with some of its methods. A score whose
-    method is missing is left out. `seed` chooses the draws of the CRPS.
+    method is missing is left out. `seed` chooses the draws of the CRPS, and `coverages` names the
+    levels of the intervals.
 
     Returns
     -------
@@ -32,7 +36,7 @@ def row_scores(dist: Any, y: Table, *, seed: int = 0) -> dict[str, np.ndarray]:
     if hasattr(dist, "rvs"):
         scores["crps"] = crps(dist, Y, seed)
     if hasattr(dist, "interval"):
-        scores |= {name: coverage(dist, Y, level) for name, level in COVERAGES.items()}
+        scores |= {name: coverage(dist, Y, level) for name, level in coverages.items()}
     if has_density(dist):
         scores["log_score"] = np.reshape(dist.logpdf(Y), len(Y))
     return scores

@@ -1,7 +1,7 @@
 """Writing CSV in which users' text stays text when a spreadsheet opens it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -28,6 +28,11 @@ def text_cell(text: str) -> str:
 def original_text(cell: str) -> str:
     """Take off the apostrophe of `text_cell`, from a cell that a CSV reader has unquoted."""
     return cell.removeprefix("'") if _is_formula(cell) else cell
+
+
+def own_names(ours: Sequence[str], theirs: Sequence[str]) -> list[str]:
+    """The names of columns that densreg adds, which give way to the user's."""
+    return [own_names([f"{name}_"], theirs)[0] if name in theirs else name for name in ours]
 
 
 def _is_formula(text: str) -> bool:

@@ -12,6 +12,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 
 from densreg._typing import Floats, Ints, Seed, Table
+from densreg.distributions.arguments import default_names
 from densreg.distributions.base import Distribution
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import rmse
@@ -25,6 +26,8 @@ from densreg.mdp.neighbours import NeighbourIndex
 
 CANDIDATE_SIZES = (5, 10, 20, 50, 100)
 ROWS_FOR_CHOICE = 2000
+WIDE_SIZE, WIDE_LEVEL = 50, 0.9
+"""With "auto", at least this many neighbours give the spread, stretched to cover this share."""
 
 
 @stored("Neighbourhood")
@@ -37,6 +40,8 @@ class Neighbourhood:
     log_odds: Annotated[Floats, "n m"]
     sizes: Annotated[Ints, "tried"]
     errors: Annotated[Floats, "tried"]
+    stretches: Annotated[Floats, "m"] | None = None
+    """What "auto" multiplies the spread of the wide sample by."""
 
     @cached_property
     def index(self) -> NeighbourIndex:
@@ -51,6 +56,7 @@ class _Adjusted:
     model: Fitted
     rows: Neighbourhood
     k: int
+    stretches: Floats | None
 
     @property
     def columns(self) -> Columns:
@@ -58,14 +64,24 @@ class _Adjusted:
 
     @property
     def row_size(self) -> int:
-        return self.model.row_size + self.k * (1 + self.columns.n_responses)
+        return self.model.row_size + self.n_searched * (1 + 2 * self.columns.n_responses)
+
+    @property
+    def n_searched(self) -> int:
+        return self.k if self.stretches is None else _wide_size(self.k, len(self.rows.points))
 
     def predict(self, X: Floats) -> Particles:
-        neighbours = self.rows.index.nearest(
-            self.rows.scaler.transform(self.coordinates(X)), self.k
-        )
-        particles = adjust(self.model.predict(X), self.rows.log_odds, neighbours)
-        return Particles(particles, self.columns.responses)
+        points, at_queries = self.rows.scaler.transform(self.coordinates(X)), self.model.predict(X)
+
+        def particles(k: int) -> Floats:
+            return adjust(at_queries, self.rows.log_odds, self.rows.index.nearest(points, k))
+
+        # Two searches, as ties in distance could make a wider one begin with other neighbours.
+        nearest = particles(self.k)
+        if self.stretches is None:
+            return Particles(nearest, self.columns.responses)
+        wide = particles(self.n_searched)
+        return Particles(nearest, self.columns.responses, _widened(nearest, wide, self.stretches))
 
     def coordinates(self, X: Floats) -> Floats:
         return self.model.coordinates(X)
@@ -88,7 +104,9 @@ class AdjustedRegressor(DistributionRegressor):
     n_neighbors : int or "auto"
         k, or all rows if there are fewer; a new number takes effect without a refit. "auto" takes
         the one of 5, 10, 20, 50 and 100 that best predicts training rows from their other
-        neighbours. That favours a small k, which gives good means and too narrow intervals.
+        neighbours. That favours a small k, which gives good means and too narrow intervals. So
+        with "auto", all but the mean comes from 50 neighbours, centred on that mean and stretched
+        until 90% intervals cover 90% of those training rows.
     random_state : int, NumPy generator or None
         If given, it replaces the estimator's own. The adjustment itself draws nothing.
 
@@ -165,7 +183,8 @@ class AdjustedRegressor(DistributionRegressor):
     @property
     def _fitted(self) -> Fitted:
         k = self.n_neighbors_
-        return _Adjusted(self.estimator_._fitted, self._state, k)
+        stretches = self._state.stretches if self.n_neighbors == "auto" else None
+        return _Adjusted(self.estimator_._fitted, self._state, k, stretches)
 
     def _inputs(self, X: Table) -> Floats:
         self._check_fitted()
@@ -208,4 +227,23 @@ def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Ne
     particles = adjust(predictions(model, X[tried]), rows.log_odds, neighbours)
     means = np.stack([particles[:, :k].mean(axis=1) for k in sizes])
     errors = np.mean(rmse(means, Y[tried]) / Scaler.from_rows(Y).scale, axis=1)
-    return Neighbourhood(rows.scaler, rows.points, rows.log_odds, np.array(sizes), errors)
+    k = sizes[np.argmin(errors)]
+    stretches = _stretches(particles[:, :k], particles[:, : _wide_size(k, len(X))], Y[tried])
+    return replace(rows, sizes=np.array(sizes), errors=errors, stretches=stretches)
+
+
+def _wide_size(k: int, n_rows: int) -> int:
+    return max(k, min(WIDE_SIZE, n_rows - 1))
+
+
+def _widened(nearest: Floats, wide: Floats, stretches: Floats | float) -> Floats:
+    return nearest.mean(axis=1)[:, None] + stretches * (wide - wide.mean(axis=1)[:, None])
+
+
+def _stretches(nearest: Floats, wide: Floats, Y: Floats) -> Floats:
+    """For each response, the least factor at which the interval covers WIDE_LEVEL of these rows."""
+    names, mean = default_names(Y.shape[1]), nearest.mean(axis=1)
+    lower, upper = Particles(_widened(nearest, wide, 1), names).interval(WIDE_LEVEL)
+    reach = np.where(mean < Y, upper - mean, mean - lower)
+    needed = np.divide(np.abs(Y - mean), reach, out=np.ones(Y.shape), where=reach > 0)
+    return np.quantile(needed, min(WIDE_LEVEL * (1 + 1 / len(Y)), 1), axis=0)

@@ -52,14 +52,19 @@ class Checkpoint:
         return None
 
     def save_if_due(self, chain: Chain) -> None:
-        start = time.monotonic()
-        if start >= self._due:
-            write_record(self.path, to_record(SavedChain(self.fingerprint, chain)))
-            end = time.monotonic()
-            self._due = end + max(LEAST_SECONDS, WORK_PER_SAVE * (end - start))
+        if time.monotonic() >= self._due:
+            self.save(chain)
 
-    def remove(self) -> None:
-        self.path.unlink(missing_ok=True)
+    def save(self, chain: Chain) -> None:
+        start = time.monotonic()
+        write_record(self.path, to_record(SavedChain(self.fingerprint, chain)))
+        end = time.monotonic()
+        self._due = end + max(LEAST_SECONDS, WORK_PER_SAVE * (end - start))
+
+
+def checkpoint_files(path: PathLike, n_chains: int) -> list[Path]:
+    """The first chain's is `path`, and the others' add their numbers to it."""
+    return [Path(path), *(Path(f"{path}.{number}") for number in range(2, n_chains + 1))]
 
 
 def _fingerprint(record: Any) -> str:

@@ -1,45 +1,35 @@
 """How a user's rows become the basis vectors and responses that the maths sees."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.base import clone
 
 from densreg._typing import Floats, Table
 from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 from densreg.mdp.basis import KernelBasis
-from densreg.mdp.settings import MDPSettings
+from densreg.mdp.encoding import PlainEncoding
 
 
 @stored("Design")
 @dataclass(frozen=True)
 class Design:
+    """A fit takes it from its rows, unless it is given one as `basis`, to share with other fits."""
+
     inputs: Scaler
     responses: Scaler
     basis: KernelBasis | None
     """None is the linear basis. Any fitted transformer works here, but only these two are saved."""
+    encoding: PlainEncoding | None = None
+    """None if the inputs are numbers without gaps."""
 
-    @classmethod
-    def from_rows(cls, settings: MDPSettings, X: Floats, Y: Floats, seed: int) -> Self:
-        as_given = Scaler.identity(X.shape[1])
-        inputs = Scaler.from_rows(X) if settings.standardize else as_given
-        responses = Scaler.from_rows(Y) if settings.standardize else Scaler.identity(Y.shape[1])
-        if settings.basis == "linear":
-            return cls(inputs, responses, None)
-        if settings.basis == "kernel":
-            basis = KernelBasis.from_rows(inputs.transform(X), settings.n_basis, seed)
-            return cls(inputs, responses, basis)
-        if isinstance(settings.basis, KernelBasis):  # its centres are in the user's units
-            return cls(as_given, responses, settings.basis)
-        transformer = clone(settings.basis).fit(inputs.transform(X), responses.transform(Y))
-        return cls(inputs, responses, transformer)
+    def numbers(self, X: Floats) -> Floats:
+        return self.encoding.transform(X) if self.encoding else X
 
     def vectors(self, X: Floats) -> Floats:
         """e = (1, the basis terms) for each row, (n, D)."""
-        terms = self.inputs.transform(X)
+        terms = self.inputs.transform(self.numbers(X))
         if self.basis is not None:
             raw: Table = self.basis.transform(terms)
             terms = raw.toarray() if issparse(raw) else np.asarray(raw)

@@ -1,20 +1,28 @@
 """The paper's model, as a scikit-learn estimator."""
 
-from copy import deepcopy
+from collections.abc import Sequence
+from copy import copy, deepcopy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
+from densreg.distributions.arguments import column_names
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.findings import Findings
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.model_file import PathLike
 from densreg.io.records import entry, to_record
 from densreg.mdp.basis import KernelBasis
-from densreg.mdp.fitting import Diagnostics
+from densreg.mdp.checkpoint import checkpoint_files
+from densreg.mdp.convergence import convergence, warn_of_disagreement
+from densreg.mdp.design import Design
+from densreg.mdp.encoding import PlainEncoding
+from densreg.mdp.fitting import Diagnostics, Result, pooled_chains
 from densreg.mdp.inference.conjugate import variational_omega
 from densreg.mdp.inference.model import Posterior
 from densreg.mdp.prior import Prior
@@ -31,7 +39,7 @@ def _is_online(model: "MDPRegressor") -> bool:
 class MDPRegressor(DistributionRegressor):
     """A matrix-variate Dirichlet process mixture of regressions (Ong, Nott and Jasra).
 
-    The defaults are the paper's settings for its Energy data.
+    The defaults are the paper's settings for its Energy data, except for `n_starts`.
 
     Parameters
     ----------
@@ -53,6 +61,12 @@ class MDPRegressor(DistributionRegressor):
         separates modes poorly.
     max_iter : int
         Iterations of batch variational Bayes, the warm-up's included.
+    n_starts : int
+        Batch variational Bayes, the warm-up's too, goes on from the best of this many starts, by
+        the lower bound. The paper has one, at random, which often merges separate modes.
+    n_chains : int
+        The Gibbs sampler's chains, which run one after another. Predictions pool them all, and
+        the fit warns if they disagree.
     n_sweeps, burn_in, thin : int
         The Gibbs sampler drops the first `burn_in` sweeps, and keeps every `thin`th of the rest.
     sample_alpha : bool
@@ -71,7 +85,12 @@ class MDPRegressor(DistributionRegressor):
         The in-sample fit, after `fit`. It uses each row's own response, so it is no prediction.
     trace_ : dict of arrays
         After `fit`: "lower_bound" for each iteration, or for each row after the warm-up; for the
-        Gibbs sampler "log_likelihood", "tau", "alpha" and "n_occupied" for each sweep.
+        Gibbs sampler "log_likelihood", "tau", "alpha" and "n_occupied" for each sweep, with a
+        leading axis of chains if there are several.
+    convergence_ : data frame
+        For the Gibbs sampler, the rank-normalised split "rhat" and the bulk "ess" of the log
+        likelihood, the noise, the occupied components, a sampled α and three predictions. With
+        one chain, R-hat compares its halves, and cannot see a mode that the chain never found.
     lower_bound_ : float
         The variational bound on the log evidence of the standardised responses.
     weights_, coef_, omega_ : arrays of shape (T,), (T, D, m) and (D,)
@@ -98,6 +117,8 @@ class MDPRegressor(DistributionRegressor):
         prior: Prior | None = None,
         warm_up: int = 200,
         max_iter: int = 100,
+        n_starts: int = 4,
+        n_chains: int = 1,
         n_sweeps: int = 25_000,
         burn_in: int = 15_000,
         thin: int = 10,
@@ -115,6 +136,8 @@ class MDPRegressor(DistributionRegressor):
         self.prior = prior
         self.warm_up = warm_up
         self.max_iter = max_iter
+        self.n_starts = n_starts
+        self.n_chains = n_chains
         self.n_sweeps = n_sweeps
         self.burn_in = burn_in
         self.thin = thin
@@ -124,16 +147,29 @@ class MDPRegressor(DistributionRegressor):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Table, *, checkpoint: PathLike | None = None) -> Self:
+    def fit(
+        self,
+        X: Table,
+        y: Table,
+        *,
+        checkpoint: PathLike | None = None,
+        keep_checkpoint: bool = False,
+    ) -> Self:
         """Start afresh, and learn from all the rows.
 
         `checkpoint` names a file in which the Gibbs sampler keeps its progress. Called again with
-        the same rows, settings and seed, it goes on from there and gives the same draws. The
-        file is removed at the end. The other methods are quick, and ignore it.
+        the same rows, settings and seed, it goes on from there and gives the same draws. Further
+        chains add ".2", ".3", ... to the name. The files are removed at the end, unless you ask to
+        keep them until your own results are safe. The other methods are quick, and ignore both.
         """
         state, X, Y = self._begin(X, y)
         findings = Findings()
-        return self._adopt(state.fitted_to(X, Y, findings, checkpoint), findings, afresh=True)
+        state = state.fitted_to(X, Y, findings, checkpoint)
+        _check_agreement(state)
+        if checkpoint and self.method == "gibbs" and not keep_checkpoint:
+            for path in checkpoint_files(checkpoint, self.n_chains):
+                path.unlink(missing_ok=True)
+        return self._adopt(state, findings, afresh=True)
 
     @available_if(_is_online)
     def partial_fit(self, X: Table, y: Table) -> Self:
@@ -160,10 +196,16 @@ class MDPRegressor(DistributionRegressor):
     def _begin(self, X: Table, y: Table) -> tuple[MDPState, Floats, Floats]:
         params = self.get_params(deep=False) | {"random_state": None}  # the state keeps the seed
         settings = MDPSettings(**deepcopy(params))
-        rows = numbers(X, "X")
+        rows = _cells(X, settings.encoding)
         values = responses(y, len(rows), type(self).__name__)
         columns = Columns.of(X, y, rows.shape[1], values.shape[1])
         return MDPState(settings, columns, resolve_seed(self.random_state)), rows, values
+
+    def _inputs(self, X: Table) -> Floats:
+        if encoding := self._learnt.settings.encoding:
+            self._learnt.columns.check_inputs(X, np.shape(X)[-1], type(self).__name__)
+            return _cells(X, encoding)
+        return super()._inputs(X)
 
     @property
     def fitted_values_(self) -> Floats:
@@ -171,7 +213,14 @@ class MDPRegressor(DistributionRegressor):
 
     @property
     def trace_(self) -> dict[str, Floats]:
-        return self._diagnostics.trace
+        n_chains, trace = self._learnt.settings.n_chains, self._diagnostics.trace
+        return trace if n_chains == 1 else {k: v.reshape(n_chains, -1) for k, v in trace.items()}
+
+    @property
+    def convergence_(self) -> pd.DataFrame:
+        if not self._diagnostics.monitored:
+            raise AttributeError("Only a new fit by the Gibbs sampler has chains to compare.")
+        return convergence(self._diagnostics.monitored, self._learnt.settings.n_chains)
 
     @property
     def lower_bound_(self) -> float:
@@ -229,7 +278,7 @@ class MDPRegressor(DistributionRegressor):
     def _export(self) -> dict[str, Any]:
         params = MDPSettings(**self._plain_params())
         for basis in params.basis, self._state.settings.basis:
-            if type(basis) not in (str, KernelBasis):
+            if type(basis) not in (str, KernelBasis, Design):
                 raise ValueError(
                     f"A model whose basis is a {type(basis).__name__} cannot be saved, as model "
                     "files hold no code. Transform X yourself and use basis='linear'."
@@ -242,3 +291,30 @@ class MDPRegressor(DistributionRegressor):
         model = cls(**vars(entry(record, "params", MDPSettings)))
         model._state = entry(record, "state", MDPState)
         return model
+
+
+def pooled(chains: Sequence[MDPRegressor]) -> MDPRegressor:
+    """The model of `n_chains`, from chains that ran apart on the same rows, settings and basis.
+
+    Chain k must have the `random_state` `chain_seed(seed, k)`.
+    """
+    model, first = copy(chains[0]).set_params(n_chains=len(chains)), chains[0]._learnt
+    results = [Result(chain._learnt.current.posterior, chain._diagnostics) for chain in chains]
+    draws, diagnostics = pooled_chains(results)
+    settings, fit = replace(first.settings, n_chains=len(chains)), first.current
+    state = replace(
+        first, settings=settings, fit=replace(fit, posterior=draws), diagnostics=diagnostics
+    )
+    _check_agreement(state)
+    return model._adopt(state, chains[0].findings_, afresh=True)
+
+
+def _check_agreement(state: MDPState) -> None:
+    if state.diagnostics and (n_chains := state.settings.n_chains) > 1:
+        warn_of_disagreement(convergence(state.diagnostics.monitored, n_chains), n_chains)
+
+
+def _cells(X: Table, encoding: PlainEncoding | None) -> Floats:
+    if encoding is None:
+        return numbers(X, "X")
+    return numbers(encoding.cells(X), "X", empty=True, names=column_names(X))

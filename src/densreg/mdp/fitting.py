@@ -1,19 +1,24 @@
 """Running each of the four methods on checked rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from sklearn.base import clone
 
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats
 from densreg.estimators.progress import shown
+from densreg.estimators.scaling import Scaler
 from densreg.io.model_file import PathLike
 from densreg.io.records import stored
-from densreg.mdp.checkpoint import Checkpoint
+from densreg.mdp.basis import KernelBasis
+from densreg.mdp.checkpoint import Checkpoint, checkpoint_files
+from densreg.mdp.convergence import monitored
 from densreg.mdp.design import Design
 from densreg.mdp.inference import batch, vsugs
 from densreg.mdp.inference.chain import ROUND, TRACED, Chain, Draws, Schedule
@@ -22,9 +27,12 @@ from densreg.mdp.inference.model import Hyperparameters, Posterior, before_any_r
 from densreg.mdp.inference.weights import STICKS, URN, Truncation
 from densreg.mdp.prior import Prior, resolve_prior
 from densreg.mdp.settings import MDPSettings
+from densreg.mdp.starts import first_assignments
 
 CHUNK_ROWS = 4096
 """VSUGS builds the basis vectors of this many rows at a time, so its memory does not grow."""
+TRIAL_SHARE = 0.2
+"""Every start runs for this share of the iterations, and only the best one goes on."""
 LARGEST_TERM = 1e7
 """Past this, eᵀPe is so much larger than the noise that an update is mostly rounding."""
 TOO_LARGE = (
@@ -50,6 +58,8 @@ class MDPFit:
 class Diagnostics:
     fitted_values: Annotated[Floats, "n m"]
     trace: dict[str, Annotated[Floats, "steps"]]
+    monitored: dict[str, Annotated[Floats, "draws"]] = field(default_factory=dict)
+    """What shows whether Gibbs chains agree. Here and in `trace`, the chains lie end to end."""
 
 
 class Result(NamedTuple):
@@ -67,7 +77,11 @@ def fit_rows(
         if settings.method == "vsugs":
             posterior, found = _online(settings, design, prior, X, Y, seed)
         elif settings.method == "gibbs":
-            posterior, found = _sample(settings, prior, _vectors(design, X), Y, seed, checkpoint)
+            E, n_chains = _vectors(design, X), settings.n_chains
+            paths = checkpoint_files(checkpoint, n_chains) if checkpoint else [None] * n_chains
+            runs = enumerate(paths, 1)
+            chains = [_sample(settings, prior, E, Y, chain_seed(seed, k), path) for k, path in runs]
+            posterior, found = pooled_chains(chains)
         else:
             truncation = STICKS if settings.method == "stick" else URN
             posterior, found = _batch(settings, truncation, prior, _vectors(design, X), Y, seed)
@@ -90,9 +104,44 @@ def prepare(
     settings: MDPSettings, X: Floats, Y: Floats, seed: int
 ) -> tuple[Design, Hyperparameters]:
     """Everything that comes before learning, and so every check of the basis and the prior."""
-    design = Design.from_rows(settings, X, Y, seed)
+    design = _design(settings, X, Y, seed)
     shape = settings.n_components, _vectors(design, X[:CHUNK_ROWS]).shape[1], Y.shape[1]
     return design, resolve_prior(settings.prior or Prior(), settings.alpha, shape)
+
+
+def chain_seed(seed: int, number: int) -> int:
+    """The seed of a chain, counted from 1. More chains leave the earlier ones as they were."""
+    return seed if number == 1 else int(stream(seed, "chain", number).integers(2**32))
+
+
+def pooled_chains(chains: Sequence[Result]) -> Result:
+    def end_to_end(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    found = [chain.diagnostics for chain in chains]
+    diagnostics = Diagnostics(
+        np.mean([each.fitted_values for each in found], axis=0),
+        end_to_end([each.trace for each in found]),
+        end_to_end([each.monitored for each in found]),
+    )
+    return Result(Draws(**end_to_end([vars(chain.posterior) for chain in chains])), diagnostics)
+
+
+def _design(settings: MDPSettings, X: Floats, Y: Floats, seed: int) -> Design:
+    if isinstance(settings.basis, Design):
+        return settings.basis
+    as_given = Scaler.identity(X.shape[1])
+    inputs = Scaler.from_rows(X) if settings.standardize else as_given
+    responses = Scaler.from_rows(Y) if settings.standardize else Scaler.identity(Y.shape[1])
+    if settings.basis == "linear":
+        return Design(inputs, responses, None)
+    if settings.basis == "kernel":
+        basis = KernelBasis.from_rows(inputs.transform(X), settings.n_basis, seed)
+        return Design(inputs, responses, basis)
+    if isinstance(settings.basis, KernelBasis):  # its centres are in the user's units
+        return Design(as_given, responses, settings.basis)
+    transformer = clone(settings.basis).fit(inputs.transform(X), responses.transform(Y))
+    return Design(inputs, responses, transformer)
 
 
 def _ascend(
@@ -103,12 +152,20 @@ def _ascend(
     Y: Floats,
     seed: int,
 ) -> tuple[batch.Iterate, Floats]:
-    q = batch.random_assignments(len(E), settings.n_components, stream(seed, "assignments"))
-    iterates, lower_bounds = batch.iterate(prior, truncation, E, Y, q), np.empty(settings.max_iter)
-    for step in shown(range(settings.max_iter), "Variational Bayes", settings.verbose):
+    """Ascend from the most promising start. The bounds are that start's, at each iteration."""
+
+    def trial(q: Floats) -> tuple[list[float], batch.Iterate, Iterator[batch.Iterate]]:
+        iterates, bounds = batch.iterate(prior, truncation, E, Y, q), []
+        for last in islice(iterates, int(np.ceil(TRIAL_SHARE * settings.max_iter))):
+            bounds.append(last.lower_bound)
+        return bounds, last, iterates
+
+    starts = islice(first_assignments(prior, truncation, E, Y, seed), settings.n_starts)
+    bounds, last, iterates = max(map(trial, starts), key=lambda tried: tried[0][-1])
+    for _ in shown(range(len(bounds), settings.max_iter), "Variational Bayes", settings.verbose):
         last = next(iterates)
-        lower_bounds[step] = last.lower_bound
-    _check_finite(lower_bounds)
+        bounds.append(last.lower_bound)
+    _check_finite(lower_bounds := np.array(bounds))
     return last, lower_bounds
 
 
@@ -172,9 +229,13 @@ def _sample(
             checkpoint.save_if_due(chain)
         chain.advance(*run)
     if checkpoint:
-        checkpoint.remove()
+        checkpoint.save(chain)
     trace = dict(zip(TRACED, chain.trace, strict=True))
-    return Result(chain.draws, Diagnostics(chain.fitted_sum / len(schedule.kept), trace))
+    kept = {name: values[schedule.kept] for name, values in trace.items()}
+    if not settings.sample_alpha:
+        del kept["alpha"]
+    fitted = chain.fitted_sum / len(schedule.kept)
+    return Result(chain.draws, Diagnostics(fitted, trace, monitored(chain.draws, kept, E)))
 
 
 def _in_sample(q: Floats, E: Floats, coef: Floats) -> Floats:

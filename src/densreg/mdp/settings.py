@@ -6,6 +6,8 @@ from typing import Any
 from densreg.estimators.validation import check_count, check_flag, check_positive
 from densreg.io.records import stored
 from densreg.mdp.basis import KernelBasis
+from densreg.mdp.design import Design
+from densreg.mdp.encoding import PlainEncoding
 from densreg.mdp.prior import Prior
 
 METHODS = ("vsugs", "polya", "stick", "gibbs")
@@ -14,6 +16,8 @@ LEAST = {
     "n_components": 1,
     "warm_up": 0,
     "max_iter": 1,
+    "n_starts": 1,
+    "n_chains": 1,
     "n_sweeps": 1,
     "burn_in": 0,
     "thin": 1,
@@ -26,13 +30,15 @@ class MDPSettings:
     """The constructor's arguments as they were when a fit or a stream began."""
 
     method: str
-    basis: str | KernelBasis
+    basis: str | KernelBasis | Design
     n_basis: int
     n_components: int
     alpha: float
     prior: Prior | None
     warm_up: int
     max_iter: int
+    n_starts: int
+    n_chains: int
     n_sweeps: int
     burn_in: int
     thin: int
@@ -45,7 +51,8 @@ class MDPSettings:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise ValueError(f"method must be one of {list(METHODS)}, not {self.method!r}.")
-        if self.basis not in ("kernel", "linear") and not self.has_transformer:
+        given = isinstance(self.basis, Design) or self.has_transformer
+        if not given and self.basis not in ("kernel", "linear"):
             raise ValueError(
                 f"basis must be 'kernel', 'linear' or a transformer, not {self.basis!r}."
             )
@@ -63,6 +70,12 @@ class MDPSettings:
             )
         if self.sample_alpha and self.method != "gibbs":
             raise ValueError(f"sample_alpha needs method='gibbs', not {self.method!r}.")
+        if self.n_chains > 1 and self.method != "gibbs":
+            raise ValueError(f"n_chains needs method='gibbs', not {self.method!r}.")
+
+    @property
+    def encoding(self) -> PlainEncoding | None:
+        return self.basis.encoding if isinstance(self.basis, Design) else None
 
     @property
     def has_transformer(self) -> bool:
@@ -71,6 +84,8 @@ class MDPSettings:
     @property
     def learns_from_rows(self) -> bool:
         """Whether the scaling or the basis must see rows before any is learnt."""
+        if isinstance(self.basis, Design):
+            return False
         return self.standardize or not (
             self.basis == "linear" or isinstance(self.basis, KernelBasis)
         )

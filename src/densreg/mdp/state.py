@@ -1,7 +1,8 @@
 """What an `MDPRegressor` has learnt, and how rows change it."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import repeat
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from densreg._random import stream
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.base import Description
+from densreg.estimators.cells import CATEGORY, NUMBER
 from densreg.estimators.findings import Findings, Range
 from densreg.estimators.validation import Columns
 from densreg.io.model_file import PathLike
@@ -36,7 +38,7 @@ WIDENS = (
 class HeldRows:
     """The rows of an unfinished warm-up."""
 
-    X: Annotated[Floats, "n p"]
+    X: Annotated[Floats, "n p", "gaps"]
     Y: Annotated[Floats, "n m"]
 
 
@@ -88,11 +90,18 @@ class MDPState:
         return mixture.rescaled(scaler.centre, scaler.scale, self.columns.responses)
 
     def coordinates(self, X: Floats) -> Floats:
-        return X
+        return self.current.design.numbers(X)
 
     def describe(self) -> Description:
-        kinds = dict.fromkeys(self.columns.inputs, "number")
-        return Description(self.columns, kinds, self.row_size, self.settings.method)
+        inputs, encoding = self.columns.inputs, self.settings.encoding
+        kinds = dict(zip(inputs, encoding.kinds if encoding else repeat(NUMBER), strict=False))
+        unseen: dict[str, Any] = {
+            name: partial(encoding.unseen, k)
+            for k, name in enumerate(inputs)
+            if encoding and kinds[name] == CATEGORY
+        }
+        method, takes_gaps = self.settings.method, encoding is not None
+        return Description(self.columns, kinds, self.row_size, takes_gaps, method, unseen=unseen)
 
     def with_verbose(self, verbose: int) -> "MDPState":
         """Whether progress shows is up to each call, unlike the other settings."""
@@ -151,7 +160,7 @@ class MDPState:
             self,
             held=None,
             fit=fit_rows(settings, X, Y, self.seed)[0],
-            input_range=_input_range(X) if settings.warm_up else None,
+            input_range=_input_range(X) if settings.warm_up and not settings.encoding else None,
             response_range=_response_range(Y),
         )
 

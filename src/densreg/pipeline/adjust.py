@@ -6,59 +6,69 @@ from typing import Any
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
+from densreg._typing import Floats, Table
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import coverage, rmse
 from densreg.estimators.loading import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.estimator import MDPRegressor
-from densreg.pipeline.evaluation import write_evaluation
+from densreg.pipeline.evaluation import Outputs, Scored
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.split_file import Split
 
 BLOCK_ROWS = 256
 
 
-def run(*, split: Path, model: Path, scores: Path, details: Path, n_neighbors: int | str) -> None:
-    rows = Split.load(split)
-    vsugs: MDPRegressor = load(model)
+def run(
+    *,
+    split: Path,
+    unadjusted: Path,
+    model: Path,
+    scores: Path,
+    details: Path,
+    predictions: Path,
+    rows: Path,
+    method: str,
+    n_neighbors: int | str,
+) -> None:
+    study = Split.load(split)
+    vsugs: MDPRegressor = load(unadjusted)
     adjusted = AdjustedRegressor(FrozenEstimator(vsugs), n_neighbors="auto")
+    train, (X, Y) = study.own_rows(study.train_rows), study.own_rows(study.test_rows)
     with measuring() as measurement:
-        adjusted.fit(rows.X_train, rows.Y_train)
-        dist = _particles(adjusted.set_params(n_neighbors=n_neighbors), rows)
-    write_evaluation(
-        scores,
-        details,
-        split=rows,
-        method="adjusted",
-        measurement=measurement,
-        prediction=dist.mean(),
-        dist=dist,
-        more_details={"neighbors": _curve(adjusted, dist, rows)},
-    )
+        dist = _particles(adjusted.fit(*train).set_params(n_neighbors=n_neighbors), X)
+    adjusted.save(model)
+    scored = Scored.of(study, method, measurement, dist.mean(), dist, own_units=True)
+    curve = _curve(adjusted, dist, X, Y.to_numpy(), study.y_scale)
+    scored.details |= {"algorithm": "adjusted", "neighbors": curve}
+    scored.write(Outputs(scores, details, predictions, rows))
 
 
-def _particles(adjusted: AdjustedRegressor, rows: Split) -> Particles:
-    """Predict all test rows now: a deferred prediction would seek neighbours for every score."""
-    blocks = np.split(rows.X_test, range(BLOCK_ROWS, len(rows.X_test), BLOCK_ROWS))
-    dists: list[Any] = [adjusted.predict_dist(block) for block in blocks]
-    return Particles(np.concatenate([dist.particles for dist in dists]), rows.responses)
+def _particles(adjusted: AdjustedRegressor, X: Table) -> Particles:
+    """The library would defer a large prediction, and search for neighbours at every score."""
+    starts = range(0, len(X), BLOCK_ROWS)
+    dists: list[Any] = [adjusted.predict_dist(X[start : start + BLOCK_ROWS]) for start in starts]
+    particles, sample = zip(*((dist.particles, dist.sample) for dist in dists), strict=True)
+    return Particles(np.concatenate(particles), dists[0].names, np.concatenate(sample))
 
 
-def _curve(adjusted: AdjustedRegressor, scored: Particles, rows: Split) -> dict[str, Any]:
+def _curve(
+    adjusted: AdjustedRegressor, scored: Particles, X: Table, Y: Floats, scale: Floats
+) -> dict[str, Any]:
     """The error at each k. The test figures are for display: k has been chosen by now."""
     chosen, errors = adjusted.n_neighbors_, adjusted.neighbor_errors_
     widest = scored
     if max(errors) > chosen:
-        widest = _particles(adjusted.set_params(n_neighbors=max(errors)), rows)
+        widest = _particles(adjusted.set_params(n_neighbors=max(errors)), X)
     # Particles come nearest first, so one search serves every smaller k, up to ties in distance.
     dists = [
-        scored if k == chosen else Particles(widest.particles[:, :k], rows.responses)
+        Particles(scored.particles if k == chosen else widest.particles[:, :k], scored.names)
         for k in errors
     ]
     return {
         "chosen": chosen,
         "k": list(errors),
         "train_rmse": list(errors.values()),
-        "test_rmse": [rmse(dist.mean(), rows.Y_test).mean() for dist in dists],
-        "test_coverage90": [coverage(dist, rows.Y_test, 0.9).mean() for dist in dists],
+        "test_rmse": [np.mean(rmse(dist.mean(), Y) / scale) for dist in dists],
+        "test_coverage90": [coverage(dist, Y, 0.9).mean() for dist in dists],
     }

@@ -1,15 +1,14 @@
-"""Fit one of the paper's four methods on one split, save the model and score it."""
+"""Fit one of the paper's variational methods on one split, save the model and score it."""
 
 from pathlib import Path
 from typing import Any
 
-from densreg.mdp.estimator import MDPRegressor
-from densreg.mdp.prior import Prior
-from densreg.pipeline.basis import load_basis
-from densreg.pipeline.evaluation import write_evaluation
+import numpy as np
+
+from densreg.pipeline.evaluation import Outputs
 from densreg.pipeline.measure import measuring
+from densreg.pipeline.paper_model import new_model, score
 from densreg.pipeline.split_file import Split
-from densreg.pipeline.streams import job_seed
 
 
 def run(
@@ -19,44 +18,21 @@ def run(
     model: Path,
     scores: Path,
     details: Path,
-    dataset: str,
-    seed: int,
+    predictions: Path,
+    rows: Path,
     method: str,
+    algorithm: str,
     params: dict[str, Any],
     prior: dict[str, Any],
-    checkpoint: str | None = None,
+    row_order: str = "random",
 ) -> None:
-    """Fit and score. The checkpoint is no output, as Snakemake deletes those if a job fails."""
-    rows = Split.load(split)
-    regressor = MDPRegressor(
-        method=method,
-        basis=load_basis(basis),
-        prior=Prior(**prior),
-        standardize=False,
-        random_state=job_seed(seed, "fit", dataset, method),
-        **params,
-    )
-    interrupted = checkpoint is not None and Path(checkpoint).exists()
+    study, in_file_order = Split.load(split), row_order == "file"
+    seed = study.job_seed("fit", algorithm)
+    regressor = new_model(algorithm, study, basis, seed, prior, shuffle=not in_file_order, **params)
+    train_rows = np.sort(study.train_rows) if in_file_order else study.train_rows
+    X, Y = study.own_rows(train_rows)
     with measuring() as measurement:
-        regressor.fit(rows.X_train, rows.Y_train, checkpoint=checkpoint)
-    if interrupted:
-        measurement.warnings.append(
-            "An earlier attempt left a checkpoint, so the time may cover only part of the fit."
-        )
-    if checkpoint is not None:  # those of an edited sampler, and any that a kill cut short
-        for stale in Path(checkpoint).parent.glob("*.checkpoint"):
-            stale.unlink()
+        regressor.fit(X, Y)
     regressor.save(model)
-    dist = regressor.predict_dist(rows.X_test)
-    write_evaluation(
-        scores,
-        details,
-        split=rows,
-        method=method,
-        measurement=measurement,
-        prediction=dist.mean(),
-        dist=dist,
-        fitted_values=regressor.fitted_values_,
-        trace=regressor.trace_,
-        more_details={"burn_in": regressor.burn_in} if method == "gibbs" else None,
-    )
+    outputs = Outputs(scores, details, predictions, rows)
+    score(regressor, study, train_rows, method, measurement).write(outputs)

@@ -3,17 +3,30 @@
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from densreg._typing import Floats
-from densreg.pipeline.evaluation import write_evaluation
-from densreg.pipeline.measure import measuring
+from densreg._typing import Floats, Ints
+from densreg.distributions.mixture import Mixture
+from densreg.pipeline.evaluation import Outputs, Scored
+from densreg.pipeline.measure import Measurement, measuring
 from densreg.pipeline.split_file import Split
-from densreg.pipeline.streams import job_seed
+
+NEEDS_A_FRAME = AttributeError, IndexError
+"""What an array raises when it is asked for a named column or a method of a data frame."""
+
+
+class Fit(NamedTuple):
+    models: list[Any]
+    """One for all responses, or one for each."""
+    measurement: Measurement
+    as_table: bool
+    train_rows: Ints
+    X_test: Any
 
 
 def run(
@@ -21,29 +34,57 @@ def run(
     split: Path,
     scores: Path,
     details: Path,
-    dataset: str,
-    seed: int,
+    predictions: Path,
+    rows: Path,
     method: str,
     estimator: str,
     params: dict[str, Any],
+    stream: str | None = None,
+    takes_table: bool | None = None,
+    model: Path | None = None,
 ) -> None:
-    rows = Split.load(split)
-    create = _find(estimator, method)
-    if "random_state" in inspect.signature(create).parameters:
-        params = {"random_state": job_seed(seed, "fit", dataset, method), **params}
-    models = [create(**params)]
-    as_table = takes_table(models[0])
-    print(f"{estimator} gets {'the table as it is' if as_table else 'standardised arrays'}.")
+    study, factory = Split.load(split), _find(estimator, method)
+    if "random_state" in inspect.signature(factory).parameters:
+        params = {"random_state": study.job_seed("fit", stream or method), **params}
+    create = partial(factory, **params)
+    as_table = wants_table(create()) if takes_table is None else takes_table
+    try:
+        fit = _fit(create, study, bool(as_table))
+    except NEEDS_A_FRAME as refusal:
+        if as_table is not None:
+            raise
+        print(f"{estimator} failed on arrays: {refusal}")
+        fit = _fit(create, study, as_table=True)
+    print(f"{estimator} got {'the table as it is' if fit.as_table else 'standardised arrays'}.")
+
+    prediction = np.column_stack([each.predict(fit.X_test) for each in fit.models])
+    _check(prediction, study.Y_test, estimator)
+    joint: Any = fit.models[0] if len(fit.models) == 1 else None
+    if hasattr(joint, "predict_dist"):
+        dist = joint.predict_dist(fit.X_test)
+    else:
+        dist = _normal(fit, prediction, estimator)
+    fitted = getattr(joint, "fitted_values_", None)
+    fitted = None if fitted is None else (fit.train_rows, np.column_stack([fitted]))
+    if model:
+        joint.save(model)
+    scored = Scored.of(
+        study, method, fit.measurement, prediction, dist, fitted, own_units=fit.as_table
+    )
+    scored.write(Outputs(scores, details, predictions, rows))
+
+
+def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> Fit:
     X: Any
     Y: Any
     if as_table:  # in the table's order, as `densreg fit` would meet the rows
-        order = np.sort(rows.train_rows)
-        (X, Y), (X_test, _) = rows.own_rows(order), rows.own_rows(rows.test_rows)
+        train_rows = np.sort(split.train_rows)
+        (X, Y), (X_test, _) = split.own_rows(train_rows), split.own_rows(split.test_rows)
         columns = [Y[name] for name in Y]
     else:
-        X, Y, X_test = rows.X_train, rows.Y_train, rows.X_test
+        train_rows, X, Y, X_test = split.train_rows, split.X_train, split.Y_train, split.X_test
         columns = list(Y.T)
-
+    models = [create()]
     try:
         with measuring() as measurement:
             # scikit-learn's convention for a single response is a vector.
@@ -51,44 +92,43 @@ def run(
     except ValueError as refusal:
         if len(columns) == 1 or (as_table and _has_tag(models[0], "target_tags", "multi_output")):
             raise
-        models = [create(**params) for _ in columns]
+        models = [create() for _ in columns]
         with measuring() as measurement:
             for model, y in zip(models, columns, strict=True):
                 model.fit(X, y)
         measurement.warnings.append(
             f"Fitted to each response alone, because a joint fit raised: {refusal}"
         )
-
-    prediction = np.column_stack([model.predict(X_test) for model in models])
-    _check(prediction, rows.Y_test, estimator)
-    joint: Any = models[0] if len(models) == 1 else None
-    fitted_values = getattr(joint, "fitted_values_", None)
-    if fitted_values is not None:
-        fitted_values = np.column_stack([fitted_values])
-        if as_table:
-            fitted_values = fitted_values[np.searchsorted(order, rows.train_rows)]
-    write_evaluation(
-        scores,
-        details,
-        split=rows,
-        method=method,
-        measurement=measurement,
-        prediction=prediction,
-        dist=joint.predict_dist(X_test) if hasattr(joint, "predict_dist") else None,
-        fitted_values=fitted_values,
-        own_units=as_table,
-    )
+    return Fit(models, measurement, as_table, train_rows, X_test)
 
 
-def takes_table(model: Any) -> bool:
+def _normal(fit: Fit, prediction: Floats, estimator: str) -> Mixture | None:
+    """Independent normals, for an estimator whose `predict` takes `return_std`."""
+    last = fit.models[0]
+    while hasattr(last, "steps"):  # a scikit-learn Pipeline passes the argument to its last step
+        last = last.steps[-1][1]
+    if "return_std" not in inspect.signature(last.predict).parameters:
+        return None
+    std = np.column_stack([each.predict(fit.X_test, return_std=True)[1] for each in fit.models])
+    if std.shape[1] not in (1, prediction.shape[1]) or not np.all((std > 0) & np.isfinite(std)):
+        fit.measurement.warnings.append(
+            f"{estimator} gets no density scores, as return_std did not give a positive standard "
+            "deviation for each prediction."
+        )
+        return None
+    correlations = np.eye(prediction.shape[1])[None]
+    return Mixture(np.zeros(1), prediction[:, None], std[:, None], correlations, np.inf)
+
+
+def wants_table(model: Any) -> bool | None:
     """Decide whether an estimator gets the table as it is, or else standardised arrays.
 
     Its own `takes_table` settles it. Otherwise it gets the table if it declares that it takes text,
-    or if it picks columns by name or type, which no array allows.
+    or if it picks columns by name or type, which no array allows. None means that it has not said.
     """
     if hasattr(model, "takes_table"):
         return bool(model.takes_table)
-    return _has_tag(model, "input_tags", "string") or _picks_columns(model)
+    return _has_tag(model, "input_tags", "string") or _picks_columns(model) or None
 
 
 def _has_tag(model: Any, group: str, tag: str) -> bool:

@@ -6,47 +6,40 @@ from typing import Any
 
 import numpy as np
 
-from densreg.mdp.estimator import MDPRegressor
-from densreg.mdp.prior import Prior
-from densreg.pipeline.basis import load_basis
-from densreg.pipeline.measure import thinned
+from densreg._typing import Floats
+from densreg.pipeline.measure import measuring, thinned
+from densreg.pipeline.paper_model import convergence_of, new_model
 from densreg.pipeline.split_file import Split
-from densreg.pipeline.streams import job_seed
+
+KEPT_DRAWS = 100
+"""Enough to judge the chains by; the trace holds every α."""
 
 
 def run(
-    *,
-    split: Path,
-    basis: Path,
-    summary: Path,
-    dataset: str,
-    seed: int,
-    params: dict[str, Any],
-    prior: dict[str, Any],
+    *, split: Path, basis: Path, summary: Path, params: dict[str, Any], prior: dict[str, Any]
 ) -> None:
-    rows = Split.load(split)
-    hyperprior = Prior(**prior)
-    sampler = MDPRegressor(
-        method="gibbs",
-        sample_alpha=True,
-        basis=load_basis(basis),
-        prior=hyperprior,
-        thin=params["n_sweeps"] - params["burn_in"],  # only the trace is wanted: keep one draw
-        standardize=False,
-        random_state=job_seed(seed, "sample_alpha", dataset),
-        **params,
-    ).fit(rows.X_train, rows.Y_train)
-    draws = sampler.trace_["alpha"][sampler.burn_in :]
+    study, burn_in = Split.load(split), params["burn_in"]
+    thin = max(1, (params["n_sweeps"] - burn_in) // KEPT_DRAWS)
+    seed, params = study.job_seed("sample_alpha"), params | {"sample_alpha": True, "thin": thin}
+    sampler = new_model("gibbs", study, basis, seed, prior, **params)
+    with measuring():  # it logs a warning that the chains disagree
+        sampler.fit(*study.own_rows(study.train_rows))
+    traces = np.atleast_2d(sampler.trace_["alpha"])
+    assert sampler.prior is not None
     record = {
-        "dataset": dataset,
+        "dataset": study.dataset,
         "alpha_used": sampler.alpha,
-        "mean": draws.mean(),
-        "sd": draws.std(),
-        "q05": np.quantile(draws, 0.05),
-        "q95": np.quantile(draws, 0.95),
+        **_summary(traces[:, burn_in:]),
         "n_sweeps": sampler.n_sweeps,
-        "burn_in": sampler.burn_in,
-        "prior": {"a_alpha": hyperprior.a_alpha, "b_alpha": hyperprior.b_alpha},
-        "trace": thinned(sampler.trace_["alpha"]),
+        "burn_in": burn_in,
+        "prior": {"a_alpha": sampler.prior.a_alpha, "b_alpha": sampler.prior.b_alpha},
+        "trace": thinned(traces[0]),
+        "chains": [_summary(trace[burn_in:]) | {"trace": thinned(trace)} for trace in traces],
+        "convergence": convergence_of(sampler),
     }
     summary.write_text(json.dumps(record), encoding="utf-8")
+
+
+def _summary(draws: Floats) -> dict[str, Any]:
+    q05, q95 = np.quantile(draws, [0.05, 0.95])
+    return {"mean": draws.mean(), "sd": draws.std(), "q05": q05, "q95": q95}

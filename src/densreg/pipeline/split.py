@@ -14,6 +14,7 @@ from densreg.pipeline.streams import job_seed
 
 SARCOS_INPUTS = 21
 SARCOS_TORQUES = 7
+LEAST_TRAINING_ROWS = 2
 
 
 def run(
@@ -31,38 +32,62 @@ def run(
     n_train: int | None = None,
     n_test: int | None = None,
     remove_leak: bool = False,
+    folds: int | None = None,
+    fold: int = 0,
+    group: str | None = None,
 ) -> None:
+    """Of two files, the second holds the test rows."""
     if source != "table":  # a user's table has a checksum only so that a change reruns this job
         _verify(files, checksums)
-    rng = np.random.default_rng(job_seed(seed, "split", dataset))
-    test_key, train_key = f"datasets.{dataset}.n_test", f"datasets.{dataset}.n_train"
-    table = None
+    rng, key = np.random.default_rng(job_seed(seed, "split", dataset)), f"datasets.{dataset}"
+    table, notes = None, []
     if source in ("sarcos", "sarcos_full"):
         matrices = [_read_sarcos(path) for path in files]
         X, Y = np.hsplit(np.vstack(matrices), [SARCOS_INPUTS])
-        pool = np.arange(len(Y))
+        pool, groups, n_first = np.arange(len(Y)), np.arange(len(Y)), len(matrices[0])
     else:
         from densreg.pipeline.user_table import UserTable  # pandas is slow to import
 
         options = _read_options(reading or {}) if source == "table" else ReadOptions(sheet="1")
-        names = targets or ["Y1", "Y2"], ignore or [], categorical or []
-        table = UserTable.read(files[0], *names, options)
-        Y, pool = table.responses.to_numpy(), table.usable_rows
+        table = UserTable.read(
+            files[0],
+            options,
+            targets=targets or ["Y1", "Y2"],
+            ignore=ignore or [],
+            categorical=categorical or [],
+            group=[group] if group else [],
+        )
+        n_first = len(table.inputs)
+        if len(files) > 1:
+            table = table.followed_by(files[1], options)
+        Y, pool, groups = table.responses.to_numpy(), table.usable_rows, table.groups
 
-    notes = []
-    if source == "sarcos_full":
-        train_pool, test_pool = np.split(pool, [len(matrices[0])])
+    if len(files) > 1:
+        train_pool, test_pool = pool[pool < n_first], pool[pool >= n_first]
         if remove_leak:
             leaked = _repeats(X[train_pool], X[test_pool])
             train_pool = train_pool[~leaked]
             notes.append(f"Removed {leaked.sum():,} training rows that are test rows.")
-        test_rows = np.sort(_draw(test_pool, n_test, rng, test_key))
+        if shared := len(np.intersect1d(groups[train_pool], groups[test_pool])):
+            notes.append(f"{shared:,} groups have rows in both the training and the test file.")
+        test_rows = np.sort(_draw(test_pool, n_test, rng, f"{key}.n_test"))
     else:
-        test_rows = _draw(pool, n_test, rng, test_key, spare=2)
+        if folds:
+            test_rows = _fold(pool, groups[pool], folds, fold, rng, f"{key}.folds")
+        else:
+            test_rows = _draw(pool, n_test, rng, f"{key}.n_test", spare=LEAST_TRAINING_ROWS)
+        if group and not folds:
+            test_rows = _whole_groups(pool, groups[pool], len(test_rows), rng)
         train_pool = np.setdiff1d(pool, test_rows)
-    train_rows = _draw(train_pool, n_train, rng, train_key)
+    if len(train_pool) < LEAST_TRAINING_ROWS or not len(test_rows):
+        raise ValueError(
+            f"{key} leaves {len(train_pool)} training and {len(test_rows)} test rows that have "
+            f"every response. It needs at least {LEAST_TRAINING_ROWS} and 1."
+        )
+    train_rows = _draw(train_pool, n_train, rng, f"{key}.n_train")
     if table is not None:
-        X, notes = table.encode(train_rows)
+        X, changes = table.encode(train_rows)
+        notes += changes
     print(*notes, sep="\n")
     rows = Split.standardised(
         dataset,
@@ -74,7 +99,30 @@ def run(
         responses=targets,
         table=None if table is None else table.inputs.join(table.responses),
     )
-    replace(rows, notes=notes).save(split)
+    replace(rows, groups=groups, fold=fold, notes=notes).save(split)
+
+
+def _fold(
+    pool: Ints, groups: Ints, n_folds: int, fold: int, rng: np.random.Generator, key: str
+) -> Ints:
+    """One fold's rows. Each group, in random order, joins the fold that has the fewest rows."""
+    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    if n_folds > len(sizes):
+        units = "rows" if len(sizes) == len(pool) else "groups"
+        raise ValueError(f"{key} is {n_folds:,}, but the data has only {len(sizes):,} {units}.")
+    folds, totals = np.empty(len(sizes), int), np.zeros(n_folds, int)
+    for g in rng.permutation(len(sizes)):
+        folds[g] = totals.argmin()
+        totals[folds[g]] += sizes[g]
+    return pool[folds[group] == fold - 1]
+
+
+def _whole_groups(pool: Ints, groups: Ints, size: int, rng: np.random.Generator) -> Ints:
+    """The rows of random groups, as many of them as comes nearest to `size` rows."""
+    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    order = rng.permutation(len(sizes))
+    n_groups = 1 + np.argmin(np.abs(np.cumsum(sizes[order])[: max(len(sizes) - 1, 1)] - size))
+    return pool[np.isin(group, order[:n_groups])]
 
 
 def _read_options(keys: dict[str, Any]) -> ReadOptions:

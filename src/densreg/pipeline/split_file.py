@@ -9,6 +9,7 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.estimators.scaling import Scaler
+from densreg.pipeline.streams import job_seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,11 +27,17 @@ class Split:
     train_rows: Ints
     """Positions in the source, from 0. Where it has two files, the test file's rows come last."""
     test_rows: Ints
+    x_mean: Floats
+    x_scale: Floats
     y_mean: Floats
     y_scale: Floats
     """A response in its own units is y_mean + y_scale · Y."""
     table: np.ndarray
     """The bytes of a Parquet file with all of the source's rows, for `own_rows` to read."""
+    groups: Ints
+    """A code for each of the source's rows. Without a `group`, every row is one of its own."""
+    fold: int = 0
+    """Counted from 1, or 0 for a split that is no fold."""
     truth: dict[str, Any] = field(default_factory=dict)
     """Simulated data only: the arguments of the `Mixture` that Y_test was drawn from."""
     notes: list[str] = field(default_factory=list)
@@ -54,7 +61,7 @@ class Split:
         `table` has the inputs and then the responses. Without one, the columns of X and Y are
         called x1 to xp and y1 to ym, as in the paper.
         """
-        import pandas as pd  # slow to import, and the paper's methods do without it
+        import pandas as pd  # slow to import
 
         responses = responses or [f"y{t + 1}" for t in range(Y.shape[1])]
         if table is None:
@@ -72,20 +79,24 @@ class Split:
             Y_test=Y[test_rows],
             train_rows=train_rows,
             test_rows=test_rows,
+            groups=np.arange(len(Y)),
+            x_mean=x_scaler.centre,
+            x_scale=x_scaler.scale,
             y_mean=y_scaler.centre,
             y_scale=y_scaler.scale,
             table=np.frombuffer(table.to_parquet(), np.uint8),
         )
 
-    def own_rows(self, rows: Ints) -> "tuple[pd.DataFrame, pd.DataFrame]":
+    def own_rows(self, rows: Ints | slice) -> "tuple[pd.DataFrame, pd.DataFrame]":
         """The inputs and the responses at these positions, in the source's names and units."""
         import pandas as pd
 
-        table, m = (
-            pd.read_parquet(BytesIO(self.table.tobytes()), use_threads=False),
-            len(self.responses),
-        )
-        return table.iloc[rows, :-m], table.iloc[rows, -m:]
+        table = pd.read_parquet(BytesIO(self.table.tobytes()), use_threads=False).iloc[rows]
+        return table.iloc[:, : -len(self.responses)], table.iloc[:, -len(self.responses) :]
+
+    def job_seed(self, purpose: str, *names: str) -> int:
+        """The random stream of a job on this split."""
+        return job_seed(self.seed, purpose, self.dataset, *names, *[self.fold] * bool(self.fold))
 
     def save(self, path: Path) -> None:
         arrays = vars(self) | {f"truth.{name}": array for name, array in self.truth.items()}
@@ -96,7 +107,7 @@ class Split:
     def load(cls, path: Path) -> Self:
         with np.load(path) as file:
             arrays: dict[str, Any] = dict(file)
-        for name in ("dataset", "seed", "responses", "notes"):
+        for name in ("dataset", "seed", "fold", "responses", "notes"):
             arrays[name] = arrays[name].tolist()
         truth_keys = [name for name in arrays if name.startswith("truth.")]
         truth = {name.removeprefix("truth."): arrays.pop(name) for name in truth_keys}

@@ -1,6 +1,8 @@
 """A user's table: its rows as they are, and as numbers for the methods that take only arrays."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -9,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Ints
+from densreg.estimators.cells import CATEGORY, EMPTY, NUMBER, kind_of
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
 from densreg.io.tables.errors import Option
+from densreg.io.tables.table import joined
+from densreg.mdp.encoding import PlainEncoding
 
-MOST_LEVELS = 30
-_KINDS: dict[str | None, str] = {"targets": "number", "categorical": "category"}
+_KINDS: dict[str | None, str] = {"targets": NUMBER, "categorical": CATEGORY, "group": CATEGORY}
 
 
 @dataclass(frozen=True)
@@ -22,38 +26,58 @@ class UserTable:
     inputs: pd.DataFrame
     """Numbers, dates and categories, as the command reads them."""
     responses: pd.DataFrame
+    group: pd.Series | None
     notes: list[str]
     """What the reader worked out or left out."""
 
     @classmethod
-    def read(
-        cls,
-        path: Path,
-        targets: list[str],
-        ignore: list[str],
-        categorical: list[str],
-        options: ReadOptions,
-    ) -> Self:
-        if "mean" in targets:
+    def read(cls, path: Path, options: ReadOptions, **named: list[str]) -> Self:
+        """Read a table, given the columns that `targets`, `ignore` and the like name."""
+        if "mean" in named["targets"]:
             raise ValueError(
                 f"Rename the column 'mean' of {path}: the tables use that name for the mean over "
                 "the responses."
             )
-        try:
-            with open_table(path, options) as table:
-                roles = _roles(table, targets=targets, ignore=ignore, categorical=categorical)
-                kinds = {name: _KINDS.get(role) for name, role in roles.items() if role != "ignore"}
-                cells = table.read(kinds)
-        except TableError as error:
-            error.spell = _as_config_key
-            raise
-        responses = [table.find(name) for name in targets]
+        with _opened(path, options) as table:
+            roles = _roles(table, **named)
+            kinds = {name: _KINDS.get(role) for name, role in roles.items() if role != "ignore"}
+            cells = table.read(kinds)
+        responses = [table.find(name) for name in named["targets"]]
+        group = next((cells.pop(name) for name, role in roles.items() if role == "group"), None)
         inputs = cells.drop(columns=responses)
         if inputs.columns.empty:
             raise ValueError(
                 f"{path} has no column left for an input. Name fewer in `targets` or `ignore`."
             )
-        return cls(path, inputs, cells[responses], table.notes)
+        return cls(path, inputs, cells[responses], group, table.notes)
+
+    def followed_by(self, path: Path, options: ReadOptions) -> Self:
+        """This table, and below it the same columns of a test file, read as the same kinds."""
+        kinds = {name: kind_of(cells) for name, cells in self.inputs.items()}
+        kinds |= dict.fromkeys(self.responses, NUMBER)
+        if self.group is not None:
+            kinds[self.group.name] = CATEGORY
+        with _opened(path, options) as table:
+            found = {table.find(name): kind for name, kind in kinds.items()}
+            cells = table.read({name: None if k == EMPTY else k for name, k in found.items()})
+        test = cells[list(found)].set_axis(list(kinds), axis=1)
+        both = joined([pd.concat([self.inputs, self.responses, self.group], axis=1), test])
+        both = both.reset_index(drop=True)
+        group = None if self.group is None else both[self.group.name]
+        inputs, responses = both[self.inputs.columns], both[self.responses.columns]
+        return type(self)(self.path, inputs, responses, group, self.notes + table.notes)
+
+    @property
+    def groups(self) -> Ints:
+        """A code for each row. Without a group column, every row is a group of its own."""
+        if self.group is None:
+            return np.arange(len(self.inputs))
+        if n_empty := self.group.iloc[self.usable_rows].isna().sum():
+            raise ValueError(
+                f"The group {self.group.name!r} is empty in {n_empty:,} rows of {self.path}. "
+                "Give every row its group."
+            )
+        return pd.factorize(self.group)[0]
 
     @property
     def usable_rows(self) -> Ints:
@@ -62,21 +86,29 @@ class UserTable:
 
     def encode(self, train_rows: Ints) -> tuple[Floats, list[str]]:
         """Turn all rows' inputs into numbers, learning from the training rows; note each change."""
-        columns, notes = [], list(self.notes)
+        notes, train = list(self.notes), self.inputs.iloc[train_rows]
         if n_empty := len(self.inputs) - len(self.usable_rows):
             notes.append(
                 f"Rows left out for an empty response: {n_empty:,} of {len(self.inputs):,}."
             )
-        for name, cells in self.inputs.items():
-            column = _plain(cells)
-            encoder = _filled if column.dtype == np.float64 else _indicators
-            encoded, note = encoder(column, column.iloc[train_rows])
-            columns += encoded
-            if note:
-                notes.append(f"In the arrays, column {name!r} {note}.")
-        if not columns:
+        encoding = PlainEncoding.learn(train)
+        for name, kind, levels in zip(train, encoding.kinds, encoding.levels, strict=True):
+            if change := _change(kind, len(levels), train[name].nunique(), self.inputs[name]):
+                notes.append(f"In the arrays, column {name!r} {change}.")
+        X = encoding.transform(encoding.cells(self.inputs))
+        if not X.size:
             raise ValueError(f"{self.path} has no usable input. {' '.join(notes)}")
-        return np.column_stack(columns).astype(np.float64), notes
+        return X, notes
+
+
+@contextmanager
+def _opened(path: Path, options: ReadOptions) -> Iterator[Table]:
+    try:
+        with open_table(path, options) as table:
+            yield table
+    except TableError as error:
+        error.spell = _as_config_key
+        raise
 
 
 def _roles(table: Table, **lists: list[str]) -> dict[str, str | None]:
@@ -89,6 +121,8 @@ def _roles(table: Table, **lists: list[str]) -> dict[str, str | None]:
             except TableError as error:
                 error.remedy = f"Correct `{key}`."
                 raise
+            if key == "group" and roles[name] in ("ignore", "categorical"):
+                roles[name] = None  # a group is no input in any case
             if roles[name]:
                 raise ValueError(
                     f"{table.label}: the column {name!r} is named in `{roles[name]}`, and again "
@@ -106,29 +140,12 @@ def _as_config_key(option: Option) -> str:
     return f"`{key}: [{value}]`" if key in ("na", "ignore", "categorical") else f"`{key}: {value}`"
 
 
-def _plain(column: pd.Series) -> pd.Series:
-    """Reduce a column to floats or text. A date becomes its days since 1970."""
-    if column.dtype.kind == "M":
-        return (column.dt.as_unit("us") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
-    return column if column.dtype == np.float64 else column.astype(object)
-
-
-def _filled(column: pd.Series, train: pd.Series) -> tuple[list[pd.Series], str]:
-    if not train.count():
-        return [], "is left out, as it is empty in every training row"
-    if not column.hasnans:
-        return [column], ""
-    # That a cell is empty may itself predict the response.
-    flag = [column.isna()] if train.hasnans else []
-    note = f"has empty cells ({column.isna().sum():,}), filled with the training rows' median"
-    return [column.fillna(train.median()), *flag], note
-
-
-def _indicators(column: pd.Series, train: pd.Series) -> tuple[list[pd.Series], str]:
-    """Give each common level an indicator. A rare, new or empty level is 0 in all of them."""
-    counts = train.value_counts().sort_index().sort_values(ascending=False, kind="stable")
-    levels = counts.index[counts > 1][:MOST_LEVELS]
-    if levels.empty:
-        return [], "is left out, as it is text that no two training rows share"
-    note = f"is text, with an indicator for {len(levels)} of its {len(counts):,} training levels"
-    return [column == level for level in levels], note
+def _change(kind: str, n_indicators: int, n_levels: int, cells: pd.Series) -> str:
+    if kind == EMPTY:
+        return "is left out, as it is empty in every training row"
+    if kind == CATEGORY and not n_indicators:
+        return "is left out, as it is text that no two training rows share"
+    if kind == CATEGORY:
+        return f"is text, with an indicator for {n_indicators} of its {n_levels:,} training levels"
+    n_empty = cells.isna().sum()
+    return f"has empty cells ({n_empty:,}), filled with the training rows' median" * bool(n_empty)

@@ -21,7 +21,7 @@ def fit_regression(
     no basis size or warm-up there.
     """
     model = MDPRegressor(
-        n_basis=50, n_components=4, alpha=100, warm_up=500, prior=Prior(a_omega=5)
+        n_basis=50, n_components=4, alpha=100, warm_up=500, n_starts=1, prior=Prior(a_omega=5)
     ).set_params(random_state=seed, **settings)
     points = space.to_unit(hyper)
     model.fit(points, statistics)

@@ -6,8 +6,8 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats, Ints, Table
-from densreg.density.encoding.cells import CATEGORY, as_floats
 from densreg.density.folds import FINE_FOLDS, Folds
+from densreg.estimators.cells import CATEGORY, as_floats
 from densreg.io.records import stored
 
 MOST_INDICATORS = 16

@@ -7,11 +7,11 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.density.encoding.categories import Categories, variance_between
-from densreg.density.encoding.cells import CATEGORY, DATE
 from densreg.density.encoding.numbers import Numbers
 from densreg.density.folds import Folds
 from densreg.density.learners.base import Task
 from densreg.density.learners.linear import Linear
+from densreg.estimators.cells import CATEGORY, DATE
 from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 

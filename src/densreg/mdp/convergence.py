@@ -1,0 +1,57 @@
+"""Whether Gibbs chains agree, judged on quantities that do not depend on the components' labels."""
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from densreg._typing import Floats
+from densreg.estimators.findings import warn_caller
+from densreg.mdp.inference.chain import Draws
+
+LARGEST_RHAT = 1.05
+MONITORED_ROWS = 3
+
+
+def monitored(draws: Draws, trace: dict[str, Floats], E: Floats) -> dict[str, Floats]:
+    """Each quantity's value at one chain's kept draws. `trace` is at the same sweeps."""
+    quantities = {
+        "log_likelihood": trace["log_likelihood"],
+        "noise": np.exp(np.linalg.slogdet(draws.noise_cov)[1] / (2 * draws.noise_cov.shape[1])),
+        "n_occupied": trace["n_occupied"],
+    }
+    if "alpha" in trace:
+        quantities["alpha"] = trace["alpha"]
+    rows = np.unique(np.linspace(0, len(E) - 1, MONITORED_ROWS).astype(int))
+    for k, e in enumerate(E[rows]):
+        # Σ_j w_j β_jᵀe, of each response in turn
+        means = e @ draws.coef[..., k % draws.coef.shape[-1], None]
+        quantities[f"prediction_{k + 1}"] = np.sum(draws.weights * means[..., 0], axis=1)
+    return quantities
+
+
+def convergence(quantities: dict[str, Floats], n_chains: int) -> pd.DataFrame:
+    """Rank-normalised split R-hat and bulk ESS, of quantities that hold the chains end to end."""
+    from arviz_stats.base import array_stats
+
+    chains = np.reshape(list(quantities.values()), (len(quantities), n_chains, -1))
+    half = chains.shape[2] // 2
+    compared = chains if n_chains > 1 else chains[..., : 2 * half].reshape(len(chains), 2, half)
+    rhat, ess = np.full((2, len(chains)), np.nan)
+    if compared.shape[2] >= 4:
+        with np.errstate(divide="ignore", invalid="ignore"):  # a quantity may never move
+            rhat, ess = array_stats.rhat(compared), array_stats.ess(chains)
+    return pd.DataFrame({"rhat": rhat, "ess": ess}, pd.Index(list(quantities), name="quantity"))
+
+
+def warn_of_disagreement(table: pd.DataFrame, n_chains: int) -> None:
+    rhat = table["rhat"]
+    if rhat.isna().all():
+        warn_caller(ConvergenceWarning("The chains keep too few draws to tell whether they agree."))
+    elif rhat.max() > LARGEST_RHAT:
+        message = (
+            f"The {n_chains} chains disagree: R-hat is {rhat.max():.2f} for {rhat.idxmax()}, and "
+            f"above {LARGEST_RHAT} for {np.sum(rhat > LARGEST_RHAT)} of {len(rhat)} quantities. "
+            "Predictions pool them all, but one chain's results would depend on its seed. Run more "
+            "sweeps, or more chains."
+        )
+        warn_caller(ConvergenceWarning(message))

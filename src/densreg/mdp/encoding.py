@@ -1,0 +1,71 @@
+"""Text, dates and gaps as the plain numbers that the paper's model takes."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+import pandas as pd
+
+from densreg._typing import Floats, Ints, Table
+from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, as_floats, kind_of
+from densreg.io.records import stored
+
+MOST_LEVELS = 30
+
+
+@stored("PlainEncoding")
+@dataclass(frozen=True)
+class PlainEncoding:
+    """A date is its days since 1970, a gap the median, and text an indicator for each level.
+
+    A rare, new or empty level is 0 in every indicator.
+    """
+
+    kinds: list[str]
+    medians: Annotated[Floats, "p"]
+    flagged: Annotated[Ints, "flagged"]
+    """The columns that get an indicator of their gaps, which may themselves predict."""
+    levels: list[Annotated[Floats, "levels"]]
+    """For each column, the hashes of its commonest levels that occur at least twice."""
+
+    def __post_init__(self) -> None:
+        if not set(self.kinds) <= set(KINDS) or not len(self.kinds) == len(self.levels):
+            raise ValueError("the columns' kinds do not match the columns")
+
+    @classmethod
+    def learn(cls, X: pd.DataFrame) -> Self:
+        kinds = [kind_of(cells) for _, cells in X.items()]
+        medians, flagged, levels = np.zeros(len(kinds)), [], [np.empty(0)] * len(kinds)
+        for k, (kind, (_, cells)) in enumerate(zip(kinds, X.items(), strict=True)):
+            if kind == CATEGORY:
+                counts = cells.astype(object).value_counts().sort_index()
+                common = counts[counts > 1].sort_values(ascending=False, kind="stable").index
+                levels[k] = as_floats(common[:MOST_LEVELS].to_series(), CATEGORY)
+            elif kind != EMPTY:
+                medians[k] = np.nanmedian(as_floats(cells, kind))
+                flagged += [k] * cells.hasnans
+        return cls(kinds, medians, np.array(flagged, np.int64), levels)
+
+    def cells(self, X: Table) -> Floats:
+        """One float for each cell of a table."""
+        columns = []
+        for kind, (name, cells) in zip(self.kinds, pd.DataFrame(X).items(), strict=True):
+            try:
+                columns.append(as_floats(cells, kind))
+            except ValueError as error:
+                raise ValueError(f"Column {name!r} of X {error}.") from None
+        return np.column_stack(columns)
+
+    def transform(self, cells: Floats) -> Floats:
+        columns = [np.empty((len(cells), 0))]
+        for k, kind in enumerate(self.kinds):
+            column, gaps = cells[:, [k]], np.isnan(cells[:, [k]])
+            if kind == CATEGORY:
+                columns.append(column == self.levels[k])
+            elif kind != EMPTY:
+                columns += [np.where(gaps, self.medians[k], column)] + [gaps] * (k in self.flagged)
+        return np.hstack(columns)
+
+    def unseen(self, k: int, cells: pd.Series) -> np.ndarray:
+        """Mark the cells of column k whose level has no indicator."""
+        return ~np.isin(as_floats(cells, CATEGORY), self.levels[k])

@@ -1,0 +1,56 @@
+"""The predictive distributions of a few test rows, for a figure."""
+
+from typing import Any
+
+import numpy as np
+
+from densreg._typing import Floats
+from densreg.distributions.mixture import Mixture
+from densreg.estimators.scaling import Scaler
+from densreg.evaluation.scores import has_density
+from densreg.pipeline.split_file import Split
+
+EXAMPLE_ROWS, EXAMPLE_GRID, EXAMPLE_DRAWS = 3, 300, 200
+
+
+def examples(dist: Any, units: Scaler, truth: Mixture | None, split: Split) -> list[dict[str, Any]]:
+    """Describe the first test rows for a figure: each response's density, or else a sample."""
+    observed = split.Y_test[:EXAMPLE_ROWS]
+    if hasattr(dist, "__getitem__"):
+        dist = dist[: len(observed)]
+    if hasattr(dist, "particles"):
+        draws = dist.particles.swapaxes(0, 1)
+    elif hasattr(dist, "rvs"):
+        draws = dist.rvs(EXAMPLE_DRAWS, random_state=split.job_seed("examples"))
+    else:
+        return []
+    draws, curve = units.transform(draws), has_density(dist) and hasattr(dist, "marginal")
+
+    found = []
+    for row, t in np.ndindex(observed.shape):
+        shown = [*np.quantile(draws[:, row, t], [0.005, 0.995]), observed[row, t]]
+        if truth is not None:
+            shown += [bound[0, t] for bound in truth[[row]].interval(0.99)]
+        margin = 0.15 * np.ptp(shown) or 1.0
+        grid = np.linspace(min(shown) - margin, max(shown) + margin, EXAMPLE_GRID)
+        centre, scale = float(units.centre[t]), float(units.scale[t])
+        found.append(
+            {
+                "row": row,
+                "response": split.responses[t],
+                "observed": float(observed[row, t]),
+                "grid": grid.tolist(),
+                "density": _density(dist, row, t, grid, centre, scale) if curve else None,
+                "particles": None if curve else draws[:, row, t].tolist(),
+                "truth": None if truth is None else _density(truth, row, t, grid),
+            }
+        )
+    return found
+
+
+def _density(
+    dist: Any, row: int, t: int, grid: Floats, centre: float = 0.0, scale: float = 1.0
+) -> list[float]:
+    """The density of (y_t − centre) / scale in one row."""
+    copies = dist[[row]].marginal([t])[np.zeros(len(grid), dtype=int)]
+    return (scale * np.exp(copies.logpdf(centre + scale * grid[:, None]))).tolist()

@@ -1,0 +1,67 @@
+"""Running the fitting steps in the working directory."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from densreg.pipeline import fit, fit_estimator, pool_chains, sample_chain
+from tests.pipeline.support import read_scores
+
+SPLIT, BASIS, MODEL = Path("split.npz"), Path("basis.npz"), Path("model.densreg")
+FILES = {
+    "scores": "scores.csv",
+    "details": "details.json",
+    "predictions": "predictions.csv",
+    "rows": "rows.npz",
+}
+PARAMS = {"n_components": 4, "alpha": 1, "n_sweeps": 40, "burn_in": 20, "thin": 2}
+
+
+def files(folder="."):
+    Path(folder).mkdir(exist_ok=True)
+    return {name: Path(folder, file) for name, file in FILES.items()}
+
+
+def outputs(folder="."):
+    found = files(folder)
+    return read_scores(found["scores"]), json.loads(found["details"].read_text())
+
+
+def predictions(folder="."):
+    return pd.read_csv(files(folder)["predictions"])
+
+
+def row_scores(folder="."):
+    return dict(np.load(files(folder)["rows"]))
+
+
+def run_chain(number, **params):
+    Path(f"chain{number}").mkdir(exist_ok=True)
+    model = Path(f"chain{number}", MODEL)
+    sample_chain.run(
+        split=SPLIT,
+        basis=BASIS,
+        model=model,
+        chain=number,
+        params=PARAMS | params,
+        prior={},
+        checkpoint=f"chain{number}/code.checkpoint",
+    )
+    return model
+
+
+def fit_paper(method, folder=".", **settings):
+    common = {"split": SPLIT, "model": MODEL, "method": method, **files(folder)}
+    if method == "gibbs":
+        pool_chains.run(**common, chains=[run_chain(k, **settings) for k in (1, 2)])
+    else:
+        params = PARAMS | {"warm_up": 60, "max_iter": 10}
+        fit.run(**common, basis=BASIS, algorithm=method, params=params, prior={}, **settings)
+    return outputs(folder)
+
+
+def fit_own(estimator, **params):
+    fit_estimator.run(split=SPLIT, **files(), method="mine", estimator=estimator, params=params)
+    return outputs()
