@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from densreg.pipeline.plan import Plan
 from densreg.pipeline.planning.config import ConfigError
 from tests.pipeline.support import DEFAULTS, ROOT, SCHEMA, resolved
 
@@ -35,6 +36,17 @@ MINE = {"path": "my.csv", "targets": ["A"], "n_test": 5}
         ({"datasets": {"energy": MINE}}, "datasets.energy.path does not apply to source energy"),
         ({"datasets": {"m": MINE | {"path": "no.csv"}}}, "no.csv, which is not a file."),
         ({"datasets": {"m": MINE | {"ignore": ["A"]}}}, "datasets.m.ignore names the target 'A'"),
+        ({"datasets": {"m": MINE | {"n_test": None}}}, "needs n_test or folds or test_path."),
+        ({"datasets": {"m": MINE | {"folds": 3}}}, "datasets.m.folds and datasets.m.n_test both"),
+        ({"datasets": {"m": MINE | {"folds": 1}}}, "datasets.m.folds: 1 is less than the minimum"),
+        ({"datasets": {"m": MINE | {"group": "A"}}}, "datasets.m.group names the target 'A'"),
+        ({"datasets": {"m": MINE | {"test_path": "no.csv"}}}, "datasets.m.test_path names"),
+        ({"datasets": {"m": MINE | {"test_path": "./my.csv"}}}, "test_path is the same file"),
+        ({"datasets": {"simulated": {"folds": 3}}}, "datasets.simulated.folds does not apply"),
+        ({"repeats": {"n_splits": {"enrgy": 3}}}, "repeats.n_splits names the unknown dataset"),
+        ({"model": {"standardize": "input"}}, "the nearest valid value is inputs."),
+        ({"bioassay": {"model": {"width": 2}}}, "bioassay.model.width does not apply"),
+        ({"results_dir": "$NOWHERE_AT_ALL/out"}, "results_dir uses the variable NOWHERE_AT_ALL"),
         ({"model": {"n_sweeps": 100}}, "model.burn_in (15000) must be less than model.n_sweeps"),
     ],
 )  # fmt: skip
@@ -61,19 +73,49 @@ def test_null_removes_an_entry_but_stays_an_argument_of_an_estimator():
 def test_values_that_yaml_or_the_command_line_left_as_text_are_read():
     config = resolved(
         seeds=["0", "1"],
-        model={"prior": {"b_tau": "1e-3"}},
+        model={"prior": {"b_tau": "1e-3"}, "standardize": "false"},
+        methods={"ridge": {"estimator": "sklearn.linear_model:Ridge", "params": {"alpha": "1e-3"}}},
+        sweeps={
+            "s": {"datasets": ["energy"], "methods": ["vsugs"], "vary": {"alpha": ["1e2", "3"]}}
+        },
         datasets={"sarcos": "null", "energy": {"label": "2012"}},
     )
     assert config["seeds"] == [0, 1]
     assert config["model"]["prior"]["b_tau"] == 0.001
+    assert config["model"]["standardize"] is False
+    assert config["methods"]["ridge"]["params"] == {"alpha": 0.001}
+    assert config["sweeps"]["s"]["vary"] == {"alpha": [100, 3]}
     assert "sarcos" not in config["datasets"]
     assert config["datasets"]["energy"]["label"] == "2012"
 
 
-@pytest.mark.parametrize("name", ["quick.yaml", "replicates.yaml"])
+def test_paths_mean_what_they_do_in_a_shell(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("SCRATCH", "/scratch")
+    for name in ("train.csv", "test.csv"):
+        (tmp_path / name).touch()
+    config = resolved(
+        results_dir="~/out/",
+        data_dir="${SCRATCH}/data",
+        data_mirror="./mirror",
+        datasets={"m": MINE | {"path": "~/train.csv", "test_path": "$HOME/test.csv"}},
+    )
+    folders = [config[key] for key in ("results_dir", "data_dir", "data_mirror")]
+    assert folders == [f"{tmp_path}/out", "/scratch/data", "mirror"]
+    assert config["datasets"]["m"]["path"] == f"{tmp_path}/train.csv"
+    assert config["datasets"]["m"]["test_path"] == f"{tmp_path}/test.csv"
+
+
+def test_folds_take_the_place_of_a_built_in_datasets_sizes():
+    energy = resolved(datasets={"energy": {"folds": 5}})["datasets"]["energy"]
+    assert energy == {"label": "Energy", "source": "energy", "folds": 5}
+
+
+@pytest.mark.parametrize("name", ["quick.yaml", "replicates.yaml", "sweeps.yaml", "readings.yaml"])
 def test_the_shipped_configs_are_valid_and_change_something(name):
     overrides = yaml.safe_load((ROOT / "workflow" / name).read_text(encoding="utf-8"))
     assert resolved(**overrides) != resolved()
+    assert Plan(resolved(**overrides)).runs
 
 
 def test_config_yaml_explains_every_key_of_the_schema():

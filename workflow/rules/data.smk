@@ -74,6 +74,6 @@ rule basis:
     resources:
         **needs(lambda w: study_cost(CONFIG, PLAN.study(w.dataset), mb=300, seconds=3)),
     params:
-        **job("basis", lambda w: PLAN.study(w.dataset).basis_settings(w.split, w.basis)),
+        **job("basis", lambda w: PLAN.study(w.dataset).basis_settings(w.basis)),
     shell:
         JOB

@@ -21,7 +21,7 @@ def cost_of(step, wildcards):
 
 def estimator_settings(wildcards):
     study = PLAN.study(wildcards.dataset)
-    return study.fit_settings(wildcards.split, "fit_estimator", wildcards.method)
+    return study.fit_settings("fit_estimator", wildcards.method)
 
 
 def estimator_cost(wildcards):
@@ -51,7 +51,7 @@ rule fit:
     resources:
         **needs(lambda w: cost_of("fit", w)),
     params:
-        **job("fit", lambda w: PLAN.study(w.dataset).fit_settings(w.split, "fit", w.method)),
+        **job("fit", lambda w: PLAN.study(w.dataset).fit_settings("fit", w.method)),
     shell:
         JOB
 

@@ -247,7 +247,7 @@ def _dataset_faults(config: Config) -> Iterator[str]:
         choices = [entry for entry in _TEST_KEYS if entry in optional]
         if "folds" in choices and dataset.keys().isdisjoint(choices):
             yield f"config key {key}.n_test is missing; {kind} needs {' or '.join(choices)}."
-        for one, other in ("folds", "n_test"), ("folds", "test_path"), ("group", "test_path"):
+        for one, other in ("folds", "n_test"), ("folds", "test_path"):
             if one in dataset and other in dataset:
                 yield f"{key}.{one} and {key}.{other} both choose the test rows; set one to null."
         for entry, path in pick(dataset, "path", "test_path").items():

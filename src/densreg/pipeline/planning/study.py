@@ -11,7 +11,7 @@ from pathlib import Path
 
 from densreg.pipeline.checksums import file_sha256
 from densreg.pipeline.planning.code import code_hash
-from densreg.pipeline.planning.config import READING_KEYS, Config, merge, pick
+from densreg.pipeline.planning.config import PAPER_METHODS, READING_KEYS, Config, merge, pick
 from densreg.pipeline.planning.methods import ALPHA_PRIOR, PRIOR, READINGS, flat, read_methods
 from densreg.pipeline.planning.recipes import Recipe, basis_of, recipe_of
 from densreg.pipeline.slug import slug
@@ -49,12 +49,12 @@ class Study:
         self._place_methods()
 
     def _place_methods(self) -> None:
-        """Give each method a folder of its own name, whether or not a main run fills it."""
+        """Give a folder of its own name to each method that runs here, and to the paper's five."""
         methods = read_methods(self._config)
         self._place(basis_of(self.model), "basis")
         recipes = [
             (slug(name), recipe_of(methods[name], self.model, f"methods.{name}, on {self.name}"))
-            for name in dict.fromkeys([*self.methods, *methods])
+            for name in dict.fromkeys([*self.methods, *PAPER_METHODS])
         ]
         for name, recipe in recipes:
             self._place(recipe, name)
@@ -149,23 +149,21 @@ class Study:
     def simulate_settings(self, split: str) -> Config:
         return self._job(split, **pick(self._entry, "n_train", "n_test", "n_inputs", "n_responses"))
 
-    def basis_settings(self, split: str, name: str) -> Config:
-        return self._job(split, **self._recipes["basis", name].settings)
+    def basis_settings(self, name: str) -> Config:
+        return self._recipes["basis", name].settings
 
-    def fit_settings(self, split: str, step: str, name: str) -> Config:
+    def fit_settings(self, step: str, name: str) -> Config:
         """For the steps `fit` and `fit_estimator`."""
-        settings = self._recipes[step, name].settings
-        return self._job(split, method=self._method(step, name), **settings)
+        return {"method": self._method(step, name), **self._recipes[step, name].settings}
 
     def chain_settings(self, split: str, name: str, chain: int) -> Config:
         # The checkpoint is named for the code, so that an edited sampler starts afresh.
         folder = f"{self.folder}/{split}/{name}/chain{chain}"
-        return self._job(
-            split,
-            chain=chain,
-            checkpoint=f"{folder}/{code_hash('sample_chain')}.checkpoint",
+        return {
+            "chain": chain,
+            "checkpoint": f"{folder}/{code_hash('sample_chain')}.checkpoint",
             **self._recipes["sample_chain", name].settings,
-        )
+        }
 
     def pool_settings(self, name: str) -> Config:
         return {"method": self._method("pool_chains", name)}
@@ -174,11 +172,10 @@ class Study:
         return {"method": self._method("adjust", name), **self._recipes["adjust", name].settings}
 
     def alpha_settings(self) -> Config:
-        return self._job(
-            self._first_split,
-            params=pick(self.model, "n_components", "alpha") | self._config["alpha_run"],
-            prior=pick(self.model, *PRIOR, *ALPHA_PRIOR),
-        )
+        return {
+            "params": pick(self.model, "n_components", "alpha") | self._config["alpha_run"],
+            "prior": pick(self.model, *PRIOR, *ALPHA_PRIOR),
+        }
 
     def sizes(self, step: str, name: str) -> Config:
         """The keys of `model` as one job has them, for an estimate of its cost."""
