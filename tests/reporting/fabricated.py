@@ -9,6 +9,7 @@ from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting import metrics, paper
 from densreg.pipeline.reporting.results import Results
 
+N_TEST = 30
 AWKWARD = "_a|b* $x^{$ & 50% <i>#1</i> [\\]~α--"
 PAPER_STUDIES = {
     "energy": list(paper.METHODS),
@@ -35,6 +36,9 @@ BIOASSAY = {
     "gamma": 0.05,
     "zeta_adjusted": 0.8,
     "zeta_direct": 0.8,
+    "zeta_se_adjusted": 0.03,
+    "zeta_se_direct": 0.02,
+    "lower_tail_gap_margin": 0.01,
     "zeta_near": 0.8,
     "lower_tail_gap": 0.005,
     "n_simulations": 400_000,
@@ -75,7 +79,7 @@ def _details(dataset, method, seed, responses):
     grid = np.linspace(-4, 4, 21)
     density = np.exp(-(grid**2) / 2).tolist()
     details = {"dataset": dataset, "method": method, "seed": seed, "responses": responses}
-    details |= {"n_train": 1200, "n_test": 30, "threads": 3}
+    details |= {"n_train": 1200, "n_test": N_TEST, "threads": 3}
     details |= {"warnings": [], "trace": {}, "examples": []}
     if method not in paper.METHODS:
         return details | {"warnings": [f"Beware {AWKWARD}"]}
@@ -100,16 +104,56 @@ def _details(dataset, method, seed, responses):
     return details | {"trace": {"lower_bound": TRACE}}
 
 
-def write_runs(folder, studies, seeds=(0,), responses=("y1", "y2")):
-    """The arguments of the metrics step. Seed s adds s / 10 to every score."""
-    job = {"scores": [], "details": [], "runs": [], "metrics": folder / "metrics.csv"}
-    runs = [(d, m, seed) for d, methods in studies.items() for m in methods for seed in seeds]
+def _chains(dataset, count, rhat):
+    """Chains that each have the scores of the pooled prediction."""
+    scores = {
+        name if name in ("minutes", "log_score") else f"{split}_{name}": value
+        for split, name, response, value in _scores(dataset, "gibbs", [])
+    }
+    trace = dict.fromkeys(["log_likelihood", "tau", "n_occupied"], TRACE)
+    convergence = [
+        {"quantity": "log_likelihood", "rhat": rhat, "ess": 12.0},
+        {"quantity": "n_occupied", "rhat": None, "ess": None},
+    ]
+    return {"chains": [scores | {"trace": trace}] * count, "convergence": convergence}
+
+
+def _write_rows(path, method, seed, n_responses, scatter):
+    """Rows whose errors are equal but for `scatter`, which so sets the width of the intervals."""
+    rng = np.random.default_rng([seed, *method.encode()])
+    error = 0.5 + scatter * rng.normal(size=(N_TEST, n_responses))
+    rows = {"row": np.arange(N_TEST) + N_TEST * seed, "group": np.arange(N_TEST)}
+    rows |= {"fold": np.zeros(N_TEST, dtype=int), "observed": np.ones_like(error)}
+    np.savez(path, **rows, error=error, crps=error, coverage90=error > 0, log_score=-error[:, 0])
+
+
+def write_runs(
+    folder,
+    studies,
+    seeds=(0,),
+    responses=("y1", "y2"),
+    gibbs_seeds=None,
+    drift=0.1,
+    scatter=0.001,
+    n_chains=2,
+    rhat=1.0,
+):
+    """The arguments of the metrics step. Seed s adds s × `drift` to every score."""
+    job = {"scores": [], "details": [], "metrics": folder / "metrics.csv"}
+    runs = [
+        (dataset, method, seed)
+        for dataset, methods in studies.items()
+        for method in methods
+        for seed in (gibbs_seeds if method == "gibbs" and gibbs_seeds else seeds)
+    ]
     for number, (dataset, method, seed) in enumerate(runs):
         names = paper.RESPONSES.get(dataset, list(responses))
         scores, details = folder / f"{number}.csv", folder / f"{number}.json"
-        details.write_text(json.dumps(_details(dataset, method, seed, names)))
+        chains = _chains(dataset, n_chains, rhat) if method == "gibbs" else {}
+        details.write_text(json.dumps(_details(dataset, method, seed, names) | chains))
+        _write_rows(folder / f"{number}.npz", method, seed, len(names), scatter)
         lines = (
-            [dataset, split, method, metric, response, seed, value + seed / 10]
+            [dataset, split, method, metric, response, seed, value + seed * drift]
             for split, metric, response, value in _scores(dataset, method, names)
         )
         write_csv(
@@ -117,7 +161,6 @@ def write_runs(folder, studies, seeds=(0,), responses=("y1", "y2")):
         )
         job["scores"].append(scores)
         job["details"].append(details)
-        job["runs"].append((dataset, method, seed))
     return job
 
 
@@ -130,6 +173,8 @@ def write_inputs(folder, studies, **options):
         alpha = paper.ALPHA[dataset]
         draws = {"dataset": dataset, "alpha_used": alpha, "mean": alpha + 0.25, "sd": 0.5}
         draws |= {"q05": alpha - 1, "q95": alpha + 1, "n_sweeps": 3, "burn_in": 1, "trace": TRACE}
+        draws["chains"] = [{"mean": alpha + 0.25, "trace": TRACE}] * 2
+        draws["convergence"] = [{"quantity": "alpha", "rhat": 1.0, "ess": 100}]
         alphas.append(folder / f"alpha_{dataset}.json")
         alphas[-1].write_text(json.dumps(draws | {"prior": {"a_alpha": 1, "b_alpha": 0.1}}))
     methods = dict.fromkeys(method for methods in studies.values() for method in methods)
@@ -137,6 +182,7 @@ def write_inputs(folder, studies, **options):
     return {
         "metrics": job["metrics"],
         "details": job["details"],
+        "rows": [path.with_suffix(".npz") for path in job["details"]],
         "alphas": alphas,
         "datasets": [
             (name, {"label": labels.get(name, name), "simulated": name == "simulated"})

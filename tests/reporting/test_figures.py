@@ -62,10 +62,12 @@ def test_a_simulated_study_shows_its_truth_and_says_it_is_simulated(tmp_path):
 
 def test_the_step_writes_the_same_bytes_each_time(tmp_path):
     inputs = write_inputs(tmp_path, {"energy": ["vsugs"]})
+    del inputs["rows"]
     written = []
     for stem in "ab":
         images = [tmp_path / f"{stem}.png", tmp_path / f"{stem}.pdf"]
-        figures.run(**inputs, images=images, figure="test_error", options={})
+        wanted = [{"figure": "test_error", "options": {}}]
+        figures.run(**inputs, png=images[:1], pdf=images[1:], figures=wanted)
         written.append([path.read_bytes() for path in images])
     assert written[0] == written[1]
 

@@ -18,13 +18,14 @@ class Page(HTMLParser):
         self.tags.append({"tag": tag, **dict(attrs)})
 
     def handle_data(self, data):
-        self.text += data + " "
+        if self.lasttag != "style":
+            self.text += data + " "
 
     def attributes(self, name):
         return [tag[name] for tag in self.tags if name in tag]
 
 
-def write_page(folder, studies, bioassay=None, skipped=(), departures=()):
+def write_page(folder, studies, bioassay=None, skipped=(), departures=(), **options):
     names = [name for name in figures.FIGURES if name != "predictive"]
     names += [f"predictive_{slug(dataset)}" for dataset in studies]
     if bioassay:
@@ -37,7 +38,8 @@ def write_page(folder, studies, bioassay=None, skipped=(), departures=()):
     (folder / "provenance.json").write_text(json.dumps(provenance))
     (folder / "summary.json").write_text(json.dumps(bioassay))
     report.run(
-        **write_inputs(folder, studies),
+        **write_inputs(folder, studies, **options),
+        sweep_tables=[],
         images=images,
         provenance=folder / "provenance.json",
         page=folder / "report.html",
@@ -45,9 +47,7 @@ def write_page(folder, studies, bioassay=None, skipped=(), departures=()):
         departures=list(departures),
         bioassay=folder / "summary.json" if bioassay else None,
     )
-    page = Page(folder / "report.html")
-    assert len(set(page.attributes("src"))) == len(images)
-    return page
+    return Page(folder / "report.html")
 
 
 def verdicts(page):
@@ -55,9 +55,11 @@ def verdicts(page):
 
 
 def test_the_page_opens_with_the_claims_and_needs_no_other_file(tmp_path):
-    page = write_page(tmp_path, PAPER_STUDIES, BIOASSAY)
+    page = write_page(tmp_path, PAPER_STUDIES, BIOASSAY, seeds=(0, 1, 2), drift=0)
+    assert len(set(page.attributes("src"))) == len(list(tmp_path.glob("*.png")))
     assert verdicts(page) == ["reproduced"] * len(CLAIMS)
-    order = [CLAIMS[-1].rule, "Figure 1.", "adjustment helps at 1,000", "Figure 4.", "Table 1)"]
+    order = ["This run reproduces the choice", "chains agree", CLAIMS[-1].rule]
+    order += ["Figure 1.", "adjustment helps at 1,000", "Figure 4.", "Table 1)"]
     order += ["Table 6)", "Figure 5.", "9.8.7", "Abacus"]
     assert sorted(order, key=page.text.index) == order
     assert "not the paper's protocol" not in page.text
@@ -67,26 +69,39 @@ def test_the_page_opens_with_the_claims_and_needs_no_other_file(tmp_path):
 
 def test_a_departure_is_announced_before_any_verdict(tmp_path):
     departure = {"key": "methods.gibbs.n_sweeps", "paper": 25000, "used": None}
+    departure |= {"datasets": ["energy"], "methods": ["gibbs"]}
     page = write_page(tmp_path, {"energy": ["vsugs"]}, departures=[departure])
     assert page.text.index("not the paper's protocol") < page.text.index("not tested")
     assert "methods.gibbs.n_sweeps 25000 null" in page.text
 
 
-def test_a_run_without_studies_or_bioassay_says_what_is_missing(tmp_path):
+def test_a_run_whose_data_is_missing_says_what_is_missing(tmp_path):
     skip = {"dataset": "sarcos", "file": "arm.mat", "addresses": ["https://example.org/arm.mat"]}
     page = write_page(tmp_path, {}, skipped=[skip | {"put_in": "my data", "reasons": ["503"]}])
-    assert verdicts(page) == ["not_tested"] * len(CLAIMS)
+    assert verdicts(page) == ["not_tested"] * 4  # the claims on this study, and no others
     assert (
         "arm.mat Because 503 Get it from https://example.org/arm.mat Put it in my data" in page.text
     )
-    assert "there is no Figure 1" in page.text
+
+
+def test_a_report_on_ones_own_data_shows_only_what_was_asked_for(tmp_path):
+    page = write_page(tmp_path, {"mine": ["forest", "ridge"]})
+    assert "mine: paired differences" in page.text
+    assert page.attributes("alt") == ["Test error by method"]
+    for words in ("not run", "not tested", "claim", "Bioassay", "Energy", "Matlab", "α "):
+        assert words not in page.text
+
+
+def test_chains_that_disagree_are_announced_before_the_verdicts(tmp_path):
+    page = write_page(tmp_path, {"energy": ["gibbs"]}, rhat=1.39)
+    assert page.text.index("disagree on Energy (R-hat up to 1.39)") < page.text.index("Rule")
 
 
 def test_users_text_never_becomes_markup(tmp_path):
     name = f'"{AWKWARD}'
     skip = {"dataset": name, "file": name, "addresses": [name], "put_in": name, "reasons": [name]}
     departure = {"key": name, "paper": name, "used": {name: [name]}}
-    page = write_page(tmp_path, {name: [name]}, skipped=[skip], departures=[departure])
+    page = write_page(tmp_path, {name: [name, "vsugs"]}, skipped=[skip], departures=[departure])
     assert "i" not in page.attributes("tag")
     assert f"Predictive densities: {name}" in page.attributes("alt")
     assert f"{name}: test error" in page.text

@@ -3,25 +3,70 @@
 from densreg.pipeline.reporting import contents
 from densreg.pipeline.slug import slug
 
-TABLES = [*contents.paper_tables(), *contents.further_tables(PLAN.datasets)]
+COMPARED = {run.dataset: PLAN.datasets[run.dataset] for run in PLAN.runs}
+ALGORITHMS = {PLAN.methods[run.method]["like"] or run.method for run in PLAN.runs}
+ASKED_FOR = [*COMPARED, *(study["dataset"] for study in PLAN.skipped)]
+
+TABLES = [
+    *contents.paper_tables_on(ASKED_FOR),
+    *contents.further_tables(COMPARED),
+    *(f"{slug(name)}_paired" for name in COMPARED),
+    *(["convergence", "chains"] if "gibbs" in ALGORITHMS else []),
+]
 FIGURES = {
     **{
         name: {"figure": name, "options": {}}
-        for name in ["test_error", "neighbors", "lower_bounds", "gibbs_traces", "alpha_traces"]
+        for name, wanted in {
+            "test_error": True,
+            "neighbors": "adjusted" in ALGORITHMS,
+            "lower_bounds": ALGORITHMS & {"stick", "polya", "vsugs"},
+            "gibbs_traces": "gibbs" in ALGORITHMS,
+            "alpha_traces": PLAN.alpha_files,
+        }.items()
+        if wanted
     },
     **{
         f"predictive_{slug(name)}": {"figure": "predictive", "options": {"dataset": name}}
-        for name in PLAN.datasets
+        for name in COMPARED
     },
 }
+SWEEPS = {sweep.slug: name for name, sweep in PLAN.sweeps.items()}
 
-# What the tables, the figures and the report all read.
+# What the tables, the claims, the figures and the report all read.
 MEASURED = {
     "metrics": f"{RESULTS}/tables/metrics.csv",
     "details": [f"{run.folder}/details.json" for run in PLAN.runs],
     "alphas": PLAN.alpha_files,
 }
-LABELS = {"datasets": list(PLAN.datasets.items()), "methods": list(PLAN.methods.items())}
+TEST_ROWS = [f"{run.folder}/rows.npz" for run in PLAN.runs]
+BIOASSAY_SUMMARY = f"{RESULTS}/bioassay/summary.json" if BIOASSAY_OUTPUTS else []
+LABELS = {"datasets": list(COMPARED.items()), "methods": list(PLAN.methods.items())}
+
+
+def sweep_files(file):
+    return lambda w: [f"{point.folder}/{file}" for point in PLAN.sweeps[SWEEPS[w.sweep]].points]
+
+
+def sweep_settings(wildcards):
+    """Nothing of any other sweep, and nothing for each seed."""
+    name = SWEEPS[wildcards.sweep]
+    sweep = PLAN.sweeps[name]
+    points = sweep.points[:: len(sweep.seeds)]
+    return {
+        "name": name,
+        "n_seeds": len(sweep.seeds),
+        "points": [
+            {
+                "dataset": point.dataset,
+                "method": point.method,
+                "values": point.values,
+                "is_main": Path(point.folder).name == slug(point.method),
+            }
+            for point in points
+        ],
+        "datasets": {point.dataset: PLAN.datasets[point.dataset] for point in points},
+        "methods": {point.method: PLAN.methods[point.method] for point in points},
+    }
 
 
 rule metrics:
@@ -29,7 +74,7 @@ rule metrics:
         scores=PLAN.score_files,
         details=MEASURED["details"],
     output:
-        metrics=report(MEASURED["metrics"], category="Tables", subcategory="All scores"),
+        metrics=report(MEASURED["metrics"], category="Tables", subcategory="CSV"),
     log:
         f"{LOGS}/metrics.log",
     conda:
@@ -38,7 +83,7 @@ rule metrics:
     resources:
         **needs(Cost(mb=100, seconds=1)),
     params:
-        **job("reporting.metrics", {"runs": [(r.dataset, r.method, r.seed) for r in PLAN.runs]}),
+        **job("reporting.metrics"),
     shell:
         JOB
 
@@ -46,7 +91,14 @@ rule metrics:
 rule tables:
     input:
         **MEASURED,
+        rows=TEST_ROWS,
     output:
+        differences=report(
+            f"{RESULTS}/tables/comparisons.csv", category="Tables", subcategory="CSV"
+        ),
+        convergence=report(
+            f"{RESULTS}/tables/convergence.csv", category="Tables", subcategory="CSV"
+        ),
         markdown=[
             report(f"{RESULTS}/tables/{name}.md", category="Tables", subcategory="Markdown")
             for name in TABLES
@@ -61,36 +113,96 @@ rule tables:
         ENVIRONMENT
     threads: 1
     resources:
-        **needs(Cost(mb=100, seconds=1)),
+        **needs(Cost(mb=150, seconds=10)),
     params:
         **job("reporting.tables", LABELS | {"names": TABLES, "departs": bool(PLAN.departures)}),
     shell:
         JOB
 
 
-rule figure:
+rule claims:
     input:
         **MEASURED,
+        rows=TEST_ROWS,
+        bioassay=BIOASSAY_SUMMARY,
     output:
-        images=[
-            report(
-                f"{RESULTS}/figures/{{figure}}.png",
-                category="Figures",
-                labels={"figure": "{figure}"},
-            ),
-            f"{RESULTS}/figures/{{figure}}.pdf",
-        ],
+        claims=report(f"{RESULTS}/tables/claims.csv", category="Tables", subcategory="CSV"),
     log:
-        f"{LOGS}/figures/{{figure}}.log",
-    wildcard_constraints:
-        figure=one_of(FIGURES),
+        f"{LOGS}/claims.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        **needs(Cost(mb=200, seconds=4)),
+        **needs(Cost(mb=150, seconds=5)),
     params:
-        **job("reporting.figures", lambda w: LABELS | FIGURES[w.figure]),
+        **job("reporting.claims", LABELS | {"departures": PLAN.departures}),
+    shell:
+        JOB
+
+
+rule figures:
+    input:
+        **MEASURED,
+    output:
+        png=[report(f"{RESULTS}/figures/{name}.png", category="Figures") for name in FIGURES],
+        pdf=[f"{RESULTS}/figures/{name}.pdf" for name in FIGURES],
+    log:
+        f"{LOGS}/figures.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(Cost(mb=400, seconds=4 * len(FIGURES))),
+    params:
+        **job("reporting.figures", LABELS | {"figures": list(FIGURES.values())}),
+    shell:
+        JOB
+
+
+rule sweep:
+    input:
+        scores=sweep_files("scores.csv"),
+        details=sweep_files("details.json"),
+        rows=sweep_files("rows.npz"),
+    output:
+        gathered=f"{RESULTS}/tables/sweep_{{sweep}}.csv",
+        markdown=f"{RESULTS}/tables/sweep_{{sweep}}.md",
+        latex=f"{RESULTS}/tables/sweep_{{sweep}}.tex",
+        html=f"{RESULTS}/tables/sweep_{{sweep}}.html",
+        images=[
+            report(f"{RESULTS}/figures/sweep_{{sweep}}.png", category="Sweeps"),
+            f"{RESULTS}/figures/sweep_{{sweep}}.pdf",
+        ],
+    log:
+        f"{LOGS}/sweeps/{{sweep}}.log",
+    wildcard_constraints:
+        sweep=one_of(SWEEPS),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(Cost(mb=200, seconds=10)),
+    params:
+        **job("reporting.sweep", sweep_settings),
+    shell:
+        JOB
+
+
+# Asking for this file builds every sweep, with its table and figure, and nothing else.
+rule sweeps:
+    input:
+        sweeps=[f"{RESULTS}/tables/sweep_{name}.csv" for name in SWEEPS],
+    output:
+        joined=report(f"{RESULTS}/tables/sweeps.csv", category="Tables", subcategory="CSV"),
+    log:
+        f"{LOGS}/sweeps.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        **needs(Cost(mb=100, seconds=1)),
+    params:
+        **job("reporting.join_sweeps"),
     shell:
         JOB
 
@@ -98,10 +210,13 @@ rule figure:
 rule report:
     input:
         **MEASURED,
+        rows=TEST_ROWS,
         provenance=f"{RESULTS}/provenance.json",
-        bioassay=f"{RESULTS}/bioassay/summary.json" if BIOASSAY_OUTPUTS else [],
+        bioassay=BIOASSAY_SUMMARY,
+        sweep_tables=[f"{RESULTS}/tables/sweep_{name}.html" for name in SWEEPS],
         images=[
             *(f"{RESULTS}/figures/{name}.png" for name in FIGURES),
+            *(f"{RESULTS}/figures/sweep_{name}.png" for name in SWEEPS),
             *(path for path in BIOASSAY_OUTPUTS if path.endswith(".png")),
         ],
     output:
@@ -112,7 +227,7 @@ rule report:
         ENVIRONMENT
     threads: 1
     resources:
-        **needs(Cost(mb=100, seconds=1)),
+        **needs(Cost(mb=150, seconds=10)),
     params:
         **job("reporting.report", LABELS | {"skipped": PLAN.skipped, "departures": PLAN.departures}),
     shell:
@@ -122,6 +237,8 @@ rule report:
 REPORTING_OUTPUTS = [
     *rules.metrics.output,
     *rules.tables.output,
-    *expand(rules.figure.output, figure=FIGURES),
+    *rules.claims.output,
+    *rules.figures.output,
+    *(rules.sweeps.output if SWEEPS else []),
     *rules.report.output,
 ]

@@ -1,7 +1,8 @@
-"""Small panels of curves, one for each seed: traces of a fit, or a score against a setting."""
+"""Small panels with a curve for each seed or chain: traces, or a score against a setting."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,13 +16,16 @@ from densreg.plots.style import COLOURS, GREY, INK, journal
 
 _SHADE = "#ECECEC"
 
+Curve: TypeAlias = tuple[Sequence[float], Sequence[float]]
+
 
 @dataclass(frozen=True)
 class Trace:
     title: str
     x_label: str
     y_label: str
-    by_seed: dict[int, tuple[Sequence[float], Sequence[float]]]
+    curves: dict[str, Sequence[Curve]]
+    """By their name in the legend. Curves of one name share a colour."""
     burn_in: int = 0
     in_paper: float | None = None
 
@@ -38,21 +42,22 @@ class NeighborScores:
 @journal()
 def plot_traces(traces: Sequence[Trace], columns: int = 3) -> Figure:
     figure, grid = panels(len(traces), columns, height=1.75)
-    seeds = list(dict.fromkeys(seed for trace in traces for seed in trace.by_seed))
+    names = list(dict.fromkeys(name for trace in traces for name in trace.curves))
     entries: dict[str, Artist] = {}
     for axes, trace in zip(grid, traces, strict=True):
-        for seed, (x, y) in trace.by_seed.items():
-            colour = COLOURS[seeds.index(seed) % len(COLOURS)]
-            axes.plot(x, y, color=colour, linewidth=0.5 if trace.burn_in else 1.1)
-            if len(seeds) > 1:
-                entries[f"Seed {seed}"] = Line2D([], [], color=colour)
+        for name, curves in trace.curves.items():
+            colour = COLOURS[names.index(name) % len(COLOURS)]
+            for x, y in curves:
+                axes.plot(x, y, color=colour, linewidth=0.5 if trace.burn_in else 0.9, alpha=0.85)
+            if 1 < len(names) <= len(COLOURS):
+                entries[name] = Line2D([], [], color=colour)
         if trace.burn_in:
             axes.axvspan(0, trace.burn_in, color=_SHADE, linewidth=0, zorder=0)
             entries["Burn-in"] = Patch(color=_SHADE)
             _leave_out_start(axes, trace)
         if trace.in_paper is not None:
             entries["The paper's value"] = axes.axhline(trace.in_paper, color=INK, linestyle="--")
-        counts = all(value % 1 == 0 for _, y in trace.by_seed.values() for value in y)
+        counts = all(value % 1 == 0 for _, y in _all_curves(trace) for value in y)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=counts, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10]))
         axes.ticklabel_format(useOffset=False)
@@ -60,7 +65,7 @@ def plot_traces(traces: Sequence[Trace], columns: int = 3) -> Figure:
         lines = trace.title.split("\n")
         axes.set_title("\n".join(wrapped(line, 80 // columns) for line in lines))
     if entries:
-        legend(figure, sorted(entries.items(), key=lambda entry: not entry[0].startswith("Seed")))
+        legend(figure, sorted(entries.items(), key=lambda entry: entry[0] not in names))
     return figure
 
 
@@ -78,7 +83,7 @@ def plot_neighbors(studies: Sequence[tuple[str, Sequence[NeighborScores]]]) -> F
                 chosen = axes.axvline(scores.chosen, color=_SHADE, linewidth=8, zorder=0)
         left.set_title(wrapped(title, 45))
         _against_k(left, "RMSE", seeds[0].k)
-        _against_k(right, "90% coverage", seeds[0].k)
+        _against_k(right, "90% coverage,\nbefore widening", seeds[0].k)
     legend(
         figure,
         [
@@ -91,11 +96,15 @@ def plot_neighbors(studies: Sequence[tuple[str, Sequence[NeighborScores]]]) -> F
     return figure
 
 
+def _all_curves(trace: Trace) -> list[Curve]:
+    return [curve for curves in trace.curves.values() for curve in curves]
+
+
 def _leave_out_start(axes: Axes, trace: Trace) -> None:
     """Scale the axis without the first fifth of the burn-in, which would flatten all the rest."""
     later = [
         value
-        for x, y in trace.by_seed.values()
+        for x, y in _all_curves(trace)
         for sweep, value in zip(x, y, strict=True)
         if sweep > trace.burn_in / 5
     ]

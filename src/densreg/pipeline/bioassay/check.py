@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from densreg._typing import Floats
 from densreg.estimators.loading import load
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.streams import job_seed
@@ -15,6 +17,8 @@ from densreg.priorcheck.space import Space
 from densreg.priorcheck.zeta import BaseDraws, compare_routes
 
 LOWER_TAIL = 0.1
+N_RESAMPLES = 19
+"""The true error exceeds the largest of 19 resampled ones with a probability of 1 in 20."""
 
 
 def run(
@@ -39,6 +43,8 @@ def run(
         ),
     }
     comparison = compare_routes(base, routes, space.point(check))
+    samples = [next(route.samples(space.point(check))) for route in routes.values()]
+    rng = np.random.default_rng(job_seed(seed, "bioassay", "check", "resamples"))
 
     write_csv(pvalues, ["method", "pvalue"], comparison.pvalues.melt().itertuples(index=False))
     findings = {
@@ -47,9 +53,30 @@ def run(
         "p_gamma": base.p_gamma,
         **comparison.scores["zeta"].add_prefix("zeta_").to_dict(),
         "lower_tail_gap": lower_tail_gap(comparison.pvalues),
+        **comparison.scores["zeta_se"].add_prefix("zeta_se_").to_dict(),
+        "lower_tail_gap_margin": gap_margin(base, samples, rng),
         "n_neighbors": n_neighbors,
     }
     details.write_text(json.dumps(findings))
+
+
+def gap_margin(base: BaseDraws, samples: list[Floats], rng: np.random.Generator) -> float:
+    """A 95% bound on the Monte Carlo error of `lower_tail_gap`, by the bootstrap.
+
+    The largest gap moves by no more than the whole curve of gaps does.
+    """
+    levels = np.linspace(0, LOWER_TAIL, 101)[:, None]
+
+    def gaps(pair: list[Floats], rows: Any) -> Floats:
+        first, second = (np.mean(base.pvalues(each)[rows] <= levels, axis=1) for each in pair)
+        return first - second
+
+    n, found = len(base.pvalues(samples[0])), gaps(samples, slice(None))
+    resampled = [
+        gaps([rng.choice(sample, len(sample)) for sample in samples], rng.integers(n, size=n))
+        for _ in range(N_RESAMPLES)
+    ]
+    return float(np.abs(resampled - found).max())
 
 
 def lower_tail_gap(pvalues: pd.DataFrame) -> float:

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from densreg.pipeline.reporting.claims import MARGIN, MIN_ZETA
 from densreg.pipeline.reporting.results import Json, mean
+from densreg.pipeline.reporting.wording import listed
 
 RULE = (
     f"A difference is clear if it is over {MARGIN:.0%} of the larger error, and has the same sign "
@@ -67,17 +68,13 @@ def _compare(ours: list[Json], theirs: list[Json], verbs: tuple[str, str, str]) 
         a, b = own["errors"], other["errors"]
         verb = verbs[1 - _clearly_below(a, b) + _clearly_below(b, a)]
         sizes[verb].append(f"{own['n_simulations']:,} ({mean(a):.3f} against {mean(b):.3f})")
-    first, *rest = [f"{verb} at {_listed(sizes[verb])}" for verb in verbs if verb in sizes]
+    first, *rest = [f"{verb} at {listed(sizes[verb])}" for verb in verbs if verb in sizes]
     return ". It ".join([first.replace(" (", " simulations (", 1), *rest]) + "."
 
 
 def _clearly_below(errors: list[float], others: list[float]) -> bool:
     always = all(a < b for a, b in zip(errors, others, strict=True))
     return always and mean(errors) < (1 - MARGIN) * mean(others)
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def on_bandwidth(summary: Json) -> list[str]:

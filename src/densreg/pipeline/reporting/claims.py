@@ -1,52 +1,40 @@
-"""The paper's claims, and the rule by which the results decide each.
+"""The paper's claims, and the conditions that each sets on the results.
 
-A rule turns the paper's words into an inequality. Where the words need a size ("similar",
-"significant"), it is one margin for all claims. The paper's own tables pass every rule.
+A rule turns the paper's words into inequalities. Where the words need a size ("similar",
+"significant"), it is one margin for all claims. The paper's own tables meet every condition.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from itertools import combinations
+from pathlib import Path
 
+from densreg.evaluation.paired import Estimate, Noise, noise_of_mean
+from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting import paper
-from densreg.pipeline.reporting.results import Json, Results, mean
-from densreg.pipeline.reporting.scores import JOINT, MEAN
+from densreg.pipeline.reporting.comparisons import Metric, Weights
+from densreg.pipeline.reporting.results import Json, Results
+from densreg.pipeline.reporting.scores import MEAN
+from densreg.pipeline.reporting.verdicts import Claim, Condition, Evidence, UntestedError
+from densreg.pipeline.reporting.wording import counted
 
 MARGIN = 0.1
 MIN_ZETA = 0.5
 MAX_TAIL_GAP = 0.02
+ALPHA_FACTOR = 1.5
 
-
-class Verdict(StrEnum):
-    REPRODUCED = "reproduced"
-    NOT_REPRODUCED = "not reproduced"
-    NOT_TESTED = "not tested"
-
-
-class UntestedError(Exception):
-    """The run lacks a result that the rule needs; the message says which."""
-
-
-Outcome: TypeAlias = tuple[bool, list[str]]
-"""Whether a rule holds, and the numbers behind that."""
-
-
-@dataclass(frozen=True)
-class Claim:
-    name: str
-    statement: str
-    rule: str
-    holds: Callable[[Results], Outcome]
-
-    def judge(self, results: Results) -> tuple[Verdict, list[str]]:
-        try:
-            holds, evidence = self.holds(results)
-        except UntestedError as reason:
-            return Verdict.NOT_TESTED, [str(reason)]
-        return Verdict.REPRODUCED if holds else Verdict.NOT_REPRODUCED, evidence
+_ABOVE, _BELOW = math.log(1 + MARGIN), math.log(1 - MARGIN)
+_BATCH = ("stick", "polya")
+_VARIATIONAL = (*_BATCH, "vsugs")
+_FITTED = (*_VARIATIONAL, "gibbs")
+_SCORES = {
+    ("test", "rmse"): "RMSE",
+    ("test", "mape"): "MAPE",
+    ("train", "rmse"): "In-sample RMSE",
+    ("train", "minutes"): "Time",
+}
 
 
 def _bioassay(results: Results) -> Json:
@@ -58,108 +46,180 @@ def _bioassay(results: Results) -> Json:
     return summary
 
 
-def _weakly_informative(results: Results) -> Outcome:
+def _weakly_informative(results: Results) -> Evidence:
     summary = _bioassay(results)
-    near, direct = summary["zeta_near"], summary["zeta_direct"]
-    evidence = f"ζ is {near:.2f} on the map near (4, 4), and {direct:.2f} by direct simulation."
-    exact = (
-        "Both use the paper's smoothed statistic. The exact ζ, of the counts themselves, is "
-        f"{summary['zeta_exact']:.2f}."
+    conditions = [
+        Condition(
+            f"ζ by {name}",
+            Estimate.from_se(summary[f"zeta_{route}"], summary[f"zeta_se_{route}"]),
+            "Monte Carlo error",
+            least=MIN_ZETA,
+            shown=_proportion,
+        )
+        for route, name in {"adjusted": "adjusted VSUGS", "direct": "direct simulation"}.items()
+    ]
+    remark = (
+        f"The map averages {summary['zeta_near']:.2f} near (4, 4). All use the paper's "
+        f"smoothed statistic. The exact ζ, of the counts, is {summary['zeta_exact']:.2f}."
     )
-    return min(near, direct) >= MIN_ZETA, [evidence, exact]
+    return Evidence(conditions, [remark])
 
 
-def _tails_agree(results: Results) -> Outcome:
-    gap = _bioassay(results)["lower_tail_gap"]
-    return gap <= MAX_TAIL_GAP, [f"The largest gap is {gap:.4f}."]
+def _tails_agree(results: Results) -> Evidence:
+    summary = _bioassay(results)
+    gap = Estimate(summary["lower_tail_gap"], lambda _: summary["lower_tail_gap_margin"])
+    return Evidence(
+        [Condition("Largest gap", gap, "Monte Carlo error", most=MAX_TAIL_GAP, shown=_proportion)]
+    )
 
 
-def _means(
-    results: Results, dataset: str, split: str, metric: str, methods: list[str]
-) -> tuple[list[float], str]:
-    """Each method's score, averaged over responses and seeds, and a line that lists them."""
-    label, means = results.dataset_label(dataset), []
+def _proportion(value: float) -> float:
+    return min(max(value, 0.0), 1.0)
+
+
+def _from_log(value: float) -> float:
+    return math.exp(value) if value < 700 else math.inf
+
+
+def _ratio(
+    results: Results,
+    dataset: str,
+    score: tuple[str, str],
+    powers: Weights,
+    least: float = -math.inf,
+    most: float = math.inf,
+) -> Condition:
+    """A condition on the logarithm of a product of the methods' scores, each to its power."""
+    label, (split, name) = results.dataset_label(dataset), score
     if not results.runs_of(dataset):
         raise UntestedError(f"This study was not run: {label}.")
-    for method in methods:
-        response = JOINT if metric == "minutes" else MEAN
-        values = results.values(dataset, split, method, metric, response)
-        if not values or math.isnan(mean(values)):
-            raise UntestedError(f"{label} has no {metric} for {results.method_label(method)}.")
-        means.append(mean(values))
-    listed = "; ".join(
-        f"{results.method_label(method)} {value:{'#.3g' if value < 99 else '.0f'}}"
-        for method, value in zip(methods, means, strict=True)
+    metric = Metric(results, dataset, name, split, log=True)
+    for method in powers:
+        if not metric.has(method):
+            raise UntestedError(f"{label} has no {name} for {results.method_label(method)}.")
+    contrast = metric.contrast(powers)
+    if contrast is None:
+        raise UntestedError(f"The methods share no split of {label}.")
+
+    def product(sign: int) -> str:
+        factors = {results.method_label(m): p * sign for m, p in powers.items() if p * sign > 0}
+        return " × ".join(method + "²" * (power == 2) for method, power in factors.items())
+
+    quantity = f"{_SCORES[score]}: " + " / ".join(filter(None, [product(1), product(-1)]))
+    estimate, by_chain, basis, measured = contrast
+    return Condition(quantity, estimate, basis, least, most, by_chain, _from_log, measured)
+
+
+def _over(condition: Condition, name: str, divisor: Estimate) -> Condition:
+    """A condition from `_ratio`, divided by a figure that is independent of it."""
+    return replace(
+        condition,
+        quantity=f"{condition.quantity} / {name}",
+        estimate=condition.estimate.minus(divisor),
+        by_chain=[value - divisor.value for value in condition.by_chain],
     )
-    return means, f"{label}, {metric if metric == 'minutes' else metric.upper()}: {listed}."
 
 
-def _as_accurate(results: Results, dataset: str) -> Outcome:
+def _printed_rmse(dataset: str) -> dict[str, float]:
     cells = {m: paper.printed(dataset, "test", m, "rmse", MEAN) for m in paper.METHODS}
-    printed = {method: float(cell) for method, cell in cells.items() if cell}
-    ours, evidence = _means(results, dataset, "test", "rmse", list(printed))
-    ratios = [value / theirs for value, theirs in zip(ours, printed.values(), strict=True)]
-    spread = f"These are {min(ratios):.3f} to {max(ratios):.3f} times the paper's."
-    return max(ratios) <= 1 + MARGIN, [evidence, spread]
+    return {method: float(cell) for method, cell in cells.items() if cell}
 
 
-def _adjustment_helps(results: Results, dataset: str) -> Outcome:
-    holds, evidence = True, []
-    for metric in ("rmse", "mape"):
-        (before, after), line = _means(results, dataset, "test", metric, ["vsugs", "adjusted"])
-        holds &= after < (1 - MARGIN) * before
-        evidence.append(f"{line} Their ratio is {after / before:.3f}.")
-    return holds, evidence
-
-
-def _in_sample_pattern(results: Results) -> Outcome:
-    methods = ["stick", "polya", "gibbs", "vsugs"]
-    (stick, polya, *others), evidence = _means(results, "energy", "train", "rmse", methods)
-
-    def factor(a: float, b: float) -> float:
-        return max(a, b) / min(a, b)
-
-    gibbs, vsugs = (min(factor(other, stick), factor(other, polya)) for other in others)
-    factors = (
-        f"The batch methods differ by a factor of {factor(stick, polya):.2f}. From the nearer of "
-        f"them, the Gibbs sampler differs by {gibbs:.2f} and VSUGS by {vsugs:.2f}."
+def _as_accurate(results: Results, dataset: str) -> Evidence:
+    return Evidence(
+        [
+            _over(
+                _ratio(results, dataset, ("test", "rmse"), {method: 1}, most=_ABOVE),
+                "the paper's",
+                Estimate.from_se(math.log(printed), 0),
+            )
+            for method, printed in _printed_rmse(dataset).items()
+        ]
     )
-    return min(gibbs, vsugs) > max(factor(stick, polya), 1 + MARGIN), [evidence, factors]
 
 
-def _variational_alike(results: Results) -> Outcome:
-    errors, evidence = _means(results, "energy", "test", "rmse", ["stick", "polya", "vsugs"])
-    ratio = max(errors) / min(errors)
-    return ratio <= 1 + MARGIN, [evidence, f"The largest is {ratio:.3f} times the smallest."]
+def _adjustment_helps(results: Results, dataset: str) -> Evidence:
+    return Evidence(
+        [
+            _ratio(results, dataset, ("test", metric), {"adjusted": 1, "vsugs": -1}, most=_BELOW)
+            for metric in ("rmse", "mape")
+        ]
+    )
 
 
-def _gibbs_worst(results: Results) -> Outcome:
-    holds, evidence = True, []
-    for metric in ("rmse", "mape"):
-        (gibbs, *rest), line = _means(results, "energy", "test", metric, list(paper.METHODS))
-        holds &= gibbs > max(rest)
-        evidence.append(line)
-    return holds, evidence
+def _in_sample_pattern(results: Results) -> Evidence:
+    ratio = partial(_ratio, results, "energy", ("train", "rmse"))
+    conditions = []
+    for batch, other in (_BATCH, _BATCH[::-1]):
+        # With G below both, "further from them than they are from each other" is B/G ≥ B'/B.
+        conditions += [
+            ratio({"gibbs": 1, batch: -1}, most=-_ABOVE),
+            ratio({"gibbs": 1, other: 1, batch: -2}, most=0),
+            ratio({"vsugs": 1, batch: -1}, least=_ABOVE),
+            ratio({"vsugs": 1, other: 1, batch: -2}, least=0),
+        ]
+    return Evidence(conditions)
 
 
-def _order_of_speed(results: Results, dataset: str) -> Outcome:
-    methods = ["vsugs", "stick", "polya", "gibbs"]
-    (vsugs, *batch, gibbs), evidence = _means(results, dataset, "train", "minutes", methods)
-    return vsugs < min(batch) and max(batch) < gibbs, [evidence]
+def _variational_alike(results: Results) -> Evidence:
+    return Evidence(
+        [
+            _ratio(results, "energy", ("test", "rmse"), {a: 1, b: -1}, -_ABOVE, _ABOVE)
+            for a, b in combinations(_VARIATIONAL, 2)
+        ]
+    )
 
 
-def _online_scales(results: Results) -> Outcome:
-    (online,), first = _means(results, "sarcos_full", "train", "minutes", ["vsugs"])
-    (gibbs,), second = _means(results, "sarcos", "train", "minutes", ["gibbs"])
-    return online < (1 - MARGIN) * gibbs, [first, second]
+def _gibbs_worst(results: Results) -> Evidence:
+    return Evidence(
+        [
+            _ratio(results, "energy", ("test", metric), {"gibbs": 1, other: -1}, least=0)
+            for metric in ("rmse", "mape")
+            for other in (*_VARIATIONAL, "adjusted")
+        ]
+    )
 
 
-def _alpha_agrees(results: Results, dataset: str) -> Outcome:
-    draws = results.alphas.get(dataset)
+def _order_of_speed(results: Results, dataset: str) -> Evidence:
+    pairs = [*((batch, "vsugs") for batch in _BATCH), *(("gibbs", batch) for batch in _BATCH)]
+    return Evidence(
+        [
+            _ratio(results, dataset, ("train", "minutes"), {slower: 1, faster: -1}, least=0)
+            for slower, faster in pairs
+        ]
+    )
+
+
+def _online_scales(results: Results) -> Evidence:
+    online = _ratio(results, "sarcos_full", ("train", "minutes"), {"vsugs": 1}, most=_BELOW)
+    gibbs = _ratio(results, "sarcos", ("train", "minutes"), {"gibbs": 1})
+    ratio = _over(online, f"{results.method_label('gibbs')} on the subsample", gibbs.estimate)
+    by_chain = [online.estimate.value - value for value in gibbs.by_chain]
+    basis, measured = f"{online.basis}; {gibbs.basis}", online.measured and gibbs.measured
+    return Evidence([replace(ratio, basis=basis, by_chain=by_chain, measured=measured)])
+
+
+def _alpha_agrees(results: Results, dataset: str) -> Evidence:
+    draws, printed = results.alphas.get(dataset), paper.ALPHA[dataset]
     if draws is None:
         raise UntestedError(f"α was not sampled for {results.dataset_label(dataset)}.")
-    evidence = "The mean is {mean:.2f}, and the interval {q05:.2f} to {q95:.2f}.".format(**draws)
-    return draws["q05"] - 0.5 <= paper.ALPHA[dataset] <= draws["q95"] + 0.5, [evidence]
+    means = [chain["mean"] for chain in draws["chains"]]
+    ess = next((row["ess"] for row in draws["convergence"] if row["quantity"] == "alpha"), 0) or 1
+    noises = [Noise(draws["sd"] ** 2 / ess, math.ceil(ess) - 1)]
+    noises += [noise_of_mean(means)] if len(means) > 1 else []
+    condition = Condition(
+        "Posterior mean of α",
+        Estimate(draws["mean"], lambda level: max(noise.margin(level) for noise in noises)),
+        f"Monte Carlo error, {counted(len(means), 'chain')}",
+        printed / ALPHA_FACTOR,
+        printed * ALPHA_FACTOR,
+        means,
+        shown=partial(max, 0.0),
+    )
+    remark = "The central 90% of the posterior runs from {q05:.2f} to {q95:.2f}.".format(**draws)
+    too_wide = condition.support < 0 and draws["q05"] <= printed <= draws["q95"]
+    doubt = "The mean is not the paper's, but the posterior is too wide to rule that value out."
+    return Evidence([condition], [remark], doubt * too_wide)
 
 
 _ON = {"energy": "Energy", "sarcos": "the SARCOS subsample", "sarcos_full": "the full SARCOS data"}
@@ -168,13 +228,15 @@ CLAIMS = [
     Claim(
         "weak_prior",
         "For the bioassay, σ₀ = σ₁ = 4 is a suitable weakly informative prior.",
-        f"It at least halves the conflicts of the base prior: ζ ≥ {MIN_ZETA}, both on the "
-        "adjusted map and by direct simulation.",
+        "the choice of a prior for the bioassay",
+        f"It at least halves the conflicts of the base prior: ζ ≥ {MIN_ZETA}, both by the "
+        "adjustment and by direct simulation.",
         _weakly_informative,
     ),
     Claim(
         "lower_tail",
         "There, adjusted and directly simulated conflict p-values agree well in the lower tail.",
+        "the agreement of the bioassay's p-values",
         f"Their distribution functions differ by at most {MAX_TAIL_GAP} on [0, 0.1]: two standard "
         "errors of a proportion of 0.1 among the paper's 1,000 neighbours.",
         _tails_agree,
@@ -183,8 +245,10 @@ CLAIMS = [
         Claim(
             f"accuracy_{dataset}",
             f"On {where}, the methods reach the printed test RMSE.",
+            f"the printed accuracy on {where}",
             f"No method's RMSE is more than {MARGIN:.0%} above the paper's.",
             partial(_as_accurate, dataset=dataset),
+            {dataset: list(_printed_rmse(dataset))},
         )
         for dataset, where in _ON.items()
     ),
@@ -192,54 +256,90 @@ CLAIMS = [
         Claim(
             f"adjustment_{dataset}",
             f"On {where}, the regression adjustment clearly improves both RMSE and MAPE.",
+            f"the adjustment's gain on {where}",
             f"Both test errors are more than {MARGIN:.0%} below those of VSUGS without it.",
             partial(_adjustment_helps, dataset=dataset),
+            {dataset: ["vsugs", "adjusted"]},
         )
         for dataset, where in _ON.items()
     ),
     Claim(
         "variational_alike",
         "On Energy, the three variational methods predict about equally well.",
-        f"The largest of their test RMSEs is at most {MARGIN:.0%} above the smallest.",
+        "the equal accuracy of the variational methods",
+        f"None of their test RMSEs is more than {MARGIN:.0%} above another.",
         _variational_alike,
+        {"energy": _VARIATIONAL},
     ),
     Claim(
         "gibbs_worst",
         "On Energy, the Gibbs sampler predicts worse than the other methods.",
+        "the Gibbs sampler's worse predictions",
         "It has the highest test RMSE and the highest test MAPE of the five.",
         _gibbs_worst,
+        {"energy": list(paper.METHODS)},
     ),
     Claim(
         "in_sample",
         "On Energy, the two batch methods fit the training rows alike, and Gibbs and VSUGS "
         "quite differently.",
-        "By in-sample RMSE, Gibbs and VSUGS are each further from both batch methods than those "
-        f"are from each other, and by more than {MARGIN:.0%}.",
+        "the pattern of in-sample errors",
+        "By in-sample RMSE, Gibbs lies below both batch methods and VSUGS above them: by more "
+        f"than {MARGIN:.0%}, and by a larger factor than lies between those two.",
         _in_sample_pattern,
+        {"energy": _FITTED},
     ),
     *(
         Claim(
             f"speed_{dataset}",
             f"On {_ON[dataset]}, VSUGS is the fastest method and the Gibbs sampler the slowest.",
-            "Both batch methods take longer to fit than VSUGS, and less time than Gibbs.",
+            f"the order of speed on {_ON[dataset]}",
+            "Both batch methods take longer to fit than VSUGS, and less time than a Gibbs chain.",
             partial(_order_of_speed, dataset=dataset),
+            {dataset: _FITTED},
         )
         for dataset in ("energy", "sarcos")
     ),
     Claim(
         "online_scales",
         "VSUGS fits the full SARCOS data in clearly less time than Gibbs needs for the subsample.",
+        "the speed of VSUGS on the full SARCOS data",
         f"It takes more than {MARGIN:.0%} less time.",
         _online_scales,
+        {"sarcos_full": ["vsugs"], "sarcos": ["gibbs"]},
     ),
     *(
         Claim(
             f"alpha_{dataset}",
             f"On {_ON[dataset]}, sampling the concentration α gives about {alpha}.",
-            f"The central 90% posterior interval holds a value that rounds to {alpha}. The paper "
-            "states no prior for α, and the verdict depends on ours.",
+            f"an α of about {alpha} on {_ON[dataset]}",
+            f"The posterior mean is within a factor of {ALPHA_FACTOR} of {alpha}. The paper states "
+            "no prior for α, and the verdict depends on ours.",
             partial(_alpha_agrees, dataset=dataset),
+            {dataset: ["gibbs"]},
         )
         for dataset, alpha in paper.ALPHA.items()
     ),
 ]
+
+
+def run(
+    *,
+    metrics: Path,
+    details: list[Path],
+    rows: list[Path],
+    alphas: list[Path],
+    claims: Path,
+    datasets: list[tuple[str, Json]],
+    methods: list[tuple[str, Json]],
+    departures: Sequence[Json],
+    bioassay: Path | None = None,
+) -> None:
+    """Write every claim's verdict, with the estimate and interval of its weakest condition."""
+    results = Results.load(metrics, details, alphas, datasets, methods, bioassay, rows)
+    findings = [claim.judge(results, departures) for claim in CLAIMS]
+    lines = (
+        [f.claim.statement, f.verdict, *(f.weakest.figures if f.weakest else [""] * 3)]
+        for f in findings
+    )
+    write_csv(claims, ["claim", "verdict", "estimate", "low", "high"], lines)

@@ -1,18 +1,17 @@
 """Which tables a run has, and what goes in each."""
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
-from densreg.pipeline.reporting.results import Results, mean, sd
+from densreg.pipeline.reporting.results import Results
 from densreg.pipeline.reporting.scores import JOINT, MEAN
+from densreg.pipeline.reporting.wording import UNDEFINED, counted, mean_and_sd
 from densreg.pipeline.slug import slug
 
 NOT_RUN = "not run"
-UNDEFINED = "–"
 _METHOD = Column("Method", numeric=False)
 _SOURCE = Column("Source", numeric=False)
 _MOST_RESPONSES_SIDE_BY_SIDE = 3
@@ -42,6 +41,14 @@ def paper_tables() -> dict[str, Callable[[Results], Table]]:
         "sarcos_full_test": partial(_errors, dataset="sarcos_full", split="test"),
         "sarcos_times": _sarcos_times,
     }
+
+
+def paper_tables_on(datasets: Iterable[str]) -> list[str]:
+    """Those of the paper's tables that show any of these datasets."""
+    names = {f"{dataset}_{part}" for dataset in datasets for part in ("train", "test")}
+    if names & {"sarcos_test", "sarcos_full_test"}:
+        names.add("sarcos_times")
+    return [name for name in paper_tables() if name in names]
 
 
 def further_tables(datasets: Iterable[str]) -> dict[str, Callable[[Results], Table]]:
@@ -77,12 +84,12 @@ def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> 
     quoted = [m for m in paper.METHODS if paper.printed(dataset, split, m, "rmse", MEAN)]
     ours = [m for m in results.methods if results.values(dataset, split, m, "rmse")]
 
-    def rows(scores: list[tuple[str, str]]) -> list[Row]:
+    def rows(shown: Results, scores: list[tuple[str, str]]) -> list[Row]:
         lines = []
         for method in dict.fromkeys(quoted + ours):
-            cells = [_cell(results, dataset, split, method, *score) for score in scores]
-            lines.append(Row([results.method_label(method), *["ours"] * bool(quoted), *cells]))
-            if method in quoted:
+            cells = [_cell(shown, dataset, split, method, *score) for score in scores]
+            lines.append(Row([_method(shown, dataset, method), *["ours"] * bool(quoted), *cells]))
+            if method in quoted and shown is results:
                 cells = [_printed(dataset, split, method, *score) for score in scores]
                 lines.append(Row(["", "paper", *cells], quoted=True))
         return lines
@@ -97,10 +104,14 @@ def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> 
             columns.append(Column("Minutes"))
             scores.append(("minutes", JOINT))
             notes += [*_thread_notes(results, [dataset]), _OTHER_HARDWARE]
-        sections = [Section("", rows(scores))]
+        blocks = {"": scores}
     else:
         columns += [Column(heading) for heading in headings]
-        sections = [Section(name, rows(scores)) for name, scores in blocks.items()]
+    sections = [
+        Section(heading, rows(shown, scores))
+        for name, scores in blocks.items()
+        for heading, shown in _views(results, dataset, name)
+    ]
     title = f"{results.dataset_label(dataset)}: {'test' if split == 'test' else 'in-sample'} error"
     if not quoted and not ours:
         return Table(title, columns, [], ["No method in this study has an in-sample fit."])
@@ -119,20 +130,27 @@ def _sarcos_times(results: Results) -> Table:
         for dataset in studies:
             score = (dataset, "train", method, "minutes", JOINT)
             due = paper.printed(*score) or results.values(*score)
-            cells += [_cell(results, *score) if due else UNDEFINED, _printed(*score)]
+            ours = _cell(results, *score) if due else UNDEFINED
+            cells += [ours + _splits(results, dataset, method), _printed(*score)]
         rows.append(Row(cells))
-    notes = [*_seed_notes(results), *_thread_notes(results, studies), _OTHER_HARDWARE]
+    notes = [*_seed_notes(results, studies), *_thread_notes(results, studies), _OTHER_HARDWARE]
     return Table("SARCOS: minutes to fit", [_METHOD, *columns], [Section("", rows)], notes)
 
 
 def _times(results: Results) -> Table:
-    def cells(dataset: str, method: str) -> list[str]:
-        score = (dataset, "train", method, "minutes", JOINT)
-        threads = _listed(run["threads"] for run in results.runs_of(dataset, method))
-        return [_cell(results, *score), threads, _printed(*score)]
+    quoted = not paper.DATASETS.keys().isdisjoint(results.datasets)
 
-    notes = ["The time of an adjusted method is that of the adjustment alone.", _OTHER_HARDWARE]
-    headings = ["Minutes", "Threads", "Minutes in the paper"]
+    def cells(shown: Results, dataset: str, method: str) -> list[str]:
+        score = (dataset, "train", method, "minutes", JOINT)
+        threads = _listed(run["threads"] for run in shown.runs_of(dataset, method))
+        return [_cell(shown, *score), threads, *[_printed(*score)] * quoted]
+
+    notes = [
+        "The time of an adjusted method is that of the adjustment alone, and that of the Gibbs "
+        "sampler is one chain's.",
+        *[_OTHER_HARDWARE] * quoted,
+    ]
+    headings = ["Minutes", "Threads", *["Minutes in the paper"] * quoted]
     return _by_dataset(results, "Time to fit", headings, cells, notes)
 
 
@@ -142,13 +160,14 @@ def _density_scores(results: Results) -> Table:
         "The log score is the mean joint log density of the standardised test responses; higher is "
         "better. CRPS (lower is better) and the coverage of central 90% intervals are averaged "
         "over responses. A sample of particles has no log score, and a method with only point "
-        "predictions is left out."
+        "predictions is left out. The adjustment's intervals are widened to be calibrated, and "
+        "its point estimate is the paper's."
     ]
     return _by_dataset(
         results,
         "Predictive distributions on the test rows",
         ["Log score", "CRPS", "90% coverage"],
-        partial(_test_cells, results, scores),
+        partial(_test_cells, scores),
         notes,
     )
 
@@ -162,7 +181,7 @@ def _truth_distance(results: Results) -> Table:
         results,
         "Simulated studies: distance to the truth",
         ["KL divergence (nats)", "RMSE from the true mean"],
-        partial(_test_cells, results, [("kl", JOINT), ("rmse_truth", MEAN)]),
+        partial(_test_cells, [("kl", JOINT), ("rmse_truth", MEAN)]),
         notes,
     )
 
@@ -170,7 +189,7 @@ def _truth_distance(results: Results) -> Table:
 def _alpha(results: Results) -> Table:
     headings = ["Paper", "Used in the fits", "Posterior mean", "sd", "90% interval", "Sweeps kept"]
     rows, notes = [], ["The paper rounds the mean of a Gibbs run, and states no prior for α."]
-    for dataset in dict.fromkeys([*paper.ALPHA, *results.alphas]):
+    for dataset in [name for name in results.datasets if name in paper.ALPHA | results.alphas]:
         cells = [NOT_RUN] * (len(headings) - 1)
         if draws := results.alphas.get(dataset):
             cells = [
@@ -185,32 +204,59 @@ def _alpha(results: Results) -> Table:
         printed = str(paper.ALPHA.get(dataset, UNDEFINED))
         rows.append(Row([results.dataset_label(dataset), printed, *cells]))
     columns = [Column("Dataset", numeric=False), *map(Column, headings)]
-    return Table("The concentration α", columns, [Section("", rows)], list(dict.fromkeys(notes)))
+    sections = [Section("", rows)] if results.alphas else []
+    return Table("The concentration α", columns, sections, list(dict.fromkeys(notes)))
 
 
 def _by_dataset(
     results: Results,
     title: str,
     headings: list[str],
-    cells: Callable[[str, str], list[str]],
+    cells: Callable[[Results, str, str], list[str]],
     notes: list[str],
 ) -> Table:
     """A section for each dataset, and a row for each of its methods that has anything to show."""
     sections = []
     for dataset in results.datasets:
-        rows = [
-            Row([results.method_label(method), *cells(dataset, method)])
-            for method in results.methods_of(dataset)
-            if set(cells(dataset, method)) != {UNDEFINED}
-        ]
-        if rows:
-            sections.append(Section(results.dataset_label(dataset), rows))
-    notes = _seed_notes(results) + notes if sections else ["No study in this run has these scores."]
+        for heading, shown in _views(results, dataset, results.dataset_label(dataset)):
+            rows = [
+                Row([_method(shown, dataset, method), *cells(shown, dataset, method)])
+                for method in results.methods_of(dataset)
+                if set(cells(shown, dataset, method)) != {UNDEFINED}
+            ]
+            if rows:
+                sections.append(Section(heading, rows))
+    notes = _seed_notes(results, results.datasets) + notes
+    if not sections:
+        notes = ["No study in this run has these scores."]
     return Table(title, [_METHOD, *map(Column, headings)], sections, notes)
 
 
+def _views(results: Results, dataset: str, heading: str) -> list[tuple[str, Results]]:
+    """A dataset's results under their heading: once more, on equal terms, if the splits differ."""
+    shared = results.on_shared_splits(dataset)
+    if shared is None:
+        return [(heading, results)]
+    splits = counted(len(results.seeds_of(dataset, *results.methods_of(dataset))), "split")
+    start = f"{heading}, on" if heading else "On"
+    return [
+        (f"{start} each method's own splits", results),
+        (f"{start} the {splits} that all methods ran", shared),
+    ]
+
+
+def _method(results: Results, dataset: str, method: str) -> str:
+    return results.method_label(method) + _splits(results, dataset, method)
+
+
+def _splits(results: Results, dataset: str, method: str) -> str:
+    """How many splits a method ran, where the dataset's methods differ in that."""
+    count = len(results.runs_of(dataset, method))
+    return f" [{counted(count, 'split')}]" if count and results.on_shared_splits(dataset) else ""
+
+
 def _test_cells(
-    results: Results, scores: list[tuple[str, str]], dataset: str, method: str
+    scores: list[tuple[str, str]], results: Results, dataset: str, method: str
 ) -> list[str]:
     return [_cell(results, dataset, "test", method, *score) for score in scores]
 
@@ -221,21 +267,7 @@ def _cell(
     if not results.runs_of(dataset, method):
         return NOT_RUN
     values = results.values(dataset, split, method, metric, response)
-    return _summary(values, metric) if values else UNDEFINED
-
-
-def _summary(values: Sequence[float], metric: str) -> str:
-    centre = mean(values)
-    if not math.isfinite(centre):
-        return {math.inf: "∞", -math.inf: "−∞"}.get(centre, "not a number")
-    if abs(centre) >= 1e5:
-        style = ".1e"
-    elif metric == "minutes":  # two significant digits
-        style = f".{max(0, 1 - math.floor(math.log10(max(centre, 1e-4))))}f"
-    else:
-        style = ".4f" if len(values) == 1 else ".3f"
-    numbers = [centre] if len(values) == 1 else [centre, sd(values)]
-    return " ± ".join(format(number, style) for number in numbers).replace("-", "−")
+    return mean_and_sd(values, metric) if values else UNDEFINED
 
 
 def _printed(dataset: str, split: str, method: str, metric: str, response: str) -> str:
@@ -247,12 +279,19 @@ def _sample_notes(results: Results, dataset: str) -> list[str]:
     if not runs:
         return ["This study was not run, so only the paper's figures are shown."]
     sizes = "We used {n_train:,} training and {n_test:,} test rows.".format(**runs[0])
-    return [sizes, *_seed_notes(results)]
+    if folds := runs[0].get("folds"):
+        sizes += f" Those are the sizes of one of {folds} folds, and a score is that of all folds."
+    return [sizes, *_seed_notes(results, [dataset])]
 
 
-def _seed_notes(results: Results) -> list[str]:
-    count = len({run["seed"] for run in results.runs})
-    return [f"Our figures are the mean ± sd over {count} seeds."] if count > 1 else []
+def _seed_notes(results: Results, datasets: Iterable[str]) -> list[str]:
+    counts = {len(results.runs_of(d, m)) for d in datasets for m in results.methods_of(d)}
+    if len(counts) > 1:
+        return [
+            f"Our figures are the mean ± sd over a method's splits, of which there are from "
+            f"{min(counts)} to {max(counts)}. Compare only figures from the same splits."
+        ]
+    return [f"Our figures are the mean ± sd over {count} seeds." for count in counts if count > 1]
 
 
 def _thread_notes(results: Results, datasets: list[str]) -> list[str]:

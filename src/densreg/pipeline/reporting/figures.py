@@ -1,4 +1,4 @@
-"""Draw one figure of the studies. To add one, list it here, in reporting.smk and in the report."""
+"""Draw the figures of the studies. To add one, list it here, in reporting.smk and in the report."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -8,13 +8,15 @@ from matplotlib.figure import Figure
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.results import Json, Results
 from densreg.pipeline.reporting.scores import MEAN
+from densreg.pipeline.reporting.wording import counted
 from densreg.plots.comparison import Comparison, Error, plot_errors
-from densreg.plots.curves import NeighborScores, Trace, plot_neighbors, plot_traces
+from densreg.plots.curves import Curve, NeighborScores, Trace, plot_neighbors, plot_traces
 from densreg.plots.densities import Prediction, plot_predictions
 from densreg.plots.panels import notice
 from densreg.plots.style import journal, save
 
 _STEPS = {"vsugs": "Rows after the warm-up"}
+_MOST_SPLITS_TRACED = 3
 _GIBBS_TRACES = {
     "log_likelihood": "Log likelihood",
     "tau": "Noise scale, τ",
@@ -28,10 +30,16 @@ def errors(results: Results) -> Figure:
         ours = results.values(dataset, "test", method, metric)
         return Error(ours, float(printed) if printed else None)
 
+    def label(dataset: str, method: str) -> str:
+        splits = counted(len(results.runs_of(dataset, method)), "split")
+        return results.method_label(method) + f" [{splits}]" * bool(
+            results.on_shared_splits(dataset)
+        )
+
     comparisons = [
         Comparison(
             results.dataset_label(dataset),
-            [results.method_label(method) for method in methods],
+            [label(dataset, method) for method in methods],
             {
                 f"Test {metric.upper()}": [error(dataset, method, metric) for method in methods]
                 for metric in ("rmse", "mape")
@@ -49,7 +57,7 @@ def lower_bounds(results: Results) -> Figure:
             f"{label}\n{results.method_label(method)}",
             _STEPS.get(method, "Iteration"),
             "Lower bound",
-            curves,
+            {"Each split": curves},
         )
         for label, method, runs in _fits(results)
         if (curves := _curves(runs, "lower_bound"))
@@ -59,10 +67,12 @@ def lower_bounds(results: Results) -> Figure:
 
 def gibbs_traces(results: Results) -> Figure:
     traces = [
-        Trace(label if name == "log_likelihood" else "", "Sweep", axis, curves, runs[0]["burn_in"])
-        for label, _, runs in _fits(results)
+        Trace(title if name == "log_likelihood" else "", "Sweep", axis, curves, run["burn_in"])
+        for label, method, runs in _fits(results)
+        for run in runs[:_MOST_SPLITS_TRACED]
+        for title in [f"{label}\n{results.method_label(method)}, seed {run['seed']}"]
         for name, axis in _GIBBS_TRACES.items()
-        if (curves := _curves(runs, name))
+        if (curves := _by_chain(run, name))
     ]
     return plot_traces(traces) if traces else notice("No Gibbs sampler was run.")
 
@@ -73,7 +83,10 @@ def alpha_traces(results: Results) -> Figure:
             results.dataset_label(dataset),
             "Sweep",
             "Concentration, α",
-            {0: (draws["trace"]["x"], draws["trace"]["y"])},
+            {
+                f"Chain {number}": [(chain["trace"]["x"], chain["trace"]["y"])]
+                for number, chain in enumerate(draws.get("chains", [draws]), start=1)
+            },
             draws["burn_in"],
             paper.ALPHA.get(dataset),
         )
@@ -129,11 +142,14 @@ def _fits(results: Results) -> list[tuple[str, str, list[Json]]]:
     ]
 
 
-def _curves(runs: list[Json], name: str) -> dict[int, tuple[Sequence[float], Sequence[float]]]:
-    traces = {run["seed"]: run["trace"].get(name) for run in runs}
-    return {
-        seed: (trace["x"], trace["y"]) for seed, trace in traces.items() if trace and trace["x"]
-    }
+def _curves(fits: list[Json], name: str) -> list[Curve]:
+    traces = [fit["trace"].get(name) for fit in fits]
+    return [(trace["x"], trace["y"]) for trace in traces if trace and trace["x"]]
+
+
+def _by_chain(run: Json, name: str) -> dict[str, Sequence[Curve]]:
+    chains = enumerate(run.get("chains", [run]), start=1)
+    return {f"Chain {n}": curves for n, chain in chains if (curves := _curves([chain], name))}
 
 
 def run(
@@ -141,12 +157,13 @@ def run(
     metrics: Path,
     details: list[Path],
     alphas: list[Path],
-    images: list[Path],
+    png: list[Path],
+    pdf: list[Path],
     datasets: list[tuple[str, Json]],
     methods: list[tuple[str, Json]],
-    figure: str,
-    options: Json,
+    figures: list[Json],
 ) -> None:
     results = Results.load(metrics, details, alphas, datasets, methods)
-    with journal():
-        save(FIGURES[figure](results, **options), *images)
+    for wanted, *images in zip(figures, png, pdf, strict=True):
+        with journal():
+            save(FIGURES[wanted["figure"]](results, **wanted["options"]), *images)

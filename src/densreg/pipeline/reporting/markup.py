@@ -60,7 +60,9 @@ def markdown(table: Table) -> str:
     return "\n".join([*lines, "", *map(_markdown_text, table.notes)]) + "\n"
 
 
-def latex(table: Table) -> str:
+def latex(table: Table, name: str) -> str:
+    """The table as a float, labelled tab:NAME."""
+
     def line(cells: list[str], font: str = "") -> str:
         # The braces keep a leading [ or * from becoming an argument of the line above.
         return " & ".join(cell and f"{font}{{{_latex_text(cell)}}}" for cell in cells) + r" \\"
@@ -69,7 +71,7 @@ def latex(table: Table) -> str:
         r"% Needs \usepackage{booktabs,graphicx} and \usepackage[T1]{fontenc}.",
         r"\begin{table}[htbp]",
         r"\centering\small",
-        rf"\caption{{{_latex_text(table.title)}}}\smallskip",
+        rf"\caption{{{_latex_text(table.title)}}}\label{{tab:{name}}}\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         r"\begin{tabular}{" + "".join("r" if c.numeric else "l" for c in table.columns) + "}",
         r"\toprule",
@@ -156,6 +158,7 @@ _LATEX = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "∞": r"$\infty$",
+    "×": r"$\times$",
     **{letter: _latex_greek(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"},
 }
 

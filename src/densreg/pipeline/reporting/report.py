@@ -8,10 +8,11 @@ import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from densreg.pipeline.reporting import bioassay_text, contents, markup
-from densreg.pipeline.reporting.claims import CLAIMS, Verdict
+from densreg.pipeline.reporting import bioassay_text, chains, contents, markup, tables
+from densreg.pipeline.reporting.claims import CLAIMS
 from densreg.pipeline.reporting.results import Json, Results, read_json
 from densreg.pipeline.reporting.templates import FOLDER
+from densreg.pipeline.reporting.verdicts import Verdict, summary
 from densreg.pipeline.slug import slug
 
 
@@ -19,8 +20,10 @@ def run(
     *,
     metrics: Path,
     details: list[Path],
+    rows: list[Path],
     alphas: list[Path],
     images: list[Path],
+    sweep_tables: list[Path],
     provenance: Path,
     page: Path,
     datasets: list[tuple[str, Json]],
@@ -29,7 +32,14 @@ def run(
     departures: list[Json],
     bioassay: Path | None = None,
 ) -> None:
-    results = Results.load(metrics, details, alphas, datasets, methods, bioassay)
+    results = Results.load(metrics, details, alphas, datasets, methods, bioassay, rows)
+    asked_for = {*results.datasets, *(study["dataset"] for study in skipped)}
+    findings = [
+        claim.judge(results, departures)
+        for claim in CLAIMS
+        if (asked_for >= claim.fits.keys() if claim.fits else bioassay)
+    ]
+    built = tables.build(results)
     templates = Environment(
         loader=FileSystemLoader(FOLDER),
         autoescape=True,
@@ -40,11 +50,18 @@ def run(
     templates.filters.update(slug=slug, yaml=_yaml, table=lambda table: Markup(markup.html(table)))
     templates.globals.update(
         results=results,
-        findings=[(claim, *claim.judge(results)) for claim in CLAIMS],
+        findings=findings,
+        summary=summary(findings),
+        on_chains=chains.statements(results),
         bioassay_text=bioassay_text,
         verdicts=list(Verdict),
-        tables=contents.build(results),
-        paper_tables=list(contents.paper_tables()),
+        tables=built,
+        further_tables=list(contents.further_tables(results.datasets)),
+        comparisons=[
+            t for name in results.datasets if (t := built[f"{slug(name)}_paired"]).sections
+        ],
+        paper_tables=contents.paper_tables_on(asked_for),
+        sweeps={path.stem: Markup(path.read_text(encoding="utf-8")) for path in sweep_tables},
         images={path.stem: base64.b64encode(path.read_bytes()).decode() for path in images},
         warnings=_warnings(results),
         skipped=skipped,

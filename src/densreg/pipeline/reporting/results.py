@@ -3,12 +3,19 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 from densreg.pipeline.reporting import paper
-from densreg.pipeline.reporting.scores import MEAN, Key, Scores, read_scores, require_complete
+from densreg.pipeline.reporting.scores import (
+    MEAN,
+    Key,
+    RunName,
+    Scores,
+    read_scores,
+    require_complete,
+)
 
 Json: TypeAlias = dict[str, Any]
 
@@ -23,6 +30,8 @@ class Results:
     datasets: dict[str, Json]
     methods: dict[str, Json]
     bioassay: Json | None = None
+    rows: dict[RunName, Path] = field(default_factory=dict)
+    """Each run's rows.npz, for the steps that compare methods."""
 
     @classmethod
     def load(
@@ -33,12 +42,11 @@ class Results:
         datasets: list[tuple[str, Json]],
         methods: list[tuple[str, Json]],
         bioassay: Path | None = None,
+        rows: Sequence[Path] = (),
     ) -> Self:
         runs = [read_json(path) for path in details]
         scores = read_scores([metrics])
-        require_complete(
-            scores, {(run["dataset"], run["method"], run["seed"]): run["responses"] for run in runs}
-        )
+        require_complete(scores, {run_name(run): run["responses"] for run in runs})
         return cls(
             scores,
             runs,
@@ -46,6 +54,7 @@ class Results:
             dict(datasets),
             dict(methods),
             read_json(bioassay) if bioassay else None,
+            dict(zip(map(run_name, runs), rows, strict=True)) if rows else {},
         )
 
     def runs_of(self, dataset: str, method: str | None = None) -> list[Json]:
@@ -58,6 +67,17 @@ class Results:
     def methods_of(self, dataset: str) -> list[str]:
         return [method for method in self.methods if self.runs_of(dataset, method)]
 
+    def seeds_of(self, dataset: str, *methods: str) -> list[int]:
+        """The seeds, and so the splits, on which all these methods ran."""
+        seeds = [[run["seed"] for run in self.runs_of(dataset, method)] for method in methods]
+        return sorted(set(seeds[0]).intersection(*seeds)) if seeds else []
+
+    def on_shared_splits(self, dataset: str) -> Self | None:
+        """Only the splits that all of a dataset's methods ran; None if those are all there are."""
+        shared, runs = self.seeds_of(dataset, *self.methods_of(dataset)), self.runs_of(dataset)
+        kept = [run for run in runs if run["seed"] in shared]
+        return replace(self, runs=kept) if 0 < len(kept) < len(runs) else None
+
     def values(
         self, dataset: str, split: str, method: str, metric: str, response: str = MEAN
     ) -> list[float]:
@@ -67,6 +87,9 @@ class Results:
             for run in self.runs_of(dataset, method)
         ]
         return [self.scores[key] for key in keys] if self.scores.keys() >= set(keys) else []
+
+    def has_trace(self, name: str) -> bool:
+        return any(run["trace"].get(name, {}).get("x") for run in self.runs)
 
     def dataset_label(self, dataset: str) -> str:
         """Name a dataset for display. Simulated data says so, whatever its label in the config."""
@@ -79,6 +102,10 @@ class Results:
 
     def method_label(self, method: str) -> str:
         return self.methods[method]["label"] if method in self.methods else paper.METHODS[method]
+
+
+def run_name(details: Json) -> RunName:
+    return details["dataset"], details["method"], details["seed"]
 
 
 def read_json(path: Path) -> Json:

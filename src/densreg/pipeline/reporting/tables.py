@@ -1,28 +1,47 @@
-"""Write every table as Markdown and as LaTeX."""
+"""Write every table as Markdown and as LaTeX, and the comparisons and diagnostics as CSV."""
 
 from dataclasses import replace
 from pathlib import Path
 
-from densreg.pipeline.reporting import contents, markup
+from densreg.io.csv_files import write_csv
+from densreg.pipeline.reporting import chains, comparisons, contents, markup
+from densreg.pipeline.reporting.markup import Table
 from densreg.pipeline.reporting.results import Json, Results
+from densreg.pipeline.slug import slug
 
 _DEPARTS = "This run is not the paper's protocol; the report lists the settings that differ."
+
+
+def build(results: Results) -> dict[str, Table]:
+    """Every table that a run can have, by file name."""
+    return {
+        **contents.build(results),
+        **{f"{slug(name)}_paired": comparisons.table(results, name) for name in results.datasets},
+        "convergence": chains.convergence_table(results),
+        "chains": chains.spread_table(results),
+    }
 
 
 def run(
     *,
     metrics: Path,
     details: list[Path],
+    rows: list[Path],
     alphas: list[Path],
     markdown: list[Path],
     latex: list[Path],
+    differences: Path,
+    convergence: Path,
     datasets: list[tuple[str, Json]],
     methods: list[tuple[str, Json]],
     names: list[str],
     departs: bool,
 ) -> None:
-    tables = contents.build(Results.load(metrics, details, alphas, datasets, methods))
+    results = Results.load(metrics, details, alphas, datasets, methods, rows=rows)
+    tables = build(results)
     for name, markdown_file, latex_file in zip(names, markdown, latex, strict=True):
         table = replace(tables[name], notes=[_DEPARTS] * departs + tables[name].notes)
         markdown_file.write_text(markup.markdown(table), encoding="utf-8")
-        latex_file.write_text(markup.latex(table), encoding="utf-8")
+        latex_file.write_text(markup.latex(table, name), encoding="utf-8")
+    write_csv(differences, comparisons.COLUMNS, comparisons.lines(results))
+    write_csv(convergence, chains.COLUMNS, chains.lines(results))

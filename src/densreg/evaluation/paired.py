@@ -1,0 +1,167 @@
+"""Intervals for the difference between methods that were scored on the same test rows.
+
+What is estimated is the expected difference on new rows, over training sets of the same size and
+over the fits' own randomness. docs/results.md describes the method.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri, stdtrit
+
+from densreg._typing import Floats
+
+LEVEL = 0.95
+
+
+@dataclass(frozen=True)
+class Score:
+    """A score on one seed's test rows. One that has no rows, such as a time, has only a value."""
+
+    value: float
+    influence: Floats = field(default_factory=lambda: np.zeros(0))
+    """Each test row's share of the value's sampling error, to first order. They sum to 0."""
+    clusters: NDArray[Any] = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """Each test row's group, by a number that stands for the same group in every split."""
+    folds: NDArray[Any] = field(default_factory=lambda: np.zeros(0, dtype=int))
+
+    def log(self) -> Self:
+        """The score's logarithm, so that a difference becomes a ratio."""
+        return replace(self, value=math.log(self.value), influence=self.influence / self.value)
+
+
+class Noise(NamedTuple):
+    """A variance, and the degrees of freedom of its estimate."""
+
+    variance: float
+    df: int
+
+    def margin(self, level: float) -> float:
+        if self.df < 1:
+            return math.inf
+        return float(stdtrit(self.df, (1 + level) / 2)) * math.sqrt(max(self.variance, 0))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    margin: Callable[[float], float]
+    """Half the width of the interval at a level of confidence."""
+
+    @classmethod
+    def from_se(cls, value: float, se: float) -> Self:
+        return cls(value, lambda level: float(ndtri((1 + level) / 2)) * se)
+
+    def interval(self, level: float = LEVEL) -> tuple[float, float]:
+        margin = self.margin(level)
+        return self.value - margin, self.value + margin
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        """The difference from an independent estimate."""
+        return Estimate(
+            self.value - other.value,
+            lambda level: math.hypot(self.margin(level), other.margin(level)),
+        )
+
+
+def mean_influence(losses: Floats) -> Floats:
+    """Each row's influence on the mean of `losses`, which are (n,) or (n, m)."""
+    by_row = losses.reshape(len(losses), -1).mean(axis=1)
+    return (by_row - by_row.mean()) / len(by_row)
+
+
+def rmse_influence(errors: Floats) -> Floats:
+    """Each row's influence on the mean, over responses, of the RMSE."""
+    # d√s = ds / 2√s
+    rmse = np.sqrt(np.mean(errors**2, axis=0))
+    return mean_influence(errors**2 / np.where(rmse > 0, 2 * rmse, 1))
+
+
+def contrast(weights: Sequence[float], scores: Sequence[Score]) -> Score:
+    """A weighted sum of methods' scores on the same rows: with 1 and −1, their difference."""
+    return replace(
+        scores[0],
+        value=float(np.dot(weights, [score.value for score in scores])),
+        influence=np.dot(weights, [score.influence for score in scores]),
+    )
+
+
+def estimate(scores: Sequence[Score], overlap: float, known: Sequence[Noise] = ()) -> Estimate:
+    """The mean of a score, or of a contrast, over the splits and their folds.
+
+    `overlap` is n_test / n_train if the splits come from one table, and 0 if each has new data.
+    One split cannot show how much a fit varies, so there `known` adds what is known of that.
+    """
+    parts = [part for score in scores for part in _by_fold(score)]
+    values, J = np.array([part.value for part in parts]), len(parts)
+    value = float(values.mean())
+    rows = [_row_noise(parts)] if len(parts[0].influence) else []
+    if J == 1:
+        noises = [*rows, *known]
+        return Estimate(value, lambda level: _joint_margin(noises, level) if noises else math.inf)
+
+    # If two splits have the covariance c, their mean has the variance s²/J + c. Nadeau and Bengio
+    # take c = s² n_test/n_train. That misses the error of test rows that come back more often, as
+    # a fixed test file's do, so c is also measured from the rows. And the mean cannot be surer
+    # than its rows allow, however well a few splits happen to agree. The widest of the three holds.
+    s2, df = float(values.var(ddof=1)), min([J - 1, *(noise.df for noise in rows)])
+    candidates = [[Noise(s2 * (1 / J + overlap), df)]]
+    if rows:
+        candidates += [[Noise(s2 / J, df), Noise(_row_covariance(parts), rows[0].df)], rows]
+    return Estimate(value, lambda level: max(_joint_margin(each, level) for each in candidates))
+
+
+def fit_noise(series: Sequence[Sequence[Score]]) -> Noise:
+    """How much contrasts typically vary between splits, beyond what their test rows explain."""
+
+    def excess(scores: Sequence[Score]) -> float:
+        s2 = float(np.var([score.value for score in scores], ddof=1))
+        return max(0, s2 - _mean_row_variance(scores) + _row_covariance(scores))
+
+    return Noise(float(np.mean([excess(scores) for scores in series])), min(map(len, series)) - 1)
+
+
+def noise_of_mean(values: Sequence[float]) -> Noise:
+    """The error of the mean of independent repeats, such as chains."""
+    return Noise(float(np.var(values, ddof=1)) / len(values), len(values) - 1)
+
+
+def _joint_margin(noises: Sequence[Noise], level: float) -> float:
+    # Each part keeps its own t quantile, which is on the safe side however few its repeats.
+    return math.hypot(*(noise.margin(level) for noise in noises))
+
+
+def _by_fold(score: Score) -> list[Score]:
+    """Each fold as a split of its own. Their values average to the score of all rows together."""
+    folds = np.unique(score.folds)
+    if len(folds) < 2:
+        return [score]
+    parts = []
+    for fold in folds:
+        own = score.folds == fold
+        influence = len(folds) * score.influence[own]
+        value = score.value + influence.sum()
+        parts.append(Score(value, influence - influence.mean(), score.clusters[own]))
+    return parts
+
+
+def _row_noise(scores: Sequence[Score]) -> Noise:
+    """The test rows' error in the mean of the scores. A group that comes back counts once."""
+    _, clusters = np.unique(np.concatenate([s.clusters for s in scores]), return_inverse=True)
+    totals = np.bincount(clusters, np.concatenate([s.influence for s in scores])) / len(scores)
+    df = len(totals) - 1
+    return Noise(float(totals @ totals) * len(totals) / max(df, 1), df)
+
+
+def _mean_row_variance(scores: Sequence[Score]) -> float:
+    return float(np.mean([_row_noise([score]).variance for score in scores]))
+
+
+def _row_covariance(scores: Sequence[Score]) -> float:
+    """The covariance that shared test rows give two splits: c in  var(mean) = c + (v − c)/J."""
+    J = len(scores)
+    return max(0, (J * _row_noise(scores).variance - _mean_row_variance(scores)) / (J - 1))

@@ -1,0 +1,211 @@
+"""Paired comparisons of a dataset's methods, on the splits that they share."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import combinations, permutations
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from densreg.evaluation import paired
+from densreg.evaluation.paired import Estimate, Noise, Score
+from densreg.pipeline.reporting.markup import Column, Row, Section, Table
+from densreg.pipeline.reporting.results import Json, Results, mean, run_name
+from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
+from densreg.pipeline.reporting.wording import UNDEFINED, counted, listed, with_interval
+
+METRICS = ("rmse", "mape", "crps", "log_score", "coverage90")
+HEADINGS = {"rmse": "Test RMSE", "log_score": "Log score"}
+ASSUMED_FACTOR = 2
+"""How far out a time or an in-sample error is taken to be, if no method has a second split."""
+_OF_THE_WHOLE_FIT = ("log_score", "minutes")
+
+Weights: TypeAlias = Mapping[str, float]
+"""A weight for each method: 1 and −1 give a difference."""
+
+
+class Contrast(NamedTuple):
+    estimate: Estimate
+    by_chain: list[float]
+    """The estimate again, with each chain in the place of the pooled ones."""
+    basis: str
+    """What the interval allows for, in words."""
+    measured: bool = True
+    """Whether its width comes from the results, and not from `ASSUMED_FACTOR`."""
+
+    def __str__(self) -> str:
+        """The estimate and its interval, starred if that excludes 0."""
+        low, high = self.estimate.interval()
+        return with_interval(self.estimate.value, low, high) + " *" * (low > 0 or high < 0)
+
+
+@dataclass(frozen=True)
+class Metric:
+    """One score of a dataset's methods. With `log`, its contrasts are logarithms of ratios."""
+
+    results: Results
+    dataset: str
+    name: str
+    split: str = "test"
+    log: bool = False
+    _scores: dict[str, dict[int, Score]] = field(default_factory=dict, init=False)
+
+    def has(self, method: str) -> bool:
+        values = self.results.values(self.dataset, self.split, method, self.name, self._response)
+        return bool(values) and all((0 if self.log else -math.inf) < v < math.inf for v in values)
+
+    def contrast(self, weights: Weights) -> Contrast | None:
+        """The weighted sum of the methods' scores; None if they share no split with this score."""
+        seeds = self.results.seeds_of(self.dataset, *weights)
+        if not seeds or not all(map(self.has, weights)):
+            return None
+        run = self.results.runs_of(self.dataset, next(iter(weights)))[0]
+        scores, folds = self._series(weights), run.get("folds", 1)
+        has_rows = len(scores[0].influence) > 0
+        overlap = 0 if self._simulated else run["n_test"] / run["n_train"]
+        shifts = self._chain_shifts(weights, seeds)
+
+        known: dict[str, list[Noise]] = {}
+        if len(seeds) > 1 or (folds > 1 and has_rows):
+            basis = counted(len(seeds), "split") + f" of {folds} folds" * (folds > 1)
+        else:
+            known["chains"] = [paired.noise_of_mean(each) for each in shifts]
+            known["borrowed noise"] = self._borrowed_noise(weights)
+            if not has_rows and not known["borrowed noise"]:
+                return self._assumed(weights, scores[0].value)
+            sources = ["rows"] * has_rows + [name for name, noises in known.items() if noises]
+            basis = f"1 split: {listed(sources)}"
+        estimate = paired.estimate(scores, overlap, [n for each in known.values() for n in each])
+        return Contrast(estimate, [estimate.value + s for each in shifts for s in each], basis)
+
+    def _assumed(self, weights: Weights, value: float) -> Contrast:
+        margin = math.log(ASSUMED_FACTOR) * math.hypot(*weights.values()) if self.log else math.inf
+        basis = f"1 split: an assumed factor of {ASSUMED_FACTOR}"
+        return Contrast(Estimate(value, lambda _: margin), [], basis, measured=False)
+
+    @property
+    def _response(self) -> str:
+        return JOINT if self.name in _OF_THE_WHOLE_FIT else MEAN
+
+    @property
+    def _simulated(self) -> bool:
+        """Whether each seed has new data, so that no two splits share a row."""
+        return self.results.datasets[self.dataset]["simulated"]
+
+    def _series(self, weights: Weights) -> list[Score]:
+        return [
+            paired.contrast(list(weights.values()), [self._by_seed(m)[seed] for m in weights])
+            for seed in self.results.seeds_of(self.dataset, *weights)
+        ]
+
+    def _by_seed(self, method: str) -> dict[int, Score]:
+        if method not in self._scores:
+            runs = self.results.runs_of(self.dataset, method)
+            self._scores[method] = {run["seed"]: self._read(run) for run in runs}
+        return self._scores[method]
+
+    def _read(self, run: Json) -> Score:
+        key = Key(self.dataset, self.split, run["method"], self.name, self._response, run["seed"])
+        score = Score(self.results.scores[key])
+        if self.split == "test":
+            with np.load(self.results.rows[run_name(run)]) as rows:
+                score = replace(score, **_by_row(rows, self.name))
+            if self._simulated:
+                score = replace(score, clusters=score.clusters + (run["seed"] << 32))
+        return score.log() if self.log else score
+
+    def _chain_shifts(self, weights: Weights, seeds: list[int]) -> list[list[float]]:
+        """For each method with several chains, how far each chain alone would move the contrast."""
+        key = self.name if self.name in _OF_THE_WHOLE_FIT else f"{self.split}_{self.name}"
+        found = []
+        for method, weight in weights.items():
+            runs = [r for r in self.results.runs_of(self.dataset, method) if r["seed"] in seeds]
+            alone = np.array([[c.get(key) for c in r.get("chains", [])] for r in runs], dtype=float)
+            if alone.shape[1] > 1 and np.isfinite(alone).all():
+                pooled = mean([self._by_seed(method)[seed].value for seed in seeds])
+                shifts = (np.log(alone) if self.log else alone).mean(axis=0) - pooled
+                found.append((weight * shifts).tolist())
+        return found
+
+    def _borrowed_noise(self, weights: Weights) -> list[Noise]:
+        """The contrast's noise between splits, with stand-ins for the methods that have only one.
+
+        Only the paper's methods stand in, so that adding a method changes no other's interval.
+        """
+
+        def repeated(*methods: str) -> bool:
+            return len(self.results.seeds_of(self.dataset, *methods)) > 1
+
+        kept = {method: weight for method, weight in weights.items() if repeated(method)}
+        missing = [weight for method, weight in weights.items() if method not in kept]
+        peers = [
+            method
+            for method, entry in self.results.methods.items()
+            if entry["in_paper"] and method not in weights and repeated(method) and self.has(method)
+        ]
+        stand_ins = [
+            kept | dict(zip(chosen, missing, strict=True))
+            for chosen in permutations(peers, len(missing))
+        ]
+        if series := [self._series(each) for each in stand_ins if repeated(*each)]:
+            return [paired.fit_noise(series)]
+        # Without a stand-in, every method is taken to be as noisy as those that were repeated.
+        if series := [self._series({method: 1}) for method in [*kept, *peers]]:
+            noise = paired.fit_noise(series)
+            return [noise._replace(variance=noise.variance * sum(w**2 for w in weights.values()))]
+        return []
+
+
+def _by_row(rows: Mapping[str, np.ndarray], metric: str) -> Json:
+    if metric == "rmse":
+        influence = paired.rmse_influence(rows["error"])
+    elif metric == "mape":
+        influence = paired.mean_influence(np.abs(rows["error"] / rows["observed"]))
+    else:
+        influence = paired.mean_influence(rows[metric])
+    # A group is held out whole, so its first row in the table names it in every split.
+    positions, groups = rows["row"], np.unique(rows["group"], return_inverse=True)[1]
+    first = np.full(len(positions), positions.max(), dtype=np.int64)
+    np.minimum.at(first, groups, positions)
+    return {"influence": influence, "clusters": first[groups], "folds": rows["fold"]}
+
+
+COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
+
+
+def lines(results: Results) -> Iterator[list[object]]:
+    """The lines of comparisons.csv: `method` minus `other`, for every two methods."""
+    for dataset in results.datasets:
+        for name in METRICS:
+            metric = Metric(results, dataset, name)
+            for method, other in combinations(results.methods_of(dataset), 2):
+                if contrast := metric.contrast({method: 1, other: -1}):
+                    estimate = contrast.estimate
+                    yield [dataset, name, method, other, estimate.value, *estimate.interval()]
+
+
+def table(results: Results, dataset: str) -> Table:
+    metrics = {name: Metric(results, dataset, name) for name in HEADINGS}
+    rows, previous = [], None
+    for method, other in combinations(results.methods_of(dataset), 2):
+        found = [metric.contrast({method: 1, other: -1}) for metric in metrics.values()]
+        names = [results.method_label(method) * (method != previous), results.method_label(other)]
+        basis = next((contrast.basis for contrast in found if contrast), UNDEFINED)
+        rows.append(Row([*names, *(str(each or UNDEFINED) for each in found), basis]))
+        previous = method
+    columns = [
+        Column("Method", numeric=False),
+        Column("minus", numeric=False),
+        *map(Column, HEADINGS.values()),
+        Column("The interval rests on", numeric=False),
+    ]
+    note = (
+        "Differences on the splits that both methods ran, with 95% intervals. A lower RMSE and a "
+        "higher log score are better. A star marks an interval that excludes 0; it is not adjusted "
+        "for the number of pairs."
+    )
+    title = f"{results.dataset_label(dataset)}: paired differences"
+    if not rows:
+        return Table(title, columns, [], ["This study has only one method."])
+    return Table(title, columns, [Section("", rows)], [note])

@@ -1,0 +1,213 @@
+"""One sweep's scores, table and figure. Each point is compared as if it were a method."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from densreg.io.csv_files import write_csv
+from densreg.pipeline.reporting import markup, paper
+from densreg.pipeline.reporting.comparisons import Contrast, Metric
+from densreg.pipeline.reporting.markup import Column, Row, Section, Table
+from densreg.pipeline.reporting.results import Json, Results, mean, read_json, run_name
+from densreg.pipeline.reporting.scores import JOINT, MEAN, Key, read_scores, require_complete
+from densreg.pipeline.reporting.wording import UNDEFINED, listed, mean_and_sd
+from densreg.pipeline.slug import slug
+from densreg.plots.style import COLOURS, save
+from densreg.plots.sweeps import Mark, Panel, plot_sweep
+
+_SCORES = {  # heading, split, response
+    "rmse": ("Test RMSE", "test", MEAN),
+    "log_score": ("Log score", "test", JOINT),
+    "coverage90": ("90% coverage", "test", MEAN),
+    "alpha": ("Sampled α", "train", JOINT),
+    "n_occupied": ("Components in use", "train", JOINT),
+    "minutes": ("Minutes", "train", JOINT),
+}
+_COMPARED = ("rmse", "log_score")
+
+
+@dataclass(frozen=True)
+class Point:
+    dataset: str
+    method: str
+    values: Json
+    is_main: bool
+    """Whether it has the settings of the main comparison."""
+    key: str
+    """Its name as a method in the sweep's `Results`."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    settings: list[str]
+    points: list[Point]
+    results: Results
+
+    def values(self, point: Point, metric: str) -> list[float]:
+        _, split, response = _SCORES[metric]
+        return self.results.values(point.dataset, split, point.key, metric, response)
+
+    def shown(self, *metrics: str) -> list[str]:
+        return [m for m in metrics if any(self.values(point, m) for point in self.points)]
+
+    def reference(self, point: Point) -> Point:
+        """What a point is compared with: its method at the main settings, or else at the first."""
+        own = [p for p in self.points if (p.dataset, p.method) == (point.dataset, point.method)]
+        return next((p for p in own if p.is_main), own[0])
+
+    def difference(self, point: Point, metric: str) -> Contrast | None:
+        reference = self.reference(point)
+        if point is reference or metric not in _COMPARED:
+            return None
+        weights = {point.key: 1, reference.key: -1}
+        return Metric(self.results, point.dataset, metric).contrast(weights)
+
+    def printed(self, point: Point, metric: str) -> str | None:
+        method = self.results.methods[point.method].get("like") or point.method
+        if metric == "alpha" and point.dataset in paper.ALPHA and self.values(point, metric):
+            return str(paper.ALPHA[point.dataset])
+        return paper.printed(point.dataset, "test", method, metric, MEAN)
+
+
+def load(
+    name: str,
+    points: list[Json],
+    files: dict[str, list[Path]],
+    n_seeds: int,
+    datasets: Json,
+    methods: Json,
+) -> Sweep:
+    """Read the runs, whose `files` come point by point, and within a point seed by seed."""
+    keyed = [Point(**point, key=f"point {number}") for number, point in enumerate(points, start=1)]
+    results = Results({}, [], {}, datasets, methods)
+    owners = [point for point in keyed for _ in range(n_seeds)]
+    for point, scores, details, rows in zip(
+        owners, files["scores"], files["details"], files["rows"], strict=True
+    ):
+        found, record = read_scores([scores]), read_json(details)
+        require_complete(found, {run_name(record): record["responses"]})
+        record["method"] = point.key  # the files may be another run's, and carry its name
+        results.scores.update({key._replace(method=point.key): v for key, v in found.items()})
+        results.runs.append(record)
+        results.rows[run_name(record)] = rows
+    return Sweep(name, list(points[0]["values"]), keyed, results)
+
+
+def table(sweep: Sweep) -> Table:
+    results, metrics = sweep.results, sweep.shown(*_SCORES)
+    columns = [Column(setting, numeric=False) for setting in sweep.settings]
+    for metric in metrics:
+        heading = _SCORES[metric][0]
+        compared = [Column("mean", heading), Column("minus the reference", heading)]
+        columns += compared if metric in _COMPARED else [Column(heading)]
+
+    sections: dict[str, list[Row]] = {}
+    bases = []
+    for point in sweep.points:
+        cells = [_text(value) for value in point.values.values()]
+        for metric in metrics:
+            values, difference = sweep.values(point, metric), sweep.difference(point, metric)
+            cells.append(mean_and_sd(values, metric) if values else UNDEFINED)
+            if metric in _COMPARED:
+                is_reference = values and point is sweep.reference(point)
+                cells.append("reference" if is_reference else str(difference or UNDEFINED))
+                bases += [difference.basis] if difference else []
+        heading = f"{results.dataset_label(point.dataset)}, {results.method_label(point.method)}"
+        if printed := sweep.printed(point, "rmse"):
+            heading += f" (the paper's test RMSE is {printed})"
+        sections.setdefault(heading, []).append(Row(cells))
+
+    notes = [
+        "All points share their splits. Figures are the mean ± sd over them, and differences are "
+        "paired, with 95% intervals; a star marks one that excludes 0. The reference has the "
+        "settings of the main comparison if the sweep includes them, and is otherwise the first.",
+        *[f"The intervals rest on {'; '.join(dict.fromkeys(bases))}."] * bool(bases),
+        "The best of many points flatters itself, as it is picked by the same test rows.",
+    ]
+    title = f"The sweep {sweep.name}, over {listed(sweep.settings)}"
+    return Table(title, columns, [Section(*section) for section in sections.items()], notes)
+
+
+def figure(sweep: Sweep) -> Figure:
+    results, axis = sweep.results, _numeric_setting(sweep)
+    metrics = sweep.shown(*_COMPARED, "alpha")
+    if "alpha" in metrics:
+        metrics.append("n_occupied")
+
+    def panel(dataset: str, metric: str) -> Panel:
+        marks, printed = [], {}
+        for point in sweep.points:
+            values = sweep.values(point, metric)
+            if point.dataset != dataset or not values or not math.isfinite(mean(values)):
+                continue
+            others = ", ".join(f"{k} = {_text(v)}" for k, v in point.values.items() if k != axis)
+            series = results.method_label(point.method) + f", {others}" * bool(axis and others)
+            difference = sweep.difference(point, metric)
+            margin = (
+                difference.estimate.interval()[1] - difference.estimate.value if difference else 0
+            )
+            marks.append(Mark(series, point.values[axis] if axis else others, mean(values), margin))
+            if point.method not in printed and (value := sweep.printed(point, metric)):
+                printed[point.method] = (series, float(value))
+        return Panel(marks, dict(printed.values()))
+
+    studies = [
+        (results.dataset_label(dataset), {_SCORES[m][0]: panel(dataset, m) for m in metrics})
+        for dataset in dict.fromkeys(point.dataset for point in sweep.points)
+    ]
+    return plot_sweep(studies, axis)
+
+
+def _numeric_setting(sweep: Sweep) -> str | None:
+    """The setting along which to draw curves: a numeric one, if the curves then have colours."""
+    methods_and_values = {(p.method, _text(p.values)) for p in sweep.points}
+    levels = {
+        setting: len({point.values[setting] for point in sweep.points})
+        for setting in sweep.settings
+        if all(type(point.values[setting]) in (int, float) for point in sweep.points)
+    }
+    longest = max(levels, key=levels.__getitem__, default=None)
+    if longest is None or len(methods_and_values) > levels[longest] * len(COLOURS):
+        return None
+    return longest
+
+
+def _text(value: object) -> str:
+    """A setting's value as a config file would have it."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def run(
+    *,
+    scores: list[Path],
+    details: list[Path],
+    rows: list[Path],
+    gathered: Path,
+    markdown: Path,
+    latex: Path,
+    html: Path,
+    images: list[Path],
+    name: str,
+    points: list[Json],
+    n_seeds: int,
+    datasets: Json,
+    methods: Json,
+) -> None:
+    files = {"scores": scores, "details": details, "rows": rows}
+    sweep = load(name, points, files, n_seeds, datasets, methods)
+    by_key = {point.key: point for point in sweep.points}
+    lines = (
+        [name, *key._replace(method=point.method), value, *map(_text, point.values.values())]
+        for key, value in sweep.results.scores.items()
+        for point in [by_key[key.method]]
+    )
+    write_csv(gathered, ["sweep", *Key._fields, "value", *sweep.settings], lines)
+    summary = table(sweep)
+    markdown.write_text(markup.markdown(summary), encoding="utf-8")
+    latex.write_text(markup.latex(summary, f"sweep_{slug(name)}"), encoding="utf-8")
+    html.write_text(markup.html(summary), encoding="utf-8")
+    save(figure(sweep), *images)

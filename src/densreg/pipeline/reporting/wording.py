@@ -1,0 +1,40 @@
+"""How numbers and lists are written in tables and sentences."""
+
+import math
+from collections.abc import Sequence
+
+from densreg.pipeline.reporting.results import mean, sd
+
+UNDEFINED = "–"
+
+
+def number(value: float, style: str = ".3f") -> str:
+    if not math.isfinite(value):
+        return {math.inf: "∞", -math.inf: "−∞"}.get(value, "not a number")
+    return format(value, ".1e" if abs(value) >= 1e5 else style).replace("-", "−")
+
+
+def with_interval(value: float, low: float, high: float, style: str = ".3f") -> str:
+    return f"{number(value, style)} ({number(low, style)} to {number(high, style)})"
+
+
+def mean_and_sd(values: Sequence[float], metric: str) -> str:
+    centre = mean(values)
+    if not math.isfinite(centre):
+        return number(centre)
+    if metric == "minutes":  # two significant digits
+        style = f".{max(0, 1 - math.floor(math.log10(max(centre, 1e-4))))}f"
+    elif metric in ("alpha", "n_occupied"):
+        style = ".1f"
+    else:
+        style = ".4f" if len(values) == 1 else ".3f"
+    numbers = [centre] if len(values) == 1 else [centre, sd(values)]
+    return " ± ".join(number(each, style) for each in numbers)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -1,0 +1,94 @@
+"""Scores over a grid of settings: curves along a numeric setting, or else a row for each point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from densreg.plots.panels import legend, wrapped
+from densreg.plots.style import COLOURS, INK, WIDTH, journal
+
+_MARKERS = "osD^v<>P"
+
+
+@dataclass(frozen=True)
+class Mark:
+    series: str
+    place: float | str
+    """A setting's value if the panels have a numeric axis, or else the name of a row."""
+    value: float
+    margin: float
+
+
+@dataclass(frozen=True)
+class Panel:
+    marks: Sequence[Mark]
+    in_paper: dict[str, float]
+    """The printed figure, by series."""
+
+
+@journal()
+def plot_sweep(studies: Sequence[tuple[str, dict[str, Panel]]], setting: str | None) -> Figure:
+    """A row of panels for each titled study, one for each score. `setting` names a numeric axis."""
+    marks = [mark for _, scores in studies for panel in scores.values() for mark in panel.marks]
+    series = list(dict.fromkeys(mark.series for mark in marks))
+    places: list[Any] = list(dict.fromkeys(mark.place for mark in marks))
+    height = 2.0 if setting else 0.8 + len(places) * (0.14 + 0.05 * len(series))
+    figure = Figure(figsize=(WIDTH, len(studies) * height + 0.5))
+    grid = figure.subplots(len(studies), len(studies[0][1]), sharey=not setting, squeeze=False)
+    entries: dict[str, Artist] = {
+        name: Line2D([], [], linestyle="", **_look(i)) for i, name in enumerate(series)
+    }
+    for (title, scores), row in zip(studies, grid, strict=True):
+        row[0].set_title(wrapped(title, 90 // len(row)))
+        for axes, (score, panel) in zip(row, scores.items(), strict=True):
+            for i, name in enumerate(series):
+                own = [mark for mark in panel.marks if mark.series == name]
+                if setting:
+                    _curve(axes, own, i)
+                else:
+                    _dots(axes, own, i, places, 0.6 * ((i + 0.5) / len(series) - 0.5))
+                if name in panel.in_paper:
+                    line = axes.axhline if setting else axes.axvline
+                    line(panel.in_paper[name], color=_look(i)["color"], linestyle="--", lw=0.8)
+                    entries["Printed in the paper"] = Line2D([], [], color=INK, ls="--", lw=0.8)
+            if setting:
+                _numeric_axis(axes, sorted(places))
+                axes.set(xlabel=wrapped(setting, 30), ylabel=score)
+            else:
+                axes.set_yticks(range(len(places)), [wrapped(place, 48) for place in places])
+                axes.set(xlabel=score, ylim=(len(places) - 0.5, -0.5))
+                axes.locator_params(axis="x", nbins=4)
+            axes.grid(axis="y")
+    legend(figure, list(entries.items()))
+    return figure
+
+
+def _look(index: int) -> dict[str, Any]:
+    marker = _MARKERS[(index + index // len(COLOURS)) % len(_MARKERS)]
+    return {"color": COLOURS[index % len(COLOURS)], "marker": marker, "markersize": 3.5}
+
+
+def _curve(axes: Axes, marks: list[Mark], index: int) -> None:
+    if marks:
+        x, y, margin = np.array(sorted((m.place, m.value, m.margin) for m in marks)).T
+        axes.errorbar(x, y, margin, elinewidth=0.7, capsize=2, **_look(index))
+
+
+def _dots(axes: Axes, marks: list[Mark], index: int, places: list[Any], offset: float) -> None:
+    if marks:
+        y, x, margin = np.array([(places.index(m.place), m.value, m.margin) for m in marks]).T
+        axes.errorbar(x, y + offset, xerr=margin, linestyle="", elinewidth=0.7, **_look(index))
+
+
+def _numeric_axis(axes: Axes, values: list[float]) -> None:
+    if values[0] > 0 and values[-1] >= 8 * values[0]:
+        axes.set_xscale("log")
+    ticks = values[:: 1 + len(values) // 8]
+    axes.set_xticks(ticks, [f"{value:g}" for value in ticks])
+    axes.minorticks_off()
