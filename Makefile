@@ -11,17 +11,20 @@ LIBRARY := density distributions estimators evaluation io mdp priorcheck
 # Many containers set this, and each of the workflow's jobs would then compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce quick replicates test test-fast test-slurm
+.PHONY: reproduce quick replicates sweeps readings test test-fast test-slurm
 .PHONY: benchmark benchmark-speed benchmark-accuracy lint venv lock
 
 reproduce: venv  ## every table and figure of the paper, at its full settings
 	$(SNAKEMAKE)
 
-quick: venv  ## every rule at small sizes, into results/quick/
+quick: venv  ## the workflow at small sizes, into results/quick/
 	$(SNAKEMAKE) --configfile workflow/quick.yaml
 
-replicates: venv  ## the full run on three splits
+replicates: venv  ## every method on at least three splits
 	$(SNAKEMAKE) --configfile workflow/replicates.yaml
+
+sweeps readings: venv  ## the tables and figures of workflow/sweeps.yaml, or of readings.yaml
+	$(SNAKEMAKE) sweeps --configfile workflow/$@.yaml
 
 test: venv
 	$(PYTEST)
