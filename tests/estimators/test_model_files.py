@@ -42,6 +42,7 @@ def test_an_adjusted_model_is_saved_with_its_estimator(frozen, tmp_path):
     assert_same_predictions(loaded.fit(X, Y), model, X, 1e-14)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_every_parameter_survives_cloning_and_saving(tmp_path):
     prior = Prior(
         a_tau=4,

@@ -237,7 +237,13 @@ def _wide_size(k: int, n_rows: int) -> int:
 
 
 def _widened(nearest: Floats, wide: Floats, stretches: Floats | float) -> Floats:
-    return nearest.mean(axis=1)[:, None] + stretches * (wide - wide.mean(axis=1)[:, None])
+    """The wide sample, moved to the nearest particles' mean.
+
+    Their own spread is more local but noisier, so it takes about the geometric mean of the two.
+    """
+    ratio = nearest.var(axis=1) / np.maximum(wide.var(axis=1), 1e-300)
+    factors = stretches * (ratio + 0.01) ** 0.25
+    return nearest.mean(axis=1)[:, None] + factors[:, None] * (wide - wide.mean(axis=1)[:, None])
 
 
 def _stretches(nearest: Floats, wide: Floats, Y: Floats) -> Floats:

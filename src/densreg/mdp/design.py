@@ -24,12 +24,12 @@ class Design:
     encoding: PlainEncoding | None = None
     """None if the inputs are numbers without gaps."""
 
-    def numbers(self, X: Floats) -> Floats:
-        return self.encoding.transform(X) if self.encoding else X
+    def scaled(self, X: Floats) -> Floats:
+        return self.inputs.transform(self.encoding.transform(X) if self.encoding else X)
 
     def vectors(self, X: Floats) -> Floats:
         """e = (1, the basis terms) for each row, (n, D)."""
-        terms = self.inputs.transform(self.numbers(X))
+        terms = self.scaled(X)
         if self.basis is not None:
             raw: Table = self.basis.transform(terms)
             terms = raw.toarray() if issparse(raw) else np.asarray(raw)

@@ -35,7 +35,8 @@ class PlainEncoding:
     @classmethod
     def learn(cls, X: pd.DataFrame) -> Self:
         kinds = [kind_of(cells) for _, cells in X.items()]
-        medians, flagged, levels = np.zeros(len(kinds)), [], [np.empty(0)] * len(kinds)
+        medians, flagged = np.zeros(len(kinds)), []
+        levels: list[Floats] = [np.empty(0)] * len(kinds)
         for k, (kind, (_, cells)) in enumerate(zip(kinds, X.items(), strict=True)):
             if kind == CATEGORY:
                 counts = cells.astype(object).value_counts().sort_index()

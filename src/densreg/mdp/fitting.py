@@ -31,8 +31,8 @@ from densreg.mdp.starts import first_assignments
 
 CHUNK_ROWS = 4096
 """VSUGS builds the basis vectors of this many rows at a time, so its memory does not grow."""
-TRIAL_SHARE = 0.2
-"""Every start runs for this share of the iterations, and only the best one goes on."""
+TRIAL_ITERATIONS = 20
+"""Every start runs for this many iterations, and only the best one goes on."""
 LARGEST_TERM = 1e7
 """Past this, eᵀPe is so much larger than the noise that an update is mostly rounding."""
 TOO_LARGE = (
@@ -156,7 +156,7 @@ def _ascend(
 
     def trial(q: Floats) -> tuple[list[float], batch.Iterate, Iterator[batch.Iterate]]:
         iterates, bounds = batch.iterate(prior, truncation, E, Y, q), []
-        for last in islice(iterates, int(np.ceil(TRIAL_SHARE * settings.max_iter))):
+        for last in islice(iterates, min(TRIAL_ITERATIONS, settings.max_iter)):
             bounds.append(last.lower_bound)
         return bounds, last, iterates
 

@@ -16,6 +16,7 @@ from densreg.estimators.findings import Findings, Range
 from densreg.estimators.validation import Columns
 from densreg.io.model_file import PathLike
 from densreg.io.records import stored
+from densreg.mdp.design import Design
 from densreg.mdp.fitting import Diagnostics, MDPFit, continue_fit, fit_rows, prepare
 from densreg.mdp.inference.chain import Draws
 from densreg.mdp.inference.predictive import sampled_predictive, variational_predictive
@@ -90,7 +91,8 @@ class MDPState:
         return mixture.rescaled(scaler.centre, scaler.scale, self.columns.responses)
 
     def coordinates(self, X: Floats) -> Floats:
-        return self.current.design.numbers(X)
+        given = self.settings.basis
+        return given.scaled(X) if isinstance(given, Design) else X
 
     def describe(self) -> Description:
         inputs, encoding = self.columns.inputs, self.settings.encoding

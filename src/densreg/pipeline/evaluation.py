@@ -90,7 +90,7 @@ class Scored:
             rows["error_truth"] = prediction - truth.mean()
         if truth is not None and "log_score" in rows:
             rows["kl"] = truth.logpdf(split.Y_test) - rows["log_score"]
-        details = {
+        details: dict[str, Any] = {
             "dataset": split.dataset,
             "method": method,
             "seed": split.seed,
