@@ -6,7 +6,8 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-ROOT = Path(workflow.basedir)
+# Not `workflow.basedir`, which is another Snakefile's folder when that loads this as a module.
+ROOT = Path(str(workflow.current_basedir)).absolute()
 
 
 configfile: ROOT / "config.yaml"
@@ -18,11 +19,11 @@ include: "workflow/rules/fits.smk"
 include: "workflow/rules/bioassay.smk"
 include: "workflow/rules/provenance.smk"
 include: "workflow/rules/reporting.smk"
-include: "workflow/rules/leftovers.smk"
+include: "workflow/rules/execution.smk"
 
 
+# The default target, unless a Snakefile that loads this one has a rule before it.
 rule all:
-    default_target: True
     input:
         BIOASSAY_OUTPUTS,
         REPORTING_OUTPUTS,

@@ -45,7 +45,7 @@ def test_a_conda_job_sees_the_package_but_not_its_neighbours(tmp_path, monkeypat
     monkeypatch.setenv("PYTHONPATH", str(site))
 
     for _ in range(2):  # every cluster job parses the Snakefile again
-        command = jobs.shell_prefix(resolved(), conda=True) + 'printf %s "$PYTHONPATH"'
+        command = jobs.environment(resolved(), conda=True) + 'printf %s "$PYTHONPATH"'
         folder = Path(subprocess.check_output(["bash", "-c", command], text=True))
         assert {path.name: path.resolve() for path in folder.iterdir()} == {
             "densreg": site / "densreg"

@@ -47,7 +47,7 @@ def run_chain(number, **params):
         chain=number,
         params=PARAMS | params,
         prior={},
-        checkpoint=f"chain{number}/code.checkpoint",
+        checkpoint="code.checkpoint",
     )
     return model
 

@@ -50,7 +50,7 @@ def test_files_are_found_in_the_data_folder_and_in_the_mirror(monkeypatch):
 def test_require_data_stops_the_run_but_not_a_cluster_job():
     with pytest.raises(ConfigError, match=r"ENB2012_data\.xlsx is missing"):
         Plan(resolved(require_data=True))
-    assert Plan(resolved(require_data=True), main_process=False).runs
+    assert Plan(resolved(require_data=True), missing={}).runs
 
 
 def test_a_study_runs_if_any_address_answers_and_only_the_online_main_process_asks(monkeypatch):
@@ -61,7 +61,8 @@ def test_a_study_runs_if_any_address_answers_and_only_the_online_main_process_as
             for file in FILES
         }
         assert "energy" not in Plan(resolved(downloads=downloads, offline=True)).datasets
-        assert "energy" not in Plan(resolved(downloads=downloads), main_process=False).datasets
+        told = {FILES[0]: ["no answer"]}
+        assert "energy" not in Plan(resolved(downloads=downloads), missing=told).datasets
         assert asked == []
         plan = Plan(resolved(downloads=downloads))
     assert list(plan.datasets) == ["energy", "simulated", "simulated_full"]
@@ -86,7 +87,7 @@ def test_a_fit_is_given_only_the_settings_that_its_method_uses(change, refitted)
     def settings(**overrides):
         study = Plan(resolved(**overrides)).study("simulated")
         fits = {method: study.fit_settings("fit", method) for method in ("stick", "polya", "vsugs")}
-        return fits | {"gibbs": study.chain_settings("seed0", "gibbs", 1)}
+        return fits | {"gibbs": study.chain_settings("gibbs", 1)}
 
     before, after = settings(), settings(**change)
     assert refitted == {m for m in before if json.dumps(before[m]) != json.dumps(after[m])}

@@ -1,7 +1,5 @@
 # The search for a weakly informative prior for the bioassay, its figures, and checks of it.
 
-from densreg.pipeline.planning.config import pick
-
 BIOASSAY = CONFIG["bioassay"]
 BIOASSAY_OUTPUTS = []
 
@@ -210,7 +208,8 @@ if BIOASSAY:
                 rules.bioassay_map_exact.output.scores,
             ],
             repeats=expand(
-                rules.bioassay_accuracy.output, repeat=range(BIOASSAY["accuracy"]["n_repeats"])
+                f"{RESULTS}/bioassay/pieces/accuracy/{{repeat}}.csv",
+                repeat=range(BIOASSAY["accuracy"]["n_repeats"]),
             ),
             bandwidth=rules.bioassay_bandwidth.output.scores,
             exact_details=rules.bioassay_map_exact.output.details,

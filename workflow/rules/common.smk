@@ -3,36 +3,53 @@
 import atexit
 import sys
 
+from snakemake.common.configfile import load_configfile
 from snakemake.settings.types import DeploymentMethod
 
 if (ROOT / "src" / "densreg").is_dir():  # a checkout runs its own sources
     sys.path.insert(0, str(ROOT / "src"))
 
 from densreg.pipeline.plan import Plan
-from densreg.pipeline.planning.config import ConfigError, resolve
-from densreg.pipeline.planning.jobs import job, one_of, shell_prefix
+from densreg.pipeline.planning.config import ConfigError, pick, resolve
+from densreg.pipeline.planning.jobs import COMMAND as JOB, Jobs, one_of
 from densreg.pipeline.planning.resources import (
     Cost,
-    allotted_cores,
     fit_cost,
     needs,
     scaled,
     study_cost,
 )
+from densreg.pipeline.planning.submission import Submission
+
+SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.yaml"
+IS_MODULE = not workflow.modifier.is_main_snakefile()
+SUBMISSION_VARIABLE = f"DENSREG_SUBMISSION_{__name__}" if IS_MODULE else "DENSREG_SUBMISSION"
+
+
+def own_settings():
+    """`config`, without the keys of another Snakefile that shares its config or its options."""
+    parent = workflow.modifier.parent_modifier
+    if IS_MODULE and (not workflow.modifier.skip_configfile or config is parent.globals["config"]):
+        return pick(config, *load_configfile(SCHEMA)["properties"])
+    return config
+
 
 # Rules read CONFIG, never `config`: it is checked, and `null` has removed its entries.
 try:
-    CONFIG = resolve(config, ROOT / "config.yaml", ROOT / "workflow/schemas/config.schema.yaml")
-    PLAN = Plan(CONFIG, main_process=workflow.is_main_process)
+    if workflow.is_main_process:
+        CONFIG = resolve(own_settings(), ROOT / "config.yaml", SCHEMA)
+        PLAN = Plan(CONFIG)
+        SUBMISSION = Submission.of(CONFIG, PLAN.missing)
+    else:
+        SUBMISSION = Submission.receive(SUBMISSION_VARIABLE)
+        CONFIG = SUBMISSION.config
+        PLAN = Plan(CONFIG, missing=SUBMISSION.missing)
 except ConfigError as error:
     sys.exit(f"Error: {error}")
 
 # Snakemake's own hooks stay silent on a dry run, and when there is nothing to do.
 if workflow.is_main_process and PLAN.skipped:
     atexit.register(print, PLAN.skip_notice(), file=sys.stderr)
-
-if workflow.remote_exec and allotted_cores():
-    workflow.register_resource("_cores", allotted_cores())
 
 RESULTS = CONFIG["results_dir"]
 LOGS = f"{RESULTS}/logs"
@@ -42,17 +59,11 @@ RUN = "studies/{dataset}/{split}/{method}"
 ENVIRONMENT = str(ROOT / "envs" / "densreg.yaml")
 
 USE_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-PREFIX = shell_prefix(CONFIG, conda=USE_CONDA)
-shell.prefix("{PREFIX}")
+JOBS = Jobs(SUBMISSION, conda=USE_CONDA)
 
-# A rule fills this in with `params: **job(STEP, SETTINGS)`, and names all of its files.
+# A rule has `shell: JOB` and `params: **job(STEP, SETTINGS)`, and names the step's files.
 # Its `resources: **needs(Cost(mb=..., seconds=...))` come from the last line of its log.
-# A job that fails shows the end of its log.
-JOB = (
-    '"$DENSREG_PYTHON" -m densreg.pipeline {params.step:q} --threads {threads}'
-    " --inputs {params.inputs:q} --outputs {params.outputs:q} --settings {params.settings:q}"
-    " >{log:q} 2>&1 || {{ tail -n 5 {log:q} >&2; exit 1; }}"
-)
+job = JOBS.params
 
 
 wildcard_constraints:

@@ -1,14 +1,18 @@
 # From a published file, a user's table or a simulation to a standardised split and its basis.
 
 
+# A file that is already there is no rule's output, so Snakemake never deletes it.
+ABSENT = [file for file in CONFIG["downloads"] if not Path(CONFIG["data_dir"], file).is_file()]
+
+
+# The data is `local`: the plan looks for it on this disk, wherever the results are stored.
 rule download:
     output:
-        # `update` keeps Snakemake from deleting a file that may be hard to get again.
-        data=update(f"{CONFIG['data_dir']}/{{file}}"),
+        data=local(f"{CONFIG['data_dir']}/{{file}}"),
     log:
         f"{LOGS}/download/{{file}}.log",
     wildcard_constraints:
-        file=one_of(CONFIG["downloads"]),
+        file=one_of(ABSENT),
     localrule: True  # compute nodes often have no network
     conda:
         ENVIRONMENT
@@ -23,7 +27,7 @@ rule download:
 
 rule split:
     input:
-        files=lambda w: PLAN.study(w.dataset).files,
+        files=lambda w: [local(path) for path in PLAN.study(w.dataset).files],
     output:
         split=f"{RESULTS}/{SPLIT}/split.npz",
     log:

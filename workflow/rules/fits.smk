@@ -76,7 +76,7 @@ rule sample_chain:
     params:
         **job(
             "sample_chain",
-            lambda w: PLAN.study(w.dataset).chain_settings(w.split, w.method, int(w.chain)),
+            lambda w: PLAN.study(w.dataset).chain_settings(w.method, int(w.chain)),
         ),
     shell:
         JOB
@@ -170,6 +170,13 @@ rule fit_densreg:
 
 rule join_folds:
     input:
+        # The step finds these beside `folds`, and remote storage fetches only what is declared.
+        lambda w: [
+            path
+            for split in PLAN.study(w.dataset).splits(int(w.seed))
+            for name, path in scored(RUN.format(split=split, **w)).items()
+            if name != "details"
+        ],
         folds=lambda w: PLAN.study(w.dataset).fold_files(int(w.seed), w.method),
     output:
         **scored("studies/{dataset}/seed{seed}/{method}"),

@@ -1,12 +1,27 @@
 # The record of what the results came from.
 
+SWEPT_SCORES = [
+    f"{point.folder}/scores.csv" for sweep in PLAN.sweeps.values() for point in sweep.points
+]
+SWEPT_SPLITS = [
+    study.split_file(split)
+    for sweep in PLAN.sweeps.values()
+    for study in sweep.studies
+    for seed in sweep.seeds
+    for split in study.splits(seed)
+]
+
 
 rule provenance:
     input:
-        data=PLAN.data_files,
-        splits=PLAN.split_files,
+        data=[local(path) for path in PLAN.data_files],
+        splits=list(dict.fromkeys(PLAN.split_files + SWEPT_SPLITS)),
         # Waiting for the results makes the record follow whichever run last changed one.
-        results=[*PLAN.score_files, *PLAN.alpha_files, *BIOASSAY_OUTPUTS],
+        results=[
+            *dict.fromkeys(PLAN.score_files + SWEPT_SCORES),
+            *PLAN.alpha_files,
+            *BIOASSAY_OUTPUTS,
+        ],
     output:
         record=f"{RESULTS}/provenance.json",
     log:

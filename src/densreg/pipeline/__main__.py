@@ -3,7 +3,8 @@
 A step is a module of this package with a function `run`. Its keyword arguments are the job's
 named inputs, named outputs and settings. An argument annotated `list[Path]` or
 `dict[str, Path]` collects several files, the latter from `NAME.KEY=PATH`. Outputs are written
-under temporary names and renamed once the step has returned.
+under temporary names and renamed once the step has returned. `@FILE` stands for the arguments
+in that file, one on each line.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from typing import Any, get_type_hints
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from densreg.io.atomic import replacing
+from densreg.pipeline.checksums import mismatch
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -55,6 +57,13 @@ def _named_path(text: str) -> tuple[str, Path]:
     return name, Path(path)
 
 
+def _check_unchanged(checksums: Iterable[tuple[str, Path]]) -> None:
+    """Snakemake would record this job as made from the tables that the run started with."""
+    for sha256, path in checksums:
+        if mismatch(path, sha256):
+            sys.exit(f"Error: {path} was edited after this run started. Start the run again.")
+
+
 def _usage(seconds: float) -> str:
     """The last line of a job's log, from which its rule's resources are set."""
     unit = 1 if sys.platform == "darwin" else 1024
@@ -65,10 +74,11 @@ def _usage(seconds: float) -> str:
 
 def main() -> None:
     start = perf_counter()
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, fromfile_prefix_chars="@")
     parser.add_argument("step")
     parser.add_argument("--inputs", nargs="*", type=_named_path, default=[])
     parser.add_argument("--outputs", nargs="*", type=_named_path, default=[])
+    parser.add_argument("--checksums", nargs="*", type=_named_path, default=[], help="SHA256=PATH")
     parser.add_argument("--settings", type=json.loads, default={})
     parser.add_argument("--threads", type=int, default=1)
     job = parser.parse_args()
@@ -81,6 +91,7 @@ def main() -> None:
     with ExitStack() as stack:
         outputs = [(name, stack.enter_context(replacing(path))) for name, path in job.outputs]
         run(**_arguments(run, job.inputs + outputs), **job.settings)
+        _check_unchanged(job.checksums)
     print(f"{job.step}: {_usage(perf_counter() - start)}")
 
 

@@ -29,21 +29,21 @@ class Run(NamedTuple):
 class Plan:
     """The plan for a resolved config.
 
-    A cluster job parses the Snakefile again, with `main_process=False`. It asks no server,
-    imports no estimator, and does not mind a file that is yet to be downloaded for another job.
+    A cluster job parses the Snakefile again, and is told which files the main process found
+    `missing`. It asks no server, and imports no estimator.
     """
 
-    def __init__(self, config: Config, *, main_process: bool = True) -> None:
+    def __init__(self, config: Config, *, missing: dict[str, list[str]] | None = None) -> None:
         self._config = config
         self._methods = read_methods(config)
         studies = {name: Study(name, config) for name in config["datasets"]}
         sweeps = {name: Sweep(name, config, self._methods, studies) for name in config["sweeps"]}
-        if main_process:
+        if missing is None:
             self._check_estimators(sweeps.values())
         swept = {study for sweep in sweeps.values() if sweep.methods for study in sweep.studies}
         wanted = [study for study in studies.values() if study.methods or study in swept]
         files = {file for study in wanted for file in study.downloads}
-        missing = unavailable(files, config, probe=main_process)
+        self.missing = missing = unavailable(files, config) if missing is None else missing
 
         self.seeds: list[int] = config["seeds"]
         self.studies = [study for study in wanted if missing.keys().isdisjoint(study.downloads)]
@@ -59,7 +59,7 @@ class Plan:
             for file in study.downloads
             if file in missing
         ]
-        if self.skipped and config["require_data"] and main_process:
+        if self.skipped and config["require_data"]:
             raise ConfigError(f"require_data is true, but data is missing.\n{self._remedies()}")
 
         self._by_slug = {study.slug: study for study in self.studies}

@@ -22,6 +22,7 @@ PACKAGES = (
     "pandas",
     "scikit-learn",
     "lightgbm",
+    "arviz-stats",
     "matplotlib",
     "snakemake",
 )
@@ -100,6 +101,7 @@ def _describe(path: Path) -> dict[str, Any]:
     return {
         "dataset": split.dataset,
         "seed": split.seed,
+        "fold": split.fold or None,
         "simulated": bool(split.truth),
         "n_train": len(split.train_rows),
         "n_test": len(split.test_rows),

@@ -21,14 +21,15 @@ def run(
 ) -> None:
     """The checkpoint is no output of the rule, as Snakemake would delete it when the job fails.
 
-    It outlives the job, which could be killed before its output is safe. `pool_chains` removes it.
+    It lies beside `model` and outlives the job, which could be killed before its output is safe.
+    `pool_chains` removes it.
     """
-    study = Split.load(split)
+    study, saved = Split.load(split), model.with_name(checkpoint)
     seed = chain_seed(study.job_seed("fit", "gibbs"), chain)
     sampler = new_model("gibbs", study, basis, seed, prior, **params)
-    (X, Y), interrupted = study.own_rows(study.train_rows), Path(checkpoint).exists()
+    (X, Y), interrupted = study.own_rows(study.train_rows), saved.exists()
     with measuring() as measurement:
-        sampler.fit(X, Y, checkpoint=checkpoint, keep_checkpoint=True)
+        sampler.fit(X, Y, checkpoint=saved, keep_checkpoint=True)
     if interrupted:
         measurement.warnings.append(
             "An earlier attempt left a checkpoint, so the time may cover only part of the fit."

@@ -18,11 +18,11 @@ def is_offline(config: Config) -> bool:
     return config["offline"] or os.environ.get("DENSREG_OFFLINE", "") not in ("", "0")
 
 
-def unavailable(files: Iterable[str], config: Config, *, probe: bool) -> dict[str, list[str]]:
+def unavailable(files: Iterable[str], config: Config) -> dict[str, list[str]]:
     """Find the files that no folder holds and no address offers, each with the reasons."""
     folders = [folder for folder in (Path(config["data_dir"]), mirror_folder(config)) if folder]
     absent = {file for file in files if not any((folder / file).is_file() for folder in folders)}
-    if is_offline(config) or not probe:
+    if is_offline(config):
         return {file: ["offline mode forbids a download"] for file in absent}
     addresses = {file: config["downloads"][file]["addresses"] for file in absent}
     with ThreadPoolExecutor(sum(map(len, addresses.values())) or 1) as pool:

@@ -12,29 +12,61 @@ from pathlib import Path
 from typing import Any
 
 from densreg.pipeline.planning.availability import is_offline, mirror_folder
-from densreg.pipeline.planning.code import PACKAGE, code_hash
+from densreg.pipeline.planning.code import PACKAGE
 from densreg.pipeline.planning.config import Config
+from densreg.pipeline.planning.submission import Submission
 
 Settings = Mapping[str, Any]
 
+# A job's files and settings grow with the number of runs, and the system limits a program's
+# arguments. So they go through a pipe, from `printf`, which is part of the shell.
+# A job that fails shows the end of its log.
+COMMAND = (
+    "{params.environment} printf '%s\\n' {params.files:q} --settings {params.settings:q}"
+    ' | "$DENSREG_PYTHON" -m densreg.pipeline {params.step:q} --threads {threads} @/dev/stdin'
+    " >{log:q} 2>&1 || {{ tail -n 5 {log:q} >&2; exit 1; }}"
+)
 
-def job(step: str, settings: Settings | Callable[[Any], Settings] | None = None) -> dict[str, Any]:
-    """A rule's `params`, given its step and its settings, or a function from wildcards to them.
 
-    A change of `code` or `settings` reruns the job. Snakemake tracks no param whose function
-    takes `input` or `output`, so the lists of files stand apart from those two.
-    """
+class Jobs:
+    """Makes the `params` with which each rule fills in COMMAND."""
 
-    def resolved(wildcards: Any) -> Settings:
-        return settings(wildcards) if callable(settings) else settings or {}
+    def __init__(self, submission: Submission, *, conda: bool) -> None:
+        self.steps: set[str] = set()
+        self._submission = submission
+        self._environment = environment(submission.config, conda=conda)
 
-    return {
-        "step": step,
-        "code": lambda wildcards: code_hash(step, resolved(wildcards).get("estimator")),
-        "settings": lambda wildcards: json.dumps(resolved(wildcards), default=str),
-        "inputs": lambda wildcards, input: named_paths(input),
-        "outputs": lambda wildcards, output: named_paths(output),
-    }
+    def params(
+        self, step: str, settings: Settings | Callable[[Any], Settings] | None = None
+    ) -> dict[str, Any]:
+        """A rule's `params`, given its step and its settings, or a function from wildcards to them.
+
+        A change of `code` or `settings` reruns the job. Snakemake tracks no param whose function
+        takes `input` or `output`, which is how `files` and `environment` stay out of that.
+        """
+        self.steps.add(step)
+
+        def resolved(wildcards: Any) -> Settings:
+            return settings(wildcards) if callable(settings) else settings or {}
+
+        def code(wildcards: Any) -> str:
+            return self._submission.code_of(step, resolved(wildcards).get("estimator"))
+
+        return {
+            "step": step,
+            "code": code,
+            "settings": lambda wildcards: json.dumps(resolved(wildcards), default=str),
+            "files": lambda wildcards, input, output: self._files(input, output),
+            "environment": lambda wildcards, input: self._environment,
+        }
+
+    def _files(self, inputs: Any, outputs: Any) -> list[str]:
+        tables = self._submission.tables
+        return [
+            *("--inputs", *named_paths(inputs)),
+            *("--outputs", *named_paths(outputs)),
+            *("--checksums", *(f"{tables[path]}={path}" for path in inputs if path in tables)),
+        ]
 
 
 def named_paths(files: Mapping[str, Any]) -> list[str]:
@@ -51,8 +83,8 @@ def one_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def shell_prefix(config: Config, *, conda: bool) -> str:
-    """What every job's shell runs first. None of it affects a result, so none of it is a param."""
+def environment(config: Config, *, conda: bool) -> str:
+    """What every job's shell runs first. None of it affects a result."""
     variables = {
         "DENSREG_PYTHON": "python" if conda else sys.executable,
         "DENSREG_DATA": str(mirror_folder(config) or ""),

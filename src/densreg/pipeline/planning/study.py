@@ -156,12 +156,11 @@ class Study:
         """For the steps `fit` and `fit_estimator`."""
         return {"method": self._method(step, name), **self._recipes[step, name].settings}
 
-    def chain_settings(self, split: str, name: str, chain: int) -> Config:
+    def chain_settings(self, name: str, chain: int) -> Config:
         # The checkpoint is named for the code, so that an edited sampler starts afresh.
-        folder = f"{self.folder}/{split}/{name}/chain{chain}"
         return {
             "chain": chain,
-            "checkpoint": f"{folder}/{code_hash('sample_chain')}.checkpoint",
+            "checkpoint": f"{code_hash('sample_chain')}.checkpoint",
             **self._recipes["sample_chain", name].settings,
         }
 

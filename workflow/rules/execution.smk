@@ -1,0 +1,26 @@
+# Where the jobs of the rules above run, what they are sent, and what is cleared up after them.
+
+from densreg.pipeline.planning.jobs import remove_partial_files
+from densreg.pipeline.planning.resources import allotted_cores
+
+# These only read scores and take seconds, which is less than a wait in a cluster's queue.
+LIGHT_STEPS = ("reporting.", "join_folds", "bioassay.gather", "bioassay.figure")
+for defined in workflow.rules:
+    if defined.shellcmd == JOB and defined.params.step.startswith(LIGHT_STEPS):
+        workflow.localrules(defined.name)
+
+if workflow.is_main_process:
+    SUBMISSION.send(SUBMISSION_VARIABLE, JOBS.steps)
+    workflow.register_envvars(SUBMISSION_VARIABLE)
+    if not IS_MODULE:
+        # Jobs now need neither. Snakemake would hand them --config through a shell, badly quoted.
+        workflow.config_settings.configfiles = []
+        workflow.config_settings.config_args = []
+
+if workflow.remote_exec and allotted_cores():
+    workflow.register_resource("_cores", allotted_cores())
+
+
+# A job that was killed leaves temporary files. They go once its outputs have been made.
+onsuccess:
+    remove_partial_files(path for planned in workflow.dag.jobs for path in planned.output)
