@@ -6,7 +6,7 @@ sweeps:
   width:
     datasets: &datasets [energy, sarcos]
     methods: [polya, vsugs]
-    vary: {width: [0.05, 0.25, 1, 5, 20]}
+    vary: {width: [0.25, 1, 2, 4, 6]}
 
   # The prior is not scale-free, and the paper does not say that it standardises the responses.
   standardize:
