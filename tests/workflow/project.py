@@ -52,7 +52,7 @@ def tiny_config():
     defaults = resolved()
     tiny = {
         "model": {"n_basis": 5, "n_components": 2, "warm_up": 20, "max_iter": 3}
-        | {"n_sweeps": 600, "burn_in": 100},
+        | {"n_sweeps": 600, "burn_in": 100, "n_chains": 2},
         "alpha_run": {"n_sweeps": 20, "burn_in": 10},
         "datasets": dict.fromkeys(defaults["datasets"])
         | {

@@ -6,8 +6,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 RUNS = "studies/mine/seed0"
+OUTPUTS = ["details.json", "model.densreg", "predictions.csv", "rows.npz", "scores.csv"]
 
-# With details.json already in place, cut scores.csv short and kill Snakemake with all its jobs.
+# With the other outputs already in place, cut scores.csv short and kill Snakemake with all its jobs.
 KILL_ALL_IN_MID_WRITE = """
 def hook(event, arguments):
     if event == "os.rename" and str(arguments[1]).endswith("scores.csv"):
@@ -62,30 +63,32 @@ def test_a_run_killed_in_mid_write_leaves_nothing_that_passes_for_finished(
     shutil.rmtree(run)
     project.snakemake(f"results/{scores}", succeeds=False, **inside_jobs(KILL_ALL_IN_MID_WRITE))
     assert [path.stat().st_size for path in run.glob(".partial-*scores.csv")] == [100]
-    assert [name for name in names(run) if not name.startswith(".")] == ["details.json"]
+    assert [name for name in names(run) if not name.startswith(".")] == OUTPUTS[:-1]
 
     project.snakemake("--unlock")
     project.snakemake(f"results/{scores}")
-    assert names(run) == ["details.json", "model.densreg", "scores.csv"]
+    assert names(run) == OUTPUTS
     assert_frame_equal(project.scores(scores), finished.scores(scores), check_exact=True)
 
 
 def test_a_killed_gibbs_job_resumes_and_gives_the_same_draws(finished, project, inside_jobs):
     run, scores = project.folder / "results" / RUNS / "gibbs", f"{RUNS}/gibbs/scores.csv"
-    shutil.rmtree(run)
+    chain = run / "chain1"
+    shutil.rmtree(chain)
+    (run / "scores.csv").unlink()
     kill = inside_jobs(KILL_AFTER_CHECKPOINTS)
     project.snakemake(f"results/{scores}", "--retries", "0", succeeds=False, **kill)
-    assert [path.suffix for path in run.iterdir()] == [".checkpoint"] * 2  # one whole, one not
-    (run / "of-older-code.checkpoint").touch()
+    assert [path.suffix for path in chain.iterdir()] == [".checkpoint"] * 2  # one whole, one not
+    (chain / "of-older-code.checkpoint").touch()
 
     project.snakemake(f"results/{scores}", **inside_jobs(LOG_SWEEPS))
-    log = project.read(f"logs/{RUNS}/gibbs.log")
+    log = project.read(f"logs/{RUNS}/gibbs/chain1.log")
     assert "From sweep" in log
     assert "From sweep 0" not in log
-    assert names(run) == ["details.json", "model.densreg", "scores.csv"]
+    assert names(chain) == ["model.densreg"]
     resumed, unbroken = (p.read_json(f"{RUNS}/gibbs/details.json") for p in (project, finished))
     assert resumed["trace"] == unbroken["trace"]
-    assert "the time may cover only part" in resumed["warnings"][-1]
+    assert "the time may cover only part" in " ".join(resumed["warnings"])
     assert_frame_equal(project.scores(scores), finished.scores(scores), check_exact=True)
 
 

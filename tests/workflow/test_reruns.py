@@ -8,8 +8,10 @@ from densreg.pipeline.planning.config import PAPER_METHODS
 from tests.workflow.project import ODD_TABLE, odd_jobs
 
 REPORT = {"provenance", "report"}
-DISPLAYS = REPORT | {"tables", "figure"}
+DISPLAYS = REPORT | {"tables", "claims", "figures"}
 SUMMARIES = DISPLAYS | {"metrics"}
+CHAINS = "gibbs/chain1", "gibbs/chain2"
+FITS = (*PAPER_METHODS, *CHAINS)
 
 
 def mine(*steps, seed=0):
@@ -28,14 +30,15 @@ def test_a_finished_run_has_nothing_to_do_even_after_cosmetic_edits(project):
     ("changes", "jobs"),
     [
         ({"methods": {"vsugs": {"label": "Online"}}}, DISPLAYS),
-        ({"model": {"n_sweeps": 500}}, mine("gibbs") | SUMMARIES),
-        ({"model": {"n_basis": 6}}, mine("basis", *PAPER_METHODS) | {"mine/alpha"} | SUMMARIES),
+        ({"model": {"n_sweeps": 500}}, mine("gibbs", *CHAINS) | SUMMARIES),
+        ({"model": {"n_chains": 3}}, mine("gibbs", "gibbs/chain3") | SUMMARIES),
+        ({"model": {"n_basis": 6}}, mine("basis", *FITS) | {"mine/alpha"} | SUMMARIES),
         (
             {"seeds": [0, 1]},
-            mine("split", "basis", "forest", *PAPER_METHODS, seed=1) | odd_jobs(1) | SUMMARIES,
+            mine("split", "basis", "forest", *FITS, seed=1) | odd_jobs(1) | SUMMARIES,
         ),
     ],
-    ids=["label", "n_sweeps", "n_basis", "seeds"],
+    ids=["label", "n_sweeps", "n_chains", "n_basis", "seeds"],
 )
 def test_a_changed_setting_reruns_only_what_uses_it(project, changes, jobs):
     project.configure(**changes)
@@ -51,10 +54,10 @@ def test_a_changed_table_reruns_only_its_dataset_even_if_its_date_is_old(project
 @pytest.mark.parametrize(
     ("module", "jobs"),
     [
-        ("src/densreg/priorcheck/bioassay.py", {"bioassay"} | REPORT),
+        ("src/densreg/priorcheck/bioassay.py", {"bioassay", "claims"} | REPORT),
         (
             "src/densreg/mdp/inference/conjugate.py",
-            mine(*PAPER_METHODS) | {"mine/alpha", "bioassay"} | SUMMARIES,
+            mine(*FITS) | {"mine/alpha", "bioassay"} | SUMMARIES,
         ),
         ("own.py", {job for job in odd_jobs() if not job.endswith("/split")} | SUMMARIES),
     ],

@@ -1,5 +1,6 @@
 import re
 
+from densreg.pipeline.plan import Plan
 from tests.pipeline.support import resolved
 from tests.workflow.project import Project, documented_configs
 
@@ -23,5 +24,7 @@ def test_the_report_lists_the_settings_that_depart_from_the_papers(finished):
     assert "bioassay.gamma" not in [key for key, _, _ in rows]
 
 
-def test_the_manuals_change_of_settings_is_valid():
+def test_the_manuals_changes_of_settings_are_valid():
+    for config in documented_configs()[:-1]:  # the last is the tiny run's
+        assert Plan(resolved(**config, offline=True)).runs
     assert "simulated_full" not in resolved(**documented_configs()[0])["datasets"]
