@@ -121,7 +121,7 @@ def test_one_split_borrows_the_noise_of_the_methods_that_have_several(as_printed
     noisy = score("energy", "test", "vsugs", "rmse", 0.446, 0.3, 0.6)(as_printed)
     finding = BY_NAME["gibbs_worst"].judge(noisy)
     assert finding.verdict == Verdict.UNDECIDED
-    assert finding.weakest.basis == "1 split: rows, chains and borrowed noise"
+    assert finding.weakest.basis == "1 split: rows, chains, borrowed noise"
 
 
 def test_chains_that_give_different_verdicts_leave_a_claim_undecided(as_printed):

@@ -3,11 +3,14 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from densreg.evaluation import paired
 from densreg.evaluation.paired import Score
+from densreg.pipeline.bioassay import check
+from densreg.priorcheck.zeta import BaseDraws
 
 N_ROWS, N_TEST, REPEATS = 240, 48, 300
 LEAST_COVERAGE = 0.95 - 3 * math.sqrt(0.95 * 0.05 / REPEATS)
@@ -119,6 +122,15 @@ def test_a_rows_influence_on_the_rmse_is_the_effect_of_leaving_it_out():
     errors = np.random.default_rng(2).normal(size=(2000, 2)) * [1, 5]
     whole, without = (np.sqrt(np.mean(e**2, axis=0)).mean() for e in (errors, errors[1:]))
     assert paired.rmse_influence(errors)[0] == pytest.approx(whole - without, rel=0.01)
+
+
+def test_the_margin_of_the_tail_gap_is_the_gap_that_chance_gives_two_samples_of_one_prior():
+    rng = np.random.default_rng(3)
+    base = BaseDraws(rng.normal(size=(1000, 1)))
+    pairs = rng.normal(size=(100, 2, 300, 1))
+    gaps = [check.lower_tail_gap(pd.DataFrame(map(base.pvalues, pair)).T) for pair in pairs]
+    margins = [check.gap_margin(base, list(pair), rng) for pair in pairs[:5]]
+    assert np.quantile(gaps, 0.9) < np.mean(margins) < 2 * np.quantile(gaps, 0.95)
 
 
 def test_what_was_measured_once_has_an_interval_without_ends():

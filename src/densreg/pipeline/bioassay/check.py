@@ -17,8 +17,7 @@ from densreg.priorcheck.space import Space
 from densreg.priorcheck.zeta import BaseDraws, compare_routes
 
 LOWER_TAIL = 0.1
-N_RESAMPLES = 19
-"""The true error exceeds the largest of 19 resampled ones with a probability of 1 in 20."""
+N_RESAMPLES = 100
 
 
 def run(
@@ -76,7 +75,7 @@ def gap_margin(base: BaseDraws, samples: list[Floats], rng: np.random.Generator)
         gaps([rng.choice(sample, len(sample)) for sample in samples], rng.integers(n, size=n))
         for _ in range(N_RESAMPLES)
     ]
-    return float(np.abs(resampled - found).max())
+    return float(np.quantile(np.abs(resampled - found).max(axis=1), 0.95))
 
 
 def lower_tail_gap(pvalues: pd.DataFrame) -> float:

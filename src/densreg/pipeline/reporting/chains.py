@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
-from densreg.pipeline.reporting.wording import UNDEFINED, counted, number
+from densreg.pipeline.reporting.wording import UNDEFINED, counted, listed, number
 
 MAX_RHAT = 1.05
 COLUMNS = ("dataset", "seed", "quantity", "rhat", "ess")
-_ALPHA_RUN = "alpha_run"
 
 
 def lines(results: Results) -> Iterator[list[object]]:
@@ -18,8 +17,7 @@ def lines(results: Results) -> Iterator[list[object]]:
         prefix = "" if run["method"] == "gibbs" else f"{run['method']}: "
         yield from _lines(run, run["seed"], prefix)
     for dataset, draws in results.alphas.items():
-        seed = draws.get("seed", results.runs_of(dataset)[0]["seed"])
-        yield from _lines(draws, seed, f"{_ALPHA_RUN}: ")
+        yield from _lines(draws, results.runs_of(dataset, "gibbs")[0]["seed"], "alpha_run: ")
 
 
 def _lines(fit: Json, seed: int, prefix: str) -> Iterator[list[object]]:
@@ -30,28 +28,31 @@ def _lines(fit: Json, seed: int, prefix: str) -> Iterator[list[object]]:
 
 def statements(results: Results) -> list[str]:
     """Where the chains disagree, in plain words; or else that they agree."""
-    fits = _fits(results)
-    worst: dict[str, float] = {}
-    for _, fit in fits:
-        rhat = max((row["rhat"] or 0 for row in fit["convergence"]), default=0)
-        name = results.dataset_label(fit["dataset"]) + ", in the run for α" * ("method" not in fit)
-        worst[name] = max(worst.get(name, 0), rhat)
+    fits = [fit for _, fit in _fits(results)]
+    several = [fit for fit in fits if len(fit["chains"]) > 1]
+    single = [fit for fit in fits if len(fit["chains"]) == 1]
     sentences = []
-    if high := [
-        f"{name} (R-hat up to {number(r, '.2f')})" for name, r in worst.items() if r > MAX_RHAT
-    ]:
+    if places := _disagreements(results, several):
         sentences.append(
-            f"The Gibbs sampler's chains disagree on {'; '.join(high)}. They have not converged, "
-            "so its figures describe these chains, pooled, and not the exact posterior."
+            f"The Gibbs sampler's chains disagree on {places}. They have not converged, so its "
+            "figures describe these chains, pooled, and not the exact posterior."
         )
-    elif fits:
+    elif several:
         sentences.append(f"The Gibbs sampler's chains agree: no R-hat is above {MAX_RHAT}.")
-    if any(len(fit["chains"]) == 1 for _, fit in fits):
-        sentences.append(
-            "Where there is only one chain, R-hat compares its two halves, and cannot tell "
-            "whether another chain would settle elsewhere."
-        )
+    if places := _disagreements(results, single):
+        sentences.append(f"The two halves of a single Gibbs chain disagree on {places}.")
+    if single:
+        sentences.append("A fit with only one chain cannot show where another would settle.")
     return sentences
+
+
+def _disagreements(results: Results, fits: list[Json]) -> str:
+    worst: dict[str, float] = {}
+    for fit in fits:
+        name = "the run for α on " * ("method" not in fit) + results.dataset_label(fit["dataset"])
+        worst[name] = max([worst.get(name, 0), *(row["rhat"] or 0 for row in fit["convergence"])])
+    high = {name: rhat for name, rhat in worst.items() if rhat > MAX_RHAT}
+    return listed([f"{name} (R-hat up to {number(rhat, '.2f')})" for name, rhat in high.items()])
 
 
 def convergence_table(results: Results) -> Table:
@@ -76,7 +77,7 @@ def convergence_table(results: Results) -> Table:
     note = (
         "Rank-normalised split R-hat and the bulk effective sample size, for quantities that do "
         f"not depend on the components' labels. Above {MAX_RHAT}, the chains disagree. A quantity "
-        "that never changes has neither figure."
+        "that never changes has no R-hat."
     )
     return Table("Convergence of the Gibbs sampler", columns, sections, [note])
 

@@ -256,7 +256,7 @@ CLAIMS = [
         Claim(
             f"adjustment_{dataset}",
             f"On {where}, the regression adjustment clearly improves both RMSE and MAPE.",
-            f"the adjustment's gain on {where}",
+            f"the adjustment's gain in both RMSE and MAPE on {where}",
             f"Both test errors are more than {MARGIN:.0%} below those of VSUGS without it.",
             partial(_adjustment_helps, dataset=dataset),
             {dataset: ["vsugs", "adjusted"]},

@@ -13,7 +13,7 @@ from densreg.evaluation.paired import Estimate, Noise, Score
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results, mean, run_name
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
-from densreg.pipeline.reporting.wording import UNDEFINED, counted, listed, with_interval
+from densreg.pipeline.reporting.wording import UNDEFINED, counted, with_interval
 
 METRICS = ("rmse", "mape", "crps", "log_score", "coverage90")
 HEADINGS = {"rmse": "Test RMSE", "log_score": "Log score"}
@@ -75,7 +75,7 @@ class Metric:
             if not has_rows and not known["borrowed noise"]:
                 return self._assumed(weights, scores[0].value)
             sources = ["rows"] * has_rows + [name for name, noises in known.items() if noises]
-            basis = f"1 split: {listed(sources)}"
+            basis = f"1 split: {', '.join(sources)}"
         estimate = paired.estimate(scores, overlap, [n for each in known.values() for n in each])
         return Contrast(estimate, [estimate.value + s for each in shifts for s in each], basis)
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from html import escape
 from itertools import groupby
 
+_SPACE_IN_FIGURE = re.compile(r"(?<=±) |(?<=\d) (?=to [\d−])|(?<=\d to) (?=[\d−])|(?<=\)) (?=\*$)")
+"""So that a tight cell breaks only before its ± or its interval."""
+
 
 @dataclass(frozen=True)
 class Column:
@@ -104,7 +107,7 @@ def html(table: Table) -> str:
     def line(cells: list[str], tag: str, kind: str = "") -> str:
         items = (
             f'<{tag} class="{"number" if column.numeric else "text"}">'
-            f"{escape(cell).replace('± ', '±&#160;')}</{tag}>"  # a tight cell breaks before the ±
+            f"{_SPACE_IN_FIGURE.sub('&#160;', escape(cell))}</{tag}>"
             for column, cell in zip(table.columns, cells, strict=True)
         )
         return f'<tr class="{kind}">{"".join(items)}</tr>'

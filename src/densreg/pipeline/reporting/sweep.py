@@ -27,6 +27,7 @@ _SCORES = {  # heading, split, response
     "minutes": ("Minutes", "train", JOINT),
 }
 _COMPARED = ("rmse", "log_score")
+_ONE_SPLIT = "One split cannot show how much a fit varies; give the sweep more seeds for that."
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,7 @@ def table(sweep: Sweep) -> Table:
         "paired, with 95% intervals; a star marks one that excludes 0. The reference has the "
         "settings of the main comparison if the sweep includes them, and is otherwise the first.",
         *[f"The intervals rest on {'; '.join(dict.fromkeys(bases))}."] * bool(bases),
+        *[_ONE_SPLIT] * any(basis.startswith("1 split:") for basis in bases),
         "The best of many points flatters itself, as it is picked by the same test rows.",
     ]
     title = f"The sweep {sweep.name}, over {listed(sweep.settings)}"

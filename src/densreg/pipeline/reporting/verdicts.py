@@ -97,6 +97,14 @@ class Finding:
     departs: bool = False
 
     @property
+    def gist(self) -> str:
+        """The claim in a few words, and how much of an undecided one is settled."""
+        met = sum(each.verdict() == Verdict.REPRODUCED for each in self.conditions)
+        if self.verdict == Verdict.UNDECIDED and 0 < met < len(self.conditions):
+            return f"{self.claim.gist} (conditions met: {met} of {len(self.conditions)})"
+        return self.claim.gist
+
+    @property
     def weakest(self) -> Condition | None:
         """The condition that is least surely met, which stands for the claim."""
         return min(self.conditions, key=lambda condition: condition.support, default=None)
@@ -156,7 +164,7 @@ def summary(findings: Sequence[Finding]) -> list[tuple[str, str]]:
     """What was and was not reproduced: a sentence for each kind of finding, with its lead."""
 
     def gists(verdict: Verdict) -> list[str]:
-        return [f.claim.gist for f in findings if f.verdict == verdict and not f.departs]
+        return [f.gist for f in findings if f.verdict == verdict and not f.departs]
 
     leads = {
         Verdict.REPRODUCED: "This run reproduces",
