@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 RUNS = "studies/mine/seed0"
 OUTPUTS = ["details.json", "model.densreg", "predictions.csv", "rows.npz", "scores.csv"]
 
-# With the other outputs already in place, cut scores.csv short and kill Snakemake with all its jobs.
+# With the other outputs in place, cut scores.csv short and kill Snakemake with all its jobs.
 KILL_ALL_IN_MID_WRITE = """
 def hook(event, arguments):
     if event == "os.rename" and str(arguments[1]).endswith("scores.csv"):
