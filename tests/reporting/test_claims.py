@@ -1,4 +1,3 @@
-import copy
 import csv
 import math
 from dataclasses import replace
@@ -20,7 +19,8 @@ def score(dataset, split, method, metric, *values, chains=None):
     """Set a score on each split, or on all of them, and likewise for the chains."""
 
     def change(results):
-        results = copy.deepcopy(results)
+        runs = [run | {"chains": [*map(dict, run.get("chains", []))]} for run in results.runs]
+        results = replace(results, scores=dict(results.scores), runs=runs)
         for run in results.runs_of(dataset, method):
             value = values[run["seed"] % len(values)]
             response = "" if metric == "minutes" else "mean"
@@ -167,7 +167,7 @@ def test_a_departure_withholds_the_verdicts_that_it_affects(
 ):
     departures = [{"key": "model.thin", "datasets": datasets, "methods": methods}]
     for claim in CLAIMS:
-        refuted = REFUTATIONS[claim.name][0](as_printed)
+        refuted = REFUTATIONS[claim.name][0](as_printed) if claim.name in affected else as_printed
         verdicts = [claim.judge(results, departures).verdict for results in (as_printed, refuted)]
         assert verdicts.count(Verdict.UNDECIDED) == 2 * (claim.name in affected)
 

@@ -104,6 +104,9 @@ def estimate(scores: Sequence[Score], overlap: float, known: Sequence[Noise] = (
         noises = [*rows, *known]
         return Estimate(value, lambda level: _joint_margin(noises, level) if noises else math.inf)
 
+    if rows and all(np.array_equal(part.clusters, parts[0].clusters) for part in parts):
+        overlap = 0  # a fixed test file: no row is tested in one split and learnt in another
+
     # If two splits have the covariance c, their mean has the variance s²/J + c. Nadeau and Bengio
     # take c = s² n_test/n_train. That misses the error of test rows that come back more often, as
     # a fixed test file's do, so c is also measured from the rows. And the mean cannot be surer

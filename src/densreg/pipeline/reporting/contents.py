@@ -59,11 +59,11 @@ def further_tables(datasets: Iterable[str]) -> dict[str, Callable[[Results], Tab
         for split in ("test", "train")
     }
     return {
+        **{name: table for name, table in errors.items() if name not in paper_tables()},
         "density_scores": _density_scores,
         "truth_distance": _truth_distance,
         "alpha": _alpha,
         "times": _times,
-        **{name: table for name, table in errors.items() if name not in paper_tables()},
     }
 
 
@@ -146,8 +146,9 @@ def _times(results: Results) -> Table:
         return [_cell(shown, *score), threads, *[_printed(*score)] * quoted]
 
     notes = [
-        "The time of an adjusted method is that of the adjustment alone, and that of the Gibbs "
-        "sampler is one chain's.",
+        *["The time of an adjusted method is that of the adjustment alone."]
+        * results.has("neighbors"),
+        *["The Gibbs sampler's time is that of one chain."] * results.has("chains"),
         *[_OTHER_HARDWARE] * quoted,
     ]
     headings = ["Minutes", "Threads", *["Minutes in the paper"] * quoted]
@@ -160,9 +161,12 @@ def _density_scores(results: Results) -> Table:
         "The log score is the mean joint log density of the standardised test responses; higher is "
         "better. CRPS (lower is better) and the coverage of central 90% intervals are averaged "
         "over responses. A sample of particles has no log score, and a method with only point "
-        "predictions is left out. The adjustment's intervals are widened to be calibrated, and "
-        "its point estimate is the paper's."
+        "predictions is left out."
     ]
+    if results.has("neighbors"):
+        notes.append(
+            "The adjustment's intervals are widened to be calibrated; its mean is the paper's."
+        )
     return _by_dataset(
         results,
         "Predictive distributions on the test rows",

@@ -88,6 +88,10 @@ class Results:
         ]
         return [self.scores[key] for key in keys] if self.scores.keys() >= set(keys) else []
 
+    def has(self, detail: str) -> bool:
+        """Whether any run recorded this, as a Gibbs sampler does its "chains"."""
+        return any(detail in run for run in self.runs)
+
     def has_trace(self, name: str) -> bool:
         return any(run["trace"].get(name, {}).get("x") for run in self.runs)
 

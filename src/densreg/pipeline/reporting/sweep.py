@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting import markup, paper
+from densreg.pipeline.reporting.chains import MAX_RHAT
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results, mean, read_json, run_name
@@ -128,10 +129,17 @@ def table(sweep: Sweep) -> Table:
         "settings of the main comparison if the sweep includes them, and is otherwise the first.",
         *[f"The intervals rest on {'; '.join(dict.fromkeys(bases))}."] * bool(bases),
         *[_ONE_SPLIT] * any(basis.startswith("1 split:") for basis in bases),
+        *_on_chains(results),
         "The best of many points flatters itself, as it is picked by the same test rows.",
     ]
     title = f"The sweep {sweep.name}, over {listed(sweep.settings)}"
     return Table(title, columns, [Section(*section) for section in sections.items()], notes)
+
+
+def _on_chains(results: Results) -> list[str]:
+    fits = [run["convergence"] for run in results.runs if "convergence" in run]
+    count = sum(any((row["rhat"] or 0) > MAX_RHAT for row in fit) for fit in fits)
+    return [f"R-hat is above {MAX_RHAT} in {count} of the {len(fits)} Gibbs fits."] * bool(fits)
 
 
 def figure(sweep: Sweep) -> Figure:
