@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 
@@ -41,25 +42,35 @@ def slurm_jobs(folder):
 
 
 def without_seconds(record):
-    return {key: value for key, value in record.items() if not key.endswith("seconds")}
+    return {key: value for key, value in record.items() if not key.endswith(("seconds", "minutes"))}
 
 
 def without_timings(path):
     if path.suffix == ".csv":
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
         return table[table.metric != "minutes"].to_csv() if "metric" in table else table.to_csv()
+    if path.suffix == ".densreg" and path.parent.name.startswith("chain"):
+        return None  # it notes its own time, and its draws are compared in the pooled model
     if path.suffix == ".json":
         return json.loads(path.read_text(encoding="utf-8"), object_hook=without_seconds)
     return path.read_bytes()
 
 
+def link_data(folder):
+    """Give a folder whatever data the local run could use."""
+    (folder / "data").mkdir()
+    for path in (ROOT / "data").glob("*"):
+        (folder / "data" / path.name).symlink_to(path)
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
+    """The local run, with all made again but the other datasets' fits, whose rules are the same."""
     folder = tmp_path_factory.mktemp("on slurm")
-    if (ROOT / "data").is_dir():  # whatever the local run could use
-        (folder / "data").mkdir()
-        for path in (ROOT / "data").iterdir():
-            (folder / "data" / path.name).symlink_to(path)
+    link_data(folder)
+    studies = shutil.copytree(LOCAL / "studies", folder / "results" / "quick" / "studies")
+    shutil.rmtree(studies / "simulated")
+    (studies / "energy" / "alpha.json").unlink(missing_ok=True)
     run([*SNAKEMAKE, *QUICK, *SLURM], folder)
     return folder
 
@@ -74,11 +85,12 @@ def test_slurm_gives_the_results_of_a_local_run(folder):
     assert differing == []
 
 
-def test_small_jobs_are_grouped_and_each_has_one_thread(folder):
+def test_the_light_jobs_stay_out_of_the_queue_and_each_job_has_one_thread(folder):
     logs = [path.read_text() for path in (folder / "results/quick/logs").rglob("*.log")]
     jobs = slurm_jobs(folder)
-    assert 0 < len(jobs) < len(logs) / 2
-    assert {state for state, _ in jobs} == {"COMPLETED"}
+    light = [log for log in logs if re.match(r"reporting|bioassay.(gather|figure)|join_folds", log)]
+    assert 0 < len(jobs) == len(logs) - len(light)
+    assert set(jobs) == {("COMPLETED", 1)}
     assert max(int(re.search(r"BLAS pool (\d+)", log)[1]) for log in logs) == 1
 
 
@@ -93,13 +105,22 @@ def test_snakemakes_own_report_holds_the_tables_and_figures(folder):
     assert "bioassay.png" in page
 
 
+def test_a_real_table_is_split_as_in_a_local_run(tmp_path):
+    split = "studies/energy/seed0/split.npz"
+    if not (LOCAL / split).exists():
+        pytest.skip("the local run had no Energy data")
+    link_data(tmp_path)
+    run([*SNAKEMAKE, f"results/quick/{split}", *QUICK, *SLURM], tmp_path)
+    assert (tmp_path / "results" / "quick" / split).read_bytes() == (LOCAL / split).read_bytes()
+
+
 def test_a_rule_with_four_threads_gets_them_and_gives_the_same_numbers(tmp_path):
-    fit = "studies/simulated/seed0/gibbs"
+    results, fit = tmp_path / "results" / "quick", "studies/simulated/seed0/stick"
+    shutil.copytree((LOCAL / fit).parent, (results / fit).parent)
+    shutil.rmtree(results / fit)
     target = f"results/quick/{fit}/scores.csv"
-    run([*SNAKEMAKE, target, *QUICK, "--cores", "1", "--until", "basis"], tmp_path)
     run([*SNAKEMAKE, target, *QUICK, *SLURM, "--set-threads", "fit=4"], tmp_path)
 
-    results = tmp_path / "results" / "quick"
     log = (results / "logs" / f"{fit}.log").read_text()
     assert slurm_jobs(tmp_path) == [("COMPLETED", 4)]
     assert "4 thread(s)" in log

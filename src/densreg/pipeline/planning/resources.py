@@ -1,7 +1,7 @@
 """The memory and time that a job asks a scheduler for. docs/cluster.md has the measurements.
 
-Sizes come from the config and the user's table, never from a job's inputs: those of a grouped job
-do not exist yet when it is submitted.
+Sizes come from the config and the user's table, never from a job's inputs: those do not exist yet
+in a dry run.
 """
 
 import os
