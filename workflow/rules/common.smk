@@ -61,8 +61,8 @@ ENVIRONMENT = str(ROOT / "envs" / "densreg.yaml")
 USE_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 JOBS = Jobs(SUBMISSION, conda=USE_CONDA)
 
-# A rule has `shell: JOB` and `params: **job(STEP, SETTINGS)`, and names the step's files.
-# Its `resources: **needs(Cost(mb=..., seconds=...))` come from the last line of its log.
+# Rules have `shell: JOB` and `params: **job(STEP, SETTINGS)`, and name their step's files.
+# Their `resources: **needs(Cost(mb=..., seconds=...))` come from the last line of their logs.
 job = JOBS.params
 
 

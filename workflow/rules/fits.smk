@@ -4,36 +4,6 @@
 from densreg.pipeline.planning.resources import pool_cost
 
 
-def scored(folder):
-    """The outputs of every scored run."""
-    return {
-        "scores": f"{RESULTS}/{folder}/scores.csv",
-        "details": f"{RESULTS}/{folder}/details.json",
-        "predictions": f"{RESULTS}/{folder}/predictions.csv",
-        "rows": f"{RESULTS}/{folder}/rows.npz",
-    }
-
-
-def cost_of(step, wildcards):
-    study, name = PLAN.study(wildcards.dataset), wildcards.method
-    return fit_cost(CONFIG, study, study.kind(step, name), study.sizes(step, name))
-
-
-def estimator_settings(wildcards):
-    study = PLAN.study(wildcards.dataset)
-    return study.fit_settings("fit_estimator", wildcards.method)
-
-
-def estimator_cost(wildcards):
-    return study_cost(CONFIG, PLAN.study(wildcards.dataset), mb=1500, seconds=300)
-
-
-def alpha_cost(wildcards):
-    run = CONFIG["alpha_run"]
-    one = fit_cost(CONFIG, PLAN.study(wildcards.dataset), "gibbs", run)
-    return Cost(one.mb, one.seconds * run.get("n_chains", 1))
-
-
 rule fit:
     input:
         split=f"{RESULTS}/{SPLIT}/split.npz",

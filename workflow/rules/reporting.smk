@@ -43,32 +43,6 @@ BIOASSAY_SUMMARY = f"{RESULTS}/bioassay/summary.json" if BIOASSAY_OUTPUTS else [
 LABELS = {"datasets": list(COMPARED.items()), "methods": list(PLAN.methods.items())}
 
 
-def sweep_files(file):
-    return lambda w: [f"{point.folder}/{file}" for point in PLAN.sweeps[SWEEPS[w.sweep]].points]
-
-
-def sweep_settings(wildcards):
-    """Nothing of any other sweep, and nothing for each seed."""
-    name = SWEEPS[wildcards.sweep]
-    sweep = PLAN.sweeps[name]
-    points = sweep.points[:: len(sweep.seeds)]
-    return {
-        "name": name,
-        "n_seeds": len(sweep.seeds),
-        "points": [
-            {
-                "dataset": point.dataset,
-                "method": point.method,
-                "values": point.values,
-                "is_main": Path(point.folder).name == slug(point.method),
-            }
-            for point in points
-        ],
-        "datasets": {point.dataset: PLAN.datasets[point.dataset] for point in points},
-        "methods": {point.method: PLAN.methods[point.method] for point in points},
-    }
-
-
 rule metrics:
     input:
         scores=PLAN.score_files,
