@@ -56,18 +56,16 @@ def without_timings(path):
     return path.read_bytes()
 
 
-def link_data(folder):
-    """Give a folder whatever data the local run could use."""
-    (folder / "data").mkdir()
-    for path in (ROOT / "data").glob("*"):
-        (folder / "data" / path.name).symlink_to(path)
+def copy_data(folder):
+    """Give a folder whatever data the local run could use, with its dates."""
+    shutil.copytree(ROOT / "data", folder / "data")
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """The local run, with all made again but the other datasets' fits, whose rules are the same."""
     folder = tmp_path_factory.mktemp("on slurm")
-    link_data(folder)
+    copy_data(folder)
     studies = shutil.copytree(LOCAL / "studies", folder / "results" / "quick" / "studies")
     shutil.rmtree(studies / "simulated")
     (studies / "energy" / "alpha.json").unlink(missing_ok=True)
@@ -109,7 +107,7 @@ def test_a_real_table_is_split_as_in_a_local_run(tmp_path):
     split = "studies/energy/seed0/split.npz"
     if not (LOCAL / split).exists():
         pytest.skip("the local run had no Energy data")
-    link_data(tmp_path)
+    copy_data(tmp_path)
     run([*SNAKEMAKE, f"results/quick/{split}", *QUICK, *SLURM], tmp_path)
     assert (tmp_path / "results" / "quick" / split).read_bytes() == (LOCAL / split).read_bytes()
 
