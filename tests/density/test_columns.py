@@ -3,12 +3,12 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
+from densreg.density.responses.values import ordinary_range, resolution
 from numpy.testing import assert_allclose, assert_array_equal
 
 from densreg.density.encoding.categories import Categories, variance_between
 from densreg.density.encoding.numbers import Numbers
 from densreg.density.folds import Folds
-from densreg.density.responses.values import ordinary_range, resolution
 from densreg.estimators.cells import as_floats, kind_of
 
 NOON = 18263.5  # 2020-01-02

@@ -34,6 +34,8 @@ class DensityRegressor(DistributionRegressor):
         these; the other rows refine the mixtures.
     log_targets : list of str or int, optional
         Positive responses, by name or position, to model on the log scale.
+    outliers : {"auto", "keep"}
+        "auto" leaves out a lone response that is far from all others, and warns of it.
     verbose : bool
         Show progress on standard error.
     random_state : int, NumPy generator or None
@@ -44,7 +46,8 @@ class DensityRegressor(DistributionRegressor):
         What each input was taken for: "number", "category", "date", or "empty" so far.
     held_out_ : dict
         The "rmse" of each response and the mean joint "log_score", over the stored rows when they
-        were last learnt from, each predicted without itself. Empty with fewer than ten rows.
+        were last learnt from, each predicted without itself or its group. Empty with fewer than
+        ten rows.
     n_samples_seen_ : int
     """
 
@@ -57,57 +60,75 @@ class DensityRegressor(DistributionRegressor):
         half_life: float | None = None,
         memory: int = 20_000,
         log_targets: Sequence[str | int] | None = None,
+        outliers: str = "auto",
         verbose: bool = False,
         random_state: Seed = None,
     ) -> None:
         self.half_life = half_life
         self.memory = memory
         self.log_targets = log_targets
+        self.outliers = outliers
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Table) -> Self:
-        """Start afresh, and learn from all the rows. Their order matters only with `half_life`."""
-        return self.fit_chunks(lambda: [(X, y)])
+    def fit(self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None) -> Self:
+        """Start afresh, and learn from all the rows. Their order matters only with `half_life`.
 
-    def fit_chunks(self, read: Callable[[], Iterable[tuple[Table, Table]]]) -> Self:
+        `sample_weight` says how much each row matters beside the others; one of weight 0 is as
+        good as absent. `groups` labels the rows that belong together, such as one patient's, and
+        the model then describes rows of new groups.
+        """
+        return self.fit_chunks(lambda: [(X, y, sample_weight, groups)])
+
+    def fit_chunks(self, read: Callable[[], Iterable[tuple[Table, ...]]]) -> Self:
         """`fit` to a table that is too large to hold, with the same result.
 
-        `read()` yields the table as pairs (X, y). It is called twice, first to draw the stored
-        rows and then to learn the others, and must yield the same rows both times.
+        `read()` yields the table in chunks, each a tuple of `fit`'s arguments. It is called twice,
+        first to draw the stored rows and then to learn the others, and must yield the same rows
+        both times.
         """
-        layout, store, n_rows = None, self._new_store(), 0
-        for X, y in read():
-            layout, cells, Y = (layout or Layout.of(X, y, self.log_targets)).read(X, y)
-            store, n_rows = store.extended(*layout.usable(cells, Y)), n_rows + len(Y)
+        layout, store, n_weighted = None, self._new_store(), 0
+        for chunk in read():
+            layout, rows = (layout or self._new_layout(*chunk[:2])).read(*chunk)
+            store = store.extended(layout.usable(rows, store.n_rows))
+            n_weighted += int(np.count_nonzero(rows.weights))
         if layout is None:
             raise ValueError("read() gave no chunk: there is nothing to learn.")
+        if not n_weighted:
+            raise ValueError("Every sample_weight is zero: there is nothing to learn.")
         if not store.n_rows:
             raise ValueError(
                 "Every row of y has an empty response (NaN): there is nothing to learn."
             )
-        warn_of_empty_responses(n_rows - store.n_rows, n_rows)
-        state, findings = DensityState.learnt(layout, store, self.verbose), Findings()
-        state = state.with_unsampled((layout.read(X, y)[1:] for X, y in read()), findings)
+        warn_of_empty_responses(n_weighted - store.n_rows, n_weighted)
+        findings = Findings()
+        state = DensityState.learnt(layout, store, findings, self.verbose, watched=False)
+        state = state.with_unsampled((layout.read(*chunk)[1] for chunk in read()), findings)
         return self._adopt(state, findings, afresh=True)
 
-    def partial_fit(self, X: Table, y: Table) -> Self:
+    def partial_fit(
+        self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
+    ) -> Self:
         """Learn more rows, in their order, with the settings that the model began with.
 
-        Each row refines the mixtures at once. μ and σ are learnt again at row counts that do not
-        depend on the chunking, so now and then a call takes as long as `fit`.
+        Each new row refines the mixtures at once. μ and σ are learnt again at row counts that do
+        not depend on the chunking, so now and then a call takes as long as `fit`.
         """
         before = self._state if self.__sklearn_is_fitted__() else None
         store = before.store if before else self._new_store()
-        layout = before.layout if before else Layout.of(X, y, self.log_targets)
-        layout, cells, Y = layout.read(X, y)
-        n_empty = np.count_nonzero(np.isnan(Y).any(axis=1))
-        warn_of_empty_responses(int(n_empty), len(Y))
-        if not before and n_empty == len(Y):
+        layout = before.layout if before else self._new_layout(X, y)
+        layout, rows = layout.read(X, y, sample_weight, groups)
+        n_weighted = int(np.count_nonzero(rows.weights))
+        n_whole = int(np.count_nonzero(~np.isnan(rows.Y).any(axis=1)))
+        warn_of_empty_responses(n_weighted - n_whole, n_weighted)
+        if not before and not n_whole:
             return self
         findings = self._findings_so_far()
-        state = DensityState.continued(before, layout, store, (cells, Y), findings, self.verbose)
+        state = DensityState.continued(before, layout, store, rows, findings, self.verbose)
         return self._adopt(state, findings, afresh=False)
+
+    def _new_layout(self, X: Table, y: Table) -> Layout:
+        return Layout.of(X, y, self.log_targets, self.outliers)
 
     def _new_store(self) -> Store:
         check_count("memory", self.memory, 10)

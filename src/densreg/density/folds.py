@@ -20,21 +20,37 @@ FEW = 2000
 
 @dataclass(frozen=True)
 class Folds:
+    identities: Ints
+    """Rows that are not independent of one another have the same, counted from 0."""
     buckets: Ints
 
     @classmethod
     def of(cls, identities: Ints, seed: int) -> Self:
         """Rows of one identity share a bucket. Unless they are few, they keep it for life."""
-        distinct, identity = np.unique(identities, return_inverse=True)
+        distinct, identity, sizes = np.unique(identities, return_inverse=True, return_counts=True)
         lots = hashed(distinct, int(stream(seed, "folds").integers(2**63)))
         if len(distinct) < FEW:
-            lots = np.argsort(np.argsort(lots))  # dealt in turn
-        return cls((lots % N_BUCKETS).astype(np.int64)[identity])
+            lots = np.argsort(np.lexsort([lots, -sizes]))  # dealt in turn, the largest first
+        return cls(identity, (lots % N_BUCKETS).astype(np.int64)[identity])
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        identities = np.unique(self.identities[rows], return_inverse=True)[1]
+        return type(self)(identities, self.buckets[rows])
+
+    @property
+    def n_identities(self) -> int:
+        return int(self.identities.max()) + 1
 
     @property
     def usable(self) -> bool:
         """Whether there are enough rows to hold some out."""
-        return len(np.unique(self.buckets)) >= FINE_FOLDS
+        return len(self.buckets) >= FINE_FOLDS and len(self.held_out(LEARNER_FOLDS)) > 1
+
+    def by_size(self) -> list[Ints]:
+        """The rows of each identity, as an array (identities, size) for each size that occurs."""
+        sizes = np.bincount(self.identities)[self.identities]
+        order = np.argsort(self.identities, kind="stable")
+        return [order[sizes[order] == size].reshape(-1, size) for size in np.unique(sizes)]
 
     def held_out(self, n_folds: int) -> list[np.ndarray]:
         """A mask of the rows in each fold that has any."""

@@ -8,11 +8,12 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from densreg._typing import Floats, Table
+from densreg.density.rows import Rows
 from densreg.distributions.arguments import positions
 from densreg.errors import DataWarning
 from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of
 from densreg.estimators.findings import warn_caller
-from densreg.estimators.validation import Columns, numbers, responses
+from densreg.estimators.validation import LARGEST_VALUE, Columns, numbers, responses
 from densreg.io.records import stored
 
 MODEL = "DensityRegressor"
@@ -27,6 +28,7 @@ class Layout:
     kinds: list[str]
     logged: list[int]
     """The responses that are modelled on the log scale."""
+    keeps_outliers: bool
 
     def __post_init__(self) -> None:
         known = set(self.kinds) <= set(KINDS) and len(self.kinds) == self.columns.n_inputs
@@ -34,7 +36,9 @@ class Layout:
             raise ValueError("the columns' kinds do not match the columns")
 
     @classmethod
-    def of(cls, X: Table, y: Table, log_targets: Any) -> Self:
+    def of(cls, X: Table, y: Table, log_targets: Any, outliers: Any) -> Self:
+        if not isinstance(outliers, str) or outliers not in ("auto", "keep"):
+            raise ValueError(f"outliers must be 'auto' or 'keep', not {outliers!r}.")
         n, p = _as_table(X).shape
         columns = Columns.of(X, y, p, responses(y, n, MODEL, empty=True).shape[1])
         if columns.n_responses > MOST_RESPONSES:
@@ -47,14 +51,19 @@ class Layout:
             logged = sorted(positions(log_targets, columns.responses)) if wanted else []
         except (TypeError, ValueError) as error:
             raise ValueError(f"log_targets must list responses. {error}") from None
-        return cls(columns, [EMPTY] * p, logged)
+        return cls(columns, [EMPTY] * p, logged, outliers == "keep")
 
     @property
     def is_text(self) -> np.ndarray:
         return np.array(self.kinds) == CATEGORY
 
-    def read(self, X: Table, y: Table) -> tuple[Self, Floats, Floats]:
-        """Training rows, which also settle the kind of any column that has been empty so far."""
+    def read(
+        self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
+    ) -> tuple[Self, Rows]:
+        """Training rows, which also settle the kind of any column that has been empty so far.
+
+        Their responses are still in the user's units, and may be empty: see `usable`.
+        """
         table = self._checked(X)
         kinds = [
             _new_kind(table, k, name) if kind == EMPTY else kind
@@ -63,13 +72,15 @@ class Layout:
         layout = self if kinds == self.kinds else replace(self, kinds=kinds)
         Y = responses(y, len(table), MODEL, empty=True)
         self.columns.check_responses(y, Y.shape[1])
+        weights, hashes = _weights(sample_weight, len(Y)), _groups(groups, len(Y))
+        Y = np.where(weights[:, None] > 0, Y, np.nan)
         for row, k in np.argwhere(Y[:, self.logged] <= 0)[:1]:
             t = self.logged[k]
             raise ValueError(
                 f"{self.columns.responses[t]!r} is in log_targets, but is {Y[row, t]:g} in row "
                 f"{row}. Correct or empty that cell, or take the response out of log_targets."
             )
-        return layout, layout.cells(X), Y
+        return layout, Rows(np.arange(len(Y)), layout.cells(X), Y, weights, hashes)
 
     def cells(self, X: Table) -> Floats:
         table = self._checked(X)
@@ -81,12 +92,11 @@ class Layout:
             values = table.to_numpy(float, na_value=np.nan)
         return numbers(values, "X", empty=True, names=self.columns.input_names)
 
-    def usable(self, cells: Floats, Y: Floats) -> tuple[Floats, Floats]:
-        """The rows that have every response, with those on the modelled scale."""
-        whole = ~np.isnan(Y).any(axis=1)
-        Y = Y[whole]
-        Y[:, self.logged] = np.log(Y[:, self.logged])
-        return cells if whole.all() else cells[whole], Y
+    def usable(self, rows: Rows, n_before: int) -> Rows:
+        """The rows that have every response and a weight, numbered and on the modelled scale."""
+        rows = rows[~np.isnan(rows.Y).any(axis=1)]
+        rows.Y[:, self.logged] = np.log(rows.Y[:, self.logged])
+        return replace(rows, numbers=n_before + np.arange(len(rows)))
 
     def restored(self, Y: Floats) -> Floats:
         """From the modelled scale to the user's units."""
@@ -107,6 +117,51 @@ class Layout:
                 f"Column {self.columns.inputs[k]!r} of X {error}. Correct or empty the cell; to "
                 "treat the column as categories, fit with its dtype set to 'category'."
             ) from None
+
+
+def _one_for_each_row(values: Table, name: str, n_rows: int) -> pd.Series:
+    if not isinstance(values, pd.Series):
+        cells = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
+        if cells.shape not in ((n_rows,), (n_rows, 1)):
+            raise ValueError(
+                f"{name} has the shape {cells.shape}, but X has {n_rows} rows. Give one value for "
+                "each row."
+            )
+        values = pd.Series(cells.ravel()).infer_objects()
+    if len(values) != n_rows:
+        raise ValueError(
+            f"X has {n_rows} rows and {name} has {len(values)}: they must have as many."
+        )
+    return values
+
+
+def _as_cells(values: Table, name: str, kind: str, n_rows: int) -> Floats:
+    column = _one_for_each_row(values, name, n_rows)
+    try:
+        cells = as_floats(column, kind)
+    except ValueError as error:
+        raise ValueError(f"{name} {error}.") from None
+    for row in np.flatnonzero(np.isnan(cells))[:1]:
+        raise ValueError(f"{name} is missing (NaN) in row {row}. Give every row a value.")
+    return cells
+
+
+def _weights(sample_weight: Table, n_rows: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = _as_cells(sample_weight, "sample_weight", NUMBER, n_rows)
+    for row in np.flatnonzero((weights < 0) | (weights > LARGEST_VALUE))[:1]:
+        raise ValueError(
+            f"sample_weight is {weights[row]:g} in row {row}. A weight must be finite, and not "
+            "negative."
+        )
+    return weights
+
+
+def _groups(groups: Table, n_rows: int) -> Floats:
+    if groups is None:
+        return np.full(n_rows, np.nan)
+    return _as_cells(groups, "groups", CATEGORY, n_rows)
 
 
 def _as_table(X: Table) -> Table:

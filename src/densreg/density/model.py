@@ -1,4 +1,4 @@
-"""What `DensityRegressor` learns from a sample of rows: y = μ(x) + σ(x) ⊙ z, and z's shape."""
+"""What `DensityRegressor` learns from a sample of rows: their bulk, and any rare extremes."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,112 +6,131 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.encoding.encoder import Encoder
-from densreg.density.experts.blend import Blend, Context
-from densreg.density.folds import Folds
+from densreg.density.bulk import Bulk
+from densreg.density.dependence import Known, Sample
+from densreg.density.experts.blend import blended
+from densreg.density.experts.extremes import Extremes
+from densreg.density.hidden_groups import hidden_groups
+from densreg.density.layout import Layout
 from densreg.density.learners.base import Task
-from densreg.density.learners.mean import LEARNERS, Mean
-from densreg.density.learners.spread import Spread
-from densreg.density.responses.values import ordinary_range, resolution
+from densreg.density.recent import Recent
+from densreg.density.responses.outliers import UNLIMITED, bulk_range, code_cells, ordinary_range
 from densreg.density.rows import Rows
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.findings import Range
 from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 
-STEPS = (*(learner.name for learner in LEARNERS), "spread", "shape")
-BLOCK_ROWS = 2048
-BAGGING, CHOICES = 0.95, 3
-"""New errors are about BAGGING + CHOICES/n times the held-out ones of n rows.
-
-The folds' average errs less than each fold, but the same errors also chose ridges and weights.
-"""
 FARTHEST = 1e50
 """In standard deviations. A mixture ignores a row long before this, but must square it."""
+LEAST_WEIGHT = 1e-9
+"""As a share of the mean weight. Sums could not tell a smaller one from it."""
 
 
-class HeldOut(NamedTuple):
-    """The rows that were learnt from, and how each was predicted without itself."""
+class Learnt(NamedTuple):
+    """The rows that were learnt from, how each was predicted without itself, and what they show."""
 
-    Y: Floats
+    rows: Rows
     mean: Floats
     log_density: Floats
+    grouped_by: list[int] | None
+    """See `hidden_groups`."""
 
 
 @stored("DensityModel")
 @dataclass(frozen=True)
 class DensityModel:
     ordinary: Range
-    """Rows with a response outside it reach no learner."""
+    """Rows with a response outside it are left out."""
+    usual: Range
+    """Rows with a response outside it are extreme."""
     responses: Scaler
-    encoder: Encoder
-    mean: Mean
-    spread: Spread
-    blend: Blend
-    spread_factor: float
-    """A factor on every spread: the size of new errors over that of held-out ones."""
+    bulk: Bulk
+    extremes: Extremes | None
+    known: Known | None
+    """None in files of format version 1."""
+    weight_unit: float
+    """The weight of a row that counts as one in the mixtures."""
 
     @classmethod
     def learn(
-        cls, rows: Rows, folds: Folds, kinds: list[str], seed: int, begin: Callable[[str], None]
-    ) -> tuple[Self, HeldOut]:
-        """Learn each part from the held-out predictions of the last. `begin` is told of STEPS."""
-        ordinary = Range(*ordinary_range(rows.Y))
-        used = np.flatnonzero(~ordinary.outside(rows.Y).any(axis=1))
-        used = stream(seed, "order").permutation(used)
-        rows, folds = rows[used], Folds(folds.buckets[used])
-        responses = Scaler.from_rows(rows.Y)
-        standard = responses.transform(rows.Y)
-        least = resolution(standard)
-        encoder, X = Encoder.learn(rows.cells, kinds, standard, folds)
-        task = Task(X, standard, folds, seed)
+        cls,
+        sample: Sample,
+        layout: Layout,
+        seed: int,
+        begin: Callable[[str], None],
+        *,
+        watched: bool,
+    ) -> tuple[Self, Learnt]:
+        """Learn everything anew. With `watched`, the last rows' coverage corrects the spread."""
+        Y, usual = sample.rows.Y, bulk_range(sample.rows.Y)
+        ordinary = ordinary_range(Y, usual, code_cells(layout.restored(Y)))
+        if layout.keeps_outliers:
+            ordinary = Range(*np.outer([-UNLIMITED, UNLIMITED], np.ones(Y.shape[1])))
+        used = ~ordinary.outside(Y).any(axis=1)
+        rows, folds = sample.rows[used], sample.folds[used]
+        inside = ~usual.outside(rows.Y).any(axis=1)
+        responses = Scaler.from_rows(rows.Y[inside])
+        Y, weights = responses.transform(rows.Y).clip(-FARTHEST, FARTHEST), _relative(rows.weights)
 
-        mean, stacked = Mean.learn(task, begin)
-        begin("spread")
-        spread, held_out_spread = Spread.learn(task, stacked, least)
-        begin("shape")
-        context = Context(X, stacked.mean, stacked.level, held_out_spread)
-        blend, log_density = Blend.learn(context, standard, least, folds, seed)
+        task = Task(rows.cells[inside], Y[inside], weights[inside], folds[inside], seed)
+        bulk, held_out = Bulk.learn(task, layout.kinds, begin)
+        if watched:
+            last = np.argsort(rows.numbers[inside])
+            recent = Recent(held_out.context[last], task.Y[last], held_out.task.weights[last])
+            bulk = replace(bulk, recent=recent.after(None)).recalibrated()
+        mean, log_density = np.empty(Y.shape), np.full(len(Y), -np.inf)
+        mean[inside], log_density[inside] = held_out.context.mean, held_out.log_density
+
+        extremes = None
+        if not inside.all():
+            whole = Task(rows.cells, Y, weights, folds, seed)
+            extremes, chance = Extremes.learn(whole, layout.kinds, ~inside)
+            sizes, mean[~inside] = extremes.sizes(1), bulk.predict(rows.cells[~inside]).mean()
+            mean += chance[:, None] * (sizes.mean() - mean)
+            log_density = np.logaddexp(
+                np.log1p(-chance) + log_density, np.log(chance) + sizes.logpdf(Y)
+            )
+
+        grouped_by = None
+        if np.isnan(rows.groups).all() and not sample.is_design and task.folds.usable:
+            grouped_by = hidden_groups(task.X, layout.is_text, held_out.task)
+        unit = float(rows.weights[inside].sum() / held_out.task.weights.sum())
+        model = cls(ordinary, usual, responses, bulk, extremes, sample.known, unit)
         log_density -= np.log(responses.scale).sum()
-        spread_factor = BAGGING + CHOICES / max(len(rows), 30)
-        model = cls(ordinary, responses, encoder, mean, spread, blend, spread_factor)
-        return model, HeldOut(rows.Y, responses.restore(stacked.mean), log_density)
+        return model, Learnt(rows, responses.restore(mean), log_density, grouped_by)
 
-    def updated(self, cells: Floats, Y: Floats, row_weights: Floats, decay: float) -> Self:
-        """New rows are held out by construction, so they can refine the mixtures at once."""
-        used = np.flatnonzero(~self.ordinary.outside(Y).any(axis=1) & (row_weights > 0))
-        blend = self.blend
-        for start in range(0, max(len(used), 1), BLOCK_ROWS):
-            rows = used[start : start + BLOCK_ROWS]
-            context = self._context(cells[rows])[0]
-            standard = self.responses.transform(Y[rows]).clip(-FARTHEST, FARTHEST)
-            blend = blend.updated(context, standard, row_weights[rows], 1 if start else decay)
-        return replace(self, blend=blend)
+    def updated(self, rows: Rows, ages: Floats, decay: float, *, watched: bool) -> Self:
+        """Refine the mixtures by those of these rows that are new to the learners.
+
+        `ages` holds what is left of each row's weight, and `decay` of all earlier rows'.
+        """
+        used = ~self.usual.outside(rows.Y).any(axis=1) & (ages > 0)
+        if self.known:
+            used &= ~self.known.has(rows)
+        rows, ages = rows[used], ages[used]
+        Y = self.responses.transform(rows.Y).clip(-FARTHEST, FARTHEST)
+        weights = np.minimum(rows.weights / self.weight_unit, 1 / LEAST_WEIGHT)
+        bulk = self.bulk.updated(rows.cells, Y, weights, ages, decay, watched=watched)
+        return replace(self, bulk=bulk)
+
+    def recalibrated(self) -> Self:
+        return replace(self, bulk=self.bulk.recalibrated())
 
     @property
     def row_size(self) -> int:
-        """About how many numbers it takes to predict one row. Kernels work in blocks."""
-        components = sum(expert.mixture.moments[..., 0].size for expert in self.blend.experts)
-        inputs = sum(self.encoder.effects.shape) + len(self.encoder.scaler.centre)
-        return 4 * (components + inputs + self.mean.weights.size)
+        return self.bulk.row_size + (8 * self.extremes.loc.size if self.extremes else 0)
 
     def predict(self, cells: Floats, names: list[str]) -> Mixture:
-        context, extra_variance = self._context(cells)
-        mixture = _widened(self.blend.predict(context), extra_variance, self.spread_factor)
+        mixture = self.bulk.predict(cells)
+        if self.extremes:
+            chance = self.extremes.chance(cells)
+            parts = [mixture, self.extremes.sizes(len(cells))]
+            mixture = blended(parts, np.column_stack([1 - chance, chance]))
         return mixture.rescaled(self.responses.centre, self.responses.scale, names)
 
-    def _context(self, cells: Floats) -> tuple[Context, Floats]:
-        """What the experts are given, and the variance to add for rows unlike any learnt from."""
-        X = self.encoder.transform(cells)
-        stacked = self.mean.predict(X)
-        extra_variance = self.spread.beyond_data(stacked) + self.encoder.unknown_variance(cells)
-        return Context(
-            X, stacked.mean, stacked.level, self.spread.predict(X, stacked)
-        ), extra_variance
 
-
-def _widened(mixture: Mixture, variance: Floats, factor: float) -> Mixture:
-    spread = np.sqrt(mixture.spread**2 + variance[:, None] / np.einsum("jtt->jt", mixture.shape))
-    return Mixture(mixture.log_weights, mixture.loc, factor * spread, mixture.shape, mixture.df)
+def _relative(weights: Floats) -> Floats:
+    """Weights of mean 1, rounded so that their unit cannot settle a tie between two splits."""
+    return np.maximum(weights / weights.mean(), LEAST_WEIGHT).astype(np.float32).astype(float)

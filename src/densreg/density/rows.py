@@ -19,6 +19,9 @@ class Rows:
     """The inputs: see `estimators.cells`."""
     Y: Annotated[Floats, "n m"]
     """On the scale that is modelled, so a response in `log_targets` is logged."""
+    weights: Annotated[Floats, "n"]
+    groups: Annotated[Floats, "n", "gaps"]
+    """The hash of each row's group, or NaN if it was given none."""
 
     @classmethod
     def joined(cls, batches: Sequence[Self]) -> Self:

@@ -9,9 +9,13 @@ import numpy as np
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
-from densreg.density.folds import Folds
+from densreg.density.bulk import STEPS
+from densreg.density.dependence import arranged
 from densreg.density.layout import Layout
-from densreg.density.model import STEPS, DensityModel
+from densreg.density.model import DensityModel
+from densreg.density.notices import warn_of_sample
+from densreg.density.recent import CHECK_EVERY
+from densreg.density.rows import Rows
 from densreg.density.schedule import Schedule
 from densreg.density.store import Store
 from densreg.distributions.base import Explicit
@@ -24,7 +28,7 @@ from densreg.estimators.validation import Columns
 from densreg.io.records import stored
 
 BLOCK_ROWS = 8192
-LEFT_OUT = "Such a row is not learnt from, unless more than 1% of the rows come to be like it."
+LEFT_OUT = "Such a row is not learnt from, unless others come to be like it."
 
 
 @stored("HeldOutScores")
@@ -46,30 +50,33 @@ class DensityState:
     held_out: HeldOutScores | None
 
     @classmethod
-    def learnt(cls, layout: Layout, store: Store, verbose: bool) -> Self:
-        """Learn everything anew from the store."""
+    def learnt(
+        cls, layout: Layout, store: Store, findings: Findings, verbose: bool, *, watched: bool
+    ) -> Self:
+        """Learn everything anew from the store. A stream is `watched`: see `recent`."""
         store = store.settled()
-        rows, seed = store.sample(), int(stream(store.seed, "learn", store.n_rows).integers(2**32))
-        folds = Folds.of(rows.numbers, store.seed)
+        stored_rows = store.sample()
         with one_thread(), steps(STEPS, verbose) as begin:
-            model, found = DensityModel.learn(rows, folds, layout.kinds, seed, begin)
-        errors = rmse(layout.restored(found.mean), layout.restored(found.Y))
-        log_score = np.mean(found.log_density - found.Y[:, layout.logged].sum(axis=1))
-        scores = HeldOutScores(errors, float(log_score))
-        schedule = Schedule.after_learning(store, layout.is_text)
-        return cls(layout, store, schedule, model, scores if folds.usable else None)
+            sample = arranged(stored_rows, layout.is_text, store.seed)
+            seed = int(stream(store.seed, "learn", len(sample.rows)).integers(2**32))
+            model, found = DensityModel.learn(sample, layout, seed, begin, watched=watched)
+        warn_of_sample(findings, layout, model.ordinary, stored_rows, sample, found.grouped_by)
+        Y, weights = found.rows.Y, found.rows.weights
+        errors = rmse(layout.restored(found.mean), layout.restored(Y), weights)
+        log_score = np.average(found.log_density - Y[:, layout.logged].sum(axis=1), weights=weights)
+        scores = HeldOutScores(errors, float(log_score)) if sample.folds.usable else None
+        return cls(layout, store, Schedule.after_learning(store, layout.is_text), model, scores)
 
-    def with_unsampled(self, chunks: Iterable[tuple[Floats, Floats]], findings: Findings) -> Self:
+    def with_unsampled(self, chunks: Iterable[Rows], findings: Findings) -> Self:
         """The second pass of `fit`: the rows that the store passed over refine the mixtures."""
         model, sampled, n_rows, n_usable = self.model, self.store.sample().numbers, 0, 0
-        for all_cells, all_Y in chunks:
-            self._report_gross(all_Y, n_rows, findings)
-            cells, Y = self.layout.usable(all_cells, all_Y)
-            numbers = n_usable + np.arange(len(Y))
-            weights = self.store.weights(numbers) * ~np.isin(numbers, sampled)
+        for chunk in chunks:
+            self._report_gross(chunk.Y, n_rows, findings)
+            rows = self.layout.usable(chunk, n_usable)
+            n_rows, n_usable = n_rows + len(chunk), n_usable + len(rows)
+            rows = rows[~np.isin(rows.numbers, sampled)]
             with one_thread():
-                model = model.updated(cells, Y, weights, 1)
-            n_rows, n_usable = n_rows + len(all_Y), n_usable + len(Y)
+                model = model.updated(rows, self.store.weights(rows.numbers), 1, watched=False)
         if n_usable != self.store.n_rows:
             raise ValueError(
                 f"read() gave {self.store.n_rows:,} rows at first, and then {n_usable:,}. "
@@ -83,39 +90,47 @@ class DensityState:
         before: Self | None,
         layout: Layout,
         store: Store,
-        rows: tuple[Floats, Floats],
+        chunk: Rows,
         findings: Findings,
         verbose: bool,
     ) -> Self:
         """The state after `partial_fit`. Of the learnings that fall due, only the last matters."""
-        cells, Y = layout.usable(*rows)
-        schedule = before.schedule if before else None
+        rows, schedule = layout.usable(chunk, store.n_rows), before.schedule if before else None
         learn_from, n_before, done = None, store.n_rows, 0
-        while done < len(Y):
+        while done < len(rows):
             taken = 1
             if schedule:
-                schedule, taken = schedule.advanced(cells[done : done + BLOCK_ROWS])
-            store = store.extended(cells[done : done + taken], Y[done : done + taken])
+                schedule, taken = schedule.advanced(rows.cells[done : done + BLOCK_ROWS])
+            store = store.extended(rows[done : done + taken])
             done += taken
             if not schedule or schedule.due:
                 learn_from = store = store.settled()
                 schedule = Schedule.after_learning(store, layout.is_text)
 
-        state = cls.learnt(layout, learn_from, verbose) if learn_from else before
+        state = before
+        if learn_from:
+            state = cls.learnt(layout, learn_from, findings, verbose, watched=True)
         assert state is not None and schedule is not None
-        later = slice(state.store.n_rows - n_before, None)
-        numbers = np.arange(state.store.n_rows, store.n_rows)
         with one_thread():
-            model = state.model.updated(
-                cells[later],
-                Y[later],
-                store.decay(store.n_rows - 1 - numbers),
-                store.decay(len(numbers)),
-            )
+            model = state._refined(rows[state.store.n_rows - n_before :])
         if before and learn_from:
             state._report_stored_gross(before, findings)
-        state._report_gross(rows[1], n_before, findings)
+        state._report_gross(chunk.Y, n_before, findings)
         return replace(state, layout=layout, store=store, schedule=schedule, model=model)
+
+    def _refined(self, rows: Rows) -> DensityModel:
+        """The model after the stream's next rows. Of the checks among them, the last matters."""
+
+        def after(model: DensityModel, part: Rows) -> DensityModel:
+            if not len(part):
+                return model
+            ages = self.store.decay(part.numbers[-1] - part.numbers)
+            return model.updated(part, ages, self.store.decay(len(part)), watched=True)
+
+        checks = 1 + np.flatnonzero((rows.numbers + 1) % CHECK_EVERY == 0)
+        if not len(checks):
+            return after(self.model, rows)
+        return after(after(self.model, rows[: checks[-1]]).recalibrated(), rows[checks[-1] :])
 
     @property
     def columns(self) -> Columns:
@@ -134,10 +149,10 @@ class DensityState:
         return LogScale(mixture, self.layout.logged) if self.layout.logged else mixture
 
     def coordinates(self, X: Floats) -> Floats:
-        return self.model.encoder.transform(X)
+        return self.model.bulk.encoder.transform(X)
 
     def describe(self) -> Description:
-        inputs, encoder = self.columns.inputs, self.model.encoder
+        inputs, encoder = self.columns.inputs, self.model.bulk.encoder
         texts = zip(encoder.texts, encoder.categories, strict=True)
         return Description(
             self.columns,

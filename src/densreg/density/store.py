@@ -36,9 +36,10 @@ class Store:
         held = self.memory if self.half_life is None else np.ceil(HALF_LIVES_HELD * self.half_life)
         return int(min(self.memory, held))
 
-    def extended(self, cells: Floats, Y: Floats) -> Self:
-        block = Rows(self.n_rows + np.arange(len(Y)), cells.copy(), Y.copy())
-        store = replace(self, n_rows=self.n_rows + len(Y), blocks=[*self.blocks, block])
+    def extended(self, rows: Rows) -> Self:
+        """With the stream's next rows, which are copied."""
+        blocks = [*self.blocks, Rows.joined([rows])]
+        store = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks)
         waiting = sum(map(len, store.blocks[1:]))
         crowded = len(store.blocks) > MOST_BLOCKS or waiting > self.capacity
         return store.settled() if crowded else store

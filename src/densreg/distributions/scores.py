@@ -13,9 +13,9 @@ N_DRAWS = 1000
 DRAWS_AT_ONCE = 2**21
 
 
-def rmse(prediction: Floats, y: Floats) -> Floats:
+def rmse(prediction: Floats, y: Floats, weights: Floats | None = None) -> Floats:
     """The root mean squared error of each response: both are (..., n, m), and it is (..., m)."""
-    return np.sqrt(np.mean((prediction - y) ** 2, axis=-2))
+    return np.sqrt(np.average((prediction - y) ** 2, axis=-2, weights=weights))
 
 
 def crps(dist: Any, y: Floats, seed: int = 0) -> Floats:

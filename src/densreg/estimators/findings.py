@@ -20,6 +20,10 @@ class GrossResponses(DataWarning):
     """A response that is far from the rest."""
 
 
+class CopiedRows(DataWarning):
+    """Rows that repeat others exactly."""
+
+
 class DriftedInputs(DataWarning):
     """Inputs that have left the range for which the model was set up."""
 
@@ -53,6 +57,13 @@ class Findings:
     outcome: str = ""
     """What such a response does to the model."""
     drifted: tuple[str, ...] = ()
+    topics: tuple[str, ...] = ()
+    """What else has been warned of."""
+
+    def warn_once(self, topic: str, warning: DataWarning) -> None:
+        if topic not in self.topics:
+            self.topics += (topic,)
+            warn_caller(warning)
 
     def check_responses(
         self, expected: Range, Y: Floats, names: list[str], rows: int | Ints, outcome: str

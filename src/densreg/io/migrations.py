@@ -7,6 +7,8 @@ A migration only renames, adds and reshapes. It assumes nothing of a record, whi
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from densreg.io.records import TYPE_KEY
 
 Record = dict[str, Any]
@@ -27,12 +29,51 @@ def _with_signal_names(record: Record) -> Record:
     return record | {"signals": [] if record.get("forest") is None else names}
 
 
+def _with_weights_and_groups(record: Record) -> Record:
+    n = _length(record, "numbers")
+    return record | {"weights": np.ones(n), "groups": np.full(n, np.nan)}
+
+
+def _with_bulk(record: Record) -> Record:
+    """All but the scaling moves into a record of its own, beside which extremes can stand."""
+    bulk = {name: record.get(name) for name in ("encoder", "mean", "spread")}
+    bulk |= {TYPE_KEY: "Bulk", "blend": record.get("shape"), "spread_factor": record.get("caution")}
+    bulk |= dict.fromkeys(["edges", "recent", "stretch"])
+    model = {name: record.get(name) for name in (TYPE_KEY, "ordinary", "responses")}
+    model |= {"usual": model["ordinary"], "bulk": bulk, "weight_unit": 1.0}
+    return model | dict.fromkeys(["extremes", "known"])
+
+
+def _without_stand_ins(record: Record) -> Record:
+    stand_ins = np.empty((0, _length(record, "effects")))
+    return record | {"unfamiliar": np.empty(0, np.int64), "stand_ins": stand_ins}
+
+
+def _with_log_scales(record: Record) -> Record:
+    """Every logarithm started at `low`, in twentieths of the way to the median."""
+    if not _length(record, "low") == _length(record, "median") > 0:
+        return record | {"log_origins": np.empty(0), "log_units": np.empty(0)}
+    positions = record["skewed"] if _length(record, "skewed") else []
+    skewed = np.isin(np.arange(_length(record, "low")), positions)
+    low, median = record["low"][skewed], record["median"][skewed]
+    return record | {"log_origins": low, "log_units": (median - low) / 20}
+
+
+def _length(record: Record, name: str) -> int:
+    array = record.get(name)
+    return len(array) if isinstance(array, np.ndarray) and array.ndim else 0
+
+
 MIGRATIONS: dict[int, dict[str, Migration]] = {
     1: {
         "AdjustedRegressor": lambda record: {"random_state": None} | _with_notes(record),
         "DensityRegressor": _with_notes,
         "MDPRegressor": _with_notes,
-        "DensityModel": _changed(renamed={"caution": "spread_factor", "shape": "blend"}),
+        "Block": _with_weights_and_groups,
+        "DensityModel": _with_bulk,
+        "Encoder": _without_stand_ins,
+        "Layout": _changed(keeps_outliers=False),
+        "Numbers": _with_log_scales,
         "Design": _changed(encoding=None),
         "Diagnostics": _changed(monitored={}),
         "MDPSettings": _changed(n_starts=1, n_chains=1),

@@ -6,7 +6,8 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats, Ints, Table
-from densreg.density.folds import FINE_FOLDS, Folds
+from densreg.density.folds import FINE_FOLDS
+from densreg.density.learners.base import Task
 from densreg.estimators.cells import CATEGORY, as_floats
 from densreg.io.records import stored
 
@@ -21,37 +22,39 @@ class Categories:
     levels: Annotated[Floats, "levels"]
     """The training rows' hashes, in rising order. −1 is the empty cell."""
     values: Annotated[Floats, "rows width"]
-    """A row for each level, and a last one for any other: the training rows' mean."""
+    """A row for each level, and a last one for any other."""
 
     def __post_init__(self) -> None:
         if len(self.values) != len(self.levels) + 1:
             raise ValueError("a category's levels and values differ in number")
 
     @classmethod
-    def learn(cls, column: Floats, Y: Floats, folds: Folds) -> tuple[Self, Floats]:
-        """Encode the levels, and the training rows by means that leave out their own fold.
+    def learn(cls, column: Floats, task: Task) -> tuple[Self, Floats]:
+        """Encode the levels, and the training rows by statistics that leave out their own fold.
 
-        Y holds what the numeric inputs leave unexplained.
+        The task's Y holds what the numeric inputs leave unexplained.
         """
         levels, level, counts = np.unique(_filled(column), return_inverse=True, return_counts=True)
         commonest = np.argsort(-counts, kind="stable")[:MOST_INDICATORS]
         commonest = commonest[counts[commonest] > 1][: 1 if len(levels) == 2 else None]
         indicators = (np.arange(len(levels))[:, None] == commonest).astype(float)
-        values, held_out = indicators, indicators[level]
-        if len(levels) > MOST_INDICATORS:
-            if Y.shape[1] > MOST_MEANS:
-                Y = Y @ np.linalg.eigh(Y.T @ Y)[1][:, -MOST_MEANS:]
-            size = np.abs(Y - _shrunk_means(level, Y, len(levels))[level]).mean(axis=1) ** 0.5
-            Y = np.column_stack([Y, size - size.mean()])
-            means = np.empty(Y.shape)
-            for out in folds.held_out(FINE_FOLDS):
-                means[out] = _shrunk_means(level[~out], Y[~out], len(levels))[level[out]]
-            # A row's response is in its level's other rows' means. Beside an indicator, which says
-            # which rows those are, a learner would work it out. So a level gets only one of them.
-            others = ~indicators.any(axis=1, keepdims=True)
-            values = np.hstack([values, others * _shrunk_means(level, Y, len(levels))])
-            held_out = np.hstack([held_out, others[level] * means])
-        return cls(levels, np.vstack([values, held_out.mean(axis=0)])), held_out
+        if len(levels) <= MOST_INDICATORS:
+            held_out = indicators[level]
+            return cls(levels, np.vstack([indicators, held_out.mean(axis=0)])), held_out
+
+        Y, size = task.Y, len(levels) + 1  # a new level is one that has no rows
+        if Y.shape[1] > MOST_MEANS:
+            Y = Y @ np.linalg.eigh(Y.T @ Y)[1][:, -MOST_MEANS:]
+        statistics = np.empty((len(Y), Y.shape[1] + 2))
+        for out in task.folds.held_out(FINE_FOLDS):
+            by_level = _statistics(level[~out], Y[~out], task.weights[~out], size)
+            statistics[out] = by_level[level[out]]
+        # A row's response is in its level's other rows' means. Beside an indicator, which says
+        # which rows those are, a learner would work it out. So a level gets only one of them.
+        indicators = np.pad(indicators, [(0, 1), (0, 0)])
+        others = ~indicators.any(axis=1, keepdims=True)
+        values = np.hstack([indicators, others * _statistics(level, Y, task.weights, size)])
+        return cls(levels, values), np.hstack([indicators[level], others[level] * statistics])
 
     def transform(self, column: Floats) -> Floats:
         return self.values[self._positions(column)]
@@ -89,9 +92,19 @@ def variance_between(group: Ints, Y: Floats) -> Floats:
     return np.maximum(between - (size - 1) * within, 0) / (n - np.sum(counts**2) / n)
 
 
-def _shrunk_means(level: Ints, Y: Floats, size: int) -> Floats:
-    """The posterior mean of each level's random effect, for centred responses."""
-    counts, sums = _sums(level, Y, size)
+def _statistics(level: Ints, Y: Floats, weights: Floats, size: int) -> Floats:
+    """For each level, its random effects, the size of its noise, and how little it is known.
+
+    The first two are posterior means, and the last is the share of an effect's variance left open.
+    """
+    totals, counts = np.bincount(level, weights, size), np.bincount(level, minlength=size)
+    within = Y - (_sums(level, Y, size)[1] / np.maximum(counts, 1)[:, None])[level]
+    several = counts[level] > 1  # a single row says nothing of its level's noise
+    noise = np.abs(within).mean(axis=1) * np.sqrt(counts / np.maximum(counts - 1, 1))[level]
+    noise = np.where(several, noise**0.5 - np.sum(noise**0.5) / max(several.sum(), 1), 0)
+    Y = np.column_stack([Y, noise])
     between = variance_between(level, Y)
-    within = np.maximum(Y.var(axis=0) - between, 1e-12)
-    return between * sums / (between * counts + within)
+    left = np.maximum(Y.var(axis=0) - between, 1e-12)
+    precision = between * totals[:, None] + left
+    means = between * _sums(level, Y * weights[:, None], size)[1] / precision
+    return np.column_stack([means, np.mean((left / precision)[:, :-1], axis=1)])

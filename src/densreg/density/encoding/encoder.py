@@ -5,10 +5,10 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.encoding.categories import Categories, variance_between
+from densreg.density.encoding.categories import Categories
 from densreg.density.encoding.numbers import Numbers
-from densreg.density.folds import Folds
 from densreg.density.learners.base import Task
 from densreg.density.learners.linear import Linear
 from densreg.estimators.cells import CATEGORY, DATE
@@ -17,7 +17,7 @@ from densreg.io.records import stored
 
 RARE = 0.01
 """The learners know what a gap or a new level means only if more of their rows had one."""
-N_BINS = 10
+N_STAND_INS = 16
 YEAR = 365.2425
 
 
@@ -29,52 +29,66 @@ class Encoder:
     categories: list[Categories]
     numbers: Numbers
     scaler: Scaler
+    unfamiliar: Annotated[Ints, "unfamiliar"]
+    """The columns in which the learners have hardly met a gap or a new level."""
+    stand_ins: Annotated[Floats, "stand_ins p", "gaps"]
+    """Each column's evenly spread values, to try in the place of such an unknown cell."""
     effects: Annotated[Floats, "p m"]
-    """The variance of each response that is left open when a column's value is unknown."""
+    """Format version 1 had no stand-ins, but this variance for each column's unknown cell."""
 
     @classmethod
-    def learn(cls, cells: Floats, kinds: list[str], Y: Floats, folds: Folds) -> tuple[Self, Floats]:
-        """Learn the encoding, and give the training rows' inputs. Y is standardised."""
-        filled = ~np.isnan(cells).all(axis=0)
+    def learn(cls, task: Task, kinds: list[str]) -> tuple[Self, Floats]:
+        """Learn to encode a task whose X holds cells, and give the training rows' inputs."""
+        cells, filled = task.X, ~np.isnan(task.X).all(axis=0)
         dates, texts = (np.flatnonzero((np.array(kinds) == k) & filled) for k in (DATE, CATEGORY))
-        left = _unexplained(_columns(cells, dates, texts, []), Y, folds) if len(texts) else Y
-        learnt = [Categories.learn(cells[:, k], left, folds) for k in texts]
-        columns = _columns(cells, dates, texts, [values for _, values in learnt])
+        left = task
+        if len(texts):
+            left = _unexplained(task._replace(X=_columns(cells, cells[:, dates], texts, [])))
+        learnt = [Categories.learn(cells[:, k], left) for k in texts]
+        columns = _columns(cells, cells[:, dates], texts, [values for _, values in learnt])
         numbers = Numbers.from_rows(columns)
         X = _at_least_one_column(numbers.transform(columns))
-        scaler = Scaler.from_rows(X)
-        effects = np.array([_effect(column, k in texts, Y) for k, column in enumerate(cells.T)])
-        encoder = cls(dates, texts, [column for column, _ in learnt], numbers, scaler, effects)
+        scaler, categories = Scaler.from_rows(X), [column for column, _ in learnt]
+        familiar = [_is_familiar(column, k in texts) for k, column in enumerate(cells.T)]
+        unknown = np.flatnonzero(np.logical_not(familiar)), _stand_ins(cells, task.seed)
+        effects = np.zeros((len(kinds), task.Y.shape[1]))
+        encoder = cls(dates, texts, categories, numbers, scaler, *unknown, effects)
         return encoder, scaler.transform(X)
 
-    def transform(self, cells: Floats) -> Floats:
+    def transform(self, cells: Floats, calendar: Floats | None = None) -> Floats:
+        """The season, weekday and hour are those of `calendar`'s dates, if it is given."""
         levels = [
             c.transform(cells[:, k]) for k, c in zip(self.texts, self.categories, strict=True)
         ]
-        columns = _columns(cells, self.dates, self.texts, levels)
+        days = (cells if calendar is None else calendar)[:, self.dates]
+        columns = _columns(cells, days, self.texts, levels)
         return self.scaler.transform(_at_least_one_column(self.numbers.transform(columns)))
 
-    def unknown_variance(self, cells: Floats) -> Floats:
-        """What each row's gaps and new levels add to the variance of its responses, (n, m)."""
+    def positions_of(self, column: int) -> Ints:
+        """Where a number or a date stands among the inputs, without its calendar."""
+        return self.numbers.positions_of(column - np.count_nonzero(self.texts < column))
+
+    def unknown(self, cells: Floats) -> np.ndarray:
+        """Mark the gaps and the new levels."""
         unknown = np.isnan(cells)
         for k, column in zip(self.texts, self.categories, strict=True):
             unknown[:, k] = column.unseen(cells[:, k])
-        return np.minimum(unknown @ self.effects, 1)
+        return unknown
 
 
-def _columns(cells: Floats, dates: Ints, texts: Ints, levels: list[Floats]) -> Floats:
-    if not len(dates) and not len(texts):
+def _columns(cells: Floats, days: Floats, texts: Ints, levels: list[Floats]) -> Floats:
+    if not days.shape[1] and not len(texts):
         return cells
-    calendars = [_calendar(cells[:, k]) for k in dates]
-    return np.hstack([np.delete(cells, texts, axis=1), *calendars, *levels])
+    return np.hstack([np.delete(cells, texts, axis=1), *map(_calendar, days.T), *levels])
 
 
-def _unexplained(columns: Floats, Y: Floats, folds: Folds) -> Floats:
-    """Held-out residuals of a linear fit, whose means tell levels apart better than Y's."""
-    if not folds.usable:
-        return Y
-    X = _at_least_one_column(Numbers.from_rows(columns).transform(columns))
-    return Y - Linear.learn(Task(Scaler.from_rows(X).transform(X), Y, folds, 0)).held_out.mean
+def _unexplained(task: Task) -> Task:
+    """Put a linear fit's held-out residuals for Y, as their means tell levels apart better."""
+    if not task.folds.usable:
+        return task
+    X = _at_least_one_column(Numbers.from_rows(task.X).transform(task.X))
+    fit = Linear.learn(task._replace(X=Scaler.from_rows(X).transform(X)))
+    return task._replace(Y=task.Y - fit.held_out.mean)
 
 
 def _calendar(days: Floats) -> Floats:
@@ -89,14 +103,15 @@ def _at_least_one_column(X: Floats) -> Floats:
     return X if X.shape[1] else np.zeros((len(X), 1))
 
 
-def _effect(column: Floats, is_text: bool, Y: Floats) -> Floats:
-    gaps = np.isnan(column)
-    if is_text:
-        _, group, counts = np.unique(column, return_inverse=True, return_counts=True)
-        familiar = np.sum(counts == 1) > RARE * len(column)
-    else:
-        familiar = gaps.mean() > RARE
-        if not familiar:
-            edges = np.quantile(column[~gaps], np.arange(1, N_BINS) / N_BINS)
-            group = np.searchsorted(edges, column)
-    return np.zeros(Y.shape[1]) if familiar else variance_between(group, Y)
+def _is_familiar(column: Floats, is_text: bool) -> bool:
+    if is_text:  # a level that occurs once is new to the fold that holds it out
+        return bool(np.sum(np.unique(column, return_counts=True)[1] == 1) > RARE * len(column))
+    return bool(np.isnan(column).mean() > RARE)
+
+
+def _stand_ins(cells: Floats, seed: int) -> Floats:
+    """A Latin hypercube of the columns' own values."""
+    shares = (np.arange(N_STAND_INS)[:, None] + 0.5) / N_STAND_INS
+    ranks = (shares * np.sum(~np.isnan(cells), axis=0)).astype(int)
+    values = np.take_along_axis(np.sort(cells, axis=0), ranks, axis=0)
+    return stream(seed, "stand-ins").permuted(values, axis=0)

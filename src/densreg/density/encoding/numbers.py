@@ -29,6 +29,9 @@ class Numbers:
     low: Annotated[Floats, "kept"]
     median: Annotated[Floats, "kept"]
     high: Annotated[Floats, "kept"]
+    log_origins: Annotated[Floats, "skewed"]
+    log_units: Annotated[Floats, "skewed"]
+    """A skewed column enters as arcsinh((x − origin)/unit), its logarithm past a few units."""
 
     @classmethod
     def from_rows(cls, rows: Floats) -> Self:
@@ -38,17 +41,30 @@ class Numbers:
         low, median, high = bulk.T.copy()
         flagged = np.flatnonzero(gaps.any(axis=0) & ~gaps.all(axis=0))
         skewed = np.flatnonzero((median > low) & (high - median > SKEW * (median - low)))
-        return cls(kept, flagged, skewed, low, median, high)
+        logs = np.array([_log_scale(rows[~gaps[:, k], k]) for k in kept[skewed]]).reshape(-1, 2)
+        return cls(kept, flagged, skewed, low, median, high, *logs.T.copy())
 
     def transform(self, rows: Floats) -> Floats:
         values = rows[:, self.kept]
         values = np.where(np.isnan(values), self.median, values)
-        width, lower_half = self.high - self.low, self.median - self.low
+        width = self.high - self.low
         inside, unit = np.clip(values, self.low - width / 2, self.high + width / 2), width / 5
         linear = (inside - self.median) / unit + _compressed(values - inside, unit)
-        above_low = (values - self.low)[:, self.skewed].clip(0)
-        logs = _compressed(20 * above_low, lower_half[self.skewed])
+        logs = _compressed((values[:, self.skewed] - self.log_origins).clip(0), self.log_units)
         return np.hstack([linear, logs, np.isnan(rows[:, self.flagged])])
+
+    def positions_of(self, column: int) -> Ints:
+        """Where a column's values stand in the result of `transform`."""
+        linear = np.flatnonzero(self.kept == column)
+        return np.append(linear, len(self.kept) + np.flatnonzero(np.isin(self.skewed, linear)))
+
+
+def _log_scale(column: Floats) -> tuple[float, float]:
+    """The origin is 0, unless values lie below it or all lie far above it."""
+    low, median, _ = _bulk(column)
+    if 0 <= low < median / 2:
+        return 0.0, float(np.quantile(column[column > 0], 0.01, method="higher")) / 2
+    return low, (median - low) / 20
 
 
 def _compressed(distance: Floats, unit: Floats) -> Floats:

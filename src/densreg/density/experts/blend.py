@@ -10,8 +10,9 @@ from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.density.experts.gated import GatedMixture
 from densreg.density.experts.gates import rank_features
-from densreg.density.folds import EXPERT_FOLDS, Folds
-from densreg.density.responses.values import resolution
+from densreg.density.folds import EXPERT_FOLDS
+from densreg.density.learners.base import Task
+from densreg.density.responses.resolution import resolution
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import log_sum_exp
 from densreg.io.records import stored
@@ -22,14 +23,21 @@ GUARD_DF = 3
 MOST_MEAN_GATES = 20
 
 
-class Context(NamedTuple):
+@stored("Context")
+@dataclass(frozen=True)
+class Context:
     """What is known of some rows before their responses, all on the standardised scale."""
 
-    X: Floats
-    mean: Floats
-    level: Floats
+    X: Annotated[Floats, "n p"]
+    mean: Annotated[Floats, "n m"]
+    level: Annotated[Floats, "n m"]
     """μ as a gate feature: see `Stacked.level`."""
-    spread: Floats
+    spread: Annotated[Floats, "n m"]
+    extra_variance: Annotated[Floats, "n m"]
+    """What to add for rows unlike any that were learnt from."""
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        return type(self)(*(part[rows] for part in vars(self).values()))
 
     @property
     def features(self) -> Floats:
@@ -68,32 +76,31 @@ class Blend:
     weights: Annotated[Floats, "experts"]
 
     @classmethod
-    def learn(
-        cls, context: Context, Y: Floats, least: Floats, folds: Folds, seed: int
-    ) -> tuple[Self, Floats]:
+    def learn(cls, context: Context, task: Task, least: Floats) -> tuple[Self, Floats]:
         """Fit the experts and weight them by held-out log score, which is given for each row.
 
-        `least` is the responses' resolution.
+        The task's weights sum to the effective number of rows, and `least` is the resolution.
         """
-        n, gate_floor = len(Y), resolution(context.features)
+        Y, n, gate_floor = task.Y, task.weights.sum(), resolution(context.features)
         experts, scores = [], []
-        for number, plan in enumerate(dict.fromkeys(_plans(context, Y))):
+        for number, plan in enumerate(dict.fromkeys(_plans(context, Y, n))):
             gates, unit = np.array(plan.gates, dtype=np.int64), context.frame(plan.target)[1]
             mixture, log_density = GatedMixture.learn(
                 _vectors(plan.target, gates, context, Y),
+                task.weights,
                 n_gates=len(gates),
                 n_components=plan.n_components,
                 df=plan.df,
                 floor=np.append(gate_floor[gates], least / np.median(unit, axis=0)),
-                folds=folds,
-                seed=int(stream(seed, "expert", number).integers(2**63)),
+                folds=task.folds,
+                seed=int(stream(task.seed, "expert", number).integers(2**63)),
             )
             experts.append(Expert(plan.target, gates, mixture))
             scores.append(log_density - np.log(unit).sum(axis=1))
 
         held_out = np.column_stack(scores)
-        kept = _worth_keeping(held_out)
-        weights = blend_weights(held_out[:, kept])
+        kept = _worth_keeping(held_out, task.weights)
+        weights = blend_weights(held_out[:, kept], task.weights)
         # The first expert guards against a σ that is too sure.
         weights[0] = max(weights[0], min(0.01 + 2 / n, 0.5))
         weights /= weights.sum()
@@ -108,15 +115,19 @@ class Blend:
         return replace(self, experts=[learnt(expert) for expert in self.experts])
 
     def predict(self, context: Context) -> Mixture:
-        parts = [expert.predict(context) for expert in self.experts]
-        shares = np.repeat(self.weights, [len(part.df) for part in parts])
-        return Mixture(
-            np.hstack([part.log_weights for part in parts]) + np.log(shares),
-            np.hstack([part.loc for part in parts]),
-            np.hstack([part.spread for part in parts]),
-            np.concatenate([part.shape for part in parts]),
-            np.concatenate([part.df for part in parts]),
-        )
+        return blended([expert.predict(context) for expert in self.experts], self.weights)
+
+
+def blended(parts: list[Mixture], shares: Floats) -> Mixture:
+    """One mixture of all the parts' components. `shares` is (parts,), or (n, parts)."""
+    by_component = np.repeat(shares, [len(part.df) for part in parts], axis=-1)
+    return Mixture(
+        np.hstack([part.log_weights for part in parts]) + np.log(by_component),
+        np.hstack([part.loc for part in parts]),
+        np.hstack([part.spread for part in parts]),
+        np.concatenate([part.shape for part in parts]),
+        np.concatenate([part.df for part in parts]),
+    )
 
 
 def _vectors(target: str, gates: Ints, context: Context, Y: Floats) -> Floats:
@@ -124,9 +135,9 @@ def _vectors(target: str, gates: Ints, context: Context, Y: Floats) -> Floats:
     return np.hstack([context.features[:, gates], (Y - centre) / unit])
 
 
-def _plans(context: Context, Y: Floats) -> Iterator[Plan]:
+def _plans(context: Context, Y: Floats, n: float) -> Iterator[Plan]:
     """From plain to rich. A component gets several rows for each of its dimensions."""
-    (n, m), p = Y.shape, context.X.shape[1]
+    m, p = Y.shape[1], context.X.shape[1]
 
     def plan(target: str, gates: list[int], most: int, df: float) -> Plan:
         gates = list(dict.fromkeys(gates))
@@ -134,7 +145,7 @@ def _plans(context: Context, Y: Floats) -> Iterator[Plan]:
         return Plan(target, tuple(gates), size, df)
 
     yield Plan("residual", (), 1, GUARD_DF)
-    if n < 2 * EXPERT_FOLDS:
+    if len(Y) < 2 * EXPERT_FOLDS:
         return
     yield Plan("residual", (), 1, 100)
     yield Plan("z", (), 1, 5)
@@ -150,15 +161,16 @@ def _plans(context: Context, Y: Floats) -> Iterator[Plan]:
     yield plan("y", means + of_shape[:2], 20, 20)
 
 
-def _worth_keeping(log_densities: Floats) -> list[int]:
+def _worth_keeping(log_densities: Floats, row_weights: Floats) -> list[int]:
     """The first expert, and those of the others that survive elimination, the last first."""
 
     def score(experts: list[int]) -> float:
         chosen = log_densities[:, experts]
-        return float(log_sum_exp(chosen + np.log(blend_weights(chosen))).mean())
+        blended = log_sum_exp(chosen + np.log(blend_weights(chosen, row_weights)))
+        return float(np.average(blended, weights=row_weights))
 
     kept = list(range(log_densities.shape[1]))
-    if len(log_densities) * LEAST_GAIN < 0.5:  # too few rows to tell, and their experts are small
+    if row_weights.sum() * LEAST_GAIN < 0.5:  # too few rows to tell, and their experts are small
         return kept
     best = score(kept)
     for expert in kept[:0:-1]:
@@ -168,10 +180,10 @@ def _worth_keeping(log_densities: Floats) -> list[int]:
     return kept
 
 
-def blend_weights(log_densities: Floats) -> Floats:
+def blend_weights(log_densities: Floats, row_weights: Floats) -> Floats:
     """The weights on the simplex that maximise the blend's log score, by EM."""
     densities = np.exp(log_densities - log_densities.max(axis=1, keepdims=True))
     weights = np.full(densities.shape[1], 1 / densities.shape[1])
     for _ in range(50):
-        weights = weights * ((1 / (densities @ weights)) @ densities) / len(densities)
+        weights = weights * ((row_weights / (densities @ weights)) @ densities) / row_weights.sum()
     return np.maximum(weights, 1e-12)

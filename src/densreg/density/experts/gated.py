@@ -47,6 +47,7 @@ class GatedMixture:
     def learn(
         cls,
         V: Floats,
+        row_weights: Floats,
         *,
         n_gates: int,
         n_components: int,
@@ -61,21 +62,22 @@ class GatedMixture:
         """
         masks = folds.held_out(EXPERT_FOLDS)
         seen, products = ~np.array(masks)[:, None, :ROWS_FOR_EM], _products(V[:ROWS_FOR_EM])
+        counted = seen * row_weights[:ROWS_FOR_EM]
         first = np.stack(
             [
-                _seeded(V[:ROWS_FOR_EM], mask[0], n_components, stream(seed, "components", fold))
-                for fold, mask in enumerate(seen)
+                _seeded(V[:ROWS_FOR_EM], weights[0], n_components, stream(seed, "components", fold))
+                for fold, weights in enumerate(counted)
             ]
         )
-        moments = _accumulate(first * seen, products)
-        prior = _prior(V, n_components)
+        moments = _accumulate(first * counted, products)
+        prior = _prior(V, row_weights, n_components)
         mixture = cls(n_gates, df, ALPHA, PRIOR_ROWS, prior, floor**2, moments, moments)
         fit = -np.inf
         for _ in range(MOST_STEPS):
             weights, log_density = mixture._weigh(products)
-            moments = _accumulate(weights * seen, products)
+            moments = _accumulate(weights * counted, products)
             mixture = replace(mixture, anchor=moments, moments=moments)
-            last, fit = fit, np.mean(log_density * seen[:, 0])
+            last, fit = fit, np.mean(log_density * counted[:, 0]) / row_weights.mean()
             if abs(fit - last) < TOLERANCE:
                 break
 
@@ -83,7 +85,7 @@ class GatedMixture:
         for fold, out in enumerate(masks):
             alone = replace(mixture, moments=moments[[fold]])
             held_out[out] = alone.given(V[out, :n_gates]).logpdf(V[out, n_gates:])
-        return replace(mixture, moments=np.zeros_like(moments)).updated(V), held_out
+        return replace(mixture, moments=np.zeros_like(moments)).updated(V, row_weights), held_out
 
     def updated(self, V: Floats, row_weights: Floats | None = None, decay: float = 1) -> Self:
         """With more rows, by one step of EM; what came before is multiplied by `decay`."""
@@ -172,10 +174,10 @@ def _accumulate(weights: Floats, products: Floats) -> Floats:
     return moments.reshape(*weights.shape[:2], width, width)
 
 
-def _prior(V: Floats, n_components: int) -> Floats:
+def _prior(V: Floats, weights: Floats, n_components: int) -> Floats:
     """Pseudo-rows with the correlations of all rows, and a component's share of their spread."""
-    (n, d), centre = V.shape, V.mean(axis=0)
-    scatter = (V - centre).T @ (V - centre)
+    (n, d), centre = V.shape, np.average(V, axis=0, weights=weights)
+    scatter = (V - centre).T @ ((V - centre) * (weights / weights.mean())[:, None])
     variances = np.where(np.ptp(V, axis=0) > 0, scatter.diagonal() / n, 1 / n)
     cov = (scatter + np.diag(variances)) / (n + 1)
     point = np.append(1, centre)
@@ -184,12 +186,12 @@ def _prior(V: Floats, n_components: int) -> Floats:
     return prior
 
 
-def _seeded(V: Floats, seen: np.ndarray, size: int, rng: np.random.Generator) -> Floats:
-    """Hard assignments, (K, n), to the nearest of `size` seen rows drawn as in k-means++."""
+def _seeded(V: Floats, weights: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """Hard assignments, (K, n), to the nearest of `size` rows drawn as in k-means++."""
     points = np.clip((V - V.mean(axis=0)) / np.maximum(V.std(axis=0), 1e-12), -4, 4)
     distances, nearest = np.empty((size, len(V))), np.ones(len(V))
     for j in range(size):
-        chance = np.cumsum(nearest * seen + 1e-12)
+        chance = np.cumsum(nearest * weights + 1e-12)
         centre = points[np.searchsorted(chance, rng.random() * chance[-1])]
         distances[j] = np.sum((points - centre) ** 2, axis=1)
         nearest = distances[: j + 1].min(axis=0)

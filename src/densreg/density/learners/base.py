@@ -4,17 +4,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from densreg._typing import Floats
 from densreg.density.folds import Folds
 
 
 class Task(NamedTuple):
-    """Standardised training rows, and the folds in which to hold them out."""
+    """Standardised training rows, their weights, and the folds in which to hold them out."""
 
     X: Floats
     Y: Floats
+    weights: Floats
     folds: Folds
     seed: int
+
+    def average(self, values: Floats) -> Floats:
+        """The weighted mean over the rows."""
+        return np.average(values, axis=0, weights=self.weights)
 
 
 class Prediction(NamedTuple):

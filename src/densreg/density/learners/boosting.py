@@ -13,7 +13,6 @@ from densreg._typing import Floats
 from densreg.density.folds import LEARNER_FOLDS
 from densreg.density.learners.base import Fit, Learner, Prediction, Task
 from densreg.density.learners.trees import Tree, Trees
-from densreg.distributions.scores import rmse
 from densreg.io.records import stored
 
 STAGE, MOST_STAGES = 25, 40
@@ -34,7 +33,7 @@ class Boosted(Learner):
 
     @classmethod
     def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
-        errors = [rmse(fit.held_out.mean, task.Y) ** 2 for fit in earlier]
+        errors = [task.average((fit.held_out.mean - task.Y) ** 2) for fit in earlier]
         rival_errors = np.min(errors, axis=0) if errors else np.full(task.Y.shape[1], np.inf)
         lightgbm, (n, p) = _lightgbm(), task.X.shape
         settings = {
@@ -42,6 +41,7 @@ class Boosted(Learner):
             "learning_rate": 0.1,
             "num_leaves": int(np.clip(n // 50, 12, 40)),
             "min_data_in_leaf": 3,
+            "min_sum_hessian_in_leaf": 1,
             "min_data_in_bin": 1,
             "max_bin": int(np.clip(n // 16, 63, 255)),
             "feature_fraction": float(np.clip(50 / p, 0.1, 0.9)),
@@ -52,7 +52,10 @@ class Boosted(Learner):
             "verbosity": -1,
         }
         masks = task.folds.held_out(LEARNER_FOLDS)
-        tables = [lightgbm.Dataset(task.X[~out], params=settings).construct() for out in masks]
+        tables = [
+            lightgbm.Dataset(task.X[~out], weight=task.weights[~out], params=settings).construct()
+            for out in masks
+        ]
         responses, held_out = [], np.empty(task.Y.shape)
         for t, y in enumerate(task.Y.T):
             seeds = stream(task.seed, "boosting", t).integers(2**31, size=len(masks)).tolist()
@@ -62,7 +65,7 @@ class Boosted(Learner):
                 )
                 for table, out, seed in zip(tables, masks, seeds, strict=True)
             ]
-            trees, held_out[:, t] = _boost(boosters, masks, task.X, y, rival_errors[t])
+            trees, held_out[:, t] = _boost(boosters, masks, task, y, rival_errors[t])
             responses.append(Trees.join(trees, p))
         return Fit(cls(responses, len(masks)), Prediction(held_out))
 
@@ -71,11 +74,11 @@ class Boosted(Learner):
 
 
 def _boost(
-    boosters: list[Any], masks: list[np.ndarray], X: Floats, y: Floats, rival_error: float
+    boosters: list[Any], masks: list[np.ndarray], task: Task, y: Floats, rival_error: float
 ) -> tuple[list[Tree], Floats]:
     """Add trees while they lower the held-out error, and could yet bring it near the rival's."""
     kept: list[Tree] = []
-    prediction, error = np.zeros(len(y)), np.inf
+    X, prediction, error = task.X, np.zeros(len(y)), np.inf
     for stage in range(MOST_STAGES):
         grown, further = [], prediction.copy()
         for booster, out in zip(boosters, masks, strict=True):
@@ -86,10 +89,11 @@ def _boost(
                 trees = export(booster.model_to_string(STAGE, first))
                 further[out] += Trees.join(trees, X.shape[1]).sums(X[out])[0][:, 0]
                 grown += trees
-        gain = error - np.mean((y - further) ** 2)
+        new_error = float(task.average((y - further) ** 2))
+        gain = error - new_error
         if gain <= 0:
             break
-        kept, prediction, error = kept + grown, further, float(np.mean((y - further) ** 2))
+        kept, prediction, error = kept + grown, further, new_error
         # Gains fall off about as 1/stage², so all the later ones add up to stage + 1 such gains.
         if gain < LEAST_GAIN * error or error - (stage + 1) * gain > HOPELESS * rival_error:
             break

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,8 @@ from densreg.io.records import stored
 ROWS_FOR_LEAF = 2500
 """Leaves grow by a row for each this many, which bounds the size of a tree."""
 MOST_TRIED = 40
+LIGHTEST_LEAF = 0.3
+"""As a share of a usual leaf's weight, so that rows that hardly count get no leaf of their own."""
 
 
 @stored("Forest")
@@ -42,12 +45,14 @@ class Forest(Learner):
             rng = stream(task.seed, f"forest of leaves of {least_leaf}", fold)
             grower = ExtraTreeRegressor(
                 min_samples_leaf=least_leaf + n // ROWS_FOR_LEAF,
+                min_weight_fraction_leaf=min(LIGHTEST_LEAF * least_leaf / n, 0.5),
                 max_features=min(p, MOST_TRIED),
                 random_state=np.random.RandomState(rng.integers(2**32)),
             )
             X, Y = np.asfortranarray(task.X[~out], dtype=np.float32), task.Y[~out]
+            fit = partial(grower.fit, X, Y, task.weights[~out], check_input=False)
             with config_context(skip_parameter_validation=True):
-                grown = [export(grower.fit(X, Y, check_input=False).tree_) for _ in range(per_fold)]
+                grown = [export(fit().tree_) for _ in range(per_fold)]
             mean[out], spread[out] = cls(Trees.join(grown, p)).predict(task.X[out])
             trees += grown
         return cls(Trees.join(trees, p)), Prediction(mean, spread)

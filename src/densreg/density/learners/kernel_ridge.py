@@ -1,4 +1,4 @@
-"""Kernel ridge regression on Nyström centres, with leave-one-out residuals in closed form."""
+"""Kernel ridge regression on Nyström centres, with leave-group-out residuals in closed form."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -53,10 +53,14 @@ class KernelRidge(Learner):
 
         def without(out: np.ndarray) -> tuple["KernelRidge", Prediction]:
             chosen = order[~out[order]][-ROWS_FOR_SCALES:]
-            kernel = Matern.fit(task.X[chosen], task.Y[chosen], smoothness)
+            noises, identities = [np.diag(1 / task.weights[chosen])], task.folds.identities[chosen]
+            if len(np.unique(identities)) < len(chosen):
+                # Without an effect of its own, a group's would be put down to short length scales.
+                noises.append((identities[:, None] == identities).astype(float))
+            kernel = Matern.fit(task.X[chosen], task.Y[chosen], noises, smoothness)
             return cls._solve(kernel, centres, task, ~out)
 
-        if n >= ROWS_FOR_EACH_SCALE * p:
+        if task.folds.n_identities >= ROWS_FOR_EACH_SCALE * p:
             return without(np.zeros(n, dtype=bool))
         masks = task.folds.held_out(LEARNER_FOLDS)
         first, held_out = without(masks[0])
@@ -73,29 +77,27 @@ class KernelRidge(Learner):
     ) -> tuple[Self, Prediction]:
         """The residuals of the rows in the mask `judges` choose each response's ridge."""
         X, Y = task.X, task.Y
-        basis = _Basis.of(kernel, centres, X, Y)
+        basis = _Basis.of(kernel, centres, task)
         shrink = 1 / (basis.power[:, None] + RIDGES)
-        paths = (basis.response[:, :, None] * shrink[:, None]).reshape(len(centres), -1)
         residuals, unexplained = np.empty((*Y.shape, len(RIDGES))), np.empty((len(X), len(RIDGES)))
-        for block in _blocks(len(X)):
-            # Without row i, its residual is r_i / (1 − h_i), h_i = Σ_k ψ_ik² / (s_k + ridge).
-            psi = kernel(X[block], centres) @ basis.vectors
-            fitted = (psi @ paths).reshape(len(psi), Y.shape[1], -1)
-            free = np.maximum(1 - np.square(psi, out=psi) @ shrink, 1e-12)
-            residuals[block] = (Y[block, :, None] - fitted) / free[:, None]
-            unexplained[block] = 1 - psi.sum(axis=1)[:, None] + RIDGES * (1 - free) / free
+        for groups in task.folds.by_size():
+            for rows in np.array_split(groups, min(len(groups), 1 + groups.size // BLOCK_ROWS)):
+                psi = (kernel(X[rows.ravel()], centres) @ basis.vectors).reshape(*rows.shape, -1)
+                off_centres = 1 - np.einsum("Gik,Gik->Gi", psi, psi)[..., None]
+                root = np.sqrt(task.weights[rows])[..., None]
+                left, variance = _leave_out(root * psi, root * Y[rows], basis, shrink)
+                residuals[rows] = left / root[..., None]
+                unexplained[rows] = off_centres + variance / root**2
 
-        best = np.argmin(np.mean(residuals[judges] ** 2, axis=0), axis=1)
+        best = np.argmin(np.tensordot(task.weights * judges, residuals**2, 1), axis=1)
         typical = int(np.median(best))
         coef = basis.vectors @ (basis.response * shrink[:, best])
         # Directions that the data hardly pins down explain nothing, and would cost the most time.
         pinned = basis.power * shrink[:, typical]
         explained = np.compress(pinned > 0.01, basis.vectors * np.sqrt(pinned), axis=1)
-        left, open_share = (
-            residuals[:, np.arange(len(best)), best],
-            unexplained[:, [typical]].clip(0, 1),
-        )
-        amplitude = np.mean(left**2 / (open_share + RIDGES[typical]), axis=0)
+        left = residuals[:, np.arange(len(best)), best]
+        open_share = unexplained[:, [typical]].clip(0, 1)
+        amplitude = task.average(left**2 / (open_share + RIDGES[typical]))
         held_out = Prediction(Y - left, np.sqrt(amplitude * open_share))
         return cls([kernel], centres, coef[None], explained, amplitude), held_out
 
@@ -145,24 +147,56 @@ class SeparateKernels(Learner):
 
 
 class _Basis(NamedTuple):
-    """Features Ψ = K `vectors` that have a unit prior and ΨᵀΨ = diag(`power`); ΨᵀY."""
+    """Features Ψ = K `vectors` that have a unit prior and ΨᵀWΨ = diag(`power`); ΨᵀWY."""
 
     vectors: Floats
     power: Floats
     response: Floats
 
     @classmethod
-    def of(cls, kernel: Matern, centres: Floats, X: Floats, Y: Floats) -> Self:
-        size = len(centres)
+    def of(cls, kernel: Matern, centres: Floats, task: Task) -> Self:
+        X, size, root_weights = task.X, len(centres), np.sqrt(task.weights)
+        Y = task.Y * root_weights[:, None]
         root = cholesky(kernel(centres, centres) + JITTER * np.eye(size), lower=True)
         gram, response = np.zeros((size, size)), np.zeros((size, Y.shape[1]))
         for block in _blocks(len(X)):
             white = solve_triangular(root, kernel(X[block], centres).T, lower=True)
+            white *= root_weights[block]
             gram += white @ white.T
             response += white @ Y[block]
         power, rotation = eigh(gram, driver="evd")
         vectors = solve_triangular(root, rotation, lower=True, trans="T")
         return cls(np.ascontiguousarray(vectors), np.maximum(power, 0), rotation.T @ response)
+
+
+def _leave_out(psi: Floats, Y: Floats, basis: _Basis, shrink: Floats) -> tuple[Floats, Floats]:
+    """Leave out each of some groups of g rows, whose Ψ and Y are multiplied by √w.
+
+    Ψ is (groups, g, M) and Y (groups, g, m). For each ridge λ, this gives the rows' residuals,
+    (groups, g, m, ridges), and the variances of their predictions, (groups, g, ridges).
+    """
+    n_groups, g, size = psi.shape
+    if g > size:  # it is cheaper to solve again, with A = diag(power + λ) − Ψ_GᵀΨ_G
+        gram, response = psi.mT @ psi, basis.response - psi.mT @ Y
+        residuals, variances = [], []
+        for ridge, column in zip(RIDGES, shrink.T, strict=True):
+            solved = psi @ np.linalg.inv(np.diag(1 / column) - gram)
+            residuals.append(Y - solved @ response)
+            variances.append(ridge * np.einsum("Gik,Gik->Gi", solved, psi))
+        return np.stack(residuals, axis=-1), np.stack(variances, axis=-1)
+
+    # Without group G its residuals are (I − H)⁻¹ r_G, for H = Ψ_G diag(1/(power + λ)) Ψ_Gᵀ.
+    paths = (basis.response[:, :, None] * shrink[:, None]).reshape(size, -1)
+    left = Y[..., None] - (psi.reshape(-1, size) @ paths).reshape(*Y.shape, -1)
+    if g == 1:
+        free = np.maximum(1 - np.square(psi[:, 0]) @ shrink, 1e-12)[:, None]
+        return left / free[:, :, None], RIDGES * (1 / free - 1)
+    variance = np.empty((n_groups, g, len(RIDGES)))
+    for k, column in enumerate(shrink.T):
+        inverse = np.linalg.inv((1 + 1e-12) * np.eye(g) - (psi * column) @ psi.mT)
+        left[..., k] = inverse @ left[..., k]
+        variance[..., k] = RIDGES[k] * (np.einsum("Gii->Gi", inverse) - 1)
+    return left, variance
 
 
 def _blocks(n_rows: int) -> list[slice]:

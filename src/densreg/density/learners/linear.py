@@ -32,11 +32,13 @@ class Linear(Learner):
         n, p = task.X.shape
         penalties = np.geomspace(1, 0.02 if p > n / 2 else 1e-4, N_PENALTIES)
         masks = task.folds.held_out(LEARNER_FOLDS)
-        paths = [penalty_path(task.X[~out], task.Y[~out], penalties) for out in masks]
+        paths = [
+            penalty_path(task.X[~out], task.Y[~out], task.weights[~out], penalties) for out in masks
+        ]
         held_out = np.empty((*task.Y.shape, N_PENALTIES))
         for out, (coef, intercept) in zip(masks, paths, strict=True):
             held_out[out] = np.tensordot(task.X[out], coef, 1) + intercept
-        best = np.argmin(np.mean((held_out - task.Y[..., None]) ** 2, axis=0), axis=1)
+        best = np.argmin(task.average((held_out - task.Y[..., None]) ** 2), axis=1)
         chosen = ..., np.arange(len(best)), best
         coef, intercept = (np.mean(part, axis=0)[chosen] for part in zip(*paths, strict=True))
         return Fit(cls(np.ascontiguousarray(coef), intercept), Prediction(held_out[chosen]))
@@ -45,15 +47,16 @@ class Linear(Learner):
         return Prediction(X @ self.coef + self.intercept)
 
 
-def penalty_path(X: Floats, Y: Floats, penalties: Floats) -> tuple[Floats, Floats]:
+def penalty_path(X: Floats, Y: Floats, weights: Floats, penalties: Floats) -> tuple[Floats, Floats]:
     """Coefficients (p, m, penalties) and intercepts (m, penalties)."""
-    (n, p), centre = X.shape, X.mean(axis=0)
-    rows = np.hstack([X - centre, Y - Y.mean(axis=0)]) / np.sqrt(n)
+    (n, p), shares = X.shape, weights / weights.sum()
+    centre, level = shares @ X, shares @ Y
+    rows = np.hstack([X - centre, Y - level]) * np.sqrt(shares)[:, None]
     if n > p:  # p rows with the same inner products make a sweep that much cheaper
         rows = np.linalg.qr(rows, mode="r")[:p]
     columns = np.ascontiguousarray(rows.T)
     coef = np.stack([_descend(columns[:p], y, penalties) for y in columns[p:]], axis=1)
-    return coef, Y.mean(axis=0)[:, None] - np.tensordot(centre, coef, 1)
+    return coef, level[:, None] - np.tensordot(centre, coef, 1)
 
 
 @compiled(fastmath=True)

@@ -27,21 +27,26 @@ class Matern:
     tip: float = TIP
 
     @classmethod
-    def fit(cls, X: Floats, Y: Floats, smoothness: Sequence[bool]) -> Self:
-        """The most probable kernel for all of Y's columns, of the kinds in `smoothness`."""
-        fits = []
+    def fit(
+        cls, X: Floats, Y: Floats, noises: Sequence[Floats], smoothness: Sequence[bool]
+    ) -> Self:
+        """The most probable kernel for all of Y's columns, of the kinds in `smoothness`.
+
+        Each of `noises` is the covariance of one kind of noise, whose size is fitted too.
+        """
+        fits, p = [], X.shape[1]
         for smooth in smoothness:
             usual = np.log(np.sqrt(X.shape[1]) * (1 if smooth else 5))
             found = minimize(
                 neg_log_posterior,
-                np.append(np.full(X.shape[1], usual), -3.0),
-                args=(smooth, X, Y),
+                np.append(np.full(p, usual), np.full(len(noises), -3.0)),
+                args=(smooth, X, Y, noises),
                 jac=True,
                 method="L-BFGS-B",
-                bounds=[(-4, 9)] * X.shape[1] + [(-14, 4)],
+                bounds=[(-4, 9)] * p + [(-14, 4)] * len(noises),
                 options={"maxfun": MOST_STEPS, "ftol": 1e-4},
             )
-            fits.append((found.fun, cls(smooth, found.x[:-1])))
+            fits.append((found.fun, cls(smooth, found.x[:p])))
         return min(fits, key=lambda fit: fit[0])[1]
 
     def __call__(self, X: Floats, centres: Floats) -> Floats:
@@ -71,29 +76,33 @@ def _correlation(r: Floats, smooth: bool) -> tuple[Floats, Floats]:
     return correlation, decay
 
 
-def neg_log_posterior(theta: Floats, smooth: bool, X: Floats, Y: Floats) -> tuple[float, Floats]:
-    """For each value of Y, and its gradient; theta holds the log length scales and log ridge."""
-    (n, m), Z, ridge = Y.shape, X / np.exp(theta[:-1]), np.exp(theta[-1])
+def neg_log_posterior(
+    theta: Floats, smooth: bool, X: Floats, Y: Floats, noises: Sequence[Floats]
+) -> tuple[float, Floats]:
+    """For each value of Y, with its gradient; theta has the log length scales and noise sizes."""
+    log_scales, log_sizes = np.split(theta, [X.shape[1]])
+    (n, m), Z, sizes = Y.shape, X / np.exp(log_scales), np.exp(log_sizes)
     r = _distances(Z, Z, smooth)
     K, decay = _correlation(r, smooth)
-    root, failed = dpotrf(K + ridge * np.eye(n), lower=True, overwrite_a=True)
+    A = sum((size * noise for size, noise in zip(sizes, noises, strict=True)), K)
+    root, failed = dpotrf(A, lower=True, overwrite_a=True)
     if failed:
         return 1e3, np.zeros_like(theta)
     half_log_det = np.log(root.diagonal()).sum()
     inverse = dpotri(root, lower=True, overwrite_c=True)[0]
     inverse += np.tril(inverse, -1).T
 
-    # With A = K + ridge·I and each response's amplitude profiled out,
+    # With A = K + the noises, and each response's amplitude profiled out,
     # L = Σ_t n/2 log(y_tᵀA⁻¹y_t) + m/2 log|A|, and 2 ∂L/∂A = m A⁻¹ − Σ_t n a_t a_tᵀ / (y_tᵀa_t)
     a = inverse @ Y
     fit = np.einsum("it,it->t", Y, a) + 1e-12
     G = m * inverse - (a * (n / fit)) @ a.T
-    ridge_gradient = ridge * np.trace(G) / 2
+    noise_gradient = sizes * [np.vdot(G, noise) / 2 for noise in noises]
     # ∂A_ij/∂log ℓ_k = −k′(r)/r · (z_ik − z_jk)²
     G *= decay
     G *= (1 + r) / 3 if smooth else 1 / (r + TIP)
     gradient = G.sum(axis=1) @ Z**2 - np.einsum("ik,ik->k", Z, G @ Z)
 
-    deviation = (theta[:-1] - theta[:-1].mean()) / PRIOR_SD
+    deviation = (log_scales - log_scales.mean()) / PRIOR_SD
     value = n / 2 * np.log(fit).sum() + m * half_log_det + deviation @ deviation / 2
-    return value / Y.size, np.append(gradient + deviation / PRIOR_SD, ridge_gradient) / Y.size
+    return value / Y.size, np.append(gradient + deviation / PRIOR_SD, noise_gradient) / Y.size

@@ -61,7 +61,7 @@ class Mean:
 
         learners, held_out = zip(*fits, strict=True)
         residuals = np.stack([prediction.mean - task.Y for prediction in held_out])
-        mean = cls(list(learners), _pooled_weights(residuals))
+        mean = cls(list(learners), _pooled_weights(residuals * np.sqrt(task.weights)[:, None]))
         stacked = mean._stack(held_out)
         # The trees leave out whole folds, so their prediction says next to nothing of one row.
         by_trees = next(fit.held_out.mean for fit in fits if isinstance(fit.learner, Forest))

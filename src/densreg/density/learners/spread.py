@@ -39,7 +39,7 @@ class Spread:
     def learn(cls, task: Task, held_out: Stacked, least: Floats) -> tuple[Self, Floats]:
         """Fit σ, and give that of the training rows. No residual counts as less than `least`."""
         size = np.hypot(task.Y - held_out.mean, least)
-        typical, m = size.mean(axis=0), size.shape[1]
+        typical, m = task.average(size), size.shape[1]
         if len(size) < LEAST_ROWS:
             none = np.empty((m, 0))
             constant = cls(typical, FLOOR, None, [], none, none, none, np.zeros(m))
@@ -51,7 +51,9 @@ class Spread:
         signals = np.dstack(list(named.values()))
         low, high = np.quantile(signals, [0.002, 0.998], axis=0)
         signals = np.clip(signals, low, high)
-        fits = [fit_log_scale(signals[:, t], size[:, t] / typical[t]) for t in range(m)]
+        fits = [
+            fit_log_scale(signals[:, t], size[:, t] / typical[t], task.weights) for t in range(m)
+        ]
         coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
         spread = cls(typical, FLOOR, forest, list(named), low, high, coef, intercept)
         return spread, spread._from_signals(signals)
@@ -84,7 +86,7 @@ def _signals(
     return logs | {"residual": np.log(root_size**2 + floor), "level": stacked.level}
 
 
-def fit_log_scale(signals: Floats, residuals: Floats) -> tuple[Floats, float]:
+def fit_log_scale(signals: Floats, residuals: Floats, weights: Floats) -> tuple[Floats, float]:
     """The coefficients and intercept of log σ under a Student t, at the most probable ridge."""
     centre, scale = signals.mean(axis=0), np.maximum(signals.std(axis=0), 1e-3)
     design = np.column_stack([(signals - centre) / scale, np.ones(len(signals))])
@@ -95,16 +97,18 @@ def fit_log_scale(signals: Floats, residuals: Floats) -> tuple[Floats, float]:
         log_scale = design @ coef
         excess = log_squares - 2 * log_scale
         soft = np.logaddexp(0, excess)
-        value = np.sum(log_scale + (DF + 1) / 2 * soft) + ridge * penalised @ coef**2 / 2
-        gradient = design.T @ (1 - (DF + 1) * np.exp(excess - soft)) + ridge * penalised * coef
-        return value / len(design), gradient / len(design)
+        value = weights @ (log_scale + (DF + 1) / 2 * soft) + ridge * penalised @ coef**2 / 2
+        gradient = design.T @ (weights * (1 - (DF + 1) * np.exp(excess - soft)))
+        gradient += ridge * penalised * coef
+        return value / weights.sum(), gradient / weights.sum()
 
     # Laplace's approximation of the evidence, with a t's Fisher information 2 df/(df + 3)
-    information = 2 * DF / (DF + 3) * np.linalg.svd(design[:, :-1], compute_uv=False) ** 2
+    weighted = design[:, :-1] * np.sqrt(weights)[:, None]
+    information = 2 * DF / (DF + 3) * np.linalg.svd(weighted, compute_uv=False) ** 2
     coef, fits = np.zeros(len(penalised)), []
     for ridge in RIDGES:
         found = minimize(objective, coef, args=(ridge,), jac=True, method="L-BFGS-B")
         coef = found.x
-        fits.append((found.fun * len(design) + np.log1p(information / ridge).sum() / 2, coef))
+        fits.append((found.fun * weights.sum() + np.log1p(information / ridge).sum() / 2, coef))
     coef = min(fits, key=lambda fit: fit[0])[1]
     return coef[:-1] / scale, float(coef[-1] - coef[:-1] @ (centre / scale))

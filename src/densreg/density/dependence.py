@@ -1,0 +1,155 @@
+"""Which rows are not independent of one another: groups, copies, and rows with the same inputs.
+
+A held-out row must be as new as a future one. So such rows share a fold, and a later row that is
+one of them is not taken for a test of the model.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+
+from densreg._random import hashed, stream
+from densreg._typing import Floats, Ints
+from densreg.density.folds import FEW, Folds
+from densreg.density.rows import Rows
+from densreg.io.records import stored
+
+MOST_COPIES = 5
+"""Copies add to their row's weight, as in a bootstrap sample, but cannot drown the other rows."""
+FEW_LEVELS = 12
+MOST_CELLS = 10
+"""A design's grid has at most this many cells for each one that it fills."""
+CHANCE = 5
+"""Copies are taken for real draws unless they are this many times as common as chance has them."""
+SAME_INPUTS, SAME_ROW, NEVER = TIES = "inputs", "row", "never"
+
+
+@stored("Known")
+@dataclass(frozen=True)
+class Known:
+    """Recognises later rows that depend on those which were learnt from."""
+
+    ties: str
+    """What, besides a group, makes two rows dependent."""
+    keys: Annotated[Ints, "keys"]
+    """The hashes of the groups and of those ties, in rising order."""
+
+    def __post_init__(self) -> None:
+        if self.ties not in TIES or not len(self.keys):
+            raise ValueError("the known rows are not described")
+
+    @classmethod
+    def of(cls, rows: Rows, ties: str) -> Self:
+        return cls(ties, np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, ties))]))
+
+    def has(self, rows: Rows) -> np.ndarray:
+        def among(keys: Ints) -> np.ndarray:
+            return self.keys.take(np.searchsorted(self.keys, keys), mode="clip") == keys
+
+        in_group = ~np.isnan(rows.groups) & among(_keys(rows.groups[:, None]))
+        return in_group | (self.ties != NEVER) & among(_keys(_tied(rows, self.ties)))
+
+
+class Sample(NamedTuple):
+    rows: Rows
+    """Without copies, and in a random order that does not depend on the order they came in."""
+    folds: Folds
+    known: Known
+    is_design: bool
+
+
+def arranged(rows: Rows, is_text: np.ndarray, seed: int) -> Sample:
+    """Merge the copies among these rows, and put dependent rows into one fold."""
+    rows = rows[np.lexsort([rows.weights, rows.groups, row_codes(_tied(rows, SAME_ROW))])]
+    levelled = all(text or has_levels(x) for text, x in zip(is_text, rows.cells.T, strict=True))
+    by_chance = levelled and _copies_are_chance(rows)
+    if not by_chance:
+        rows = _merged(rows)
+    inputs, n = row_codes(rows.cells), len(rows)
+    is_design = levelled and _grid_size(rows.cells) <= MOST_CELLS * (inputs.max() + 1)
+    grouped = ~np.isnan(rows.groups)
+    ties = NEVER if by_chance else SAME_ROW
+    if not is_design and not grouped.all():
+        ties = SAME_INPUTS
+
+    # Ranks do not depend on the units, but only hashes last as more rows come.
+    label = _keys if n >= FEW else row_codes
+    values = _tied(rows, ties)
+    if ties == NEVER:  # equal rows lie together, and differ by their places among their equals
+        codes = row_codes(values)
+        values = np.column_stack([values, np.arange(n) - np.searchsorted(codes, codes)])
+    identities = np.where(grouped, ~label(rows.groups[:, None]), label(values))
+    if np.all(identities == identities[0]):  # one group cannot be held out
+        identities = np.arange(n)
+    order = stream(seed, "order").permutation(n)
+    rows, folds = rows[order], Folds.of(identities[order], seed)
+    return Sample(rows, folds, Known.of(rows, ties), is_design)
+
+
+def has_levels(column: Floats) -> bool:
+    """Whether a column looks set and not measured: few values, or evenly spaced ones."""
+    levels = np.unique(column[~np.isnan(column)])
+    if len(levels) <= FEW_LEVELS:
+        return True
+    scales = [levels, np.log(levels[levels > 0])] if levels[1] > 0 else [levels]
+    return any(np.mean(steps < 1.01 * steps.min()) > 0.75 for steps in map(np.diff, scales))
+
+
+def n_pairs(codes: Ints) -> float:
+    """The number of ordered pairs of rows that have the same code."""
+    counts = np.unique(codes, return_counts=True)[1].astype(float)
+    return float(counts @ (counts - 1))
+
+
+def _grid_size(cells: Floats) -> float:
+    """The cells of the full factorial. A flag that the other columns determine adds none."""
+    columns = sorted((row_codes(column[:, None]) for column in cells.T), key=lambda c: -c.max())
+    size, so_far = 1.0, np.zeros(len(cells), np.int64)
+    for codes in columns:
+        crossed = row_codes((so_far * (codes.max() + 1) + codes)[:, None])
+        if codes.max() > 1 or crossed.max() > so_far.max():
+            size = min(size * (codes.max() + 1), 1e100)
+        so_far = crossed
+    return size
+
+
+def _copies_are_chance(rows: Rows) -> bool:
+    """Whether the responses are so coarse that real replicates would often be equal."""
+    n, inputs, responses = len(rows), row_codes(rows.cells), row_codes(rows.Y)
+    replicates, copies = n_pairs(inputs), n_pairs(inputs * n + responses)
+    # Rows with different inputs show how often responses meet, unless the inputs set them apart.
+    chance = (n_pairs(responses) - copies) / max(n * (n - 1) - replicates, 1)
+    if replicates > copies:
+        # Two normal draws of spread s round to the same step w with probability w/(2√π s).
+        counts = np.bincount(inputs)
+        means = np.column_stack([np.bincount(inputs, y) / counts for y in rows.Y.T])
+        within = np.sqrt(np.sum((rows.Y - means[inputs]) ** 2, axis=0) / (n - len(counts)))
+        steps = np.array([np.diff(np.unique(y)).min(initial=np.inf) for y in rows.Y.T])
+        chance = max(chance, np.prod(np.minimum(steps / (3.5 * within + 1e-300), 1)))
+    return bool(copies <= CHANCE * chance * replicates if copies else chance > 0.01)
+
+
+def _merged(rows: Rows) -> Rows:
+    _, first, row, counts = np.unique(row_codes(_tied(rows, SAME_ROW)), True, True, True)
+    weights = np.bincount(row, rows.weights) * np.minimum(MOST_COPIES / counts, 1)
+    return replace(rows[first], weights=weights)
+
+
+def _tied(rows: Rows, ties: str) -> Floats:
+    return rows.cells if ties == SAME_INPUTS else np.hstack([rows.cells, rows.Y])
+
+
+def row_codes(values: np.ndarray) -> Ints:
+    """Each row's rank among the distinct rows. Empty cells are equal."""
+    values = np.where(np.isnan(values), np.inf, values)
+    order = np.lexsort(values.T[::-1])
+    changes = np.any(values[order[1:]] != values[order[:-1]], axis=1)
+    return np.append(0, np.cumsum(changes))[np.argsort(order)]
+
+
+def _keys(values: np.ndarray) -> Ints:
+    """A hash of each row."""
+    bits = (np.where(np.isnan(values), np.inf, values) + 0.0).view(np.int64)
+    salts = hashed(np.arange(bits.shape[1]), 0).view(np.int64)
+    return hashed(bits ^ salts, 0).sum(axis=1).view(np.int64)

@@ -1,0 +1,53 @@
+"""What `DensityRegressor` tells its user of the rows that it has just learnt from."""
+
+import numpy as np
+
+from densreg.density.dependence import Sample
+from densreg.density.layout import Layout
+from densreg.density.responses.outliers import code_cells
+from densreg.density.rows import Rows
+from densreg.errors import DataWarning
+from densreg.estimators.findings import CopiedRows, Findings, Range
+
+NOTABLE_COPIES = 0.01
+ADVICE = (
+    "The intervals hold for more rows of these groups, and are too narrow for new ones. To predict "
+    "new groups, name each row's group with `groups` (in the command, --group)."
+)
+
+
+def warn_of_sample(
+    findings: Findings,
+    layout: Layout,
+    ordinary: Range,
+    stored: Rows,
+    sample: Sample,
+    grouped_by: list[int] | None,
+) -> None:
+    """Warn of copies, groups and codes, each only once."""
+    if (n_copies := len(stored) - len(sample.rows)) > NOTABLE_COPIES * len(stored):
+        message = (
+            f"{n_copies:,} of the {len(stored):,} stored rows are copies of others. A copy adds "
+            "to its row's weight, but is not taken for new evidence."
+        )
+        findings.warn_once("copies", CopiedRows(message))
+
+    if grouped_by is not None:
+        names = [layout.columns.inputs[k] for k in grouped_by]
+        sign = f"share their values of {names}" if names else "have nearly the same inputs"
+        message = f"The rows look grouped: sets of them {sign}, and err alike. {ADVICE}"
+        findings.warn_once("groups", DataWarning(message))
+    elif len(stored) >= 10 and np.all(stored.groups == stored.groups[0]):
+        message = "All rows are of one group, so the intervals hold only for more rows of it."
+        findings.warn_once("one group", DataWarning(f"{message} `groups` needs several."))
+
+    Y = layout.restored(sample.rows.Y)
+    learnt = code_cells(Y) & ~ordinary.outside(sample.rows.Y)
+    for t in np.flatnonzero(learnt.any(axis=0)):
+        name, code = layout.columns.responses[t], f"{Y[learnt[:, t], t][0]:.9g}"
+        message = (
+            f"{name!r} is exactly {code} in {learnt[:, t].sum():,} of {len(Y):,} rows, apart from "
+            "its other values, and is learnt so. If that stands for an empty cell, make it NaN "
+            f"(in the command, --na {code})."
+        )
+        findings.warn_once(f"{code} in {name}", DataWarning(message))

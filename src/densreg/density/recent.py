@@ -1,0 +1,57 @@
+"""A stream's latest rows, which show whether the intervals still cover.
+
+Each was predicted by a mean and a spread that had not learnt it. If clearly too many lie outside
+their 90% intervals, as after a rise in the noise, all predictions are stretched until they do not.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+
+from densreg._typing import Floats
+from densreg.density.experts.blend import Context
+from densreg.distributions.mixture import Mixture
+from densreg.io.records import stored
+
+WINDOW, LEAST_ROWS = 200, 50
+CHECK_EVERY = 25
+"""The stretch is set when the stream's count of rows is a multiple of this."""
+LEVEL = 0.9
+DOUBTFUL, CLEAR = 1.0, 2.5
+"""The stretch sets in between these excesses of misses, in standard errors."""
+
+
+@stored("Recent")
+@dataclass(frozen=True)
+class Recent:
+    context: Context
+    Y: Annotated[Floats, "n m"]
+    weights: Annotated[Floats, "n"]
+
+    def __post_init__(self) -> None:
+        if self.Y.shape != self.context.mean.shape:
+            raise ValueError("the recent rows' responses do not match their predictions")
+
+    def after(self, earlier: Self | None) -> Self:
+        """The last WINDOW of the earlier rows and these."""
+
+        def last(*parts: Floats) -> Floats:
+            return np.concatenate(parts)[-WINDOW:].copy()
+
+        both = [earlier, self] if earlier else [self]
+        context = Context(*map(last, *(vars(each.context).values() for each in both)))
+        return type(self)(context, *map(last, *((each.Y, each.weights) for each in both)))
+
+    def stretch(self, predicted: Mixture) -> Floats:
+        """The factor for each response, given these rows' unstretched predictions."""
+        if len(self.Y) < LEAST_ROWS:
+            return np.ones(self.Y.shape[1])
+        mean, (lower, upper) = predicted.mean(), predicted.interval(LEVEL)
+        reach = np.where(mean < self.Y, upper - mean, mean - lower)
+        needed = np.divide(np.abs(self.Y - mean), reach, out=np.ones(reach.shape), where=reach > 0)
+        shares = self.weights / self.weights.sum()
+        error = np.sqrt(LEVEL * (1 - LEVEL) * (shares @ shares))
+        excess = (shares @ (needed > 1) - (1 - LEVEL)) / error
+        factor = np.quantile(needed, LEVEL, axis=0, weights=shares, method="inverted_cdf")
+        return np.maximum(factor, 1) ** np.clip((excess - DOUBTFUL) / (CLEAR - DOUBTFUL), 0, 1)
