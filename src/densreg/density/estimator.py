@@ -12,6 +12,7 @@ from densreg._typing import Floats, Seed, Table
 from densreg.density.layout import Layout
 from densreg.density.state import DensityState
 from densreg.density.store import Store
+from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.findings import Findings, warn_of_empty_responses
 from densreg.estimators.validation import check_count, check_positive
@@ -89,6 +90,7 @@ class DensityRegressor(DistributionRegressor):
         """
         layout, store, n_weighted = None, self._new_store(), 0
         for chunk in read():
+            check_row_order(*chunk)
             layout, rows = (layout or self._new_layout(*chunk[:2])).read(*chunk)
             store = store.extended(layout.usable(rows, store.n_rows))
             n_weighted += int(np.count_nonzero(rows.weights))
@@ -114,18 +116,20 @@ class DensityRegressor(DistributionRegressor):
         Each new row refines the mixtures at once. μ and σ are learnt again at row counts that do
         not depend on the chunking, so now and then a call takes as long as `fit`.
         """
-        before = self._state if self.__sklearn_is_fitted__() else None
-        store = before.store if before else self._new_store()
-        layout = before.layout if before else self._new_layout(X, y)
-        layout, rows = layout.read(X, y, sample_weight, groups)
-        n_weighted = int(np.count_nonzero(rows.weights))
-        n_whole = int(np.count_nonzero(~np.isnan(rows.Y).any(axis=1)))
-        warn_of_empty_responses(n_weighted - n_whole, n_weighted)
-        if not before and not n_whole:
-            return self
-        findings = self._findings_so_far()
-        state = DensityState.continued(before, layout, store, rows, findings, self.verbose)
-        return self._adopt(state, findings, afresh=False)
+        check_row_order(X, y, sample_weight, groups)
+        with self._turn():
+            before = self._state if self.__sklearn_is_fitted__() else None
+            store = before.store if before else self._new_store()
+            layout = before.layout if before else self._new_layout(X, y)
+            layout, rows = layout.read(X, y, sample_weight, groups)
+            n_weighted = int(np.count_nonzero(rows.weights))
+            n_whole = int(np.count_nonzero(~np.isnan(rows.Y).any(axis=1)))
+            warn_of_empty_responses(n_weighted - n_whole, n_weighted)
+            if not before and not n_whole:
+                return self
+            findings = self._findings_so_far()
+            state = DensityState.continued(before, layout, store, rows, findings, self.verbose)
+            return self._adopt(state, findings, afresh=False)
 
     def _new_layout(self, X: Table, y: Table) -> Layout:
         return Layout.of(X, y, self.log_targets, self.outliers)

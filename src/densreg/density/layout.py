@@ -11,9 +11,11 @@ from densreg._typing import Floats, Table
 from densreg.density.rows import Rows
 from densreg.distributions.arguments import positions
 from densreg.errors import DataWarning
-from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of
+from densreg.estimators.alignment import group_hashes, row_weights
+from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of, zone_of
 from densreg.estimators.findings import warn_caller
-from densreg.estimators.validation import LARGEST_VALUE, Columns, numbers, responses
+from densreg.estimators.validation import Columns, numbers, responses
+from densreg.estimators.zones import AS_WRITTEN, check_zones
 from densreg.io.records import stored
 
 MODEL = "DensityRegressor"
@@ -29,11 +31,14 @@ class Layout:
     logged: list[int]
     """The responses that are modelled on the log scale."""
     keeps_outliers: bool
+    zones: list[str]
+    """The clock on which each input's dates are read: see `estimators.zones`."""
 
     def __post_init__(self) -> None:
         known = set(self.kinds) <= set(KINDS) and len(self.kinds) == self.columns.n_inputs
         if not known or not set(self.logged) <= set(range(self.columns.n_responses)):
             raise ValueError("the columns' kinds do not match the columns")
+        check_zones(self.zones, len(self.kinds))
 
     @classmethod
     def of(cls, X: Table, y: Table, log_targets: Any, outliers: Any) -> Self:
@@ -51,7 +56,7 @@ class Layout:
             logged = sorted(positions(log_targets, columns.responses)) if wanted else []
         except (TypeError, ValueError) as error:
             raise ValueError(f"log_targets must list responses. {error}") from None
-        return cls(columns, [EMPTY] * p, logged, outliers == "keep")
+        return cls(columns, [EMPTY] * p, logged, outliers == "keep", [AS_WRITTEN] * p)
 
     @property
     def is_text(self) -> np.ndarray:
@@ -65,14 +70,15 @@ class Layout:
         Their responses are still in the user's units, and may be empty: see `usable`.
         """
         table = self._checked(X)
-        kinds = [
-            _new_kind(table, k, name) if kind == EMPTY else kind
-            for k, (name, kind) in enumerate(zip(self.columns.inputs, self.kinds, strict=True))
-        ]
-        layout = self if kinds == self.kinds else replace(self, kinds=kinds)
+        kinds, zones = list(self.kinds), list(self.zones)
+        for k, name in enumerate(self.columns.inputs):
+            if kinds[k] == EMPTY:
+                kinds[k] = _new_kind(table, k, name)
+                zones[k] = zone_of(_series(table, k), kinds[k])
+        layout = self if kinds == self.kinds else replace(self, kinds=kinds, zones=zones)
         Y = responses(y, len(table), MODEL, empty=True)
         self.columns.check_responses(y, Y.shape[1])
-        weights, hashes = _weights(sample_weight, len(Y)), _groups(groups, len(Y))
+        weights, hashes = row_weights(sample_weight, len(Y)), group_hashes(groups, len(Y))
         Y = np.where(weights[:, None] > 0, Y, np.nan)
         for row, k in np.argwhere(Y[:, self.logged] <= 0)[:1]:
             t = self.logged[k]
@@ -94,7 +100,7 @@ class Layout:
 
     def usable(self, rows: Rows, n_before: int) -> Rows:
         """The rows that have every response and a weight, numbered and on the modelled scale."""
-        rows = rows[~np.isnan(rows.Y).any(axis=1)]
+        rows = rows[np.flatnonzero(~np.isnan(rows.Y).any(axis=1))]
         rows.Y[:, self.logged] = np.log(rows.Y[:, self.logged])
         return replace(rows, numbers=n_before + np.arange(len(rows)))
 
@@ -110,58 +116,14 @@ class Layout:
         return table
 
     def _column(self, table: Table, k: int) -> Floats:
+        name = self.columns.inputs[k]
         try:
-            return as_floats(_series(table, k), self.kinds[k])
+            return as_floats(_series(table, k), self.kinds[k], self.zones[k], name)
         except ValueError as error:
             raise ValueError(
-                f"Column {self.columns.inputs[k]!r} of X {error}. Correct or empty the cell; to "
+                f"Column {name!r} of X {error}. Correct or empty the cell; to "
                 "treat the column as categories, fit with its dtype set to 'category'."
             ) from None
-
-
-def _one_for_each_row(values: Table, name: str, n_rows: int) -> pd.Series:
-    if not isinstance(values, pd.Series):
-        cells = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
-        if cells.shape not in ((n_rows,), (n_rows, 1)):
-            raise ValueError(
-                f"{name} has the shape {cells.shape}, but X has {n_rows} rows. Give one value for "
-                "each row."
-            )
-        values = pd.Series(cells.ravel()).infer_objects()
-    if len(values) != n_rows:
-        raise ValueError(
-            f"X has {n_rows} rows and {name} has {len(values)}: they must have as many."
-        )
-    return values
-
-
-def _as_cells(values: Table, name: str, kind: str, n_rows: int) -> Floats:
-    column = _one_for_each_row(values, name, n_rows)
-    try:
-        cells = as_floats(column, kind)
-    except ValueError as error:
-        raise ValueError(f"{name} {error}.") from None
-    for row in np.flatnonzero(np.isnan(cells))[:1]:
-        raise ValueError(f"{name} is missing (NaN) in row {row}. Give every row a value.")
-    return cells
-
-
-def _weights(sample_weight: Table, n_rows: int) -> Floats:
-    if sample_weight is None:
-        return np.ones(n_rows)
-    weights = _as_cells(sample_weight, "sample_weight", NUMBER, n_rows)
-    for row in np.flatnonzero((weights < 0) | (weights > LARGEST_VALUE))[:1]:
-        raise ValueError(
-            f"sample_weight is {weights[row]:g} in row {row}. A weight must be finite, and not "
-            "negative."
-        )
-    return weights
-
-
-def _groups(groups: Table, n_rows: int) -> Floats:
-    if groups is None:
-        return np.full(n_rows, np.nan)
-    return _as_cells(groups, "groups", CATEGORY, n_rows)
 
 
 def _as_table(X: Table) -> Table:

@@ -1,12 +1,15 @@
 """What the estimators have in common."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
 from typing import Any, Protocol, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -16,12 +19,17 @@ from sklearn.utils import Tags
 from densreg._threads import one_thread
 from densreg._typing import Floats, Table
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
+from densreg.estimators.alignment import check_row_order
 from densreg.estimators.findings import Findings
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.model_file import PathLike, write_record
 from densreg.io.records import to_record
 
 Restore = Callable[[dict[str, Any]], "DistributionRegressor"]
+
+_locks: WeakValueDictionary[int, Any] = WeakValueDictionary()
+"""By a model's id, while they are in use. A model that held its own could not be pickled."""
+_finding_a_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -92,10 +100,12 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def score(self, X: Table, y: Table, sample_weight: Table = None) -> float:
         """R² of `predict`, averaged over the responses. `log_score` judges the distribution."""
+        check_row_order(X, y, sample_weight)
         return super().score(X, self._responses(y, len(self._inputs(X))), sample_weight)
 
     def log_score(self, X: Table, y: Table) -> float:
         """The mean joint log density of y; higher is better."""
+        check_row_order(X, y)
         dist = self.predict_dist(X)
         return float(dist.logpdf(self._responses(y, len(dist))).mean())
 
@@ -142,12 +152,18 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
     def _findings_so_far(self) -> Findings:
         return copy(self.findings_) if self.__sklearn_is_fitted__() else Findings()
 
+    def _turn(self) -> AbstractContextManager[Any]:
+        """Threads take turns from reading the state to replacing it, so that no update is lost."""
+        with _finding_a_lock:
+            return _locks.setdefault(id(self), threading.RLock())
+
     def _adopt(self, state: Any, findings: Findings, *, afresh: bool) -> Self:
         """The last step of all learning, so that a call that fails changes nothing."""
-        if afresh or not self.__sklearn_is_fitted__():
-            self.notes_: dict[str, Any] = {}
-        self.findings_: Findings = findings
-        self._state = state
+        with self._turn():
+            if afresh or not self.__sklearn_is_fitted__():
+                self.notes_: dict[str, Any] = {}
+            self.findings_: Findings = findings
+            self._state = state
         return self
 
     def _inputs(self, X: Table) -> Floats:

@@ -1,5 +1,6 @@
 """Checks of users' tables and settings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
@@ -26,6 +27,9 @@ class Columns:
     response_names: list[str] | None
     flat: bool
     """Whether y was one-dimensional, as `predict` then is too."""
+    input_labels: list[str] | None = None
+    response_labels: list[str] | None = None
+    """A MultiIndex's tuples, as text. They are checked as names are, but name nothing."""
 
     def __post_init__(self) -> None:
         for size, names in (
@@ -41,7 +45,8 @@ class Columns:
     @classmethod
     def of(cls, X: Table, y: Table, n_inputs: int, n_responses: int) -> Self:
         flat = np.asarray(y).ndim == 1
-        return cls(n_inputs, column_names(X), n_responses, column_names(y), flat)
+        labels = _labels(X), _labels(y)
+        return cls(n_inputs, column_names(X), n_responses, column_names(y), flat, *labels)
 
     @property
     def inputs(self) -> list[str]:
@@ -53,6 +58,7 @@ class Columns:
 
     def check_inputs(self, X: Table, width: int, model: str) -> None:
         _check_names("X", column_names(X), self.input_names)
+        _check_names("X", _labels(X), self.input_labels, spell=str)
         if width != self.n_inputs:
             raise ValueError(
                 f"X has {width} features, but {model} is expecting {self.n_inputs} features "
@@ -61,23 +67,40 @@ class Columns:
 
     def check_responses(self, y: Table, width: int) -> None:
         _check_names("y", column_names(y), self.response_names)
+        _check_names("y", _labels(y), self.response_labels, spell=str)
         if width != self.n_responses:
             raise ValueError(
                 f"y has {width} columns, but the model has {self.n_responses} responses."
             )
 
 
-def _check_names(table: str, given: list[str] | None, trained: list[str] | None) -> None:
+def _labels(table: Table) -> list[str] | None:
+    is_frame = hasattr(table, "iloc") and table.ndim == 2
+    labels = list(table.columns) if is_frame else [getattr(table, "name", None)]
+    if not all(isinstance(label, tuple) for label in labels):
+        return None
+    return [str(tuple(p.item() if isinstance(p, np.generic) else p for p in t)) for t in labels]
+
+
+def _check_names(
+    table: str,
+    given: list[str] | None,
+    trained: list[str] | None,
+    spell: Callable[[str], str] = repr,
+) -> None:
+    def listed(names: list[str]) -> str:
+        return f"[{', '.join(map(spell, names))}]"
+
     if given is None or trained is None or given == trained:
         return
     problems = {
         "missing": [name for name in trained if name not in given],
         "not seen in training": [name for name in given if name not in trained],
     }
-    found = "; ".join(f"{problem}: {names}" for problem, names in problems.items() if names)
+    found = "; ".join(f"{problem}: {listed(names)}" for problem, names in problems.items() if names)
     raise ValueError(
         f"The column names of {table} differ from those in training ({found or 'another order'}). "
-        f"Pass {table}[{trained}]."
+        f"Pass {table}[{listed(trained)}]."
     )
 
 

@@ -59,6 +59,12 @@ def _with_log_scales(record: Record) -> Record:
     return record | {"log_origins": low, "log_units": (median - low) / 20}
 
 
+def _without_zones(record: Record) -> Record:
+    """A time kept its clock reading, whatever its zone."""
+    kinds = record.get("kinds")
+    return record | {"zones": ["as written"] * (len(kinds) if isinstance(kinds, list) else 0)}
+
+
 def _length(record: Record, name: str) -> int:
     array = record.get(name)
     return len(array) if isinstance(array, np.ndarray) and array.ndim else 0
@@ -72,7 +78,9 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Block": _with_weights_and_groups,
         "DensityModel": _with_bulk,
         "Encoder": _without_stand_ins,
-        "Layout": _changed(keeps_outliers=False),
+        "Layout": lambda record: _without_zones(record) | {"keeps_outliers": False},
+        "Columns": _changed(input_labels=None, response_labels=None),
+        "Origin": _changed(group=None, weight=None),
         "Numbers": _with_log_scales,
         "Design": _changed(encoding=None),
         "Diagnostics": _changed(monitored={}),

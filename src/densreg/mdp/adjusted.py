@@ -17,6 +17,7 @@ from densreg.distributions.base import Distribution
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
+from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import Description, DistributionRegressor, Fitted, Restore, predictions
 from densreg.estimators.findings import warn_caller
 from densreg.estimators.scaling import Scaler
@@ -135,6 +136,8 @@ class AdjustedRegressor(DistributionRegressor):
         given = self.estimator.estimator if frozen else self.estimator
         if not isinstance(given, DistributionRegressor) or isinstance(given, AdjustedRegressor):
             raise ValueError(f"estimator must be a densreg model with a density, not {given!r}.")
+        if frozen:  # a fit checks this itself
+            check_row_order(X, y)
         seed = {} if self.random_state is None else {"random_state": self.random_state}
         # The copy shares the frozen model's state, but not its later updates.
         model = copy(given) if frozen else clone(given).set_params(**seed).fit(X, y)

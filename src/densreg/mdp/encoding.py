@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Ints, Table
-from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, as_floats, kind_of
+from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, as_floats, kind_of, zone_of
+from densreg.estimators.zones import check_zones
 from densreg.io.records import stored
 
 MOST_LEVELS = 30
@@ -27,14 +28,18 @@ class PlainEncoding:
     """The columns that get an indicator of their gaps, which may themselves predict."""
     levels: list[Annotated[Floats, "levels"]]
     """For each column, the hashes of its commonest levels that occur at least twice."""
+    zones: list[str]
+    """The clock on which each column's dates are read: see `estimators.zones`."""
 
     def __post_init__(self) -> None:
         if not set(self.kinds) <= set(KINDS) or not len(self.kinds) == len(self.levels):
             raise ValueError("the columns' kinds do not match the columns")
+        check_zones(self.zones, len(self.kinds))
 
     @classmethod
     def learn(cls, X: pd.DataFrame) -> Self:
         kinds = [kind_of(cells) for _, cells in X.items()]
+        zones = [zone_of(cells, kind) for kind, (_, cells) in zip(kinds, X.items(), strict=True)]
         medians, flagged = np.zeros(len(kinds)), []
         levels: list[Floats] = [np.empty(0)] * len(kinds)
         for k, (kind, (_, cells)) in enumerate(zip(kinds, X.items(), strict=True)):
@@ -43,16 +48,18 @@ class PlainEncoding:
                 common = counts[counts > 1].sort_values(ascending=False, kind="stable").index
                 levels[k] = as_floats(common[:MOST_LEVELS].to_series(), CATEGORY)
             elif kind != EMPTY:
-                medians[k] = np.nanmedian(as_floats(cells, kind))
+                medians[k] = np.nanmedian(as_floats(cells, kind, zones[k], cells.name))
                 flagged += [k] * cells.hasnans
-        return cls(kinds, medians, np.array(flagged, np.int64), levels)
+        return cls(kinds, medians, np.array(flagged, np.int64), levels, zones)
 
     def cells(self, X: Table) -> Floats:
         """One float for each cell of a table."""
         columns = []
-        for kind, (name, cells) in zip(self.kinds, pd.DataFrame(X).items(), strict=True):
+        for kind, zone, (name, cells) in zip(
+            self.kinds, self.zones, pd.DataFrame(X).items(), strict=True
+        ):
             try:
-                columns.append(as_floats(cells, kind))
+                columns.append(as_floats(cells, kind, zone, name))
             except ValueError as error:
                 raise ValueError(f"Column {name!r} of X {error}.") from None
         return np.column_stack(columns)

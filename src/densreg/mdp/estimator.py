@@ -12,6 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
 from densreg.distributions.arguments import column_names
+from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.findings import Findings
 from densreg.estimators.validation import Columns, numbers, responses
@@ -162,6 +163,7 @@ class MDPRegressor(DistributionRegressor):
         chains add ".2", ".3", ... to the name. The files are removed at the end, unless you ask to
         keep them until your own results are safe. The other methods are quick, and ignore both.
         """
+        check_row_order(X, y)
         state, X, Y = self._begin(X, y)
         findings = Findings()
         state = state.fitted_to(X, Y, findings, checkpoint)
@@ -178,6 +180,11 @@ class MDPRegressor(DistributionRegressor):
         A new model holds back its first `warm_up` rows, takes the scaling and the basis from
         them, and until then predicts from a provisional fit. Any chunking gives the same model.
         """
+        check_row_order(X, y)
+        with self._turn():
+            return self._continue(X, y)
+
+    def _continue(self, X: Table, y: Table) -> Self:
         if self.__sklearn_is_fitted__():
             state, X = self._state.with_verbose(self.verbose), self._inputs(X)
             Y = self._responses(y, len(X))
