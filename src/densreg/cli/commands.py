@@ -71,6 +71,20 @@ def fit(
     log_targets: Annotated[
         Names, Option(metavar="COLUMNS", help="Positive responses to model on the log scale.")
     ] = None,
+    group: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="Labels the rows that belong together, such as a patient's. The model then "
+            "describes new groups.",
+        ),
+    ] = None,
+    weight: Annotated[
+        str | None, Option(metavar="COLUMN", help="How much each row matters; 0 leaves it out.")
+    ] = None,
+    keep_outliers: Annotated[
+        bool, Option("--keep-outliers", help="Learn even a lone response far from all others.")
+    ] = False,
     half_life: Annotated[
         float | None, Option(metavar="N", help="Forget: a row counts half after N more rows.")
     ] = None,
@@ -90,7 +104,7 @@ def fit(
 ) -> None:
     """Learn a new model from a table.
 
-    Every column that is not a target or ignored is an input: numbers, categories or dates.
+    Every column that is given no other use is an input: numbers, categories or dates.
 
     Example:
 
@@ -99,7 +113,17 @@ def fit(
     from densreg.cli import fit as work
 
     choices = work.Choices(
-        targets, ignore or [], categorical or [], log_targets or [], half_life, memory, method, seed
+        targets=targets,
+        ignore=ignore or [],
+        categorical=categorical or [],
+        log_targets=log_targets or [],
+        group=group,
+        weight=weight,
+        keep_outliers=keep_outliers,
+        half_life=half_life,
+        memory=memory,
+        method=method,
+        seed=seed,
     )
     work.run(table, reading, choices, out)
 

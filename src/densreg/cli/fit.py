@@ -19,6 +19,16 @@ from densreg.estimators.base import DistributionRegressor
 from densreg.io.tables import ReadOptions, Table
 from densreg.io.tables.errors import counted
 
+RECOMMENDED_ONLY = (
+    "categorical",
+    "log_targets",
+    "group",
+    "weight",
+    "keep_outliers",
+    "half_life",
+    "memory",
+)
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -26,6 +36,9 @@ class Choices:
     ignore: list[str]
     categorical: list[str]
     log_targets: list[str]
+    group: str | None
+    weight: str | None
+    keep_outliers: bool
     half_life: float | None
     memory: int | None
     method: str | None
@@ -34,7 +47,7 @@ class Choices:
     def __post_init__(self) -> None:
         if self.half_life is not None and not 0 < self.half_life < math.inf:
             raise InputError(f"--half-life takes a positive number of rows, not {self.half_life}.")
-        for name in "categorical", "log_targets", "half_life", "memory":
+        for name in RECOMMENDED_ONLY:
             if self.method and getattr(self, name):
                 raise InputError(
                     f"--{name.replace('_', '-')} does not apply to the paper's model, which "
@@ -54,7 +67,10 @@ def run(path: str, reading: ReadOptions, choices: Choices, out: str) -> None:
                 model, held_out = fit_paper(chunks, choices.method, choices.seed, lines)
             else:
                 model, held_out = _fit_recommended(chunks, rows, choices, lines), None
-            origin = Origin(list(table.names), table.has_header, held_out, fingerprint.remembered())
+            history = fingerprint.remembered()
+            origin = Origin(
+                list(table.names), table.has_header, held_out, history, rows.group, rows.weight
+            )
             saved = Saved(out, model, origin)
             saved.write()
         rows.report()
@@ -70,12 +86,20 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
         names_in(texts, table.names, table.find)
         for texts in (choices.targets, choices.ignore, choices.categorical, choices.log_targets)
     )
-    inputs = [name for name in table.names if name not in {*targets, *ignored}]
+    group, weight = (
+        None if name is None else table.find(name) for name in (choices.group, choices.weight)
+    )
+    inputs = [name for name in table.names if name not in {*targets, *ignored, group, weight}]
     if not targets:
         raise InputError("--targets names no column. Give the responses, as in --targets A,B.")
     clashes = {
         "is in both --targets and --ignore": [name for name in ignored if name in targets],
-        "is in --categorical, but is no input": [n for n in categorical if n not in inputs],
+        "is in both --targets and --group": [name for name in targets if name == group],
+        "is in both --targets and --weight": [name for name in targets if name == weight],
+        "is in both --group and --weight": [group] if group and group == weight else [],
+        "is in --categorical, but is no input": [
+            n for n in categorical if n not in (*inputs, group)
+        ],
         "is in --log-targets, but not in --targets": [n for n in logged if n not in targets],
     }
     for clash, names in clashes.items():
@@ -84,7 +108,7 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
     if not inputs:
         raise InputError(
             f"{table.label} has no column left to predict from. Leave at least one out of "
-            "--targets and --ignore."
+            "--targets, --ignore, --group and --weight."
         )
     return Rows(
         table,
@@ -93,6 +117,8 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
         kinds={name: "category" if name in categorical else None for name in inputs},
         numbers_only=choices.method is not None,
         logged=logged,
+        group=group,
+        weight=weight,
     )
 
 
@@ -109,16 +135,17 @@ def _fit_recommended(
 
     passes = count()
 
-    def read() -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    def read() -> Iterator[tuple[pd.DataFrame, pd.DataFrame, pd.Series | None, pd.Series | None]]:
         again = next(passes) > 0
         for chunk in rows.whole_chunks("Refining") if again else first_pass:
             if again:  # gross responses show only once there is a model
                 lines.add(chunk.lines)
-            yield chunk.X, chunk.Y
+            yield chunk.X, chunk.Y, chunk.weights, chunk.groups
 
     model = DensityRegressor(
         half_life=choices.half_life,
         log_targets=list(rows.logged) or None,
+        outliers="keep" if choices.keep_outliers else "auto",
         verbose=console.shows_progress(),
         random_state=choices.seed,
     )

@@ -24,12 +24,22 @@ def reading_for(saved: Saved, reading: ReadOptions) -> ReadOptions:
 
 
 def matched(
-    saved: Saved, table: Table, reading: ReadOptions, *, responses: bool, keep: Sequence[str] = ()
+    saved: Saved,
+    table: Table,
+    reading: ReadOptions,
+    *,
+    responses: bool,
+    keep: Sequence[str] = (),
+    learning: bool = False,
 ) -> Rows:
-    """The table's rows for this model, with its responses if they are asked for."""
+    """The table's rows for this model, with its responses if they are asked for.
+
+    Only `learning` needs the columns of the groups and the weights.
+    """
     columns, description, notes = saved.columns, saved.description, []
     kept = names_in(keep, table.names, table.find)
-    wanted = columns.inputs + (columns.responses if responses else [])
+    roles = saved.origin.roles if learning else {}
+    wanted = columns.inputs + (columns.responses if responses else []) + list(roles)
     if not table.has_header:
         found = _by_position(saved, table, wanted, insisted=reading.header_line == 0)
     elif not saved.origin.has_header:
@@ -43,6 +53,7 @@ def matched(
     else:
         found = _present(table, wanted)
     _check(saved, table, wanted, found)
+    by_role = {role: found[name] for name, role in roles.items()}
     return Rows(
         table,
         inputs={name: found[name] for name in columns.inputs},
@@ -54,6 +65,8 @@ def matched(
         numbers_only=not description.takes_gaps,
         logged=description.logged if responses else [],
         kept=kept,
+        group=by_role.get("group"),
+        weight=by_role.get("weight"),
         notes=notes,
         new_levels={
             name: NewLevels(unseen, Tally(table.unit))
@@ -125,9 +138,14 @@ def _check(saved: Saved, table: Table, wanted: list[str], found: Found) -> None:
     if missing:
         spare = [repr(name) for name in table.names if name not in found.values()]
         others = f" Its other columns are {listed(spare)}." if spare else ""
+        why = "".join(
+            f" It was fitted with --{role} {name!r}, and every update needs that column too."
+            for name, role in saved.origin.roles.items()
+            if name in missing
+        )
         raise InputError(
             f"{table.label} lacks {listed([repr(name) for name in missing])}, which {saved.path} "
-            f"needs.{others} Add or rename columns, or fit a model to this table."
+            f"needs.{why}{others} Add or rename columns, or fit a model to this table."
         )
     owners: Found = {}
     for name in wanted:

@@ -41,12 +41,16 @@ class Chunk:
     kept: pd.DataFrame
     numbers: Ints
     """Each row's place in the table, from 1."""
+    weights: pd.Series | None = None
+    groups: pd.Series | None = None
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Chunk":
-        return Chunk(self.X.iloc[rows], self.Y.iloc[rows], self.kept.iloc[rows], self.numbers[rows])
+        X, Y, kept = (frame.iloc[rows] for frame in (self.X, self.Y, self.kept))
+        weights, groups = (None if s is None else s.iloc[rows] for s in (self.weights, self.groups))
+        return Chunk(X, Y, kept, self.numbers[rows], weights, groups)
 
     @property
     def lines(self) -> Ints:
@@ -54,8 +58,12 @@ class Chunk:
 
     @property
     def whole(self) -> np.ndarray:
-        """Which rows have every response."""
-        return ~np.isnan(self.Y.to_numpy(float)).any(axis=1)
+        """Which rows have every response, and count."""
+        return ~np.isnan(self.Y.to_numpy(float)).any(axis=1) & ~self.weightless
+
+    @property
+    def weightless(self) -> np.ndarray:
+        return np.zeros(len(self), bool) if self.weights is None else self.weights.to_numpy() == 0
 
 
 @dataclass
@@ -110,36 +118,44 @@ class Rows:
     numbers_only: bool
     logged: Sequence[str] = ()
     kept: Sequence[str] = ()
+    group: str | None = None
+    weight: str | None = None
     notes: list[str] = field(default_factory=list)
     new_levels: dict[str, NewLevels] = field(default_factory=dict)
     """The unknown levels met in each input that the model knows as a category."""
     n_rows: int = field(init=False)
     empty: Tally = field(init=False)
     """The rows that lack a response. Like `n_rows`, it is of the latest pass."""
+    weightless: Tally = field(init=False)
 
     def chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
         """One pass over the table. `doing` labels its progress bar."""
         kinds: dict[str, str | None] = dict.fromkeys(self.kept, "text")
         kinds |= {column: self.kinds[name] for name, column in self.inputs.items()}
         kinds |= dict.fromkeys(self.responses.values(), "number")
+        roles = (self.weight, "number"), (self.group, "category")
+        kinds |= {column: kind for column, kind in roles if column is not None}
         size = max(1, min(most_rows, MOST_CELLS // len(kinds)))
-        self.n_rows, self.empty = 0, Tally(self.table.unit)
+        self.n_rows, self.empty, self.weightless = 0, Tally(self.table.unit), Tally(self.table.unit)
         frames = _resized(self.table.chunks(kinds), size)
         for frame in console.tracked(frames, doing, lambda: self.table.progress):
             X, Y = (
                 frame[list(names.values())].set_axis(list(names), axis="columns")
                 for names in (self.inputs, self.responses)
             )
-            chunk = Chunk(X, Y, frame[list(self.kept)], self.n_rows + 1 + np.arange(len(frame)))
+            numbers = self.n_rows + 1 + np.arange(len(frame))
+            weights, groups = (None if column is None else frame[column] for column, _ in roles)
+            chunk = Chunk(X, Y, frame[list(self.kept)], numbers, weights, groups)
             self._check(chunk)
             self.n_rows += len(chunk)
-            self.empty.add(chunk.lines[~chunk.whole])
+            self.empty.add(chunk.lines[~chunk.whole & ~chunk.weightless])
+            self.weightless.add(chunk.lines[chunk.weightless])
             for name, levels in self.new_levels.items():
                 levels.add(X[name])
             yield chunk
 
     def whole_chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
-        """Only the rows that have every response."""
+        """Only the rows that have every response, and count."""
         for chunk in self.chunks(doing, most_rows):
             if chunk.whole.any():
                 yield chunk[chunk.whole]
@@ -149,11 +165,18 @@ class Rows:
         if self.n_rows == self.empty.count:
             names = listed([repr(name) for name in self.responses.values()])
             raise InputError(f"{self.table.label} has no row with a value of {names}. Add some.")
+        if self.n_rows == self.empty.count + self.weightless.count:
+            raise InputError(
+                f"{self.table.label}, column {self.weight!r}: every row with a response has the "
+                "weight 0, so there is nothing to learn. Give some a positive weight."
+            )
 
     def report(self) -> None:
         """What was worked out in reading, and which levels were new."""
         if notes := [*self.table.notes, *self.notes]:
             console.note(f"{self.table.label}: {' '.join(notes)}")
+        if self.weightless.count:
+            console.note(f"{self.table.label}: left out {self.weightless} with the weight 0.")
         for name, levels in self.new_levels.items():
             if levels.rows.count:
                 console.warn(f"{self.table.label}, column {self.inputs[name]!r}: {levels}")
@@ -172,12 +195,25 @@ class Rows:
             large = frame.abs() > LARGEST_VALUE
             self._refuse(frame, large, columns, "is too large. Correct or empty the cell.")
         remedy = "is not positive, but has to be for --log-targets. Correct or empty the cell."
-        self._refuse(Y, Y[list(self.logged)] <= 0, self.responses, remedy)
+        counting = Y[~chunk.weightless]
+        self._refuse(counting, counting[list(self.logged)] <= 0, self.responses, remedy)
+        self._check_roles(chunk)
         if self.numbers_only:
             remedy = f"is no number. {NUMBERS_ONLY} --ignore the column, or fit without --method."
             self._refuse(X, X.select_dtypes(exclude="number").notna(), self.inputs, remedy)
             remedy = f"is empty. {NUMBERS_ONLY} Fill it in, or fit without --method."
             self._refuse(X, X.isna(), self.inputs, remedy)
+
+    def _check_roles(self, chunk: Chunk) -> None:
+        """A row that is left out in any case needs no weight or group."""
+        for role, column in ("weight", chunk.weights), ("group", chunk.groups):
+            if column is None:
+                continue
+            cells, names = column[chunk.whole].to_frame(), {column.name: column.name}
+            self._refuse(cells, cells.isna(), names, f"is empty. Give every row its {role}.")
+            if role == "weight":
+                self._refuse(cells, cells < 0, names, "is negative. A weight must be 0 or more.")
+                self._refuse(cells, cells > LARGEST_VALUE, names, "is too large. Correct it.")
 
     def _refuse(
         self, cells: pd.DataFrame, bad: pd.DataFrame, columns: dict[str, str], complaint: str

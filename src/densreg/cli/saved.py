@@ -37,6 +37,15 @@ class Origin:
     held_out: HeldOut | None = None
     """The scores of the paper's model, which keeps none itself."""
     history: History = field(default_factory=History)
+    group: str | None = None
+    weight: str | None = None
+    """The columns that `--group` and `--weight` named, which `update` needs too."""
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """Those two columns, each with its flag's name."""
+        named = (self.group, "group"), (self.weight, "weight")
+        return {column: role for column, role in named if column is not None}
 
 
 @dataclass(frozen=True)
@@ -82,6 +91,7 @@ class Saved:
 
     def check_origin(self) -> None:
         origin, used = self.origin, {*self.columns.inputs, *self.columns.responses}
+        used |= set(origin.roles)
         scored = origin.held_out is None or len(origin.held_out.rmse) == self.columns.n_responses
         if not scored or (origin.columns and not used <= set(origin.columns)):
             raise ValueError("its notes do not match its columns")

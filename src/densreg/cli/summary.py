@@ -12,6 +12,7 @@ from densreg.io.tables.errors import counted
 
 MOST_INPUTS_SHOWN = 40
 LEAST_ROWS_FOR_ID = 20
+READ_AS = {"group": "category", "weight": "number"}
 
 
 def run(path: str) -> None:
@@ -55,7 +56,8 @@ def _kind(saved: Saved) -> str:
             text += f", with a half-life of {figure(half_life)}"
     if saved.model is not saved.unadjusted:
         text += f", adjusted by {counted(saved.model.n_neighbors_, 'neighbour')}"
-    return f"{text}."
+    keeps = not saved.method and saved.unadjusted.outliers == "keep"
+    return f"{text}." + " It keeps outliers." * keeps
 
 
 def _columns(saved: Saved, most_inputs: int | None) -> RenderableType:
@@ -78,7 +80,9 @@ def _columns(saved: Saved, most_inputs: int | None) -> RenderableType:
         rest = f"{len(kinds) - most_inputs:,} more"
         rows[most_inputs : len(kinds)] = [[rest, "input", "see `densreg info`"]]
     used = {*kinds, *columns.responses}
-    rows += [[name, "ignored"] for name in saved.origin.columns if name not in used]
+    roles = saved.origin.roles
+    rows += [[name, role, READ_AS[role]] for name, role in roles.items()]
+    rows += [[name, "ignored"] for name in saved.origin.columns if name not in {*used, *roles}]
     return console.grid(headings, rows, numeric=False)
 
 
@@ -111,4 +115,7 @@ def _held_out(saved: Saved) -> HeldOut | None:
     if saved.method or saved.model is not saved.unadjusted:
         return saved.origin.held_out
     scores = saved.model.held_out_
-    return HeldOut(**scores, how="by cross-validation on the stored rows") if scores else None
+    how = "by cross-validation on the stored rows"
+    if saved.origin.group is not None:
+        how += ", a whole group at a time"
+    return HeldOut(**scores, how=how) if scores else None

@@ -39,7 +39,8 @@ def run(
     # The table comes first, so that a slow pipe does not hold the lock.
     with opened(path, reading) as table, locked(model, out), learnt_lines() as lines:
         saved = _updatable(Saved.read(model))
-        rows, n_before = matched(saved, table, reading, responses=True, keep=keep), _seen(saved)
+        rows = matched(saved, table, reading, responses=True, keep=keep, learning=True)
+        n_before = _seen(saved)
         if skip_below is not None:
             rows.logged = []  # a value that cannot be logged is then one more anomaly
         fingerprint, skipped = Fingerprint(saved.origin.history), Tally(table.unit)
@@ -105,15 +106,21 @@ def _seen(saved: Saved) -> int:
     return saved.model.n_samples_seen_
 
 
+def _metadata(chunk: Chunk) -> dict[str, np.ndarray]:
+    """The weights and groups, if any. A row that is left out may lack them, so it gets a 0."""
+    given = {"sample_weight": chunk.weights, "groups": chunk.groups}
+    return {key: np.where(chunk.whole, s, 0) for key, s in given.items() if s is not None}
+
+
 def _learn(
     model: Any, chunk: Chunk, writer: CsvWriter | None, skip_below: float | None
 ) -> np.ndarray:
     """Teach the model these rows, and mark those that it learnt. Score them only if asked to."""
     if writer is None and skip_below is None:
         if len(whole := chunk[chunk.whole]):
-            model.partial_fit(whole.X, whole.Y)
+            model.partial_fit(whole.X, whole.Y, **_metadata(whole))
         return chunk.whole
-    scores = score_then_learn(model, chunk.X, chunk.Y, skip_below)
+    scores = score_then_learn(model, chunk.X, chunk.Y, skip_below, **_metadata(chunk))
     if writer:
         columns = [column.to_numpy() for _, column in scores.astype({"learnt": int}).items()]
         writer.write([*text_cells(chunk.kept), chunk.numbers, chunk.lines, *columns])

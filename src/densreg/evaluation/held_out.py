@@ -1,6 +1,6 @@
 """Scoring a fitted model on rows whose responses are known."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -9,9 +9,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.utils import _safe_indexing
+from sklearn.utils.validation import has_fit_parameter
 
 from densreg._typing import Floats, Ints, Table
 from densreg.distributions.base import LARGEST_EXPLICIT
+from densreg.estimators.alignment import (
+    check_row_order,
+    group_hashes,
+    one_for_each_row,
+    row_weights,
+)
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.findings import warn_of_empty_responses
 from densreg.estimators.validation import responses
@@ -50,16 +57,33 @@ class Observations:
     Y: Floats
     """y as numbers, (n, m)."""
     index: pd.Index
+    counted: np.ndarray
+    """Marks the rows whose weight is not 0."""
+    metadata: dict[str, pd.Series]
+    """`sample_weight` and `groups`, if they were given."""
 
     @classmethod
-    def of(cls, model: Any, X: Table, y: Table) -> Self:
+    def of(
+        cls, model: Any, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
+    ) -> Self:
         if not isinstance(model, DistributionRegressor):
             raise TypeError(
                 f"Expected a densreg estimator, not {type(model).__name__}. To score another "
                 "model's predictive distributions, pass them to row_scores."
             )
         index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(X))
-        return cls(X, y, responses(y, len(index), type(model).__name__, empty=True), index)
+        name, n = type(model).__name__, len(index)
+        Y, metadata = responses(y, n, name, empty=True), {}
+        for key, values in ("sample_weight", sample_weight), ("groups", groups):
+            if values is not None:
+                if not has_fit_parameter(model, key):
+                    raise TypeError(
+                        f"{name} takes no {key}. Leave it out, or use DensityRegressor."
+                    )
+                metadata[key] = one_for_each_row(values, key, n)
+        check_row_order(X, y, sample_weight, groups)
+        group_hashes(groups, n)  # a gap is refused before any row is learnt
+        return cls(X, y, Y, index, row_weights(sample_weight, n) > 0, metadata)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -72,18 +96,27 @@ class Observations:
     def require_responses(self, start: int) -> None:
         """Refuse a table with nothing to score from this row on, and warn of empty responses."""
         if not len(self.whole(start, len(self))):
-            raise ValueError("Every row to score has an empty response (NaN).")
-        warn_of_empty_responses(len(self) - len(self.whole(0, len(self))), len(self))
+            raise ValueError(f"Every row to score has {self.lack}.")
+        n_counted = int(self.counted.sum())
+        warn_of_empty_responses(n_counted - len(self.whole(0, len(self))), n_counted)
+
+    @property
+    def lack(self) -> str:
+        """Why a row may be left out."""
+        return "an empty response" + (" (NaN)" if self.counted.all() else " or the weight 0")
 
     def whole(self, start: int, stop: int) -> Ints:
-        """The positions of the rows in this range that have every response."""
-        return start + np.flatnonzero(~np.isnan(self.Y[start:stop]).any(axis=1))
+        """The positions of the rows in this range that have every response and a weight."""
+        filled = ~np.isnan(self.Y[start:stop]).any(axis=1)
+        return start + np.flatnonzero(filled & self.counted[start:stop])
 
     def inputs(self, rows: Ints) -> Table:
         return _safe_indexing(self.X, rows)
 
-    def pair(self, rows: Ints) -> tuple[Table, Table]:
-        return self.inputs(rows), _safe_indexing(self.y, rows)
+    def teach(self, learn: Callable[..., Any], rows: Ints) -> Any:
+        """Call a model's `fit` or `partial_fit` with these rows."""
+        metadata = {key: values.iloc[rows].to_numpy() for key, values in self.metadata.items()}
+        return learn(self.inputs(rows), _safe_indexing(self.y, rows), **metadata)
 
     def evaluations(
         self, model: DistributionRegressor, start: int, stop: int

@@ -21,7 +21,13 @@ SCORED_SHARE, MOST_SCORED = 0.02, 1000
 
 
 def score_then_learn(
-    model: DistributionRegressor, X: Table, y: Table, skip_below: float | None = None
+    model: DistributionRegressor,
+    X: Table,
+    y: Table,
+    skip_below: float | None = None,
+    *,
+    sample_weight: Table = None,
+    groups: Table = None,
 ) -> pd.DataFrame:
     """Teach a fitted model more rows, in place, and say how surprising each was beforehand.
 
@@ -33,14 +39,16 @@ def score_then_learn(
     skip_below : float, optional
         Do not learn a row whose p-value is below this. A logged response that is not positive
         is then skipped too, with a p-value of 0; otherwise it is refused.
+    sample_weight, groups : optional
+        A value for each row, for the model's `partial_fit`.
 
     Returns
     -------
     data frame, indexed like X
-        `log_density`, `pvalue` and `learnt`. A row with an empty response has NaN for both
-        scores, and is not learnt.
+        `log_density`, `pvalue` and `learnt`. A row with an empty response or the weight 0 has NaN
+        for both scores, and is not learnt.
     """
-    rows = Observations.of(model, X, y)
+    rows = Observations.of(model, X, y, sample_weight, groups)
     if not hasattr(model, "partial_fit"):
         raise TypeError(
             f"This {type(model).__name__} cannot learn more rows, as it has no partial_fit. Use "
@@ -60,7 +68,7 @@ def score_then_learn(
             log_density[batch] = dist.logpdf(Y)
             pvalue[batch] = np.where(log_density[batch] > -np.inf, dist.pvalue(Y), 0)
             if len(accepted := batch[pvalue[batch] >= least]):
-                model.partial_fit(*rows.pair(accepted))
+                rows.teach(model.partial_fit, accepted)
     scores = {"log_density": log_density, "pvalue": pvalue, "learnt": pvalue >= least}
     return pd.DataFrame(scores, index=rows.index)
 
@@ -68,7 +76,7 @@ def score_then_learn(
 def _refuse_impossible(model: DistributionRegressor, rows: Observations) -> None:
     """`partial_fit` would refuse such a value too, but only after learning the rows before it."""
     logged = np.isin(model.response_names_, model.describe().logged)
-    for row, t in np.argwhere((rows.Y <= 0) & logged)[:1]:
+    for row, t in np.argwhere((rows.Y <= 0) & logged & rows.counted[:, None])[:1]:
         raise ValueError(
             f"{model.response_names_[t]!r} is in log_targets, but is {rows.Y[row, t]:g} in row "
             f"{row}. Correct or empty that cell, or set skip_below to skip such rows."
@@ -87,7 +95,14 @@ def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:
 
 
 def backtest(
-    estimator: DistributionRegressor, X: Table, y: Table, start: int, step: int
+    estimator: DistributionRegressor,
+    X: Table,
+    y: Table,
+    start: int,
+    step: int,
+    *,
+    sample_weight: Table = None,
+    groups: Table = None,
 ) -> Evaluation:
     """Replay a table in its order, to see how well each stretch is predicted from those before it.
 
@@ -96,20 +111,23 @@ def backtest(
     to all the rows so far. A row with an empty response keeps its place, but is neither scored
     nor learnt.
 
+    `sample_weight` and `groups` are passed on to the learning. The scores count all rows alike,
+    except that one of weight 0 is left out too.
+
     Returns
     -------
     Evaluation
         Of all the rows after the first `start`.
     """
-    rows = Observations.of(estimator, X, y)
+    rows = Observations.of(estimator, X, y, sample_weight, groups)
     check_count("start", start, 1)
     check_count("step", step, 1)
     if start >= len(rows):
         raise ValueError(f"start={start} leaves none of the {len(rows):,} rows to score.")
     if not len(first := rows.whole(0, start)):
-        raise ValueError(f"The first {start:,} rows all have an empty response. Raise start.")
+        raise ValueError(f"The first {start:,} rows all have {rows.lack}. Raise start.")
     rows.require_responses(start)
-    model = clone(estimator).fit(*rows.pair(first))
+    model = rows.teach(clone(estimator).fit, first)
     rows.check_columns(model)
     _refuse_impossible(model, rows)
     return reduce(add, _replay(model, rows, start, step))
@@ -121,6 +139,6 @@ def _replay(model: Any, rows: Observations, start: int, step: int) -> Iterator[E
         yield from rows.evaluations(model, first, stop)
         if stop < len(rows) and len(new := rows.whole(first, stop)):
             if hasattr(model, "partial_fit"):
-                model.partial_fit(*rows.pair(new))
+                rows.teach(model.partial_fit, new)
             else:
-                model.fit(*rows.pair(rows.whole(0, stop)))
+                rows.teach(model.fit, rows.whole(0, stop))

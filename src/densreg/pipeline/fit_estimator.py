@@ -85,21 +85,35 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> Fit:
         train_rows, X, Y, X_test = split.train_rows, split.X_train, split.Y_train, split.X_test
         columns = list(Y.T)
     models = [create()]
+    groups = _groups_argument(models[0], split, train_rows)
     try:
         with measuring() as measurement:
             # scikit-learn's convention for a single response is a vector.
-            models[0].fit(X, Y if len(columns) > 1 else columns[0])
+            models[0].fit(X, Y if len(columns) > 1 else columns[0], **groups)
     except ValueError as refusal:
         if len(columns) == 1 or (as_table and _has_tag(models[0], "target_tags", "multi_output")):
             raise
         models = [create() for _ in columns]
         with measuring() as measurement:
             for model, y in zip(models, columns, strict=True):
-                model.fit(X, y)
+                model.fit(X, y, **groups)
         measurement.warnings.append(
             f"Fitted to each response alone, because a joint fit raised: {refusal}"
         )
     return Fit(models, measurement, as_table, train_rows, X_test)
+
+
+def _groups_argument(model: Any, split: Split, rows: Ints) -> dict[str, Ints]:
+    """The rows' groups, if the dataset has any and `fit` takes them."""
+    prefix = ""
+    while hasattr(model, "steps"):  # a scikit-learn Pipeline passes step__groups to that step
+        name, model = model.steps[-1]
+        prefix += f"{name}__"
+    if split.is_grouped:
+        with suppress(ValueError):  # a compiled `fit` may have no signature
+            if "groups" in inspect.signature(model.fit).parameters:
+                return {f"{prefix}groups": split.groups[rows]}
+    return {}
 
 
 def _normal(fit: Fit, prediction: Floats, estimator: str) -> Mixture | None:

@@ -87,6 +87,10 @@ class Split:
             table=np.frombuffer(table.to_parquet(), np.uint8),
         )
 
+    @property
+    def is_grouped(self) -> bool:
+        return not np.array_equal(self.groups, np.arange(len(self.groups)))
+
     def own_rows(self, rows: Ints | slice) -> "tuple[pd.DataFrame, pd.DataFrame]":
         """The inputs and the responses at these positions, in the source's names and units."""
         import pandas as pd
