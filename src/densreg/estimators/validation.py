@@ -76,7 +76,7 @@ class Columns:
 
 def _labels(table: Table) -> list[str] | None:
     is_frame = hasattr(table, "iloc") and table.ndim == 2
-    labels = list(table.columns) if is_frame else [getattr(table, "name", None)]
+    labels: list[Any] = list(table.columns) if is_frame else [getattr(table, "name", None)]
     if not all(isinstance(label, tuple) for label in labels):
         return None
     return [str(tuple(p.item() if isinstance(p, np.generic) else p for p in t)) for t in labels]
