@@ -3,13 +3,14 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from densreg.density.responses.values import ordinary_range, resolution
 from numpy.testing import assert_allclose, assert_array_equal
 
 from densreg.density.encoding.categories import Categories, variance_between
 from densreg.density.encoding.numbers import Numbers
-from densreg.density.folds import Folds
+from densreg.density.responses.outliers import bulk_range, code_cells
+from densreg.density.responses.resolution import resolution
 from densreg.estimators.cells import as_floats, kind_of
+from tests.density.support import task_of
 
 NOON = 18263.5  # 2020-01-02
 
@@ -54,15 +55,15 @@ def test_a_date_that_could_be_read_two_ways_is_refused():
 
 def test_a_rows_level_mean_leaves_out_its_own_response():
     rng = np.random.default_rng(0)
-    level, folds = rng.integers(40, size=400).astype(float), Folds(np.arange(400) % 10)
+    level = rng.integers(40, size=400).astype(float)
     Y = np.sin(level)[:, None] + rng.normal(0, 0.3, (400, 1))
-    first = Categories.learn(level, Y, folds)[1]
-    indicated = first[:, :-2].any(axis=1)
+    first = Categories.learn(level, task_of(Y, Y))[1]
+    indicated = first[:, :-3].any(axis=1)
     row = np.argmin(indicated)
-    second = Categories.learn(level, Y + (np.arange(400) == row)[:, None], folds)[1]
-    assert first[row, -2] == second[row, -2] != 0
-    assert np.corrcoef(first[~indicated, -2], np.sin(level[~indicated]))[0, 1] > 0.95
-    assert not first[indicated, -2:].any()
+    second = Categories.learn(level, task_of(Y, Y + (np.arange(400) == row)[:, None]))[1]
+    assert first[row, -3] == second[row, -3] != 0
+    assert np.corrcoef(first[~indicated, -3], np.sin(level[~indicated]))[0, 1] > 0.95
+    assert not first[indicated, -3:].any()
 
 
 def test_the_variance_between_groups_discounts_the_noise():
@@ -82,8 +83,15 @@ def test_one_wild_input_does_not_squash_the_others():
 def test_a_far_value_is_gross_and_a_long_tail_is_not():
     Y = np.random.default_rng(0).lognormal(0, 2, (3000, 2))
     Y[5, 1] = 1e7
-    low, high = ordinary_range(Y)
-    assert np.argwhere((low > Y) | (high < Y)).tolist() == [[5, 1]]
+    assert np.argwhere(bulk_range(Y).outside(Y)).tolist() == [[5, 1]]
+
+
+@pytest.mark.parametrize(
+    ("value", "is_code"), [(-200, True), (9999, True), (-1, True), (0, False), (7.5, False)]
+)
+def test_a_repeated_round_value_apart_from_the_rest_looks_like_a_code(value, is_code):
+    y = np.append(np.random.default_rng(0).uniform(1, 7, 80), np.full(20, value))
+    assert code_cells(y[:, None]).sum() == 20 * is_code
 
 
 def test_resolution_follows_rounding_and_shared_values():

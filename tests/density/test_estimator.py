@@ -11,13 +11,10 @@ from scipy import stats
 from sklearn.frozen import FrozenEstimator
 
 from densreg import AdjustedRegressor, DataWarning, DensityRegressor, load
+from tests.density.support import fit
 from tests.samples import assert_same_predictions, file_bytes, smooth
 
 ENDS = np.array([[-0.8], [0.8]])
-
-
-def fit(X, Y, **settings):
-    return DensityRegressor(random_state=0, **settings).fit(X, Y)
 
 
 def splitting(n, seed):
@@ -176,7 +173,8 @@ def test_any_size_gives_a_proper_distribution(n, p, m):
 def test_identical_responses_and_rows_are_no_obstacle():
     X, y = smooth(10, m=1)
     X, Y = np.tile(X, (4, 1)), np.tile(y, (4, 2))
-    assert np.isfinite(fit(X, Y).log_score(X, Y))
+    with pytest.warns(DataWarning, match="copies"):
+        assert np.isfinite(fit(X, Y).log_score(X, Y))
 
 
 def test_no_row_is_gross_if_most_would_be():
@@ -233,6 +231,7 @@ def test_units_do_not_matter():
     ("settings", "X", "y", "cause"),
     [
         ({"memory": 0}, [[1], [2]], [1, 2], "memory must be"),
+        ({"outliers": "drop"}, [[1], [2]], [1, 2], "outliers must be 'auto' or 'keep'"),
         ({"half_life": -1}, [[1], [2]], [1, 2], "half_life must be"),
         ({"log_targets": ["A"]}, [[1], [2]], [1, 2], "log_targets.*no response 'A'"),
         ({"log_targets": [0]}, [[1], [2]], [1, 0], "'y1' is in log_targets, but is 0 in row 1"),

@@ -14,11 +14,12 @@ NEW = np.hstack(two_modes(3000, seed=1))
 def learn(rows, n_components=2):
     return GatedMixture.learn(
         rows,
+        np.ones(len(rows)),
         n_gates=1,
         n_components=n_components,
         df=100,
         floor=np.zeros(3),
-        folds=Folds(np.arange(len(rows)) % 4),
+        folds=Folds(np.arange(len(rows)), np.arange(len(rows)) % 4),
         seed=0,
     )
 

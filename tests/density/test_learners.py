@@ -8,19 +8,14 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from sklearn.linear_model import enet_path
 
 from densreg.density.experts.gates import rank_features
-from densreg.density.folds import Folds
-from densreg.density.learners.base import Task
 from densreg.density.learners.boosting import Boosted
 from densreg.density.learners.kernel_ridge import RIDGES, KernelRidge
 from densreg.density.learners.linear import L1_SHARE, Linear, penalty_path
 from densreg.density.learners.matern import Matern, neg_log_posterior
 from densreg.density.learners.mean import LEARNERS, convex_weights
 from densreg.density.learners.spread import DF, fit_log_scale
+from tests.density.support import task_of
 from tests.samples import smooth
-
-
-def task_of(X, Y):
-    return Task(X, Y, Folds(np.arange(len(X)) % 10), 0)
 
 
 @pytest.mark.parametrize(("is_smooth", "nu", "tolerance"), [(True, 2.5, 1e-9), (False, 0.5, 1e-3)])
@@ -32,14 +27,15 @@ def test_the_kernels_are_scikit_learns_matern(is_smooth, nu, tolerance):
 
 @pytest.mark.parametrize("is_smooth", [True, False])
 def test_the_marginal_likelihoods_gradient_matches_differences(is_smooth):
-    (X, Y), theta = smooth(30, p=3), np.array([0.3, -0.5, 1, -2])
-    expected = approx_fprime(theta, lambda t: neg_log_posterior(t, is_smooth, X, Y)[0], 1e-6)
-    assert_allclose(neg_log_posterior(theta, is_smooth, X, Y)[1], expected, atol=1e-5)
+    (X, Y), theta = smooth(30, p=3), np.array([0.3, -0.5, 1, -2, -1])
+    given = is_smooth, X, Y, [np.diag(np.linspace(1, 2, 30)), np.kron(np.eye(10), np.ones((3, 3)))]
+    expected = approx_fprime(theta, lambda t: neg_log_posterior(t, *given)[0], 1e-6)
+    assert_allclose(neg_log_posterior(theta, *given)[1], expected, atol=1e-5)
 
 
 @pytest.mark.slow
 def test_an_irrelevant_input_gets_a_long_length_scale():
-    scales = np.exp(Matern.fit(*smooth(150, p=3), [True]).log_scales)
+    scales = np.exp(Matern.fit(*smooth(150, p=3), [np.eye(150)], [True]).log_scales)
     assert scales[1] > 5 * scales[0]
 
 
@@ -63,6 +59,35 @@ def test_kernel_ridge_is_a_gaussian_process_and_its_predictions_really_leave_one
     assert_allclose(model.predict(new).spread[:, 0], np.sqrt(model.amplitude) * std, rtol=0.01)
 
 
+@pytest.mark.parametrize("n_centres", [30, 4], ids=["small groups", "groups larger than the basis"])
+def test_kernel_ridge_leaves_out_whole_groups_of_weighted_rows(n_centres):
+    (X, Y), weights = smooth(30, m=1), np.random.default_rng(0).uniform(0.5, 2, 30)
+    groups, kernel = np.repeat(np.arange(7), [1, 1, 2, 5, 5, 7, 9]), Matern(True, np.zeros(2))
+    centres = X[:n_centres]
+    features, penalty = kernel(X, centres), kernel(centres, centres) + 1e-8 * np.eye(n_centres)
+
+    def left_out(ridge):
+        means = []
+        for group in range(7):
+            weighted = features.T * weights * (groups != group)
+            coef = np.linalg.solve(weighted @ features + ridge * penalty, weighted @ Y[:, 0])
+            means.append(features[groups == group] @ coef)
+        return np.hstack(means)
+
+    expected = min(map(left_out, RIDGES), key=lambda mean: weights @ (mean - Y[:, 0]) ** 2)
+    task = task_of(X, Y, weights, groups)
+    held_out = KernelRidge._solve(kernel, centres, task, np.ones(30, bool))[1]
+    assert_allclose(held_out.mean[:, 0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_every_learner_follows_the_heavier_rows(learner):
+    X, heavy = np.repeat(smooth(40)[0], 2, axis=0), np.arange(80) % 2 == 0
+    Y, weights = np.where(heavy, 1.0, -1)[:, None], np.where(heavy, 1.8, 0.2)
+    fitted = learner.learn(task_of(X, Y, weights, np.arange(80) // 2)).learner
+    assert_allclose(fitted.predict(X).mean, 0.8, atol=0.1)
+
+
 @pytest.mark.parametrize("learner", LEARNERS)
 @pytest.mark.slow
 def test_held_out_predictions_cannot_predict_pure_noise(learner):
@@ -79,7 +104,7 @@ def test_the_elastic_net_agrees_with_scikit_learn(n, p):
     y = 3 + X[:, 0] - X[:, 2] + rng.normal(0, 0.3, n)
     centred = X - X.mean(axis=0), y - y.mean()
     expected = enet_path(*centred, l1_ratio=L1_SHARE, alphas=penalties, tol=1e-10)[1]
-    coef, intercept = penalty_path(X, y[:, None], penalties)
+    coef, intercept = penalty_path(X, y[:, None], np.ones(n), penalties)
     assert_allclose(coef[:, 0], expected, atol=2e-3)
     assert_allclose(intercept[0], y.mean() - X.mean(axis=0) @ expected, atol=2e-3)
 
@@ -114,7 +139,7 @@ def test_the_scale_regression_recovers_known_coefficients():
     rng, n = np.random.default_rng(0), 20_000
     signals = rng.normal(1, 1, size=(n, 2))
     residuals = np.exp(signals @ [0.5, 0] - 1) * np.abs(rng.standard_t(DF, n))
-    coef, intercept = fit_log_scale(signals, residuals)
+    coef, intercept = fit_log_scale(signals, residuals, np.ones(n))
     error = np.sqrt((DF + 3) / (2 * DF * n))  # from the Fisher information of a t's log scale
     assert_allclose(coef, [0.5, 0], atol=4 * error)
     assert intercept == pytest.approx(-1, abs=4 * np.sqrt(3) * error)

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
+from densreg.density.rows import Rows
 from densreg.density.schedule import Schedule
 from densreg.density.store import MOST_BLOCKS, Store
 
@@ -11,7 +12,9 @@ from densreg.density.store import MOST_BLOCKS, Store
 def filled(n, memory, half_life=None, seed=0, cuts=()):
     store = Store(memory, half_life, seed, 0, [])
     for chunk in np.split(np.arange(n, dtype=float)[:, None], cuts):
-        store = store.extended(chunk, -chunk)
+        store = store.extended(
+            Rows(chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))))
+        )
     return store
 
 

@@ -4,6 +4,7 @@ import pytest
 from sklearn.base import clone
 
 from densreg import AdjustedRegressor, DataWarning, DensityRegressor, load
+from tests.density.support import covered, fit
 from tests.samples import assert_same_predictions, file_bytes, smooth
 
 X, Y = smooth(400, m=1)
@@ -101,6 +102,19 @@ def test_a_half_life_forgets_a_sudden_change():
     assert streamed(X, Y, memory=300).log_score(NEW, TRUTH) < fresh - 0.5
 
 
+@pytest.mark.slow
+def test_the_intervals_recover_by_themselves_when_the_noise_triples():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-2, 2, (1600, 2))
+    y = np.sin(X[:, 0]) + rng.normal(0, np.where(np.arange(1600) < 1000, 0.3, 0.9))
+    model, hits = fit(X[:1000], y[:1000]), []
+    for rows in np.split(np.arange(1000, 1600), 12):
+        hits.append(covered(model, X[rows], y[rows]).mean())
+        model.partial_fit(X[rows], y[rows])
+    assert hits[0] < 0.6
+    assert 0.85 < np.mean(hits[3:]) < 0.95
+
+
 def test_a_failed_or_empty_update_leaves_the_model_as_it_was(tmp_path):
     model = DensityRegressor(random_state=0).fit(X[:20], Y[:20])
     before = file_bytes(model, tmp_path)
@@ -116,6 +130,7 @@ def test_every_parameter_survives_cloning_and_saving(tmp_path):
         "half_life": 5.0,
         "memory": 11,
         "log_targets": [0],
+        "outliers": "keep",
         "verbose": True,
         "random_state": 3,
     }

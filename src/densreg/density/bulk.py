@@ -12,6 +12,7 @@ from densreg.density.encoding.encoder import Encoder
 from densreg.density.experts.blend import Blend, Context
 from densreg.density.learners.base import Task
 from densreg.density.learners.edges import Edge, extrapolated
+from densreg.density.learners.effects import partial_residuals
 from densreg.density.learners.linear import Linear
 from densreg.density.learners.mean import LEARNERS, Mean
 from densreg.density.learners.spread import Spread
@@ -94,10 +95,7 @@ class Bulk:
             context, shift = self._context(cells[rows])
             counted = weights[rows] * ages[rows]
             if self.edges is not None:  # the error of an unusual row says little of the usual ones'
-                variance = context.spread**2
-                counted = (
-                    counted * np.min(variance / (variance + context.extra_variance), axis=1) ** 2
-                )
+                counted /= np.max(1 + context.extra_variance / context.spread**2, axis=1) ** 2
             blend = blend.updated(context, Y[rows] - shift, counted, 1 if start else decay)
             if watched:
                 recent = Recent(context, Y[rows] - shift, weights[rows]).after(recent)
@@ -145,22 +143,22 @@ class Bulk:
         if len(rows := np.flatnonzero(unknown.any(axis=1))):
             for stand_in in encoder.stand_ins:
                 X = encoder.transform(np.where(unknown[rows], stand_in, cells[rows]))
-                variance[rows] += (self.mean.predict(X).mean - mean[rows]) ** 2 / len(
-                    encoder.stand_ins
-                )
+                moved = self.mean.predict(X).mean - mean[rows]
+                variance[rows] += moved**2 / len(encoder.stand_ins)
         return variance
 
 
 def _edges(cells: Floats, task: Task, encoder: Encoder, mean: Mean) -> list[Edge]:
-    """The linear learner takes the other inputs' effects out of each input's."""
-    edges = []
-    for linear in (learner for learner in mean.learners if isinstance(learner, Linear)):
-        left = task.Y - linear.predict(task.X).mean
-        for k in np.setdiff1d(np.arange(cells.shape[1]), encoder.texts).tolist():
-            own = encoder.positions_of(k)
-            effect = left + task.X[:, own] @ linear.coef[own]
-            edges += Edge.both(k, cells[:, k], effect, task.weights)
-    return edges
+    linear = next((each for each in mean.learners if isinstance(each, Linear)), None)
+    if linear is None:
+        return []
+    ordered = np.setdiff1d(np.arange(cells.shape[1]), encoder.texts).tolist()
+    effects = partial_residuals(task, linear, [encoder.positions_of(k) for k in ordered])
+    return [
+        edge
+        for k, effect in zip(ordered, effects, strict=True)
+        for edge in Edge.both(k, cells[:, k], effect, task.weights)
+    ]
 
 
 def _effective_rows(task: Task, residuals: Floats) -> float:

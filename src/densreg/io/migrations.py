@@ -26,7 +26,8 @@ def _with_notes(record: Record) -> Record:
 
 def _with_signal_names(record: Record) -> Record:
     names = ["kernel", "forest", "disagreement", "residual", "level"]
-    return record | {"signals": [] if record.get("forest") is None else names}
+    signals = [] if record.get("forest") is None else names
+    return record | {"signals": signals, "inputs": np.empty(0, np.int64)}
 
 
 def _with_weights_and_groups(record: Record) -> Record:

@@ -7,7 +7,7 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.encoding.categories import Categories
+from densreg.density.encoding.categories import Categories, variance_between
 from densreg.density.encoding.numbers import Numbers
 from densreg.density.learners.base import Task
 from densreg.density.learners.linear import Linear
@@ -18,6 +18,8 @@ from densreg.io.records import stored
 RARE = 0.01
 """The learners know what a gap or a new level means only if more of their rows had one."""
 N_STAND_INS = 16
+NEW_LEVEL = 0.15
+"""Only the levels seen once show how new ones differ, so this share of that is added in doubt."""
 YEAR = 365.2425
 
 
@@ -34,7 +36,7 @@ class Encoder:
     stand_ins: Annotated[Floats, "stand_ins p", "gaps"]
     """Each column's evenly spread values, to try in the place of such an unknown cell."""
     effects: Annotated[Floats, "p m"]
-    """Format version 1 had no stand-ins, but this variance for each column's unknown cell."""
+    """The variance that each column's unknown cell adds besides."""
 
     @classmethod
     def learn(cls, task: Task, kinds: list[str]) -> tuple[Self, Floats]:
@@ -52,6 +54,9 @@ class Encoder:
         familiar = [_is_familiar(column, k in texts) for k, column in enumerate(cells.T)]
         unknown = np.flatnonzero(np.logical_not(familiar)), _stand_ins(cells, task.seed)
         effects = np.zeros((len(kinds), task.Y.shape[1]))
+        for k in texts:
+            level = np.unique(cells[:, k], return_inverse=True)[1]
+            effects[k] = NEW_LEVEL * variance_between(level, left.Y)
         encoder = cls(dates, texts, categories, numbers, scaler, *unknown, effects)
         return encoder, scaler.transform(X)
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from densreg._typing import Floats
 from densreg.density.encoding.encoder import Encoder
-from densreg.density.experts.blend import blend_weights
 from densreg.density.learners.base import Task
 from densreg.density.learners.forest import Forest
 from densreg.distributions.mixture import Mixture
@@ -45,11 +44,11 @@ class Extremes:
         if count > 1 and task.folds.usable:
             leaf = int(np.clip(count // 3, 1, 10))
             forest, held_out = Forest.grow(task._replace(X=X, Y=flag), leaf, per_fold=8)
-            chances = np.column_stack([held_out.mean[:, 0], chance])
-            likelihoods = np.where(flag, chances, 1 - chances).clip(1e-300)
             # So few extremes cannot show that no other row will ever have one.
-            trust = min(blend_weights(np.log(likelihoods), task.weights)[0], 1 - 0.5 / count)
-            chance = chances @ [trust, 1 - trust]
+            trusts = np.linspace(0, 1 - 0.5 / count, 21)
+            chances = trusts * held_out.mean + (1 - trusts) * share
+            best = np.argmax(task.average(np.log(np.where(flag, chances, 1 - chances))))
+            trust, chance = trusts[best], chances[:, best]
         kernels = _kernels(task.Y[is_extreme], task.weights[is_extreme])
         return cls(share, encoder, forest, float(trust), *kernels), chance
 

@@ -25,6 +25,10 @@ EVIDENCE = 20
 """The cuts overlap, and errors last, so all forecasts count for only this many tests."""
 BANDS = np.array([0, 0.05, 0.15, 0.4, 1])
 """The shares of the forecasts, nearest first, that bound each measure of their error."""
+FEW_CUTS = 1.5
+"""The cuts tell a variance about as well as five values: this is (t₅ / z)² at the 90% level."""
+LAG = 0.2
+"""A slope is that of its window's middle, and this is about the window's length."""
 MARGIN_ROWS = 3
 """Random folds have tested the learners about this many rows' way past the range."""
 FARTHEST_TREND, FARTHEST = 30.0, 1e6
@@ -45,6 +49,8 @@ class Edge:
     farthest_trend: float
     slope: Annotated[Floats, "m"]
     slope_variance: Annotated[Floats, "m"]
+    bend: Annotated[Floats, "m"]
+    """The size of the u² term in the outer half. If it carries on, it is the line's error."""
     distances: Annotated[Floats, "bands"]
     variances: Annotated[Floats, "bands m"]
     """By how much the squared errors at those distances exceeded the ones within the range."""
@@ -76,6 +82,9 @@ class Edge:
         knots = np.append(0, self.distances)
         measured = [np.interp(distance[:, 0], knots, np.append(0, v)) for v in self.variances.T]
         variance = np.transpose(measured) * np.maximum(distance / knots[-1], 1) ** 2
+        # A curve that bends may bend ever more, as growth at a steady rate does.
+        strayed = self.bend * distance * (distance + LAG) * (1 + 2 * distance)
+        variance = np.maximum(variance, strayed**2)
         # Far out the line is not followed, but the interval still reaches it.
         variance += self.slope_variance * distance**2 + (self.slope * (past_limit - followed)) ** 2
         return self.slope * followed, variance
@@ -139,8 +148,8 @@ class _Sums(NamedTuple):
         return np.vstack([0 * slopes[:1], slopes]), np.vstack([0, variances])
 
 
-def _held_out_trend(u: Floats, Y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Find an edge's slope, its variance and the growth of the errors. u rises from −1 to 0."""
+def _held_out_trend(u: Floats, Y: Floats, weights: Floats) -> tuple[Floats, ...]:
+    """Find an edge's slope, its variance, the bend and the errors' growth. u rises from −1 to 0."""
     n, sums = len(u), _Sums.of(u, Y, weights)
     span, usual = _level_span(u, Y, weights, sums)
     stops = np.searchsorted(u, u[(CUTS * n).astype(int)], "right")
@@ -172,7 +181,18 @@ def _held_out_trend(u: Floats, Y: Floats, weights: Floats) -> tuple[Floats, Floa
         - usual * (1 + (2 / len(band)) ** 0.5)
         for band in bands
     ]
-    return slope, slope_variance, knots, np.maximum.accumulate(np.maximum(excess, 0))
+    growth = FEW_CUTS * np.maximum.accumulate(np.maximum(excess, 0))
+    return slope, slope_variance, _bend(u, Y, weights), knots, growth
+
+
+def _bend(u: Floats, Y: Floats, weights: Floats) -> Floats:
+    """The size of a parabola's u² term over the outer half of the range, less its noise."""
+    outer = u >= min(-0.5, np.unique(u)[-LEAST_LEVELS])
+    root = np.sqrt(weights[outer] / weights[outer].mean())[:, None]
+    design, Y = np.vander(u[outer], 3) * root, Y[outer] * root
+    solver = np.linalg.pinv(design)
+    noise = np.sum((Y - design @ (solver @ Y)) ** 2, axis=0) / max(len(Y) - 3, 1)
+    return np.sqrt(np.maximum((solver[0] @ Y) ** 2 - 9 * noise * (solver[0] @ solver[0]), 0))
 
 
 def _level_span(u: Floats, Y: Floats, weights: Floats, sums: _Sums) -> tuple[int, Floats]:

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from scipy.optimize import minimize
 
-from densreg._typing import Floats
+from densreg._typing import Floats, Ints
 from densreg.density.learners.base import Task
 from densreg.density.learners.forest import Forest
 from densreg.density.learners.mean import Stacked
@@ -17,6 +17,7 @@ RIDGES = (1e4, 100, 20, 3)
 FLOOR = 0.1
 """This share of the mean absolute residual is added to a signal before it is logged."""
 LEAST_ROWS = 30
+MOST_INPUTS = 3
 
 
 @stored("Spread")
@@ -28,6 +29,8 @@ class Spread:
     """FLOOR, as it was when the coefficients were fitted."""
     forest: Forest | None
     """It predicts the absolute residuals from the inputs and μ."""
+    inputs: Annotated[Ints, "inputs"]
+    """Those that are signals themselves. The forest's noise would blunt their effect."""
     signals: list[str]
     """The names along the last axis of the next three."""
     low: Annotated[Floats, "m signals"]
@@ -41,13 +44,14 @@ class Spread:
         size = np.hypot(task.Y - held_out.mean, least)
         typical, m = task.average(size), size.shape[1]
         if len(size) < LEAST_ROWS:
-            none = np.empty((m, 0))
-            constant = cls(typical, FLOOR, None, [], none, none, none, np.zeros(m))
+            none, inputs = np.empty((m, 0)), np.empty(0, np.int64)
+            constant = cls(typical, FLOOR, None, inputs, [], none, none, none, np.zeros(m))
             return constant, constant.predict(task.X, held_out)
         # Square roots keep a few large residuals from choosing the splits.
         of_size = task._replace(X=np.hstack([task.X, held_out.level]), Y=np.sqrt(size / typical))
         forest, root_size = Forest.grow(of_size, least_leaf=5, per_fold=8)
-        named = _signals(held_out, root_size.mean, typical, FLOOR)
+        inputs = _clearest_inputs(task.X, of_size.Y, task.weights)
+        named = _signals(task.X[:, inputs], held_out, root_size.mean, typical, FLOOR)
         signals = np.dstack(list(named.values()))
         low, high = np.quantile(signals, [0.002, 0.998], axis=0)
         signals = np.clip(signals, low, high)
@@ -55,14 +59,14 @@ class Spread:
             fit_log_scale(signals[:, t], size[:, t] / typical[t], task.weights) for t in range(m)
         ]
         coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
-        spread = cls(typical, FLOOR, forest, list(named), low, high, coef, intercept)
+        spread = cls(typical, FLOOR, forest, inputs, list(named), low, high, coef, intercept)
         return spread, spread._from_signals(signals)
 
     def predict(self, X: Floats, stacked: Stacked) -> Floats:
         if self.forest is None:
             return np.broadcast_to(self.typical, stacked.mean.shape)
         root_size = self.forest.predict(np.hstack([X, stacked.level])).mean
-        named = _signals(stacked, root_size, self.typical, self.floor)
+        named = _signals(X[:, self.inputs], stacked, root_size, self.typical, self.floor)
         if missing := set(self.signals) - set(named):
             raise ValueError(f"no learner gives the signal {min(missing)!r}")
         signals = np.dstack([named[name] for name in self.signals])
@@ -79,11 +83,23 @@ class Spread:
         return self.typical * np.exp(np.einsum("ntk,tk->nt", signals, self.coef) + self.intercept)
 
 
+def _clearest_inputs(X: Floats, sizes: Floats, weights: Floats) -> Ints:
+    """The few inputs whose correlation with some response's `sizes` is beyond doubt."""
+    X, sizes = (values - np.average(values, 0, weights) for values in (X, sizes))
+    # Each sum of products over its own standard error, which no single row can make large
+    z = np.abs((X.T * weights) @ sizes) / np.sqrt((X.T**2 * weights) @ sizes**2 + 1e-300)
+    best = np.argsort(-z.max(axis=1), kind="stable")[:MOST_INPUTS]
+    return best[z[best].max(axis=1) > 2 + np.sqrt(2 * np.log(z.size + 1))]
+
+
 def _signals(
-    stacked: Stacked, root_size: Floats, typical: Floats, floor: float
+    inputs: Floats, stacked: Stacked, root_size: Floats, typical: Floats, floor: float
 ) -> dict[str, Floats]:
     logs = {name: np.log(size / typical + floor) for name, size in stacked.spread_signals.items()}
-    return logs | {"residual": np.log(root_size**2 + floor), "level": stacked.level}
+    direct = {
+        f"input {k}": np.broadcast_to(x[:, None], root_size.shape) for k, x in enumerate(inputs.T)
+    }
+    return logs | {"residual": np.log(root_size**2 + floor), "level": stacked.level} | direct
 
 
 def fit_log_scale(signals: Floats, residuals: Floats, weights: Floats) -> tuple[Floats, float]:

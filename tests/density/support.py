@@ -1,0 +1,27 @@
+import numpy as np
+
+from densreg import DensityRegressor
+from densreg.density.folds import Folds
+from densreg.density.learners.base import Task
+
+
+def fit(X, y, sample_weight=None, groups=None, **settings):
+    return DensityRegressor(random_state=0, **settings).fit(X, y, sample_weight, groups)
+
+
+def covered(model, X, y):
+    """Whether each value lies in its 90% interval, (n, m)."""
+    lower, upper = model.predict_dist(X).interval(0.9)
+    y = np.asarray(y, float).reshape(lower.shape)
+    return (lower <= y) & (y <= upper)
+
+
+def width(model, X):
+    lower, upper = model.predict_dist(X).interval(0.9)
+    return np.mean(upper - lower)
+
+
+def task_of(X, Y, weights=None, groups=None):
+    groups = np.arange(len(X)) if groups is None else groups
+    weights = np.ones(len(X)) if weights is None else weights
+    return Task(X, Y, weights, Folds(groups, groups % 10), 0)

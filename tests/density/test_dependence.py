@@ -1,0 +1,120 @@
+"""Copies, repeated measurements and groups, on simulated rows."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from densreg import DataWarning, DensityRegressor, load
+from tests.density.support import covered, fit
+from tests.samples import assert_same_predictions
+
+pytestmark = pytest.mark.filterwarnings("error::densreg.DataWarning")
+
+
+def plain(n, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(-2, 2, (n, 3))
+    return X, np.sin(X[:, 0]) + X[:, 1] + rng.normal(0, 0.5, n)
+
+
+def subjects(n, visits, seed):
+    """Three fixed inputs and an effect of its own for each subject, and one input that varies."""
+    rng, group = np.random.default_rng(seed), np.repeat(np.arange(n), visits)
+    X = np.column_stack([rng.normal(size=(n, 3))[group], rng.uniform(size=len(group))])
+    return X, X[:, 0] + X[:, 3] + rng.normal(size=n)[group] + rng.normal(0, 0.3, len(group)), group
+
+
+X, Y = plain(200, 0)
+NEW = plain(2000, 1)
+
+
+@pytest.fixture(scope="module")
+def once():
+    return fit(X, Y)
+
+
+@pytest.mark.parametrize("n_copied", [200, 100])
+def test_copies_are_counted_and_fool_nothing(once, n_copied):
+    rows = np.append(np.arange(200), np.arange(n_copied))
+    with pytest.warns(DataWarning, match=f"{n_copied} of the {len(rows)} stored rows are copies"):
+        model = fit(X[rows], Y[rows])
+    assert model.log_score(*NEW) == pytest.approx(once.log_score(*NEW), abs=0.15)
+    assert model.held_out_["log_score"] == pytest.approx(once.held_out_["log_score"], abs=0.15)
+
+
+@pytest.mark.parametrize("n_copied", [45, 200], ids=["between relearnings", "through one"])
+def test_copies_in_later_updates_fool_nothing(once, n_copied):
+    with warnings.catch_warnings(action="ignore"):
+        model = fit(X, Y).partial_fit(X[:n_copied], Y[:n_copied])
+    assert model.log_score(*NEW) == pytest.approx(once.log_score(*NEW), abs=0.05)
+
+
+def test_several_readings_of_a_specimen_are_no_worse_than_one(once):
+    rng = np.random.default_rng(2)
+    model = fit(np.repeat(X, 3, axis=0), np.repeat(Y, 3) + rng.normal(0, 0.1, 600))
+    assert model.held_out_["rmse"][0] > 0.45
+    assert model.log_score(*NEW) > once.log_score(*NEW) - 0.03
+
+
+@pytest.mark.parametrize("decimals", [9, 0], ids=["measured", "so coarse that replicates tie"])
+def test_a_designed_experiment_with_real_replicates_stays_sharp(decimals):
+    rng = np.random.default_rng(0)
+    grid = np.array([(a, b) for a in range(4) for b in range(5)], float)
+    X, means = np.tile(grid, (60, 1)), np.tile(rng.normal(0, 5, 20), 60)
+    y = np.round(means + rng.normal(size=1200), decimals)
+    model = fit(X[:300], y[:300])
+    assert np.mean(model.predict_dist(grid).std()) < 1.3
+    assert model.log_score(X[300:], y[300:]) > -stats.norm.entropy() - 0.2
+
+
+@pytest.mark.slow
+def test_with_groups_the_intervals_hold_for_new_subjects():
+    new = subjects(1000, 2, 9)[:2]
+    fits = [fit(X, y, groups=group) for X, y, group in (subjects(100, 5, s) for s in range(2))]
+    assert 0.85 < np.mean([covered(model, *new) for model in fits]) < 0.95
+
+
+def test_rows_that_look_grouped_get_a_warning_that_names_groups():
+    with pytest.warns(DataWarning, match=r"share their values of \['x1', 'x2', 'x3'\].*`groups`"):
+        fit(*subjects(100, 5, 0)[:2])
+
+
+def test_near_copies_get_that_warning_too():
+    jitter = np.random.default_rng(0).normal(0, 1e-3, (400, 4))
+    with pytest.warns(DataWarning, match="nearly the same inputs.*`groups`"):
+        fit(np.tile(X, (2, 1)) + jitter[:, :3], np.tile(Y, 2) + jitter[:, 3])
+
+
+def test_one_group_cannot_be_held_out_and_is_warned_of():
+    with pytest.warns(DataWarning, match="All rows are of one group"):
+        fit(X[:30], Y[:30], groups=["a"] * 30)
+
+
+@pytest.mark.slow
+def test_a_grouped_weighted_stream_is_honest_whatever_its_chunks(tmp_path):
+    X, y, group = subjects(80, 5, 0)
+    weights = np.random.default_rng(0).uniform(0.5, 2, 400)
+
+    def streamed(cuts):
+        model = DensityRegressor(random_state=0)
+        for rows in np.split(np.arange(400), cuts):
+            model.partial_fit(X[rows], y[rows], weights[rows], group[rows]).save(tmp_path / "m")
+            model = load(tmp_path / "m")
+        return model
+
+    whole = streamed([])
+    assert_same_predictions(streamed([7, 333, 377, 391]), whole, X[:20])
+    assert 0.82 < covered(whole, *subjects(1000, 2, 9)[:2]).mean() < 0.96
+
+
+@pytest.mark.slow
+def test_a_level_seen_once_or_never_is_covered_as_well_as_a_common_one():
+    rng = np.random.default_rng(0)
+    level, x = rng.integers(1000, size=6000), rng.normal(size=6000)
+    X = np.column_stack([x.astype(object), np.char.add("level ", level.astype(str))])
+    y = x + rng.normal(size=1000)[level] + rng.normal(0, 0.3, 6000)
+    hits = covered(fit(X[:2000], y[:2000]), X[2000:], y[2000:])
+    times_seen = np.bincount(level[:2000], minlength=1000)[level[2000:]].clip(0, 3)
+    assert min(hits[times_seen == k].mean() for k in range(4)) > 0.86

@@ -1,0 +1,46 @@
+"""Rare large responses, impossible ones, and codes, on simulated claims."""
+
+import numpy as np
+import pytest
+
+from densreg import DataWarning, load
+from tests.density.support import fit, width
+from tests.samples import assert_same_predictions
+
+RNG = np.random.default_rng(0)
+X, NEW = RNG.normal(size=(2, 1008, 2))
+LARGE = np.arange(1008) < 8
+CLAIMS = np.where(LARGE, RNG.normal(2e5, 3e4, 1008), RNG.normal(1000, 200, 1008))
+SPOILT = np.where(np.arange(1008) == 99, -9999, CLAIMS)
+
+
+def test_rare_large_claims_are_learnt_and_a_lone_impossible_one_is_named(tmp_path):
+    with pytest.warns(DataWarning, match="-9999 of 'y1' in row 99"):
+        model = fit(X, SPOILT)
+    dist = model.predict_dist(NEW)
+    assert dist.mean().mean() == pytest.approx(CLAIMS.mean(), rel=0.2)
+    assert dist.probability(lower=[1e5]).mean() == pytest.approx(LARGE.mean(), rel=0.2)
+    assert dist.probability(upper=[-5000]).mean() < 1e-4
+    assert width(model, NEW) < 1.2 * 2 * 1.645 * 200
+    assert model.findings_.n_gross == 1
+    model.save(tmp_path / "model")
+    assert_same_predictions(load(tmp_path / "model"), model, NEW[:9])
+
+
+def test_a_column_that_marks_the_large_claims_is_found():
+    dist = fit(np.c_[X, LARGE], CLAIMS).predict_dist(np.c_[NEW, LARGE])
+    chance = dist.probability(lower=[1e5])
+    assert chance[LARGE].min() > 0.8
+    assert chance[~LARGE].max() < 0.002
+
+
+@pytest.mark.filterwarnings("error::densreg.DataWarning")
+def test_keep_leaves_nothing_out():
+    dist = fit(X[8:208], SPOILT[8:208], outliers="keep").predict_dist(NEW)
+    assert dist.probability(upper=[-5000]).mean() == pytest.approx(1 / 200, rel=0.3)
+
+
+def test_a_common_code_for_an_empty_cell_is_warned_of():
+    y = np.where(np.arange(200) % 5, RNG.uniform(1, 7, 200), -200)
+    with pytest.warns(DataWarning, match="exactly -200 in 40 of 200 rows.*--na -200"):
+        fit(X[:200], y)
