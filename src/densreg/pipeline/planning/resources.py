@@ -80,7 +80,8 @@ def study_cost(config: Config, study: Study, *, mb: float, seconds: float) -> Co
 
 def fit_cost(config: Config, study: Study, method: str, changes: Config | None = None) -> Cost:
     """For one of the paper's four methods. `changes` overrides the dataset's `model`."""
-    size, model = _size(config, study), study.model | (changes or {})
+    size = _size(config, study)
+    model: Config = {**study.model, **(changes or {})}
     width, components = model["n_basis"] + 1, model["n_components"]
     mb = 300 + 24e-6 * (size.rows * size.columns + 2 * components * width**2)
     # A pass updates each component's Gram matrix with each row, and then factorises it.
