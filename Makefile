@@ -12,7 +12,7 @@ LIBRARY := density distributions estimators evaluation io mdp priorcheck
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce quick replicates sweeps readings test test-fast test-slurm
-.PHONY: benchmark benchmark-speed benchmark-accuracy lint venv lock
+.PHONY: benchmark benchmark-speed benchmark-accuracy benchmark-calibration lint venv lock
 
 reproduce: venv  ## every table and figure of the paper, at its full settings
 	$(SNAKEMAKE)
@@ -36,9 +36,9 @@ test-slurm: export DENSREG_OFFLINE = 1
 test-slurm: quick  ## the quick run again on a one-node Slurm cluster, compared; needs root
 	tests/cluster/with_slurm.sh $(BIN)/pytest -m slurm tests/cluster
 
-benchmark: benchmark-speed benchmark-accuracy
+benchmark: benchmark-speed benchmark-accuracy benchmark-calibration
 
-benchmark-speed benchmark-accuracy: $(BENCHMARK_VENV)/.installed  ## each takes ARGS="--only ..."
+benchmark-speed benchmark-accuracy benchmark-calibration: $(BENCHMARK_VENV)/.installed  ## each takes ARGS="--only ..."
 	$(BENCHMARK_VENV)/bin/python -m benchmarks.$(@:benchmark-%=%) $(ARGS)
 
 lint: venv

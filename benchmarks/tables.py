@@ -29,16 +29,22 @@ class RealTable:
     sizes: tuple[int, int] | None = None
     """The numbers of training and test rows, where they are not 80% and 20%."""
 
+    def path(self) -> Path:
+        return locate(self.file, self.credit, self.origin)
+
     def read(self) -> tuple[Floats, Floats]:
-        folders = [Path(folder) for folder in (os.getenv("DENSREG_DATA"), ROOT / "data") if folder]
-        for folder in folders:
-            if (folder / self.file).is_file():
-                values = _values(folder / self.file)
-                return values[:, : -self.n_responses], values[:, -self.n_responses :]
-        raise MissingTableError(
-            f"{self.file} is neither in data/ nor in DENSREG_DATA. It is by {self.credit}, and "
-            f"comes from {self.origin}. data/README.md gives its columns."
-        )
+        values = _values(self.path())
+        return values[:, : -self.n_responses], values[:, -self.n_responses :]
+
+
+def locate(file: str, credit: str, origin: str) -> Path:
+    for folder in filter(None, (os.getenv("DENSREG_DATA"), str(ROOT / "data"))):
+        if (path := Path(folder, file)).is_file():
+            return path
+    raise MissingTableError(
+        f"{file} is neither in data/ nor in DENSREG_DATA. It is by {credit}, and "
+        f"comes from {origin}. data/README.md gives its columns."
+    )
 
 
 @cache

@@ -1,15 +1,14 @@
 """The results, as Markdown tables."""
 
-from collections.abc import Iterable, Sequence
-
 from scipy.stats import sem
 
 from benchmarks.accuracy.runs import Results
 from benchmarks.accuracy.simulated import CHUNK_SIZE, HALF_LIFE, N_ROWS
 from benchmarks.accuracy.studies import METHODS, OURS
 from benchmarks.accuracy.targets import PUBLISHED, PUBLISHED_SOURCES, verdicts
+from benchmarks.markup import number_table, text_table
 from benchmarks.tables import TABLES
-from densreg.pipeline.reporting.markup import Column, Row, Section, Table, markdown
+from densreg.pipeline.reporting.markup import Row, Table, markdown
 
 SCORES = {
     "nll": ("Joint negative log likelihood (NLL)", ".3f"),
@@ -29,20 +28,10 @@ HEADINGS = ["NLL", "RMSE", "coverage", "seconds"]
 def report(results: Results, skipped: dict[str, str]) -> str:
     tables = [_real_tables(results, score) for score in SCORES]
     tables += [_heating_load(results), _fork(results), _streams(results)]
-    tables.append(_text_table("Targets", ["target", "measured", "verdict"], verdicts(results)))
+    tables.append(text_table("Targets", ["target", "measured", "verdict"], verdicts(results)))
     if skipped:
-        tables.append(_text_table("Skipped", ["study", "reason"], skipped.items()))
+        tables.append(text_table("Skipped", ["study", "reason"], skipped.items()))
     return "\n".join(map(markdown, tables))
-
-
-def _text_table(title: str, headings: list[str], rows: Iterable[Sequence[str]]) -> Table:
-    columns = [Column(heading, numeric=False) for heading in headings]
-    return Table(title, columns, [Section("", [Row(list(cells)) for cells in rows])])
-
-
-def _number_table(title: str, headings: list[str], rows: list[Row], note: str) -> Table:
-    columns = [Column(headings[0], numeric=False), *map(Column, headings[1:])]
-    return Table(title, columns, [Section("", rows)], [note])
 
 
 def _cell(results: Results, study: str, method: str, score: str, form: str) -> str:
@@ -62,7 +51,7 @@ def _real_tables(results: Results, score: str) -> Table:
         for table in TABLES
     ]
     note = "Means of three random splits. Responses are standardised by the training rows."
-    return _number_table(title, ["table", *METHODS], rows, note)
+    return number_table(title, ["table", *METHODS], rows, note)
 
 
 def _heating_load(results: Results) -> Table:
@@ -74,7 +63,7 @@ def _heating_load(results: Results) -> Table:
         Row([f"{name} (quoted)", f"{at['nll']:.2f}", f"{at['rmse']:.2f}", "", ""], quoted=True)
         for name, at in PUBLISHED.items()
     ]
-    return _number_table(
+    return number_table(
         "Energy's heating load, in original units",
         ["method", *HEADINGS],
         [Row([OURS, *ours]), *quoted],
@@ -87,7 +76,7 @@ def _fork(results: Results) -> Table:
         Row([name, _cell(results, "fork", name, "gap", ".3f"), *_cells(results, "fork", name)])
         for name in METHODS
     ]
-    return _number_table(
+    return number_table(
         "Simulated: one mode splits into two as the noise grows",
         ["method", "NLL above the truth's", *HEADINGS],
         rows,
@@ -96,7 +85,7 @@ def _fork(results: Results) -> Table:
 
 
 def _streams(results: Results) -> Table:
-    return _number_table(
+    return number_table(
         "Simulated: densreg on rough streams",
         ["stream", *HEADINGS],
         [Row([label, *_cells(results, study, OURS)]) for study, label in STREAMS.items()],

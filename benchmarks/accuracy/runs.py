@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import cache
+from benchmarks import cache, command
 from benchmarks.accuracy import measure
 from benchmarks.accuracy.split import Floats
 from benchmarks.accuracy.studies import METHODS, STUDIES
@@ -17,15 +17,13 @@ from benchmarks.tables import MissingTableError
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(command.Run):
     study: str
     method: str
     seed: int
-    path: Path
-    fingerprint: str
 
-    def cached(self) -> dict[str, Any] | None:
-        return cache.read(self.path, self.fingerprint)
+    def __str__(self) -> str:
+        return f"{self.study}, {self.method}, seed {self.seed}"
 
     def execute(self) -> None:
         split = STUDIES[self.study].split(self.seed)
@@ -33,7 +31,7 @@ class Run:
         result = measure.measure(model, split)
         cache.write(self.path, self.fingerprint, result)
         figures = "NLL {nll:.3f}, RMSE {rmse:.3f}, {seconds:.1f} s".format(**result)
-        print(f"{self.study}, {self.method}, seed {self.seed}: {figures}", file=sys.stderr)
+        print(f"{self}: {figures}", file=sys.stderr)
 
 
 def plan(folder: Path) -> tuple[list[Run], dict[str, str]]:
@@ -49,7 +47,7 @@ def plan(folder: Path) -> tuple[list[Run], dict[str, str]]:
             code = cache.code_digest([METHODS[method].partition(":")[0], measure.__name__])
             for seed, identity in enumerate(identities):
                 path = folder / name / f"{method}-{seed}.json"
-                runs.append(Run(name, method, seed, path, cache.fingerprint(code, identity)))
+                runs.append(Run(path, cache.fingerprint(code, identity), name, method, seed))
     return sorted(runs, key=lambda run: list(METHODS).index(run.method)), skipped
 
 

@@ -1,0 +1,35 @@
+"""Fit one method to one case, and score its intervals on the test rows."""
+
+import warnings
+from time import process_time
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.calibration.case import LEVEL, Case
+
+
+def measure(model: Any, case: Case) -> dict[str, Any]:
+    with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        start = process_time()
+        model.fit(case.training)
+        lower, upper = model.interval(case.X_test)
+        seconds = process_time() - start
+    if np.isnan([lower, upper]).any():
+        raise ValueError("An interval has an end that is not a number")
+    miss = np.maximum(lower - case.Y_test, 0) + np.maximum(case.Y_test - upper, 0)
+    # Gneiting and Raftery's (2007) interval score: width + (2 / α) × the distance outside
+    scores = upper - lower + 2 / (1 - LEVEL) * miss
+    strata = np.zeros(len(miss)) if case.strata is None else case.strata
+    return {
+        "coverage": [
+            (miss[strata == kind] == 0).mean(axis=0).tolist() for kind in np.unique(strata)
+        ],
+        "width": float(np.mean((upper - lower) / case.scale)),
+        "score": float(np.mean(scores / case.scale)),
+        "n_test": len(miss),
+        "seconds": seconds,
+        "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),
+    }
