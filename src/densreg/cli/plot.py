@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from densreg.cli import console, views
@@ -17,6 +18,7 @@ from densreg.cli.outputs import STANDARD, check_output, writing
 from densreg.cli.questions import names_in, one_of
 from densreg.cli.rows import Chunk, Rows, opened
 from densreg.cli.saved import Saved
+from densreg.estimators.cells import DATE, as_floats, kind_of, zone_of
 from densreg.io.atomic import is_stream
 from densreg.io.tables import ReadOptions
 from densreg.io.tables.errors import counted
@@ -63,7 +65,7 @@ def run(model: str, path: str, reading: ReadOptions, choices: Choices, out: str)
 
         panels: list[Panel] = []
         if choices.wants("bands"):
-            panels += views.bands(dist, shown.X, Y, against)
+            panels += views.bands(dist, shown.X.apply(_on_one_clock), Y, against)
         if choices.wants("density"):
             pair = saved.model.predict_dist(one.X).marginal(names[:2])
             panels.append(views.density(pair, y[0, :2], choices.row or 1))
@@ -116,6 +118,14 @@ def _read(rows: Rows, number: int, fingerprint: Fingerprint) -> tuple[Chunk, Chu
             f"{number:,} to draw. --row counts from 1, below the header."
         )
     return sample, one
+
+
+def _on_one_clock(cells: pd.Series) -> pd.Series:
+    """An axis takes no zones, so times are drawn in that of the first."""
+    if kind_of(cells) != DATE or cells.dtype == "datetime64[us]":
+        return cells
+    days = as_floats(cells, DATE, zone_of(cells, DATE), cells.name)
+    return pd.Series(pd.to_datetime(np.round(days * 86_400e3), unit="ms"), cells.index)
 
 
 def _both(first: Chunk, second: Chunk) -> Chunk:

@@ -137,7 +137,7 @@ class Rows:
         kinds |= {column: kind for column, kind in roles if column is not None}
         size = max(1, min(most_rows, MOST_CELLS // len(kinds)))
         self.n_rows, self.empty, self.weightless = 0, Tally(self.table.unit), Tally(self.table.unit)
-        frames = _resized(self.table.chunks(kinds), size)
+        frames = _resized(self.table.chunks(kinds, zoned=True), size)
         for frame in console.tracked(frames, doing, lambda: self.table.progress):
             X, Y = (
                 frame[list(names.values())].set_axis(list(names), axis="columns")

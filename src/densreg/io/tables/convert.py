@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from densreg._typing import Ints
 from densreg.io.tables.blocks import as_numpy, as_text, matches, stripped, text_array
 from densreg.io.tables.cells import Cells
+from densreg.io.tables.dates import with_offsets
 from densreg.io.tables.errors import Option, TableError, quoted
 from densreg.io.tables.spelling import BOOLEANS
 from densreg.io.tables.survey import CATEGORY, DATE, TEXT
@@ -31,7 +32,7 @@ class Converter:
     holds: str | None
     """What most cells are. None if the kind was worked out from them, so the user may change it."""
 
-    def __call__(self, cells: Cells, lines: Ints) -> np.ndarray | pd.Categorical:
+    def __call__(self, cells: Cells, lines: Ints, zoned: bool) -> np.ndarray | pd.Categorical:
         if self.kind == TEXT:
             return as_numpy(as_text(cells.column))
         if self.kind == CATEGORY:
@@ -43,7 +44,8 @@ class Converter:
             row = int(np.argmax(wrong))
             fits_another = any(np.isfinite(other[row]) for other in readings.values())
             raise self._misfit(cells.text_at(row), int(lines[row]), fits_another)
-        return np.where(filled, values, np.array(None, values.dtype))
+        values = np.where(filled, values, np.array(None, values.dtype))
+        return with_offsets(values, cells.text) if zoned and self.kind == DATE else values
 
     def _categories(self, cells: Cells) -> pd.Categorical:
         encoded = pc.if_else(cells.is_level, cells.text, None).dictionary_encode()

@@ -1,11 +1,13 @@
 """Text as dates, under each order of day, month and year.
 
-A time keeps its clock reading and loses its zone, as it does in the library.
+A time is read as its clock shows it. `with_offsets` puts its zone back.
 """
 
+import datetime
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -37,6 +39,20 @@ def read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray
         for order, dates in _readings(parts, year_first).items():
             by_order[order][rows] = dates
     return {order: dates[as_numpy(encoded.indices)] for order, dates in by_order.items()}
+
+
+def with_offsets(readings: np.ndarray, text: pa.Array) -> np.ndarray:
+    """The same times, as timestamps with a zone where their stripped text states one."""
+    if not matches(text, r".*:.*(?i:Z|UTC|GMT|[-+][0-9:]+)").any():
+        return readings
+    zones = as_numpy(pc.extract_regex(text, f"^{DATE}$").field("zone").fill_null(""))
+    moments = pd.DatetimeIndex(readings).to_numpy(object, copy=True)
+    for zone in set(zones) - {""}:
+        offset = zone.replace(":", "").ljust(5, "0") if zone[0] in "+-" else "Z"
+        with suppress(ValueError):  # such as +99, which is no offset
+            clock, rows = datetime.datetime.strptime(offset, "%z").tzinfo, zones == zone
+            moments[rows] = pd.DatetimeIndex(readings[rows]).tz_localize(clock).to_numpy(object)
+    return moments
 
 
 def _readings(parts: pa.StructArray, year_first: bool) -> dict[str, np.ndarray]:

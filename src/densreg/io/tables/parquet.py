@@ -131,6 +131,8 @@ def _plain(column: pa.Array) -> pa.Array:
     if types.is_duration(kind):
         return pa.array(column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s"))
     if types.is_timestamp(kind):
-        local = pc.local_timestamp(column) if kind.tz else column
-        return pc.replace_substring_regex(as_text(local), r"( 00:00:00)?\.0+$| 00:00:00$", "")
+        if kind.tz:
+            text = pc.strftime(column, "%Y-%m-%d %H:%M:%S%z").fill_null("")
+            return pc.replace_substring_regex(text, r"\.0+([-+])", r"\1")
+        return pc.replace_substring_regex(as_text(column), r"( 00:00:00)?\.0+$| 00:00:00$", "")
     return as_text(column)

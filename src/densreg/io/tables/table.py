@@ -96,17 +96,20 @@ class Table:
         with self._place.named_in_errors():
             return find_name(name, self.names)
 
-    def chunks(self, kinds: Mapping[str, str | None]) -> Iterator[pd.DataFrame]:
+    def chunks(
+        self, kinds: Mapping[str, str | None], *, zoned: bool = False
+    ) -> Iterator[pd.DataFrame]:
         """These columns, as "number", "date", "category", "text", or (None) what each holds.
 
-        The index is each row's line in the file. Only these columns can cause an error.
+        The index is each row's line in the file. Only these columns can cause an error. A time
+        loses its zone, unless `zoned`.
         """
         self.progress = 0.0
         with self._place.named_in_errors():
             converters = {name: self._converter(name, kind) for name, kind in kinds.items()}
             for block in self._blocks():
                 columns = {
-                    name: convert(self._cells(block, self._columns[name]), block.lines)
+                    name: convert(self._cells(block, self._columns[name]), block.lines, zoned)
                     for name, convert in converters.items()
                 }
                 self.progress = block.progress

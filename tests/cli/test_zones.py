@@ -1,0 +1,36 @@
+"""An instant gets one answer from the command, however its table writes it."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from densreg import load
+from tests.cli.support import csv_of, ok, save
+
+HOURS = pd.Series(pd.date_range("2024-03-09", periods=72, freq="h", tz="America/New_York"))
+LOAD = np.sin(HOURS.dt.hour * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, len(HOURS))
+TABLE = pd.DataFrame({"when": HOURS.mask(HOURS.index == 3), "load": LOAD})
+UTC = TABLE.when.dt.tz_convert("UTC")
+
+
+@pytest.mark.slow
+def test_every_zone_and_format_is_predicted_learnt_and_drawn_alike():
+    save(TABLE, "local.csv")
+    save(TABLE.assign(when=UTC.dt.strftime("%Y-%m-%dT%H:%M:%SZ")), "utc.csv")
+    save(TABLE.assign(when=UTC.dt.strftime("%d %b %Y %H:%M GMT")), "words.csv")
+    TABLE.assign(when=UTC.dt.tz_convert("Asia/Kolkata")).to_parquet("india.parquet")
+    ok("fit local.csv --targets load --out m")
+    expected, stored = load("m").predict(TABLE[["when"]])[:, 0], []
+    for name in "local.csv", "utc.csv", "words.csv", "india.parquet":
+        assert_array_equal(csv_of(f"predict m {name}").load_mean, expected)
+        assert "time zone" not in ok(f"update m {name} --out next").stderr
+        stored.append(load("next").describe().stored_rows())
+        assert_array_equal(stored[-1], stored[0])
+    ok("plot m local.csv --kind bands --out bands.png")
+    assert Path("bands.png").stat().st_size
+
+    save(TABLE.assign(when=UTC.dt.tz_localize(None)), "bare.csv")
+    assert "Warning: Column 'when' has times without a time zone" in ok("predict m bare.csv").stderr
