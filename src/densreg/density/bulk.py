@@ -22,7 +22,7 @@ from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 
 STEPS = (*(learner.name for learner in LEARNERS), "spread", "shape")
-BLOCK_ROWS = 2048
+BLOCK_ROWS, PROBES = 2048, 500
 BAGGING, CHOICES = 0.95, 3
 """New errors are about BAGGING + CHOICES/n times the held-out ones of n independent rows.
 
@@ -132,6 +132,10 @@ class Bulk:
         X = self.encoder.transform(within, calendar=cells)
         stacked = self.mean.predict(X)
         variance += self.spread.beyond_data(stacked) + self._unknown_variance(within, stacked.mean)
+        if len(past := np.flatnonzero((np.abs(within - cells) > 0).any(axis=1))):
+            # At the limit, the kernel cannot tell how far out the row really lies.
+            really = self.mean.predict(self.encoder.transform(cells[past])).spread_signals["kernel"]
+            variance[past] += np.maximum(really**2 - stacked.spread_signals["kernel"][past] ** 2, 0)
         spread = self.spread.predict(X, stacked)
         return Context(X, stacked.mean, stacked.level, spread, variance), shift
 
@@ -154,11 +158,20 @@ def _edges(cells: Floats, task: Task, encoder: Encoder, mean: Mean) -> list[Edge
         return []
     ordered = np.setdiff1d(np.arange(cells.shape[1]), encoder.texts).tolist()
     effects = partial_residuals(task, linear, [encoder.positions_of(k) for k in ordered])
-    return [
+    edges = [
         edge
         for k, effect in zip(ordered, effects, strict=True)
         for edge in Edge.both(k, cells[:, k], effect, task.weights)
     ]
+    if not edges:
+        return []
+    # One slope serves all rows, though an interaction gives each its own.
+    size = int(np.clip(PROBES // len(edges), 2, 20))
+    probes = np.array([edge.probes(cells, size) for edge in edges])
+    same_days = np.repeat(probes[:, :1], 2, axis=1)
+    X = encoder.transform(*(each.reshape(-1, cells.shape[1]) for each in (probes, same_days)))
+    means = mean.predict(X).mean.reshape(*probes.shape[:3], -1)
+    return [edge.doubted(at_probes) for edge, at_probes in zip(edges, means, strict=True)]
 
 
 def _effective_rows(task: Task, residuals: Floats) -> float:

@@ -63,7 +63,7 @@ def arranged(rows: Rows, is_text: np.ndarray, seed: int) -> Sample:
     """Merge the copies among these rows, and put dependent rows into one fold."""
     rows = rows[np.lexsort([rows.weights, rows.groups, row_codes(_tied(rows, SAME_ROW))])]
     levelled = all(text or has_levels(x) for text, x in zip(is_text, rows.cells.T, strict=True))
-    by_chance = levelled and _copies_are_chance(rows)
+    by_chance = levelled and _repeats_levels(rows.cells) and _copies_are_chance(rows)
     if not by_chance:
         rows = _merged(rows)
     inputs, n = row_codes(rows.cells), len(rows)
@@ -102,6 +102,16 @@ def n_pairs(codes: Ints) -> float:
     return float(counts @ (counts - 1))
 
 
+def _repeats_levels(cells: Floats) -> bool:
+    """In a handful of distinct rows, even measured columns have few values. But none repeats."""
+    n_distinct = row_codes(cells).max() + 1
+    return (
+        cells.shape[1] == 1
+        or n_distinct < 3
+        or any(len(np.unique(x)) < n_distinct for x in cells.T)
+    )
+
+
 def _grid_size(cells: Floats) -> float:
     """The cells of the full factorial. A flag that the other columns determine adds none."""
     columns = sorted((row_codes(column[:, None]) for column in cells.T), key=lambda c: -c.max())
@@ -132,7 +142,7 @@ def _copies_are_chance(rows: Rows) -> bool:
 
 def _merged(rows: Rows) -> Rows:
     _, first, row, counts = np.unique(row_codes(_tied(rows, SAME_ROW)), True, True, True)
-    weights = np.bincount(row, rows.weights) * np.minimum(MOST_COPIES / counts, 1)
+    weights = np.bincount(row, rows.weights).astype(float) * np.minimum(MOST_COPIES / counts, 1)
     return replace(rows[first], weights=weights)
 
 

@@ -166,7 +166,7 @@ class DensityRegressor(DistributionRegressor):
         return self._state.layout.cells(X)
 
     def _would_learn(self, Y: Floats) -> np.ndarray:
-        return super()._would_learn(Y) & ~self._state.ordinary.outside(Y).any(axis=1)
+        return super()._would_learn(Y) & self._state.ordinary.holds(Y)
 
     def _export(self) -> dict[str, Any]:
         params = self._plain_params()

@@ -68,9 +68,9 @@ class DensityModel:
         ordinary = ordinary_range(Y, usual, code_cells(layout.restored(Y)))
         if layout.keeps_outliers:
             ordinary = Range(*np.outer([-UNLIMITED, UNLIMITED], np.ones(Y.shape[1])))
-        used = ~ordinary.outside(Y).any(axis=1)
+        used = ordinary.holds(Y)
         rows, folds = sample.rows[used], sample.folds[used]
-        inside = ~usual.outside(rows.Y).any(axis=1)
+        inside = usual.holds(rows.Y)
         responses = Scaler.from_rows(rows.Y[inside])
         Y, weights = responses.transform(rows.Y).clip(-FARTHEST, FARTHEST), _relative(rows.weights)
 
@@ -106,7 +106,7 @@ class DensityModel:
 
         `ages` holds what is left of each row's weight, and `decay` of all earlier rows'.
         """
-        used = ~self.usual.outside(rows.Y).any(axis=1) & (ages > 0)
+        used = self.usual.holds(rows.Y) & (ages > 0)
         if self.known:
             used &= ~self.known.has(rows)
         rows, ages = rows[used], ages[used]

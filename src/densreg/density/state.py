@@ -181,6 +181,6 @@ class DensityState:
     def _report_stored_gross(self, before: Self, findings: Findings) -> None:
         """Rows that passed when they came, as too little was known then."""
         rows = self.store.sample()
-        passed = ~before.model.ordinary.outside(rows.Y).any(axis=1)
+        passed = before.model.ordinary.holds(rows.Y)
         rows = rows[passed & (rows.numbers < before.store.n_rows)]
         self._report_gross(self.layout.restored(rows.Y), rows.numbers, findings)

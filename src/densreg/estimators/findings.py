@@ -39,6 +39,10 @@ class Range:
     def outside(self, rows: Floats) -> np.ndarray:
         return (rows < self.low) | (rows > self.high)
 
+    def holds(self, rows: Floats) -> np.ndarray:
+        """Mark the rows that have no value outside."""
+        return np.asarray(~self.outside(rows).any(axis=1))
+
 
 class Cell(NamedTuple):
     row: int

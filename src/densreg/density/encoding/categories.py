@@ -52,7 +52,7 @@ class Categories:
         # A row's response is in its level's other rows' means. Beside an indicator, which says
         # which rows those are, a learner would work it out. So a level gets only one of them.
         indicators = np.pad(indicators, [(0, 1), (0, 0)])
-        others = ~indicators.any(axis=1, keepdims=True)
+        others = 1 - indicators.sum(axis=1, keepdims=True)
         values = np.hstack([indicators, others * _statistics(level, Y, task.weights, size)])
         return cls(levels, values), np.hstack([indicators[level], others[level] * statistics])
 

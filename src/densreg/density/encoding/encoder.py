@@ -71,7 +71,7 @@ class Encoder:
 
     def positions_of(self, column: int) -> Ints:
         """Where a number or a date stands among the inputs, without its calendar."""
-        return self.numbers.positions_of(column - np.count_nonzero(self.texts < column))
+        return self.numbers.positions_of(column - int(np.sum(self.texts < column)))
 
     def unknown(self, cells: Floats) -> np.ndarray:
         """Mark the gaps and the new levels."""

@@ -5,13 +5,13 @@ out at several cuts, and forecast from the rest by a level and by lines through 
 The forecasts' errors choose among these, and give the variance to add at each distance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
 from densreg._typing import Floats, Ints
-from densreg.density.responses.outliers import bulk_range
+from densreg.density.responses.outliers import bulk_range, ordinary_range
 from densreg.io.records import stored
 
 LEAST_ROWS, LEAST_LEVELS, LEAST_WINDOW = 20, 3, 6
@@ -60,7 +60,8 @@ class Edge:
         """Learn an input's two edges from `effect`: the responses less the other inputs' part."""
         used = np.flatnonzero(~np.isnan(x))
         if len(used) >= LEAST_ROWS:
-            used = used[~bulk_range(x[used, None]).outside(x[used, None])[:, 0]]
+            values = x[used, None]
+            used = used[~ordinary_range(values, bulk_range(values)).outside(values)[:, 0]]
         x, effect, weights = x[used], effect[used], weights[used]
         if len(x) < LEAST_ROWS or len(np.unique(x)) < LEAST_LEVELS:
             return []
@@ -83,7 +84,8 @@ class Edge:
         measured = [np.interp(distance[:, 0], knots, np.append(0, v)) for v in self.variances.T]
         variance = np.transpose(measured) * np.maximum(distance / knots[-1], 1) ** 2
         # A curve that bends may bend ever more, as growth at a steady rate does.
-        strayed = self.bend * distance * (distance + LAG) * (1 + 2 * distance)
+        near = np.minimum(distance, 1)
+        strayed = self.bend * distance * (near + LAG) * (1 + 2 * near)
         variance = np.maximum(variance, strayed**2)
         # Far out the line is not followed, but the interval still reaches it.
         variance += self.slope_variance * distance**2 + (self.slope * (past_limit - followed)) ** 2
@@ -92,7 +94,20 @@ class Edge:
     def _distance(self, x: Floats, start: float) -> Floats:
         with np.errstate(over="ignore"):
             way = np.log(np.maximum(x, 1e-300)) - np.log(start) if self.logged else x - start
-            return np.clip(way / self.unit, 0, FARTHEST)[:, None]
+            farthest = 1 if self.logged and self.unit < 0 else FARTHEST  # 0 is not infinitely far
+            return np.clip(way / self.unit, 0, farthest)[:, None]
+
+    def probes(self, cells: Floats, size: int) -> Floats:
+        """The outermost rows, moved to the edge and then LAG inside it, (2, size, p)."""
+        outermost = np.argsort(-np.sign(self.unit) * cells[:, self.column], kind="stable")[:size]
+        probes, back = np.array([cells[outermost]] * 2), np.array([[0], [LAG * self.unit]])
+        probes[..., self.column] = self.last / np.exp(back) if self.logged else self.last - back
+        return probes
+
+    def doubted(self, means: Floats) -> Self:
+        """Add how far the learners' slopes, from their `means` at the probes, are from this one."""
+        differences = (means[0] - means[1]) / LAG - self.slope
+        return replace(self, slope_variance=self.slope_variance + np.mean(differences**2, axis=0))
 
 
 def extrapolated(edges: list[Edge], cells: Floats, m: int) -> tuple[Floats, Floats, Floats]:

@@ -34,10 +34,12 @@ def _reach(distances: Floats) -> float:
     return float(GAP * outer[gaps[0] if len(gaps) else -1])
 
 
-def ordinary_range(Y: Floats, bulk: Range, is_code: np.ndarray) -> Range:
+def ordinary_range(Y: Floats, bulk: Range, codes: np.ndarray | None = None) -> Range:
     """The bulk, and on each side the far values as far out as they have company."""
     centre, limits = np.median(Y, axis=0), np.array([bulk.low, bulk.high])
-    real = bulk.outside(Y) & ~(is_code & (is_code.sum(axis=0) <= 1 + CODE_SHARE * len(Y)))
+    real = bulk.outside(Y)
+    if codes is not None:
+        real &= ~(codes & (codes.sum(axis=0) <= 1 + CODE_SHARE * len(Y)))
     for end, sign in enumerate([-1, 1]):
         for t, distances in enumerate((sign * (Y - centre)).T):
             far = np.sort(distances[real[:, t] & (distances > 0)])
