@@ -6,13 +6,14 @@ BIN := $(VENV)/bin
 BENCHMARK_VENV := $(VENV)/benchmark
 SNAKEMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" snakemake --cores $(CORES)
 PYTEST := DENSREG_OFFLINE=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+BENCHMARKS := benchmark-speed benchmark-accuracy benchmark-calibration benchmark-responses
 LIBRARY := density distributions estimators evaluation io mdp priorcheck
 
 # Many containers set this, and each of the workflow's jobs would then compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce quick replicates sweeps readings test test-fast test-slurm
-.PHONY: benchmark benchmark-speed benchmark-accuracy benchmark-calibration lint venv lock
+.PHONY: benchmark $(BENCHMARKS) lint venv lock
 
 reproduce: venv  ## every table and figure of the paper, at its full settings
 	$(SNAKEMAKE)
@@ -36,9 +37,9 @@ test-slurm: export DENSREG_OFFLINE = 1
 test-slurm: quick  ## the quick run again on a one-node Slurm cluster, compared; needs root
 	tests/cluster/with_slurm.sh $(BIN)/pytest -m slurm tests/cluster
 
-benchmark: benchmark-speed benchmark-accuracy benchmark-calibration
+benchmark: $(BENCHMARKS)
 
-benchmark-speed benchmark-accuracy benchmark-calibration: $(BENCHMARK_VENV)/.installed  ## each takes ARGS="--only ..."
+$(BENCHMARKS): $(BENCHMARK_VENV)/.installed  ## each takes ARGS="--only ..."
 	$(BENCHMARK_VENV)/bin/python -m benchmarks.$(@:benchmark-%=%) $(ARGS)
 
 lint: venv

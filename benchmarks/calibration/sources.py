@@ -67,15 +67,23 @@ def _house() -> Source:
     return Source(X, np.log(table[["price"]].to_numpy()), dates=dates)
 
 
-def _health() -> Source:
+def read_health() -> pd.DataFrame:
     credit = "the RAND Health Insurance Experiment"
-    table = pd.read_csv(locate("real/health.csv", credit, f"{STATSMODELS}, randhie"))
+    return pd.read_csv(locate("real/health.csv", credit, f"{STATSMODELS}, randhie"))
+
+
+def _health() -> Source:
+    table = read_health()
     Y = np.log1p(table[["mdvis", "outpdol"]].to_numpy())
     return Source(table[HEALTH_INPUTS], Y, table["zper"].to_numpy())
 
 
+def read_weather() -> pd.DataFrame:
+    return pd.read_csv(locate("real/weather.csv", "NOAA", "vega_datasets, seattle-weather.csv"))
+
+
 def _weather() -> Source:
-    table = pd.read_csv(locate("real/weather.csv", "NOAA", "vega_datasets, seattle-weather.csv"))
+    table = read_weather()
     the_day_before = table[["precipitation", "temp_max", "temp_min", "wind"]].shift()
     dates = pd.to_datetime(table["date"], format="%Y/%m/%d")
     return Source(the_day_before[1:], table[["temp_max", "wind"]].to_numpy()[1:], dates=dates[1:])

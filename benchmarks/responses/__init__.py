@@ -1,0 +1,1 @@
+"""Counts, exact zeros and empty cells. Run `python -m benchmarks.responses --help`."""
