@@ -1,15 +1,16 @@
 """The model of all but the extreme rows: y = μ(x) + σ(x) ⊙ z, and z's shape."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from densreg._typing import Floats
+from densreg._typing import Floats, Ints
 from densreg.density.encoding.categories import variance_between
 from densreg.density.encoding.encoder import Encoder
 from densreg.density.experts.blend import Blend, Context
+from densreg.density.folds import EXPERT_FOLDS
 from densreg.density.learners.base import Task
 from densreg.density.learners.edges import Edge, extrapolated
 from densreg.density.learners.effects import partial_residuals
@@ -36,7 +37,6 @@ class HeldOut(NamedTuple):
     task: Task
     """With the encoded inputs, and weights that sum to the effective number of rows."""
     context: Context
-    log_density: Floats
 
 
 @stored("Bulk")
@@ -72,11 +72,11 @@ class Bulk:
         spread, held_out_spread = Spread.learn(task, stacked, least)
         begin("shape")
         context = Context(X, stacked.mean, stacked.level, held_out_spread, np.zeros(task.Y.shape))
-        blend, log_density = Blend.learn(context, task, least)
+        blend = Blend.learn(context, task, least)
         # A few independent rows give wide mixtures by themselves, but a few large groups do not.
         spread_factor = BAGGING + CHOICES / max(n_effective, 30 * n_effective / len(X), 6)
         bulk = cls(encoder, mean, edges, spread, blend, spread_factor)
-        return bulk, HeldOut(task, context, log_density)
+        return bulk, HeldOut(task, context)
 
     def updated(
         self,
@@ -100,6 +100,22 @@ class Bulk:
             if watched:
                 recent = Recent(context, Y[rows] - shift, weights[rows]).after(recent)
         return replace(self, blend=blend, recent=recent)
+
+    def anchored(self, folds: slice = slice(None)) -> Self:
+        """As it was learnt, and no surer than its held-out errors. Later rows do not change it."""
+        factor = max(self.spread_factor, 1)
+        return replace(self, blend=self.blend.anchored(folds), spread_factor=factor, stretch=None)
+
+    def unseen(
+        self, held_out: HeldOut, cells: Floats, learnt: np.ndarray
+    ) -> Iterator[tuple[Ints, Mixture]]:
+        """Some rows at a time, each predicted without itself. `learnt` marks the training rows."""
+        for fold, out in enumerate(held_out.task.folds.held_out(EXPERT_FOLDS)):
+            without = self.anchored(slice(fold, fold + 1))
+            for rows in blocks(out):
+                yield np.flatnonzero(learnt)[rows], without._mixture(held_out.context[rows])
+        for rows in blocks(~learnt):
+            yield rows, self.anchored().predict(cells[rows])
 
     def recalibrated(self) -> Self:
         if self.recent is None or not len(self.recent.Y):
@@ -150,6 +166,11 @@ class Bulk:
                 moved = self.mean.predict(X).mean - mean[rows]
                 variance[rows] += moved**2 / len(encoder.stand_ins)
         return variance
+
+
+def blocks(marks: np.ndarray) -> Iterator[Ints]:
+    rows = np.flatnonzero(marks)
+    return (rows[start : start + BLOCK_ROWS] for start in range(0, len(rows), BLOCK_ROWS))
 
 
 def _edges(cells: Floats, task: Task, encoder: Encoder, mean: Mean) -> list[Edge]:

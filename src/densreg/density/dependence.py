@@ -127,15 +127,16 @@ def _grid_size(cells: Floats) -> float:
 def _copies_are_chance(rows: Rows) -> bool:
     """Whether the responses are so coarse that real replicates would often be equal."""
     n, inputs, responses = len(rows), row_codes(rows.cells), row_codes(rows.Y)
+    Y = np.nan_to_num(rows.Y)
     replicates, copies = n_pairs(inputs), n_pairs(inputs * n + responses)
     # Rows with different inputs show how often responses meet, unless the inputs set them apart.
     chance = (n_pairs(responses) - copies) / max(n * (n - 1) - replicates, 1)
     if replicates > copies:
         # Two normal draws of spread s round to the same step w with probability w/(2√π s).
         counts = np.bincount(inputs)
-        means = np.column_stack([np.bincount(inputs, y) / counts for y in rows.Y.T])
-        within = np.sqrt(np.sum((rows.Y - means[inputs]) ** 2, axis=0) / (n - len(counts)))
-        steps = np.array([np.diff(np.unique(y)).min(initial=np.inf) for y in rows.Y.T])
+        means = np.column_stack([np.bincount(inputs, y) / counts for y in Y.T])
+        within = np.sqrt(np.sum((Y - means[inputs]) ** 2, axis=0) / (n - len(counts)))
+        steps = np.array([np.diff(np.unique(y)).min(initial=np.inf) for y in Y.T])
         chance = max(chance, np.prod(np.minimum(steps / (3.5 * within + 1e-300), 1)))
     return bool(copies <= CHANCE * chance * replicates if copies else chance > 0.01)
 

@@ -1,6 +1,6 @@
 """The recommended model, as a scikit-learn estimator."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from densreg.density.store import Store
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.findings import Findings, warn_of_empty_responses
+from densreg.estimators.target_types import types_as_plain_data, types_from_plain_data
 from densreg.estimators.validation import check_count, check_positive
 from densreg.io.records import entry, to_record
 
@@ -24,7 +25,8 @@ class DensityRegressor(DistributionRegressor):
 
     It learns y = μ(x) + σ(x) ⊙ z, with a stack of kernel, tree and linear learners for μ, and
     Dirichlet process mixtures whose spread, skew, correlation and modes follow the input. X may
-    hold numbers, text categories, dates and empty cells. A row with an empty response is left out.
+    hold numbers, text categories, dates and empty cells. A response may be a count, an amount that
+    is often 0, or bounded. A row with some responses empty teaches what it has.
 
     Parameters
     ----------
@@ -33,8 +35,12 @@ class DensityRegressor(DistributionRegressor):
     memory : int
         The most rows that the model stores, and that its file holds. μ and σ are learnt from
         these; the other rows refine the mixtures.
+    target_types : dict, optional
+        By a response's name or position: "real", "positive" (modelled on the log scale), "count",
+        "amount" (at least 0, and often exactly 0), or bounds (low, high). A row that contradicts
+        one is refused. The other responses' types are inferred, and give way to later rows.
     log_targets : list of str or int, optional
-        Positive responses, by name or position, to model on the log scale.
+        Responses, by name or position, whose type is "positive".
     outliers : {"auto", "keep"}
         "auto" leaves out a lone response that is far from all others, and warns of it.
     verbose : bool
@@ -45,6 +51,8 @@ class DensityRegressor(DistributionRegressor):
     ----------
     input_kinds_ : dict
         What each input was taken for: "number", "category", "date", or "empty" so far.
+    target_types_ : dict
+        Each response's type, as `target_types` would give it.
     held_out_ : dict
         The "rmse" of each response and the mean joint "log_score", over the stored rows when they
         were last learnt from, each predicted without itself or its group. Empty with fewer than
@@ -60,6 +68,7 @@ class DensityRegressor(DistributionRegressor):
         *,
         half_life: float | None = None,
         memory: int = 20_000,
+        target_types: Mapping[Any, Any] | None = None,
         log_targets: Sequence[str | int] | None = None,
         outliers: str = "auto",
         verbose: bool = False,
@@ -67,6 +76,7 @@ class DensityRegressor(DistributionRegressor):
     ) -> None:
         self.half_life = half_life
         self.memory = memory
+        self.target_types = target_types
         self.log_targets = log_targets
         self.outliers = outliers
         self.verbose = verbose
@@ -88,19 +98,21 @@ class DensityRegressor(DistributionRegressor):
         first to draw the stored rows and then to learn the others, and must yield the same rows
         both times.
         """
-        layout, store, n_weighted = None, self._new_store(), 0
+        layout, store, n_weighted, n_values = None, self._new_store(), 0, 0
         for chunk in read():
             check_row_order(*chunk)
             layout, rows = (layout or self._new_layout(*chunk[:2])).read(*chunk)
             store = store.extended(layout.usable(rows, store.n_rows))
             n_weighted += int(np.count_nonzero(rows.weights))
+            n_values += np.sum(~np.isnan(rows.Y), axis=0)
         if layout is None:
             raise ValueError("read() gave no chunk: there is nothing to learn.")
         if not n_weighted:
             raise ValueError("Every sample_weight is zero: there is nothing to learn.")
-        if not store.n_rows:
+        for t in np.flatnonzero(np.equal(n_values, 0))[:1]:
             raise ValueError(
-                "Every row of y has an empty response (NaN): there is nothing to learn."
+                f"Every row of y has an empty response (NaN) in {layout.columns.responses[t]!r}: "
+                "there is nothing to learn."
             )
         warn_of_empty_responses(n_weighted - store.n_rows, n_weighted)
         findings = Findings()
@@ -123,16 +135,16 @@ class DensityRegressor(DistributionRegressor):
             layout = before.layout if before else self._new_layout(X, y)
             layout, rows = layout.read(X, y, sample_weight, groups)
             n_weighted = int(np.count_nonzero(rows.weights))
-            n_whole = int(np.count_nonzero(~np.isnan(rows.Y).any(axis=1)))
-            warn_of_empty_responses(n_weighted - n_whole, n_weighted)
-            if not before and not n_whole:
+            n_used = int(np.count_nonzero(~np.isnan(rows.Y).all(axis=1)))
+            warn_of_empty_responses(n_weighted - n_used, n_weighted)
+            if not before and not n_used:
                 return self
             findings = self._findings_so_far()
             state = DensityState.continued(before, layout, store, rows, findings, self.verbose)
             return self._adopt(state, findings, afresh=False)
 
     def _new_layout(self, X: Table, y: Table) -> Layout:
-        return Layout.of(X, y, self.log_targets, self.outliers)
+        return Layout.of(X, y, self.target_types, self.log_targets, self.outliers)
 
     def _new_store(self) -> Store:
         check_count("memory", self.memory, 10)
@@ -144,6 +156,10 @@ class DensityRegressor(DistributionRegressor):
     @property
     def input_kinds_(self) -> dict[str, str]:
         return self.describe().input_kinds
+
+    @property
+    def target_types_(self) -> dict[str, str | tuple[float, float]]:
+        return {name: each.public for name, each in self.describe().target_types.items()}
 
     @property
     def held_out_(self) -> dict[str, Any]:
@@ -173,11 +189,13 @@ class DensityRegressor(DistributionRegressor):
         logged = params["log_targets"]
         if isinstance(logged, Iterable) and not isinstance(logged, str):
             params["log_targets"] = list(logged)  # a set or a pandas index is no plain data
+        params["target_types"] = types_as_plain_data(self.target_types, self.response_names_)
         state = replace(self._state, store=self._state.store.settled())
         return {"params": to_record(params), "state": to_record(state)}
 
     @classmethod
     def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
         model = cls().set_params(**entry(record, "params", dict))
+        model.target_types = types_from_plain_data(model.target_types)
         model._state = entry(record, "state", DensityState)
         return model

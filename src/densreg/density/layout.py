@@ -8,12 +8,15 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from densreg._typing import Floats, Table
+from densreg.density.responses.inference import inferred
+from densreg.density.responses.outliers import UNLIMITED, bulk_range, code_cells, ordinary_range
 from densreg.density.rows import Rows
-from densreg.distributions.arguments import positions
+from densreg.density.store import Store
 from densreg.errors import DataWarning
 from densreg.estimators.alignment import group_hashes, row_weights
 from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of, zone_of
-from densreg.estimators.findings import warn_caller
+from densreg.estimators.findings import Range, warn_caller
+from densreg.estimators.target_types import POSITIVE, TargetType, declared_types, refuse_excluded
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.estimators.zones import AS_WRITTEN, check_zones
 from densreg.io.records import stored
@@ -28,20 +31,19 @@ MOST_RESPONSES = 100
 class Layout:
     columns: Columns
     kinds: list[str]
-    logged: list[int]
-    """The responses that are modelled on the log scale."""
+    types: list[TargetType]
     keeps_outliers: bool
     zones: list[str]
     """The clock on which each input's dates are read: see `estimators.zones`."""
 
     def __post_init__(self) -> None:
         known = set(self.kinds) <= set(KINDS) and len(self.kinds) == self.columns.n_inputs
-        if not known or not set(self.logged) <= set(range(self.columns.n_responses)):
+        if not known or len(self.types) != self.columns.n_responses:
             raise ValueError("the columns' kinds do not match the columns")
         check_zones(self.zones, len(self.kinds))
 
     @classmethod
-    def of(cls, X: Table, y: Table, log_targets: Any, outliers: Any) -> Self:
+    def of(cls, X: Table, y: Table, target_types: Any, log_targets: Any, outliers: Any) -> Self:
         if not isinstance(outliers, str) or outliers not in ("auto", "keep"):
             raise ValueError(f"outliers must be 'auto' or 'keep', not {outliers!r}.")
         n, p = _as_table(X).shape
@@ -51,16 +53,38 @@ class Layout:
                 f"There are {columns.n_responses} responses, and the limit is {MOST_RESPONSES}. "
                 "Fit a model to each group of them."
             )
-        wanted = log_targets is not None and np.size(log_targets) > 0
-        try:
-            logged = sorted(positions(log_targets, columns.responses)) if wanted else []
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"log_targets must list responses. {error}") from None
-        return cls(columns, [EMPTY] * p, logged, outliers == "keep", [AS_WRITTEN] * p)
+        types = declared_types(target_types, log_targets, columns.responses)
+        return cls(columns, [EMPTY] * p, types, outliers == "keep", [AS_WRITTEN] * p)
 
     @property
     def is_text(self) -> np.ndarray:
         return np.array(self.kinds) == CATEGORY
+
+    @property
+    def logged(self) -> list[int]:
+        """The responses that are stored as logarithms."""
+        return [t for t, each in enumerate(self.types) if each.name == POSITIVE]
+
+    def ordinary(self, Y: Floats) -> Range:
+        """The range of the stored responses that are learnt from, given a sample of them."""
+        if self.keeps_outliers:
+            return Range(*np.outer([-UNLIMITED, UNLIMITED], np.ones(Y.shape[1])))
+        return ordinary_range(Y, bulk_range(Y), code_cells(self.restored(Y)))
+
+    def inferred(self, store: Store) -> Self:
+        """With the types that the rows so far suggest."""
+        if store.oddities is None or all(each.declared for each in self.types):
+            return self
+        Y = store.sample().Y
+        return replace(self, types=inferred(self.types, Y, store.oddities, self.ordinary(Y)))
+
+    def admits(self, Y: Floats) -> np.ndarray:
+        """Mark the stored rows that contradict no inferred type."""
+        admitted = np.ones(len(Y), bool)
+        for each, y in zip(self.types, Y.T, strict=True):
+            if each.has_atoms:
+                admitted &= ~each.excludes(y)
+        return admitted
 
     def read(
         self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
@@ -80,12 +104,7 @@ class Layout:
         self.columns.check_responses(y, Y.shape[1])
         weights, hashes = row_weights(sample_weight, len(Y)), group_hashes(groups, len(Y))
         Y = np.where(weights[:, None] > 0, Y, np.nan)
-        for row, k in np.argwhere(Y[:, self.logged] <= 0)[:1]:
-            t = self.logged[k]
-            raise ValueError(
-                f"{self.columns.responses[t]!r} is in log_targets, but is {Y[row, t]:g} in row "
-                f"{row}. Correct or empty that cell, or take the response out of log_targets."
-            )
+        refuse_excluded(self.types, Y, self.columns.responses, "fit with another type")
         return layout, Rows(np.arange(len(Y)), layout.cells(X), Y, weights, hashes)
 
     def cells(self, X: Table) -> Floats:
@@ -99,13 +118,13 @@ class Layout:
         return numbers(values, "X", empty=True, names=self.columns.input_names)
 
     def usable(self, rows: Rows, n_before: int) -> Rows:
-        """The rows that have every response and a weight, numbered and on the modelled scale."""
-        rows = rows[np.flatnonzero(~np.isnan(rows.Y).any(axis=1))]
+        """The rows that have a response and a weight, numbered and as they are stored."""
+        rows = rows[np.flatnonzero(~np.isnan(rows.Y).all(axis=1))]
         rows.Y[:, self.logged] = np.log(rows.Y[:, self.logged])
         return replace(rows, numbers=n_before + np.arange(len(rows)))
 
     def restored(self, Y: Floats) -> Floats:
-        """From the modelled scale to the user's units."""
+        """From the stored scale to the user's units."""
         Y = Y.copy()
         Y[..., self.logged] = np.exp(np.minimum(Y[..., self.logged], 300))
         return Y

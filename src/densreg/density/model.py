@@ -1,39 +1,38 @@
 """What `DensityRegressor` learns from a sample of rows: their bulk, and any rare extremes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from densreg._typing import Floats
-from densreg.density.bulk import Bulk
+from densreg._typing import Floats, Ints
+from densreg.density.bulk import Bulk, blocks
+from densreg.density.completion import redrawn
 from densreg.density.dependence import Known, Sample
 from densreg.density.experts.blend import blended
 from densreg.density.experts.extremes import Extremes
 from densreg.density.hidden_groups import hidden_groups
 from densreg.density.layout import Layout
 from densreg.density.learners.base import Task
+from densreg.density.lines import Lines
 from densreg.density.recent import Recent
-from densreg.density.responses.outliers import UNLIMITED, bulk_range, code_cells, ordinary_range
+from densreg.density.responses.outliers import bulk_range
 from densreg.density.rows import Rows
+from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.findings import Range
-from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 
-FARTHEST = 1e50
-"""In standard deviations. A mixture ignores a row long before this, but must square it."""
 LEAST_WEIGHT = 1e-9
 """As a share of the mean weight. Sums could not tell a smaller one from it."""
 
 
 class Learnt(NamedTuple):
-    """The rows that were learnt from, how each was predicted without itself, and what they show."""
+    """The rows that were learnt from, how each is predicted without itself, and what they show."""
 
     rows: Rows
-    mean: Floats
-    log_density: Floats
+    predictions: Iterator[tuple[Ints, Explicit]]
     grouped_by: list[int] | None
     """See `hidden_groups`."""
 
@@ -45,7 +44,7 @@ class DensityModel:
     """Rows with a response outside it are left out."""
     usual: Range
     """Rows with a response outside it are extreme."""
-    responses: Scaler
+    lines: Lines
     bulk: Bulk
     extremes: Extremes | None
     known: Known | None
@@ -64,53 +63,54 @@ class DensityModel:
         watched: bool,
     ) -> tuple[Self, Learnt]:
         """Learn everything anew. With `watched`, the last rows' coverage corrects the spread."""
-        Y, usual = sample.rows.Y, bulk_range(sample.rows.Y)
-        ordinary = ordinary_range(Y, usual, code_cells(layout.restored(Y)))
-        if layout.keeps_outliers:
-            ordinary = Range(*np.outer([-UNLIMITED, UNLIMITED], np.ones(Y.shape[1])))
-        used = ordinary.holds(Y)
-        rows, folds = sample.rows[used], sample.folds[used]
-        inside = usual.holds(rows.Y)
-        responses = Scaler.from_rows(rows.Y[inside])
-        Y, weights = responses.transform(rows.Y).clip(-FARTHEST, FARTHEST), _relative(rows.weights)
-
-        task = Task(rows.cells[inside], Y[inside], weights[inside], folds[inside], seed)
+        usual, ordinary = bulk_range(sample.rows.Y), layout.ordinary(sample.rows.Y)
+        used = ordinary.holds(sample.rows.Y) & layout.admits(sample.rows.Y)
+        rows, inside = sample.rows[used], usual.holds(sample.rows.Y[used])
+        whole = Task(rows.cells, rows.Y, _relative(rows.weights), sample.folds[used], seed)
+        begin("responses")
+        lines, task = Lines.learn(whole.of_rows(inside), layout)
         bulk, held_out = Bulk.learn(task, layout.kinds, begin)
+        if any(lines.warps):
+            # The noise of the draws is no smaller in new rows.
+            bulk = replace(bulk, spread_factor=max(bulk.spread_factor, 1))
+            unseen = bulk.unseen(held_out, task.X, np.ones(len(task.X), bool))
+            lines = lines.matched(whole.of_rows(inside), unseen)
         if watched:
             last = np.argsort(rows.numbers[inside])
             recent = Recent(held_out.context[last], task.Y[last], held_out.task.weights[last])
             bulk = replace(bulk, recent=recent.after(None)).recalibrated()
-        mean, log_density = np.empty(Y.shape), np.full(len(Y), -np.inf)
-        mean[inside], log_density[inside] = held_out.context.mean, held_out.log_density
-
-        extremes = None
+        extremes, chance = None, np.zeros(len(rows))
         if not inside.all():
-            whole = Task(rows.cells, Y, weights, folds, seed)
-            extremes, chance = Extremes.learn(whole, layout.kinds, ~inside)
-            sizes, mean[~inside] = extremes.sizes(1), bulk.predict(rows.cells[~inside]).mean()
-            mean += chance[:, None] * (sizes.mean() - mean)
-            log_density = np.logaddexp(
-                np.log1p(-chance) + log_density, np.log(chance) + sizes.logpdf(Y)
+            extremes, chance = Extremes.learn(
+                whole._replace(Y=lines.guesses(rows.Y)), layout.kinds, ~inside
             )
 
         grouped_by = None
         if np.isnan(rows.groups).all() and not sample.is_design and task.folds.usable:
             grouped_by = hidden_groups(task.X, layout.is_text, held_out.task)
         unit = float(rows.weights[inside].sum() / held_out.task.weights.sum())
-        model = cls(ordinary, usual, responses, bulk, extremes, sample.known, unit)
-        log_density -= np.log(responses.scale).sum()
-        return model, Learnt(rows, responses.restore(mean), log_density, grouped_by)
+        model = cls(ordinary, usual, lines, bulk, extremes, sample.known, unit)
+        predictions = (
+            (some, model._finished(mixture, chance[some], layout))
+            for some, mixture in bulk.unseen(held_out, rows.cells, inside)
+        )
+        return model, Learnt(rows, predictions, grouped_by)
 
-    def updated(self, rows: Rows, ages: Floats, decay: float, *, watched: bool) -> Self:
+    def updated(
+        self, rows: Rows, layout: Layout, ages: Floats, decay: float, *, watched: bool
+    ) -> Self:
         """Refine the mixtures by those of these rows that are new to the learners.
 
         `ages` holds what is left of each row's weight, and `decay` of all earlier rows'.
         """
-        used = self.usual.holds(rows.Y) & (ages > 0)
+        used = self.usual.holds(rows.Y) & layout.admits(rows.Y) & (ages > 0)
         if self.known:
             used &= ~self.known.has(rows)
         rows, ages = rows[used], ages[used]
-        Y = self.responses.transform(rows.Y).clip(-FARTHEST, FARTHEST)
+        Y, high = self.lines.cells(rows.Y)
+        for some in blocks(np.any(high > Y, axis=1)):
+            mixture = self.bulk.anchored().predict(rows.cells[some])
+            Y[some] = redrawn(mixture, Y[some], high[some], rows.numbers[some])
         weights = np.minimum(rows.weights / self.weight_unit, 1 / LEAST_WEIGHT)
         bulk = self.bulk.updated(rows.cells, Y, weights, ages, decay, watched=watched)
         return replace(self, bulk=bulk)
@@ -122,13 +122,16 @@ class DensityModel:
     def row_size(self) -> int:
         return self.bulk.row_size + (8 * self.extremes.loc.size if self.extremes else 0)
 
-    def predict(self, cells: Floats, names: list[str]) -> Mixture:
-        mixture = self.bulk.predict(cells)
+    def predict(self, cells: Floats, layout: Layout) -> Explicit:
+        chance = self.extremes.chance(cells) if self.extremes else np.zeros(len(cells))
+        return self._finished(self.bulk.predict(cells), chance, layout)
+
+    def _finished(self, mixture: Mixture, chance: Floats, layout: Layout) -> Explicit:
+        """From the bulk's prediction and the chance of an extreme, to the user's units."""
         if self.extremes:
-            chance = self.extremes.chance(cells)
-            parts = [mixture, self.extremes.sizes(len(cells))]
+            parts = [mixture, self.extremes.sizes(len(mixture))]
             mixture = blended(parts, np.column_stack([1 - chance, chance]))
-        return mixture.rescaled(self.responses.centre, self.responses.scale, names)
+        return self.lines.restored(mixture, layout)
 
 
 def _relative(weights: Floats) -> Floats:

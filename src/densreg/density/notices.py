@@ -24,7 +24,7 @@ def warn_of_sample(
     sample: Sample,
     grouped_by: list[int] | None,
 ) -> None:
-    """Warn of copies, groups and codes, each only once."""
+    """Warn of copies, groups, gaps and codes, each only once."""
     if (n_copies := len(stored) - len(sample.rows)) > NOTABLE_COPIES * len(stored):
         message = (
             f"{n_copies:,} of the {len(stored):,} stored rows are copies of others. A copy adds "
@@ -41,6 +41,7 @@ def warn_of_sample(
         message = "All rows are of one group, so the intervals hold only for more rows of it."
         findings.warn_once("one group", DataWarning(f"{message} `groups` needs several."))
 
+    _warn_of_gaps(findings, layout.columns.responses, ~np.isnan(stored.Y))
     Y = layout.restored(sample.rows.Y)
     learnt = code_cells(Y) & ~ordinary.outside(sample.rows.Y)
     for t in np.flatnonzero(learnt.any(axis=0)):
@@ -51,3 +52,16 @@ def warn_of_sample(
             f"(in the command, --na {code})."
         )
         findings.warn_once(f"{code} in {name}", DataWarning(message))
+
+
+def _warn_of_gaps(findings: Findings, names: list[str], there: np.ndarray) -> None:
+    counts = there.T.astype(float) @ there
+    for t in np.flatnonzero(counts.diagonal() == 0):
+        message = f"{names[t]!r} has no value yet, so its predictions mean nothing."
+        findings.warn_once(f"no {names[t]}", DataWarning(message))
+    for s, t in np.argwhere((counts == 0) & np.outer(*[counts.diagonal() >= 10] * 2))[:1]:
+        message = (
+            f"No row has both {names[s]!r} and {names[t]!r}, so the model cannot know how they "
+            "depend on each other. Do not rely on its answers about both at once."
+        )
+        findings.warn_once("never together", DataWarning(message))

@@ -17,8 +17,8 @@ class Rows:
     """Each row's place in the stream."""
     cells: Annotated[Floats, "n p", "gaps"]
     """The inputs: see `estimators.cells`."""
-    Y: Annotated[Floats, "n m"]
-    """On the scale that is modelled, so a response in `log_targets` is logged."""
+    Y: Annotated[Floats, "n m", "gaps"]
+    """A positive response is logged."""
     weights: Annotated[Floats, "n"]
     groups: Annotated[Floats, "n", "gaps"]
     """The hash of each row's group, or NaN if it was given none."""

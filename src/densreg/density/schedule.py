@@ -7,7 +7,10 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats, Ints
+from densreg.density.layout import Layout
+from densreg.density.rows import Rows
 from densreg.density.store import Store
+from densreg.estimators.findings import Range
 from densreg.io.records import stored
 
 GROWTH, GROWTH_WHEN_FULL = 0.25, 1.0
@@ -26,10 +29,15 @@ class Schedule:
     high: Annotated[Floats, "p", "gaps"]
     texts: Annotated[Ints, "texts"]
     levels: list[Annotated[Floats, "levels"]]
+    values_left: Annotated[Ints, "m"] | None
+    """A response with gaps may grow much faster than the rows do. None in format version 1."""
+    ordinary: Range | None
+    """A row within it that contradicts an inferred type makes learning due at once."""
 
     @classmethod
-    def after_learning(cls, store: Store, is_text: np.ndarray) -> Self:
-        cells = store.sample().cells
+    def after_learning(cls, store: Store, layout: Layout) -> Self:
+        rows, is_text = store.sample(), layout.is_text
+        cells = rows.cells
         wait = (GROWTH if store.n_rows < store.capacity else GROWTH_WHEN_FULL) * store.n_rows
         enough = max(LEAST_NOVEL, ceil(NOVEL_SHARE * store.n_rows))
         low, high, texts, levels = np.fmin.reduce(cells), np.fmax.reduce(cells), [], []
@@ -41,18 +49,26 @@ class Schedule:
                 levels.append(seen)
         rows_left = ceil(min(wait, store.half_life or np.inf))
         novel_left = np.full(len(low), enough)
-        return cls(rows_left, novel_left, low, high, np.array(texts, np.int64), levels)
+        values_left = np.ceil(wait * np.mean(~np.isnan(rows.Y), axis=0)).astype(np.int64).clip(1)
+        of_inputs = novel_left, low, high, np.array(texts, np.int64), levels
+        return cls(rows_left, *of_inputs, values_left, layout.ordinary(rows.Y))
 
     @property
     def due(self) -> bool:
-        return self.rows_left <= 0 or bool(np.any(self.novel_left <= 0))
+        left = self.rows_left, self.novel_left, self.values_left
+        return any(np.any(each <= 0) for each in left if each is not None)
 
-    def advanced(self, cells: Floats) -> tuple[Self, int]:
+    def advanced(self, rows: Rows, layout: Layout) -> tuple[Self, int]:
         """Take rows until learning is due or they run out, and say how many were taken."""
-        cells = cells[: self.rows_left]
+        cells, Y = rows.cells[: self.rows_left], rows.Y[: self.rows_left]
         known = (self.low <= cells) & (cells <= self.high)
         for k, seen in zip(self.texts, self.levels, strict=True):
             known[:, k] = np.isin(cells[:, k], seen)
         left = self.novel_left - np.cumsum(~known & ~np.isnan(cells), axis=0)
-        taken = min(int(np.sum(left.min(axis=1) > 0)) + 1, len(cells))
-        return replace(self, rows_left=self.rows_left - taken, novel_left=left[taken - 1]), taken
+        values_left = np.ones(Y.shape, np.int64)
+        if self.values_left is not None and self.ordinary:
+            values_left = self.values_left - np.cumsum(~np.isnan(Y), axis=0)
+            values_left[np.cumsum(self.ordinary.holds(Y) & ~layout.admits(Y)) > 0] = 0
+        taken = min(int(np.sum(np.hstack([left, values_left]).min(axis=1) > 0)) + 1, len(cells))
+        after = replace(self, rows_left=self.rows_left - taken, novel_left=left[taken - 1])
+        return replace(after, values_left=values_left[taken - 1]), taken

@@ -12,14 +12,13 @@ from densreg._typing import Floats, Ints
 from densreg.density.bulk import STEPS
 from densreg.density.dependence import arranged
 from densreg.density.layout import Layout
-from densreg.density.model import DensityModel
+from densreg.density.model import DensityModel, Learnt
 from densreg.density.notices import warn_of_sample
 from densreg.density.recent import CHECK_EVERY
 from densreg.density.rows import Rows
 from densreg.density.schedule import Schedule
 from densreg.density.store import Store
 from densreg.distributions.base import Explicit
-from densreg.distributions.log_scale import LogScale
 from densreg.distributions.scores import rmse
 from densreg.estimators.base import Description
 from densreg.estimators.findings import Findings, Range
@@ -34,8 +33,20 @@ LEFT_OUT = "Such a row is not learnt from, unless others come to be like it."
 @stored("HeldOutScores")
 @dataclass(frozen=True)
 class HeldOutScores:
-    rmse: Annotated[Floats, "m"]
+    rmse: Annotated[Floats, "m", "gaps"]
     log_score: float
+
+    @classmethod
+    def of(cls, found: Learnt, layout: Layout) -> Self:
+        Y, weights = layout.restored(found.rows.Y), found.rows.weights
+        mean, log_density = np.empty(Y.shape), np.empty(len(Y))
+        for rows, dist in found.predictions:
+            mean[rows], log_density[rows] = dist.mean(), dist.logpdf(Y[rows])
+        errors = np.full(Y.shape[1], np.nan)
+        for t, there in enumerate(~np.isnan(Y.T)):
+            if there.any():
+                errors[t] = rmse(mean[there][:, [t]], Y[there][:, [t]], weights[there])[0]
+        return cls(errors, float(np.average(log_density, weights=weights)))
 
 
 @stored("DensityState")
@@ -55,17 +66,14 @@ class DensityState:
     ) -> Self:
         """Learn everything anew from the store. A stream is `watched`: see `recent`."""
         store = store.settled()
-        stored_rows = store.sample()
-        with one_thread(), steps(STEPS, verbose) as begin:
+        stored_rows, layout = store.sample(), layout.inferred(store)
+        with one_thread(), steps(("responses", *STEPS), verbose) as begin:
             sample = arranged(stored_rows, layout.is_text, store.seed)
             seed = int(stream(store.seed, "learn", len(sample.rows)).integers(2**32))
             model, found = DensityModel.learn(sample, layout, seed, begin, watched=watched)
+            scores = HeldOutScores.of(found, layout) if sample.folds.usable else None
         warn_of_sample(findings, layout, model.ordinary, stored_rows, sample, found.grouped_by)
-        Y, weights = found.rows.Y, found.rows.weights
-        errors = rmse(layout.restored(found.mean), layout.restored(Y), weights)
-        log_score = np.average(found.log_density - Y[:, layout.logged].sum(axis=1), weights=weights)
-        scores = HeldOutScores(errors, float(log_score)) if sample.folds.usable else None
-        return cls(layout, store, Schedule.after_learning(store, layout.is_text), model, scores)
+        return cls(layout, store, Schedule.after_learning(store, layout), model, scores)
 
     def with_unsampled(self, chunks: Iterable[Rows], findings: Findings) -> Self:
         """The second pass of `fit`: the rows that the store passed over refine the mixtures."""
@@ -76,7 +84,8 @@ class DensityState:
             n_rows, n_usable = n_rows + len(chunk), n_usable + len(rows)
             rows = rows[~np.isin(rows.numbers, sampled)]
             with one_thread():
-                model = model.updated(rows, self.store.weights(rows.numbers), 1, watched=False)
+                ages = self.store.weights(rows.numbers)
+                model = model.updated(rows, self.layout, ages, 1, watched=False)
         if n_usable != self.store.n_rows:
             raise ValueError(
                 f"read() gave {self.store.n_rows:,} rows at first, and then {n_usable:,}. "
@@ -100,12 +109,13 @@ class DensityState:
         while done < len(rows):
             taken = 1
             if schedule:
-                schedule, taken = schedule.advanced(rows.cells[done : done + BLOCK_ROWS])
+                schedule, taken = schedule.advanced(rows[done : done + BLOCK_ROWS], layout)
             store = store.extended(rows[done : done + taken])
             done += taken
             if not schedule or schedule.due:
                 learn_from = store = store.settled()
-                schedule = Schedule.after_learning(store, layout.is_text)
+                layout = layout.inferred(store)
+                schedule = Schedule.after_learning(store, layout)
 
         state = before
         if learn_from:
@@ -125,7 +135,7 @@ class DensityState:
             if not len(part):
                 return model
             ages = self.store.decay(part.numbers[-1] - part.numbers)
-            return model.updated(part, ages, self.store.decay(len(part)), watched=True)
+            return model.updated(part, self.layout, ages, self.store.decay(len(part)), watched=True)
 
         checks = 1 + np.flatnonzero((rows.numbers + 1) % CHECK_EVERY == 0)
         if not len(checks):
@@ -145,8 +155,7 @@ class DensityState:
         return self.model.row_size
 
     def predict(self, X: Floats) -> Explicit:
-        mixture = self.model.predict(X, self.columns.responses)
-        return LogScale(mixture, self.layout.logged) if self.layout.logged else mixture
+        return self.model.predict(X, self.layout)
 
     def coordinates(self, X: Floats) -> Floats:
         return self.model.bulk.encoder.transform(X)
@@ -158,7 +167,8 @@ class DensityState:
             self.columns,
             input_kinds=dict(zip(inputs, self.layout.kinds, strict=True)),
             row_size=self.row_size,
-            logged=[self.columns.responses[t] for t in self.layout.logged],
+            target_types=dict(zip(self.columns.responses, self.layout.types, strict=True)),
+            takes_partial_rows=True,
             unseen={inputs[k]: column.unseen_cells for k, column in texts},
             stored_rows=self._stored_rows,
             capacity=self.store.capacity,

@@ -5,12 +5,13 @@ With a half-life, a row's chance of being kept halves with each half-life of its
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from densreg._random import hashed
 from densreg._typing import Floats, Ints
+from densreg.density.responses.inference import oddities
 from densreg.density.rows import Rows
 from densreg.io.records import stored
 
@@ -30,6 +31,8 @@ class Store:
     """The rows seen."""
     blocks: list[Rows]
     """New rows wait here, so that adding one does not copy all the others."""
+    oddities: Annotated[Floats, "kinds m", "gaps"] | None = None
+    """Those of all the rows seen, as a row that is not kept can still rule a type out."""
 
     @property
     def capacity(self) -> int:
@@ -39,7 +42,8 @@ class Store:
     def extended(self, rows: Rows) -> Self:
         """With the stream's next rows, which are copied."""
         blocks = [*self.blocks, Rows.joined([rows])]
-        store = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks)
+        odd = np.fmin(oddities(rows.Y), np.nan if self.oddities is None else self.oddities)
+        store = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks, oddities=odd)
         waiting = sum(map(len, store.blocks[1:]))
         crowded = len(store.blocks) > MOST_BLOCKS or waiting > self.capacity
         return store.settled() if crowded else store

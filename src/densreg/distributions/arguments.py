@@ -1,12 +1,12 @@
 """Checks of what users pass to a distribution: values, levels and responses by name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, Ints, Table
 
 Response = str | int
 
@@ -41,21 +41,36 @@ def positions(responses: Response | Sequence[Response], names: list[str]) -> lis
     return found
 
 
-def response_values(values: Table, names: list[str], n_rows: int) -> Floats:
-    """Values as an (n, m) array. One row serves all distributions, and the other way round."""
+def response_values(values: Table, names: list[str], n_rows: int, *, empty: bool = False) -> Floats:
+    """Values as an (n, m) array, with NaN only if they may be `empty`.
+
+    One row serves all distributions, and the other way round.
+    """
     m = len(names)
     given = column_names(values) if hasattr(values, "columns") else None
     if given not in (None, names) and (names != default_names(m) or set(given or ()) == set(names)):
         raise ValueError(f"Expected the columns {names}, in this order, but got {given}.")
-    array = np.asarray(values, dtype=float)
+    if hasattr(values, "isna"):  # pandas' NA is no float
+        values = values.to_numpy(float, na_value=np.nan)
+    array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     if array.ndim < 2:
         array = array.reshape(-1, 1) if m == 1 else array.reshape(1, -1)
     if array.ndim != 2 or array.shape[1] != m or (n_rows != 1 and len(array) not in (1, n_rows)):
         raise ValueError(f"Expected values of shape ({n_rows}, {m}), but got {np.shape(values)}.")
-    if np.isnan(array).any():
+    if not empty and np.isnan(array).any():
         row, t = np.argwhere(np.isnan(array))[0]
         raise ValueError(f"The value of {names[t]!r} in row {row} is NaN.")
     return np.broadcast_to(array, (n_rows, m)) if len(array) == 1 else array
+
+
+def patterns(marks: np.ndarray) -> Iterator[tuple[Ints, list[int]]]:
+    """The rows that have the same marks, and the columns that are marked in them."""
+    if len(marks) and np.all(marks == marks[0]):
+        yield np.arange(len(marks)), np.flatnonzero(marks[0]).tolist()
+        return
+    distinct, pattern = np.unique(marks, axis=0, return_inverse=True)
+    for k, columns in enumerate(distinct):
+        yield np.flatnonzero(pattern == k), np.flatnonzero(columns).tolist()
 
 
 def named_values(

@@ -16,6 +16,7 @@ from densreg.distributions.arguments import (
     box_side,
     levels,
     named_values,
+    patterns,
     positions,
     response_values,
     same_length,
@@ -28,6 +29,7 @@ BLOCK_SIZE = 2**21
 LARGEST_EXPLICIT = 8 * BLOCK_SIZE
 
 Predictor = Callable[[Any], "Explicit"]
+Question = Callable[["Explicit", Floats], Floats]
 
 
 class Distribution(ABC):
@@ -35,6 +37,7 @@ class Distribution(ABC):
 
     Where a method takes `y`, it has shape (n, m), or (n,) for a single response. One row of
     values is used for every distribution, and a single distribution takes any number of rows.
+    NaN is an empty cell: a joint answer is for the row's other responses, and its own is NaN.
 
     Attributes
     ----------
@@ -68,7 +71,7 @@ class Distribution(ABC):
     def cov(self) -> Floats:
         """The covariance matrices, (n, m, m).
 
-        Correlations with a response on the log scale come from fixed points, to within 0.02.
+        Correlations with a response that is not real come from fixed points, to within 0.02.
         """
         return self._map(lambda part: part._cov())
 
@@ -77,12 +80,16 @@ class Distribution(ABC):
         return self._map(lambda part: part._std())
 
     def logpdf(self, y: Table) -> Floats:
-        """The joint log density of y, (n,)."""
-        return self._at(y, lambda part, values: part._logpdf(values))
+        """The joint log density of y, (n,).
+
+        A count, an exact zero or a bound enters by its probability. Between whole numbers a count
+        has that of the nearest. Several such values in a row are right to about 0.02.
+        """
+        return self._jointly(y, lambda part, values: part._logpdf(values), of_nothing=0)
 
     def marginal_cdf(self, y: Table) -> Floats:
         """The probability that each response is at most its value in y, (n, m)."""
-        return self._at(y, lambda part, values: part._marginal_cdf(values))
+        return self._singly(y, lambda part, values: part._marginal_cdf(values))
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Each response's quantile, (n, m); for a list of levels, (len(q), n, m)."""
@@ -123,15 +130,16 @@ class Distribution(ABC):
     def pvalue(self, y: Table) -> Floats:
         """The chance of a joint density lower than y's, (n,): small for a surprising y.
 
-        It is uniform under the model, rises with that density, and is never 0. A response on the
-        log scale is judged by the density of its logarithm: in its own units the density rises
-        again near 0, which would hide a value that is far too small.
+        It is uniform under the model, rises with that density, and is never 0. A response that is
+        not real is judged on the latent line, such as that of its logarithm: in its own units the
+        density may rise again near 0, which would hide a value that is far too small. A count or
+        a zero stands for the middle of its cell there, so it is uniform only as far as ties allow.
 
         It comes from fixed weighted points, so it is repeatable. Its error is about 0.01, or 0.03
         with thousands of components. Small values are right to about 5%, or 35% at worst, down to
         1e-8; they are rougher below that, and below 1e-30 they only rank.
         """
-        return self._at(y, lambda part, values: part._pvalue(values))
+        return self._jointly(y, lambda part, values: part._pvalue(values), of_nothing=1)
 
     def crps(self, y: Table) -> Floats:
         """The continuous ranked probability score of each response, (n, m); lower is better.
@@ -140,7 +148,7 @@ class Distribution(ABC):
         so it is repeatable. Its error is about 2% of the predictive spread in one row, and
         averages out over the rows of one call.
         """
-        values = response_values(y, self.names, len(self))
+        values = response_values(y, self.names, len(self), empty=True)
         paired = self if len(values) == len(self) else self[np.zeros(len(values), int)]
         return crps(paired, values)
 
@@ -156,20 +164,23 @@ class Distribution(ABC):
         return self._select(positions(responses, self.names))
 
     def condition(self, values: Mapping[Response, Table]) -> "Distribution":
-        """The other responses' distributions, exactly, given `{response: a value or n values}`.
+        """The other responses' distributions, given `{response: a value or n values}`.
 
         A string is a name and an integer a position. One distribution takes any number of values.
+        It is exact, but for a given count, zero or bound, which is integrated over to about 1%.
         """
         given, known = named_values(values, self.names, len(self))
         if len(given) == len(self.names):
             raise ValueError("Every response is given, so none is left to predict. Leave one out.")
-        self._block(slice(1))._check_given(given, known)
+        first = self._block(slice(1))
+        first._check_given(given, known)
         predictor = partial(_conditional, self, given, known)
-        return predict_within_memory(predictor, np.arange(len(known)), self._row_size)
+        row_size = self._row_size * first._growth(given)
+        return predict_within_memory(predictor, np.arange(len(known)), row_size)
 
     def log_odds(self, y: Table) -> Floats:
         """log F/(1 − F) of `marginal_cdf`, (n, m): precise in both tails, and cut off at 1e-16."""
-        return self._at(y, lambda part, values: part._log_odds(values))
+        return self._singly(y, lambda part, values: part._log_odds(values))
 
     def from_log_odds(self, log_odds: Floats) -> Floats:
         """The inverse of `log_odds`, for k values a row: (n, k, m) to (n, k, m)."""
@@ -177,8 +188,24 @@ class Distribution(ABC):
             lambda part, values: part._from_log_odds(values), log_odds, draws=log_odds.shape[1]
         )
 
-    def _at(self, y: Table, evaluate: Callable[["Explicit", Floats], Floats]) -> Floats:
-        return self._map(evaluate, response_values(y, self.names, len(self)))
+    def _singly(self, y: Table, evaluate: Question) -> Floats:
+        values = response_values(y, self.names, len(self), empty=True)
+        empty = np.isnan(values)
+        return np.where(empty, np.nan, self._map(evaluate, np.where(empty, 0, values)))
+
+    def _jointly(self, y: Table, evaluate: Question, of_nothing: float) -> Floats:
+        def of_what_is_there(part: "Explicit", values: Floats) -> Floats:
+            if not np.isnan(values).any():
+                return evaluate(part, values)
+            answers = np.full(len(values), float(of_nothing))
+            for rows, there in patterns(~np.isnan(values)):
+                if there:
+                    answers[rows] = evaluate(
+                        part._take(rows)._select(there), values[rows][:, there]
+                    )
+            return answers
+
+        return self._map(of_what_is_there, response_values(y, self.names, len(self), empty=True))
 
     def _map(self, evaluate: Callable[..., Floats], *by_row: Floats, draws: int = 0) -> Floats:
         """Call `evaluate(block of distributions, *their rows of by_row)`, and join the results."""
@@ -260,6 +287,10 @@ class Explicit(Distribution):
 
     @abstractmethod
     def _pvalue(self, y: Floats) -> Floats: ...
+
+    def _growth(self, given: list[int]) -> int:
+        """How many times larger `_condition` may make a row."""
+        return 1
 
     def _check_given(self, given: list[int], values: Floats) -> None:
         """Refuse values, for any number of rows, on which `_condition` cannot be asked."""

@@ -26,7 +26,7 @@ def box_probability(
     `weights` is (n, K), and the limits are in each component's marginal t units, (n, K, m).
     """
     high = np.maximum(low, high)
-    sign, near, far = _mirrored(low, high)
+    sign, near, far = mirrored(low, high)
     start = student_cdf(near, df[:, None])
     inside = np.maximum(student_cdf(far, df[:, None]) - start, 0)
     most = inside.min(axis=2)
@@ -51,7 +51,7 @@ def box_probability(
     return np.minimum(probability, 1)
 
 
-def _mirrored(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+def mirrored(low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
     """A sign that turns each interval to the left, where small tails are precise; its new ends."""
     return np.where(low > -high, -1.0, 1.0), np.minimum(low, -high), np.minimum(high, -low)
 
@@ -98,7 +98,7 @@ class _Separation:
             row = root[t, : t + 1].take(which, axis=1)
             centre = np.einsum("sp,sp->p", row[:t], normal[:t])
             ends = ((end[t, which] * divisor - centre) / row[t] for end in (near, far))
-            turn, left, right = _mirrored(*ends)
+            turn, left, right = mirrored(*ends)
             before = ndtr(left)
             within = ndtr(right) - before
             chance *= within

@@ -37,6 +37,30 @@ def mixture_quantiles(
     return _invert_all(*_packed(weights, loc, scale, df), targets, order).swapaxes(1, 2)
 
 
+def student_between(
+    low: Floats, high: Floats, df: Floats, component: Ints
+) -> tuple[Floats, Floats]:
+    """P(T < low) and P(low < T < high), for low ≤ −|high| and T with df[component]; all (n, N)."""
+    distinct, which = np.unique(df, return_inverse=True)
+    splines = np.stack([_tail_spline(value) for value in distinct])
+    which = np.broadcast_to(which[component], low.shape).ravel()
+    below, upto = (_cdf(splines, which, end.ravel()).reshape(low.shape) for end in (low, high))
+    return below, np.maximum(upto - below, 0)
+
+
+@compiled(error_model="numpy", fastmath={"contract"})
+def _cdf(splines: Floats, which: Ints, t: Floats) -> Floats:
+    below = np.empty(len(t))
+    for i in range(len(t)):
+        position = math.log1p(min(abs(t[i]), 1e300)) * CELLS_PER_UNIT
+        cell = min(int(position), N_CELLS - 1)
+        s, spline = position - cell, splines[which[i], cell]
+        tail = math.exp(spline[0] + s * (spline[1] + s * (spline[2] + s * spline[3])))
+        tail = tail if abs(t[i]) < np.inf else 0.0
+        below[i] = tail if t[i] < 0 else 1 - tail
+    return below
+
+
 def _packed(weights: Floats, loc: Floats, scale: Floats, df: Floats) -> tuple[Floats, Floats, Ints]:
     """Weight, location and 1/scale side by side, (n, m, K, 3); the splines; each component's."""
     n, size, m = loc.shape

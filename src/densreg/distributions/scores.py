@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from densreg._random import stream
 from densreg._typing import Floats
 
 N_DRAWS = 1000
@@ -36,3 +37,12 @@ def coverage(dist: Any, y: Floats, level: float) -> np.ndarray:
     """Whether each response lies in its central `dist.interval`, (n, m)."""
     lower, upper = dist.interval(level)
     return (lower <= y) & (y <= upper)
+
+
+def randomised_pit(dist: Any, y: Floats, seed: int = 0) -> Floats:
+    """Each value's `dist.marginal_cdf`, drawn evenly from within its jump at a count or a zero.
+
+    It is uniform if the predictions are right, whatever the response's type.
+    """
+    below, upto = dist.marginal_cdf(np.nextafter(y, -np.inf)), dist.marginal_cdf(y)
+    return below + stream(seed, "ties").random(upto.shape) * (upto - below)

@@ -21,6 +21,7 @@ from densreg._typing import Floats, Table
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.findings import Findings
+from densreg.estimators.target_types import TargetType
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.model_file import PathLike, write_record
 from densreg.io.records import to_record
@@ -44,7 +45,10 @@ class Description:
     """Whether an input may be empty, or anything but a number."""
     method: str | None = None
     """Which of the paper's methods made the fit; None for `DensityRegressor`."""
-    logged: list[str] = field(default_factory=list)
+    target_types: dict[str, TargetType] = field(default_factory=dict)
+    """Empty for a model whose responses are all real, and cannot be anything else."""
+    takes_partial_rows: bool = False
+    """Whether it learns from a row that has only some of the responses."""
     unseen: dict[str, Callable[[Table], np.ndarray]] = field(default_factory=dict)
     """For each text input, a function that marks the cells of a series whose level is new."""
     stored_rows: Callable[[], Floats] | None = None
@@ -104,10 +108,13 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         return super().score(X, self._responses(y, len(self._inputs(X))), sample_weight)
 
     def log_score(self, X: Table, y: Table) -> float:
-        """The mean joint log density of y; higher is better."""
+        """The mean joint log density of y, or of what each row has of it; higher is better."""
         check_row_order(X, y)
         dist = self.predict_dist(X)
-        return float(dist.logpdf(self._responses(y, len(dist))).mean())
+        Y = self._responses(y, len(dist), empty=True)
+        if not (scored := ~np.isnan(Y).all(axis=1)).any():
+            raise ValueError("Every response of y is empty (NaN): there is nothing to score.")
+        return float(dist.logpdf(Y)[scored].mean())
 
     def save(self, path: PathLike) -> None:
         """Write the model as plain arrays and JSON, for `densreg.load`."""

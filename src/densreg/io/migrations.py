@@ -36,11 +36,16 @@ def _with_weights_and_groups(record: Record) -> Record:
 
 
 def _with_bulk(record: Record) -> Record:
-    """All but the scaling moves into a record of its own, beside which extremes can stand."""
+    """The parts move into records of their own, beside which maps and extremes can stand."""
     bulk = {name: record.get(name) for name in ("encoder", "mean", "spread")}
     bulk |= {TYPE_KEY: "Bulk", "blend": record.get("shape"), "spread_factor": record.get("caution")}
     bulk |= dict.fromkeys(["edges", "recent", "stretch"])
-    model = {name: record.get(name) for name in (TYPE_KEY, "ordinary", "responses")}
+    model, scaler = (
+        {name: record.get(name) for name in (TYPE_KEY, "ordinary")},
+        record.get("responses"),
+    )
+    warps = [None] * (_length(scaler, "centre") if isinstance(scaler, dict) else 0)
+    model["lines"] = {TYPE_KEY: "Lines", "warps": warps, "scaler": scaler}
     model |= {"usual": model["ordinary"], "bulk": bulk, "weight_unit": 1.0}
     return model | dict.fromkeys(["extremes", "known"])
 
@@ -66,6 +71,19 @@ def _without_zones(record: Record) -> Record:
     return record | {"zones": ["as written"] * (len(kinds) if isinstance(kinds, list) else 0)}
 
 
+def _with_types(record: Record) -> Record:
+    """A response that was not logged stays real, whatever its values."""
+    record, columns = dict(record), record.get("columns")
+    logged, m = record.pop("logged", None), isinstance(columns, dict) and columns.get("n_responses")
+    places = range(m if isinstance(m, int) and m <= 100 else 0)
+    if not isinstance(logged, list) or any(t not in places for t in logged):
+        return record
+    fixed = {TYPE_KEY: "TargetType", "declared": True, "low": None, "high": None}
+    return record | {
+        "types": [fixed | {"name": "positive" if t in logged else "real"} for t in places]
+    }
+
+
 def _length(record: Record, name: str) -> int:
     array = record.get(name)
     return len(array) if isinstance(array, np.ndarray) and array.ndim else 0
@@ -79,7 +97,9 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Block": _with_weights_and_groups,
         "DensityModel": _with_bulk,
         "Encoder": _without_stand_ins,
-        "Layout": lambda record: _without_zones(record) | {"keeps_outliers": False},
+        "Layout": lambda record: _with_types(_without_zones(record)) | {"keeps_outliers": False},
+        "Schedule": _changed(values_left=None, ordinary=None),
+        "Store": _changed(oddities=None),
         "Columns": _changed(input_labels=None, response_labels=None),
         "Origin": _changed(group=None, weight=None),
         "Numbers": _with_log_scales,

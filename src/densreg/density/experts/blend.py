@@ -76,8 +76,8 @@ class Blend:
     weights: Annotated[Floats, "experts"]
 
     @classmethod
-    def learn(cls, context: Context, task: Task, least: Floats) -> tuple[Self, Floats]:
-        """Fit the experts and weight them by held-out log score, which is given for each row.
+    def learn(cls, context: Context, task: Task, least: Floats) -> Self:
+        """Fit the experts, and weight them by held-out log score.
 
         The task's weights sum to the effective number of rows, and `least` is the resolution.
         """
@@ -104,8 +104,15 @@ class Blend:
         # The first expert guards against a σ that is too sure.
         weights[0] = max(weights[0], min(0.01 + 2 / n, 0.5))
         weights /= weights.sum()
-        blend = cls([experts[b] for b in kept], weights)
-        return blend, log_sum_exp(held_out[:, kept] + np.log(weights))
+        return cls([experts[b] for b in kept], weights)
+
+    def anchored(self, folds: slice) -> Self:
+        """As EM left the fits without each of these folds, before any later row."""
+        experts = [
+            replace(expert, mixture=replace(expert.mixture, moments=expert.mixture.anchor[folds]))
+            for expert in self.experts
+        ]
+        return replace(self, experts=experts)
 
     def updated(self, context: Context, Y: Floats, row_weights: Floats, decay: float) -> Self:
         def learnt(expert: Expert) -> Expert:

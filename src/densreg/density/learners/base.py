@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,10 @@ class Task(NamedTuple):
     weights: Floats
     folds: Folds
     seed: int
+
+    def of_rows(self, rows: np.ndarray) -> Self:
+        parts = self.X[rows], self.Y[rows], self.weights[rows], self.folds[rows]
+        return type(self)(*parts, self.seed)
 
     def average(self, values: Floats) -> Floats:
         """The weighted mean over the rows."""

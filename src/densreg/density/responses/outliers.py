@@ -18,11 +18,15 @@ UNLIMITED = 1e300
 
 def bulk_range(Y: Floats) -> Range:
     """The limits of each column's values that are not far. A long tail without a gap is not."""
-    centre = np.median(Y, axis=0)
+    centre = _medians(Y)
     reach = np.array([_reach(np.abs(y - c)) for y, c in zip(Y.T, centre, strict=True)])
     if np.mean((np.abs(Y - centre) > reach).any(axis=1)) > 0.5:  # few rows, and many responses
         reach = np.full_like(reach, UNLIMITED)
     return Range(centre - reach, centre + reach)
+
+
+def _medians(Y: Floats) -> Floats:
+    return np.array([np.median(y[~np.isnan(y)]) if not np.isnan(y).all() else 0.0 for y in Y.T])
 
 
 def _reach(distances: Floats) -> float:
@@ -36,7 +40,7 @@ def _reach(distances: Floats) -> float:
 
 def ordinary_range(Y: Floats, bulk: Range, codes: np.ndarray | None = None) -> Range:
     """The bulk, and on each side the far values as far out as they have company."""
-    centre, limits = np.median(Y, axis=0), np.array([bulk.low, bulk.high])
+    centre, limits = _medians(Y), np.array([bulk.low, bulk.high])
     real = bulk.outside(Y)
     if codes is not None:
         real &= ~(codes & (codes.sum(axis=0) <= 1 + CODE_SHARE * len(Y)))
@@ -54,7 +58,7 @@ def code_cells(Y: Floats) -> np.ndarray:
     """Mark repeated values that look like a code for an empty cell, such as −200 or 9999."""
     is_code = np.zeros(Y.shape, bool)
     for t, y in enumerate(Y.T):
-        values, counts = np.unique(y, return_counts=True)
+        values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
         if len(values) > 3:
             for end, rest in (0, values[1:]), (-1, values[:-1]):
                 if counts[end] > 1 and _looks_like_a_code(values[end], rest):

@@ -1,0 +1,105 @@
+"""Drawing the latent values that are known only to lie in cells, or not at all.
+
+Draws that ignore the inputs and the row's other responses would blur every dependence. So a first
+model gives each response's own distribution, from the rows that have it, and a Gaussian copula
+ties these together. The final model learns from values that were drawn under both.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.special import expit, log_ndtr, ndtri
+
+from densreg._random import hashed, stream
+from densreg._typing import Floats, Ints
+from densreg.density.bulk import Bulk
+from densreg.density.learners.base import Task
+from densreg.distributions.cells import drawn, normal_within
+from densreg.distributions.mapped import split_at_cells
+from densreg.distributions.mixture import Mixture
+
+FEW_GAPS = 0.05
+"""Responses with no more gaps than this share one first model, which takes their guesses."""
+SWEEPS, LEAST_ROWS = 100, 4000
+"""Of stochastic EM for the copula. Fewer rows are repeated, to average out the draws' noise."""
+PRIOR_ROWS = 2
+
+Piece = tuple[Ints, list[int], Mixture]
+"""Some rows, some responses, and their distributions."""
+
+
+def completed(task: Task, kinds: list[str], low: Floats, high: Floats) -> Floats:
+    """Better draws than the task's Y, which holds first guesses within the cells."""
+    empty = np.isinf(low) & np.isinf(high)
+    first_models = list(_first_models(task, kinds, empty))
+    scores = np.array([np.where(empty, -np.inf, 0), np.where(empty, np.inf, 0)])
+    for rows, responses, mixture in (piece for pieces in first_models for piece in pieces()):
+        for score, end in zip(scores, (low, high), strict=True):
+            log_odds = mixture.log_odds(end[np.ix_(rows, responses)])
+            normal = np.copysign(ndtri(expit(-np.abs(log_odds))), log_odds)
+            score[np.ix_(rows, responses)] = normal
+    z = copula_draws(*scores, task.weights, empty.any(axis=0), stream(task.seed, "copula"))
+
+    Y, log_odds = task.Y.copy(), np.clip(log_ndtr(z) - log_ndtr(-z), -30, 30)
+    for rows, responses, mixture in (piece for pieces in first_models for piece in pieces()):
+        block = np.ix_(rows, responses)
+        Y[block] = mixture.from_log_odds(log_odds[block][:, None])[:, 0]
+    return np.clip(Y, low, high)
+
+
+def _first_models(
+    task: Task, kinds: list[str], empty: np.ndarray
+) -> Iterator[Callable[[], Iterator[Piece]]]:
+    """One for the responses with few gaps, and one for each pattern of gaps among the others."""
+    left_out = empty & (empty.mean(axis=0) > FEW_GAPS)
+    patterns, block = np.unique(left_out, axis=1, return_inverse=True)
+    for k, gaps in enumerate(patterns.T):
+        if not gaps.all():
+            yield _first_model(task, kinds, np.flatnonzero(block == k).tolist(), ~gaps)
+
+
+def _first_model(
+    task: Task, kinds: list[str], responses: list[int], seen: np.ndarray
+) -> Callable[[], Iterator[Piece]]:
+    own = task._replace(Y=task.Y[:, responses]).of_rows(seen)
+    own = own._replace(weights=own.weights / own.weights.mean())
+    bulk, held_out = Bulk.learn(own, kinds, lambda step: None)
+    return lambda: ((rows, responses, part) for rows, part in bulk.unseen(held_out, task.X, seen))
+
+
+def copula_draws(
+    low: Floats, high: Floats, weights: Floats, has_gaps: np.ndarray, rng: np.random.Generator
+) -> Floats:
+    """Normal scores within their cells, under the multivariate normal that they support.
+
+    A response with gaps has a free mean and variance, as its gaps may depend on the others.
+    """
+    (n, m), open_responses = low.shape, np.flatnonzero(np.any(low < high, axis=0))
+    if m == 1:
+        return normal_within(low, high, rng.random(low.shape))
+    rows = np.tile(np.arange(n), -(-LEAST_ROWS // n))
+    low, high, shares = low[rows], high[rows], weights[rows] / weights[rows].sum()
+    z = normal_within(low, high, rng.random(low.shape))
+    for _ in range(SWEEPS):
+        mean = shares @ z * has_gaps
+        cov = (n * ((z - mean).T * shares) @ (z - mean) + PRIOR_ROWS * np.eye(m)) / (n + PRIOR_ROWS)
+        unit = np.where(has_gaps, 1, np.sqrt(cov.diagonal()))
+        precision = np.linalg.inv(cov / np.outer(unit, unit))
+        for t in open_responses:
+            # z_t given the rest is N(z_t − (z − mean)·P_t / P_tt, 1/P_tt)
+            at, sd = np.flatnonzero(low[:, t] < high[:, t]), precision[t, t] ** -0.5
+            centre = z[at, t] - (z[at] - mean) @ precision[t] * sd**2
+            ends = ((end[at, t] - centre) / sd for end in (low, high))
+            z[at, t] = centre + sd * normal_within(*ends, rng.random(len(at)))
+    return z[:n]
+
+
+def redrawn(mixture: Mixture, low: Floats, high: Floats, numbers: Ints) -> Floats:
+    """A draw from each row's mixture within its cells, which the row's number decides."""
+    Y, width = low.copy(), low.shape[1] + 2
+    uniforms = (hashed(numbers[:, None] * width + np.arange(width), 0) + 0.5) / 2.0**64
+    for rows, _, rest, part in split_at_cells(mixture, low, high):
+        if part:
+            block = np.ix_(rows, rest)
+            Y[block] = drawn(part, low[block], high[block], uniforms[rows, : len(rest) + 2])
+    return Y

@@ -1,0 +1,140 @@
+"""The maps to try for a response that has a bound. Each makes it roughly standard normal."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr, ndtri
+
+from densreg._typing import Floats
+from densreg.distributions.maps import Warp, to_root
+from densreg.estimators.target_types import COUNT, TargetType
+
+UNREACHED = 3.0
+"""A bound that no row reaches lies this far past the last value on the latent line."""
+HEAPED_ROWS, HEAPED_SHARE = 20, 0.02
+"""A count that is this common gets a cell of its own size, as round numbers often are."""
+SUBDIVISIONS, GRID = 8, 160
+LEAST_KNOTS, LEAST_ROWS = 5, 30
+SLACK = 0.25
+"""A knot stays where it is if its share is right to this many standard errors."""
+
+
+def candidates(y: Floats, weights: Floats, kind: TargetType) -> Iterator[Warp]:
+    """The normal scores, and then the values themselves, their root and their logarithm.
+
+    Normal scores suit any shape, but bend a strong, plain dependence on the inputs.
+    """
+    low, high = (end if np.isfinite(end) else None for end in kind.limits)
+    frame = Warp(low, high, kind.name == COUNT, *np.array([[0.0, 1.0]] * 2))
+    edges, scores = _normal_scores(y, weights, frame)
+    yield _through(to_root(edges, low, high), scores, frame)
+    if len(edges) < LEAST_KNOTS:
+        return
+
+    ends = [(end, side) for end, side in ((low, 1), (high, -1)) if end is not None]
+    distances = np.min([side * (y - end) for end, side in ends], axis=0)
+    inside = distances[distances > 0]
+    pad = np.quantile(inside, 0.05) / 2 if distances.min() == 0 else inside.min() / 1e3
+    for curve, reach in (
+        (lambda v: v, 1e3),
+        (lambda v: to_root(v, low, high), 1),
+        (lambda v: sum(side * np.log(side * (v - end) + pad) for end, side in ends), 3),
+    ):
+        farthest = np.ptp(frame.limits) / 2 if len(ends) == 2 else reach * inside.max()
+        steps = np.append(0, np.geomspace(min(pad, farthest) / 10, farthest, GRID))
+        grid = np.unique([end + side * steps for end, side in ends])
+        # The line that best turns the curve into the scores, where the rows are
+        at, density = curve(edges), np.exp(-(scores**2) / 2)
+        at, on_grid = (
+            at - np.average(at, weights=density),
+            curve(grid) - np.average(at, weights=density),
+        )
+        slope = np.sum(density * at * scores) / np.sum(density * at**2)
+        knots = np.average(scores, weights=density) + slope * on_grid
+        yield _rising(to_root(grid, low, high), knots, frame)
+
+
+def matched(warp: Warp, y: Floats, weights: Floats, draws: Floats) -> Warp:
+    """Move the knots until latent `draws`, (n, k), have about the same shares of values as y.
+
+    The mixtures' tails are heavy on purpose, and would make a rare value too common and too large.
+    """
+    edges, scores = _normal_scores(y, weights, warp)
+    if len(y) < LEAST_ROWS:
+        return warp
+    old = np.interp(to_root(edges, warp.low, warp.high), warp.roots, warp.knots)
+    below, weights = ndtr(scores), np.broadcast_to(weights[:, None], draws.shape)
+    slack = SLACK * np.sqrt(below * (1 - below) / len(y))
+    levels = np.clip([below - slack, below + slack], 0, 1)
+    new = np.clip(old, *np.quantile(draws, levels, weights=weights, method="inverted_cdf"))
+    # Past the outer knots the stretch carries on, and nothing is squeezed to a point.
+    k = min(2, len(old) - 1)
+    first, last = (
+        max((new[b] - new[a]) / (old[b] - old[a] + 1e-12), 1) for a, b in [(0, k), (-1 - k, -1)]
+    )
+    knots = np.interp(warp.knots, old, new)
+    knots += first * np.minimum(warp.knots - old[0], 0) + last * np.maximum(warp.knots - old[-1], 0)
+    return _rising(warp.roots, 0.99 * knots + 0.01 * warp.knots, warp)
+
+
+def _normal_scores(y: Floats, weights: Floats, frame: Warp) -> tuple[Floats, Floats]:
+    """Some values, or the upper edges of some counts, and Φ⁻¹ of the share of rows below each."""
+    (low, high), n = frame.limits, len(y)
+    values, level = np.unique(y, return_inverse=True)
+    masses = np.bincount(level, weights) / weights.sum() if n else np.empty(0)
+    own_share = np.where(frame.whole | (values == low), 1, np.where(values == high, 0, 0.5))
+    below = np.cumsum(masses) - (1 - own_share) * masses
+
+    # One knot for each step of the inner values' own normal scores, however rare those values are
+    inner = masses * ((low < values) & (values < high))
+    n_inner = np.count_nonzero((low < y) & (y < high))
+    ranks = (np.cumsum(inner) - inner / 2) / max(inner.sum(), 1e-300)
+    step = np.round(ndtri((n_inner * ranks + 3) / (n_inner + 6)) * n_inner**0.25 / 2.5 + 0.5)
+    kept = (np.diff(step, prepend=step[:1]) > 0) | (inner == 0)
+    kept |= frame.whole & (masses >= max(HEAPED_ROWS / max(n, 1), HEAPED_SHARE))
+    kept[np.flatnonzero(inner)[:1]] = kept[np.flatnonzero(inner)[-1:]] = True
+    edges, below = values[kept] + frame.whole / 2, below[kept]
+    if frame.whole and n and values[0] > 0:
+        edges, below = np.append(values[0] - 0.5, edges), np.append(0, below)
+    return edges, ndtri((n * below + 0.5) / (n + 1))
+
+
+def _through(roots: Floats, scores: Floats, frame: Warp) -> Warp:
+    """A smooth map through these knots, which goes on to the bounds or into a tail."""
+    first, last = to_root(np.array(frame.limits), frame.low, frame.high)
+    if not len(roots):
+        roots, scores = np.array([first if np.isfinite(first) else last]), np.zeros(1)
+    if -np.inf < first < roots[0]:
+        roots, scores = np.append(first, roots), np.append(scores[0] - UNREACHED, scores)
+    if roots[-1] < last < np.inf:
+        roots, scores = np.append(roots, last), np.append(scores, scores[-1] + UNREACHED)
+    if len(roots) > 1:
+        knots = _rising(roots, scores, frame)
+        places = np.linspace(0, len(knots.roots) - 1, SUBDIVISIONS * (len(knots.roots) - 1) + 1)
+        dense = np.interp(places, np.arange(len(knots.roots)), knots.roots)
+        slopes = (
+            _tail_slope(knots.roots[::-1], knots.knots[::-1]),
+            _tail_slope(knots.roots, knots.knots),
+        )
+        roots, scores = dense, PchipInterpolator(knots.roots, knots.knots)(dense)
+    else:
+        slopes = 1.0, 1.0
+    if first == -np.inf:
+        roots, scores = np.append(roots[0] - slopes[0], roots), np.append(scores[0] - 1, scores)
+    if last == np.inf:
+        roots, scores = np.append(roots, roots[-1] + slopes[1]), np.append(scores, scores[-1] + 1)
+    return _rising(roots, scores, frame)
+
+
+def _tail_slope(roots: Floats, scores: Floats) -> float:
+    """The steepest chord to the last knot, as the last two alone may lie close by chance."""
+    return float(np.max((roots[-1] - roots[:-1]) / (scores[-1] - scores[:-1])))
+
+
+def _rising(roots: Floats, knots: Floats, frame: Warp) -> Warp:
+    """Leave out the knots that rounding has merged with an earlier one."""
+    both = np.array([roots, knots])
+    rises = np.all(both[:, 1:] > np.maximum.accumulate(both, axis=1)[:, :-1], axis=0)
+    return replace(frame, roots=roots[np.append(True, rises)], knots=knots[np.append(True, rises)])

@@ -1,0 +1,144 @@
+"""A mixture's responses that are known only to lie in cells, as a count or a zero is.
+
+Weighted points are placed in the cells one response at a time, each given those before it, as in
+the GHK simulator. All rows are worked on at once, which `boxes` cannot do at its precision. A cell
+whose ends are equal is a known value, and weighs the points by its density.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from densreg._typing import Floats, Ints
+from densreg.distributions.boxes import mirrored
+from densreg.distributions.inversion import student_between
+from densreg.distributions.mixture import Mixture
+from densreg.distributions.points import Distances, sobol_points
+from densreg.distributions.student import log_sum_exp, student_logpdf
+
+N_POINTS = 512
+N_NODES = 16
+"""Conditioning on cells turns each component into this many."""
+TINY = 1e-300
+
+
+class Placed(NamedTuple):
+    log_weights: Floats
+    """(n, N). A row's weights sum to the probability of its cells."""
+    values: Floats
+    """(n, N, m)"""
+
+
+def log_probability(mixture: Mixture, low: Floats, high: Floats) -> Floats:
+    """The log probability of each row's cells, (n,): exact for one response."""
+    if low.shape[1] == 1:
+        return log_sum_exp(mixture.log_weights + _log_chances(mixture, low, high)[..., 0])
+    return log_sum_exp(placed(mixture, low, high).log_weights)
+
+
+def placed(mixture: Mixture, low: Floats, high: Floats, shifts: Floats | None = None) -> Placed:
+    """Points within the cells. Uniform `shifts`, (n, m + 1), make a few random points of them."""
+    (n, m), size = low.shape, N_POINTS if shifts is None else N_POINTS // 8
+    shifts = np.full((n, m + 1), 0.5 / size) if shifts is None else shifts
+    # A component's share of the points lies between what independent and equal responses need.
+    chances = _log_chances(mixture, low, high)
+    guesses = mixture.log_weights + np.array([chances.sum(axis=2), chances.min(axis=2)])
+    shares = np.exp(guesses - log_sum_exp(guesses)[..., None]).mean(axis=0)
+    edges, row = np.cumsum(shares, axis=1), np.arange(n)[:, None]
+    places = (np.arange(size) + (size * shifts[:, :1]) % 1) / size
+    found = np.searchsorted((edges / edges[:, -1:] + row).ravel(), places + row, side="right")
+    component = np.minimum(found - row * shares.shape[1], shares.shape[1] - 1)
+
+    uniforms = (sobol_points(size, m).T + shifts[:, None, 1:]) % 1
+    log_weights, white = _walk(mixture, component, low, high, uniforms)
+    log_weights += mixture.log_weights[row, component] - np.log(
+        size * shares[row, component] + TINY
+    )
+    offsets = np.einsum("nkst,nkt->nks", np.linalg.cholesky(mixture.shape)[component], white)
+    values = mixture.loc[row, component] + mixture.spread[row, component] * offsets
+    return Placed(log_weights, np.clip(values, low[:, None], high[:, None]))
+
+
+def drawn(mixture: Mixture, low: Floats, high: Floats, uniforms: Floats) -> Floats:
+    """One draw from within each row's cells, (n, m), decided by `uniforms`, (n, m + 2)."""
+    log_weights, values = placed(mixture, low, high, uniforms[:, 1:])
+    weights = np.cumsum(np.exp(log_weights - log_weights.max(axis=1, keepdims=True)), axis=1)
+    chosen = np.sum(weights < uniforms[:, :1] * weights[:, -1:], axis=1)
+    return values[np.arange(len(values)), chosen]
+
+
+def middle(mixture: Mixture, low: Floats, high: Floats) -> Floats:
+    """Each response's median within the cells, (n, m)."""
+    log_weights, values = placed(mixture, low, high)
+    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))[..., None]
+    weights = np.broadcast_to(weights, values.shape)
+    return np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
+
+
+def given_cells(mixture: Mixture, given: list[int], low: Floats, high: Floats) -> Mixture:
+    """The other responses' distribution, with a component for each node of a quadrature."""
+    g, rest = len(given), [t for t in range(len(mixture.names)) if t not in given]
+    component = np.repeat(np.arange(len(mixture.df)), N_NODES)
+    # Each component gets nodes of its own, as like components would repeat one another's errors.
+    even = sobol_points(2 ** int(np.ceil(np.log2(len(component)))), g).T[: len(component)]
+    # The nodes crowd towards the cells' ends, where the tails are, and weigh less there.
+    uniforms, widths = even**2 * (3 - 2 * even), np.prod(even * (1 - even), axis=1)
+    widths /= np.bincount(component, widths)[component]
+    known, other = mixture._select(given), mixture._select(rest)
+    log_weights, white = _walk(known, component[None], low, high, uniforms[None])
+    log_weights += mixture.log_weights[:, component] + np.log(widths)
+
+    # As in Mixture._condition, but each node has its own values
+    root = np.linalg.cholesky(mixture._select(given + rest).shape)[component]
+    spread, df = other.spread[:, component], mixture.df[component]
+    distance = np.sum(white**2, axis=2)
+    return Mixture(
+        log_weights - log_sum_exp(log_weights)[:, None],
+        other.loc[:, component] + spread * np.einsum("kst,nkt->nks", root[:, g:, :g], white),
+        spread * np.sqrt((df + distance) / (df + g))[..., None],
+        root[:, g:, g:] @ root[:, g:, g:].mT,
+        df + g,
+        other.names,
+    )
+
+
+def normal_within(low: Floats, high: Floats, level: Floats | float) -> Floats:
+    """A quantile of the standard normal within each cell."""
+    sign, near, far = mirrored(low, high)
+    below = ndtr(near) + np.where(sign > 0, level, 1 - level) * (ndtr(far) - ndtr(near))
+    return sign * np.clip(ndtri(np.clip(below, 1e-300, 1 - 1e-16)), near, far)
+
+
+def _log_chances(mixture: Mixture, low: Floats, high: Floats) -> Floats:
+    """Each component's log probability of each response's cell, (n, K, m)."""
+    _, near, far = mirrored(mixture._in_t_units(low), mixture._in_t_units(high))
+    component = np.arange(len(mixture.df))[:, None]
+    return np.log(student_between(near, far, mixture.df, component)[1] + TINY)
+
+
+def _walk(
+    mixture: Mixture, component: Ints, low: Floats, high: Floats, uniforms: Floats
+) -> tuple[Floats, Floats]:
+    """Points of these components: their log weights, (n, N), and whitened values, (n, N, m)."""
+    m, row = low.shape[1], np.arange(len(low))[:, None]
+    root, df = np.linalg.cholesky(mixture.shape), mixture.df[component]
+    loc, spread = mixture.loc[row, component], mixture.spread[row, component]
+    log_weights, white = np.zeros(loc.shape[:2]), np.zeros(loc.shape)
+    for t in range(m):
+        # Given the whitened values w before it, the next is t(df + t) · √((df + ‖w‖²)/(df + t)).
+        stretch = np.sqrt((df + np.einsum("nks,nks->nk", white, white)) / (df + t))
+        centre = loc[..., t] + spread[..., t] * np.sum(root[component, t] * white, axis=2)
+        unit = spread[..., t] * root[component, t, t] * stretch
+        ends = (np.clip((end[:, [t]] - centre) / unit, -1e100, 1e100) for end in (low, high))
+        sign, near, far = mirrored(*ends)
+        below, inside = student_between(near, far, mixture.df + t, component)
+        level = below + np.where(sign > 0, uniforms[..., t], 1 - uniforms[..., t]) * inside
+        depth = -np.log(np.maximum(2 * np.minimum(level, 1 - level), TINY))
+        size = np.sqrt(Distances(mixture.df + t, 1).at(component, depth))
+        white[..., t] = sign * stretch * np.clip(np.copysign(size, level - 0.5), near, far)
+        chance = np.log(inside + TINY)
+        if (known := low[:, [t]] == high[:, [t]]).any():
+            chance = np.where(known, student_logpdf(near**2, 2 * np.log(unit), df + t, 1), chance)
+        log_weights += chance
+    return log_weights, white

@@ -1,0 +1,154 @@
+"""The values that a response can take, and how a user says so."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from densreg._typing import Floats
+from densreg.distributions.arguments import positions
+from densreg.io.records import stored
+
+REAL, POSITIVE, COUNT, AMOUNT = NAMES = "real", "positive", "count", "amount"
+BOUNDED = "bounded"
+CHOICES = "'real', 'positive', 'count', 'amount', or bounds (low, high)"
+
+
+@stored("TargetType")
+@dataclass(frozen=True)
+class TargetType:
+    name: str
+    declared: bool
+    """Otherwise it was inferred from the rows, and gives way to any that contradict it."""
+    low: float | None = None
+    high: float | None = None
+    """The bounds of a bounded response, which it may reach. None is no bound."""
+
+    def __post_init__(self) -> None:
+        low, high = self.limits
+        if self.name not in (*NAMES, BOUNDED) or not low < high:
+            raise ValueError("a response's type is unknown")
+
+    @classmethod
+    def parse(cls, given: Any) -> Self:
+        if isinstance(given, str) and given in NAMES:
+            return cls(given, declared=True)
+        if not _is_pair(given):
+            raise ValueError(f"A type is {CHOICES}, not {given!r}.")
+        ends = zip(given, (-np.inf, np.inf), strict=True)
+        low, high = (none if end is None else float(end) for end, none in ends)
+        if not low < high:
+            raise ValueError(f"The lower bound must be below the upper one, unlike in {given!r}.")
+        bounds = [end if np.isfinite(end) else None for end in (low, high)]
+        return cls(REAL if bounds == [None, None] else BOUNDED, True, *bounds)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        if self.name in (POSITIVE, COUNT, AMOUNT):
+            return 0.0, np.inf
+        return -np.inf if self.low is None else self.low, np.inf if self.high is None else self.high
+
+    @property
+    def public(self) -> str | tuple[float, float]:
+        """As `target_types` takes it."""
+        return self.limits if self.name == BOUNDED else self.name
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether single values, such as 0, can have a probability."""
+        return self.name not in (REAL, POSITIVE)
+
+    @property
+    def requirement(self) -> str:
+        """It ends the sentence "Each value must be ..."."""
+        low, high = self.limits
+        if self.name in (REAL, POSITIVE, COUNT):
+            return {REAL: "a number", POSITIVE: "positive", COUNT: "a whole number from 0"}[
+                self.name
+            ]
+        if np.isfinite(high - low):
+            return f"between {low:g} and {high:g}"
+        return f"at least {low:g}" if np.isfinite(low) else f"at most {high:g}"
+
+    def excludes(self, y: Floats) -> np.ndarray:
+        """Mark the values that such a response cannot have. NaN is an empty cell, and passes."""
+        low, high = self.limits
+        outside = (y <= low if self.name == POSITIVE else y < low) | (y > high)
+        return outside | (np.floor(y) < y) if self.name == COUNT else outside
+
+
+def declared_types(target_types: Any, log_targets: Any, names: list[str]) -> list[TargetType]:
+    """Each response's type from the estimator's arguments. The others are real until inferred."""
+    try:
+        given = {t: TargetType.parse(each) for t, each in _by_position(target_types, names).items()}
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"target_types is not valid. {error}") from None
+    try:
+        wanted = log_targets is not None and np.size(log_targets) > 0
+        logged = positions(log_targets, names) if wanted else []
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"log_targets must list responses. {error}") from None
+    for t in logged:
+        if given.setdefault(t, TargetType.parse(POSITIVE)).name != POSITIVE:
+            raise ValueError(
+                f"{names[t]!r} is in log_targets, which means 'positive', but target_types says "
+                f"{given[t].public!r}. Leave one of them out."
+            )
+    return [given.get(t, TargetType(REAL, declared=False)) for t in range(len(names))]
+
+
+def refuse_excluded(types: list[TargetType], Y: Floats, names: list[str], remedy: str) -> None:
+    """Raise an error that names the first value that a declared type rules out."""
+    excluded = [each.excludes(y) & each.declared for each, y in zip(types, Y.T, strict=True)]
+    for row, t in np.argwhere(np.transpose(excluded))[:1]:
+        said = "in log_targets" if types[t].name == POSITIVE else f"of the type {types[t].public!r}"
+        raise ValueError(
+            f"{names[t]!r} is {said}, but is {Y[row, t]:.15g} in row {row}. It must be "
+            f"{types[t].requirement}. Correct or empty that cell, or {remedy}."
+        )
+
+
+def types_as_plain_data(target_types: Any, names: list[str]) -> list[list[Any]] | None:
+    """Pairs of a response and its type, as JSON has no keys that are numbers, nor infinity."""
+    if target_types is None:
+        return None
+    given = target_types if hasattr(target_types, "items") else _by_position(target_types, names)
+    types = {key: TargetType.parse(each) for key, each in given.items() if each is not None}
+    return [
+        [key, [each.low, each.high] if each.name == BOUNDED else each.name]
+        for key, each in types.items()
+    ]
+
+
+def types_from_plain_data(pairs: Any) -> dict[Any, Any] | None:
+    if pairs is None:
+        return None
+    try:
+        return {key: TargetType.parse(each).public for key, each in pairs}
+    except TypeError:
+        raise ValueError("target_types holds no types") from None
+
+
+def _by_position(target_types: Any, names: list[str]) -> dict[int, Any]:
+    if target_types is None:
+        return {}
+    if isinstance(target_types, Mapping) or hasattr(target_types, "items"):
+        given = dict(target_types.items())
+        places = positions(list(given), names) if given else []
+        listed = dict(zip(places, given.values(), strict=True))
+    elif isinstance(target_types, str) or _is_pair(target_types):
+        listed = dict.fromkeys(range(len(names)), target_types)
+    elif np.iterable(target_types) and len(target_types) == len(names):
+        listed = dict(enumerate(target_types))
+    else:
+        raise ValueError(f"Give the types by response, as in {{{names[0]!r}: 'count'}}.")
+    return {t: each for t, each in listed.items() if each is not None}
+
+
+def _is_pair(given: Any) -> bool:
+    if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
+        return False
+    numbers = [isinstance(end, Real) for end in given]
+    return any(numbers) and all(isinstance(end, Real | None) for end in given)
