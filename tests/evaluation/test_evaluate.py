@@ -57,10 +57,10 @@ def test_arrays_and_lists_score_as_data_frames_do(model, convert):
     pd.testing.assert_frame_equal(plain.table, evaluate(model, NEW_X, NEW_Y).table)
 
 
-def test_an_empty_response_is_left_out_and_a_far_one_is_named(model):
+def test_an_empty_row_is_left_out_and_a_far_value_is_named(model):
     y = NEW_Y.copy()
-    y.loc[103, "A"], y.loc[120, "B"] = np.nan, 999
-    with pytest.warns(DataWarning, match="1 of 60 rows have an empty response"):
+    y.loc[103], y.loc[120, "B"] = np.nan, 999
+    with pytest.warns(DataWarning, match="1 of 60 rows have only empty responses"):
         result = evaluate(model, NEW_X, y)
     pd.testing.assert_frame_equal(result.table, evaluate(model, NEW_X.drop(103), y.drop(103)).table)
     assert {name: far[:2] for name, far in result.outliers.items()} == {"B": (120, 999)}

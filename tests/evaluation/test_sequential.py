@@ -21,11 +21,9 @@ def test_rows_are_scored_and_learnt_as_by_a_plain_loop():
     for start in range(0, 30, 2):  # 2% of the rows learnt
         before = deepcopy(twin)
         for x, row in zip(X[100 + start :], y[start : start + 2], strict=False):
-            if np.isnan(row).any():
-                expected.append([np.nan, np.nan, False])
-                continue
-            dist = before.predict_dist([x])
-            expected.append([dist.logpdf(row)[0], dist.pvalue(row)[0], dist.pvalue(row)[0] > 1e-6])
+            dist, whole = before.predict_dist([x]), not np.isnan(row).any()
+            (log_density,), (pvalue,) = dist.logpdf(row), dist.pvalue(row)
+            expected.append([log_density, pvalue, whole and pvalue > 1e-6])
             if expected[-1][2]:
                 twin.partial_fit([x], [row])
     columns = ["log_density", "pvalue", "learnt"]
@@ -66,8 +64,8 @@ def test_a_model_that_cannot_go_on_learning_is_refused(estimator):
 )
 def test_a_backtest_is_a_plain_loop(estimator):
     y = Y[:70].copy()
-    y[[3, 55], 0] = np.nan
-    with pytest.warns(DataWarning, match="2 of 70 rows have an empty response"):
+    y[[3, 55]] = np.nan
+    with pytest.warns(DataWarning, match="2 of 70 rows have only empty responses"):
         result = backtest(estimator, X[:70], y, start=50, step=12)
     assert not estimator.__sklearn_is_fitted__()
 
@@ -85,6 +83,14 @@ def test_a_backtest_is_a_plain_loop(estimator):
     if dists[0].has_density:
         total = dists[0].logpdf(y[second]).sum() + dists[1].logpdf(y[last]).sum()
         assert result.log_score == pytest.approx(total / 19)
+
+
+def test_the_papers_model_is_scored_on_a_partly_empty_row_that_it_cannot_learn():
+    y = Y[:70].copy()
+    y[[3, 55], 0] = np.nan
+    with pytest.warns(DataWarning, match="2 of 70 rows have an empty response"):
+        result = backtest(small(), X[:70], y, start=50, step=12)
+    assert result.counts.tolist() == [19, 20]
 
 
 @pytest.mark.parametrize(

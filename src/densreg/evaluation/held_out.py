@@ -13,6 +13,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from densreg._typing import Floats, Ints, Table
 from densreg.distributions.base import LARGEST_EXPLICIT
+from densreg.errors import DataWarning
 from densreg.estimators.alignment import (
     check_row_order,
     group_hashes,
@@ -20,17 +21,21 @@ from densreg.estimators.alignment import (
     row_weights,
 )
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.findings import warn_of_empty_responses
+from densreg.estimators.findings import warn_caller
 from densreg.estimators.validation import responses
 from densreg.evaluation.result import Evaluation, scored
 
 MOST_PREDICTED = 2048
 
 
+class ImpossibleValues(DataWarning):
+    """A value that its response's type rules out."""
+
+
 def evaluate(model: DistributionRegressor, X: Table, y: Table) -> Evaluation:
     """Score a fitted model on rows that it has not learnt.
 
-    A row with an empty response is left out, with a warning.
+    A row is scored on the responses that it has. One with none is left out, with a warning.
 
     Returns
     -------
@@ -40,6 +45,7 @@ def evaluate(model: DistributionRegressor, X: Table, y: Table) -> Evaluation:
     rows = Observations.of(model, X, y)
     rows.check_columns(model)
     rows.require_responses(0)
+    rows.warn_of_impossible(model, rows.answered(0, len(rows)))
     return reduce(add, rows.evaluations(model, 0, len(rows)))
 
 
@@ -94,21 +100,42 @@ class Observations:
         model._responses(self.y, len(self), empty=True)
 
     def require_responses(self, start: int) -> None:
-        """Refuse a table with nothing to score from this row on, and warn of empty responses."""
-        if not len(self.whole(start, len(self))):
+        """Refuse a table with nothing to score from this row on, and warn of empty rows."""
+        if not len(self.answered(start, len(self))):
             raise ValueError(f"Every row to score has {self.lack}.")
         n_counted = int(self.counted.sum())
-        warn_of_empty_responses(n_counted - len(self.whole(0, len(self))), n_counted)
+        if n_empty := n_counted - len(self.answered(0, len(self))):
+            lack = "an empty response" if self.Y.shape[1] == 1 else "only empty responses"
+            warn_caller(
+                DataWarning(f"{n_empty:,} of {n_counted:,} rows have {lack}, and are left out.")
+            )
 
     @property
     def lack(self) -> str:
         """Why a row may be left out."""
         return "an empty response" + (" (NaN)" if self.counted.all() else " or the weight 0")
 
-    def whole(self, start: int, stop: int) -> Ints:
-        """The positions of the rows in this range that have every response and a weight."""
-        filled = ~np.isnan(self.Y[start:stop]).any(axis=1)
+    def answered(self, start: int, stop: int, *, wholly: bool = False) -> Ints:
+        """The positions of the rows in this range that have a weight, and a response or all."""
+        there = ~np.isnan(self.Y[start:stop])
+        filled = there.all(axis=1) if wholly else there.any(axis=1)
         return start + np.flatnonzero(filled & self.counted[start:stop])
+
+    def warn_of_impossible(self, model: DistributionRegressor, rows: Ints) -> bool:
+        """Name the first value of these rows that its type rules out, and say if there is one."""
+        for name, kind in model.describe().target_types.items():
+            y = self.Y[rows, model.response_names_.index(name)]
+            if len(found := np.flatnonzero(kind.excludes(y))):
+                more = f", as are {len(found) - 1:,} more" * (len(found) > 1)
+                remedy = " If that is wrong, declare its type in target_types."
+                message = (
+                    f"The value {y[found[0]]:.15g} of {name!r} in row {rows[found[0]]} is "
+                    f"impossible to the model{more}, so the log score may be -inf. The response "
+                    f"was {'declared' if kind.declared else 'inferred'} to be {kind.requirement}."
+                )
+                warn_caller(ImpossibleValues(message + remedy * (not kind.declared)))
+                return True
+        return False
 
     def inputs(self, rows: Ints) -> Table:
         return _safe_indexing(self.X, rows)
@@ -124,6 +151,6 @@ class Observations:
         """Evaluate a range of rows, in bounded memory. Each range gets draws of its own."""
         size = rows_at_once(model)
         for first in range(start, stop, size):
-            if len(rows := self.whole(first, min(first + size, stop))):
+            if len(rows := self.answered(first, min(first + size, stop))):
                 dist = model.predict_dist(self.inputs(rows))
                 yield scored(dist, self.Y[rows], self.index[rows], seed=start)

@@ -1,5 +1,6 @@
 """What `evaluate` and `backtest` return."""
 
+import zlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,7 +9,6 @@ import pandas as pd
 
 from densreg._typing import Floats, Ints
 from densreg.distributions.base import Distribution
-from densreg.distributions.scores import rmse
 from densreg.evaluation.scores import CALIBRATION_LEVELS, COVERAGES, row_scores, rows_inside
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ class Evaluation:
     """
 
     n_rows: int
+    """The rows that have at least one response."""
     _names: list[str]
     _totals: Floats
     """A row for each response, and a column for each of SCORES. RMSE's holds squared errors."""
@@ -45,15 +46,26 @@ class Evaluation:
 
     @property
     def log_score(self) -> float | None:
-        """The mean joint log density; higher is better. None for a model without a density."""
+        """The mean joint log density of what each row has; higher is better.
+
+        It is None for a model without a density, and −inf if a value was held impossible.
+        """
         return None if self._log_density is None else self._log_density / self.n_rows
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each response, with the columns rmse, crps, coverage50 and coverage90."""
+        """A row for each response, with the columns rmse, crps, coverage50 and coverage90.
+
+        Each is over the rows that have the response, and NaN if none has.
+        """
         index = pd.Index(self._names, name="response")
-        means = pd.DataFrame(self._totals / self.n_rows, index, list(SCORES))
+        means = pd.DataFrame(self._totals, index, list(SCORES)).div(self.counts, axis=0)
         return means.assign(rmse=np.sqrt(means["rmse"]))
+
+    @property
+    def counts(self) -> pd.Series:
+        """For each response, the number of rows that have it."""
+        return pd.Series(self._inside[:, -1], pd.Index(self._names, name="response"))
 
     @property
     def outliers(self) -> dict[str, Outlier]:
@@ -65,7 +77,10 @@ class Evaluation:
         }
 
     def plot(self) -> "Figure":
-        """Draw how often the intervals of each probability held the observed values."""
+        """Draw how often the intervals of each probability held the observed values.
+
+        A count, a zero or a bound enters by its randomised probability integral transform.
+        """
         from densreg.plots.overview import Calibration, plot_overview  # matplotlib is slow to load
 
         return plot_overview(
@@ -99,6 +114,13 @@ class Evaluation:
             self.table.to_string(float_format="{:.4g}".format, index_names=False),
         ]
         lines += [
+            f"{name!r} is empty in {self.n_rows - count:,} of them."
+            for name, count in self.counts.items()
+            if count < self.n_rows
+        ]
+        if self.log_score == -np.inf:
+            lines.append("The model held a value impossible, given its response's type.")
+        lines += [
             f"{name!r} is {outlier.value:g} in row {outlier.row}, which makes most of its RMSE."
             for name, outlier in self.outliers.items()
         ]
@@ -106,15 +128,15 @@ class Evaluation:
 
 
 def scored(dist: Distribution, Y: Floats, labels: pd.Index, seed: int) -> Evaluation:
-    """Evaluate predictions against responses without gaps, whose rows have these labels."""
+    """Evaluate predictions against rows that each have a response, and these labels."""
     scores, mean = row_scores(dist, Y, seed=seed), dist.mean()
-    totals = [len(Y) * rmse(mean, Y) ** 2, *(scores[name].sum(axis=0) for name in SCORES[1:])]
+    totals = np.nansum([(mean - Y) ** 2, *(scores[name] for name in SCORES[1:])], axis=1)
     far = np.where(np.abs(mean - Y) > FAR * dist.std(), (mean - Y) ** 2, 0)
     farthest = [
         Outlier(labels[[row]].item(), float(Y[row, t]), float(far[row, t]))
         for t, row in enumerate(far.argmax(axis=0))
     ]
     log_density = float(scores["log_score"].sum()) if dist.has_density else None
-    return Evaluation(
-        len(Y), dist.names, np.column_stack(totals), log_density, rows_inside(dist, Y), farthest
-    )
+    # Chunks that are added up must not break their ties by the same draws.
+    inside = rows_inside(dist, Y, seed + zlib.crc32(mean.astype(np.float32).tobytes()))
+    return Evaluation(len(Y), dist.names, totals.T, log_density, inside, farthest)

@@ -8,7 +8,7 @@ import numpy as np
 from densreg._typing import Floats, Ints, Table
 from densreg.distributions.arguments import response_values
 from densreg.distributions.base import Distribution
-from densreg.distributions.scores import coverage, crps
+from densreg.distributions.scores import coverage, crps, randomised_pit
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
 CALIBRATION_LEVELS = np.linspace(0, 1, 21)
@@ -27,18 +27,23 @@ def row_scores(
     -------
     dict
         "crps", (n, m), from `rvs`; "coverage50" and "coverage90", (n, m), which say whether each
-        value lies in its `interval`; and the joint "log_score", (n,), from `logpdf`.
+        value lies in its `interval`; and the joint "log_score", (n,), from `logpdf`. An empty
+        value (NaN) has NaN for its scores, and the log score is that of the row's other values.
     """
     Y, scores = np.asarray(y, dtype=float).reshape(len(y), -1), {}
     if isinstance(dist, Distribution):
-        Y = response_values(y, dist.names, len(dist))
+        Y = response_values(y, dist.names, len(dist), empty=True)
         dist = dist if len(Y) == len(dist) else dist[np.zeros(len(Y), int)]
+    empty = np.isnan(Y)
     if hasattr(dist, "rvs"):
         scores["crps"] = crps(dist, Y, seed)
     if hasattr(dist, "interval"):
-        scores |= {name: coverage(dist, Y, level) for name, level in coverages.items()}
+        for name, level in coverages.items():
+            inside = coverage(dist, Y, level)
+            scores[name] = np.where(empty, np.nan, inside) if empty.any() else inside
     if has_density(dist):
-        scores["log_score"] = np.reshape(dist.logpdf(Y), len(Y))
+        log_density = np.reshape(dist.logpdf(Y), len(Y))
+        scores["log_score"] = np.where(empty.all(axis=1), np.nan, log_density)
     return scores
 
 
@@ -47,8 +52,11 @@ def has_density(dist: Any) -> bool:
     return getattr(dist, "has_density", hasattr(dist, "logpdf"))
 
 
-def rows_inside(dist: Distribution, Y: Floats) -> Ints:
-    """How many rows lie in the central interval of each of CALIBRATION_LEVELS, (m, levels)."""
-    # A value lies in the central interval of level p if |2F − 1| ≤ p.
-    reach = np.abs(2 * dist.marginal_cdf(Y) - 1)
+def rows_inside(dist: Distribution, Y: Floats, seed: int = 0) -> Ints:
+    """How many rows lie in the central interval of each of CALIBRATION_LEVELS, (m, levels).
+
+    The last level is 1, so it counts the rows that have the response.
+    """
+    # A value lies in the central interval of level p if |2F − 1| ≤ p. Where F jumps, it is drawn.
+    reach = np.minimum(np.abs(2 * randomised_pit(dist, Y, seed) - 1), 1)
     return np.sum(reach[..., None] <= CALIBRATION_LEVELS, axis=0)

@@ -1,7 +1,7 @@
 """A model on a table: prediction bands, one row's density, and calibration."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.stats import binom
 
 from densreg._typing import Floats, Ints
@@ -23,6 +23,7 @@ _SHADES = "#CFE3F0", "#86B9DA"
 """For REGIONS, and for the intervals of the same probabilities."""
 _OBSERVED = COLOURS[4]
 _FAR = 3
+_LEAST_MASS = 0.001
 _THIN: dict[str, Any] = {"linewidths": 0.5, "linestyles": "solid"}
 _ASIDE: dict[str, Any] = {"ha": "right", "va": "top", "color": _OBSERVED}
 
@@ -43,6 +44,8 @@ class Bands:
     """For an input of categories, which then stand at 0, 1, ..."""
     joined: bool
     pooled: bool
+    whole: bool = False
+    """The response is a count."""
 
     def draw(self, axes: Axes) -> Entries:
         q, entries = self.quantiles, _shade_entries()
@@ -59,7 +62,7 @@ class Bands:
             )
             axes.margins(x=max(0.05, 0.5 / len(self.at)))
         # One gross value would flatten everything else.
-        far = np.abs(self.y - (q.min() + q.max()) / 2) > _FAR * np.ptp(q)
+        far = np.abs(self.y - (q.min() + q.max()) / 2) > _FAR * (np.ptp(q) or np.inf)
         if far.any():
             axes.text(
                 0.99, 0.99, f"{far.sum():,} off the scale", transform=axes.transAxes, **_ASIDE
@@ -77,6 +80,8 @@ class Bands:
                 zorder=1.5,
             )
         self._mark_x(axes)
+        if self.whole:
+            axes.yaxis.set_major_locator(_whole_ticks())
         title = "Predictions, other inputs pooled" if self.pooled else "Predictions"
         _label(axes, title, self.x_name, self.y_name)
         return entries
@@ -100,6 +105,8 @@ class Curve:
     density: Floats
     interval: tuple[float, ...]
     observed: float
+    masses: dict[float, float] = field(default_factory=dict)
+    """The probability of each value that has one, such as 0. The density is of the rest."""
 
     def draw(self, axes: Axes) -> Entries:
         inside = (self.interval[0] <= self.grid) & (self.grid <= self.interval[1])
@@ -110,6 +117,71 @@ class Curve:
             entries["Observed"] = axes.axvline(self.observed, color=_OBSERVED)
         axes.set_ylim(bottom=0)
         _label(axes, f"Density for row {self.row:,}", self.name, "Density")
+        for value, mass in _notable(self.masses).items():
+            # The height is the probability, as a share of the panel's.
+            stem: dict[str, Any] = {"color": INK, "marker": "o", "markevery": [1], "clip_on": False}
+            entries[_chance(value, mass)] = axes.axvline(value, 0, mass, **stem)
+        return entries
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A count's probabilities. A bar may hold several whole numbers."""
+
+    row: int
+    name: str
+    edges: Floats
+    chances: Floats
+    interval: tuple[float, ...]
+    observed: float
+
+    def draw(self, axes: Axes) -> Entries:
+        left, right = self.edges[:-1], self.edges[1:]
+        inside = (self.interval[0] < right) & (left < self.interval[1])
+        shades, width = np.where(inside, _SHADES[0], "white"), right[0] - left[0]
+        outline: dict[str, Any] = {"edgecolor": COLOURS[0], "linewidth": 0.6}
+        axes.bar((left + right) / 2, self.chances, 0.8 * width, color=shades, **outline)
+        entries: Entries = {"90% interval": Patch(color=_SHADES[0])}
+        if not np.isnan(self.observed):
+            entries["Observed"] = axes.axvline(self.observed, color=_OBSERVED)
+        axes.xaxis.set_major_locator(_whole_ticks())
+        axes.margins(x=0.01)
+        heights = "Probability" if width == 1 else f"Probability, {width:,.0f} values a bar"
+        _label(axes, f"Probabilities for row {self.row:,}", self.name, heights)
+        return entries
+
+
+@dataclass(frozen=True)
+class Dots:
+    """Two responses that have no joint density, as one is a count or has exact zeros or bounds."""
+
+    row: int
+    names: list[str]
+    points: Floats
+    chances: Floats
+    """The probability that each point stands for, which is drawn as its area."""
+    whole: list[bool]
+    masses: list[dict[float, float]]
+    observed: Floats
+
+    def draw(self, axes: Axes) -> Entries:
+        order = np.argsort(-self.chances)
+        chances = self.chances[order]
+        regions = np.sum(np.cumsum(chances) - chances < np.array(REGIONS)[:, None], axis=0)
+        shades, areas = np.array(["white", *_SHADES])[regions], 130 * chances / chances[0]
+        x, y = self.points[:, order]
+        axes.scatter(x, y, s=areas, c=shades, edgecolors=COLOURS[0], linewidths=0.3)
+        entries = _shade_entries()
+        if not np.isnan(self.observed).any():
+            (entries["Observed"],) = axes.plot(*self.observed, "X", color=_OBSERVED, ms=7, mew=0)
+        _label(axes, f"Joint probabilities for row {self.row:,}", *self.names)
+        for axis, whole, masses in zip(
+            (axes.xaxis, axes.yaxis), self.whole, self.masses, strict=True
+        ):
+            if whole:
+                axis.set_major_locator(_whole_ticks())
+            if said := [_chance(*each) for each in _notable(masses).items()]:
+                axis.set_label_text(f"{axis.get_label_text()}\n{', '.join(said)}")
         return entries
 
 
@@ -145,16 +217,23 @@ class Calibration:
     names: list[str]
     levels: Floats
     inside: Ints
-    """For each response, the number of rows inside the central interval of each level."""
+    """For each response, the number of rows inside the central interval of each level.
+
+    The last level is 1, and so counts the rows that have the response.
+    """
     n_rows: int
 
     def draw(self, axes: Axes) -> Entries:
-        low, high = np.array(binom.interval(0.95, self.n_rows, self.levels)) / self.n_rows
+        counts = self.inside[:, -1]
+        fewest = counts[counts > 0].min()
+        low, high = np.array(binom.interval(0.95, fewest, self.levels)) / fewest
         chance = axes.fill_between(self.levels, low, high, color="#ECECEC", linewidth=0)
         axes.plot([0, 1], [0, 1], ":", color=GREY)
         entries: Entries = {}
-        for name, inside in zip(self.names, self.inside, strict=True):
-            (entries[name],) = axes.plot(self.levels, inside / self.n_rows)
+        for name, inside, count in zip(self.names, self.inside, counts, strict=True):
+            if count:
+                label = name if count == self.n_rows else f"{name} ({count:,})"
+                (entries[label],) = axes.plot(self.levels, inside / count)
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter(PercentFormatter(1))
         axes.set(xlim=(0, 1), ylim=(0, 1))
@@ -163,14 +242,14 @@ class Calibration:
         return entries | {"As expected": chance}
 
 
-Panel = Bands | Curve | Joint | Calibration
+Panel = Bands | Bars | Curve | Dots | Joint | Calibration
 
 
 @journal()
 def plot_overview(shown: Sequence[Panel]) -> Figure:
     """Two panels a row. Of an odd number, the first has its row to itself."""
     odd, n_rows = len(shown) % 2, (len(shown) + 1) // 2
-    square = len(shown) == 1 and isinstance(shown[0], Joint | Calibration)
+    square = len(shown) == 1 and isinstance(shown[0], Dots | Joint | Calibration)
     figure = Figure(figsize=(4, 3.8) if square else (WIDTH, 2.9 * n_rows + 0.3))
     grid = figure.add_gridspec(n_rows, 2)
     for k, panel in enumerate(shown):
@@ -190,6 +269,18 @@ def plot_overview(shown: Sequence[Panel]) -> Figure:
 
 def _shade_entries() -> Entries:
     return {f"{p:.0%}": Patch(color=shade) for p, shade in zip(REGIONS, _SHADES, strict=True)}
+
+
+def _whole_ticks() -> MaxNLocator:
+    return MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+
+
+def _notable(masses: dict[float, float]) -> dict[float, float]:
+    return {value: mass for value, mass in masses.items() if mass >= _LEAST_MASS}
+
+
+def _chance(value: float, mass: float) -> str:
+    return f"Exactly {value:g}: {mass:.1%}"
 
 
 def _label(axes: Axes, title: str, x_name: str, y_name: str) -> None:

@@ -1,0 +1,66 @@
+from copy import deepcopy
+
+import numpy as np
+import pytest
+
+from densreg import DataWarning, DensityRegressor
+from densreg.evaluation import backtest, evaluate, row_scores, score_then_learn
+from densreg.evaluation.scores import CALIBRATION_LEVELS
+from tests.typed_samples import clinic, clinic_model
+
+
+def test_each_response_is_scored_on_the_rows_that_have_it():
+    (X, Y), model = clinic(60, seed=1), clinic_model()
+    Y.loc[:19, "visits"], Y["level"] = np.nan, np.nan
+    result, dist = evaluate(model, X, Y), model.predict_dist(X)
+    assert (result.n_rows, result.counts.tolist()) == (60, [40, 60, 0])
+    np.testing.assert_allclose(result.table.rmse, ((Y - dist.mean()) ** 2).mean() ** 0.5)
+    lower, upper = dist.interval(0.9)
+    inside = (lower <= Y) & (upper >= Y)
+    assert result.table.coverage90["visits"] == pytest.approx(inside.visits[20:].mean())
+    alone = dist[:20].marginal("cost").logpdf(Y.cost[:20])
+    both = dist[20:].marginal(["visits", "cost"]).logpdf(Y[["visits", "cost"]][20:])
+    assert result.log_score == pytest.approx(np.r_[alone, both].mean())
+    assert np.isnan(row_scores(dist, Y)["coverage90"]).sum(axis=0).tolist() == [20, 0, 60]
+    assert "'visits' is empty in 20" in repr(result) and len(result.plot().axes[0].lines) == 3
+
+
+def test_counts_and_zeros_drawn_from_the_model_are_calibrated():
+    (X, _), model = clinic(1000, seed=1), clinic_model()
+    Y = model.predict_dist(X).rvs(1, random_state=0)[0]
+    result = evaluate(model, X, Y)
+    for curve in result.plot().axes[0].lines[1:]:
+        np.testing.assert_allclose(curve.get_ydata(), CALIBRATION_LEVELS, atol=0.05)  # 3 errors
+    assert result.table.coverage50["visits"] > 0.65  # the intervals themselves hold their ends
+
+
+def test_a_value_against_an_inferred_type_is_explained_and_then_learnt():
+    (X, Y), model = clinic(6, seed=1), deepcopy(clinic_model())
+    Y.loc[2, "visits"], Y.loc[4, "cost"] = -3, np.nan
+    said = "-3 of 'visits' in row 2 is impossible.*inferred"
+    with pytest.warns(DataWarning, match=said):
+        result = evaluate(model, X, Y)
+    assert result.log_score == -np.inf and np.isfinite(result.table).all(axis=None)
+    with pytest.warns(DataWarning, match=said):
+        scores = score_then_learn(model, X, Y)
+    assert scores.learnt.all() and np.flatnonzero(np.isinf(scores.log_density)).tolist() == [2]
+    assert model.target_types_["visits"] == "real"
+
+
+def test_a_fraction_in_a_declared_count_is_refused_or_skipped():
+    X, Y = clinic(40)
+    model = DensityRegressor(target_types={"visits": "count"}, random_state=0)
+    model.fit(X[:36], Y.visits[:36])
+    Y.loc[38, "visits"] = 1.25
+    with pytest.raises(ValueError, match=r"1\.25 in row 2"):
+        score_then_learn(model, X[36:], Y.visits[36:])
+    assert model.n_samples_seen_ == 36
+    scores = score_then_learn(model, X[36:], Y.visits[36:], skip_below=1e-9)
+    assert scores.learnt.tolist() == [True, True, False, True]
+
+
+def test_a_backtest_learns_and_scores_a_table_of_which_no_row_is_whole():
+    X, Y = clinic(60)
+    Y = Y[["visits", "level"]].mask(np.eye(2, dtype=bool)[np.arange(60) % 2])
+    result = backtest(DensityRegressor(random_state=0), X, Y, start=50, step=5)
+    assert result.counts.tolist() == [5, 5] and np.isfinite(result.log_score)
