@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Annotated, Any, Self
 
 import numpy as np
+from scipy.special import logit
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
@@ -15,20 +16,23 @@ from densreg._typing import Floats, Ints, Seed, Table
 from densreg.distributions.arguments import default_names
 from densreg.distributions.base import Distribution
 from densreg.distributions.particles import Particles
-from densreg.distributions.scores import rmse
+from densreg.distributions.scores import randomised_pit, rmse
 from densreg.errors import DataWarning
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import Description, DistributionRegressor, Fitted, Restore, predictions
 from densreg.estimators.findings import warn_caller
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.target_types import COUNT, REAL
 from densreg.estimators.validation import Columns, check_count
 from densreg.io.records import entry, stored, to_record
 from densreg.mdp.neighbours import NeighbourIndex
+from densreg.mdp.whole_particles import WholeParticles
 
 CANDIDATE_SIZES = (5, 10, 20, 50, 100)
 ROWS_FOR_CHOICE = 2000
 WIDE_SIZE, WIDE_LEVEL = 50, 0.9
 """With "auto", at least this many neighbours give the spread, stretched to cover this share."""
+MOST_LOG_ODDS = 36.0
 
 
 @stored("Neighbourhood")
@@ -72,17 +76,24 @@ class _Adjusted:
         return self.k if self.stretches is None else _wide_size(self.k, len(self.rows.points))
 
     def predict(self, X: Floats) -> Particles:
+        counts = [name for name, t in self.model.describe().target_types.items() if t.name == COUNT]
+        return WholeParticles(self._particles(X), counts) if counts else self._particles(X)
+
+    def _particles(self, X: Floats) -> Particles:
         points, at_queries = self.rows.scaler.transform(self.coordinates(X)), self.model.predict(X)
-
-        def particles(k: int) -> Floats:
-            return adjust(at_queries, self.rows.log_odds, self.rows.index.nearest(points, k))
-
-        # Two searches, as ties in distance could make a wider one begin with other neighbours.
-        nearest = particles(self.k)
+        log_odds, names = self.rows.log_odds, self.columns.responses
+        near = self.rows.index.nearest(points, self.k)
+        nearest = adjust(at_queries, log_odds, near)
         if self.stretches is None:
-            return Particles(nearest, self.columns.responses)
-        wide = particles(self.n_searched)
-        return Particles(nearest, self.columns.responses, _widened(nearest, wide, self.stretches))
+            return Particles(nearest, names)
+        # Two searches, as ties in distance could make a wider one begin with other neighbours.
+        far = self.rows.index.nearest(points, self.n_searched)
+        sample = _widened(nearest, adjust(at_queries, log_odds, far), self.stretches)
+        if (limited := _limited(self.model)).any():
+            levels = _widened(log_odds[near], log_odds[far], self.stretches)
+            values = at_queries.from_log_odds(np.clip(levels, -MOST_LOG_ODDS, MOST_LOG_ODDS))
+            sample = np.where(limited, values, sample)
+        return Particles(nearest, names, sample)
 
     def coordinates(self, X: Floats) -> Floats:
         return self.model.coordinates(X)
@@ -98,6 +109,9 @@ class AdjustedRegressor(DistributionRegressor):
     levels at the query as the row's own had in their prediction. `predict` is the particles'
     mean. Particles have no density, so there is no `log_score`.
 
+    Particles keep to the responses' types. The level of a count, a zero or a bound is drawn from
+    within its jump. Only a row that has every response can be a neighbour.
+
     Parameters
     ----------
     estimator : densreg estimator
@@ -109,7 +123,7 @@ class AdjustedRegressor(DistributionRegressor):
         with "auto", all but the mean comes from 50 neighbours, centred on that mean and stretched
         until 90% intervals cover 90% of those training rows.
     random_state : int, NumPy generator or None
-        If given, it replaces the estimator's own. The adjustment itself draws nothing.
+        If given, it replaces the estimator's own. The adjustment draws with the estimator's seed.
 
     Attributes
     ----------
@@ -143,17 +157,19 @@ class AdjustedRegressor(DistributionRegressor):
         model = copy(given) if frozen else clone(given).set_params(**seed).fit(X, y)
         X = model._inputs(X)
         Y = model._responses(y, len(X), empty=get_tags(model).input_tags.allow_nan)
-        used = model._would_learn(Y)
+        empty = np.isnan(Y)
+        used = model._would_learn(Y) & ~empty.any(axis=1)
         if not used.any():
             raise ValueError("Every row of y has an empty or gross response: none is a neighbour.")
-        if frozen and not used.all():  # a fit has said so already
-            count = f"{np.sum(~used):,} of {len(Y):,} rows"
-            warn_caller(DataWarning(f"{count} have an empty or gross response, and are left out."))
+        # A fit has spoken of the rows that it left out.
+        if n_unused := np.sum(~used if frozen else empty.any(axis=1) & ~empty.all(axis=1)):
+            count, outcome = f"{n_unused:,} of {len(Y):,} rows", "are left out as neighbours"
+            warn_caller(DataWarning(f"{count} have an empty or gross response, and {outcome}."))
         X, Y = X[used], Y[used]
         points = model._fitted.coordinates(X)
-        scaler, at_rows = Scaler.from_rows(points), model._predict_checked(X)
+        scaler = Scaler.from_rows(points)
         untried = np.empty(0, dtype=np.int64), np.empty(0)
-        rows = Neighbourhood(scaler, scaler.transform(points), at_rows.log_odds(Y), *untried)
+        rows = Neighbourhood(scaler, scaler.transform(points), _log_odds(model, X, Y), *untried)
         if self.n_neighbors == "auto":
             rows = _with_errors(rows, model._fitted, X, Y)
         self.estimator_ = model
@@ -220,6 +236,25 @@ def adjust(at_queries: Distribution, log_odds: Floats, neighbours: Ints) -> Floa
     return at_queries.from_log_odds(log_odds[neighbours])
 
 
+def _log_odds(model: DistributionRegressor, X: Floats, Y: Floats) -> Floats:
+    """Each value's level in its own prediction. The top of a jump would bias the particles up."""
+    at_rows = model._predict_checked(X)
+    tops = at_rows.log_odds(Y)
+    jumps = [kind.has_atoms for kind in model.describe().target_types.values()]
+    if not any(jumps):
+        return tops
+    drawn = logit(np.clip(randomised_pit(at_rows, Y, model._state.seed), 0, 1))
+    return np.where(jumps, np.clip(drawn, at_rows.log_odds(np.nextafter(Y, -np.inf)), tops), tops)
+
+
+def _limited(model: Fitted) -> np.ndarray:
+    """Mark the responses that are widened as log odds, as their values could leave the support."""
+    types = model.describe().target_types
+    return np.array(
+        [name in types and types[name].name != REAL for name in model.columns.responses]
+    )
+
+
 def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Neighbourhood:
     """Try each k on evenly spaced training rows, each predicted from its other neighbours."""
     if len(X) < 2:
@@ -231,7 +266,11 @@ def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Ne
     means = np.stack([particles[:, :k].mean(axis=1) for k in sizes])
     errors = np.mean(rmse(means, Y[tried]) / Scaler.from_rows(Y).scale, axis=1)
     k = sizes[np.argmin(errors)]
-    stretches = _stretches(particles[:, :k], particles[:, : _wide_size(k, len(X))], Y[tried])
+    spread, observed = particles, Y[tried]
+    if (limited := _limited(model)).any():
+        spread = np.where(limited, rows.log_odds[neighbours], spread)
+        observed = np.where(limited, rows.log_odds[tried], observed)
+    stretches = _stretches(spread[:, :k], spread[:, : _wide_size(k, len(X))], observed)
     return replace(rows, sizes=np.array(sizes), errors=errors, stretches=stretches)
 
 
