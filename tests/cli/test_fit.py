@@ -40,7 +40,7 @@ def test_the_summary_says_what_became_of_each_column_and_each_warning_comes_once
         day=pd.date_range("2024-01-01", periods=60),
         zone=[1, 2, 3] * 20,
     )
-    frame.loc[[3, 50], "A"], frame.loc[40, "B"], frame.loc[7, "x"] = np.nan, 9999, np.nan
+    frame.loc[[3, 50], ["A", "B"]], frame.loc[40, "B"], frame.loc[7, "x"] = np.nan, 9999, np.nan
     save(frame, "t.csv")
     flags = "--ignore ID --categorical zone --log-targets a --half-life 500 --memory 99"
     result = ok(f"fit t.csv --targets a --targets B {flags} --out m")
@@ -56,7 +56,7 @@ def test_the_summary_says_what_became_of_each_column_and_each_warning_comes_once
     ):
         assert re.search(said, result.stdout)
     empty, gross = result.stderr.splitlines()
-    assert empty == "Warning: t.csv: left out 2 rows (lines 5 and 52) with an empty response."
+    assert empty == "Warning: t.csv: left out 2 rows (lines 5 and 52) with only empty responses."
     assert gross.startswith("Warning: t.csv, line 42, column 'B': 9999 is far from the rest.")
 
 

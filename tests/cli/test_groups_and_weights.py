@@ -27,7 +27,7 @@ def arguments(frame):
 @pytest.mark.parametrize("flags", ["", "--scores s.csv"])
 def test_fit_and_update_learn_what_the_library_does(flags):
     first, more = visits(40), visits(24, seed=1)
-    more.loc[1, ["A", "w", "patient"]] = np.nan  # a row that is left out needs neither
+    more.loc[1, ["A", "B", "w", "patient"]] = np.nan  # a row that is left out needs neither
     more.loc[4, "patient"] = np.nan
     save(first, "visits.csv")
     save(more.iloc[:, ::-1], "more.csv")

@@ -31,7 +31,7 @@ def test_rows_are_scored_before_they_are_learnt_and_then_learnt_as_by_the_librar
 
 def test_anomalies_are_kept_out_and_reported():
     new = table(12, seed=1).assign(id=[f"n{k}" for k in range(12)])
-    new.loc[5, "A"], new.loc[8, "B"] = 30, np.nan
+    new.loc[5, "A"], new.loc[8, ["A", "B"]] = 30, np.nan
     save(new, "t.csv")
     said = ok("update model t.csv --skip-below 0.001 --scores s.csv --keep id").stdout
     assert "Skipped 1 row (line 7)" in said and load("model").n_samples_seen_ == 210
@@ -132,7 +132,7 @@ def test_a_muddled_update_is_refused(line, said):
 
 def test_a_workbook_has_rows_where_text_has_lines():
     new = table(6, seed=1)
-    new.loc[1, "B"], new.loc[3, "A"] = np.nan, -9999
+    new.loc[1, ["A", "B"]], new.loc[3, "A"] = np.nan, -9999
     new.to_excel("t.xlsx", index=False)
     empty, gross = ok("update model t.xlsx").stderr.splitlines()
     assert "1 row (row 3)" in empty and "t.xlsx, row 5, column 'A'" in gross

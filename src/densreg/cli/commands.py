@@ -71,6 +71,15 @@ def fit(
     log_targets: Annotated[
         Names, Option(metavar="COLUMNS", help="Positive responses to model on the log scale.")
     ] = None,
+    types: Annotated[
+        Names,
+        Option(
+            "--type",
+            metavar="TYPES",
+            help="What values responses take, as in `'visits=count,share=0:1'`: real, positive, "
+            "count, amount (0 or more, with exact zeros) or LOW:HIGH. The others are inferred.",
+        ),
+    ] = None,
     group: Annotated[
         str | None,
         Option(
@@ -117,6 +126,7 @@ def fit(
         ignore=ignore or [],
         categorical=categorical or [],
         log_targets=log_targets or [],
+        type=types or [],
         group=group,
         weight=weight,
         keep_outliers=keep_outliers,
@@ -177,7 +187,15 @@ def predict(
         Option(
             metavar="LIMITS",
             help="The chance that all these limits hold at once, as in `'A<20,10<=B<25'`. "
-            "Repeat for more questions.",
+            "A count or a zero takes `=` too. Repeat for more questions.",
+        ),
+    ] = None,
+    given: Annotated[
+        Names,
+        Option(
+            metavar="COLUMNS",
+            help="Responses that TABLE holds. The others, and their own gaps, are predicted "
+            "given them.",
         ),
     ] = None,
     keep: Keep = None,
@@ -192,7 +210,7 @@ def predict(
     """
     from densreg.cli import predict as work
 
-    work.run(model, table, reading, quantiles, probability or [], keep or [], out)
+    work.run(model, table, reading, quantiles, probability or [], given or [], keep or [], out)
 
 
 @app.command(cls=Command)

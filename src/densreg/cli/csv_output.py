@@ -41,6 +41,11 @@ class CsvWriter:
         return list(map(str, column.tolist()))
 
 
+def as_whole(values: np.ndarray) -> np.ndarray:
+    """A count's values, to be written without a decimal point."""
+    return values.astype(np.int64) if np.all(np.abs(values) < 2**63) else values
+
+
 def text_cells(frame: pd.DataFrame) -> list[np.ndarray]:
     """Each kept column. One that the model also reads is written as it was understood."""
     return [

@@ -12,6 +12,7 @@ import numpy as np
 from densreg.cli import console
 from densreg.cli.rows import Rows
 from densreg.estimators.findings import DriftedInputs, Findings, GrossResponses
+from densreg.evaluation.held_out import ImpossibleValues
 from densreg.io.tables.errors import counted
 
 LINE = np.dtype(np.int64)
@@ -41,7 +42,7 @@ def learnt_lines() -> Iterator[LearntLines]:
         tempfile.SpooledTemporaryFile(LINES_IN_MEMORY * LINE.itemsize) as file,
         warnings.catch_warnings(),
     ):
-        for category in GrossResponses, DriftedInputs:
+        for category in GrossResponses, DriftedInputs, ImpossibleValues:
             warnings.simplefilter("ignore", category)
         yield LearntLines(file)
 

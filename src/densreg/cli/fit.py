@@ -12,16 +12,18 @@ from densreg.cli.failures import InputError
 from densreg.cli.findings import LearntLines, learnt_lines, warn_of_gross
 from densreg.cli.history import Fingerprint, History
 from densreg.cli.outputs import check_output, is_standard_output, locked
-from densreg.cli.questions import names_in
+from densreg.cli.questions import names_in, types_in
 from densreg.cli.rows import Chunk, Rows, opened
 from densreg.cli.saved import Origin, Saved
 from densreg.estimators.base import DistributionRegressor
+from densreg.estimators.target_types import POSITIVE, TargetType
 from densreg.io.tables import ReadOptions, Table
 from densreg.io.tables.errors import counted
 
 RECOMMENDED_ONLY = (
     "categorical",
     "log_targets",
+    "type",
     "group",
     "weight",
     "keep_outliers",
@@ -36,6 +38,7 @@ class Choices:
     ignore: list[str]
     categorical: list[str]
     log_targets: list[str]
+    type: list[str]
     group: str | None
     weight: str | None
     keep_outliers: bool
@@ -60,7 +63,7 @@ def run(path: str, reading: ReadOptions, choices: Choices, out: str) -> None:
     with opened(path, reading) as table, learnt_lines() as lines:
         rows, fingerprint = _chosen_rows(table, choices), Fingerprint(History())
         with locked(out):
-            chunks = _fingerprinted(rows.whole_chunks("Reading"), fingerprint)
+            chunks = _fingerprinted(rows.usable_chunks("Reading"), fingerprint)
             if choices.method:
                 from densreg.cli.fit_paper import fit_paper
 
@@ -86,6 +89,7 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
         names_in(texts, table.names, table.find)
         for texts in (choices.targets, choices.ignore, choices.categorical, choices.log_targets)
     )
+    types, positive = types_in(choices.type, table.names, table.find), TargetType.parse(POSITIVE)
     group, weight = (
         None if name is None else table.find(name) for name in (choices.group, choices.weight)
     )
@@ -101,6 +105,10 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
             n for n in categorical if n not in (*inputs, group)
         ],
         "is in --log-targets, but not in --targets": [n for n in logged if n not in targets],
+        "is in --type, but not in --targets": [n for n in types if n not in targets],
+        "is in --log-targets, which means positive, but has another --type": [
+            n for n in logged if types.get(n, positive) != positive
+        ],
     }
     for clash, names in clashes.items():
         if names:
@@ -116,7 +124,8 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
         responses={name: name for name in targets},
         kinds={name: "category" if name in categorical else None for name in inputs},
         numbers_only=choices.method is not None,
-        logged=logged,
+        wholly=choices.method is not None,
+        enforced=types | dict.fromkeys(logged, positive),
         group=group,
         weight=weight,
     )
@@ -137,14 +146,17 @@ def _fit_recommended(
 
     def read() -> Iterator[tuple[pd.DataFrame, pd.DataFrame, pd.Series | None, pd.Series | None]]:
         again = next(passes) > 0
-        for chunk in rows.whole_chunks("Refining") if again else first_pass:
+        for chunk in rows.usable_chunks("Refining") if again else first_pass:
             if again:  # gross responses show only once there is a model
                 lines.add(chunk.lines)
             yield chunk.X, chunk.Y, chunk.weights, chunk.groups
 
+    logged = names_in(choices.log_targets, rows.table.names, rows.table.find)
+    types = {name: kind.public for name, kind in rows.enforced.items() if name not in logged}
     model = DensityRegressor(
         half_life=choices.half_life,
-        log_targets=list(rows.logged) or None,
+        target_types=types or None,
+        log_targets=logged or None,
         outliers="keep" if choices.keep_outliers else "auto",
         verbose=console.shows_progress(),
         random_state=choices.seed,

@@ -31,15 +31,18 @@ def matched(
     responses: bool,
     keep: Sequence[str] = (),
     learning: bool = False,
+    given: Sequence[str] = (),
 ) -> Rows:
-    """The table's rows for this model, with its responses if they are asked for.
+    """The table's rows for this model, with its responses if they are asked for, or those `given`.
 
     Only `learning` needs the columns of the groups and the weights.
     """
     columns, description, notes = saved.columns, saved.description, []
     kept = names_in(keep, table.names, table.find)
     roles = saved.origin.roles if learning else {}
-    wanted = columns.inputs + (columns.responses if responses else []) + list(roles)
+    targets = columns.responses if responses else list(given)
+    types = {name: kind for name, kind in description.target_types.items() if name in targets}
+    wanted = columns.inputs + targets + list(roles)
     if not table.has_header:
         found = _by_position(saved, table, wanted, insisted=reading.header_line == 0)
     elif not saved.origin.has_header:
@@ -57,13 +60,15 @@ def matched(
     return Rows(
         table,
         inputs={name: found[name] for name in columns.inputs},
-        responses={name: found[name] for name in columns.responses if responses},
+        responses={name: found[name] for name in targets},
         kinds={
             name: None if kind == "empty" else kind
             for name, kind in description.input_kinds.items()
         },
         numbers_only=not description.takes_gaps,
-        logged=description.logged if responses else [],
+        wholly=learning and not description.takes_partial_rows,
+        enforced={name: kind for name, kind in types.items() if kind.declared or given},
+        inferred={name: kind for name, kind in types.items() if not kind.declared},
         kept=kept,
         group=by_role.get("group"),
         weight=by_role.get("weight"),

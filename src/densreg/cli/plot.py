@@ -55,9 +55,10 @@ def run(model: str, path: str, reading: ReadOptions, choices: Choices, out: str)
     with opened(path, reading_for(saved, reading)) as table:
         observed = choices.kind == "calibration" or has_responses(saved, table, reading)
         rows = matched(saved, table, reading, responses=observed)
-        rows.logged = []  # a picture may show an impossible value
+        rows.enforced = {}  # a picture may show an impossible value
         fingerprint = Fingerprint(saved.origin.history)
-        shown, one = _read(rows, choices.row or 1, fingerprint)
+        types, wholly = saved.description.target_types, not saved.description.takes_partial_rows
+        shown, one = _read(rows, choices.row or 1, fingerprint, wholly)
         if choices.kind == "calibration":
             rows.require_responses()
         dist = saved.model.predict_dist(shown.X).marginal(names)
@@ -65,11 +66,13 @@ def run(model: str, path: str, reading: ReadOptions, choices: Choices, out: str)
 
         panels: list[Panel] = []
         if choices.wants("bands"):
-            panels += views.bands(dist, shown.X.apply(_on_one_clock), Y, against)
+            panels += views.bands(dist, shown.X.apply(_on_one_clock), Y, against, types)
         if choices.wants("density"):
             pair = saved.model.predict_dist(one.X).marginal(names[:2])
-            panels.append(views.density(pair, y[0, :2], choices.row or 1))
-        calibrated = choices.wants("calibration") and not np.isnan(Y).any(axis=1).all()
+            panels.append(views.density(pair, y[0, :2], choices.row or 1, types))
+        calibrated = choices.wants("calibration") and not np.isnan(Y).all()
+        if choices.kind == "calibration" and not calibrated:
+            raise InputError(f"{table.label} has no value of {names[0]!r}. Give --targets others.")
         if calibrated:
             panels.append(views.calibration(dist, Y))
         _write(plot_overview(panels), out, suffix)
@@ -100,12 +103,13 @@ def _responses(saved: Saved, targets: list[str]) -> list[str]:
     return names or known[:USUAL_RESPONSES]
 
 
-def _read(rows: Rows, number: int, fingerprint: Fingerprint) -> tuple[Chunk, Chunk]:
+def _read(rows: Rows, number: int, fingerprint: Fingerprint, wholly: bool) -> tuple[Chunk, Chunk]:
     """A random sample of the rows, which is the same every time, and the row of this number."""
     rng, lots, sample, one = np.random.default_rng(0), np.empty(0), None, None
     for chunk in rows.chunks("Reading"):
         if rows.responses:
-            fingerprint.add(chunk.X[chunk.whole], chunk.Y[chunk.whole])
+            as_learnt = chunk.answered(wholly)
+            fingerprint.add(chunk.X[as_learnt], chunk.Y[as_learnt])
         if number in chunk.numbers:
             one = chunk[chunk.numbers == number]
         lots = np.append(lots, rng.random(len(chunk)))

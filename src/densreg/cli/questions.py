@@ -2,18 +2,24 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from densreg.cli.console import listed
 from densreg.cli.failures import InputError
+from densreg.estimators.target_types import NAMES, TargetType
+from densreg.evaluation.atoms import UNTYPED, is_atom
 from densreg.io.tables.names import name_key
 
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 GAP = r"[\s_]*"
 BEFORE = rf"(?P<before>{NUMBER})\s*(?P<left>[<>]=?)\s*"
-AFTER = rf"\s*(?P<right>[<>]=?)\s*(?P<after>{NUMBER})"
+AFTER = rf"\s*(?P<right>[<>=]=?)\s*(?P<after>{NUMBER})"
+ASSIGNED = re.compile(r"=([^=,]*)(?:,|\Z)")
+TYPES = f"A type is {', '.join(NAMES)}, or bounds such as 0:1, 0: or :100."
 
 
 def names_in(texts: Sequence[str], known: Sequence[str], find: Callable[[str], str]) -> list[str]:
@@ -31,6 +37,51 @@ def names_in(texts: Sequence[str], known: Sequence[str], find: Callable[[str], s
                 found += [find(pieces[0])] if pieces[0].strip() else []
             del pieces[:size]
     return list(dict.fromkeys(found))
+
+
+def types_in(
+    texts: Sequence[str], known: Sequence[str], find: Callable[[str], str]
+) -> dict[str, TargetType]:
+    """Read types such as "visits=count, share=0:1"."""
+    types: dict[str, TargetType] = {}
+    for text in texts:
+        rest = text
+        while rest.strip():
+            names, word, rest = _first_assignment(rest, known, find)
+            kind = _type_in(word, text)
+            for name in names:
+                if types.setdefault(name, kind) != kind:
+                    raise InputError(f"--type gives {name!r} two types. Leave one out.")
+    return types
+
+
+def _first_assignment(
+    text: str, known: Sequence[str], find: Callable[[str], str]
+) -> tuple[list[str], str, str]:
+    """Split at the first = that follows names: into those, their type, and what comes after."""
+    failures = []
+    for found in ASSIGNED.finditer(text):
+        try:
+            if names := names_in([text[: found.start()]], known, find):
+                return names, found[1], text[found.end() :]
+        except ValueError as failure:
+            failures.append(failure)
+    if failures:
+        raise failures[0]
+    raise InputError(
+        f"Cannot read {text.strip()!r} in --type. Write COLUMN=TYPE, as in 'visits=count'. {TYPES}"
+    )
+
+
+def _type_in(word: str, text: str) -> TargetType:
+    word = word.strip().lower()
+    with suppress(ValueError):
+        if ":" not in word:
+            return TargetType.parse(word)
+        ends = zip(word.split(":"), (-math.inf, math.inf), strict=True)
+        return TargetType.parse([float(end.strip() or none) for end, none in ends])
+    order = " The lower bound comes first." * (":" in word)
+    raise InputError(f"Cannot read the type {word!r} in --type {text!r}. {TYPES}{order}")
 
 
 def one_of(names: Sequence[str], role: str, given: str) -> str:
@@ -59,8 +110,16 @@ class Box:
     lower: dict[str, float] = field(default_factory=dict)
     upper: dict[str, float] = field(default_factory=dict)
 
+    def sides(self, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Both limits of each of these responses."""
+        lower = np.array([self.lower.get(name, -math.inf) for name in names])
+        return lower, np.array([self.upper.get(name, math.inf) for name in names])
+
     def limit(self, name: str, sign: str, bound: float) -> None:
-        if sign in ("<", ">="):  # the bound itself changes sides, which particles can notice
+        if sign.startswith("="):
+            self.limit(name, ">=", bound)
+            sign = "<="
+        if sign in ("<", ">="):  # the bound itself changes sides, which matters to a count or a 0
             bound = math.nextafter(bound, -math.inf)
         if sign.startswith("<"):
             self.upper[name] = min(bound, self.upper.get(name, math.inf))
@@ -68,8 +127,8 @@ class Box:
             self.lower[name] = max(bound, self.lower.get(name, -math.inf))
 
 
-def box_in(text: str, responses: Sequence[str]) -> Box:
-    """Read limits such as "A<20, 10<=B<25"."""
+def box_in(text: str, responses: Sequence[str], types: Mapping[str, TargetType] = {}) -> Box:
+    """Read limits such as "A<20, 10<=B<25, visits=0"."""
     spellings = [f"{GAP}{GAP.join(map(re.escape, re.sub(GAP, '', n)))}{GAP}" for n in responses]
     name = f"(?P<name>{'|'.join(sorted(spellings, key=len, reverse=True))})"
     # A name may be a number, so "9<10" is first tried as a limit on the column 9.
@@ -92,7 +151,14 @@ def box_in(text: str, responses: Sequence[str]) -> Box:
             turned = parts["left"].translate(str.maketrans("<>", "><"))
             box.limit(response, turned, float(parts["before"]))
         if "after" in parts:
-            box.limit(response, parts["right"], float(parts["after"]))
+            sign, bound = parts["right"], float(parts["after"])
+            kind, value = types.get(response, UNTYPED), np.array(bound)
+            if sign.startswith("=") and (kind.excludes(value) or not is_atom(kind, value)):
+                raise InputError(
+                    f"--probability {text!r} asks whether {response!r} is exactly {bound:g}, but "
+                    "only a count, an amount's 0 or a bound has such a chance. Give a range."
+                )
+            box.limit(response, sign, bound)
         if box.lower.get(response, -math.inf) >= box.upper.get(response, math.inf):
             raise InputError(f"No value of {response!r} meets --probability {text!r}. Check it.")
     return box

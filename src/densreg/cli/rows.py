@@ -11,6 +11,7 @@ from densreg._typing import Ints
 from densreg.cli import console
 from densreg.cli.console import MOST_LISTED, listed
 from densreg.cli.failures import USER_ERRORS, InputError
+from densreg.estimators.target_types import POSITIVE, TargetType
 from densreg.estimators.validation import LARGEST_VALUE
 from densreg.io.tables import ReadOptions, Table, open_table
 from densreg.io.tables.errors import counted, quoted
@@ -56,10 +57,10 @@ class Chunk:
     def lines(self) -> Ints:
         return self.X.index.to_numpy()
 
-    @property
-    def whole(self) -> np.ndarray:
-        """Which rows have every response, and count."""
-        return ~np.isnan(self.Y.to_numpy(float)).any(axis=1) & ~self.weightless
+    def answered(self, wholly: bool) -> np.ndarray:
+        """Which rows count, and have a response or, if `wholly`, all of them."""
+        there = ~np.isnan(self.Y.to_numpy(float))
+        return (there.all(axis=1) if wholly else there.any(axis=1)) & ~self.weightless
 
     @property
     def weightless(self) -> np.ndarray:
@@ -116,7 +117,13 @@ class Rows:
     kinds: dict[str, str | None]
     """What to read each input as, by the model's name for it."""
     numbers_only: bool
-    logged: Sequence[str] = ()
+    wholly: bool = False
+    """Whether a row is of use only if it has every response."""
+    enforced: dict[str, TargetType] = field(default_factory=dict)
+    """A value that one of these types rules out is refused."""
+    inferred: dict[str, TargetType] = field(default_factory=dict)
+    """A value that one of these rules out is noted in `contrary`."""
+    contrary: dict[str, Tally] = field(default_factory=dict)
     kept: Sequence[str] = ()
     group: str | None = None
     weight: str | None = None
@@ -148,17 +155,23 @@ class Rows:
             chunk = Chunk(X, Y, frame[list(self.kept)], numbers, weights, groups)
             self._check(chunk)
             self.n_rows += len(chunk)
-            self.empty.add(chunk.lines[~chunk.whole & ~chunk.weightless])
+            self.empty.add(chunk.lines[~self.usable(chunk) & ~chunk.weightless])
             self.weightless.add(chunk.lines[chunk.weightless])
             for name, levels in self.new_levels.items():
                 levels.add(X[name])
+            for name, kind in self.inferred.items():
+                if (odd := kind.excludes(Y[name].to_numpy(float)) & ~chunk.weightless).any():
+                    self.contrary.setdefault(name, Tally(self.table.unit)).add(chunk.lines[odd])
             yield chunk
 
-    def whole_chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
-        """Only the rows that have every response, and count."""
+    def usable(self, chunk: Chunk) -> np.ndarray:
+        return chunk.answered(self.wholly)
+
+    def usable_chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
+        """Only the rows that have the responses which it takes, and count."""
         for chunk in self.chunks(doing, most_rows):
-            if chunk.whole.any():
-                yield chunk[chunk.whole]
+            if (usable := self.usable(chunk)).any():
+                yield chunk[usable]
         self.require_responses()
 
     def require_responses(self) -> None:
@@ -183,7 +196,16 @@ class Rows:
 
     def warn_of_empty(self) -> None:
         if self.empty.count:
-            console.warn(f"{self.table.label}: left out {self.empty} with an empty response.")
+            any_gap = self.wholly or len(self.responses) == 1
+            lack = "an empty response" if any_gap else "only empty responses"
+            console.warn(f"{self.table.label}: left out {self.empty} with {lack}.")
+
+    def warn_of_contrary(self, outcome: str) -> None:
+        for name, rows in self.contrary.items():
+            console.warn(
+                f"{self.table.label}, column {self.responses[name]!r}: the model had inferred that "
+                f"it is {self.inferred[name].requirement}, which it is not in {rows}. {outcome}"
+            )
 
     def place(self, line: int, column: str) -> str:
         return f"{self.table.label}, {self.table.unit} {line}, column {column!r}"
@@ -194,9 +216,15 @@ class Rows:
         for frame, columns in (X.select_dtypes("number"), self.inputs), (Y, self.responses):
             large = frame.abs() > LARGEST_VALUE
             self._refuse(frame, large, columns, "is too large. Correct or empty the cell.")
-        remedy = "is not positive, but has to be for --log-targets. Correct or empty the cell."
         counting = Y[~chunk.weightless]
-        self._refuse(counting, counting[list(self.logged)] <= 0, self.responses, remedy)
+        for name, kind in self.enforced.items():
+            flags = "--log-targets or --type" if kind.name == POSITIVE else "--type"
+            why = (
+                f"but has to be for {flags}" if kind.declared else "as the model inferred it to be"
+            )
+            remedy = f"is not {kind.requirement}, {why}. Correct or empty the cell."
+            excluded = pd.DataFrame({name: kind.excludes(counting[name].to_numpy(float))})
+            self._refuse(counting, excluded, self.responses, remedy)
         self._check_roles(chunk)
         if self.numbers_only:
             remedy = f"is no number. {NUMBERS_ONLY} --ignore the column, or fit without --method."
@@ -209,7 +237,7 @@ class Rows:
         for role, column in ("weight", chunk.weights), ("group", chunk.groups):
             if column is None:
                 continue
-            cells, names = column[chunk.whole].to_frame(), {column.name: column.name}
+            cells, names = column[self.usable(chunk)].to_frame(), {column.name: column.name}
             self._refuse(cells, cells.isna(), names, f"is empty. Give every row its {role}.")
             if role == "weight":
                 self._refuse(cells, cells < 0, names, "is negative. A weight must be 0 or more.")
@@ -221,7 +249,7 @@ class Rows:
         for row, k in np.argwhere(bad.to_numpy(bool))[:1]:
             name = bad.columns[k]
             value = cells[name].iloc[row]
-            shown = f"{value:g}" if isinstance(value, float) else repr(str(value))
+            shown = f"{value:.15g}" if isinstance(value, float) else repr(str(value))
             raise InputError(
                 f"{self.place(cells.index[row], columns[name])}: "
                 f"{'the cell' if pd.isna(value) else shown} {complaint}"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from densreg.cli.csv_output import CsvWriter, text_cells
+from densreg.cli.csv_output import CsvWriter, as_whole, text_cells
 from densreg.cli.matching import matched, reading_for
 from densreg.cli.outputs import check_csv_output, writing
 from densreg.cli.rows import Chunk, opened
@@ -36,13 +36,14 @@ def run(
         with writing(out) as file:
             writer = CsvWriter(file, [*rows.kept, *counters, *responses])
             for chunk in rows.chunks("" if file.isatty() else "Drawing", rows_at_once(saved.model)):
-                for columns in _drawn(saved.model.predict_dist(chunk.X), chunk, n_draws, rng):
+                dist = saved.model.predict_dist(chunk.X)
+                for columns in _drawn(dist, saved.counts, chunk, n_draws, rng):
                     writer.write(columns)
         rows.report()
 
 
 def _drawn(
-    dist: Distribution, chunk: Chunk, n_draws: int, rng: np.random.Generator
+    dist: Distribution, counts: list[bool], chunk: Chunk, n_draws: int, rng: np.random.Generator
 ) -> Iterator[list[np.ndarray]]:
     """The output's columns, piece by piece, with each row's draws together."""
     labels, m = [*text_cells(chunk.kept), chunk.numbers], len(dist.names)
@@ -55,4 +56,5 @@ def _drawn(
             size = min(most_draws, n_draws - done)
             values = part.rvs(size, rng).swapaxes(0, 1).reshape(-1, m)
             draw = np.tile(done + 1 + np.arange(size), len(part))
-            yield [*(np.repeat(label[rows], size) for label in labels), draw, *values.T]
+            drawn = [as_whole(y) if whole else y for y, whole in zip(values.T, counts, strict=True)]
+            yield [*(np.repeat(label[rows], size) for label in labels), draw, *drawn]

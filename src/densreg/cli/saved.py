@@ -10,6 +10,7 @@ from densreg.cli.history import History
 from densreg.cli.outputs import check_not_printed_into, naming
 from densreg.estimators.base import Description
 from densreg.estimators.loading import load
+from densreg.estimators.target_types import COUNT
 from densreg.estimators.validation import Columns
 from densreg.io.model_file import as_damage, is_model_file
 from densreg.io.records import entry, stored, to_record
@@ -84,6 +85,12 @@ class Saved:
     def method(self) -> str | None:
         """The paper's method that made the model; None for the recommended one."""
         return self.description.method
+
+    @property
+    def counts(self) -> list[bool]:
+        """For each response, whether its values are whole numbers."""
+        types = self.description.target_types
+        return [name in types and types[name].name == COUNT for name in self.columns.responses]
 
     @property
     def unadjusted(self) -> Any:

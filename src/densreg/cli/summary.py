@@ -1,5 +1,6 @@
 """What `fit` and `info` say of a model."""
 
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from rich.console import RenderableType
 from densreg._typing import Floats
 from densreg.cli import console
 from densreg.cli.saved import HeldOut, Saved
+from densreg.estimators.target_types import BOUNDED, POSITIVE, REAL, TargetType
 from densreg.io.tables.errors import counted
 
 MOST_INPUTS_SHOWN = 40
@@ -26,6 +28,7 @@ def described(saved: Saved, *, every_input: bool = False) -> Iterator[Renderable
     yield ""
     yield _columns(saved, None if every_input else MOST_INPUTS_SHOWN)
     yield ""
+    yield from _how_to_overrule(saved.description.target_types)
     scores = _held_out(saved)
     if scores is None:
         yield "There is no held-out accuracy. `densreg evaluate` measures it on another table."
@@ -65,8 +68,7 @@ def _columns(saved: Saved, most_inputs: int | None) -> RenderableType:
     columns, kinds = description.columns, description.input_kinds
     rows = [[name, "input", kind] for name, kind in kinds.items()]
     rows += [
-        [name, "response", "number, on the log scale" if name in description.logged else "number"]
-        for name in columns.responses
+        [name, "response", _type(description.target_types.get(name))] for name in columns.responses
     ]
     headings = ["Column", "Use", "Read as"]
     if description.stored_rows:
@@ -84,6 +86,25 @@ def _columns(saved: Saved, most_inputs: int | None) -> RenderableType:
     rows += [[name, role, READ_AS[role]] for name, role in roles.items()]
     rows += [[name, "ignored"] for name in saved.origin.columns if name not in {*used, *roles}]
     return console.grid(headings, rows, numeric=False)
+
+
+def _type(kind: TargetType | None) -> str:
+    if kind is None:
+        return "number"
+    how = "declared" if kind.declared else "inferred"
+    if kind.name in (REAL, POSITIVE):
+        return f"number{', on the log scale' * (kind.name == POSITIVE)} ({kind.name}, {how})"
+    return f"number, {kind.requirement} ({how})" if kind.name == BOUNDED else f"{kind.name} ({how})"
+
+
+def _how_to_overrule(types: dict[str, TargetType]) -> Iterator[str]:
+    inferred = [name for name, kind in types.items() if not kind.declared]
+    if inferred:
+        name = next((name for name in inferred if types[name].name != REAL), inferred[0])
+        other = POSITIVE if types[name].name == REAL else REAL
+        flag = shlex.quote(f"{name}={other}")
+        yield f"To overrule an inferred type, fit with --type, as in --type {flag}."
+        yield ""
 
 
 def _values(column: Floats, kind: str) -> str:

@@ -40,19 +40,20 @@ def run(
     with opened(path, reading) as table, locked(model, out), learnt_lines() as lines:
         saved = _updatable(Saved.read(model))
         rows = matched(saved, table, reading, responses=True, keep=keep, learning=True)
-        n_before = _seen(saved)
+        n_before, types_before = _seen(saved), saved.description.target_types
         if skip_below is not None:
-            rows.logged = []  # a value that cannot be logged is then one more anomaly
+            rows.enforced = {}  # a value against its type is then one more anomaly
         fingerprint, skipped = Fingerprint(saved.origin.history), Tally(table.unit)
         size = MOST_ROWS if scores is None and skip_below is None else MOST_SCORED
         with nullcontext() if scores is None else writing(scores, at_end=True) as file:
             names = [*rows.kept, *own_names(SCORES, rows.kept)]
             writer = CsvWriter(file, names) if file else None
             for chunk in rows.chunks("Learning", size):
-                fingerprint.add(chunk.X[chunk.whole], chunk.Y[chunk.whole])
-                taken = _learn(saved.model, chunk, writer, skip_below)
+                usable = rows.usable(chunk)
+                fingerprint.add(chunk.X[usable], chunk.Y[usable])
+                taken = _learn(saved.model, chunk, usable, writer, skip_below)
                 lines.add(chunk.lines[taken])
-                skipped.add(chunk.lines[chunk.whole & ~taken])
+                skipped.add(chunk.lines[usable & ~taken])
             rows.require_responses()
             if file:
                 file.flush()  # if the scores do not fit on the disk, the model must stay too
@@ -61,6 +62,7 @@ def run(
 
         rows.report()
         rows.warn_of_empty()
+        rows.warn_of_contrary("The type gives way to any such row that is learnt.")
         warn_of_gross(saved.model.findings_, rows, lines, n_before)
         warn_of_drift(saved.model.findings_, rows)
         if repetition := fingerprint.repetition():
@@ -70,6 +72,11 @@ def run(
         if skip_below is not None:
             which = skipped if skipped.count else "no row"
             said.append(f"Skipped {which} with a p-value below {skip_below:g}.")
+        said += [
+            f"The type of {name!r} is now {kind.name}; it was {types_before[name].name}."
+            for name, kind in saved.description.target_types.items()
+            if kind.name != types_before[name].name
+        ]
     console.show(said, aside=is_standard_output(scores) or is_standard_output(out))
 
 
@@ -106,21 +113,21 @@ def _seen(saved: Saved) -> int:
     return saved.model.n_samples_seen_
 
 
-def _metadata(chunk: Chunk) -> dict[str, np.ndarray]:
+def _metadata(chunk: Chunk, usable: np.ndarray) -> dict[str, np.ndarray]:
     """The weights and groups, if any. A row that is left out may lack them, so it gets a 0."""
     given = {"sample_weight": chunk.weights, "groups": chunk.groups}
-    return {key: np.where(chunk.whole, s, 0) for key, s in given.items() if s is not None}
+    return {key: np.where(usable, s, 0) for key, s in given.items() if s is not None}
 
 
 def _learn(
-    model: Any, chunk: Chunk, writer: CsvWriter | None, skip_below: float | None
+    model: Any, chunk: Chunk, usable: np.ndarray, writer: CsvWriter | None, skip_below: float | None
 ) -> np.ndarray:
     """Teach the model these rows, and mark those that it learnt. Score them only if asked to."""
     if writer is None and skip_below is None:
-        if len(whole := chunk[chunk.whole]):
-            model.partial_fit(whole.X, whole.Y, **_metadata(whole))
-        return chunk.whole
-    scores = score_then_learn(model, chunk.X, chunk.Y, skip_below, **_metadata(chunk))
+        if len(kept := chunk[usable]):
+            model.partial_fit(kept.X, kept.Y, **_metadata(kept, usable[usable]))
+        return usable
+    scores = score_then_learn(model, chunk.X, chunk.Y, skip_below, **_metadata(chunk, usable))
     if writer:
         columns = [column.to_numpy() for _, column in scores.astype({"learnt": int}).items()]
         writer.write([*text_cells(chunk.kept), chunk.numbers, chunk.lines, *columns])

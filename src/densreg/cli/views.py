@@ -1,5 +1,6 @@
 """Summaries of predictions, as `densreg plot` draws them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,23 @@ from densreg.cli.failures import InputError
 from densreg.density.encoding.categories import variance_between
 from densreg.distributions.base import Distribution
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.target_types import COUNT, TargetType
+from densreg.evaluation.atoms import UNTYPED, is_atom, masses_at_bounds, mean_density
 from densreg.evaluation.scores import CALIBRATION_LEVELS, rows_inside
-from densreg.plots.overview import BAND_LEVELS, REGIONS, Bands, Calibration, Curve, Joint
+from densreg.plots.overview import (
+    BAND_LEVELS,
+    REGIONS,
+    Bands,
+    Bars,
+    Calibration,
+    Curve,
+    Dots,
+    Joint,
+)
 
 MOST_GROUPS, ROWS_A_BIN, LEAST_IN_SWEEP = 16, 24, 8
 POOLED_DRAWS, DENSITY_DRAWS, GRID = 200_000, 4000, 120
+MOST_BARS, DOTS_A_SIDE, DOT_DRAWS, PARTICLE_BINS = 60, 16, 50_000, 15
 
 
 class Groups(NamedTuple):
@@ -27,7 +40,13 @@ class Groups(NamedTuple):
     labels: list[str] | None
 
 
-def bands(dist: Distribution, X: pd.DataFrame, Y: Floats, against: str | None) -> list[Bands]:
+def bands(
+    dist: Distribution,
+    X: pd.DataFrame,
+    Y: Floats,
+    against: str | None,
+    types: Mapping[str, TargetType] = {},
+) -> list[Bands]:
     """Each row's own bands if only this input varies; else those of similar rows together."""
     against = against or _most_telling(X, dist.mean())
     cells = X[against]
@@ -41,7 +60,9 @@ def bands(dist: Distribution, X: pd.DataFrame, Y: Floats, against: str | None) -
     else:
         draws, m = dist.rvs(POOLED_DRAWS // len(dist), random_state=0), len(dist.names)
         pools = (draws[:, rows].reshape(-1, m) for rows in members)
-        quantiles = np.stack([np.quantile(pool, BAND_LEVELS, axis=0) for pool in pools], axis=1)
+        quantiles = np.stack(
+            [np.quantile(pool, BAND_LEVELS, axis=0, method="nearest") for pool in pools], axis=1
+        )
     x = groups.of_row if groups.labels else cells.to_numpy()
     at = np.array([np.sort(x[rows])[len(rows) // 2] for rows in members])
     drawn = groups.of_row >= 0
@@ -59,6 +80,7 @@ def bands(dist: Distribution, X: pd.DataFrame, Y: Floats, against: str | None) -
             labels=groups.labels,
             joined=groups.binned or (alone and not groups.labels and len(at) >= LEAST_IN_SWEEP),
             pooled=not alone and max(map(len, members)) > 1,
+            whole=types.get(name, UNTYPED).name == COUNT,
         )
         for t, name in enumerate(dist.names)
     ]
@@ -88,21 +110,24 @@ def _most_telling(X: pd.DataFrame, means: Floats) -> str:
     return max(X.columns, key=explained)
 
 
-def density(dist: Distribution, y: Floats, row: int) -> Curve | Joint:
-    """The density of one row's one or two responses. y has NaN for what was not observed."""
+def density(
+    dist: Distribution, y: Floats, row: int, types: Mapping[str, TargetType] = {}
+) -> Bars | Curve | Dots | Joint:
+    """The distribution of one row's one or two responses. y has NaN for what was not observed."""
     names = [printable(name) for name in dist.names]
-    draws = dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0]
-    low, high = (end[0] for end in dist.interval(0.99 if len(names) == 1 else 0.98))
-    margin = np.where(high > low, 0.2 * (high - low), 1)
-    axes = np.linspace(low - margin, high + margin, GRID * (4 if len(names) == 1 else 1)).T
+    kinds = [types.get(name, UNTYPED) for name in dist.names]
+    low, high = _window(dist, kinds, 0.99 if len(names) == 1 else 0.98)
     if len(names) == 1:
-        if dist.has_density:
-            heights = np.exp(dist.logpdf(axes[0]))
-        else:
-            counts, edges = np.histogram(draws, 15, (axes[0, 0], axes[0, -1]), density=True)
-            heights = counts[np.searchsorted(edges[1:-1], axes[0])]
         interval = tuple(float(end[0, 0]) for end in dist.interval(0.9))
-        return Curve(row, names[0], axes[0], heights, interval, y[0])
+        if kinds[0].name == COUNT:
+            edges = _whole_edges(low[0], high[0], MOST_BARS)
+            chances = np.diff(dist.marginal_cdf(edges)[:, 0])
+            return Bars(row, names[0], edges, chances, interval, y[0])
+        grid, heights = _curve(dist, kinds[0], low[0], high[0])
+        return Curve(row, names[0], grid, heights, interval, y[0], masses_at_bounds(dist, kinds[0]))
+    if dist.has_density and any(kind.has_atoms for kind in kinds):
+        return _dots(dist, kinds, low, high, y, row)
+    draws, axes = dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0], np.linspace(low, high, GRID).T
     if not dist.has_density:
         return Joint(row, names, np.unique(draws, axis=0).T, None, y)
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
@@ -112,7 +137,53 @@ def density(dist: Distribution, y: Floats, row: int) -> Curve | Joint:
     return Joint(row, names, axes, (log_density, edges), y)
 
 
+def _window(dist: Distribution, kinds: list[TargetType], level: float) -> tuple[Floats, Floats]:
+    """The range to draw of each response: its central interval and a margin, within its support."""
+    low, high = (end[0] for end in dist.interval(level))
+    if np.any(low == high):  # nearly all is on one value, so the rest lies farther out
+        high = np.where(low == high, dist.quantile(1 - 1e-4)[0], high)
+    margin = np.where(high > low, 0.2 * (high - low), 1)
+    least, most = np.transpose([kind.limits for kind in kinds])
+    return np.maximum(low - margin, least), np.minimum(high + margin, most)
+
+
+def _whole_edges(low: float, high: float, most: int) -> Floats:
+    """The edges of at most so many cells, each of equally many whole numbers."""
+    first, last = np.floor(low), np.ceil(high)
+    width = np.ceil((last - first + 1) / most)
+    return first - 0.5 + width * np.arange(np.ceil((last - first + 1) / width) + 1)
+
+
+def _curve(dist: Distribution, kind: TargetType, low: float, high: float) -> tuple[Floats, Floats]:
+    grid = np.linspace(low, high, 4 * GRID)
+    if dist.has_density and not kind.has_atoms:
+        return grid, np.exp(dist.logpdf(grid))
+    edges = np.linspace(low, high, 1 + (GRID if dist.has_density else PARTICLE_BINS))
+    heights = mean_density(dist, kind, edges)
+    if dist.has_density:
+        return grid, np.interp(grid, (edges[:-1] + edges[1:]) / 2, heights)
+    return grid, heights[np.searchsorted(edges[1:-1], grid)]
+
+
+def _dots(
+    dist: Distribution, kinds: list[TargetType], low: Floats, high: Floats, y: Floats, row: int
+) -> Dots:
+    """Draws, gathered in the cells of a grid. A zero or a bound has cells of its own."""
+    draws, masses = dist.rvs(DOT_DRAWS, random_state=0)[:, 0], []
+    draws = draws[np.all((low <= draws) & (draws <= high), axis=1)]
+    for t, kind in enumerate(kinds):
+        if kind.name == COUNT:
+            edges, exact = _whole_edges(low[t], high[t], DOTS_A_SIDE), np.zeros(len(draws), bool)
+        else:
+            edges, exact = np.linspace(low[t], high[t], DOTS_A_SIDE + 1), is_atom(kind, draws[:, t])
+        cell = np.searchsorted(edges[1:-1], draws[:, t])
+        draws[:, t] = np.where(exact, draws[:, t], (edges[cell] + edges[cell + 1]) / 2)
+        masses.append(masses_at_bounds(dist.marginal(t), kind))
+    points, counts = np.unique(draws, axis=0, return_counts=True)
+    names, whole = [printable(name) for name in dist.names], [k.name == COUNT for k in kinds]
+    return Dots(row, names, points.T, counts / DOT_DRAWS, whole, masses, y)
+
+
 def calibration(dist: Distribution, Y: Floats) -> Calibration:
-    whole = ~np.isnan(Y).any(axis=1)
-    names, inside = [printable(name) for name in dist.names], rows_inside(dist[whole], Y[whole])
-    return Calibration(names, CALIBRATION_LEVELS, inside, int(whole.sum()))
+    names, n_rows = [printable(name) for name in dist.names], np.sum(~np.isnan(Y).all(axis=1))
+    return Calibration(names, CALIBRATION_LEVELS, rows_inside(dist, Y), int(n_rows))
