@@ -122,7 +122,8 @@ datasets:
 #     forest: {estimator: "sklearn.ensemble:ExtraTreesRegressor", params: {n_estimators: 200}}
 #
 #     estimator:  module:Class; the module may lie in the working directory
-#     params:     the class's arguments; `random_state`, if it takes one, comes from the seed
+#     params:     the class's arguments; `random_state`, if it takes one, comes from the seed.
+#                 For density, {target_types: {A: count, B: [0, 1]}} declares responses' types
 #     takes_table:  true gives it the table as it is, and false standardised arrays; without it,
 #                   one that takes text gets the table (docs/workflow.md has the rule)
 #     label:      any method's name in tables and figures

@@ -171,7 +171,9 @@ def test_a_test_file_is_matched_by_name_and_read_like_the_training_file():
 def test_rows_with_an_empty_response_are_left_out_and_counted():
     rows = from_table(TABLE.assign(A=TABLE["A"].mask(TABLE.index < 3)))
     assert {*rows.train_rows, *rows.test_rows} == set(range(3, 50))
-    assert rows.notes == ["Rows left out for an empty response: 3 of 50."]
+    left_out, learnt = rows.notes
+    assert left_out == "Rows left out for an empty response: 3 of 50."
+    assert "DensityRegressor learns" in learnt and rows.partial_rows.tolist() == [0, 1, 2]
 
 
 def test_full_sarcos_keeps_the_published_split_and_its_leak():

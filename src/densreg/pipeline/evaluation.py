@@ -1,6 +1,7 @@
 """Score one fitted method on its split, and write the four files that every run has."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -13,6 +14,8 @@ from densreg._typing import Floats, Ints
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import rmse
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.target_types import TargetType
+from densreg.evaluation.atoms import UNTYPED, is_atom
 from densreg.evaluation.scores import row_scores
 from densreg.io.csv_files import own_names, write_csv
 from densreg.pipeline.examples import examples
@@ -53,11 +56,12 @@ class Scored:
         fitted: tuple[Ints, Floats] | None = None,
         *,
         own_units: bool,
+        types: Sequence[TargetType] = (),
     ) -> Self:
         """Score the test rows' `prediction` and `dist`, if any.
 
         `fitted` holds training rows' positions and their in-sample fits. All are standardised or,
-        with `own_units`, in the table's units.
+        with `own_units`, in the table's units. `types` are the responses', if the model has any.
         """
         X, Y = split.own_rows(split.test_rows)
         standard = Scaler(split.y_mean, split.y_scale)
@@ -75,8 +79,12 @@ class Scored:
             "error": prediction - split.Y_test,
         }
         # With z = (y − centre)/scale, CRPS_z = CRPS_y/scale and log p(z) = log p(y) + Σ log scale.
+        # A probability is the same in any units, so a count, a zero or a bound adds no log scale.
         shown = {"mean": standard.restore(prediction)}
-        found = row_scores(dist, Y.to_numpy() if own_units else split.Y_test, coverages={})
+        values, types = Y.to_numpy() if own_units else split.Y_test, types or [UNTYPED] * Y.shape[1]
+        atoms = np.column_stack([is_atom(*each) for each in zip(types, values.T, strict=True)])
+        found = row_scores(dist, values, coverages={})
+        log_density = None
         if hasattr(dist, "interval"):
             lower, upper = (units.transform(end) for end in dist.interval(LEVEL))
             rows["coverage90"] = (lower <= split.Y_test) & (split.Y_test <= upper)
@@ -85,7 +93,8 @@ class Scored:
             rows["crps"] = found["crps"] / units.scale
             shown["crps"] = rows["crps"] * standard.scale
         if "log_score" in found:
-            rows["log_score"] = found["log_score"] + np.log(units.scale).sum()
+            rows["log_score"] = found["log_score"] + _log_scale(units, atoms)
+            log_density = rows["log_score"] - _log_scale(standard, atoms)
         if truth is not None:
             rows["error_truth"] = prediction - truth.mean()
         if truth is not None and "log_score" in rows:
@@ -98,11 +107,14 @@ class Scored:
             "n_test": len(split.Y_test),
             "threads": max((pool["num_threads"] for pool in threadpool_info()), default=1),
             "responses": split.responses,
-            "warnings": list(measurement.warnings),
+            "warnings": [*measurement.warnings, *_impossible(types, values, split.responses)],
             "trace": {},
-            "examples": examples(dist, units, truth, split),
+            "examples": examples(dist, units, truth, split, types),
         }
-        return cls(details, fit_scores, rows, _predictions(split, X, Y, shown, rows))
+        if "log_score" in rows and atoms.any():
+            counts = zip(split.responses, atoms.sum(axis=0).tolist(), strict=True)
+            details["atoms"] = {name: count for name, count in counts if count}
+        return cls(details, fit_scores, rows, _predictions(split, X, Y, shown, rows, log_density))
 
     def write(self, outputs: Outputs) -> None:
         test = point_scores(self.rows["error"], self.rows["observed"])
@@ -124,6 +136,22 @@ class Scored:
         write_csv(outputs.predictions, table.columns, table.itertuples(index=False))
 
 
+def _log_scale(units: Scaler, atoms: np.ndarray) -> Floats:
+    """For each row, Σ log scale over the values that are scored by a density."""
+    logs = np.log(units.scale)
+    return logs.sum() - atoms @ logs
+
+
+def _impossible(types: Sequence[TargetType], Y: Floats, names: list[str]) -> list[str]:
+    return [
+        f"{name!r} was {'declared' if kind.declared else 'inferred'} to be {kind.requirement}, "
+        "but is not in every test row, so the log score may be -inf. Check the table, or set "
+        "target_types in the method's params."
+        for kind, y, name in zip(types, Y.T, names, strict=True)
+        if kind.excludes(y).any()
+    ]
+
+
 def point_scores(errors: Floats, observed: Floats) -> dict[str, Any]:
     scores = {"rmse": rmse(observed + errors, observed)}
     if np.all(observed != 0):  # a response at its training mean leaves MAPE undefined
@@ -137,12 +165,13 @@ def _predictions(
     Y: pd.DataFrame,
     shown: dict[str, Floats],
     rows: dict[str, np.ndarray],
+    log_density: Floats | None,
 ) -> pd.DataFrame:
     """Name the answers as `densreg predict` does. `row` counts from 1, below the header."""
     places = {"row": split.test_rows + 1} | ({"fold": rows["fold"]} if split.fold else {})
     answers = {f"{y}_{name}": shown[name][:, t] for t, y in enumerate(Y) for name in shown}
-    if "log_score" in rows:
-        answers["log_density"] = rows["log_score"] - np.log(split.y_scale).sum()
+    if log_density is not None:
+        answers["log_density"] = log_density
     table = pd.concat([X, Y], axis=1).reset_index(drop=True)
     for name in table.select_dtypes("datetime"):
         table[name] = table[name].astype("string")  # a date without a time, if none has one

@@ -1,5 +1,6 @@
 """The predictive distributions of a few test rows, for a figure."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,17 @@ import numpy as np
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.target_types import TargetType
+from densreg.evaluation.atoms import masses_at_bounds, mean_density
 from densreg.evaluation.scores import has_density
 from densreg.pipeline.split_file import Split
 
 EXAMPLE_ROWS, EXAMPLE_GRID, EXAMPLE_DRAWS = 3, 300, 200
 
 
-def examples(dist: Any, units: Scaler, truth: Mixture | None, split: Split) -> list[dict[str, Any]]:
+def examples(
+    dist: Any, units: Scaler, truth: Mixture | None, split: Split, types: Sequence[TargetType]
+) -> list[dict[str, Any]]:
     """Describe the first test rows for a figure: each response's density, or else a sample."""
     observed = split.Y_test[:EXAMPLE_ROWS]
     if hasattr(dist, "__getitem__"):
@@ -45,7 +50,25 @@ def examples(dist: Any, units: Scaler, truth: Mixture | None, split: Split) -> l
                 "truth": None if truth is None else _density(truth, row, t, grid),
             }
         )
+        if curve and truth is None and types[t].has_atoms:
+            found[-1] |= _beside_atoms(dist[[row]].marginal([t]), types[t], grid, centre, scale)
     return found
+
+
+def _beside_atoms(
+    dist: Any, kind: TargetType, grid: Floats, centre: float, scale: float
+) -> dict[str, Any]:
+    """The masses at the bounds, and the density between them. A count's is a histogram as it is."""
+    masses = masses_at_bounds(dist, kind)
+    low, high = np.clip(centre + scale * grid[[0, -1]], *kind.limits)
+    if not masses or low == high:
+        return {}
+    edges = np.linspace(low, high, EXAMPLE_GRID // 4)
+    return {
+        "grid": (((edges[:-1] + edges[1:]) / 2 - centre) / scale).tolist(),
+        "density": (scale * mean_density(dist, kind, edges)).tolist(),
+        "masses": [[(value - centre) / scale, mass] for value, mass in masses.items()],
+    }
 
 
 def _density(

@@ -68,8 +68,16 @@ def run(
     fitted = None if fitted is None else (fit.train_rows, np.column_stack([fitted]))
     if model:
         joint.save(model)
+    types = list(joint.describe().target_types.values()) if _is_ours(joint) else []
     scored = Scored.of(
-        study, method, fit.measurement, prediction, dist, fitted, own_units=fit.as_table
+        study,
+        method,
+        fit.measurement,
+        prediction,
+        dist,
+        fitted,
+        own_units=fit.as_table,
+        types=types,
     )
     scored.write(Outputs(scores, details, predictions, rows))
 
@@ -77,14 +85,16 @@ def run(
 def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> Fit:
     X: Any
     Y: Any
+    models = [create()]
     if as_table:  # in the table's order, as `densreg fit` would meet the rows
         train_rows = np.sort(split.train_rows)
+        if _is_ours(models[0]) and _has_tag(models[0], "input_tags", "allow_nan"):
+            train_rows = np.union1d(train_rows, split.partial_rows)
         (X, Y), (X_test, _) = split.own_rows(train_rows), split.own_rows(split.test_rows)
         columns = [Y[name] for name in Y]
     else:
         train_rows, X, Y, X_test = split.train_rows, split.X_train, split.Y_train, split.X_test
         columns = list(Y.T)
-    models = [create()]
     groups = _groups_argument(models[0], split, train_rows)
     try:
         with measuring() as measurement:
@@ -101,6 +111,11 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> Fit:
             f"Fitted to each response alone, because a joint fit raised: {refusal}"
         )
     return Fit(models, measurement, as_table, train_rows, X_test)
+
+
+def _is_ours(model: Any) -> bool:
+    """Whether it is a densreg estimator. Importing their base class would slow other jobs."""
+    return any(each.__module__ == "densreg.estimators.base" for each in type(model).__mro__)
 
 
 def _groups_argument(model: Any, split: Split, rows: Ints) -> dict[str, Ints]:

@@ -1,6 +1,7 @@
 """Join the folds of one method into one run, in which every row is a test row."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,8 @@ def _joined_details(runs: list[dict[str, Any]]) -> dict[str, Any]:
     }
     joined["folds"] = len(runs)
     joined["warnings"] = list(dict.fromkeys(text for run in runs for text in run["warnings"]))
+    if atoms := sum((Counter(run.get("atoms", {})) for run in runs), Counter[str]()):
+        joined["atoms"] = dict(atoms)
     if "chains" in joined:
         joined["convergence"] = [
             max(same, key=lambda found: found["rhat"] or 0)

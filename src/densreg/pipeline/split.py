@@ -85,9 +85,19 @@ def run(
             f"every response. It needs at least {LEAST_TRAINING_ROWS} and 1."
         )
     train_rows = _draw(train_pool, n_train, rng, f"{key}.n_train")
+    partial = np.empty(0, np.int64)
     if table is not None:
         X, changes = table.encode(train_rows)
         notes += changes
+    if table is not None and n_train is None:
+        partial = table.partial_rows[table.partial_rows < n_first]
+        if len(files) == 1:
+            partial = partial[~np.isin(groups[partial], groups[test_rows])]
+        if len(partial):
+            notes.append(
+                "Rows with only some responses are never tested, but DensityRegressor learns from "
+                "them too."
+            )
     print(*notes, sep="\n")
     rows = Split.standardised(
         dataset,
@@ -99,7 +109,7 @@ def run(
         responses=targets,
         table=None if table is None else table.inputs.join(table.responses),
     )
-    replace(rows, groups=groups, fold=fold, notes=notes).save(split)
+    replace(rows, groups=groups, partial_rows=partial, fold=fold, notes=notes).save(split)
 
 
 def _fold(

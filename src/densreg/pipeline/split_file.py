@@ -36,6 +36,8 @@ class Split:
     """The bytes of a Parquet file with all of the source's rows, for `own_rows` to read."""
     groups: Ints
     """A code for each of the source's rows. Without a `group`, every row is one of its own."""
+    partial_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Further training rows, which lack some responses, for an estimator that takes such rows."""
     fold: int = 0
     """Counted from 1, or 0 for a split that is no fold."""
     truth: dict[str, Any] = field(default_factory=dict)

@@ -84,6 +84,12 @@ class UserTable:
         """The positions of the rows that have every response."""
         return np.flatnonzero(self.responses.notna().all(axis=1))
 
+    @property
+    def partial_rows(self) -> Ints:
+        """The positions of the rows that have some responses but not all, and a group if due."""
+        there = self.responses.notna()
+        return np.flatnonzero(there.any(axis=1) & ~there.all(axis=1) & (self.groups >= 0))
+
     def encode(self, train_rows: Ints) -> tuple[Floats, list[str]]:
         """Turn all rows' inputs into numbers, learning from the training rows; note each change."""
         notes, train = list(self.notes), self.inputs.iloc[train_rows]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -27,6 +28,8 @@ class Prediction:
     densities: dict[int, tuple[Sequence[float], Sequence[float]]] = field(default_factory=dict)
     particles: dict[int, Sequence[float]] = field(default_factory=dict)
     truth: tuple[Sequence[float], Sequence[float]] | None = None
+    masses: dict[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
+    """Values that have a probability, such as an exact zero, each with it."""
 
 
 @journal()
@@ -74,11 +77,20 @@ def _draw(axes: Axes, prediction: Prediction, n_methods: int) -> dict[int, Artis
             markersize=5,
             markeredgewidth=0.7,
         )
+    notable = [
+        (k, *each) for k, own in prediction.masses.items() for each in own if each[1] > 0.005
+    ]
+    for method, value, mass in notable:  # as high a share of the peak as it is probable
+        axes.plot([value] * 2, [0, mass * peak], "o-", color=_colour(method), markevery=[1], ms=3)
+        beside: dict[str, Any] = {"xytext": (-3, 0), "textcoords": "offset points", "fontsize": 7}
+        axes.annotate(
+            f"{mass:.0%}", (value, mass * peak), color=_colour(method), ha="right", **beside
+        )
     drawn[n_methods + 1] = axes.axvline(prediction.observed, color=INK, linestyle="--", lw=0.8)
 
     shown = np.concatenate(
         [
-            [prediction.observed],
+            [prediction.observed, *(value for _, value, _ in notable)],
             *prediction.particles.values(),
             *(np.asarray(x)[np.asarray(y) >= _VISIBLE * max(y)] for x, y in curves),
         ]

@@ -1,7 +1,7 @@
 """Paired comparisons of a dataset's methods, on the splits that they share."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations, permutations
 from typing import NamedTuple, TypeAlias
@@ -13,7 +13,7 @@ from densreg.evaluation.paired import Estimate, Noise, Score
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results, mean, run_name
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
-from densreg.pipeline.reporting.wording import UNDEFINED, counted, with_interval
+from densreg.pipeline.reporting.wording import UNDEFINED, counted, listed, with_interval
 
 METRICS = ("rmse", "mape", "crps", "log_score", "coverage90")
 HEADINGS = {"rmse": "Test RMSE", "log_score": "Log score"}
@@ -58,7 +58,7 @@ class Metric:
     def contrast(self, weights: Weights) -> Contrast | None:
         """The weighted sum of the methods' scores; None if they share no split with this score."""
         seeds = self.results.seeds_of(self.dataset, *weights)
-        if not seeds or not all(map(self.has, weights)):
+        if not seeds or not all(map(self.has, weights)) or not self._comparable(*weights):
             return None
         run = self.results.runs_of(self.dataset, next(iter(weights)))[0]
         scores, folds = self._series(weights), run.get("folds", 1)
@@ -78,6 +78,15 @@ class Metric:
             basis = f"1 split: {', '.join(sources)}"
         estimate = paired.estimate(scores, overlap, [n for each in known.values() for n in each])
         return Contrast(estimate, [estimate.value + s for each in shifts for s in each], basis)
+
+    def _comparable(self, *methods: str) -> bool:
+        """The gap between the logarithms of a probability and a density depends on the units."""
+        atoms: dict[int, Json] = {}
+        runs = [run for method in methods for run in self.results.runs_of(self.dataset, method)]
+        return self.name != "log_score" or all(
+            atoms.setdefault(run["seed"], run.get("atoms", {})) == run.get("atoms", {})
+            for run in runs
+        )
 
     def _assumed(self, weights: Weights, value: float) -> Contrast:
         margin = math.log(ASSUMED_FACTOR) * math.hypot(*weights.values()) if self.log else math.inf
@@ -144,6 +153,7 @@ class Metric:
             for method, entry in self.results.methods.items()
             if entry["in_paper"] and method not in weights and repeated(method) and self.has(method)
         ]
+        peers = [method for method in peers if self._comparable(method, *weights)]
         stand_ins = [
             kept | dict(zip(chosen, missing, strict=True))
             for chosen in permutations(peers, len(missing))
@@ -185,6 +195,22 @@ def lines(results: Results) -> Iterator[list[object]]:
                     yield [dataset, name, method, other, estimate.value, *estimate.interval()]
 
 
+def on_atoms(results: Results, datasets: Iterable[str]) -> list[str]:
+    """A note for each dataset on which some log scores hold probabilities."""
+    notes = []
+    for dataset in datasets:
+        runs = [run for run in results.runs_of(dataset) if "atoms" in run]
+        if names := list(dict.fromkeys(name for run in runs for name in run["atoms"])):
+            known = dict.fromkeys(run["method"] for run in runs if run["method"] in results.methods)
+            whose = listed([results.method_label(method) for method in known] or ["some points"])
+            notes.append(
+                f"{results.dataset_label(dataset)}: the log score of {whose} takes the counts, "
+                f"exact zeros or bounds of {listed(names)} by their probability. It is not "
+                "comparable with one that takes them by a density, so the two are never paired."
+            )
+    return notes
+
+
 def table(results: Results, dataset: str) -> Table:
     metrics = {name: Metric(results, dataset, name) for name in HEADINGS}
     rows, previous = [], None
@@ -208,4 +234,4 @@ def table(results: Results, dataset: str) -> Table:
     title = f"{results.dataset_label(dataset)}: paired differences"
     if not rows:
         return Table(title, columns, [], ["This study has only one method."])
-    return Table(title, columns, [Section("", rows)], [note])
+    return Table(title, columns, [Section("", rows)], [note, *on_atoms(results, [dataset])])

@@ -113,6 +113,7 @@ def predictive(results: Results, dataset: str) -> Figure:
                 prediction = predictions.setdefault(panel, Prediction(example["observed"]))
                 if example["density"]:
                     prediction.densities[place] = (example["grid"], example["density"])
+                    prediction.masses[place] = example.get("masses", [])
                 elif example["particles"]:
                     prediction.particles[place] = example["particles"]
                 if example["truth"] and not prediction.truth:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting import markup, paper
 from densreg.pipeline.reporting.chains import MAX_RHAT
-from densreg.pipeline.reporting.comparisons import Contrast, Metric
+from densreg.pipeline.reporting.comparisons import Contrast, Metric, on_atoms
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results, mean, read_json, run_name
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key, read_scores, require_complete
@@ -130,6 +130,7 @@ def table(sweep: Sweep) -> Table:
         *[f"The intervals rest on {'; '.join(dict.fromkeys(bases))}."] * bool(bases),
         *[_ONE_SPLIT] * any(basis.startswith("1 split:") for basis in bases),
         *_on_chains(results),
+        *on_atoms(results, results.datasets),
         "The best of many points flatters itself, as it is picked by the same test rows.",
     ]
     title = f"The sweep {sweep.name}, over {listed(sweep.settings)}"
