@@ -131,6 +131,26 @@ def test_chains_that_give_different_verdicts_leave_a_claim_undecided(as_printed)
     assert {condition.verdict() for condition in finding.conditions} == {Verdict.REPRODUCED}
     assert finding.verdict == Verdict.UNDECIDED
     assert finding.reason == "The chains give different verdicts."
+    gibbs = finding.conditions[0]
+    assert (gibbs.standing, gibbs.found_by_chain) == (Verdict.UNDECIDED, "1.15 to 1.15")
+    assert finding.settled_parts == [each.part for each in finding.conditions[1:]]
+
+
+def test_the_summary_names_the_settled_part_of_an_undecided_claim(as_printed):
+    results = score("energy", "test", "adjusted", "mape", 0.3, 0.4, 0.6)(as_printed)
+    judge = BY_NAME["adjustment_energy"].judge
+    _, partly = summary([judge(results)])
+    assert partly.points == ["the adjustment's gain on Energy, for RMSE"]
+    departure = {"key": "model.alpha", "datasets": ["energy"], "methods": ["vsugs"]}
+    assert judge(results, [departure]).settled_parts == []
+
+
+def test_a_part_is_settled_only_by_all_of_its_conditions(as_printed):
+    # The single chains lie below both batch methods, but by less than lies between those two.
+    results = score("energy", "train", "gibbs", "rmse", 0.05, chains=[0.13, 0.13])(as_printed)
+    finding = BY_NAME["in_sample"].judge(results)
+    assert finding.conditions[0].standing == Verdict.REPRODUCED
+    assert finding.settled_parts == ["VSUGS's looser fit"]
 
 
 def test_a_narrow_miss_among_many_conditions_refutes_nothing(as_printed):
@@ -175,7 +195,8 @@ def test_a_departure_withholds_the_verdicts_that_it_affects(
 def test_the_summary_names_what_was_and_was_not_reproduced(as_printed):
     results = REFUTATIONS["alpha_sarcos"][0](bioassay(lower_tail_gap=0.015)(as_printed))
     names = ["gibbs_worst", "alpha_sarcos", "lower_tail", "alpha_energy"]
-    assert [" ".join(line) for line in summary([BY_NAME[n].judge(results) for n in names])] == [
+    sentences = summary([BY_NAME[name].judge(results) for name in names])
+    assert [f"{lead} {rest}" for lead, rest, _ in sentences] == [
         "This run reproduces the Gibbs sampler's worse predictions.",
         "It does not reproduce an α of about 12 on the SARCOS subsample.",
         "It cannot decide on the agreement of the bioassay's p-values.",

@@ -35,6 +35,7 @@ _SCORES = {
     ("train", "rmse"): "In-sample RMSE",
     ("train", "minutes"): "Time",
 }
+_TEST_ERRORS = (("test", "rmse"), ("test", "mape"))
 
 
 def _bioassay(results: Results) -> Json:
@@ -55,6 +56,7 @@ def _weakly_informative(results: Results) -> Evidence:
             "Monte Carlo error",
             least=MIN_ZETA,
             shown=_proportion,
+            part=name,
         )
         for route, name in {"adjusted": "adjusted VSUGS", "direct": "direct simulation"}.items()
     ]
@@ -88,6 +90,7 @@ def _ratio(
     powers: Weights,
     least: float = -math.inf,
     most: float = math.inf,
+    part: str = "",
 ) -> Condition:
     """A condition on the logarithm of a product of the methods' scores, each to its power."""
     label, (split, name) = results.dataset_label(dataset), score
@@ -107,7 +110,8 @@ def _ratio(
 
     quantity = f"{_SCORES[score]}: " + " / ".join(filter(None, [product(1), product(-1)]))
     estimate, by_chain, basis, measured = contrast
-    return Condition(quantity, estimate, basis, least, most, by_chain, _from_log, measured)
+    part = part or " against ".join(map(results.method_label, powers))
+    return Condition(quantity, estimate, basis, least, most, by_chain, _from_log, measured, part)
 
 
 def _over(condition: Condition, name: str, divisor: Estimate) -> Condition:
@@ -139,24 +143,27 @@ def _as_accurate(results: Results, dataset: str) -> Evidence:
 
 
 def _adjustment_helps(results: Results, dataset: str) -> Evidence:
+    powers = {"adjusted": 1.0, "vsugs": -1.0}
     return Evidence(
         [
-            _ratio(results, dataset, ("test", metric), {"adjusted": 1, "vsugs": -1}, most=_BELOW)
-            for metric in ("rmse", "mape")
+            _ratio(results, dataset, score, powers, most=_BELOW, part=_SCORES[score])
+            for score in _TEST_ERRORS
         ]
     )
 
 
 def _in_sample_pattern(results: Results) -> Evidence:
     ratio = partial(_ratio, results, "energy", ("train", "rmse"))
+    below = partial(ratio, part="the Gibbs sampler's closer fit")
+    above = partial(ratio, part="VSUGS's looser fit")
     conditions = []
     for batch, other in (_BATCH, _BATCH[::-1]):
         # With G below both, "further from them than they are from each other" is B/G ≥ B'/B.
         conditions += [
-            ratio({"gibbs": 1, batch: -1}, most=-_ABOVE),
-            ratio({"gibbs": 1, other: 1, batch: -2}, most=0),
-            ratio({"vsugs": 1, batch: -1}, least=_ABOVE),
-            ratio({"vsugs": 1, other: 1, batch: -2}, least=0),
+            below({"gibbs": 1, batch: -1}, most=-_ABOVE),
+            below({"gibbs": 1, other: 1, batch: -2}, most=0),
+            above({"vsugs": 1, batch: -1}, least=_ABOVE),
+            above({"vsugs": 1, other: 1, batch: -2}, least=0),
         ]
     return Evidence(conditions)
 
@@ -171,13 +178,13 @@ def _variational_alike(results: Results) -> Evidence:
 
 
 def _gibbs_worst(results: Results) -> Evidence:
-    return Evidence(
-        [
-            _ratio(results, "energy", ("test", metric), {"gibbs": 1, other: -1}, least=0)
-            for metric in ("rmse", "mape")
-            for other in (*_VARIATIONAL, "adjusted")
-        ]
-    )
+    conditions = []
+    for score in _TEST_ERRORS:
+        for other in (*_VARIATIONAL, "adjusted"):
+            worse = _ratio(results, "energy", score, {"gibbs": 1, other: -1}, least=0)
+            part = f"{_SCORES[score]} against {results.method_label(other)}"
+            conditions.append(replace(worse, part=part))
+    return Evidence(conditions)
 
 
 def _order_of_speed(results: Results, dataset: str) -> Evidence:
@@ -216,7 +223,7 @@ def _alpha_agrees(results: Results, dataset: str) -> Evidence:
         means,
         shown=partial(max, 0.0),
     )
-    remark = "The central 90% of the posterior runs from {q05:.2f} to {q95:.2f}.".format(**draws)
+    remark = "The central 90% of the draws runs from {q05:.2f} to {q95:.2f}.".format(**draws)
     too_wide = condition.support < 0 and draws["q05"] <= printed <= draws["q95"]
     doubt = "The mean is not the paper's, but the posterior is too wide to rule that value out."
     return Evidence([condition], [remark], doubt * too_wide)
@@ -256,7 +263,7 @@ CLAIMS = [
         Claim(
             f"adjustment_{dataset}",
             f"On {where}, the regression adjustment clearly improves both RMSE and MAPE.",
-            f"the adjustment's gain in both RMSE and MAPE on {where}",
+            f"the adjustment's gain on {where}",
             f"Both test errors are more than {MARGIN:.0%} below those of VSUGS without it.",
             partial(_adjustment_helps, dataset=dataset),
             {dataset: ["vsugs", "adjusted"]},

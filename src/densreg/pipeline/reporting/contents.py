@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from densreg.pipeline.reporting import paper
+from densreg.pipeline.reporting.comparisons import on_atoms
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Results
 from densreg.pipeline.reporting.scores import JOINT, MEAN
@@ -161,7 +162,8 @@ def _density_scores(results: Results) -> Table:
         "The log score is the mean joint log density of the standardised test responses; higher is "
         "better. CRPS (lower is better) and the coverage of central 90% intervals are averaged "
         "over responses. A sample of particles has no log score, and a method with only point "
-        "predictions is left out."
+        "predictions is left out.",
+        *on_atoms(results, results.datasets),
     ]
     if results.has("neighbors"):
         notes.append(
@@ -192,6 +194,7 @@ def _truth_distance(results: Results) -> Table:
 
 def _alpha(results: Results) -> Table:
     headings = ["Paper", "Used in the fits", "Posterior mean", "sd", "90% interval", "Sweeps kept"]
+    headings.append("Each chain's mean")
     rows, notes = [], ["The paper rounds the mean of a Gibbs run, and states no prior for α."]
     for dataset in [name for name in results.datasets if name in paper.ALPHA | results.alphas]:
         cells = [NOT_RUN] * (len(headings) - 1)
@@ -202,6 +205,7 @@ def _alpha(results: Results) -> Table:
                 f"{draws['sd']:.2f}",
                 f"{draws['q05']:.2f} to {draws['q95']:.2f}",
                 f"{draws['n_sweeps'] - draws['burn_in']:,} of {draws['n_sweeps']:,}",
+                ", ".join(f"{chain['mean']:.2f}" for chain in draws["chains"]),
             ]
             prior = "Gamma(shape {a_alpha:g}, rate {b_alpha:g})".format(**draws["prior"])
             notes.append(f"Our prior is {prior}.")
@@ -220,7 +224,7 @@ def _by_dataset(
     notes: list[str],
 ) -> Table:
     """A section for each dataset, and a row for each of its methods that has anything to show."""
-    sections = []
+    sections, listed_datasets = [], []
     for dataset in results.datasets:
         for heading, shown in _views(results, dataset, results.dataset_label(dataset)):
             rows = [
@@ -230,7 +234,8 @@ def _by_dataset(
             ]
             if rows:
                 sections.append(Section(heading, rows))
-    notes = _seed_notes(results, results.datasets) + notes
+                listed_datasets.append(dataset)
+    notes = _seed_notes(results, listed_datasets) + notes
     if not sections:
         notes = ["No study in this run has these scores."]
     return Table(title, [_METHOD, *map(Column, headings)], sections, notes)

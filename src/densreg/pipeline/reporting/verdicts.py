@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 from densreg.evaluation.paired import LEVEL, Estimate
 from densreg.pipeline.reporting.results import Json, Results
-from densreg.pipeline.reporting.wording import listed, number, with_interval
+from densreg.pipeline.reporting.wording import counted, listed, number, with_interval
 
 
 class Verdict(StrEnum):
@@ -37,6 +38,8 @@ class Condition:
     """From the scale of the numbers above to the reader's, as from a logarithm to its ratio."""
     measured: bool = True
     """An interval whose width is only assumed decides nothing."""
+    part: str = ""
+    """The part of the claim that this decides, with any other conditions that name it."""
 
     def verdict(self, level: float = LEVEL, value: float | None = None) -> Verdict:
         """Decide by the interval, around the estimate or `value`. Only refuting uses `level`."""
@@ -53,6 +56,11 @@ class Condition:
         return all(self.verdict(level, value) == self.verdict(level) for value in self.by_chain)
 
     @property
+    def standing(self) -> Verdict:
+        """The verdict on this condition alone, if no single chain gives another."""
+        return self.verdict() if self.chains_agree(LEVEL) else Verdict.UNDECIDED
+
+    @property
     def support(self) -> float:
         """How far inside the range the estimate lies, in half-widths of its interval."""
         return self._depth(self.estimate.value) / (self.estimate.margin(LEVEL) or math.ulp(1))
@@ -65,7 +73,15 @@ class Condition:
     @property
     def found(self) -> str:
         value, low, high = self.figures
-        return with_interval(value, low, high, "#.3g" if value < 10 else ".1f")
+        return with_interval(value, low, high, _style(value))
+
+    @property
+    def found_by_chain(self) -> str:
+        """The range of the single chains' estimates, if there are several."""
+        if len(self.by_chain) < 2:
+            return ""
+        low, high = self.shown(min(self.by_chain)), self.shown(max(self.by_chain))
+        return f"{number(low, _style(low))} to {number(high, _style(low))}"
 
     @property
     def needed(self) -> str:
@@ -76,6 +92,10 @@ class Condition:
 
     def _depth(self, value: float) -> float:
         return min(value - self.least, self.most - value)
+
+
+def _style(value: float) -> str:
+    return "#.3g" if value < 10 else ".1f"
 
 
 @dataclass(frozen=True)
@@ -97,12 +117,13 @@ class Finding:
     departs: bool = False
 
     @property
-    def gist(self) -> str:
-        """The claim in a few words, and how much of an undecided one is settled."""
-        met = sum(each.verdict() == Verdict.REPRODUCED for each in self.conditions)
-        if self.verdict == Verdict.UNDECIDED and 0 < met < len(self.conditions):
-            return f"{self.claim.gist} (conditions met: {met} of {len(self.conditions)})"
-        return self.claim.gist
+    def settled_parts(self) -> list[str]:
+        """The parts of an undecided claim whose own conditions are all met."""
+        if self.verdict != Verdict.UNDECIDED or self.departs:
+            return []
+        unmet = {each.part for each in self.conditions if each.standing != Verdict.REPRODUCED}
+        parts = dict.fromkeys(each.part for each in self.conditions)
+        return [part for part in parts if part and part not in unmet]
 
     @property
     def weakest(self) -> Condition | None:
@@ -153,31 +174,40 @@ def _decide(conditions: list[Condition]) -> tuple[Verdict, str]:
     if not all(each.measured for each in conditions):
         return Verdict.UNDECIDED, "With one split of each method, the spread cannot be measured."
     if not all(agree for _, agree in verdicts):
-        return Verdict.UNDECIDED, "The chains give different verdicts."
+        pooled = {verdict for verdict, _ in verdicts}
+        if pooled == {Verdict.REPRODUCED} or Verdict.NOT_REPRODUCED in pooled:
+            return Verdict.UNDECIDED, "The chains give different verdicts."
+        return Verdict.UNDECIDED, "The interval does not settle it, and the chains differ."
     if any(each.verdict() == Verdict.NOT_REPRODUCED for each in conditions):
         reason = f"One of {len(conditions)} comparisons could miss so narrowly by chance."
         return Verdict.UNDECIDED, reason
     return Verdict.UNDECIDED, "The interval does not settle it."
 
 
-def summary(findings: Sequence[Finding]) -> list[tuple[str, str]]:
-    """What was and was not reproduced: a sentence for each kind of finding, with its lead."""
+class Sentence(NamedTuple):
+    lead: str
+    rest: str
+    points: Sequence[str] = ()
 
-    def gists(verdict: Verdict) -> list[str]:
-        return [f.gist for f in findings if f.verdict == verdict and not f.departs]
 
-    leads = {
-        Verdict.REPRODUCED: "This run reproduces",
-        Verdict.NOT_REPRODUCED: "It does not reproduce",
-        Verdict.UNDECIDED: "It cannot decide on",
-        Verdict.NOT_TESTED: "It does not test",
-    }
-    sentences = [(leads[v], f"{listed(gists(v))}.") for v in Verdict if gists(v)]
+def summary(findings: Sequence[Finding]) -> list[Sentence]:
+    """What was and was not reproduced: a sentence for each kind of finding."""
+    judged = [f for f in findings if not f.departs and not f.settled_parts]
+
+    def on(verdict: Verdict, lead: str) -> list[Sentence]:
+        gists = [f.claim.gist for f in judged if f.verdict == verdict]
+        return [Sentence(lead, f"{listed(gists)}.")] if gists else []
+
+    sentences = on(Verdict.REPRODUCED, "This run reproduces") or [
+        Sentence("This run confirms none", "of the paper's claims in full.")
+    ]
+    sentences += on(Verdict.NOT_REPRODUCED, "It does not reproduce")
+    if partly := [f for f in findings if f.settled_parts]:
+        points = [f"{f.claim.gist}, for {listed(f.settled_parts)}" for f in partly]
+        rest = f"of {counted(len(partly), 'undecided claim')}:"
+        sentences.append(Sentence("It confirms only a part", rest, points))
+    sentences += on(Verdict.UNDECIDED, "It cannot decide on")
     if departing := sum(finding.departs for finding in findings):
         reason = f"on {departing} of the claims, because its sizes or settings are not the paper's."
-        sentences.insert(
-            len(sentences) - bool(gists(Verdict.NOT_TESTED)), ("It passes no verdict", reason)
-        )
-    if not gists(Verdict.REPRODUCED):
-        sentences.insert(0, ("This run confirms none", "of the paper's claims."))
-    return sentences
+        sentences.append(Sentence("It passes no verdict", reason))
+    return sentences + on(Verdict.NOT_TESTED, "It does not test")
