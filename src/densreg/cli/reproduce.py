@@ -9,14 +9,21 @@ import typer
 
 PACKAGE = Path(__file__).parents[1]
 WORKFLOW_HOMES = PACKAGE / "paper", PACKAGE.parents[1]  # in a wheel, and in a checkout
-NAMED_FILES = ("workflow/quick.yaml", "workflow/replicates.yaml", "workflow/profiles/slurm")
+NAMED_FILES = (
+    "workflow/quick.yaml",
+    "workflow/replicates.yaml",
+    "workflow/sweeps.yaml",
+    "workflow/readings.yaml",
+    "workflow/profiles/slurm",
+)
 
 
 def reproduce(ctx: typer.Context) -> None:
     """Reproduce the paper into ./results. Further arguments go to Snakemake.
 
     The workflow's own files keep the names that they have in a checkout: workflow/quick.yaml,
-    workflow/replicates.yaml and workflow/profiles/slurm.
+    workflow/replicates.yaml, workflow/sweeps.yaml, workflow/readings.yaml and
+    workflow/profiles/slurm. To run only a file's sweeps, start with the target `sweeps`.
 
     Example: densreg reproduce --cores 2 --configfile workflow/quick.yaml
     """
