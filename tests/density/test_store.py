@@ -4,9 +4,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
+from densreg.density.layout import Layout
 from densreg.density.rows import Rows
 from densreg.density.schedule import Schedule
 from densreg.density.store import MOST_BLOCKS, Store
+
+LAYOUT = Layout.of([[0]], [0], None, None, "auto")
+
+
+def rows_at(value, n):
+    return Rows(np.arange(n), np.full((n, 1), value), np.zeros((n, 1)), *np.ones((2, n))), LAYOUT
 
 
 def filled(n, memory, half_life=None, seed=0, cuts=()):
@@ -45,12 +52,12 @@ def test_the_chance_halves_with_each_half_life():
 
 
 def test_learning_is_due_after_a_quarters_growth_or_sooner_for_novel_rows():
-    schedule = Schedule.after_learning(filled(1000, 5000), np.array([False]))
-    assert schedule.advanced(np.full((999, 1), 5.0))[1] == 250
-    assert schedule.advanced(np.full((999, 1), 5000.0))[1] == 40
-    assert not schedule.advanced(np.full((39, 1), 5000.0))[0].due
+    schedule = Schedule.after_learning(filled(1000, 5000), LAYOUT)
+    assert schedule.advanced(*rows_at(5.0, 999))[1] == 250
+    assert schedule.advanced(*rows_at(5000.0, 999))[1] == 40
+    assert not schedule.advanced(*rows_at(5000.0, 39))[0].due
 
 
 def test_learning_is_due_once_a_half_life():
-    schedule = Schedule.after_learning(filled(1000, 5000, 50.0), np.array([False]))
-    assert schedule.advanced(np.full((999, 1), np.nan))[1] == 50
+    schedule = Schedule.after_learning(filled(1000, 5000, 50.0), LAYOUT)
+    assert schedule.advanced(*rows_at(np.nan, 999))[1] == 50

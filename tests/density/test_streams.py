@@ -130,6 +130,7 @@ def test_every_parameter_survives_cloning_and_saving(tmp_path):
         "half_life": 5.0,
         "memory": 11,
         "log_targets": [0],
+        "target_types": {"y1": "positive"},
         "outliers": "keep",
         "verbose": True,
         "random_state": 3,

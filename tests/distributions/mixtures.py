@@ -3,6 +3,8 @@ from string import ascii_uppercase
 import numpy as np
 from scipy import stats
 
+from densreg.distributions.mapped import mapped
+from densreg.distributions.maps import EXPONENTIAL, IDENTITY
 from densreg.distributions.mixture import Mixture
 
 
@@ -38,6 +40,12 @@ def one_component(scale, df, loc=0.0):
     m = len(scale)
     loc = np.broadcast_to(np.asarray(loc, dtype=float), (1, 1, m))
     return Mixture(np.zeros(1), loc, np.ones(1), np.asarray(scale), df, list(ascii_uppercase[:m]))
+
+
+def with_logs(mixture, logged):
+    return mapped(
+        mixture, [EXPONENTIAL if t in logged else IDENTITY for t in range(len(mixture.names))]
+    )
 
 
 def equicorrelated(m, correlation):

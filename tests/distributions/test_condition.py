@@ -5,15 +5,14 @@ import pytest
 from scipy import integrate
 
 from densreg.distributions import base
-from densreg.distributions.log_scale import LogScale
-from tests.distributions.mixtures import one_component, random_mixture, sampling_error
+from tests.distributions.mixtures import one_component, random_mixture, sampling_error, with_logs
 
 
 @pytest.mark.parametrize("logged", [[], [0], [1], [0, 1, 3]])
 @pytest.mark.parametrize("m", [4, 20])
 def test_the_conditional_density_is_the_joint_over_the_marginal(m, logged):
     mixture, y = random_mixture(m=m), np.random.default_rng(0).uniform(0.1, 2, size=(3, m))
-    dist = LogScale(mixture, logged) if logged else mixture
+    dist = with_logs(mixture, logged)
     rest = dist.condition({"D": y[:, 3], 0: y[:, 0]})
     assert rest.names[:2] == ["B", "C"]
     expected = dist.logpdf(y) - dist.marginal([0, 3]).logpdf(y[:, [0, 3]])

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from densreg.distributions.log_scale import LogScale
 from densreg.distributions.mixture import Mixture
-from tests.distributions.mixtures import one_component, random_mixture, sampling_error
+from tests.distributions.mixtures import one_component, random_mixture, sampling_error, with_logs
 
 TAILS = np.array([0.9, 0.5, 0.05, 1e-4, 1e-6, 1e-9])
 
@@ -39,7 +38,7 @@ def test_rare_narrow_modes_do_not_hide_the_tail():
 @pytest.mark.parametrize("logged", [[], [0, 2]])
 def test_pvalues_are_uniform_under_the_model(logged):
     mixture, size = random_mixture(n=1, m=3, df=(3.0, 5.0, 30.0, np.inf)), 100_000
-    dist = LogScale(mixture, logged) if logged else mixture
+    dist = with_logs(mixture, logged)
     pvalues = dist.pvalue(dist.rvs(size, random_state=0)[:, 0])
     for level in 0.001, 0.01, 0.1, 0.5, 0.9:
         allowed = sampling_error(level, size) + min(0.01, 0.1 * level)
@@ -48,7 +47,7 @@ def test_pvalues_are_uniform_under_the_model(logged):
 
 @pytest.mark.parametrize("factor", [1e-12, 1e-2, 1e2, 1e12])
 def test_a_logged_response_is_as_surprising_when_too_small_as_when_too_large(factor):
-    dist = LogScale(one_component([[0.25]], 5.0), [0])
+    dist = with_logs(one_component([[0.25]], 5.0), [0])
     expected = 2 * stats.t.sf(abs(np.log(factor)) / 0.5, 5)
     np.testing.assert_allclose(dist.pvalue(factor), expected, rtol=0.01)
 

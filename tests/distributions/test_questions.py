@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from densreg.distributions import base
-from densreg.distributions.log_scale import LogScale
-from tests.distributions.mixtures import random_mixture
+from tests.distributions.mixtures import random_mixture, with_logs
 
 QUESTIONS = {
     "mean": lambda d, y: d.mean(),
@@ -30,7 +29,7 @@ def postponed(dist):
 @pytest.mark.parametrize("logged", [[], [1]])
 def test_answers_are_the_same_deferred_in_blocks_alone_and_for_no_rows(ask, logged, monkeypatch):
     mixture, y = random_mixture(n=5, m=3), np.random.default_rng(0).uniform(0.1, 3, size=(5, 3))
-    dist = LogScale(mixture, logged) if logged else mixture
+    dist = with_logs(mixture, logged)
     expected = ask(dist, y)
     np.testing.assert_allclose(ask(dist[3], y[3:4]), expected[3:4])
     assert ask(dist[:0], y[:0]).shape == expected[:0].shape
@@ -45,7 +44,6 @@ def test_answers_are_the_same_deferred_in_blocks_alone_and_for_no_rows(ask, logg
     [
         (lambda d: d.logpdf(np.zeros((2, 2))), r"shape \(3, 2\)"),
         (lambda d: d.logpdf(np.zeros(3)), r"shape \(3, 2\)"),
-        (lambda d: d.logpdf([0, np.nan]), "'B' in row 0 is NaN"),
         (lambda d: d.logpdf(pd.DataFrame({"B": [0], "A": [0]})), "in this order"),
         (lambda d: d.quantile(90), "between 0 and 1"),
         (lambda d: d.interval(1), "between 0 and 1"),
@@ -69,4 +67,4 @@ def test_answers_are_the_same_deferred_in_blocks_alone_and_for_no_rows(ask, logg
 def test_a_bad_question_names_its_cause_at_once(ask, cause, monkeypatch):
     monkeypatch.setattr(base, "LARGEST_EXPLICIT", 0)
     with pytest.raises(ValueError, match=cause):
-        ask(postponed(LogScale(random_mixture(), [1])))
+        ask(postponed(with_logs(random_mixture(), [1])))

@@ -6,14 +6,17 @@ ties these together. The final model learns from values that were drawn under bo
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtri
 
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
-from densreg.density.bulk import Bulk
+from densreg.density.bulk import Bulk, HeldOut
+from densreg.density.experts.blend import Blend
 from densreg.density.learners.base import Task
+from densreg.density.responses.resolution import resolution
 from densreg.distributions.cells import drawn, normal_within
 from densreg.distributions.mapped import split_at_cells
 from densreg.distributions.mixture import Mixture
@@ -23,6 +26,8 @@ FEW_GAPS = 0.05
 SWEEPS, LEAST_ROWS = 100, 4000
 """Of stochastic EM for the copula. Fewer rows are repeated, to average out the draws' noise."""
 PRIOR_ROWS = 2
+MOST_ROUNDS = 8
+"""Of `refined`. The more gaps there are, the less each round achieves."""
 
 Piece = tuple[Ints, list[int], Mixture]
 """Some rows, some responses, and their distributions."""
@@ -35,14 +40,15 @@ def completed(task: Task, kinds: list[str], low: Floats, high: Floats) -> Floats
     scores = np.array([np.where(empty, -np.inf, 0), np.where(empty, np.inf, 0)])
     for rows, responses, mixture in (piece for pieces in first_models for piece in pieces()):
         for score, end in zip(scores, (low, high), strict=True):
-            log_odds = mixture.log_odds(end[np.ix_(rows, responses)])
+            log_odds = mixture.log_odds(end[rows[:, None], responses])
             normal = np.copysign(ndtri(expit(-np.abs(log_odds))), log_odds)
-            score[np.ix_(rows, responses)] = normal
-    z = copula_draws(*scores, task.weights, empty.any(axis=0), stream(task.seed, "copula"))
+            score[rows[:, None], responses] = normal
+    rng = stream(task.seed, "copula")
+    z = copula_draws(scores[0], scores[1], task.weights, empty.sum(axis=0) > 0, rng)
 
     Y, log_odds = task.Y.copy(), np.clip(log_ndtr(z) - log_ndtr(-z), -30, 30)
     for rows, responses, mixture in (piece for pieces in first_models for piece in pieces()):
-        block = np.ix_(rows, responses)
+        block = rows[:, None], responses
         Y[block] = mixture.from_log_odds(log_odds[block][:, None])[:, 0]
     return np.clip(Y, low, high)
 
@@ -89,9 +95,26 @@ def copula_draws(
             # z_t given the rest is N(z_t − (z − mean)·P_t / P_tt, 1/P_tt)
             at, sd = np.flatnonzero(low[:, t] < high[:, t]), precision[t, t] ** -0.5
             centre = z[at, t] - (z[at] - mean) @ precision[t] * sd**2
-            ends = ((end[at, t] - centre) / sd for end in (low, high))
-            z[at, t] = centre + sd * normal_within(*ends, rng.random(len(at)))
+            near, far = (low[at, t] - centre) / sd, (high[at, t] - centre) / sd
+            z[at, t] = centre + sd * normal_within(near, far, rng.random(len(at)))
     return z[:n]
+
+
+def refined(
+    bulk: Bulk, held_out: HeldOut, cells: Floats, low: Floats, high: Floats
+) -> tuple[Bulk, HeldOut]:
+    """Draw again under the joint model, and relearn its shape: steps of stochastic EM.
+
+    That finds what a Gaussian copula cannot, such as one response that is another's square.
+    """
+    n, gaps = len(cells), np.mean(np.isinf(low) & np.isinf(high))
+    for step in range(min(1 + round(20 * gaps), MOST_ROUNDS)):
+        Y = held_out.task.Y.copy()
+        for rows, mixture in bulk.unseen(held_out, cells, np.ones(n, bool)):
+            Y[rows] = redrawn(mixture, low[rows], high[rows], ~(step * n + rows))
+        held_out = held_out._replace(task=held_out.task._replace(Y=Y))
+        bulk = replace(bulk, blend=Blend.learn(held_out.context, held_out.task, resolution(Y)))
+    return bulk, held_out
 
 
 def redrawn(mixture: Mixture, low: Floats, high: Floats, numbers: Ints) -> Floats:
@@ -100,6 +123,6 @@ def redrawn(mixture: Mixture, low: Floats, high: Floats, numbers: Ints) -> Float
     uniforms = (hashed(numbers[:, None] * width + np.arange(width), 0) + 0.5) / 2.0**64
     for rows, _, rest, part in split_at_cells(mixture, low, high):
         if part:
-            block = np.ix_(rows, rest)
+            block = rows[:, None], rest
             Y[block] = drawn(part, low[block], high[block], uniforms[rows, : len(rest) + 2])
     return Y

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import expit
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.density.completion import completed
 from densreg.density.layout import Layout
 from densreg.density.learners.base import Task
-from densreg.density.responses.warps import matched
+from densreg.density.responses.matching import with_shares_of, with_tamed_tail
 from densreg.density.warp_choice import chosen_warp
 from densreg.distributions.base import Explicit
 from densreg.distributions.cells import normal_within
@@ -23,7 +24,9 @@ from densreg.io.records import stored
 
 FARTHEST = 1e50
 """In standard deviations. A mixture ignores a row long before this, but must square it."""
-N_DRAWS, LEAST_DRAWS = 200_000, 30
+N_DRAWS, LEAST_DRAWS, LEAST_ROWS = 200_000, 30, 30
+TAIL = np.geomspace(1, 1000, 32)
+"""Where the predictions' upper tail is looked at, in standard deviations."""
 UNKNOWN_SCALE = 1e6
 """The spread of a real response that has no value yet."""
 
@@ -72,20 +75,29 @@ class Lines:
 
     def matched(self, task: Task, predictions: Iterable[tuple[Ints, Mixture]]) -> Self:
         """Correct the maps by how a task's rows, as stored, were predicted without themselves."""
-        size = max(N_DRAWS // len(task.Y), LEAST_DRAWS)
-        warped = [t for t, warp in enumerate(self.warps) if warp]
-        draws, warps = np.empty((size, len(task.Y), len(warped))), list(self.warps)
+        (n, m), warps = task.Y.shape, list(self.warps)
+        counted = task.weights[:, None] * ~np.isnan(task.Y)
+        warped = [t for t in range(m) if warps[t] and np.count_nonzero(counted[:, t]) >= LEAST_ROWS]
+        if not warped:
+            return self
+        draws, above = np.empty((max(N_DRAWS // n, LEAST_DRAWS), n, len(warped))), 0.0
         for rows, mixture in predictions:
-            draws[:, rows] = mixture.marginal(warped).rvs(size, task.seed + int(rows[0]))
-        for t, standard in zip(warped, draws.T, strict=True):
-            warp, there = warps[t], ~np.isnan(task.Y[:, t])
-            latent = self.scaler.centre[t] + self.scaler.scale[t] * standard[there]
-            warps[t] = warp and matched(warp, task.Y[there, t], task.weights[there], latent)
+            part = mixture.marginal(warped)
+            draws[:, rows] = part.rvs(len(draws), task.seed + int(rows[0]))
+            log_odds = np.array([part.log_odds(np.full((1, len(warped)), x)) for x in TAIL])
+            above += np.sum(expit(-log_odds) * counted[rows][:, warped], axis=1)
+        for t, standard, tail in zip(warped, draws.T, np.transpose(above), strict=True):
+            warp, there = warps[t], counted[:, t] > 0
+            assert warp
+            y, centre, scale = task.Y[there, t], self.scaler.centre[t], self.scaler.scale[t]
+            warp = with_shares_of(y, counted[there, t], warp, centre + scale * standard[there])
+            warps[t] = with_tamed_tail(y, warp, centre + scale * TAIL, tail)
         return replace(self, warps=warps)
 
     def guesses(self, Y: Floats) -> Floats:
         """Plain latent values for a few rows: the middle of each cell."""
-        return normal_within(*self.cells(Y), 0.5)
+        low, high = self.cells(Y)
+        return normal_within(low, high, 0.5)
 
     def cells(self, Y: Floats) -> Floats:
         """The lower and upper ends of each value's cell, (2, n, m)."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.density.bulk import Bulk, blocks
-from densreg.density.completion import redrawn
+from densreg.density.completion import redrawn, refined
 from densreg.density.dependence import Known, Sample
 from densreg.density.experts.blend import blended
 from densreg.density.experts.extremes import Extremes
@@ -70,6 +70,9 @@ class DensityModel:
         begin("responses")
         lines, task = Lines.learn(whole.of_rows(inside), layout)
         bulk, held_out = Bulk.learn(task, layout.kinds, begin)
+        low, high = lines.cells(rows.Y[inside])
+        if low.shape[1] > 1 and np.any(low < high):
+            bulk, held_out = refined(bulk, held_out, task.X, low, high)
         if any(lines.warps):
             # The noise of the draws is no smaller in new rows.
             bulk = replace(bulk, spread_factor=max(bulk.spread_factor, 1))
@@ -77,9 +80,11 @@ class DensityModel:
             lines = lines.matched(whole.of_rows(inside), unseen)
         if watched:
             last = np.argsort(rows.numbers[inside])
-            recent = Recent(held_out.context[last], task.Y[last], held_out.task.weights[last])
+            recent = Recent(
+                held_out.context[last], held_out.task.Y[last], held_out.task.weights[last]
+            )
             bulk = replace(bulk, recent=recent.after(None)).recalibrated()
-        extremes, chance = None, np.zeros(len(rows))
+        extremes, chance = None, np.zeros_like(rows.weights)
         if not inside.all():
             extremes, chance = Extremes.learn(
                 whole._replace(Y=lines.guesses(rows.Y)), layout.kinds, ~inside

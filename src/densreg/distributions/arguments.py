@@ -52,7 +52,7 @@ def response_values(values: Table, names: list[str], n_rows: int, *, empty: bool
         raise ValueError(f"Expected the columns {names}, in this order, but got {given}.")
     if hasattr(values, "isna"):  # pandas' NA is no float
         values = values.to_numpy(float, na_value=np.nan)
-    array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    array: Floats = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     if array.ndim < 2:
         array = array.reshape(-1, 1) if m == 1 else array.reshape(1, -1)
     if array.ndim != 2 or array.shape[1] != m or (n_rows != 1 and len(array) not in (1, n_rows)):

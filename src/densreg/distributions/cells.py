@@ -18,8 +18,6 @@ from densreg.distributions.points import Distances, sobol_points
 from densreg.distributions.student import log_sum_exp, student_logpdf
 
 N_POINTS = 512
-N_NODES = 16
-"""Conditioning on cells turns each component into this many."""
 TINY = 1e-300
 
 
@@ -41,8 +39,25 @@ def placed(mixture: Mixture, low: Floats, high: Floats, shifts: Floats | None = 
     """Points within the cells. Uniform `shifts`, (n, m + 1), make a few random points of them."""
     (n, m), size = low.shape, N_POINTS if shifts is None else N_POINTS // 8
     shifts = np.full((n, m + 1), 0.5 / size) if shifts is None else shifts
+    chances, found = (
+        _log_chances(mixture, low, high),
+        Placed(np.empty((n, size)), np.empty((n, size, m))),
+    )
+    # The least likely cell goes first, or few points would reach it.
+    first = np.argmin(log_sum_exp(mixture.log_weights[:, None] + chances.mT), axis=1)
+    for t in np.unique(first).tolist():
+        rows, order = np.flatnonzero(first == t), [t, *range(t), *range(t + 1, m)]
+        part, ends = mixture._take(rows)._select(order), (low[rows][:, order], high[rows][:, order])
+        log_weights, values = _place(part, *ends, chances[rows], shifts[rows], size)
+        found.log_weights[rows], found.values[rows] = log_weights, values[..., np.argsort(order)]
+    return found
+
+
+def _place(
+    mixture: Mixture, low: Floats, high: Floats, chances: Floats, shifts: Floats, size: int
+) -> Placed:
+    n, m = low.shape
     # A component's share of the points lies between what independent and equal responses need.
-    chances = _log_chances(mixture, low, high)
     guesses = mixture.log_weights + np.array([chances.sum(axis=2), chances.min(axis=2)])
     shares = np.exp(guesses - log_sum_exp(guesses)[..., None]).mean(axis=0)
     edges, row = np.cumsum(shares, axis=1), np.arange(n)[:, None]
@@ -76,10 +91,15 @@ def middle(mixture: Mixture, low: Floats, high: Floats) -> Floats:
     return np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
 
 
+def n_nodes(mixture: Mixture) -> int:
+    """Conditioning on cells turns each component into this many."""
+    return 2 ** int(np.log2(max(2 * N_POINTS / len(mixture.df), 8)))
+
+
 def given_cells(mixture: Mixture, given: list[int], low: Floats, high: Floats) -> Mixture:
     """The other responses' distribution, with a component for each node of a quadrature."""
     g, rest = len(given), [t for t in range(len(mixture.names)) if t not in given]
-    component = np.repeat(np.arange(len(mixture.df)), N_NODES)
+    component = np.repeat(np.arange(len(mixture.df)), n_nodes(mixture))
     # Each component gets nodes of its own, as like components would repeat one another's errors.
     even = sobol_points(2 ** int(np.ceil(np.log2(len(component)))), g).T[: len(component)]
     # The nodes crowd towards the cells' ends, where the tails are, and weigh less there.

@@ -58,7 +58,9 @@ class Mapped(Explicit):
         return self.inner._row_size + self._has_cells * points
 
     def _growth(self, given: list[int]) -> int:
-        return cells.N_NODES if any(isinstance(self.maps[t], Warp) for t in given) else 1
+        return (
+            cells.n_nodes(self.inner) if any(isinstance(self.maps[t], Warp) for t in given) else 1
+        )
 
     def _take(self, rows: Rows) -> "Mapped":
         return Mapped(self.inner._take(rows), self.maps)
@@ -81,8 +83,8 @@ class Mapped(Explicit):
             never, taken = self.maps[t].refusal(y)
             for row in np.flatnonzero(never)[:1]:
                 raise ValueError(
-                    f"The given values of {self.names[t]!r} must be {taken}, as it takes no "
-                    f"others, but row {row} has {y[row]:g}."
+                    f"The given values of {self.names[t]!r} must be {taken}, but "
+                    f"row {row} has {y[row]:g}."
                 )
 
     def _condition(self, given: list[int], values: Floats) -> Explicit:
@@ -120,7 +122,7 @@ class Mapped(Explicit):
         for rows, _, rest, part in split_at_cells(self.inner._take(possible), low, high):
             if part:
                 found = cells.middle(part, low[rows][:, rest], high[rows][:, rest])
-                x[np.ix_(possible[rows], rest)] = found
+                x[possible[rows, None], rest] = found
         x[impossible] = np.inf
         return self.inner._pvalue(x)
 

@@ -1,6 +1,7 @@
 """The mean and variance of a warped mixture of univariate t."""
 
 import numpy as np
+from scipy.special import expit
 
 from densreg._typing import Floats
 from densreg.distributions.boxes import mirrored
@@ -9,10 +10,11 @@ from densreg.distributions.maps import Warp
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import student_logpdf
 
-NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(24)
-SUMMED_COUNTS = 24
+NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(20)
+SUMMED_COUNTS = 12
 """Up to here a count's probabilities are summed. Past it, its rounding hardly matters."""
-NEGLIGIBLE = 1e-7
+NEGLIGIBLE = 1e-4
+"""A component's share of its row's mass between the atoms."""
 FARTHEST = 60.0
 """In a component's scales. The square of a heavy t has no variance, so its tail ends here."""
 
@@ -26,28 +28,30 @@ def warp_moments(mixture: Mixture, warp: Warp) -> tuple[Floats, Floats]:
         edges = warp.latent(atoms)
     top = np.inf if warp.high is None else warp.knots[-1]
 
-    weights = mixture._weights
-    row, component = np.nonzero(weights > NEGLIGIBLE)
-    loc, scale = (part[row, component] for part in (mixture.loc, mixture._marginal_scale))
-    ends = (np.concatenate([[-np.inf], edges, [top, np.inf]]) - loc) / scale
-    _, near, far = mirrored(ends[:, :-1], np.where(ends[:, 1:] > ends[:, :-1], ends[:, 1:], np.nan))
-    empty = np.isnan(near)
-    near[empty] = far[empty] = 0
-    masses = student_between(near, far, mixture.df, component[:, None])[1]
+    n, weights = len(mixture), mixture._weights
+    loc, scale = mixture.loc[..., 0], mixture._marginal_scale[..., 0]
+    below = expit([mixture._log_odds(np.full((n, 1), edge))[:, 0] for edge in (*edges, top)])
+    masses = np.vstack([np.diff(below[:-1], axis=0, prepend=0), 1 - below[-1]]).T
+    masses[:, -1] *= warp.high is not None
+    masses[:, 0] *= warp.low is not None
+    atoms = np.append(atoms, warp.high or 0.0)
 
-    t, shares = _nodes(ends[:, -3], ends[:, -2], mixture.df[component])
-    values = np.column_stack(
-        [np.tile([*atoms, warp.high or 0.0], (len(row), 1)), warp.unrounded(loc + scale * t)]
+    low, high = (edges[-1] - loc) / scale, (top - loc) / scale
+    _, near, far = mirrored(low, high)
+    between = weights * student_between(near, far, mixture.df, np.arange(len(mixture.df)))[1]
+    row, component = np.nonzero(
+        between > np.maximum(NEGLIGIBLE * between.sum(axis=1), 1e-14)[:, None]
     )
-    masses = np.column_stack([masses[:, :-2], masses[:, -1], masses[:, [-2]] * shares])
-    masses *= weights[row, component, None]
+    t, shares = _nodes(low[row, component], high[row, component], mixture.df[component])
+    values = warp.unrounded(loc[row, component, None] + scale[row, component, None] * t)
+    shares *= between[row, component, None]
 
-    def expected(terms: Floats) -> Floats:
-        return np.bincount(row, np.sum(masses * terms, axis=1), len(weights)).astype(float)
+    def expected(at_atoms: Floats, at_nodes: Floats | float) -> Floats:
+        return np.sum(masses * at_atoms, axis=1) + np.bincount(row, np.sum(shares * at_nodes, 1), n)
 
-    total = expected(np.ones(1))
-    mean = expected(values) / total
-    return mean, expected((values - mean[row, None]) ** 2) / total
+    total = expected(np.ones(1), 1)
+    mean = expected(atoms, values) / total
+    return mean, expected((atoms - mean[:, None]) ** 2, (values - mean[row, None]) ** 2) / total
 
 
 def _nodes(low: Floats, high: Floats, df: Floats) -> tuple[Floats, Floats]:

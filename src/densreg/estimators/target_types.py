@@ -140,7 +140,7 @@ def _by_position(target_types: Any, names: list[str]) -> dict[int, Any]:
         listed = dict(zip(places, given.values(), strict=True))
     elif isinstance(target_types, str) or _is_pair(target_types):
         listed = dict.fromkeys(range(len(names)), target_types)
-    elif np.iterable(target_types) and len(target_types) == len(names):
+    elif isinstance(target_types, list | tuple | np.ndarray) and len(target_types) == len(names):
         listed = dict(enumerate(target_types))
     else:
         raise ValueError(f"Give the types by response, as in {{{names[0]!r}: 'count'}}.")

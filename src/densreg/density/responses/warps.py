@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from densreg._typing import Floats
 from densreg.distributions.maps import Warp, to_root
@@ -16,20 +16,23 @@ UNREACHED = 3.0
 HEAPED_ROWS, HEAPED_SHARE = 20, 0.02
 """A count that is this common gets a cell of its own size, as round numbers often are."""
 SUBDIVISIONS, GRID = 8, 160
-LEAST_KNOTS, LEAST_ROWS = 5, 30
-SLACK = 0.25
-"""A knot stays where it is if its share is right to this many standard errors."""
+LEAST_KNOTS = 5
+GAP_ROWS = 20
+GAP, OPENED = 0.2, 8.0
+"""A gap takes this share of the roots' range. Opened, it is this wide on the latent line."""
 
 
-def candidates(y: Floats, weights: Floats, kind: TargetType) -> Iterator[Warp]:
+def candidates(y: Floats, weights: Floats, kind: TargetType) -> Iterator[tuple[Warp, int]]:
     """The normal scores, and then the values themselves, their root and their logarithm.
 
-    Normal scores suit any shape, but bend a strong, plain dependence on the inputs.
+    Normal scores suit any shape, but bend a strong, plain dependence on the inputs. With each map
+    comes the number of its knots that the rows placed.
     """
     low, high = (end if np.isfinite(end) else None for end in kind.limits)
     frame = Warp(low, high, kind.name == COUNT, *np.array([[0.0, 1.0]] * 2))
-    edges, scores = _normal_scores(y, weights, frame)
-    yield _through(to_root(edges, low, high), scores, frame)
+    edges, scores = normal_scores(y, weights, frame)
+    roots, density = to_root(edges, low, high), np.exp(-(scores**2) / 2)
+    yield _through(roots, _opened(roots, scores, density), frame), len(roots)
     if len(edges) < LEAST_KNOTS:
         return
 
@@ -46,40 +49,14 @@ def candidates(y: Floats, weights: Floats, kind: TargetType) -> Iterator[Warp]:
         steps = np.append(0, np.geomspace(min(pad, farthest) / 10, farthest, GRID))
         grid = np.unique([end + side * steps for end, side in ends])
         # The line that best turns the curve into the scores, where the rows are
-        at, density = curve(edges), np.exp(-(scores**2) / 2)
-        at, on_grid = (
-            at - np.average(at, weights=density),
-            curve(grid) - np.average(at, weights=density),
-        )
+        centre = np.average(curve(edges), weights=density)
+        at = curve(edges) - centre
         slope = np.sum(density * at * scores) / np.sum(density * at**2)
-        knots = np.average(scores, weights=density) + slope * on_grid
-        yield _rising(to_root(grid, low, high), knots, frame)
+        knots = np.asarray(np.average(scores, weights=density) + slope * (curve(grid) - centre))
+        yield rising(to_root(grid, low, high), knots, frame), 0
 
 
-def matched(warp: Warp, y: Floats, weights: Floats, draws: Floats) -> Warp:
-    """Move the knots until latent `draws`, (n, k), have about the same shares of values as y.
-
-    The mixtures' tails are heavy on purpose, and would make a rare value too common and too large.
-    """
-    edges, scores = _normal_scores(y, weights, warp)
-    if len(y) < LEAST_ROWS:
-        return warp
-    old = np.interp(to_root(edges, warp.low, warp.high), warp.roots, warp.knots)
-    below, weights = ndtr(scores), np.broadcast_to(weights[:, None], draws.shape)
-    slack = SLACK * np.sqrt(below * (1 - below) / len(y))
-    levels = np.clip([below - slack, below + slack], 0, 1)
-    new = np.clip(old, *np.quantile(draws, levels, weights=weights, method="inverted_cdf"))
-    # Past the outer knots the stretch carries on, and nothing is squeezed to a point.
-    k = min(2, len(old) - 1)
-    first, last = (
-        max((new[b] - new[a]) / (old[b] - old[a] + 1e-12), 1) for a, b in [(0, k), (-1 - k, -1)]
-    )
-    knots = np.interp(warp.knots, old, new)
-    knots += first * np.minimum(warp.knots - old[0], 0) + last * np.maximum(warp.knots - old[-1], 0)
-    return _rising(warp.roots, 0.99 * knots + 0.01 * warp.knots, warp)
-
-
-def _normal_scores(y: Floats, weights: Floats, frame: Warp) -> tuple[Floats, Floats]:
+def normal_scores(y: Floats, weights: Floats, frame: Warp) -> tuple[Floats, Floats]:
     """Some values, or the upper edges of some counts, and Φ⁻¹ of the share of rows below each."""
     (low, high), n = frame.limits, len(y)
     values, level = np.unique(y, return_inverse=True)
@@ -94,11 +71,29 @@ def _normal_scores(y: Floats, weights: Floats, frame: Warp) -> tuple[Floats, Flo
     step = np.round(ndtri((n_inner * ranks + 3) / (n_inner + 6)) * n_inner**0.25 / 2.5 + 0.5)
     kept = (np.diff(step, prepend=step[:1]) > 0) | (inner == 0)
     kept |= frame.whole & (masses >= max(HEAPED_ROWS / max(n, 1), HEAPED_SHARE))
-    kept[np.flatnonzero(inner)[:1]] = kept[np.flatnonzero(inner)[-1:]] = True
+    gaps = np.flatnonzero(_gaps(to_root(values, frame.low, frame.high)) & (n_inner >= GAP_ROWS))
+    kept[gaps] = kept[gaps + 1] = True
+    kept[:1] = kept[-1:] = True
     edges, below = values[kept] + frame.whole / 2, below[kept]
     if frame.whole and n and values[0] > 0:
         edges, below = np.append(values[0] - 0.5, edges), np.append(0, below)
-    return edges, ndtri((n * below + 0.5) / (n + 1))
+    # Two bounds with no row between them still lie apart.
+    return edges, ndtri((n * below + np.linspace(0.45, 0.55, len(below))) / (n + 1))
+
+
+def _gaps(roots: Floats) -> np.ndarray:
+    return np.diff(roots) > GAP * (roots[-1:] - roots[:1])
+
+
+def _opened(roots: Floats, scores: Floats, density: Floats) -> Floats:
+    """Normal scores close a gap between two kinds of row, and predictions would leak across it."""
+    gaps = _gaps(roots) & (np.abs(scores[1:]) < 2) & (np.diff(scores) < 0.2)
+    gaps[:1] = gaps[-1:] = False  # the rows at a bound have all the room that they need
+    if not gaps.any():
+        return scores
+    opened = scores + OPENED * np.cumsum(np.append(0, gaps))
+    opened -= np.average(opened, weights=density)
+    return opened / np.sqrt(np.average(opened**2, weights=density))
 
 
 def _through(roots: Floats, scores: Floats, frame: Warp) -> Warp:
@@ -111,7 +106,7 @@ def _through(roots: Floats, scores: Floats, frame: Warp) -> Warp:
     if roots[-1] < last < np.inf:
         roots, scores = np.append(roots, last), np.append(scores, scores[-1] + UNREACHED)
     if len(roots) > 1:
-        knots = _rising(roots, scores, frame)
+        knots = rising(roots, scores, frame)
         places = np.linspace(0, len(knots.roots) - 1, SUBDIVISIONS * (len(knots.roots) - 1) + 1)
         dense = np.interp(places, np.arange(len(knots.roots)), knots.roots)
         slopes = (
@@ -125,7 +120,7 @@ def _through(roots: Floats, scores: Floats, frame: Warp) -> Warp:
         roots, scores = np.append(roots[0] - slopes[0], roots), np.append(scores[0] - 1, scores)
     if last == np.inf:
         roots, scores = np.append(roots, roots[-1] + slopes[1]), np.append(scores, scores[-1] + 1)
-    return _rising(roots, scores, frame)
+    return rising(roots, scores, frame)
 
 
 def _tail_slope(roots: Floats, scores: Floats) -> float:
@@ -133,7 +128,7 @@ def _tail_slope(roots: Floats, scores: Floats) -> float:
     return float(np.max((roots[-1] - roots[:-1]) / (scores[-1] - scores[:-1])))
 
 
-def _rising(roots: Floats, knots: Floats, frame: Warp) -> Warp:
+def rising(roots: Floats, knots: Floats, frame: Warp) -> Warp:
     """Leave out the knots that rounding has merged with an earlier one."""
     both = np.array([roots, knots])
     rises = np.all(both[:, 1:] > np.maximum.accumulate(both, axis=1)[:, :-1], axis=0)

@@ -1,0 +1,229 @@
+"""Counts, zeros, bounds and empty responses, on simulated rows whose distribution is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import expit
+
+from densreg import DataWarning, DensityRegressor, load
+from densreg.density.completion import copula_draws
+from tests.density.support import covered, fit
+from tests.samples import assert_same_predictions, file_bytes
+
+
+def inputs(n, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.uniform(-1, 1, (n, 2)), rng
+
+
+def visits_and_costs(n, seed=0):
+    X, rng = inputs(n, seed)
+    visits = rng.poisson(np.exp(X[:, 0]))
+    return X, pd.DataFrame({"visits": visits, "cost": rng.gamma(visits, 30.0)}).astype(float)
+
+
+def test_types_are_inferred_with_caution():
+    X, rng = inputs(60)
+    price, small = rng.lognormal(12, 0.5, 60).round(), rng.poisson(2, 60)
+    some = rng.random(60) < 0.6
+    columns = {
+        "count": small,
+        "amount": some * rng.gamma(2, 9, 60),
+        "amount in whole dollars": some * price,
+        "real price": price,
+        "real age": rng.integers(18, 90, 60),
+        "real change": small - 1,
+        "real share": rng.random(60),
+    }
+    types = fit(X, pd.DataFrame(columns)).target_types_
+    assert types == {name: name.split()[0] for name in columns}
+    assert fit(X[:9], small[:9]).target_types_ == {"y1": "real"}
+    assert fit(X, small, target_types={0: "real"}).target_types_ == {"y1": "real"}
+    with pytest.warns(DataWarning, match="-9999"):
+        assert fit(X, np.append(small[1:], -9999)).target_types_ == {"y1": "count"}
+
+
+def test_poisson_counts_get_their_zeros_their_mean_and_a_tail():
+    X, rng = inputs(2600)
+    y = rng.poisson(rate := np.exp(X[:, 0]))
+    model = fit(X[:600], y[:600])
+    dist = model.predict_dist(X[600:])
+    assert np.abs(dist.probability(upper=0) - np.exp(-rate[600:])).mean() < 0.04
+    assert model.predict(X[:600]).mean() == pytest.approx(y[:600].mean(), rel=0.05)
+    assert stats.poisson.logpmf(y, rate)[600:].mean() - dist.logpdf(y[600:]).mean() < 0.05
+    assert 1e-7 < dist.probability(lower=2 * y.max()).mean() < 1e-3
+    assert np.all(dist[:50].rvs(20) % 1 == 0)
+
+
+@pytest.mark.parametrize(("share", "n"), [(0.2, 600), (0.005, 2000)])
+def test_amounts_get_their_share_of_zeros_and_their_mean(share, n):
+    X, rng = inputs(n)
+    y = (np.arange(n) < share * n) * rng.lognormal(4, 0.7, n)
+    dist = fit(X, y).predict_dist(inputs(500, 1)[0])
+    assert dist.probability(lower=1).mean() == pytest.approx(share, abs=min(0.02, share / 3))
+    assert dist.mean().mean() == pytest.approx(y.mean(), rel=0.5 if share < 0.01 else 0.15)
+    assert dist.quantile(1e-6).min() == 0
+
+
+def test_two_kinds_of_row_far_apart_do_not_leak_into_each_other():
+    X, rng = inputs(400)
+    model = fit(X, rng.poisson(np.where(X[:, 0] > 0, 5000, 3)))
+    assert_allclose(model.predict([[-0.6, 0], [0.6, 0]]), [3, 5000], rtol=0.01, atol=3)
+
+
+def test_shares_stay_within_their_bounds(tmp_path):
+    X, rng = inputs(1500)
+    shapes = 0.3 + 5 * expit(3 * np.array([X[:, 0], -X[:, 0]]))
+    y = rng.beta(*shapes)
+    fit(X[:500], y[:500], target_types={0: (0, 1)}).save(tmp_path / "model")
+    model = load(tmp_path / "model")
+    assert (model.target_types, model.target_types_) == ({0: (0, 1)}, {"y1": (0, 1)})
+    dist = model.predict_dist(np.vstack([X[500:], [[9, 9], [-9, 0]]]))
+    assert 0 <= dist.quantile(1e-6).min() < dist.quantile(1 - 1e-6).max() <= 1
+    assert stats.beta.logpdf(y, *shapes)[500:].mean() - model.log_score(X[500:], y[500:]) < 0.08
+
+
+@pytest.mark.slow
+def test_a_count_that_depends_on_a_measurement_is_near_the_truth():
+    X, rng = inputs(3000)
+    size = rng.normal(centre := np.sin(2 * X[:, 0]), 0.7)
+    count = rng.poisson(rate := np.exp(0.5 + 0.8 * size + 0.4 * X[:, 1]))
+    Y, truth = (
+        np.c_[size, count],
+        stats.norm.logpdf(size, centre, 0.7) + stats.poisson.logpmf(count, rate),
+    )
+    model = fit(X[:1000], Y[:1000])
+    assert truth[1000:].mean() - model.log_score(X[1000:], Y[1000:]) < 0.1
+    assert model.held_out_["log_score"] == pytest.approx(truth[:1000].mean(), abs=0.1)
+
+
+def test_a_constant_has_a_width_on_its_own_scale():
+    X = inputs(60)[0]
+    assert_allclose(
+        np.ravel(fit(X, np.full(60, 2e-6)).predict_dist(X[:1]).interval(0.9)), 2e-6, rtol=0.1
+    )
+
+
+@pytest.mark.parametrize("kind", ["count", "amount", (0, 1), (None, 1), (-1, None)])
+@pytest.mark.parametrize("y", [[0], [1], [0] * 40, [1] * 40, [0, 1] * 20, [1, np.nan, 0]], ids=str)
+def test_a_declared_type_works_on_any_few_values(kind, y):
+    X = inputs(len(y))[0]
+    dist = fit(X, np.c_[y, X[:, 0]], target_types={0: kind}).predict_dist(X[:1]).marginal(0)
+    assert np.isfinite([*dist.logpdf([0, 1]), dist.mean().item(), dist.std().item()]).all()
+    if len(y) == 40 and kind in ("count", "amount", (0, 1)):
+        assert dist.probability(-0.5, 0.5).item() == pytest.approx(1 - np.mean(y), abs=0.3)
+
+
+@pytest.mark.parametrize(("value", "becomes"), [(2.5, "amount"), (-1, "real")])
+def test_an_inferred_type_gives_way_at_once_and_for_good(value, becomes):
+    X, Y = visits_and_costs(400)
+    model = fit(X[:100], Y.visits[:100], memory=40)
+    assert model.target_types_ == {"visits": "count"}
+    assert model.partial_fit(X[[100]], [value]).target_types_ == {"visits": becomes}
+    assert model.partial_fit(X[101:], Y.visits[101:]).target_types_ == {"visits": becomes}
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "cause"),
+    [
+        ("count", 2.5, "a whole number"),
+        ("amount", -1, "at least 0"),
+        ((0, 9), 10, "between 0 and 9"),
+    ],
+)
+def test_a_row_against_a_declared_type_is_refused_and_nothing_is_lost(kind, value, cause, tmp_path):
+    X, Y = visits_and_costs(8)
+    model = fit(X, Y.visits, target_types={"visits": kind})
+    before = file_bytes(model, tmp_path)
+    with pytest.raises(ValueError, match=f"'visits' .* is {value} in row 1. It must be {cause}"):
+        model.partial_fit(X[:2], [1, value])
+    assert file_bytes(model, tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"target_types": {"cost": "money"}}, "A type is 'real', .* not 'money'"),
+        ({"target_types": {"costs": "real"}}, "no response 'costs'"),
+        ({"target_types": {"cost": (1, 0)}}, "lower bound must be below"),
+        ({"target_types": 3}, "Give the types by response"),
+        ({"target_types": {1: "count"}, "log_targets": ["cost"]}, "Leave one of them out"),
+    ],
+)
+def test_bad_types_are_refused_with_their_cause(settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        fit(*visits_and_costs(5), **settings)
+
+
+@pytest.mark.slow
+def test_a_stream_of_typed_rows_with_gaps_does_not_depend_on_its_chunks(tmp_path):
+    X, Y = visits_and_costs(130)
+    Y = Y.mask(np.arange(260).reshape(130, 2) % 7 == 3)
+    weights, groups = 1 + np.arange(130) % 3, np.arange(130) // 2
+
+    def streamed(cuts):
+        model = DensityRegressor(random_state=0)
+        for rows in np.split(np.arange(130), cuts):
+            model.partial_fit(X[rows], Y.iloc[rows], weights[rows], groups[rows]).save(
+                tmp_path / "m"
+            )
+            model = load(tmp_path / "m")
+        return model
+
+    whole = streamed([])
+    assert whole.target_types_ == {"visits": "count", "cost": "amount"}
+    assert_same_predictions(streamed([3, 120, 121, 127]), whole, X[:9])
+
+
+def test_rows_past_the_memory_still_teach_the_share_of_zeros():
+    X, Y = visits_and_costs(4000)
+    model, zero = fit(X, Y.visits, memory=100), np.exp(-np.exp(X[:, 0]))
+    assert model.predict_dist(X).probability(upper=0).mean() == pytest.approx(zero.mean(), abs=0.03)
+
+
+def test_the_copula_finds_correlations_that_no_row_shows_whole():
+    rng, cov = np.random.default_rng(0), np.array([[1, 0.9, -0.5], [0.9, 1, -0.3], [-0.5, -0.3, 1]])
+    z, gaps = (
+        rng.multivariate_normal(np.zeros(3), cov, 3000),
+        np.tile(np.eye(3, dtype=bool), (1000, 1)),
+    )
+    ends = np.where(gaps, -np.inf, z), np.where(gaps, np.inf, z)
+    drawn = copula_draws(*ends, np.ones(3000), gaps.any(axis=0), rng)
+    assert_allclose(np.cov(drawn.T), cov, atol=4 * np.sqrt(2 / 2000))
+
+
+@pytest.mark.slow
+def test_three_responses_of_which_no_row_has_all_are_nearly_as_good_as_complete():
+    X, rng = inputs(2000)
+    Y = np.c_[np.sin(3 * X[:, 0]), X[:, 1] ** 2, X.sum(axis=1)] + rng.normal(0, 0.5, (2000, 1))
+    Y += rng.normal(0, 0.25, Y.shape)
+    model = fit(X[:600], np.where(np.tile(np.eye(3), (200, 1)), np.nan, Y[:600]))
+    new = X[600:], Y[600:]
+    assert model.log_score(*new) > fit(X[:600], Y[:600]).log_score(*new) - 0.15
+    filled = model.predict_dist(X[600:]).condition({0: Y[600:, 0], 1: Y[600:, 1]}).mean()[:, 0]
+    assert np.std(filled - Y[600:, 2]) < 0.34  # 0.30 at best, and 0.56 from the inputs alone
+
+
+def test_a_response_that_few_rows_have_costs_the_other_nothing():
+    X, rng = inputs(2400)
+    Y = np.c_[np.sin(3 * X[:, 0]) * X[:, 1], X[:, 0]] + rng.normal(0, 0.2, (2400, 2))
+    model = fit(X[:400], np.where(np.arange(400)[:, None] < [400, 25], Y[:400], np.nan))
+    alone = fit(X[:400], Y[:400, 0]).predict(X[400:])
+    assert np.std(model.predict(X[400:])[:, 0] - Y[400:, 0]) < 1.02 * np.std(alone - Y[400:, 0])
+    assert covered(model, X[400:], Y[400:])[:, 1].mean() > 0.8
+    assert model.n_samples_seen_ == 400
+
+
+def test_what_the_rows_cannot_show_is_warned_of():
+    X, rng = inputs(60)
+    Y = np.where(np.arange(60)[:, None] // 30 == [0, 1], rng.normal(size=(60, 2)), np.nan)
+    with pytest.raises(ValueError, match="in 'y2': there is nothing to learn"):
+        fit(X[:30], Y[:30])
+    with pytest.warns(DataWarning, match="'y2' has no value yet"):
+        model = DensityRegressor(random_state=0).partial_fit(X[:30], Y[:30])
+    assert model.predict_dist(X[:1]).std()[0, 1] > 1e5
+    with pytest.warns(DataWarning, match="No row has both 'y1' and 'y2'"):
+        model.partial_fit(X[30:], Y[30:])
+    assert model.predict_dist(X[:1]).std()[0, 1] < 3
