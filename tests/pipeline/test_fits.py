@@ -16,7 +16,7 @@ from sklearn.linear_model import BayesianRidge, LinearRegression
 from densreg.estimators.loading import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.inference.chain import Chain
-from densreg.pipeline import adjust, basis, sample_alpha, simulate
+from densreg.pipeline import adjust, basis, paper_model, sample_alpha, simulate
 from densreg.pipeline.measure import measuring, thinned
 from densreg.pipeline.split_file import Split
 from tests.pipeline.runs import (
@@ -129,12 +129,12 @@ def test_a_fit_that_uses_every_component_says_so(monkeypatch):
 
 def test_the_readings_of_the_paper_change_the_scaling_the_width_and_the_order():
     rows = study()
-    usual = basis.load_design(BASIS, rows)
+    usual = paper_model.load_design(BASIS, rows)
     assert fit_paper("vsugs", row_order="file")[0] != fit_paper("vsugs")[0]
-    wide = basis.load_design(BASIS, study(width=3, standardize="inputs"))
+    wide = paper_model.load_design(BASIS, study(width=3, standardize="inputs"))
     assert wide.basis.kappa2 == 3 * usual.basis.kappa2
     assert wide.responses.scale.tolist() == [1, 1]
-    raw = basis.load_design(BASIS, study(standardize=False))
+    raw = paper_model.load_design(BASIS, study(standardize=False))
     assert_allclose(raw.basis.centres, usual.inputs.restore(usual.basis.centres))
 
 

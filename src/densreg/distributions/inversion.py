@@ -19,7 +19,10 @@ MAX_LOG_ODDS = -math.log(1e-16)
 CELLS_PER_UNIT = 96
 N_CELLS = 16 * CELLS_PER_UNIT
 TINY = 1e-300
+GOLDEN = (math.sqrt(5) - 1) / 2
 MAX_STEPS = 2200  # enough to cross the whole range of doubles by doubling, then halving
+SKETCH_SIZE = 2048
+"""The components from which the first guesses at a far larger mixture's quantiles come."""
 
 
 def mixture_log_odds(weights: Floats, loc: Floats, scale: Floats, df: Floats, y: Floats) -> Floats:
@@ -34,7 +37,26 @@ def mixture_quantiles(
     """The y, (n, k, m), at which each marginal has the given log odds, (n, k, m)."""
     targets = np.array(log_odds.swapaxes(1, 2), dtype=float, order="C")
     order = np.argsort(targets, axis=-1)
-    return _invert_all(*_packed(weights, loc, scale, df), targets, order).swapaxes(1, 2)
+    components, splines, which = _packed(weights, loc, scale, df)
+    roots = np.full(targets.shape, np.nan)
+    # Many targets lie close enough together to be each other's first guesses.
+    if len(df) >= 4 * SKETCH_SIZE and targets.shape[-1] <= 4:
+        _invert_all(*_sketch(components, splines, which), targets, order, roots)
+    _invert_all(components, splines, which, targets, order, roots)
+    return roots.swapaxes(1, 2)
+
+
+def _sketch(components: Floats, splines: Floats, which: Ints) -> tuple[Floats, Floats, Ints]:
+    """A smaller mixture like `_packed`'s: a systematic sample by the rows' mean weights."""
+    weights = components[:, 0, :, 0].sum(axis=0)
+    edges = np.cumsum(weights)
+    # Uneven steps, so that they cannot keep meeting the same component of each Gibbs draw.
+    places = (np.arange(SKETCH_SIZE) + np.arange(1, SKETCH_SIZE + 1) * GOLDEN % 1) / SKETCH_SIZE
+    chosen = np.searchsorted(edges, places * edges[-1]).clip(max=len(edges) - 1)
+    sample = np.ascontiguousarray(components[:, :, chosen])
+    shares = sample[..., 0] / np.maximum(weights[chosen], TINY) + TINY
+    sample[..., 0] = shares / shares.sum(axis=-1, keepdims=True)
+    return sample, splines, which[chosen]
 
 
 def student_between(
@@ -127,20 +149,21 @@ def _evaluate_all(components: Floats, splines: Floats, which: Ints, y: Floats) -
 
 @compiled(error_model="numpy")
 def _invert_all(
-    components: Floats, splines: Floats, which: Ints, targets: Floats, order: Ints
-) -> Floats:
-    roots = np.empty_like(targets)
+    components: Floats, splines: Floats, which: Ints, targets: Floats, order: Ints, roots: Floats
+) -> None:
     for i in range(targets.shape[0]):
         for t in range(targets.shape[1]):
             _invert(components[i, t], splines, which, targets[i, t], order[i, t], roots[i, t])
-    return roots
 
 
 @compiled(error_model="numpy")
 def _invert(
     components: Floats, splines: Floats, which: Ints, targets: Floats, order: Ints, roots: Floats
 ) -> None:
-    """Halley's method within a bracket, for one mixture's targets in rising order."""
+    """Halley's method within a bracket, for one mixture's targets in rising order.
+
+    `roots` comes with a first guess at each, or with NaN to start from the root before.
+    """
     y = typical_scale = sharpest = 0.0
     for j in range(len(components)):
         y += components[j, 0] * components[j, 1]
@@ -148,8 +171,12 @@ def _invert(
         sharpest = max(sharpest, components[j, 2])
     # After a step this small, the error that is left is about its cube.
     tolerance = 2e-3 / sharpest
-    value, slope, bend = _evaluate(components, splines, which, y)
+    value = slope = bend = np.nan
     for index in order:
+        if math.isfinite(roots[index]):
+            y, value = roots[index], np.nan
+        if math.isnan(value):
+            value, slope, bend = _evaluate(components, splines, which, y)
         low, high, reach, last_step = -np.inf, np.inf, 2 * typical_scale, np.inf
         for _ in range(MAX_STEPS):
             step = (targets[index] - value) / slope if value != targets[index] else 0.0

@@ -1,6 +1,6 @@
 """Mixtures of multivariate Student t or normal distributions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from densreg.distributions.boxes import box_probability, joint_miss
 from densreg.distributions.inversion import mixture_log_odds, mixture_quantiles
 from densreg.distributions.student import NORMAL_DF, log_sum_exp, student_cdf, student_logpdf
 from densreg.distributions.surprise import chance_of_lower_density
+
+MANY_COMPONENTS = 1000
 
 
 class Mixture(Explicit):
@@ -108,12 +110,12 @@ class Mixture(Explicit):
     def _whitened(self, y: Floats) -> tuple[Floats, Floats]:
         """k values a row, (n, k, m), in each component's units, (K, nk, m); log |scale|, (n, K)."""
         n, k, m = y.shape
-        root = np.linalg.cholesky(self.shape)
+        root = _of_each(np.linalg.cholesky, self.shape)
         log_det = 2 * (np.log(np.einsum("jtt->jt", root)).sum(-1) + np.log(self.spread).sum(-1))
         # Far enough out to have no density, and near enough that its square is finite.
         offset = np.clip((y[:, :, None] - self.loc[:, None]) / self.spread[:, None], -1e140, 1e140)
         by_component = offset.reshape(n * k, len(root), m).swapaxes(0, 1)
-        return by_component @ np.linalg.inv(root).swapaxes(1, 2), log_det
+        return by_component @ _of_each(np.linalg.inv, root).swapaxes(1, 2), log_det
 
     def _component_logpdf(self, y: Floats) -> Floats:
         """Each component's log density, (n, k, K), at k values for each row, (n, k, m)."""
@@ -163,7 +165,18 @@ class Mixture(Explicit):
         found = np.searchsorted(edges, rng.random((n, size)) + row, side="right")
         chosen = np.minimum(found - row * n_components, n_components - 1)
 
-        root, normal = np.linalg.cholesky(self.shape), rng.standard_normal((m, n, size, 1))
+        root, normal = (
+            _of_each(np.linalg.cholesky, self.shape),
+            rng.standard_normal((m, n, size, 1)),
+        )
         noise = sum(root[chosen, :, t] * normal[t] for t in range(m))
         heavy = np.sqrt(self.df[chosen] / rng.chisquare(self.df[chosen]))
         return self.loc[row, chosen] + self.spread[row, chosen] * noise * heavy[..., None]
+
+
+def _of_each(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
+    """`function(matrices)`, once for each run of equal ones, as a Gibbs draw's components have."""
+    if len(matrices) < MANY_COMPONENTS:
+        return function(matrices)
+    new = np.append(True, (matrices[1:] != matrices[:-1]).any(axis=(1, 2)))
+    return function(matrices[new])[np.cumsum(new) - 1]

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from densreg._random import resolve_seed, stream
+from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
 from densreg.io.records import stored
-
-ROWS_FOR_KAPPA2 = 5000
+from densreg.mdp.centres import centres_and_kappa2
 
 
 @stored("KernelBasis")
@@ -37,10 +36,7 @@ class KernelBasis(TransformerMixin, BaseEstimator):
         With fewer than `n_basis` rows, all are centres. If they all coincide, κ² is 1.
         """
         rows = np.asarray(X, dtype=float)
-        order = stream(resolve_seed(random_state), "basis").permutation(len(rows))
-        distances = pdist(rows[order[:ROWS_FOR_KAPPA2]])
-        kappa2 = float(distances.mean()) if distances.any() else 1.0
-        return cls(rows[order[:n_basis]], kappa2)
+        return cls(*centres_and_kappa2(rows, n_basis, resolve_seed(random_state)))
 
     def fit(self, X: Table, y: Any = None) -> Self:
         """Learn nothing: the basis is used as given."""

@@ -4,11 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from densreg.estimators.cells import NUMBER
 from densreg.estimators.scaling import Scaler
-from densreg.mdp.basis import KernelBasis
-from densreg.mdp.design import Design
-from densreg.mdp.encoding import PlainEncoding
+from densreg.mdp.centres import centres_and_kappa2
 from densreg.pipeline.split_file import Split
 
 
@@ -28,22 +25,11 @@ def run(
         X, inputs = inputs.restore(X), Scaler.identity(X.shape[1])
     if standardize not in (True, "responses"):
         responses = Scaler.identity(len(rows.responses))
-    kernel = KernelBasis.from_rows(X, n_basis, random_state=rows.job_seed("basis"))
+    centres, kappa2 = centres_and_kappa2(X, n_basis, rows.job_seed("basis"))
     np.savez(
         basis,
-        centres=kernel.centres,
-        kappa2=width * kernel.kappa2,
+        centres=centres,
+        kappa2=width * kappa2,
         inputs=[inputs.centre, inputs.scale],
         responses=[responses.centre, responses.scale],
     )
-
-
-def load_design(path: Path, rows: Split) -> Design:
-    """What lets a model take the split's table as it is, and answer in its units."""
-    X = rows.own_rows(slice(None))[0]
-    encoding = PlainEncoding.learn(X.iloc[rows.train_rows])
-    plain = set(encoding.kinds) == {NUMBER} and X.notna().all(axis=None)
-    with np.load(path) as arrays:
-        kernel = KernelBasis(arrays["centres"], float(arrays["kappa2"]))
-        scalers = Scaler(*arrays["inputs"]), Scaler(*arrays["responses"])
-    return Design(*scalers, kernel, None if plain else encoding)

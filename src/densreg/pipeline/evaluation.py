@@ -57,11 +57,13 @@ class Scored:
         *,
         own_units: bool,
         types: Sequence[TargetType] = (),
+        first_rows: Any = None,
     ) -> Self:
         """Score the test rows' `prediction` and `dist`, if any.
 
         `fitted` holds training rows' positions and their in-sample fits. All are standardised or,
         with `own_units`, in the table's units. `types` are the responses', if the model has any.
+        `first_rows` may hold `dist`'s first EXAMPLE_ROWS, in a form that is quicker to ask.
         """
         X, Y = split.own_rows(split.test_rows)
         standard = Scaler(split.y_mean, split.y_scale)
@@ -109,7 +111,7 @@ class Scored:
             "responses": split.responses,
             "warnings": [*measurement.warnings, *_impossible(types, values, split.responses)],
             "trace": {},
-            "examples": examples(dist, units, truth, split, types),
+            "examples": examples(first_rows or dist, units, truth, split, types),
         }
         if "log_score" in rows and atoms.any():
             counts = zip(split.responses, atoms.sum(axis=0).tolist(), strict=True)

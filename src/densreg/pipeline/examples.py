@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from densreg._typing import Floats
+from densreg.distributions.base import Distribution
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import TargetType
@@ -75,5 +76,7 @@ def _density(
     dist: Any, row: int, t: int, grid: Floats, centre: float = 0.0, scale: float = 1.0
 ) -> list[float]:
     """The density of (y_t − centre) / scale in one row."""
-    copies = dist[[row]].marginal([t])[np.zeros(len(grid), dtype=int)]
-    return (scale * np.exp(copies.logpdf(centre + scale * grid[:, None]))).tolist()
+    one = dist[[row]].marginal([t])
+    if not isinstance(one, Distribution):  # a user's may need a row for each value
+        one = one[np.zeros(len(grid), dtype=int)]
+    return (scale * np.exp(one.logpdf(centre + scale * grid[:, None]))).tolist()

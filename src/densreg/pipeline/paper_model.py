@@ -6,12 +6,28 @@ from typing import Any
 import numpy as np
 
 from densreg._typing import Ints
+from densreg.estimators.cells import NUMBER
+from densreg.estimators.scaling import Scaler
+from densreg.mdp.basis import KernelBasis
+from densreg.mdp.design import Design
+from densreg.mdp.encoding import PlainEncoding
 from densreg.mdp.estimator import MDPRegressor
 from densreg.mdp.prior import Prior
-from densreg.pipeline.basis import load_design
 from densreg.pipeline.evaluation import Scored
+from densreg.pipeline.examples import EXAMPLE_ROWS
 from densreg.pipeline.measure import Measurement, thinned
 from densreg.pipeline.split_file import Split
+
+
+def load_design(path: Path, rows: Split) -> Design:
+    """What lets a model take the split's table as it is, and answer in its units."""
+    X = rows.own_rows(slice(None))[0]
+    encoding = PlainEncoding.learn(X.iloc[rows.train_rows])
+    plain = set(encoding.kinds) == {NUMBER} and X.notna().all(axis=None)
+    with np.load(path) as arrays:
+        kernel = KernelBasis(arrays["centres"], float(arrays["kappa2"]))
+        scalers = Scaler(*arrays["inputs"]), Scaler(*arrays["responses"])
+    return Design(*scalers, kernel, None if plain else encoding)
 
 
 def new_model(
@@ -27,9 +43,12 @@ def score(
     model: MDPRegressor, split: Split, train_rows: Ints, method: str, measurement: Measurement
 ) -> Scored:
     """Score a model that was given the table's own rows, those at `train_rows`."""
-    dist = model.predict_dist(split.own_rows(split.test_rows)[0])
-    fitted = train_rows, model.fitted_values_
-    scored = Scored.of(split, method, measurement, dist.mean(), dist, fitted, own_units=True)
+    X, fitted = split.own_rows(split.test_rows)[0], (train_rows, model.fitted_values_)
+    # A few rows of a Gibbs run fit in memory; a slice of all would be rebuilt at each grid point.
+    dist, first = model.predict_dist(X), model.predict_dist(X[:EXAMPLE_ROWS])
+    scored = Scored.of(
+        split, method, measurement, dist.mean(), dist, fitted, own_units=True, first_rows=first
+    )
     scored.fit_scores["n_occupied"] = model.n_occupied_
     traces = {name: np.atleast_2d(values) for name, values in model.trace_.items()}
     if model.sample_alpha:
