@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from densreg.pipeline.reporting import figures
+from densreg.plots.densities import Prediction, plot_predictions
 from densreg.plots.style import journal, save
 from tests.reporting.fabricated import AWKWARD, make_results, write_inputs
 
@@ -79,3 +80,10 @@ def test_a_pdf_has_no_date_and_no_type_3_font(tmp_path):
     content = (tmp_path / "figure.pdf").read_bytes()
     assert b"CreationDate" not in content
     assert b"/Type3" not in content
+
+
+def test_a_peak_that_would_flatten_the_others_is_cut_off_and_its_height_written():
+    curves = {i: ([0, 1, 2], [0, peak, 0]) for i, peak in enumerate([1, 1.5, 18])}
+    figure = plot_predictions("", list("abc"), {("y", "row"): Prediction(1, curves)})
+    assert 1.5 < figure.axes[0].get_ylim()[1] < 3
+    assert "↑18" in texts(figure)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from densreg.plots.panels import legend, panels, wrapped
-from densreg.plots.style import COLOURS, INK, journal
+from densreg.plots.style import COLOURS, GREY, INK, journal
 
 _TRUTH = "#DDDDDD"
 _RUG = 0.1
 """Each method's particles lie a further share of the peak below zero."""
 _VISIBLE = 0.03
 """The axis ends where every density is below this share of its own peak."""
+_DWARFING = 2.5
+"""A curve is cut off if its peak is over this many times the median one."""
 
 
 @dataclass
@@ -67,7 +70,8 @@ def _draw(axes: Axes, prediction: Prediction, n_methods: int) -> dict[int, Artis
     for method, (x, y) in prediction.densities.items():
         dashes = "-" if method < len(COLOURS) else "--"
         (drawn[method],) = axes.plot(x, y, dashes, color=_colour(method), linewidth=1)
-    peak = max((max(y) for _, y in curves), default=1)
+    peak = _top([max(y) for _, y in curves] or [1])
+    _note_cut_peaks(axes, prediction, peak)
     for level, (method, particles) in enumerate(prediction.particles.items(), start=1):
         (drawn[method],) = axes.plot(
             particles,
@@ -102,6 +106,29 @@ def _draw(axes: Axes, prediction: Prediction, n_methods: int) -> dict[int, Artis
     ticks = np.asarray(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, peak))
     axes.set_yticks(ticks[ticks <= peak] if curves else [])
     return drawn
+
+
+def _top(peaks: list[float]) -> float:
+    """The height to show: that of the peaks, or room above those that would be dwarfed."""
+    kept = max(peak for peak in peaks if peak <= _DWARFING * median_low(peaks))
+    return min(max(peaks), 1.4 * kept) or max(peaks)
+
+
+def _note_cut_peaks(axes: Axes, prediction: Prediction, top: float) -> None:
+    curves = [(_colour(method), curve) for method, curve in prediction.densities.items()]
+    curves += [(GREY, prediction.truth)] if prediction.truth else []
+    cut = [(colour, x, y) for colour, (x, y) in curves if max(y) > top]
+    for line, (colour, x, y) in enumerate(cut):
+        edge = np.asarray(x)[np.asarray(y) > top].max()
+        axes.annotate(
+            f"↑{max(y):.3g}",
+            (edge, top),
+            xytext=(3, 1 - 8 * line),
+            textcoords="offset points",
+            va="top",
+            fontsize=7,
+            color=colour,
+        )
 
 
 def _colour(method: int) -> str:

@@ -10,8 +10,8 @@ import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
 
-COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#7A5C00", "#332288"]
-"""Okabe and Ito's colour-blind-safe palette, with two dark colours for its yellow and black."""
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#7A5C00", "#56B4E9"]
+"""Okabe and Ito's colour-blind-safe palette, with brown for its yellow and its second blue last."""
 INK = "#222222"
 GREY = "#8A8A8A"
 WIDTH = 7.0

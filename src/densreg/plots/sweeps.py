@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -14,6 +15,10 @@ from densreg.plots.panels import legend, wrapped
 from densreg.plots.style import COLOURS, INK, WIDTH, journal
 
 _MARKERS = "osD^v<>P"
+_BARS = {  # by `too_narrow`
+    False: ("95% interval of the paired difference from the reference", "-"),
+    True: ("Paired interval, too narrow: it omits the chains' spread", ":"),
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,9 @@ class Mark:
     """A setting's value if the panels have a numeric axis, or else the name of a row."""
     value: float
     margin: float
+    """Half the interval of its paired difference from the reference, which itself has 0."""
+    too_narrow: bool = False
+    """Whether that leaves out the spread between chains."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,9 @@ def plot_sweep(studies: Sequence[tuple[str, dict[str, Panel]]], setting: str | N
                 axes.set(xlabel=score, ylim=(len(places) - 0.5, -0.5))
                 axes.locator_params(axis="x", nbins=4)
             axes.grid(axis="y")
+    for too_narrow in sorted({mark.too_narrow for mark in marks if mark.margin}):
+        label, dashes = _BARS[too_narrow]
+        entries[label] = Line2D([], [], color=INK, ls=dashes, lw=0.7)
     legend(figure, list(entries.items()))
     return figure
 
@@ -76,14 +87,21 @@ def _look(index: int) -> dict[str, Any]:
 
 def _curve(axes: Axes, marks: list[Mark], index: int) -> None:
     if marks:
-        x, y, margin = np.array(sorted((m.place, m.value, m.margin) for m in marks)).T
-        axes.errorbar(x, y, margin, elinewidth=0.7, capsize=2, **_look(index))
+        marks = sorted(marks, key=lambda mark: mark.place)
+        x, y, margin = np.array([(m.place, m.value, m.margin) for m in marks]).T
+        _dot_narrow(axes.errorbar(x, y, margin, elinewidth=0.7, capsize=2, **_look(index)), marks)
 
 
 def _dots(axes: Axes, marks: list[Mark], index: int, places: list[Any], offset: float) -> None:
     if marks:
         y, x, margin = np.array([(places.index(m.place), m.value, m.margin) for m in marks]).T
-        axes.errorbar(x, y + offset, xerr=margin, linestyle="", elinewidth=0.7, **_look(index))
+        bars = axes.errorbar(x, y + offset, xerr=margin, ls="", elinewidth=0.7, **_look(index))
+        _dot_narrow(bars, marks)
+
+
+def _dot_narrow(bars: ErrorbarContainer, marks: list[Mark]) -> None:
+    dashes: Any = [_BARS[mark.too_narrow][1] for mark in marks]
+    bars.lines[2][0].set_linestyle(dashes)
 
 
 def _numeric_axis(axes: Axes, values: list[float]) -> None:

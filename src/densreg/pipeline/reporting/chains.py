@@ -42,14 +42,23 @@ def statements(results: Results) -> list[str]:
     if places := _disagreements(results, single):
         sentences.append(f"The two halves of a single Gibbs chain disagree on {places}.")
     if single:
-        sentences.append("A fit with only one chain cannot show where another would settle.")
+        places = listed(list(dict.fromkeys(f"“{_place(results, fit)}”" for fit in single)))
+        sentences.append(f"A single chain, as in {places}, cannot show where another would settle.")
     return sentences
+
+
+def _place(results: Results, fit: Json) -> str:
+    """The fit's study, and what it is there unless it is the paper's own sampler."""
+    study, method = results.dataset_label(fit["dataset"]), fit.get("method")
+    if method == "gibbs":
+        return study
+    return f"{results.method_label(method) if method else 'the run for α'} on {study}"
 
 
 def _disagreements(results: Results, fits: list[Json]) -> str:
     worst: dict[str, float] = {}
     for fit in fits:
-        name = "the run for α on " * ("method" not in fit) + results.dataset_label(fit["dataset"])
+        name = _place(results, fit)
         worst[name] = max([worst.get(name, 0), *(row["rhat"] or 0 for row in fit["convergence"])])
     high = {name: rhat for name, rhat in worst.items() if rhat > MAX_RHAT}
     return listed([f"{name} (R-hat up to {number(rhat, '.2f')})" for name, rhat in high.items()])

@@ -32,12 +32,22 @@ class Contrast(NamedTuple):
     basis: str
     """What the interval allows for, in words."""
     measured: bool = True
-    """Whether its width comes from the results, and not from `ASSUMED_FACTOR`."""
+    """False if its width comes from `ASSUMED_FACTOR`, or lacks a sampler's spread of chains."""
 
     def __str__(self) -> str:
-        """The estimate and its interval, starred if that excludes 0."""
+        """The estimate and its interval: starred if that excludes 0, daggered if not measured."""
         low, high = self.estimate.interval()
-        return with_interval(self.estimate.value, low, high) + " *" * (low > 0 or high < 0)
+        mark = " *" * (low > 0 or high < 0) if self.measured else " †"
+        return with_interval(self.estimate.value, low, high) + mark
+
+
+def on_unmeasured(contrasts: Iterable[Contrast | None]) -> list[str]:
+    """A note on the dagger, if any of these has one."""
+    note = (
+        "A dagger marks an interval that leaves out the spread between Gibbs chains, which was not "
+        "measured. It is too narrow, and settles nothing: run more chains or more splits."
+    )
+    return [note] * any(each and not each.measured for each in contrasts)
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,7 @@ class Metric:
         shifts = self._chain_shifts(weights, seeds)
 
         known: dict[str, list[Noise]] = {}
+        measured = True  # over several splits, each has chains of its own
         if len(seeds) > 1 or (folds > 1 and has_rows):
             basis = counted(len(seeds), "split") + f" of {folds} folds" * (folds > 1)
         else:
@@ -75,9 +86,12 @@ class Metric:
             if not has_rows and not known["borrowed noise"]:
                 return self._assumed(weights, scores[0].value)
             sources = ["rows"] * has_rows + [name for name, noises in known.items() if noises]
-            basis = f"1 split: {', '.join(sources)}"
+            runs = [self.results.runs_of(self.dataset, method)[0] for method in weights]
+            measured = len(shifts) == sum(bool(each.get("chains")) for each in runs)
+            basis = f"1 split: {', '.join(sources)}" + " (chains' spread unknown)" * (not measured)
         estimate = paired.estimate(scores, overlap, [n for each in known.values() for n in each])
-        return Contrast(estimate, [estimate.value + s for each in shifts for s in each], basis)
+        by_chain = [estimate.value + shift for each in shifts for shift in each]
+        return Contrast(estimate, by_chain, basis, measured)
 
     def _comparable(self, *methods: str) -> bool:
         """The gap between the logarithms of a probability and a density depends on the units."""
@@ -185,14 +199,18 @@ COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
 
 
 def lines(results: Results) -> Iterator[list[object]]:
-    """The lines of comparisons.csv: `method` minus `other`, for every two methods."""
+    """The lines of comparisons.csv: `method` minus `other`, for every two methods.
+
+    The file has no daggers, so an interval that would need one has no ends.
+    """
     for dataset in results.datasets:
         for name in METRICS:
             metric = Metric(results, dataset, name)
             for method, other in combinations(results.methods_of(dataset), 2):
                 if contrast := metric.contrast({method: 1, other: -1}):
                     estimate = contrast.estimate
-                    yield [dataset, name, method, other, estimate.value, *estimate.interval()]
+                    ends = estimate.interval() if contrast.measured else (-math.inf, math.inf)
+                    yield [dataset, name, method, other, estimate.value, *ends]
 
 
 def on_atoms(results: Results, datasets: Iterable[str]) -> list[str]:
@@ -213,12 +231,13 @@ def on_atoms(results: Results, datasets: Iterable[str]) -> list[str]:
 
 def table(results: Results, dataset: str) -> Table:
     metrics = {name: Metric(results, dataset, name) for name in HEADINGS}
-    rows, previous = [], None
+    rows, contrasts, previous = [], [], None
     for method, other in combinations(results.methods_of(dataset), 2):
         found = [metric.contrast({method: 1, other: -1}) for metric in metrics.values()]
         names = [results.method_label(method) * (method != previous), results.method_label(other)]
         basis = next((contrast.basis for contrast in found if contrast), UNDEFINED)
         rows.append(Row([*names, *(str(each or UNDEFINED) for each in found), basis]))
+        contrasts += found
         previous = method
     columns = [
         Column("Method", numeric=False),
@@ -234,4 +253,5 @@ def table(results: Results, dataset: str) -> Table:
     title = f"{results.dataset_label(dataset)}: paired differences"
     if not rows:
         return Table(title, columns, [], ["This study has only one method."])
-    return Table(title, columns, [Section("", rows)], [note, *on_atoms(results, [dataset])])
+    notes = [note, *on_unmeasured(contrasts), *on_atoms(results, [dataset])]
+    return Table(title, columns, [Section("", rows)], notes)

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from html import escape
 from itertools import groupby
 
-_SPACE_IN_FIGURE = re.compile(r"(?<=±) |(?<=\d) (?=to [\d−])|(?<=\d to) (?=[\d−])|(?<=\)) (?=\*$)")
+_SPACE_IN_FIGURE = re.compile(
+    r"(?<=±) |(?<=\d) (?=to [\d−])|(?<=\d to) (?=[\d−])|(?<=\)) (?=[*†]$)"
+)
 """So that a tight cell breaks only before its ± or its interval."""
 
 
@@ -157,6 +159,7 @@ _LATEX = {
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
     "±": r"$\pm$",
+    "†": r"\dag{}",
     "−": "$-$",
     "≤": r"$\le$",
     "≥": r"$\ge$",

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting import markup, paper
 from densreg.pipeline.reporting.chains import MAX_RHAT
-from densreg.pipeline.reporting.comparisons import Contrast, Metric, on_atoms
+from densreg.pipeline.reporting.comparisons import Contrast, Metric, on_atoms, on_unmeasured
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results, mean, read_json, run_name
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key, read_scores, require_complete
@@ -108,7 +108,7 @@ def table(sweep: Sweep) -> Table:
         columns += compared if metric in _COMPARED else [Column(heading)]
 
     sections: dict[str, list[Row]] = {}
-    bases = []
+    differences = []
     for point in sweep.points:
         cells = [_text(value) for value in point.values.values()]
         for metric in metrics:
@@ -117,23 +117,27 @@ def table(sweep: Sweep) -> Table:
             if metric in _COMPARED:
                 is_reference = values and point is sweep.reference(point)
                 cells.append("reference" if is_reference else str(difference or UNDEFINED))
-                bases += [difference.basis] if difference else []
+                differences += [difference] if difference else []
         heading = f"{results.dataset_label(point.dataset)}, {results.method_label(point.method)}"
         if printed := sweep.printed(point, "rmse"):
             heading += f" (the paper's test RMSE is {printed})"
         sections.setdefault(heading, []).append(Row(cells))
 
+    bases = [difference.basis for difference in differences]
     notes = [
         "All points share their splits. Figures are the mean ± sd over them, and differences are "
         "paired, with 95% intervals; a star marks one that excludes 0. The reference has the "
         "settings of the main comparison if the sweep includes them, and is otherwise the first.",
         *[f"The intervals rest on {'; '.join(dict.fromkeys(bases))}."] * bool(bases),
+        *on_unmeasured(differences),
         *[_ONE_SPLIT] * any(basis.startswith("1 split:") for basis in bases),
         *_on_chains(results),
         *on_atoms(results, results.datasets),
         "The best of many points flatters itself, as it is picked by the same test rows.",
     ]
-    title = f"The sweep {sweep.name}, over {listed(sweep.settings)}"
+    title = f"Varying {listed(sweep.settings)}"
+    if sweep.settings != [sweep.name]:
+        title += f" (the sweep {sweep.name})"
     return Table(title, columns, [Section(*section) for section in sections.items()], notes)
 
 
@@ -161,7 +165,9 @@ def figure(sweep: Sweep) -> Figure:
             margin = (
                 difference.estimate.interval()[1] - difference.estimate.value if difference else 0
             )
-            marks.append(Mark(series, point.values[axis] if axis else others, mean(values), margin))
+            place = point.values[axis] if axis else others
+            too_narrow = bool(difference and not difference.measured)
+            marks.append(Mark(series, place, mean(values), margin, too_narrow))
             if point.method not in printed and (value := sweep.printed(point, metric)):
                 printed[point.method] = (series, float(value))
         return Panel(marks, dict(printed.values()))

@@ -37,7 +37,7 @@ class Condition:
     shown: Callable[[float], float] = float
     """From the scale of the numbers above to the reader's, as from a logarithm to its ratio."""
     measured: bool = True
-    """An interval whose width is only assumed decides nothing."""
+    """An interval whose width is assumed, or lacks the spread between chains, decides nothing."""
     part: str = ""
     """The part of the claim that this decides, with any other conditions that name it."""
 
@@ -172,7 +172,7 @@ def _decide(conditions: list[Condition]) -> tuple[Verdict, str]:
     if set(verdicts) == {(Verdict.REPRODUCED, True)}:
         return Verdict.REPRODUCED, ""
     if not all(each.measured for each in conditions):
-        return Verdict.UNDECIDED, "With one split of each method, the spread cannot be measured."
+        return Verdict.UNDECIDED, "With one split, the spread between fits was not measured."
     if not all(agree for _, agree in verdicts):
         pooled = {verdict for verdict, _ in verdicts}
         if pooled == {Verdict.REPRODUCED} or Verdict.NOT_REPRODUCED in pooled:
