@@ -69,8 +69,9 @@ def test_a_run_downloads_fits_skips_openly_and_leaves_nothing_to_do(tmp_path):
 
     assert "Nothing to be done" in second
     for output in (first, second):
-        assert [" ".join(line.split()) for line in output.splitlines()[-3:]] == [
+        assert [" ".join(line.split()) for line in output.splitlines()[-4:]] == [
             "ENB2012_data.xlsx is missing, and needed by energy.",
+            f"because {address}/ENB2012_data.xlsx: the server answered 404 Not Found",
             f"get it from {address}/ENB2012_data.xlsx",
             f"put it in {folder / 'data'}",
         ]

@@ -17,4 +17,4 @@ def test_each_fit_has_as_many_blas_threads_as_its_rule_whatever_the_shell_says(f
     assert [finished.read_json(run)["threads"] for run in runs] == [1] * 7
     table = finished.read("tables/times.md")
     assert "| Threads |" in table
-    assert table.count(" | 1 | ") == 7
+    assert table.count(" | 1 |") == 7
