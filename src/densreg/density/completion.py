@@ -13,10 +13,8 @@ from scipy.special import expit, log_ndtr, ndtri
 
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
-from densreg.density.bulk import Bulk, HeldOut
-from densreg.density.experts.blend import Blend
+from densreg.density.bulk import Bulk, HeldOut, blend_of
 from densreg.density.learners.base import Task
-from densreg.density.responses.resolution import resolution
 from densreg.distributions.cells import drawn, normal_within
 from densreg.distributions.mapped import split_at_cells
 from densreg.distributions.mixture import Mixture
@@ -69,7 +67,7 @@ def _first_model(
 ) -> Callable[[], Iterator[Piece]]:
     own = task._replace(Y=task.Y[:, responses]).of_rows(seen)
     own = own._replace(weights=own.weights / own.weights.mean())
-    bulk, held_out = Bulk.learn(own, kinds, lambda step: None)
+    bulk, held_out = Bulk.learn(own, kinds, lambda step: None, network=False)
     return lambda: ((rows, responses, part) for rows, part in bulk.unseen(held_out, task.X, seen))
 
 
@@ -113,7 +111,7 @@ def refined(
         for rows, mixture in bulk.unseen(held_out, cells, np.ones(n, bool)):
             Y[rows] = redrawn(mixture, low[rows], high[rows], ~(step * n + rows))
         held_out = held_out._replace(task=held_out.task._replace(Y=Y))
-        bulk = replace(bulk, blend=Blend.learn(held_out.context, held_out.task, resolution(Y)))
+        bulk = replace(bulk, blend=blend_of(held_out, bulk.centre.network))
     return bulk, held_out
 
 

@@ -4,6 +4,7 @@ A held-out row must be as new as a future one. So such rows share a fold, and a 
 one of them is not taken for a test of the model.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated, NamedTuple, Self
 
@@ -34,14 +35,23 @@ class Known:
     """What, besides a group, makes two rows dependent."""
     keys: Annotated[Ints, "keys"]
     """The hashes of the groups and of those ties, in rising order."""
+    lasting: bool
+    """Whether every row, now or later, has a fold that its own values decide."""
 
     def __post_init__(self) -> None:
         if self.ties not in TIES or not len(self.keys):
             raise ValueError("the known rows are not described")
 
     @classmethod
-    def of(cls, rows: Rows, ties: str) -> Self:
-        return cls(ties, np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, ties))]))
+    def of(cls, rows: Rows, ties: str, lasting: bool) -> Self:
+        keys = np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, ties))])
+        return cls(ties, keys, lasting)
+
+    def buckets(self, rows: Rows, seed: int) -> Ints:
+        """Those that later rows would have among the stored ones, or −1 if that is not known."""
+        if not self.lasting:
+            return np.full(len(rows), -1)
+        return Folds.lasting_buckets(_identities(rows, _tied(rows, self.ties), _keys), seed)
 
     def has(self, rows: Rows) -> np.ndarray:
         def among(keys: Ints) -> np.ndarray:
@@ -79,12 +89,17 @@ def arranged(rows: Rows, is_text: np.ndarray, seed: int) -> Sample:
     if ties == NEVER:  # equal rows lie together, and differ by their places among their equals
         codes = row_codes(values)
         values = np.column_stack([values, np.arange(n) - np.searchsorted(codes, codes)])
-    identities = np.where(grouped, ~label(rows.groups[:, None]), label(values))
+    identities = _identities(rows, values, label)
+    lasting = ties != NEVER and len(np.unique(identities)) >= FEW
     if np.all(identities == identities[0]):  # one group cannot be held out
         identities = np.arange(n)
     order = stream(seed, "order").permutation(n)
     rows, folds = rows[order], Folds.of(identities[order], seed)
-    return Sample(rows, folds, Known.of(rows, ties), is_design)
+    return Sample(rows, folds, Known.of(rows, ties, lasting), is_design)
+
+
+def _identities(rows: Rows, values: Floats, label: Callable[[Floats], Ints]) -> Ints:
+    return np.where(np.isnan(rows.groups), label(values), ~label(rows.groups[:, None]))
 
 
 def has_levels(column: Floats) -> bool:

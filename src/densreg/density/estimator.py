@@ -10,8 +10,9 @@ from sklearn.utils import Tags
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
 from densreg.density.layout import Layout
-from densreg.density.state import DensityState
+from densreg.density.state import DensityState, Options
 from densreg.density.store import Store
+from densreg.density.workers import check_n_jobs
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.findings import Findings, warn_of_empty_responses
@@ -24,17 +25,19 @@ class DensityRegressor(DistributionRegressor):
     """Predicts the joint distribution of the responses, online and without tuning.
 
     It learns y = μ(x) + σ(x) ⊙ z, with a stack of kernel, tree and linear learners for μ, and
-    Dirichlet process mixtures whose spread, skew, correlation and modes follow the input. X may
-    hold numbers, text categories, dates and empty cells. A response may be a count, an amount that
-    is often 0, or bounded. A row with some responses empty teaches what it has.
+    Dirichlet process mixtures whose spread, skew, correlation and modes follow the input. On larger
+    tables a mixture density network joins both.
+
+    X may hold numbers, text categories, dates and empty cells. A response may be a count, an amount
+    that is often 0, or bounded. A row with some responses empty teaches what it has.
 
     Parameters
     ----------
     half_life : float, optional
         Forget: a row counts half as much after this many more rows.
     memory : int
-        The most rows that the model stores, and that its file holds. μ and σ are learnt from
-        these; the other rows refine the mixtures.
+        The most rows that the model stores, and that its file holds. Most parts are learnt
+        from these; the other rows refine the mixtures, and train the network.
     target_types : dict, optional
         By a response's name or position: "real", "positive" (modelled on the log scale), "count",
         "amount" (at least 0, and often exactly 0), or bounds (low, high). A row that contradicts
@@ -43,6 +46,8 @@ class DensityRegressor(DistributionRegressor):
         Responses, by name or position, whose type is "positive".
     outliers : {"auto", "keep"}
         "auto" leaves out a lone response that is far from all others, and warns of it.
+    n_jobs : int, optional
+        Threads to learn on; -1 is one for each core. The result does not depend on it.
     verbose : bool
         Show progress on standard error.
     random_state : int, NumPy generator or None
@@ -71,6 +76,7 @@ class DensityRegressor(DistributionRegressor):
         target_types: Mapping[Any, Any] | None = None,
         log_targets: Sequence[str | int] | None = None,
         outliers: str = "auto",
+        n_jobs: int | None = None,
         verbose: bool = False,
         random_state: Seed = None,
     ) -> None:
@@ -79,6 +85,7 @@ class DensityRegressor(DistributionRegressor):
         self.target_types = target_types
         self.log_targets = log_targets
         self.outliers = outliers
+        self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
 
@@ -116,7 +123,7 @@ class DensityRegressor(DistributionRegressor):
             )
         warn_of_empty_responses(n_weighted - store.n_rows, n_weighted)
         findings = Findings()
-        state = DensityState.learnt(layout, store, findings, self.verbose, watched=False)
+        state = DensityState.learnt(layout, store, findings, self._options(), watched=False)
         state = state.with_unsampled((layout.read(*chunk)[1] for chunk in read()), findings)
         return self._adopt(state, findings, afresh=True)
 
@@ -140,11 +147,15 @@ class DensityRegressor(DistributionRegressor):
             if not before and not n_used:
                 return self
             findings = self._findings_so_far()
-            state = DensityState.continued(before, layout, store, rows, findings, self.verbose)
+            state = DensityState.continued(before, layout, store, rows, findings, self._options())
             return self._adopt(state, findings, afresh=False)
 
     def _new_layout(self, X: Table, y: Table) -> Layout:
         return Layout.of(X, y, self.target_types, self.log_targets, self.outliers)
+
+    def _options(self) -> Options:
+        check_n_jobs(self.n_jobs)
+        return Options(self.verbose, self.n_jobs)
 
     def _new_store(self) -> Store:
         check_count("memory", self.memory, 10)

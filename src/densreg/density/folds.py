@@ -28,10 +28,15 @@ class Folds:
     def of(cls, identities: Ints, seed: int) -> Self:
         """Rows of one identity share a bucket. Unless they are few, they keep it for life."""
         distinct, identity, sizes = np.unique(identities, return_inverse=True, return_counts=True)
-        lots = hashed(distinct, int(stream(seed, "folds").integers(2**63)))
+        lots = _lots(distinct, seed)
         if len(distinct) < FEW:
             lots = np.argsort(np.lexsort([lots, -sizes]))  # dealt in turn, the largest first
         return cls(identity, (lots % N_BUCKETS).astype(np.int64)[identity])
+
+    @staticmethod
+    def lasting_buckets(identities: Ints, seed: int) -> Ints:
+        """Those that rows have whenever the identities are not few."""
+        return (_lots(identities, seed) % N_BUCKETS).astype(np.int64)
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         identities = np.unique(self.identities[rows], return_inverse=True)[1]
@@ -57,3 +62,7 @@ class Folds:
         assert N_BUCKETS % n_folds == 0
         folds = self.buckets % n_folds
         return [folds == fold for fold in np.unique(folds)]
+
+
+def _lots(identities: Ints, seed: int) -> np.ndarray:
+    return hashed(identities, int(stream(seed, "folds").integers(2**63)))

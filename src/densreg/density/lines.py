@@ -45,14 +45,18 @@ class Lines:
             raise ValueError("the responses and their maps differ in number")
 
     @classmethod
-    def learn(cls, task: Task, layout: Layout) -> tuple[Self, Task]:
-        """Learn the maps and the scaling, and give the task with latent values for its Y."""
-        warps = [
-            chosen_warp(task._replace(Y=task.Y[:, [t]]), layout.kinds, kind)
-            if kind.has_atoms
-            else None
-            for t, kind in enumerate(layout.types)
-        ]
+    def learn(cls, task: Task, layout: Layout, kept: Self | None) -> tuple[Self, Task]:
+        """Learn the maps and the scaling, unless they are `kept`, and give the task a latent Y."""
+        warps = (
+            kept.warps
+            if kept
+            else [
+                chosen_warp(task._replace(Y=task.Y[:, [t]]), layout.kinds, kind)
+                if kind.has_atoms
+                else None
+                for t, kind in enumerate(layout.types)
+            ]
+        )
         # First guesses know nothing of the inputs. An empty cell gets another row's value.
         rng = stream(task.seed, "guesses")
         Y = normal_within(*latent_cells(_maps(warps), task.Y), rng.random(task.Y.shape))
@@ -66,7 +70,9 @@ class Lines:
         # A constant has no spread to be measured by, but it has a size.
         sized = (np.ptp(Y, axis=0) == 0) & (scaler.centre != 0)
         sized[layout.logged] = False
-        lines = cls(warps, replace(scaler, scale=np.where(sized, abs(scaler.centre), scaler.scale)))
+        lines = kept or cls(
+            warps, replace(scaler, scale=np.where(sized, abs(scaler.centre), scaler.scale))
+        )
         low, high = lines.cells(task.Y)
         task = task._replace(Y=lines.scaler.transform(Y).clip(-FARTHEST, FARTHEST))
         if np.any(low < high):

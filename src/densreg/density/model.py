@@ -16,9 +16,11 @@ from densreg.density.hidden_groups import hidden_groups
 from densreg.density.layout import Layout
 from densreg.density.learners.base import Task
 from densreg.density.lines import Lines
+from densreg.density.network.members import Network
 from densreg.density.recent import Recent
 from densreg.density.responses.outliers import bulk_range
 from densreg.density.rows import Rows
+from densreg.density.workers import Workers
 from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.findings import Range
@@ -26,6 +28,14 @@ from densreg.io.records import stored
 
 LEAST_WEIGHT = 1e-9
 """As a share of the mean weight. Sums could not tell a smaller one from it."""
+
+
+class Running(NamedTuple):
+    """How a fit runs, which has no effect on its result."""
+
+    begin: Callable[[str], None]
+    """It is told each step's name."""
+    workers: Workers
 
 
 class Learnt(NamedTuple):
@@ -58,18 +68,26 @@ class DensityModel:
         sample: Sample,
         layout: Layout,
         seed: int,
-        begin: Callable[[str], None],
+        running: Running,
         *,
         watched: bool,
+        earlier: Self | None,
     ) -> tuple[Self, Learnt]:
-        """Learn everything anew. With `watched`, the last rows' coverage corrects the spread."""
+        """Learn everything anew, but for the lines and the network of an `earlier` model.
+
+        With `watched`, the last rows' coverage corrects the spread.
+        """
         usual, ordinary = bulk_range(sample.rows.Y), layout.ordinary(sample.rows.Y)
         used = ordinary.holds(sample.rows.Y) & layout.admits(sample.rows.Y)
         rows, inside = sample.rows[used], usual.holds(sample.rows.Y[used])
-        whole = Task(rows.cells, rows.Y, _relative(rows.weights), sample.folds[used], seed)
-        begin("responses")
-        lines, task = Lines.learn(whole.of_rows(inside), layout)
-        bulk, held_out = Bulk.learn(task, layout.kinds, begin)
+        whole = Task(
+            rows.cells, rows.Y, _relative(rows.weights), sample.folds[used], seed, running.workers
+        )
+        running.begin("responses")
+        lines, task = Lines.learn(whole.of_rows(inside), layout, earlier and earlier.lines)
+        bulk, held_out = Bulk.learn(
+            task, layout.kinds, running.begin, (earlier and earlier.network) or True
+        )
         low, high = lines.cells(rows.Y[inside])
         if low.shape[1] > 1 and np.any(low < high):
             bulk, held_out = refined(bulk, held_out, task.X, low, high)
@@ -101,23 +119,45 @@ class DensityModel:
         )
         return model, Learnt(rows, predictions, grouped_by)
 
+    @property
+    def network(self) -> Network | None:
+        return self.bulk.centre.network
+
+    def can_lend_to(self, sample: Sample) -> bool:
+        """Whether its network has still not seen the rows that it would hold out in this sample."""
+        network, known = self.network, self.known
+        if not (network and network.live and known and known.lasting and sample.known.lasting):
+            return False
+        # A level that few rows have is encoded by their responses, which cannot be taken back.
+        has_rare_levels = not np.isin(network.encoder.texts, network.encoder.unfamiliar).all()
+        return known.ties == sample.known.ties and not has_rare_levels
+
+    def settled(self) -> Self:
+        """Without what its network needs to go on learning."""
+        network = self.network and self.network.anchored(slice(None))
+        return replace(self, bulk=self.bulk.with_network(network))
+
     def updated(
-        self, rows: Rows, layout: Layout, ages: Floats, decay: float, *, watched: bool
+        self, rows: Rows, layout: Layout, seed: int, ages: Floats, decay: float, *, watched: bool
     ) -> Self:
-        """Refine the mixtures by those of these rows that are new to the learners.
+        """Train the network on these rows, and refine the mixtures by those that are new.
 
         `ages` holds what is left of each row's weight, and `decay` of all earlier rows'.
         """
         used = self.usual.holds(rows.Y) & layout.admits(rows.Y) & (ages > 0)
-        if self.known:
-            used &= ~self.known.has(rows)
         rows, ages = rows[used], ages[used]
         Y, high = self.lines.cells(rows.Y)
         for some in blocks(np.any(high > Y, axis=1)):
             mixture = self.bulk.anchored().predict(rows.cells[some])
             Y[some] = redrawn(mixture, Y[some], high[some], rows.numbers[some])
         weights = np.minimum(rows.weights / self.weight_unit, 1 / LEAST_WEIGHT)
-        bulk = self.bulk.updated(rows.cells, Y, weights, ages, decay, watched=watched)
+        new = ~self.known.has(rows) if self.known else slice(None)
+        bulk = self.bulk.updated(
+            rows.cells[new], Y[new], weights[new], ages[new], decay, watched=watched
+        )
+        if self.network and self.known:
+            buckets = self.known.buckets(rows, seed)
+            bulk = bulk.with_network(self.network.updated(rows.cells, Y, weights, buckets))
         return replace(self, bulk=bulk)
 
     def recalibrated(self) -> Self:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from densreg._typing import Floats, Ints
 from densreg.density.bulk import STEPS
 from densreg.density.dependence import arranged
 from densreg.density.layout import Layout
-from densreg.density.model import DensityModel, Learnt
+from densreg.density.model import DensityModel, Learnt, Running
+from densreg.density.network.members import LEAST_ROWS
 from densreg.density.notices import warn_of_sample
 from densreg.density.recent import CHECK_EVERY
 from densreg.density.rows import Rows
 from densreg.density.schedule import Schedule
 from densreg.density.store import Store
+from densreg.density.workers import workers
 from densreg.distributions.base import Explicit
 from densreg.distributions.scores import rmse
 from densreg.estimators.base import Description
@@ -28,6 +30,13 @@ from densreg.io.records import stored
 
 BLOCK_ROWS = 8192
 LEFT_OUT = "Such a row is not learnt from, unless others come to be like it."
+
+
+class Options(NamedTuple):
+    """The estimator's arguments that do not change its result."""
+
+    verbose: bool
+    n_jobs: int | None
 
 
 @stored("HeldOutScores")
@@ -62,21 +71,46 @@ class DensityState:
 
     @classmethod
     def learnt(
-        cls, layout: Layout, store: Store, findings: Findings, verbose: bool, *, watched: bool
+        cls,
+        layout: Layout,
+        store: Store,
+        findings: Findings,
+        options: Options,
+        *,
+        watched: bool,
+        before: Self | None = None,
     ) -> Self:
-        """Learn everything anew from the store. A stream is `watched`: see `recent`."""
+        """Learn anew from the store. A stream is `watched`, and may keep its network."""
         store = store.settled()
         stored_rows, layout = store.sample(), layout.inferred(store)
-        with one_thread(), steps(("responses", *STEPS), verbose) as begin:
-            sample = arranged(stored_rows, layout.is_text, store.seed)
-            seed = int(stream(store.seed, "learn", len(sample.rows)).integers(2**32))
-            model, found = DensityModel.learn(sample, layout, seed, begin, watched=watched)
+        names = ("responses", *STEPS)
+        with (
+            one_thread(),
+            steps(names, options.verbose) as begin,
+            workers(options.n_jobs) as threads,
+        ):
+            sample, earlier = arranged(stored_rows, layout.is_text, store.seed), None
+            same_columns = before and (before.layout.kinds, before.layout.types) == (
+                layout.kinds,
+                layout.types,
+            )
+            if before and same_columns and before.model.can_lend_to(sample):
+                earlier = before.model
+            seed, running = (
+                int(stream(store.seed, "learn", len(sample.rows)).integers(2**32)),
+                Running(begin, threads),
+            )
+            model, found = DensityModel.learn(
+                sample, layout, seed, running, watched=watched, earlier=earlier
+            )
             scores = HeldOutScores.of(found, layout) if sample.folds.usable else None
+        if not _outgrown(store):
+            model = model.settled()
         warn_of_sample(findings, layout, model.ordinary, stored_rows, sample, found.grouped_by)
         return cls(layout, store, Schedule.after_learning(store, layout), model, scores)
 
     def with_unsampled(self, chunks: Iterable[Rows], findings: Findings) -> Self:
-        """The second pass of `fit`: the rows that the store passed over refine the mixtures."""
+        """The second pass of `fit`: the rows that the store passed over are streamed."""
         model, sampled, n_rows, n_usable = self.model, self.store.sample().numbers, 0, 0
         for chunk in chunks:
             self._report_gross(chunk.Y, n_rows, findings)
@@ -85,7 +119,7 @@ class DensityState:
             rows = rows[~np.isin(rows.numbers, sampled)]
             with one_thread():
                 ages = self.store.weights(rows.numbers)
-                model = model.updated(rows, self.layout, ages, 1, watched=False)
+                model = model.updated(rows, self.layout, self.seed, ages, 1, watched=False)
         if n_usable != self.store.n_rows:
             raise ValueError(
                 f"read() gave {self.store.n_rows:,} rows at first, and then {n_usable:,}. "
@@ -101,11 +135,14 @@ class DensityState:
         store: Store,
         chunk: Rows,
         findings: Findings,
-        verbose: bool,
+        options: Options,
     ) -> Self:
-        """The state after `partial_fit`. Of the learnings that fall due, only the last matters."""
+        """The state after `partial_fit`.
+
+        Of the learnings that fall due, only the last matters, unless a network lives through them.
+        """
         rows, schedule = layout.usable(chunk, store.n_rows), before.schedule if before else None
-        learn_from, n_before, done = None, store.n_rows, 0
+        state, n_before, done, due = before, store.n_rows, 0, []
         while done < len(rows):
             taken = 1
             if schedule:
@@ -113,21 +150,24 @@ class DensityState:
             store = store.extended(rows[done : done + taken])
             done += taken
             if not schedule or schedule.due:
-                learn_from = store = store.settled()
+                store = store.settled()
                 layout = layout.inferred(store)
                 schedule = Schedule.after_learning(store, layout)
+                due = [each for each in due if _outgrown(each)] + [store]
 
-        state = before
-        if learn_from:
-            state = cls.learnt(layout, learn_from, findings, verbose, watched=True)
+        for learn_from in due:
+            if state and _outgrown(state.store):
+                between = rows[state.store.n_rows - n_before : learn_from.n_rows - n_before]
+                state = replace(state, model=state._refined(between))
+            state = cls.learnt(layout, learn_from, findings, options, watched=True, before=state)
         assert state is not None and schedule is not None
-        with one_thread():
-            model = state._refined(rows[state.store.n_rows - n_before :])
-        if before and learn_from:
+        model = state._refined(rows[state.store.n_rows - n_before :])
+        if before and due:
             state._report_stored_gross(before, findings)
         state._report_gross(chunk.Y, n_before, findings)
         return replace(state, layout=layout, store=store, schedule=schedule, model=model)
 
+    @one_thread()
     def _refined(self, rows: Rows) -> DensityModel:
         """The model after the stream's next rows. Of the checks among them, the last matters."""
 
@@ -135,7 +175,8 @@ class DensityState:
             if not len(part):
                 return model
             ages = self.store.decay(part.numbers[-1] - part.numbers)
-            return model.updated(part, self.layout, ages, self.store.decay(len(part)), watched=True)
+            decay = self.store.decay(len(part))
+            return model.updated(part, self.layout, self.seed, ages, decay, watched=True)
 
         checks = 1 + np.flatnonzero((rows.numbers + 1) % CHECK_EVERY == 0)
         if not len(checks):
@@ -158,10 +199,10 @@ class DensityState:
         return self.model.predict(X, self.layout)
 
     def coordinates(self, X: Floats) -> Floats:
-        return self.model.bulk.encoder.transform(X)
+        return self.model.bulk.centre.encoder.transform(X)
 
     def describe(self) -> Description:
-        inputs, encoder = self.columns.inputs, self.model.bulk.encoder
+        inputs, encoder = self.columns.inputs, self.model.bulk.centre.encoder
         texts = zip(encoder.texts, encoder.categories, strict=True)
         return Description(
             self.columns,
@@ -194,3 +235,8 @@ class DensityState:
         passed = before.model.ordinary.holds(rows.Y)
         rows = rows[passed & (rows.numbers < before.store.n_rows)]
         self._report_gross(self.layout.restored(rows.Y), rows.numbers, findings)
+
+
+def _outgrown(store: Store) -> bool:
+    """Whether a network could now learn more from the stream than from the store."""
+    return store.half_life is None and LEAST_ROWS <= store.capacity <= store.n_rows

@@ -37,9 +37,11 @@ def _with_weights_and_groups(record: Record) -> Record:
 
 def _with_bulk(record: Record) -> Record:
     """The parts move into records of their own, beside which maps and extremes can stand."""
-    bulk = {name: record.get(name) for name in ("encoder", "mean", "spread")}
+    centre = {name: record.get(name) for name in ("encoder", "mean")}
+    centre |= {TYPE_KEY: "Centre", "network": None, "edges": None}
+    bulk = {"centre": centre, "spread": record.get("spread")}
     bulk |= {TYPE_KEY: "Bulk", "blend": record.get("shape"), "spread_factor": record.get("caution")}
-    bulk |= dict.fromkeys(["edges", "recent", "stretch"])
+    bulk |= dict.fromkeys(["recent", "stretch"])
     model, scaler = (
         {name: record.get(name) for name in (TYPE_KEY, "ordinary")},
         record.get("responses"),
@@ -99,6 +101,7 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Encoder": _without_stand_ins,
         "Layout": lambda record: _with_types(_without_zones(record)) | {"keeps_outliers": False},
         "Schedule": _changed(values_left=None, ordinary=None),
+        "Shape": _changed(network_share=0.0),
         "Store": _changed(oddities=None),
         "Columns": _changed(input_labels=None, response_labels=None),
         "Origin": _changed(group=None, weight=None),

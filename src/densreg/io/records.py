@@ -15,10 +15,10 @@ from typing import Annotated, Any, TypeVar, Union, get_args, get_origin, get_typ
 
 import numpy as np
 
-from densreg._typing import Floats, Ints
+from densreg._typing import Floats, Ints, Singles
 
 TYPE_KEY = "type"
-DTYPES: dict[Any, type] = {Floats: np.float64, Ints: np.int64}
+DTYPES: dict[Any, type] = {Floats: np.float64, Singles: np.float32, Ints: np.int64}
 
 TAG = "__record_tag__"
 

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 
 from densreg._random import stream
-from densreg._typing import Floats, Ints
+from densreg._typing import Floats, Ints, Singles
 from densreg.density.experts.gated import GatedMixture
 from densreg.density.experts.gates import rank_features
 from densreg.density.folds import EXPERT_FOLDS
@@ -35,6 +35,8 @@ class Context:
     spread: Annotated[Floats, "n m"]
     extra_variance: Annotated[Floats, "n m"]
     """What to add for rows unlike any that were learnt from."""
+    Z: Annotated[Singles, "n inputs"]
+    """The network's inputs, if there is one."""
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
         return type(self)(*(part[rows] for part in vars(self).values()))
@@ -74,16 +76,20 @@ class Expert:
 class Blend:
     experts: list[Expert]
     weights: Annotated[Floats, "experts"]
+    network_share: float
+    """The experts share the rest."""
 
     @classmethod
-    def learn(cls, context: Context, task: Task, least: Floats) -> Self:
-        """Fit the experts, and weight them by held-out log score.
+    def learn(cls, context: Context, task: Task, least: Floats, network: Floats | None) -> Self:
+        """Fit the experts, and weight them and the network by their held-out log densities.
 
         The task's weights sum to the effective number of rows, and `least` is the resolution.
         """
         Y, n, gate_floor = task.Y, task.weights.sum(), resolution(context.features)
-        experts, scores = [], []
-        for number, plan in enumerate(dict.fromkeys(_plans(context, Y, n))):
+        plans = list(dict.fromkeys(_plans(context, Y, n)))
+
+        def fitted(number: int) -> tuple[Expert, Floats]:
+            plan = plans[number]
             gates, unit = np.array(plan.gates, dtype=np.int64), context.frame(plan.target)[1]
             mixture, log_density = GatedMixture.learn(
                 _vectors(plan.target, gates, context, Y),
@@ -95,16 +101,17 @@ class Blend:
                 folds=task.folds,
                 seed=int(stream(task.seed, "expert", number).integers(2**63)),
             )
-            experts.append(Expert(plan.target, gates, mixture))
-            scores.append(log_density - np.log(unit).sum(axis=1))
+            return Expert(plan.target, gates, mixture), log_density - np.log(unit).sum(axis=1)
 
-        held_out = np.column_stack(scores)
-        kept = _worth_keeping(held_out, task.weights)
+        experts, scores = zip(*task.workers.map(fitted, range(len(plans))), strict=True)
+        held_out = np.column_stack(scores if network is None else [*scores, network])
+        kept = _worth_keeping(held_out, task.weights, range(len(experts) - 1, 0, -1))
         weights = blend_weights(held_out[:, kept], task.weights)
         # The first expert guards against a σ that is too sure.
         weights[0] = max(weights[0], min(0.01 + 2 / n, 0.5))
-        weights /= weights.sum()
-        return cls([experts[b] for b in kept], weights)
+        gated = [b for b in kept if b < len(experts)]
+        own, of_network = np.split(weights / weights.sum(), [len(gated)])
+        return cls([experts[b] for b in gated], own / own.sum(), float(of_network.sum()))
 
     def anchored(self, folds: slice) -> Self:
         """As EM left the fits without each of these folds, before any later row."""
@@ -121,8 +128,12 @@ class Blend:
 
         return replace(self, experts=[learnt(expert) for expert in self.experts])
 
-    def predict(self, context: Context) -> Mixture:
-        return blended([expert.predict(context) for expert in self.experts], self.weights)
+    def predict(self, context: Context, network: Mixture | None) -> Mixture:
+        parts = [expert.predict(context) for expert in self.experts]
+        if network is None:
+            return blended(parts, self.weights)
+        shares = np.append((1 - self.network_share) * self.weights, self.network_share)
+        return blended([*parts, network], shares)
 
 
 def blended(parts: list[Mixture], shares: Floats) -> Mixture:
@@ -168,8 +179,8 @@ def _plans(context: Context, Y: Floats, n: float) -> Iterator[Plan]:
     yield plan("y", means + of_shape[:2], 20, 20)
 
 
-def _worth_keeping(log_densities: Floats, row_weights: Floats) -> list[int]:
-    """The first expert, and those of the others that survive elimination, the last first."""
+def _worth_keeping(log_densities: Floats, row_weights: Floats, tried: range) -> list[int]:
+    """The experts that are left after eliminating those of the `tried` that add nothing."""
 
     def score(experts: list[int]) -> float:
         chosen = log_densities[:, experts]
@@ -180,7 +191,7 @@ def _worth_keeping(log_densities: Floats, row_weights: Floats) -> list[int]:
     if row_weights.sum() * LEAST_GAIN < 0.5:  # too few rows to tell, and their experts are small
         return kept
     best = score(kept)
-    for expert in kept[:0:-1]:
+    for expert in tried:
         others = [b for b in kept if b != expert]
         if (without := score(others)) > best - LEAST_GAIN:
             kept, best = others, without

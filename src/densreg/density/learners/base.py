@@ -8,6 +8,7 @@ import numpy as np
 
 from densreg._typing import Floats
 from densreg.density.folds import Folds
+from densreg.density.workers import Workers
 
 
 class Task(NamedTuple):
@@ -18,10 +19,11 @@ class Task(NamedTuple):
     weights: Floats
     folds: Folds
     seed: int
+    workers: Workers = Workers()
 
     def of_rows(self, rows: np.ndarray) -> Self:
         parts = self.X[rows], self.Y[rows], self.weights[rows], self.folds[rows]
-        return type(self)(*parts, self.seed)
+        return type(self)(*parts, self.seed, self.workers)
 
     def average(self, values: Floats) -> Floats:
         """The weighted mean over the rows."""

@@ -81,12 +81,8 @@ def _boost(
     X, prediction, error = task.X, np.zeros(len(y)), np.inf
     for stage in range(MOST_STAGES):
         grown, further = [], prediction.copy()
-        for booster, out in zip(boosters, masks, strict=True):
-            first = booster.current_iteration()
-            for _ in range(STAGE):
-                booster.update()
-            if booster.current_iteration() > first:  # it adds no tree once nothing splits
-                trees = export(booster.model_to_string(STAGE, first))
+        for trees, out in zip(task.workers.map(_next_stage, boosters), masks, strict=True):
+            if trees:
                 further[out] += Trees.join(trees, X.shape[1]).sums(X[out])[0][:, 0]
                 grown += trees
         new_error = float(task.average((y - further) ** 2))
@@ -98,6 +94,14 @@ def _boost(
         if gain < LEAST_GAIN * error or error - (stage + 1) * gain > HOPELESS * rival_error:
             break
     return kept, prediction
+
+
+def _next_stage(booster: Any) -> list[Tree]:
+    first = booster.current_iteration()
+    for _ in range(STAGE):
+        booster.update()
+    grew = booster.current_iteration() > first  # it adds no tree once nothing splits
+    return export(booster.model_to_string(STAGE, first)) if grew else []
 
 
 def export(model: str) -> list[Tree]:

@@ -40,9 +40,10 @@ class Forest(Learner):
 
         n, p = task.X.shape
         per_fold = per_fold // 2 if n > 2 * ROWS_FOR_LEAF else per_fold
-        mean, spread, trees = np.empty(task.Y.shape), np.empty(task.Y.shape), []
-        for fold, out in enumerate(task.folds.held_out(FINE_FOLDS)):
-            rng = stream(task.seed, f"forest of leaves of {least_leaf}", fold)
+        masks, (mean, spread) = task.folds.held_out(FINE_FOLDS), np.empty((2, *task.Y.shape))
+
+        def without(fold: int) -> list[Tree]:
+            out, rng = masks[fold], stream(task.seed, f"forest of leaves of {least_leaf}", fold)
             grower = ExtraTreeRegressor(
                 min_samples_leaf=least_leaf + n // ROWS_FOR_LEAF,
                 min_weight_fraction_leaf=min(LIGHTEST_LEAF * least_leaf / n, 0.5),
@@ -54,7 +55,9 @@ class Forest(Learner):
             with config_context(skip_parameter_validation=True):
                 grown = [export(fit().tree_) for _ in range(per_fold)]
             mean[out], spread[out] = cls(Trees.join(grown, p)).predict(task.X[out])
-            trees += grown
+            return grown
+
+        trees = [tree for grown in task.workers.map(without, range(len(masks))) for tree in grown]
         return cls(Trees.join(trees, p)), Prediction(mean, spread)
 
     def predict(self, X: Floats) -> Prediction:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cholesky, eigh, solve_triangular
 
 from densreg._random import stream
-from densreg._typing import Floats
+from densreg._typing import Floats, Ints
 from densreg.density.folds import LEARNER_FOLDS
 from densreg.density.learners.base import Fit, Learner, Prediction, Task
 from densreg.density.learners.matern import Matern
@@ -80,14 +80,18 @@ class KernelRidge(Learner):
         basis = _Basis.of(kernel, centres, task)
         shrink = 1 / (basis.power[:, None] + RIDGES)
         residuals, unexplained = np.empty((*Y.shape, len(RIDGES))), np.empty((len(X), len(RIDGES)))
+
+        def leave_out(rows: Ints) -> None:
+            psi = (kernel(X[rows.ravel()], centres) @ basis.vectors).reshape(*rows.shape, -1)
+            off_centres = 1 - np.einsum("Gik,Gik->Gi", psi, psi)[..., None]
+            root = np.sqrt(task.weights[rows])[..., None]
+            left, variance = _leave_out(root * psi, root * Y[rows], basis, shrink)
+            residuals[rows] = left / root[..., None]
+            unexplained[rows] = off_centres + variance / root**2
+
         for groups in task.folds.by_size():
-            for rows in np.array_split(groups, min(len(groups), 1 + groups.size // BLOCK_ROWS)):
-                psi = (kernel(X[rows.ravel()], centres) @ basis.vectors).reshape(*rows.shape, -1)
-                off_centres = 1 - np.einsum("Gik,Gik->Gi", psi, psi)[..., None]
-                root = np.sqrt(task.weights[rows])[..., None]
-                left, variance = _leave_out(root * psi, root * Y[rows], basis, shrink)
-                residuals[rows] = left / root[..., None]
-                unexplained[rows] = off_centres + variance / root**2
+            n_blocks = min(len(groups), 1 + groups.size // BLOCK_ROWS)
+            task.workers.map(leave_out, np.array_split(groups, n_blocks))
 
         best = np.argmin(np.tensordot(task.weights * judges, residuals**2, 1), axis=1)
         typical = int(np.median(best))
@@ -134,13 +138,14 @@ class SeparateKernels(Learner):
     @classmethod
     def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
         shared = [fit.learner.smooth for fit in earlier if isinstance(fit.learner, KernelRidge)]
-        ridges, means = [], []
-        for y in task.Y.T:
+
+        def of_one(y: Floats) -> tuple[KernelRidge, Floats]:
             alone = task._replace(Y=y[:, None])
             ridge, held_out = KernelRidge.fit(alone, shared or (True, False), MOST_CENTRES // 2)
-            ridges.append(replace(ridge, explained=np.empty((len(ridge.centres), 0))))
-            means.append(held_out.mean)
-        return Fit(cls(ridges), Prediction(np.hstack(means)))
+            return replace(ridge, explained=np.empty((len(ridge.centres), 0))), held_out.mean
+
+        ridges, means = zip(*task.workers.map(of_one, task.Y.T), strict=True)
+        return Fit(cls(list(ridges)), Prediction(np.hstack(means)))
 
     def predict(self, X: Floats) -> Prediction:
         return Prediction(np.hstack([ridge.predict(X).mean for ridge in self.ridges]))

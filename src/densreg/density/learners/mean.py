@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple, Self, get_args
+from typing import Annotated, NamedTuple, Self, cast, get_args
 
 import numpy as np
 from scipy.optimize import nnls
@@ -44,12 +44,18 @@ class Mean:
     learners: list[AnyLearner]
     """Empty if there are too few rows to hold any out; μ is then 0."""
     weights: Annotated[Floats, "learners m"]
+    """The network, if there is one, has a last row."""
     least_say: float = LEAST_SAY
     """What even an unused learner counts for in the disagreement."""
 
     @classmethod
-    def learn(cls, task: Task, begin: Callable[[str], None]) -> tuple[Self, Stacked]:
-        """Fit and stack the learners, and give the held-out μ. `begin` is told each one's name."""
+    def learn(
+        cls, task: Task, begin: Callable[[str], None], network: Callable[[], Prediction | None]
+    ) -> tuple[Self, Stacked]:
+        """Fit and stack the learners, and give the held-out μ. `begin` is told each one's name.
+
+        `network` waits for the network's held-out predictions, if there is one.
+        """
         if not task.folds.usable:
             empty = cls([], np.empty((0, task.Y.shape[1])))
             return empty, empty.predict(task.X)
@@ -59,9 +65,13 @@ class Mean:
                 begin(kind.name)
                 fits.append(kind.learn(task, fits))
 
-        learners, held_out = zip(*fits, strict=True)
+        learners, held_out = [fit.learner for fit in fits], [fit.held_out for fit in fits]
+        held_out += filter(None, [network()])
         residuals = np.stack([prediction.mean - task.Y for prediction in held_out])
-        mean = cls(list(learners), _pooled_weights(residuals * np.sqrt(task.weights)[:, None]))
+        mean = cls(
+            cast(list[AnyLearner], learners),
+            _pooled_weights(residuals * np.sqrt(task.weights)[:, None]),
+        )
         stacked = mean._stack(held_out)
         # The trees leave out whole folds, so their prediction says next to nothing of one row.
         by_trees = next(fit.held_out.mean for fit in fits if isinstance(fit.learner, Forest))
@@ -69,19 +79,20 @@ class Mean:
         noise = stream(task.seed, "blur").normal(0, BLUR * sizes)
         return mean, stacked._replace(level=stacked.mean + noise)
 
-    def predict(self, X: Floats) -> Stacked:
+    def predict(self, X: Floats, network: Prediction | None = None) -> Stacked:
         if not self.learners:
             zeros = np.zeros((len(X), self.weights.shape[1]))
             return Stacked(zeros, zeros, {})
-        return self._stack([learner.predict(X) for learner in self.learners])
+        return self._stack([*(each.predict(X) for each in self.learners), *filter(None, [network])])
 
     def _stack(self, predictions: Sequence[Prediction]) -> Stacked:
         means, weights = np.stack([each.mean for each in predictions]), self.weights[:, None]
         mean = np.sum(weights * means, axis=0)
         disagreement = np.sqrt(np.sum((weights + self.least_say) * (means - mean) ** 2, axis=0))
+        names = [*(learner.name for learner in self.learners), "network"]
         signals = {
-            learner.name: each.spread
-            for learner, each in zip(self.learners, predictions, strict=True)
+            name: each.spread
+            for name, each in zip(names, predictions, strict=False)
             if each.spread is not None
         }
         return Stacked(mean, mean, signals | {"disagreement": disagreement})

@@ -1,0 +1,111 @@
+"""From stored cells to the stack's mean, and how that carries on past the inputs' ranges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from densreg._typing import Floats, Singles
+from densreg.density.encoding.encoder import Encoder
+from densreg.density.learners.base import Prediction, Task
+from densreg.density.learners.edges import Edge
+from densreg.density.learners.effects import partial_residuals
+from densreg.density.learners.linear import Linear
+from densreg.density.learners.mean import Mean, Stacked
+from densreg.density.network.members import Network
+from densreg.density.responses.resolution import resolution
+from densreg.io.records import stored
+
+PROBES = 500
+
+
+class Located(NamedTuple):
+    """Some rows' inputs for the learners and for the network, and the stack's predictions."""
+
+    X: Floats
+    Z: Singles
+    stacked: Stacked
+
+
+@stored("Centre")
+@dataclass(frozen=True)
+class Centre:
+    encoder: Encoder
+    mean: Mean
+    network: Network | None
+    edges: list[Edge] | None
+    """None in files of format version 1."""
+
+    @classmethod
+    def learn(
+        cls, task: Task, kinds: list[str], begin: Callable[[str], None], network: Network | bool
+    ) -> tuple[Self, Located]:
+        """Fit to a task whose X holds cells, and locate each row without itself.
+
+        `network` is one to carry on with, or else says whether one may be trained.
+        """
+        encoder, X = Encoder.learn(task, kinds)
+        encoded, training = task._replace(X=X), None
+        if network is True and Network.suits(task):
+            training = Network.start(encoded, encoder, resolution(task.Y))
+
+        @cache
+        def finished() -> tuple[Network | None, Singles]:
+            if isinstance(network, Network):
+                return network.carried_to(task)
+            return training() if training else (None, _no_inputs(len(X)))
+
+        def held_out() -> Prediction | None:
+            begin("network")
+            trained, Z = finished()
+            return trained and trained.held_out_moments(Z, task.folds)
+
+        mean, stacked = Mean.learn(encoded, begin, held_out)
+        centre = cls(encoder, mean, finished()[0], [])
+        return replace(centre, edges=centre._edges(task.X, encoded)), Located(
+            X, finished()[1], stacked
+        )
+
+    def locate(self, cells: Floats, calendar: Floats | None = None) -> Located:
+        """The season, weekday and hour are those of `calendar`'s dates, if it is given."""
+        X, network = self.encoder.transform(cells, calendar), self.network
+        Z = network.inputs(cells, calendar) if network else _no_inputs(len(X))
+        return Located(X, Z, self.mean.predict(X, network and network.moments(Z)))
+
+    def unknown_variance(self, cells: Floats, mean: Floats) -> Floats:
+        """How far the mean could lie from here, were the row's gaps and new levels known."""
+        encoder, unknown = self.encoder, self.encoder.unknown(cells)
+        variance = np.minimum(unknown @ encoder.effects, 1)
+        unknown &= np.isin(np.arange(cells.shape[1]), encoder.unfamiliar)
+        if len(rows := np.flatnonzero(unknown.any(axis=1))):
+            for stand_in in encoder.stand_ins:
+                moved = self.locate(np.where(unknown[rows], stand_in, cells[rows])).stacked.mean
+                variance[rows] += (moved - mean[rows]) ** 2 / len(encoder.stand_ins)
+        return variance
+
+    def _edges(self, cells: Floats, task: Task) -> list[Edge]:
+        linear = next((each for each in self.mean.learners if isinstance(each, Linear)), None)
+        if linear is None:
+            return []
+        ordered = np.setdiff1d(np.arange(cells.shape[1]), self.encoder.texts).tolist()
+        effects = partial_residuals(task, linear, [self.encoder.positions_of(k) for k in ordered])
+        edges = [
+            edge
+            for k, effect in zip(ordered, effects, strict=True)
+            for edge in Edge.both(k, cells[:, k], effect, task.weights)
+        ]
+        if not edges:
+            return []
+        # One slope serves all rows, though an interaction gives each its own.
+        size = int(np.clip(PROBES // len(edges), 2, 20))
+        probes = np.array([edge.probes(cells, size) for edge in edges])
+        same_days = np.repeat(probes[:, :1], 2, axis=1)
+        located = self.locate(*(each.reshape(-1, cells.shape[1]) for each in (probes, same_days)))
+        means = located.stacked.mean.reshape(*probes.shape[:3], -1)
+        return [edge.doubted(at_probes) for edge, at_probes in zip(edges, means, strict=True)]
+
+
+def _no_inputs(n_rows: int) -> Singles:
+    return np.empty((n_rows, 0), np.float32)

@@ -1,0 +1,152 @@
+"""What all of the network's members share: their inputs, their shapes, and how to read them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from scipy.linalg import block_diag, solve_triangular
+
+from densreg._typing import Floats, Ints, Singles
+from densreg.density.learners.base import Task
+from densreg.density.network import passes
+from densreg.density.network.passes import DEPTH, DF, FREQUENCIES, WIDTH
+from densreg.distributions.mixture import Mixture
+from densreg.distributions.student import log_sum_exp
+from densreg.io.records import stored
+
+N_QUANTILES, MOST_PERIODIC = 64, 40
+SOFT_CLIP = 3.0
+OWN = 0.1
+"""A component's own outputs count this much beside those that all share, so they move together."""
+FIRST_FREQUENCY = 0.05
+BLOCK_ROWS = 512
+
+
+@stored("Architecture")
+@dataclass(frozen=True)
+class Architecture:
+    n_inputs: int
+    periodic: Annotated[Ints, "q"]
+    """The inputs that also enter by their rank, and by waves in it."""
+    quantiles: Annotated[Floats, "q knots"]
+    ranks: Annotated[Floats, "q knots"]
+    n_components: int
+    correlation: Annotated[Floats, "m m"]
+    least: Annotated[Floats, "m"]
+    """The responses' resolution, which is added to every spread."""
+
+    def __post_init__(self) -> None:
+        if self.n_components < 1 or not np.all(
+            (self.periodic >= 0) & (self.periodic < self.n_inputs)
+        ):
+            raise ValueError("the network's sizes are impossible")
+
+    @classmethod
+    def of(cls, task: Task, least: Floats) -> Self:
+        (n, p), m = task.X.shape, task.Y.shape[1]
+        ordered = np.sort(task.X, axis=0)
+        n_values = np.count_nonzero(np.diff(ordered, axis=0), axis=0) + 1
+        periodic = np.sort(
+            np.argsort(-n_values, kind="stable")[: min(np.sum(n_values > 2), MOST_PERIODIC)]
+        )
+        quantiles = ordered[np.linspace(0, n - 1, N_QUANTILES).astype(int)].T[periodic]
+        # Equal values share their middle rank.
+        ranks = [
+            sum(np.searchsorted(ordered[:, k], knots, side) for side in ("left", "right")) / n - 1
+            for k, knots in zip(periodic, quantiles, strict=True)
+        ]
+        correlation = (task.Y.T * task.weights) @ task.Y / task.weights.sum() + np.diag(
+            least**2 + 1e-6
+        )
+        size = 8 if m <= 8 else 4 if m <= 30 else 2
+        return cls(
+            p, periodic, quantiles, np.reshape(ranks, quantiles.shape), size, correlation, least
+        )
+
+    def inputs(self, X: Floats) -> Singles:
+        """Softly clipped z-scores, and then ranks from −1 to 1."""
+        tables = zip(self.periodic, self.quantiles, self.ranks, strict=True)
+        ranks = [np.interp(X[:, k], knots, rank) for k, knots, rank in tables]
+        return np.column_stack([X / np.hypot(1, X / SOFT_CLIP), *ranks]).astype(
+            np.float32, order="C"
+        )
+
+    @cached_property
+    def sizes(self) -> Ints:
+        q = len(self.periodic)
+        return np.array([self.n_inputs + q, q, self.n_components, len(self.least)])
+
+    @cached_property
+    def fixed(self) -> tuple[Singles, Singles, Singles]:
+        """The readout, the whitener and the floor.
+
+        Under strong correlation most directions allow only small errors, so the outputs move the
+        locations along the responses' own axes, and the spreads mostly in step.
+        """
+        K, m = self.sizes[2:]
+        variances, axes = np.linalg.eigh(self.correlation)
+        root = axes * np.sqrt(variances) @ axes.T
+        whitener = solve_triangular(np.linalg.cholesky(self.correlation), np.eye(m), lower=True)
+        alone = np.diag(1 / np.linalg.norm(whitener, axis=0)) if m > 1 else np.empty((0, 1))
+        shared_and_own = np.vstack([np.ones(K), OWN * np.eye(K)])
+        locs, logs = (
+            np.kron(shared_and_own, part) for part in (root, np.vstack([np.ones(m), alone]))
+        )
+        readout = block_diag(np.eye(K), locs, logs)
+        return _single(readout), _single(whitener), _single(self.least)
+
+    @cached_property
+    def decaying(self) -> Singles:
+        """1 for the parameters that decay, and 0 for the others."""
+        (p, q, K, m), outputs = self.sizes, len(self.fixed[0])
+        decaying = (p + 2 * FREQUENCIES * q + DEPTH * WIDTH + outputs) * WIDTH + p * outputs
+        others = (DEPTH + 1) * WIDTH + K * (1 + 2 * m) + FREQUENCIES * q + K * m * m
+        return np.repeat(np.float32([1, 0]), [decaying, others])
+
+    def first_parameters(self, rng: np.random.Generator) -> Singles:
+        theta, (K, m) = np.zeros_like(self.decaying), self.sizes[2:]
+        first, hidden, last, _, _, raw_bias, frequencies, _ = self._parts(theta)
+        first[:] = rng.uniform(-1, 1, first.shape) / np.sqrt(len(first))
+        hidden[:] = rng.uniform(-1, 1, hidden.shape) / np.sqrt(WIDTH)
+        last[:] = rng.uniform(-0.1, 0.1, last.shape) / np.sqrt(WIDTH)
+        frequencies[:] = rng.normal(0, FIRST_FREQUENCY, frequencies.shape)
+        locs = rng.multivariate_normal(np.zeros(m), self.correlation, K, method="cholesky")
+        raw_bias[0, K:] = np.append(locs / 2, np.full(K * m, -0.5))
+        return theta
+
+    def descend(
+        self, state: Singles, batches: tuple[Singles, Singles, Singles], settings: Singles
+    ) -> None:
+        passes.descend(state, self.sizes, self.fixed, batches, settings, self.decaying)
+
+    def log_densities(self, theta: Singles, Z: Singles, Y: Singles) -> Floats:
+        """Less a constant, for comparing parameters quickly."""
+        factors = passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
+        unweighted = np.zeros(len(Y), np.float32)
+        return passes.log_densities(self._raw(theta, Z), factors, self.fixed[2], Y, unweighted)[0]
+
+    def mixture(self, theta: Singles, Z: Singles) -> Mixture:
+        K, m = self.sizes[2:]
+        logits, loc, log_spread = np.split(
+            self._raw(theta, Z).astype(float), [K, K + K * m], axis=1
+        )
+        log_spread = log_spread.clip(passes.LEAST_LOG_SPREAD, passes.MOST_LOG_SPREAD)
+        factors = passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
+        roots = np.linalg.inv(factors.astype(float).reshape(K, m, m))
+        spread = np.exp(log_spread).reshape(-1, K, m) + self.least
+        log_weights = logits - log_sum_exp(logits)[:, None]
+        return Mixture(log_weights, loc.reshape(-1, K, m), spread, roots @ roots.mT, DF)
+
+    def _raw(self, theta: Singles, Z: Singles) -> Singles:
+        blocks = np.split(Z, range(BLOCK_ROWS, len(Z), BLOCK_ROWS))
+        return np.vstack(
+            [passes.forward(theta, self.sizes, self.fixed[0], rows)[0] for rows in blocks]
+        )
+
+    def _parts(self, theta: Singles) -> tuple[Singles, ...]:
+        return passes.unpacked(theta, self.sizes, len(self.fixed[0]))
+
+
+def _single(array: Floats) -> Singles:
+    return np.ascontiguousarray(array, np.float32)

@@ -1,0 +1,139 @@
+"""The network as the model uses it: five members, each trained without one fold of the rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
+
+import numpy as np
+
+from densreg._random import stream
+from densreg._typing import Floats, Ints, Singles
+from densreg.density.encoding.encoder import Encoder
+from densreg.density.experts.blend import blended
+from densreg.density.folds import LEARNER_FOLDS, Folds
+from densreg.density.learners.base import Prediction, Task
+from densreg.density.network.architecture import Architecture
+from densreg.density.network.live import Examples, Live
+from densreg.density.network.training import trained
+from densreg.distributions.mixture import Mixture
+from densreg.io.records import stored
+
+LEAST_ROWS = 1800
+"""With fewer, it gains too little for its time."""
+
+
+@stored("Network")
+@dataclass(frozen=True)
+class Network:
+    encoder: Encoder
+    """Its own, as it may outlast the one that the other learners share."""
+    architecture: Architecture
+    members: Annotated[Singles, "members parameters"]
+    """As they were when the stack was learnt, which relies on their errors."""
+    live: Live | None
+    """As a stream has since trained them."""
+
+    def __post_init__(self) -> None:
+        # The compiled passes check no bounds.
+        (n_inputs, *_, m), live = self.architecture.sizes, self.live
+        sound = self.members.shape[1:] == self.architecture.decaying.shape and len(self.members)
+        if live:
+            widths = {(rows.Z.shape[1], rows.Y.shape[1]) for rows in (live.replayed, live.waiting)}
+            sound = sound and live.average.shape == self.members.shape and len(live.replayed.Y)
+            sound = sound and widths == {(n_inputs, m)} and live.n_steps >= 0
+        if not sound or self.architecture.n_inputs != len(self.encoder.scaler.centre):
+            raise ValueError("the network's parts do not fit together")
+
+    @staticmethod
+    def suits(task: Task) -> bool:
+        return (
+            len(task.Y) >= LEAST_ROWS and len(task.folds.held_out(LEARNER_FOLDS)) == LEARNER_FOLDS
+        )
+
+    @classmethod
+    def start(
+        cls, task: Task, encoder: Encoder, least: Floats
+    ) -> Callable[[], tuple[Self, Singles]]:
+        """Begin to train on a task of encoded inputs. The result waits for it and its inputs."""
+        architecture = Architecture.of(task, least)
+        rows, masks = (
+            _examples(architecture.inputs(task.X), task),
+            task.folds.held_out(LEARNER_FOLDS),
+        )
+
+        def member(k: int) -> Singles:
+            examples = rows.Z, rows.Y, rows.weights
+            return trained(architecture, examples, masks[k], stream(task.seed, "network", k))
+
+        finish = task.workers.start(member, range(LEARNER_FOLDS))
+
+        def network() -> tuple[Self, Singles]:
+            members, squares = np.stack(finish(), axis=1)
+            live = Live(members, members, squares, 0, rows, rows[:0])
+            return cls(encoder, architecture, members, live), rows.Z
+
+        return network
+
+    def carried_to(self, task: Task) -> tuple[Self, Singles]:
+        """As the stream has left it, for a task whose X holds the cells of today's stored rows."""
+        assert self.live
+        rows = _examples(self.inputs(task.X), task)
+        return replace(
+            self, members=self.live.average, live=replace(self.live, replayed=rows)
+        ), rows.Z
+
+    def inputs(self, cells: Floats, calendar: Floats | None = None) -> Singles:
+        return self.architecture.inputs(self.encoder.transform(cells, calendar))
+
+    def updated(self, cells: Floats, Y: Floats, weights: Floats, buckets: Ints) -> Self:
+        """Train on a stream's next rows. A row whose bucket is −1 is held out by no member."""
+        if not self.live:
+            return self
+        members = np.where(buckets < 0, -1, buckets % LEARNER_FOLDS)
+        new = Examples(self.inputs(cells), *_singles(Y, weights), members)
+        return replace(self, live=self.live.updated(self.architecture, new))
+
+    def anchored(self, members: slice) -> Self:
+        return replace(self, members=self.members[members], live=None)
+
+    def moments(self, Z: Singles) -> Prediction:
+        """The members' average mean and standard deviation, for the stack."""
+        parts = [self.architecture.mixture(theta, Z) for theta in self.members]
+        return Prediction(*np.mean([_moments(part) for part in parts], axis=0))
+
+    def predict(self, Z: Singles) -> Mixture:
+        members = self.live.average if self.live else self.members
+        parts = [self.architecture.mixture(theta, Z) for theta in members]
+        return blended(parts, np.full(len(parts), 1 / len(parts)))
+
+    def held_out_moments(self, Z: Singles, folds: Folds) -> Prediction:
+        moments = np.empty((2, len(Z), len(self.architecture.least)))
+        for out, mixture in self._held_out(Z, folds):
+            moments[:, out] = _moments(mixture)
+        return Prediction(*moments)
+
+    def held_out_log_density(self, Z: Singles, task: Task) -> Floats:
+        log_density = np.empty(len(Z))
+        for out, mixture in self._held_out(Z, task.folds):
+            log_density[out] = mixture.logpdf(task.Y[out])
+        return log_density
+
+    def _held_out(self, Z: Singles, folds: Folds) -> Iterator[tuple[np.ndarray, Mixture]]:
+        for theta, out in zip(self.members, folds.held_out(LEARNER_FOLDS), strict=True):
+            yield out, self.architecture.mixture(theta, Z[out])
+
+
+def _moments(mixture: Mixture) -> Floats:
+    mean, weights = mixture._mean(), mixture._weights[..., None]
+    squares = mixture._marginal_scale**2 + (mixture.loc - mean[:, None]) ** 2
+    return np.array([mean, np.sqrt(np.sum(weights * squares, axis=1))])
+
+
+def _examples(Z: Singles, task: Task) -> Examples:
+    Y, weights = _singles(task.Y, task.weights / task.weights.mean())
+    return Examples(Z, Y, weights, task.folds.buckets % LEARNER_FOLDS)
+
+
+def _singles(Y: Floats, weights: Floats) -> tuple[Singles, Singles]:
+    """Limited, so that squares stay finite in single precision."""
+    return Y.clip(-1e4, 1e4).astype(np.float32, order="C"), weights.clip(0, 1e4).astype(np.float32)

@@ -1,0 +1,53 @@
+"""Training one member of the network until its held-out rows stop gaining."""
+
+import numpy as np
+
+from densreg._typing import Floats, Singles
+from densreg.density.network.architecture import Architecture
+from densreg.density.network.passes import MEMORY_OF_SQUARES
+
+BATCH, RATE, MOMENTUM = 256, 0.012, 0.9
+DECAY_ROWS = 1000
+"""The weights' decay is this over the number of rows, as a prior counts for less among more."""
+ROUND, MOST_STEPS = 100, 8000
+"""The held-out score is looked at after each round of steps."""
+PATIENCE, LEAST_GAIN = 4, 0.002
+"""It stops after this many rounds, and a quarter of all so far, without gaining this many nats."""
+WARM_UP, AVERAGED = 50, 0.1
+"""The parameters are averaged over about this share of the steps so far."""
+
+
+def trained(
+    architecture: Architecture,
+    examples: tuple[Singles, Singles, Singles],
+    out: np.ndarray,
+    rng: np.random.Generator,
+) -> Singles:
+    """The best average of the parameters, and the gradient's mean square then, (2, parameters).
+
+    The examples are the inputs, the responses, and weights of mean 1. `out` marks those held out.
+    """
+    theta, used = architecture.first_parameters(rng), np.flatnonzero(~out)
+    state = np.array([theta, theta, 0 * theta, 0 * theta])
+    Z, Y, weights = (part[out] for part in examples)
+    best, best_score, last_gain = state[[1, 3]], -np.inf, 0
+    for done in range(ROUND, MOST_STEPS + 1, ROUND):
+        epochs = [rng.permutation(used) for _ in range(-(-ROUND * BATCH // len(used)))]
+        batches = np.concatenate(epochs)[: ROUND * BATCH].reshape(ROUND, BATCH)
+        settings = _settings(np.arange(done - ROUND, done) + 1.0, len(used))
+        drawn = examples[0][batches], examples[1][batches], examples[2][batches] / BATCH
+        architecture.descend(state, drawn, settings)
+        score = np.average(architecture.log_densities(state[1], Z, Y), weights=weights)
+        if score > best_score:
+            last_gain = done if score > best_score + LEAST_GAIN else last_gain
+            best, best_score = state[[1, 3]], score
+        if done - last_gain >= PATIENCE * ROUND + last_gain / 4:
+            break
+    return best
+
+
+def _settings(steps: Floats, n_rows: int) -> Singles:
+    rates, averaging = RATE * np.minimum(steps / WARM_UP, 1), 1 / (1 + AVERAGED * steps)
+    corrections = 1 / (1 - MOMENTUM**steps), 1 / (1 - MEMORY_OF_SQUARES**steps)
+    columns = np.broadcast_arrays(rates, DECAY_ROWS / n_rows, averaging, MOMENTUM, *corrections)
+    return np.column_stack(columns).astype(np.float32)

@@ -1,0 +1,57 @@
+"""Threads for a fit's independent parts. Each has its own random stream, so no result changes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Workers:
+    pool: ThreadPoolExecutor | None = None
+    """The threads besides the caller's."""
+
+    def start(
+        self, work: Callable[[Item], Result], items: Iterable[Item]
+    ) -> Callable[[], list[Result]]:
+        """Begin, and give a function that finishes the work and returns its results in order."""
+        listed, pool = list(items), self.pool
+        if pool is None:
+            return lambda: [work(item) for item in listed]
+        futures = [pool.submit(work, item) for item in listed]
+
+        def finish() -> list[Result]:
+            # The caller takes what no thread has begun, so work may wait for work of its own.
+            own = {k: work(listed[k]) for k in reversed(range(len(listed))) if futures[k].cancel()}
+            return [own[k] if k in own else future.result() for k, future in enumerate(futures)]
+
+        return finish
+
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return self.start(work, items)()
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (
+        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs
+    ):
+        raise ValueError(
+            f"n_jobs must be a number of threads, -1 for all cores, or None; not {n_jobs!r}."
+        )
+
+
+@contextmanager
+def workers(n_jobs: int | None) -> Iterator[Workers]:
+    size = effective_n_jobs(n_jobs)
+    pool = ThreadPoolExecutor(size - 1) if size > 1 else None
+    try:
+        yield Workers(pool)
+    finally:
+        if pool:
+            pool.shutdown(wait=False, cancel_futures=True)
