@@ -4,6 +4,7 @@ dependencies:
   - python=3.11
   - charset-normalizer=3.5.3
   - jinja2=3.1.6
+  - joblib=1.6.0
   - jsonschema=4.26.0
   - lazy-loader=0.6
   - lightgbm=4.7.0

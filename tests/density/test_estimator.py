@@ -232,6 +232,7 @@ def test_units_do_not_matter():
     [
         ({"memory": 0}, [[1], [2]], [1, 2], "memory must be"),
         ({"outliers": "drop"}, [[1], [2]], [1, 2], "outliers must be 'auto' or 'keep'"),
+        ({"n_jobs": 0}, [[1], [2]], [1, 2], "n_jobs must be a number of threads"),
         ({"half_life": -1}, [[1], [2]], [1, 2], "half_life must be"),
         ({"log_targets": ["A"]}, [[1], [2]], [1, 2], "log_targets.*no response 'A'"),
         ({"log_targets": [0]}, [[1], [2]], [1, 0], "'y1' is in log_targets, but is 0 in row 1"),

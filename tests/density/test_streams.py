@@ -132,6 +132,7 @@ def test_every_parameter_survives_cloning_and_saving(tmp_path):
         "log_targets": [0],
         "target_types": {"y1": "positive"},
         "outliers": "keep",
+        "n_jobs": 2,
         "verbose": True,
         "random_state": 3,
     }

@@ -100,6 +100,10 @@ def fit(
     memory: Annotated[
         int | None, Option(metavar="N", min=10, help="The most rows to store; 20,000 if not given.")
     ] = None,
+    jobs: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Threads to learn on, also in updates; 1 if not given."),
+    ] = None,
     method: Annotated[
         Literal["vsugs", "polya", "stick", "gibbs"] | None,
         Option(
@@ -132,6 +136,7 @@ def fit(
         keep_outliers=keep_outliers,
         half_life=half_life,
         memory=memory,
+        jobs=jobs,
         method=method,
         seed=seed,
     )

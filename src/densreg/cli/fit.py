@@ -29,6 +29,7 @@ RECOMMENDED_ONLY = (
     "keep_outliers",
     "half_life",
     "memory",
+    "jobs",
 )
 
 
@@ -44,6 +45,7 @@ class Choices:
     keep_outliers: bool
     half_life: float | None
     memory: int | None
+    jobs: int | None
     method: str | None
     seed: int
 
@@ -158,6 +160,7 @@ def _fit_recommended(
         target_types=types or None,
         log_targets=logged or None,
         outliers="keep" if choices.keep_outliers else "auto",
+        n_jobs=choices.jobs,
         verbose=console.shows_progress(),
         random_state=choices.seed,
     )

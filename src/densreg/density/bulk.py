@@ -143,7 +143,7 @@ class Bulk:
 
     def _mixture(self, context: Context) -> Mixture:
         network = self.centre.network
-        mixture = self.blend.predict(context, network and network.predict(context.Z))
+        mixture = self.blend.predict(context, network.predict(context.Z) if network else None)
         added = context.extra_variance[:, None] / np.einsum("jtt->jt", mixture.shape)
         spread = self.spread_factor * np.sqrt(mixture.spread**2 + added)
         return Mixture(mixture.log_weights, mixture.loc, spread, mixture.shape, mixture.df)

@@ -60,7 +60,7 @@ class Centre:
         def held_out() -> Prediction | None:
             begin("network")
             trained, Z = finished()
-            return trained and trained.held_out_moments(Z, task.folds)
+            return trained.held_out_moments(Z, task.folds) if trained else None
 
         mean, stacked = Mean.learn(encoded, begin, held_out)
         centre = cls(encoder, mean, finished()[0], [])
@@ -72,7 +72,7 @@ class Centre:
         """The season, weekday and hour are those of `calendar`'s dates, if it is given."""
         X, network = self.encoder.transform(cells, calendar), self.network
         Z = network.inputs(cells, calendar) if network else _no_inputs(len(X))
-        return Located(X, Z, self.mean.predict(X, network and network.moments(Z)))
+        return Located(X, Z, self.mean.predict(X, network.moments(Z) if network else None))
 
     def unknown_variance(self, cells: Floats, mean: Floats) -> Floats:
         """How far the mean could lie from here, were the row's gaps and new levels known."""

@@ -84,7 +84,7 @@ class DensityModel:
             rows.cells, rows.Y, _relative(rows.weights), sample.folds[used], seed, running.workers
         )
         running.begin("responses")
-        lines, task = Lines.learn(whole.of_rows(inside), layout, earlier and earlier.lines)
+        lines, task = Lines.learn(whole.of_rows(inside), layout, earlier.lines if earlier else None)
         bulk, held_out = Bulk.learn(
             task, layout.kinds, running.begin, (earlier and earlier.network) or True
         )
@@ -156,8 +156,11 @@ class DensityModel:
             rows.cells[new], Y[new], weights[new], ages[new], decay, watched=watched
         )
         if self.network and self.known:
-            buckets = self.known.buckets(rows, seed)
-            bulk = bulk.with_network(self.network.updated(rows.cells, Y, weights, buckets))
+            # Without its fold, a row of a known group would reach the member that holds that out.
+            safe = slice(None) if self.known.lasting else new
+            buckets = self.known.buckets(rows[safe], seed)
+            network = self.network.updated(rows.cells[safe], Y[safe], weights[safe], buckets)
+            bulk = bulk.with_network(network)
         return replace(self, bulk=bulk)
 
     def recalibrated(self) -> Self:

@@ -142,7 +142,7 @@ class DensityState:
         Of the learnings that fall due, only the last matters, unless a network lives through them.
         """
         rows, schedule = layout.usable(chunk, store.n_rows), before.schedule if before else None
-        state, n_before, done, due = before, store.n_rows, 0, []
+        state, n_before, done, due = before, store.n_rows, 0, list[Store]()
         while done < len(rows):
             taken = 1
             if schedule:

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ class Architecture:
         (p, q, K, m), outputs = self.sizes, len(self.fixed[0])
         decaying = (p + 2 * FREQUENCIES * q + DEPTH * WIDTH + outputs) * WIDTH + p * outputs
         others = (DEPTH + 1) * WIDTH + K * (1 + 2 * m) + FREQUENCIES * q + K * m * m
-        return np.repeat(np.float32([1, 0]), [decaying, others])
+        return np.repeat(np.array([1, 0], np.float32), [decaying, others])
 
     def first_parameters(self, rng: np.random.Generator) -> Singles:
         theta, (K, m) = np.zeros_like(self.decaying), self.sizes[2:]

@@ -1,7 +1,8 @@
 """The network's training, carried on through a stream in bounded memory.
 
 A step is taken for each ROWS_FOR_STEP new rows, counted from the stream's start, so chunks cannot
-matter. As many stored rows join them, or a sorted stream would drag the network along.
+matter. As many stored rows join them, or a sorted stream would drag the network along. It may
+still, so a member changes its predictions only when its held-out stored rows gain by that.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from densreg.density.network.architecture import Architecture
 from densreg.density.network.training import AVERAGED, DECAY_ROWS, RATE
 from densreg.io.records import stored
 
-ROWS_FOR_STEP, STEPS_AT_ONCE = 64, 64
+ROWS_FOR_STEP, STEPS_FOR_CHECK, MOST_CHECKED = 64, 32, 2000
 FIRST_RATE, HEAD_START = RATE / 3, 1000
 """The rate falls, and the average lengthens, as if this many steps had already been taken."""
 
@@ -43,17 +44,33 @@ class Live:
     parameters: Annotated[Singles, "members parameters"]
     average: Annotated[Singles, "members parameters"]
     squares: Annotated[Singles, "members parameters"]
+    best: Annotated[Singles, "members parameters"]
+    """The average as it was when it scored best."""
     n_steps: int
     replayed: Examples
     waiting: Examples
 
     def updated(self, architecture: Architecture, new: Examples) -> Self:
-        rows, live, size = self.waiting.beside(new), self, ROWS_FOR_STEP * STEPS_AT_ONCE
-        n_used = len(rows.Y) - len(rows.Y) % ROWS_FOR_STEP
-        for start in range(0, n_used, size):
-            batches = np.arange(start, min(start + size, n_used)).reshape(-1, ROWS_FOR_STEP)
-            live = live._stepped(architecture, rows[batches])
-        return replace(live, waiting=rows[np.arange(n_used, len(rows.Y))])
+        rows, live = self.waiting.beside(new), self
+        while len(rows.Y) >= ROWS_FOR_STEP:
+            n_steps = min(
+                len(rows.Y) // ROWS_FOR_STEP, STEPS_FOR_CHECK - live.n_steps % STEPS_FOR_CHECK
+            )
+            batches = np.arange(n_steps * ROWS_FOR_STEP).reshape(n_steps, -1)
+            live, rows = live._stepped(architecture, rows[batches]), rows[batches.size :]
+            if live.n_steps % STEPS_FOR_CHECK == 0:
+                live = live.checked(architecture)
+        return replace(live, waiting=rows[np.arange(len(rows.Y))])
+
+    def checked(self, architecture: Architecture) -> Self:
+        best = self.best.copy()
+        for member, pair in enumerate(zip(self.best, self.average, strict=True)):
+            out = self.replayed[np.flatnonzero(self.replayed.members == member)[:MOST_CHECKED]]
+            scores = [
+                out.weights @ architecture.log_densities(theta, out.Z, out.Y) for theta in pair
+            ]
+            best[member] = pair[int(scores[1] > scores[0])]
+        return replace(self, best=best)
 
     def _stepped(self, architecture: Architecture, new: Examples) -> Self:
         steps, n_stored = self.n_steps + np.arange(len(new.Y)), len(self.replayed.Y)

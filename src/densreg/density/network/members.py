@@ -69,7 +69,7 @@ class Network:
 
         def network() -> tuple[Self, Singles]:
             members, squares = np.stack(finish(), axis=1)
-            live = Live(members, members, squares, 0, rows, rows[:0])
+            live = Live(members, members, squares, members, 0, rows, rows[:0])
             return cls(encoder, architecture, members, live), rows.Z
 
         return network
@@ -78,9 +78,8 @@ class Network:
         """As the stream has left it, for a task whose X holds the cells of today's stored rows."""
         assert self.live
         rows = _examples(self.inputs(task.X), task)
-        return replace(
-            self, members=self.live.average, live=replace(self.live, replayed=rows)
-        ), rows.Z
+        live = replace(self.live, replayed=rows).checked(self.architecture)
+        return replace(self, members=live.best, live=live), rows.Z
 
     def inputs(self, cells: Floats, calendar: Floats | None = None) -> Singles:
         return self.architecture.inputs(self.encoder.transform(cells, calendar))
@@ -102,7 +101,7 @@ class Network:
         return Prediction(*np.mean([_moments(part) for part in parts], axis=0))
 
     def predict(self, Z: Singles) -> Mixture:
-        members = self.live.average if self.live else self.members
+        members = self.live.best if self.live else self.members
         parts = [self.architecture.mixture(theta, Z) for theta in members]
         return blended(parts, np.full(len(parts), 1 / len(parts)))
 

@@ -17,9 +17,9 @@ WIDTH, DEPTH, FREQUENCIES = 96, 3, 4
 DF = 12.0
 LEAST_LOG_SPREAD, MOST_LOG_SPREAD = -12.0, 4.0
 CLIP, MEMORY_OF_SQUARES = 3.0, 0.99
-ZERO, HALF, ONE, TWO = np.float32([0, 0.5, 1, 2])
+ZERO, HALF, ONE, TWO = np.array([0, 0.5, 1, 2], np.float32)
 TURN = np.float32(2 * math.pi)
-SINE = tuple(np.float32([(-1) ** k / math.factorial(2 * k + 1) for k in range(6)]))
+SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6))
 FAST = {"fastmath": True, "error_model": "numpy"}
 
 

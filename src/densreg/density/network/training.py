@@ -37,7 +37,7 @@ def trained(
         settings = _settings(np.arange(done - ROUND, done) + 1.0, len(used))
         drawn = examples[0][batches], examples[1][batches], examples[2][batches] / BATCH
         architecture.descend(state, drawn, settings)
-        score = np.average(architecture.log_densities(state[1], Z, Y), weights=weights)
+        score = float(np.average(architecture.log_densities(state[1], Z, Y), weights=weights))
         if score > best_score:
             last_gain = done if score > best_score + LEAST_GAIN else last_gain
             best, best_score = state[[1, 3]], score
