@@ -73,6 +73,21 @@ def test_two_kinds_of_row_far_apart_do_not_leak_into_each_other():
     assert_allclose(model.predict([[-0.6, 0], [0.6, 0]]), [3, 5000], rtol=0.01, atol=3)
 
 
+def test_a_yes_or_no_stays_one_past_the_data_and_still_has_a_tail():
+    X, rng = inputs(300)
+    dist = fit(X, X[:, 0] + rng.normal(0, 0.3, 300) > 0).predict_dist([[0.5, 0], [2, 0]])
+    assert np.all((dist.mean() > 0.5) & (dist.mean() < 1.02))
+    assert np.all(np.isfinite(dist.logpdf(2)) & (dist.probability(lower=1) < 0.01))
+
+
+def test_a_response_that_only_one_group_has_is_learnt_with_a_warning():
+    (X, rng), groups = inputs(120), np.arange(120) % 3
+    Y = X + rng.normal(0, 0.1, X.shape)
+    with pytest.warns(DataWarning, match="rows that have 'y2' are of one group"):
+        model = fit(X, np.where(groups[:, None] < [3, 1], Y, np.nan), groups=groups)
+    assert np.std(model.predict(X) - Y) < 0.15
+
+
 def test_shares_stay_within_their_bounds(tmp_path):
     X, rng = inputs(1500)
     shapes = 0.3 + 5 * expit(3 * np.array([X[:, 0], -X[:, 0]]))

@@ -30,6 +30,12 @@ def test_the_unit_of_the_weights_does_not_matter():
     assert 0.85 < covered(first, NEW, TRUTH).mean() < 0.97
 
 
+@pytest.mark.parametrize("heavy", range(3))
+def test_one_overwhelming_weight_does_not_narrow_the_intervals(heavy):
+    model = fit(X[:100], Y[:100], np.where(np.arange(100) == heavy, 1e5, 1))
+    assert covered(model, NEW, TRUTH).mean() > 0.85
+
+
 def test_weights_set_the_share_of_each_kind_of_row():
     dist = fit(X, Y + 9 * ODD[:, None], np.where(ODD, 1, 4)).predict_dist(NEW)
     assert np.mean(1 - dist.marginal_cdf(TRUTH + 4.5)) == pytest.approx(0.2, abs=0.05)

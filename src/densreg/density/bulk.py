@@ -23,7 +23,7 @@ from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 
 STEPS = (*(learner.name for learner in LEARNERS), "network", "spread", "shape")
-BLOCK_ROWS = 2048
+BLOCK_ROWS, LEAST_EFFECTIVE = 2048, 20
 BAGGING, CHOICES = 0.95, 3
 """New errors are about BAGGING + CHOICES/n times the held-out ones of n independent rows.
 
@@ -60,7 +60,10 @@ class Bulk:
         centre, (X, Z, stacked) = Centre.learn(task, kinds, begin, network)
         task, least = task._replace(X=X), resolution(task.Y)
         n_effective = _effective_rows(task, task.Y - stacked.mean)
-        task = task._replace(weights=task.weights * n_effective / task.weights.sum())
+        shares = task.weights / task.weights.sum()
+        # A few heavy rows cannot tell the size of the errors, so all rows make up their number.
+        lacking = max(min(LEAST_EFFECTIVE, len(X) / 2) - 1 / (shares @ shares), 0)
+        task = task._replace(weights=n_effective * shares + lacking / len(X))
         begin("spread")
         spread, held_out_spread = Spread.learn(task, stacked, least)
         begin("shape")

@@ -121,7 +121,7 @@ class DensityRegressor(DistributionRegressor):
                 f"Every row of y has an empty response (NaN) in {layout.columns.responses[t]!r}: "
                 "there is nothing to learn."
             )
-        warn_of_empty_responses(n_weighted - store.n_rows, n_weighted)
+        warn_of_empty_responses(n_weighted - store.n_rows, n_weighted, layout.columns.n_responses)
         findings = Findings()
         state = DensityState.learnt(layout, store, findings, self._options(), watched=False)
         state = state.with_unsampled((layout.read(*chunk)[1] for chunk in read()), findings)
@@ -143,7 +143,7 @@ class DensityRegressor(DistributionRegressor):
             layout, rows = layout.read(X, y, sample_weight, groups)
             n_weighted = int(np.count_nonzero(rows.weights))
             n_used = int(np.count_nonzero(~np.isnan(rows.Y).all(axis=1)))
-            warn_of_empty_responses(n_weighted - n_used, n_weighted)
+            warn_of_empty_responses(n_weighted - n_used, n_weighted, layout.columns.n_responses)
             if not before and not n_used:
                 return self
             findings = self._findings_so_far()

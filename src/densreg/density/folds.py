@@ -40,7 +40,12 @@ class Folds:
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         identities = np.unique(self.identities[rows], return_inverse=True)[1]
-        return type(self)(identities, self.buckets[rows])
+        buckets = self.buckets[rows]
+        # Rows that all lie in one fold are dealt again, and singly if they are one group.
+        if any(len(np.unique(buckets % n)) == 1 for n in (EXPERT_FOLDS, LEARNER_FOLDS)):
+            identities = identities if identities.any() else np.arange(len(buckets))
+            buckets = identities % N_BUCKETS
+        return type(self)(identities, buckets)
 
     @property
     def n_identities(self) -> int:

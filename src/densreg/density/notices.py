@@ -37,9 +37,13 @@ def warn_of_sample(
         sign = f"share their values of {names}" if names else "have nearly the same inputs"
         message = f"The rows look grouped: sets of them {sign}, and err alike. {ADVICE}"
         findings.warn_once("groups", DataWarning(message))
-    elif len(stored) >= 10 and np.all(stored.groups == stored.groups[0]):
-        message = "All rows are of one group, so the intervals hold only for more rows of it."
-        findings.warn_once("one group", DataWarning(f"{message} `groups` needs several."))
+    for name, y in zip(layout.columns.responses, stored.Y.T, strict=True):
+        if len(groups := stored.groups[~np.isnan(y)]) >= 10 and np.all(groups == groups[0]):
+            which = "rows" if len(groups) == len(y) else f"rows that have {name!r}"
+            message = f"All {which} are of one group, so the intervals hold only for that group."
+            findings.warn_once(
+                f"one group: {which}", DataWarning(f"{message} `groups` needs several.")
+            )
 
     _warn_of_gaps(findings, layout.columns.responses, ~np.isnan(stored.Y))
     Y = layout.restored(sample.rows.Y)

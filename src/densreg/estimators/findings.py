@@ -108,10 +108,10 @@ class Findings:
             warn_caller(DriftedInputs(message))
 
 
-def warn_of_empty_responses(n_empty: int, n_rows: int) -> None:
+def warn_of_empty_responses(n_empty: int, n_rows: int, n_responses: int) -> None:
     if n_empty:
-        message = f"{n_empty:,} of {n_rows:,} rows have an empty response, and are left out."
-        warn_caller(DataWarning(message))
+        lack = "an empty response" if n_responses == 1 else "only empty responses"
+        warn_caller(DataWarning(f"{n_empty:,} of {n_rows:,} rows have {lack}, and are left out."))
 
 
 def warn_caller(warning: Warning) -> None:

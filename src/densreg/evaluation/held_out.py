@@ -21,7 +21,7 @@ from densreg.estimators.alignment import (
     row_weights,
 )
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.findings import warn_caller
+from densreg.estimators.findings import warn_caller, warn_of_empty_responses
 from densreg.estimators.validation import responses
 from densreg.evaluation.result import Evaluation, scored
 
@@ -104,11 +104,8 @@ class Observations:
         if not len(self.answered(start, len(self))):
             raise ValueError(f"Every row to score has {self.lack}.")
         n_counted = int(self.counted.sum())
-        if n_empty := n_counted - len(self.answered(0, len(self))):
-            lack = "an empty response" if self.Y.shape[1] == 1 else "only empty responses"
-            warn_caller(
-                DataWarning(f"{n_empty:,} of {n_counted:,} rows have {lack}, and are left out.")
-            )
+        n_empty = n_counted - len(self.answered(0, len(self)))
+        warn_of_empty_responses(n_empty, n_counted, self.Y.shape[1])
 
     @property
     def lack(self) -> str:

@@ -8,11 +8,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from densreg._typing import Floats
-from densreg.density.responses.warps import normal_scores, rising
+from densreg.density.responses.warps import HEAPED_ROWS, HEAPED_SHARE, normal_scores, rising
 from densreg.distributions.maps import Warp, to_root
 
 SLACK = 0.25
 """A knot stays where it is if its share of the rows is right to this many standard errors."""
+CEILING = 50.0
+"""The width of a likely last count's cell on the latent line."""
 TAIL_INDEX = 3
 """Past the largest value, the share of the rows above y falls at least as y to minus this."""
 
@@ -36,6 +38,12 @@ def with_tamed_tail(y: Floats, warp: Warp, grid: Floats, above: Floats) -> Warp:
     if warp.low is None or warp.high is not None or y.max() == warp.low:
         return warp
     top = y.max() + warp.whole / 2
+    if warp.whole and np.sum(y == y.max()) >= max(HEAPED_ROWS, HEAPED_SHARE * len(y)):
+        # So many rows stop at one count, as at 1 of a yes or no, that it is likely the last.
+        last_cell = to_root(top - np.array([0.5, 0]), warp.low, None)
+        roots = np.union1d(warp.roots, last_cell)
+        knots = np.interp(roots, warp.roots, warp.knots) + np.interp(roots, last_cell, [0, CEILING])
+        return rising(roots, knots, warp)
     start, log_above = warp.latent(np.array(y.max())), np.log(above + 1e-300)
     knots = np.union1d(warp.knots, np.append(grid[grid > start], start))
     fall = np.interp(start, grid, log_above) - np.interp(knots, grid, log_above)
