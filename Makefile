@@ -6,7 +6,8 @@ BIN := $(VENV)/bin
 BENCHMARK_VENV := $(VENV)/benchmark
 SNAKEMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" snakemake --cores $(CORES)
 PYTEST := DENSREG_OFFLINE=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
-BENCHMARKS := benchmark-speed benchmark-accuracy benchmark-calibration benchmark-responses
+BENCHMARKS := benchmark-speed benchmark-accuracy benchmark-calibration benchmark-responses \
+	benchmark-large benchmark-ablation benchmark-threads
 LIBRARY := density distributions estimators evaluation io mdp priorcheck
 
 # Many containers set this, and each of the workflow's jobs would then compile the sources again.

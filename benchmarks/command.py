@@ -3,15 +3,19 @@
 import argparse
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed
 
 from benchmarks import cache
-from benchmarks.tables import ROOT
+from benchmarks.accuracy.split import Split
+from benchmarks.tables import ROOT, MissingTableError
+
+Measure = Callable[[Split], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,20 @@ class Run(ABC):
 
     @abstractmethod
     def execute(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Call(Run):
+    """A run whose result is what `work` returns."""
+
+    work: Callable[[], dict[str, Any]]
+
+    def __str__(self) -> str:
+        return self.path.stem
+
+    def execute(self) -> None:
+        cache.write(self.path, self.fingerprint, self.work())
+        print(f"{self}: done", file=sys.stderr)
 
 
 def parse(
@@ -54,6 +72,40 @@ def parse(
     if options.jobs < 1:
         parser.error("--jobs must be at least 1")
     return options
+
+
+def calls(
+    studies: Mapping[str, tuple[Measure, Sequence[Callable[[], Split]]]], folder: Path
+) -> tuple[dict[str, list[Call]], dict[str, str]]:
+    """A run for each split of each study, and why each skipped study was skipped."""
+    runs, skipped = {}, {}
+    for name, (measure, makers) in studies.items():
+        try:
+            splits = [make() for make in makers]
+        except MissingTableError as error:
+            skipped[name] = str(error)
+            continue
+        code = cache.code_digest([measure.__module__])
+        runs[name] = [
+            Call(
+                folder / f"{name}-{number}.json",
+                cache.fingerprint(code, split.identity()),
+                partial(measure, split),
+            )
+            for number, split in enumerate(splits)
+        ]
+    return runs, skipped
+
+
+def named(runs: Mapping[str, Sequence[Run]], names: list[str]) -> list[Run]:
+    """The runs of the named studies. To name none is to name all."""
+    return [run for name in runs if name in names or not names for run in runs[name]]
+
+
+def complete(runs: Mapping[str, Sequence[Run]]) -> dict[str, list[dict[str, Any]]]:
+    """The results of the studies that have them all."""
+    found = {name: list(filter(None, (run.cached() for run in runs[name]))) for name in runs}
+    return {name: results for name, results in found.items() if len(results) == len(runs[name])}
 
 
 def execute(runs: Iterable[Run], jobs: int) -> list[str]:

@@ -1,0 +1,1 @@
+"""What each part of DensityRegressor adds to its log score."""

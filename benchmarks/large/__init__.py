@@ -1,0 +1,1 @@
+"""DensityRegressor on larger tables, many responses and a long stream."""
