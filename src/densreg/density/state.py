@@ -10,7 +10,7 @@ from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
 from densreg.density.bulk import STEPS
-from densreg.density.dependence import arranged
+from densreg.density.dependence import Sample, arranged
 from densreg.density.layout import Layout
 from densreg.density.model import DensityModel, Learnt, Running
 from densreg.density.network.members import LEAST_ROWS
@@ -83,23 +83,18 @@ class DensityState:
         """Learn anew from the store. A stream is `watched`, and may keep its network."""
         store = store.settled()
         stored_rows, layout = store.sample(), layout.inferred(store)
-        names = ("responses", *STEPS)
+        schedule = Schedule.after_learning(store, layout)
         with (
             one_thread(),
-            steps(names, options.verbose) as begin,
+            steps(("responses", *STEPS), options.verbose) as begin,
             workers(options.n_jobs) as threads,
         ):
-            sample, earlier = arranged(stored_rows, layout.is_text, store.seed), None
-            same_columns = before and (before.layout.kinds, before.layout.types) == (
-                layout.kinds,
-                layout.types,
-            )
-            if before and same_columns and before.model.can_lend_to(sample):
-                earlier = before.model
-            seed, running = (
-                int(stream(store.seed, "learn", len(sample.rows)).integers(2**32)),
+            sample, running = (
+                arranged(stored_rows, layout.is_text, store.seed),
                 Running(begin, threads),
             )
+            seed = int(stream(store.seed, "learn", len(sample.rows)).integers(2**32))
+            earlier = before._lender(layout, schedule, sample) if before else None
             model, found = DensityModel.learn(
                 sample, layout, seed, running, watched=watched, earlier=earlier
             )
@@ -107,7 +102,13 @@ class DensityState:
         if not _outgrown(store):
             model = model.settled()
         warn_of_sample(findings, layout, model.ordinary, stored_rows, sample, found.grouped_by)
-        return cls(layout, store, Schedule.after_learning(store, layout), model, scores)
+        return cls(layout, store, schedule, model, scores)
+
+    def _lender(self, layout: Layout, schedule: Schedule, sample: Sample) -> DensityModel | None:
+        """The model, if its network can serve the next one, with the same columns and types."""
+        same_inputs = np.array_equal(np.isnan(self.schedule.low), np.isnan(schedule.low))
+        lends = same_inputs and self.layout.types == layout.types and self.model.can_lend_to(sample)
+        return self.model if lends else None
 
     def with_unsampled(self, chunks: Iterable[Rows], findings: Findings) -> Self:
         """The second pass of `fit`: the rows that the store passed over are streamed."""
