@@ -45,12 +45,14 @@ def test_copies_are_counted_and_fool_nothing(once, n_copied):
 
 
 @pytest.mark.parametrize("n_copied", [45, 200], ids=["between relearnings", "through one"])
+@pytest.mark.slow
 def test_copies_in_later_updates_fool_nothing(once, n_copied):
     with warnings.catch_warnings(action="ignore"):
         model = fit(X, Y).partial_fit(X[:n_copied], Y[:n_copied])
     assert model.log_score(*NEW) == pytest.approx(once.log_score(*NEW), abs=0.05)
 
 
+@pytest.mark.slow
 def test_several_readings_of_a_specimen_are_no_worse_than_one(once):
     rng = np.random.default_rng(2)
     model = fit(np.repeat(X, 3, axis=0), np.repeat(Y, 3) + rng.normal(0, 0.1, 600))
@@ -76,6 +78,7 @@ def test_with_groups_the_intervals_hold_for_new_subjects():
     assert 0.85 < np.mean([covered(model, *new) for model in fits]) < 0.95
 
 
+@pytest.mark.slow
 def test_rows_that_look_grouped_get_a_warning_that_names_groups():
     with pytest.warns(DataWarning, match=r"share their values of \['x1', 'x2', 'x3'\].*`groups`"):
         fit(*subjects(100, 5, 0)[:2])

@@ -27,6 +27,7 @@ def test_the_mean_follows_a_line_past_the_data_and_the_interval_holds_it():
     [lambda x: x**2 / 3, lambda x: 10 * np.tanh(x / 3), lambda x: np.exp(x / 3)],
     ids=["parabola", "plateau", "growth"],
 )
+@pytest.mark.slow
 def test_the_intervals_widen_where_a_line_would_err(f):
     assert covered(fit(*curve(f, 0, 10, 0)), *curve(f, 10, 13, 1)).mean() > 0.8
 
@@ -55,6 +56,7 @@ def test_an_input_over_six_decades_needs_no_logging_by_hand():
     assert raw > logged - 0.15
 
 
+@pytest.mark.slow
 def test_an_emptied_input_widens_the_intervals_only_by_what_it_explains():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"main": rng.normal(size=900), "rare": 2000.0 * (rng.random(900) < 0.02)})

@@ -14,6 +14,7 @@ CLAIMS = np.where(LARGE, RNG.normal(2e5, 3e4, 1008), RNG.normal(1000, 200, 1008)
 SPOILT = np.where(np.arange(1008) == 99, -9999, CLAIMS)
 
 
+@pytest.mark.slow
 def test_rare_large_claims_are_learnt_and_a_lone_impossible_one_is_named(tmp_path):
     with pytest.warns(DataWarning, match="-9999 of 'y1' in row 99"):
         model = fit(X, SPOILT)
@@ -27,6 +28,7 @@ def test_rare_large_claims_are_learnt_and_a_lone_impossible_one_is_named(tmp_pat
     assert_same_predictions(load(tmp_path / "model"), model, NEW[:9])
 
 
+@pytest.mark.slow
 def test_a_column_that_marks_the_large_claims_is_found():
     dist = fit(np.c_[X, LARGE], CLAIMS).predict_dist(np.c_[NEW, LARGE])
     chance = dist.probability(lower=[1e5])

@@ -177,6 +177,7 @@ def gain_from_later_rows(X, y):
     return after - before
 
 
+@pytest.mark.slow
 def test_a_network_whose_parts_disagree_is_refused(small):
     network = network_of(fit(*modes(120, 0)[:2], memory=110))
     with pytest.raises(ValueError, match="do not fit together"):

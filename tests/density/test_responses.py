@@ -24,6 +24,7 @@ def visits_and_costs(n, seed=0):
     return X, pd.DataFrame({"visits": visits, "cost": rng.gamma(visits, 30.0)}).astype(float)
 
 
+@pytest.mark.slow
 def test_types_are_inferred_with_caution():
     X, rng = inputs(60)
     price, small = rng.lognormal(12, 0.5, 60).round(), rng.poisson(2, 60)
@@ -45,6 +46,7 @@ def test_types_are_inferred_with_caution():
         assert fit(X, np.append(small[1:], -9999)).target_types_ == {"y1": "count"}
 
 
+@pytest.mark.slow
 def test_poisson_counts_get_their_zeros_their_mean_and_a_tail():
     X, rng = inputs(2600)
     y = rng.poisson(rate := np.exp(X[:, 0]))
@@ -58,6 +60,7 @@ def test_poisson_counts_get_their_zeros_their_mean_and_a_tail():
 
 
 @pytest.mark.parametrize(("share", "n"), [(0.2, 600), (0.005, 2000)])
+@pytest.mark.slow
 def test_amounts_get_their_share_of_zeros_and_their_mean(share, n):
     X, rng = inputs(n)
     y = (np.arange(n) < share * n) * rng.lognormal(4, 0.7, n)
@@ -67,6 +70,7 @@ def test_amounts_get_their_share_of_zeros_and_their_mean(share, n):
     assert dist.quantile(1e-6).min() == 0
 
 
+@pytest.mark.slow
 def test_two_kinds_of_row_far_apart_do_not_leak_into_each_other():
     X, rng = inputs(400)
     model = fit(X, rng.poisson(np.where(X[:, 0] > 0, 5000, 3)))
@@ -88,6 +92,7 @@ def test_a_response_that_only_one_group_has_is_learnt_with_a_warning():
     assert np.std(model.predict(X) - Y) < 0.15
 
 
+@pytest.mark.slow
 def test_shares_stay_within_their_bounds(tmp_path):
     X, rng = inputs(1500)
     shapes = 0.3 + 5 * expit(3 * np.array([X[:, 0], -X[:, 0]]))
@@ -132,6 +137,7 @@ def test_a_declared_type_works_on_any_few_values(kind, y):
 
 
 @pytest.mark.parametrize(("value", "becomes"), [(2.5, "amount"), (-1, "real")])
+@pytest.mark.slow
 def test_an_inferred_type_gives_way_at_once_and_for_good(value, becomes):
     X, Y = visits_and_costs(400)
     model = fit(X[:100], Y.visits[:100], memory=40)
@@ -192,6 +198,7 @@ def test_a_stream_of_typed_rows_with_gaps_does_not_depend_on_its_chunks(tmp_path
     assert_same_predictions(streamed([3, 120, 121, 127]), whole, X[:9])
 
 
+@pytest.mark.slow
 def test_rows_past_the_memory_still_teach_the_share_of_zeros():
     X, Y = visits_and_costs(4000)
     model, zero = fit(X, Y.visits, memory=100), np.exp(-np.exp(X[:, 0]))
@@ -221,6 +228,7 @@ def test_three_responses_of_which_no_row_has_all_are_nearly_as_good_as_complete(
     assert np.std(filled - Y[600:, 2]) < 0.34  # 0.30 at best, and 0.56 from the inputs alone
 
 
+@pytest.mark.slow
 def test_a_response_that_few_rows_have_costs_the_other_nothing():
     X, rng = inputs(2400)
     Y = np.c_[np.sin(3 * X[:, 0]) * X[:, 1], X[:, 0]] + rng.normal(0, 0.2, (2400, 2))
@@ -231,6 +239,7 @@ def test_a_response_that_few_rows_have_costs_the_other_nothing():
     assert model.n_samples_seen_ == 400
 
 
+@pytest.mark.slow
 def test_what_the_rows_cannot_show_is_warned_of():
     X, rng = inputs(60)
     Y = np.where(np.arange(60)[:, None] // 30 == [0, 1], rng.normal(size=(60, 2)), np.nan)

@@ -18,6 +18,7 @@ def test_rows_of_weight_zero_do_not_count():
     assert_same_predictions(model, without, NEW[:20])
 
 
+@pytest.mark.slow
 def test_the_unit_of_the_weights_does_not_matter():
     weights = np.random.default_rng(0).lognormal(size=300)
     first, second = (
