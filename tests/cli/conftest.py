@@ -2,7 +2,8 @@ import shutil
 
 import pytest
 
-from tests.cli.support import ok, save, table
+from densreg.evaluation import held_out
+from tests.cli.support import NEW, ok, save, table
 
 
 @pytest.fixture(scope="session")
@@ -11,7 +12,7 @@ def fitted(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         save(table(200), "old.csv")
-        save(table(30, seed=1), "new.csv")
+        save(NEW, "new.csv")
         ok("fit old.csv --targets A,B --out model")
     return folder
 
@@ -22,3 +23,9 @@ def folder(fitted, tmp_path, monkeypatch):
     shutil.copytree(fitted, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def several_blocks(monkeypatch):
+    """Even new.csv is then predicted a block at a time."""
+    monkeypatch.setattr(held_out, "MOST_PREDICTED", 13)

@@ -24,6 +24,10 @@ def table(n, seed=0):
     return pd.DataFrame({"x": x, "z": z, "A": A, "B": B}).round(4)
 
 
+NEW = table(30, seed=1)  # the rows of new.csv
+X, Y = NEW[["x", "z"]], NEW[["A", "B"]]
+
+
 def save(frame, name, **settings):
     frame.to_csv(name, index=False, **settings)
 

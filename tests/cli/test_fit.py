@@ -1,4 +1,3 @@
-import io
 import os
 import re
 from pathlib import Path
@@ -6,11 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from densreg import DensityRegressor, MDPRegressor, load
 from densreg.cli import fit_paper, rows
-from densreg.cli.shuffling import Shuffled
 from tests.cli.support import ok, refused, save, table
 from tests.samples import assert_same_predictions, small
 
@@ -94,17 +91,6 @@ def test_a_sorted_file_does_not_hurt_vsugs(small_paper_model, monkeypatch):
     assert ok("fit t.csv --targets A,B --method vsugs --out m").stderr == ""
     new = table(300, seed=1)
     assert load("m").score(new[["x", "z"]], new[["A", "B"]]) > 0.8
-
-
-def test_shuffling_keeps_every_row_and_sends_it_anywhere_with_equal_chance():
-    rng, numbers = np.random.default_rng(0), np.arange(7.0)[:, None]
-    counts = np.zeros((7, 7))
-    for _ in range(1400):
-        shuffled = Shuffled(np.split(numbers, [3, 6]), io.BytesIO(), rng)
-        order = np.concatenate(list(shuffled))[:, 0].astype(int)
-        assert sorted(order) == list(range(7))
-        counts[np.arange(7), order] += 1
-    assert stats.chisquare(counts).pvalue.min() > 1e-4
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from densreg import load
-from densreg.cli import history, update
+from densreg.cli import update
 from densreg.evaluation import sequential
 from tests.cli.support import ok, refused, save, table
 from tests.samples import assert_same_predictions, small
@@ -54,32 +54,6 @@ def test_a_gross_response_is_named_by_its_line():
     assert "t.csv, line 8, column 'A': -9999 is far" in ok("update model t.csv").stderr
 
 
-def test_a_table_is_known_again_in_another_format_and_order_or_with_more_rows():
-    new = table(30, seed=1)
-    assert ok("update model new.csv").stderr == ""
-    new[::-1][["B", "z", "A", "x"]].assign(remark="again").to_excel("again.xlsx", index=False)
-    assert "has the same rows" in ok("update model again.xlsx --out m").stderr
-    pd.concat([new, table(5, seed=2)]).astype("float32").to_parquet("grown.parquet", index=False)
-    assert "repeats most or all" in ok("update model grown.parquet --out m").stderr
-    assert "flatter" in ok("evaluate model old.csv").stderr
-
-
-def test_what_the_command_knows_of_its_tables_survives_a_save_from_python():
-    old = table(40)
-    save(old.assign(id=range(40)), "t.csv")
-    ok("fit t.csv --targets A,B --ignore id --out m")
-    load("m").partial_fit(old[INPUTS][:1], old[RESPONSES][:1]).save("again")
-    assert "ignored" in ok("info again").stdout
-    assert "flatter" in ok("evaluate again t.csv").stderr
-
-
-def test_notes_that_do_not_fit_the_model_are_damage():
-    model = load("model")
-    model.notes_["command"]["columns"] = ["other"]
-    model.save("model")
-    assert "its notes do not match its columns" in refused("info model")
-
-
 def test_the_scores_are_those_of_score_then_learn_across_chunks(monkeypatch):
     for module in sequential, update:
         monkeypatch.setattr(module, "MOST_SCORED", 7)
@@ -87,17 +61,6 @@ def test_the_scores_are_those_of_score_then_learn_across_chunks(monkeypatch):
     written = pd.read_csv(io.StringIO(ok("update model new.csv --scores - --out next").stdout))
     scores = sequential.score_then_learn(load("model"), new[INPUTS], new[RESPONSES])
     np.testing.assert_allclose(written[list(scores)], scores.astype(float), rtol=1e-9)
-
-
-def test_the_history_is_bounded(monkeypatch):
-    monkeypatch.setattr(history, "MOST_TABLES", 3)
-    known = history.History()
-    for seed in range(5):
-        fingerprint = history.Fingerprint(known)
-        fingerprint.add(table(20, seed))
-        assert not fingerprint.repetition()
-        known = fingerprint.remembered()
-    assert len(known.digests) == len(known.marks) == 3
 
 
 def test_inputs_beyond_the_warm_up_get_one_plain_warning():

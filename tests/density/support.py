@@ -1,8 +1,12 @@
+"""What the tests of DensityRegressor and of its parts share."""
+
 import numpy as np
 
 from densreg import DensityRegressor
 from densreg.density.folds import Folds
 from densreg.density.learners.base import Task
+from densreg.density.rows import Rows
+from densreg.density.store import Store
 
 
 def fit(X, y, sample_weight=None, groups=None, **settings):
@@ -25,3 +29,17 @@ def task_of(X, Y, weights=None, groups=None):
     groups = np.arange(len(X)) if groups is None else groups
     weights = np.ones(len(X)) if weights is None else weights
     return Task(X, Y, weights, Folds(groups, groups % 10), 0)
+
+
+def inputs(n, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.uniform(-1, 1, (n, 2)), rng
+
+
+def filled(n, memory, half_life=None, seed=0, cuts=()):
+    store = Store(memory, half_life, seed, 0, [])
+    for chunk in np.split(np.arange(n, dtype=float)[:, None], cuts):
+        store = store.extended(
+            Rows(chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))))
+        )
+    return store

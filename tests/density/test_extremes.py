@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from densreg import DataWarning, load
+from densreg.density.responses.outliers import bulk_range, code_cells
 from tests.density.support import fit, width
 from tests.samples import assert_same_predictions
 
@@ -46,3 +47,17 @@ def test_a_common_code_for_an_empty_cell_is_warned_of():
     y = np.where(np.arange(200) % 5, RNG.uniform(1, 7, 200), -200)
     with pytest.warns(DataWarning, match="exactly -200 in 40 of 200 rows.*--na -200"):
         fit(X[:200], y)
+
+
+def test_a_far_value_is_gross_and_a_long_tail_is_not():
+    Y = np.random.default_rng(0).lognormal(0, 2, (3000, 2))
+    Y[5, 1] = 1e7
+    assert np.argwhere(bulk_range(Y).outside(Y)).tolist() == [[5, 1]]
+
+
+@pytest.mark.parametrize(
+    ("value", "is_code"), [(-200, True), (9999, True), (-1, True), (0, False), (7.5, False)]
+)
+def test_a_repeated_round_value_apart_from_the_rest_looks_like_a_code(value, is_code):
+    y = np.append(np.random.default_rng(0).uniform(1, 7, 80), np.full(20, value))
+    assert code_cells(y[:, None]).sum() == 20 * is_code

@@ -1,9 +1,12 @@
+"""The gated mixture and the choice of its gates, on simulated rows."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from densreg.density.experts.gated import GatedMixture, _products
+from densreg.density.experts.gates import rank_features
 from densreg.density.folds import Folds
 from tests.samples import two_modes, two_modes_logpdf
 
@@ -60,3 +63,11 @@ def test_later_rows_move_the_weights_and_decay_forgets_the_old_ones():
     share = (np.sum(V[:, 1] > V[:, 0]) + len(upper)) / (len(V) + len(upper))
     assert chance_of_upper(mixture.updated(upper)) == pytest.approx(share, abs=0.02)
     assert chance_of_upper(mixture.updated(upper, decay=0)) > 0.99
+
+
+def test_gates_are_the_features_that_change_spread_or_correlation():
+    rng = np.random.default_rng(0)
+    X, (a, b) = rng.uniform(-1, 1, (2000, 8)), rng.normal(size=(2, 2000))
+    target = np.column_stack([a * np.exp(X[:, 2]), X[:, 5] * a + np.sqrt(1 - X[:, 5] ** 2) * b])
+    assert set(rank_features(X, target)[:2]) == {2, 5}
+    assert len(rank_features(X, np.column_stack([a, b]))) <= 1

@@ -1,4 +1,4 @@
-"""Counts, zeros, bounds and empty responses, on simulated rows whose distribution is known."""
+"""Counts, zeros, bounds and logarithms, on simulated rows whose distribution is known."""
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,9 @@ from scipy import stats
 from scipy.special import expit
 
 from densreg import DataWarning, DensityRegressor, load
-from densreg.density.completion import copula_draws
-from tests.density.support import covered, fit
-from tests.samples import assert_same_predictions, file_bytes
-
-
-def inputs(n, seed=0):
-    rng = np.random.default_rng(seed)
-    return rng.uniform(-1, 1, (n, 2)), rng
+from densreg.density.responses.resolution import resolution
+from tests.density.support import fit, inputs
+from tests.samples import assert_same_predictions, file_bytes, smooth
 
 
 def visits_and_costs(n, seed=0):
@@ -82,14 +77,6 @@ def test_a_yes_or_no_stays_one_past_the_data_and_still_has_a_tail():
     dist = fit(X, X[:, 0] + rng.normal(0, 0.3, 300) > 0).predict_dist([[0.5, 0], [2, 0]])
     assert np.all((dist.mean() > 0.5) & (dist.mean() < 1.02))
     assert np.all(np.isfinite(dist.logpdf(2)) & (dist.probability(lower=1) < 0.01))
-
-
-def test_a_response_that_only_one_group_has_is_learnt_with_a_warning():
-    (X, rng), groups = inputs(120), np.arange(120) % 3
-    Y = X + rng.normal(0, 0.1, X.shape)
-    with pytest.warns(DataWarning, match="rows that have 'y2' are of one group"):
-        model = fit(X, np.where(groups[:, None] < [3, 1], Y, np.nan), groups=groups)
-    assert np.std(model.predict(X) - Y) < 0.15
 
 
 @pytest.mark.slow
@@ -205,49 +192,44 @@ def test_rows_past_the_memory_still_teach_the_share_of_zeros():
     assert model.predict_dist(X).probability(upper=0).mean() == pytest.approx(zero.mean(), abs=0.03)
 
 
-def test_the_copula_finds_correlations_that_no_row_shows_whole():
-    rng, cov = np.random.default_rng(0), np.array([[1, 0.9, -0.5], [0.9, 1, -0.3], [-0.5, -0.3, 1]])
-    z, gaps = (
-        rng.multivariate_normal(np.zeros(3), cov, 3000),
-        np.tile(np.eye(3, dtype=bool), (1000, 1)),
-    )
-    ends = np.where(gaps, -np.inf, z), np.where(gaps, np.inf, z)
-    drawn = copula_draws(*ends, np.ones(3000), gaps.any(axis=0), rng)
-    assert_allclose(np.cov(drawn.T), cov, atol=4 * np.sqrt(2 / 2000))
+def test_resolution_follows_rounding_and_shared_values():
+    z = np.random.default_rng(0).normal(size=2000)
+    continuous, rounded, censored = resolution(np.column_stack([z, z.round(1), z.clip(0)]))
+    assert continuous < 1e-4
+    assert rounded == pytest.approx(np.std(z - z.round(1)), rel=0.05)
+    assert 0.01 < censored < 0.05
 
 
-@pytest.mark.slow
-def test_three_responses_of_which_no_row_has_all_are_nearly_as_good_as_complete():
-    X, rng = inputs(2000)
-    Y = np.c_[np.sin(3 * X[:, 0]), X[:, 1] ** 2, X.sum(axis=1)] + rng.normal(0, 0.5, (2000, 1))
-    Y += rng.normal(0, 0.25, Y.shape)
-    model = fit(X[:600], np.where(np.tile(np.eye(3), (200, 1)), np.nan, Y[:600]))
-    new = X[600:], Y[600:]
-    assert model.log_score(*new) > fit(X[:600], Y[:600]).log_score(*new) - 0.15
-    filled = model.predict_dist(X[600:]).condition({0: Y[600:, 0], 1: Y[600:, 1]}).mean()[:, 0]
-    assert np.std(filled - Y[600:, 2]) < 0.34  # 0.30 at best, and 0.56 from the inputs alone
+def test_log_targets_model_a_lognormal_response_in_its_own_units(tmp_path):
+    (X, Y), (new, truth) = smooth(150), smooth(300, seed=1)
+
+    def frame(values):
+        return pd.DataFrame({"A": np.exp(values[:, 0]), "B": values[:, 1]})
+
+    model, plain = fit(X, frame(Y), log_targets=pd.Index(["A"])), fit(X, Y)
+    expected = plain.log_score(new, truth) - truth[:, 0].mean()
+    assert model.log_score(new, frame(truth)) == pytest.approx(expected, abs=0.05)
+    model.save(tmp_path / "model")
+    assert np.all(load(tmp_path / "model").predict_dist(new).quantile(1e-4)[:, 0] > 0)
 
 
-@pytest.mark.slow
-def test_a_response_that_few_rows_have_costs_the_other_nothing():
-    X, rng = inputs(2400)
-    Y = np.c_[np.sin(3 * X[:, 0]) * X[:, 1], X[:, 0]] + rng.normal(0, 0.2, (2400, 2))
-    model = fit(X[:400], np.where(np.arange(400)[:, None] < [400, 25], Y[:400], np.nan))
-    alone = fit(X[:400], Y[:400, 0]).predict(X[400:])
-    assert np.std(model.predict(X[400:])[:, 0] - Y[400:, 0]) < 1.02 * np.std(alone - Y[400:, 0])
-    assert covered(model, X[400:], Y[400:])[:, 1].mean() > 0.8
-    assert model.n_samples_seen_ == 400
+def test_log_targets_are_saved_whatever_holds_them(tmp_path):
+    fit([[1], [2]], [1, 2], log_targets={"y1"}).save(tmp_path / "model")
+    assert load(tmp_path / "model").log_targets == ["y1"]
 
 
-@pytest.mark.slow
-def test_what_the_rows_cannot_show_is_warned_of():
-    X, rng = inputs(60)
-    Y = np.where(np.arange(60)[:, None] // 30 == [0, 1], rng.normal(size=(60, 2)), np.nan)
-    with pytest.raises(ValueError, match="in 'y2': there is nothing to learn"):
-        fit(X[:30], Y[:30])
-    with pytest.warns(DataWarning, match="'y2' has no value yet"):
-        model = DensityRegressor(random_state=0).partial_fit(X[:30], Y[:30])
-    assert model.predict_dist(X[:1]).std()[0, 1] > 1e5
-    with pytest.warns(DataWarning, match="No row has both 'y1' and 'y2'"):
-        model.partial_fit(X[30:], Y[30:])
-    assert model.predict_dist(X[:1]).std()[0, 1] < 3
+@pytest.mark.parametrize("kind", ["zeros", "counts", "constant"])
+def test_ties_keep_densities_and_intervals_sane(kind):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(900, 1))
+    y = {
+        "zeros": (rng.random(900) < X[:, 0]) * rng.gamma(2, size=900),
+        "counts": rng.poisson(3 * X[:, 0]),
+        "constant": np.full(900, 2.0),
+    }[kind]
+    dist = fit(X[:400], y[:400]).predict_dist(X[400:])
+    lower, upper = dist.interval(0.9)
+    assert np.all(np.abs(dist.logpdf(y[400:])) < 12)
+    assert dist.logpdf(y[400:]).max() < 4
+    assert np.mean((lower[:, 0] <= y[400:]) & (y[400:] <= upper[:, 0])) > 0.85
+    assert np.mean(upper - lower) < 4 * y.std() + 0.5

@@ -1,3 +1,5 @@
+"""`partial_fit` and `fit_chunks`, on simulated rows."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,19 +149,3 @@ def test_a_failed_or_empty_update_leaves_the_model_as_it_was(tmp_path):
     with pytest.warns(DataWarning, match="1 of 1 rows"):
         model.partial_fit([[0, 1]], [np.nan])
     assert file_bytes(model, tmp_path) == before
-
-
-def test_every_parameter_survives_cloning_and_saving(tmp_path):
-    params = {
-        "half_life": 5.0,
-        "memory": 11,
-        "log_targets": [0],
-        "target_types": {"y1": "positive"},
-        "outliers": "keep",
-        "n_jobs": 2,
-        "verbose": True,
-        "random_state": 3,
-    }
-    assert all(value != params[name] for name, value in DensityRegressor().get_params().items())
-    clone(DensityRegressor(**params)).fit(X[:5], Y[:5] + 9).save(tmp_path / "model")
-    assert load(tmp_path / "model").get_params() == params

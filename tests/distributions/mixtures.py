@@ -1,3 +1,5 @@
+"""Mixtures to ask questions of, and their twins in SciPy."""
+
 from string import ascii_uppercase
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The probability of a box, and joint intervals."""
+
 import numpy as np
 import pytest
 from scipy import integrate, stats

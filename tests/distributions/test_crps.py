@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from densreg.distributions import mixture
 from densreg.distributions.mapped import mapped
 from densreg.distributions.maps import EXPONENTIAL, IDENTITY, Warp
 from densreg.distributions.mixture import Mixture
+from densreg.distributions.scores import coverage
 from tests.distributions.mixtures import one_component
 
 COUNTS = Warp(0.0, None, True, np.array([0.0, 1.0]), np.array([-1.0, 0.0]))
@@ -43,3 +45,14 @@ def test_a_heavy_tail_on_the_log_scale_does_not_swamp_the_mean_score():
     dist = mapped(one_component(np.eye(1) / 4, 3.0), [EXPONENTIAL])
     scores = dist.crps(np.ones(20_000))
     assert scores.max() < 1.25 * np.median(scores)
+
+
+def test_scores_of_a_normal_match_their_closed_forms():
+    y = np.random.default_rng(0).normal(size=(3000, 1))
+    normal = Mixture(np.zeros(1), np.zeros((3000, 1, 1)), np.ones(1), np.eye(1), np.inf)
+    exact = y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - 1 / np.sqrt(np.pi)
+    error = normal.crps(y) - exact
+    assert error.std() < 0.03
+    assert abs(error.mean()) < 4 * error.std() / np.sqrt(3000)
+    np.testing.assert_array_equal(normal[0].crps(y[:, 0]), normal.crps(y))
+    np.testing.assert_array_equal(coverage(normal, y, 0.9), np.abs(y) < stats.norm.ppf(0.95))

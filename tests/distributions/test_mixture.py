@@ -4,9 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
-from densreg.distributions import base
 from densreg.distributions.mixture import Mixture
-from densreg.distributions.scores import coverage
 from tests.distributions.mixtures import random_mixture, scipy_components
 
 
@@ -99,25 +97,3 @@ def test_no_rows_give_empty_answers():
     nothing = random_mixture()[:0]
     assert nothing.cov().shape == (0, 2, 2)
     assert nothing.quantile(0.3).shape == (0, 2)
-
-
-def test_only_a_prediction_too_large_for_memory_is_deferred(monkeypatch):
-    mixture = random_mixture(n=11)
-    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 24)
-    small, large = (
-        base.predict_within_memory(lambda rows: mixture[rows], np.arange(n), 8) for n in (3, 11)
-    )
-    assert isinstance(small, Mixture)
-    assert isinstance(large, base.Deferred)
-    np.testing.assert_allclose(large[3:9].mean(), mixture.mean()[3:9])
-
-
-def test_scores_of_a_normal_match_their_closed_forms():
-    y = np.random.default_rng(0).normal(size=(3000, 1))
-    normal = Mixture(np.zeros(1), np.zeros((3000, 1, 1)), np.ones(1), np.eye(1), np.inf)
-    exact = y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - 1 / np.sqrt(np.pi)
-    error = normal.crps(y) - exact
-    assert error.std() < 0.03
-    assert abs(error.mean()) < 4 * error.std() / np.sqrt(3000)
-    np.testing.assert_array_equal(normal[0].crps(y[:, 0]), normal.crps(y))
-    np.testing.assert_array_equal(coverage(normal, y, 0.9), np.abs(y) < stats.norm.ppf(0.95))

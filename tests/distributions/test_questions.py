@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from densreg.distributions import base
+from densreg.distributions.mixture import Mixture
 from tests.distributions.mixtures import random_mixture, with_logs
 
 QUESTIONS = {
@@ -68,3 +69,14 @@ def test_a_bad_question_names_its_cause_at_once(ask, cause, monkeypatch):
     monkeypatch.setattr(base, "LARGEST_EXPLICIT", 0)
     with pytest.raises(ValueError, match=cause):
         ask(postponed(with_logs(random_mixture(), [1])))
+
+
+def test_only_a_prediction_too_large_for_memory_is_deferred(monkeypatch):
+    mixture = random_mixture(n=11)
+    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 24)
+    small, large = (
+        base.predict_within_memory(lambda rows: mixture[rows], np.arange(n), 8) for n in (3, 11)
+    )
+    assert isinstance(small, Mixture)
+    assert isinstance(large, base.Deferred)
+    np.testing.assert_allclose(large[3:9].mean(), mixture.mean()[3:9])

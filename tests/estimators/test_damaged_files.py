@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 import zipfile
 from contextlib import suppress
 
@@ -12,7 +13,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from densreg import ModelFileError, load
-from tests.estimators.test_model_files import FIXTURES, npy, with_member
+from tests.samples import file_bytes, small, smooth
+from tests.support import FIXTURES
 
 FILES = st.sampled_from(sorted(FIXTURES.glob("*.densreg")))
 SEEDED = settings(
@@ -21,6 +23,22 @@ SEEDED = settings(
     deadline=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
+
+
+def with_member(content, name, change):
+    """A model file with one member changed."""
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(changed, "w") as new:
+        for member in old.namelist():
+            new.writestr(
+                member, change(old.read(member)) if member.endswith(name) else old.read(member)
+            )
+    return changed.getvalue()
+
+
+def npy(array):
+    np.save(content := io.BytesIO(), array, allow_pickle=True)
+    return content.getvalue()
 
 
 def answers(path, original):
@@ -88,3 +106,26 @@ def test_a_file_that_would_unpack_to_far_more_is_refused(tmp_path):
         archive.writestr("zeros.npy", bytes(2**26))
     with pytest.raises(ModelFileError, match="passes the limit"):
         load(tmp_path / "model")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda old: old[: len(old) // 2], "cut off"),
+        (lambda old: b"", "not a densreg model"),
+        (lambda old: pickle.dumps({}), "not a densreg model"),
+        (lambda old: with_member(old, ".json", lambda _: b"{}"), "not a densreg model"),
+        (
+            lambda old: with_member(old, ".json", lambda j: j.replace(b'n": 2', b'n": 99', 1)),
+            "newer",
+        ),
+        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.ones(2))), "disagree"),
+        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.full(3, -1.0))), "NaN"),
+        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.full(3, np.nan))), "finite"),
+        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.array([{}]))), "plain array"),
+    ],
+)
+def test_a_bad_file_gets_a_clear_error(spoil, cause, tmp_path):
+    (tmp_path / "bad").write_bytes(spoil(file_bytes(small().fit(*smooth(40)), tmp_path)))
+    with pytest.raises(ModelFileError, match=cause):
+        load(tmp_path / "bad")

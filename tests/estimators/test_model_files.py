@@ -1,8 +1,3 @@
-import io
-import pickle
-import zipfile
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +5,9 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.preprocessing import SplineTransformer
 
-from densreg import AdjustedRegressor, MDPRegressor, ModelFileError, Prior, load
+from densreg import AdjustedRegressor, MDPRegressor, Prior, load
 from tests.samples import METHODS, assert_same_predictions, file_bytes, small, smooth
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "models"
 X, Y = smooth(40)
 
 
@@ -107,42 +101,3 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         file_bytes(small("stick").fit(X, Y), tmp_path)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
-
-
-def with_member(content, name, change):
-    """A model file with one member changed."""
-    changed = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(changed, "w") as new:
-        for member in old.namelist():
-            new.writestr(
-                member, change(old.read(member)) if member.endswith(name) else old.read(member)
-            )
-    return changed.getvalue()
-
-
-def npy(array):
-    np.save(content := io.BytesIO(), array, allow_pickle=True)
-    return content.getvalue()
-
-
-@pytest.mark.parametrize(
-    ("spoil", "cause"),
-    [
-        (lambda old: old[: len(old) // 2], "cut off"),
-        (lambda old: b"", "not a densreg model"),
-        (lambda old: pickle.dumps({}), "not a densreg model"),
-        (lambda old: with_member(old, ".json", lambda _: b"{}"), "not a densreg model"),
-        (
-            lambda old: with_member(old, ".json", lambda j: j.replace(b'n": 2', b'n": 99', 1)),
-            "newer",
-        ),
-        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.ones(2))), "disagree"),
-        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.full(3, -1.0))), "NaN"),
-        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.full(3, np.nan))), "finite"),
-        (lambda old: with_member(old, "counts.npy", lambda _: npy(np.array([{}]))), "plain array"),
-    ],
-)
-def test_a_bad_file_gets_a_clear_error(spoil, cause, tmp_path):
-    (tmp_path / "bad").write_bytes(spoil(file_bytes(small().fit(X, Y), tmp_path)))
-    with pytest.raises(ModelFileError, match=cause):
-        load(tmp_path / "bad")

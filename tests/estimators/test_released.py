@@ -12,8 +12,8 @@ from densreg import MDPRegressor, load
 from densreg.io import migrations, records
 from densreg.io.model_file import read_record
 from densreg.mdp.inference.chain import Chain
-from tests.estimators.test_model_files import FIXTURES
 from tests.fixtures.save_models import FEW_MORE, NUMBERS, RESPONSES, ROWS, answers
+from tests.support import FIXTURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::densreg.DataWarning")
 ANSWERS = {path.stem: json.loads(path.read_text()) for path in sorted(FIXTURES.glob("*.json"))}

@@ -1,4 +1,4 @@
-"""On simulated rows."""
+"""`evaluate(by=...)`, on simulated rows."""
 
 import numpy as np
 import pandas as pd

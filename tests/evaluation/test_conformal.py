@@ -1,4 +1,4 @@
-"""On simulated rows."""
+"""Conformal intervals and p-values, on simulated rows."""
 
 import pickle
 

@@ -1,4 +1,4 @@
-"""On simulated rows, in which each input moves one thing."""
+"""`importance` and `effect`, on simulated rows in which each input moves one thing."""
 
 import numpy as np
 import pandas as pd

@@ -1,3 +1,5 @@
+"""`score_then_learn` and `backtest`."""
+
 from copy import deepcopy
 
 import numpy as np

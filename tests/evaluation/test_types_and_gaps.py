@@ -1,3 +1,5 @@
+"""Scoring counts, zeros and partly empty rows."""
+
 from copy import deepcopy
 
 import numpy as np

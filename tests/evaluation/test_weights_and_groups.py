@@ -1,3 +1,5 @@
+"""`sample_weight` and `groups` in `score_then_learn` and `backtest`."""
+
 import numpy as np
 import pytest
 

@@ -1,3 +1,5 @@
+"""The adjustment of a model of counts, amounts and partly empty rows."""
+
 import numpy as np
 import pytest
 from sklearn.frozen import FrozenEstimator

@@ -1,3 +1,5 @@
+"""The two batch variational methods."""
+
 from itertools import islice
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""Several Gibbs chains: their pooling, and whether they agree."""
+
 import warnings
 
 import numpy as np
@@ -67,8 +69,3 @@ def test_each_chain_has_a_checkpoint_until_all_are_done(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["run", "run.2"]
     assert_array_equal(model.coef_, model.fit(X, Y, checkpoint=tmp_path / "run").coef_)
     assert not list(tmp_path.iterdir())
-
-
-def test_only_the_gibbs_sampler_has_chains():
-    with pytest.raises(ValueError, match="n_chains needs method='gibbs'"):
-        small(n_chains=2).fit(X, Y)

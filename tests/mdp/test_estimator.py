@@ -4,13 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.preprocessing import PolynomialFeatures
 
 from densreg import MDPRegressor, Prior
-from densreg.features import KernelBasis
 from tests.samples import (
     METHODS,
-    assert_same_predictions,
     small,
     smooth,
     two_modes,
@@ -138,94 +135,6 @@ def test_data_frames_give_the_same_numbers_as_arrays():
     np.testing.assert_array_equal(model.predict(frame), expected[:, 0])
     assert model.predict_dist(frame).mean().shape == (50, 1)
     assert model.predict_dist(frame).names == ["load"]
-
-
-def test_the_kernel_basis_is_the_papers():
-    X = np.array([[0.0, 0.0], [3.0, 4.0], [6.0, 8.0]])
-    basis = KernelBasis.from_rows(X, n_basis=2, random_state=0)
-    assert basis.kappa2 == pytest.approx((5 + 5 + 10) / 3)
-    assert len({tuple(centre) for centre in basis.centres} & {tuple(row) for row in X}) == 2
-    np.testing.assert_allclose(
-        KernelBasis(X[:1], 2.0).transform(X)[:, 0], np.exp([0, -5 / 4, -10 / 4])
-    )
-
-
-def test_a_given_basis_is_used_in_the_inputs_own_units():
-    X, Y = smooth(60)
-    X, Y = 100 * X, stats.zscore(Y)
-    basis = KernelBasis(X[:5], 30.0)
-    by_hand = small(basis="linear", standardize=False).fit(basis.transform(X), Y)
-    predicted = small(basis=basis).fit(X, Y).predict(X)
-    np.testing.assert_allclose(predicted, by_hand.predict(basis.transform(X)), atol=1e-9)
-
-
-def test_any_transformer_serves_as_a_basis():
-    X, Y = smooth(60)
-    model = small(basis=PolynomialFeatures(1, include_bias=False)).fit(X, Y)
-    assert_same_predictions(model, small(basis="linear").fit(X, Y), X)
-
-
-def test_alpha_and_the_cap_decide_how_many_components_are_occupied():
-    rng = np.random.default_rng(0)
-    X = rng.uniform(size=(150, 1))
-    y = 3 * rng.integers(3, size=150) + X[:, 0] + 0.2 * rng.normal(size=150)
-    fits = {
-        (alpha, cap): small(basis="linear", alpha=alpha, n_components=cap, warm_up=0).fit(X, y)
-        for alpha in (1e-3, 1e3)
-        for cap in (2, 20)
-    }
-    assert fits[1e-3, 20].n_occupied_ <= 3 < 10 < fits[1e3, 20].n_occupied_
-    assert fits[1e3, 2].cap_reached_
-    assert not fits[1e-3, 20].cap_reached_
-
-
-def test_a_sampled_alpha_moves_and_a_fixed_one_does_not():
-    X, Y = smooth(40)
-    assert set(small("gibbs").fit(X, Y).trace_["alpha"]) == {3.0}
-    assert len(set(small("gibbs", sample_alpha=True).fit(X, Y).trace_["alpha"])) > 5
-
-
-def slope(model):
-    return model.coef_[0, 1, 0]
-
-
-def width(model):
-    return np.subtract(*model.predict_dist([[0.5]]).interval(0.5)[::-1])[0, 0]
-
-
-def sigma(model):
-    return model._state.fit.posterior.scale[0, 0] / model._state.fit.posterior.nu
-
-
-def tau(model):
-    return model._state.fit.posterior.b_tau / model._state.fit.posterior.a_tau
-
-
-@pytest.mark.parametrize(
-    ("setting", "effect", "direction"),
-    [
-        ("a_omega", slope, -1),
-        ("b_omega", slope, 1),
-        ("coef_precision", slope, -1),
-        ("coef_mean", slope, 1),
-        ("a_tau", tau, -1),
-        ("b_tau", tau, 1),
-        ("nu", sigma, -1),
-        ("scale", width, 1),
-    ],
-)
-def test_each_prior_setting_acts_in_its_documented_direction(setting, effect, direction):
-    X = np.linspace(0, 1, 10)[:, None]
-    y = X[:, 0] + 0.2 * np.random.default_rng(0).normal(size=10)
-    low, high = (
-        effect(
-            small("stick", basis="linear", n_components=1, prior=Prior(**{setting: value})).fit(
-                X, y
-            )
-        )
-        for value in (0.01, 100)
-    )
-    assert direction * (high - low) > 0.01 * abs(low)
 
 
 @pytest.mark.parametrize(("method", "seed"), [("vsugs", 0), ("vsugs", 1), ("stick", 2)])

@@ -6,7 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from densreg.pipeline import fit, fit_estimator, pool_chains, sample_chain
+from densreg.pipeline import (
+    basis,
+    fit,
+    fit_estimator,
+    pool_chains,
+    sample_chain,
+    simulate,
+)
+from densreg.pipeline.split_file import Split
 from tests.pipeline.support import read_scores
 
 SPLIT, BASIS, MODEL = Path("split.npz"), Path("basis.npz"), Path("model.densreg")
@@ -17,6 +25,10 @@ FILES = {
     "rows": "rows.npz",
 }
 PARAMS = {"n_components": 4, "alpha": 1, "n_sweeps": 40, "burn_in": 20, "thin": 2}
+
+
+POINT_SCORES = {"minutes", "rmse", "mape", "rmse_truth"}
+DENSITY_SCORES = {"crps", "coverage90", "log_score", "kl"}
 
 
 def files(folder="."):
@@ -65,3 +77,14 @@ def fit_paper(method, folder=".", **settings):
 def fit_own(estimator, **params):
     fit_estimator.run(split=SPLIT, **files(), method="mine", estimator=estimator, params=params)
     return outputs()
+
+
+def study(n_responses=2, **reading):
+    sizes = {"n_train": 150, "n_test": 30, "n_inputs": 2, "n_responses": n_responses}
+    simulate.run(split=SPLIT, dataset='d, "x"', seed=0, **sizes)
+    basis.run(split=SPLIT, basis=BASIS, n_basis=8, **reading)
+    return Split.load(SPLIT)
+
+
+def metrics(scores):
+    return {metric for _, metric, _ in scores}

@@ -1,56 +1,41 @@
+"""The steps that fit and score the paper's methods."""
+
 import json
-import time
 import warnings
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import BayesianRidge, LinearRegression
 
 from densreg.estimators.loading import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.inference.chain import Chain
-from densreg.pipeline import adjust, basis, paper_model, sample_alpha, simulate
-from densreg.pipeline.measure import measuring, thinned
-from densreg.pipeline.split_file import Split
+from densreg.pipeline import adjust, paper_model, sample_alpha
 from tests.pipeline.runs import (
     BASIS,
+    DENSITY_SCORES,
     MODEL,
     PARAMS,
+    POINT_SCORES,
     SPLIT,
     files,
-    fit_own,
     fit_paper,
+    metrics,
     outputs,
     predictions,
     row_scores,
     run_chain,
+    study,
 )
-
-POINT_SCORES = {"minutes", "rmse", "mape", "rmse_truth"}
-DENSITY_SCORES = {"crps", "coverage90", "log_score", "kl"}
-
-
-def study(n_responses=2, **reading):
-    sizes = {"n_train": 150, "n_test": 30, "n_inputs": 2, "n_responses": n_responses}
-    simulate.run(split=SPLIT, dataset='d, "x"', seed=0, **sizes)
-    basis.run(split=SPLIT, basis=BASIS, n_basis=8, **reading)
-    return Split.load(SPLIT)
 
 
 def errors_of(model, rows):
     X, Y = rows.own_rows(rows.test_rows)
     return (model.predict(X) - Y.to_numpy()) / rows.y_scale
-
-
-def metrics(scores):
-    return {metric for _, metric, _ in scores}
 
 
 @pytest.mark.parametrize("method", ["gibbs", "stick", "polya", "vsugs"])
@@ -138,18 +123,6 @@ def test_the_readings_of_the_paper_change_the_scaling_the_width_and_the_order():
     assert_allclose(raw.basis.centres, usual.inputs.restore(usual.basis.centres))
 
 
-@pytest.mark.parametrize("n_responses", [1, 2])
-def test_an_estimator_whose_predict_takes_return_std_gets_density_scores(n_responses):
-    rows = study(n_responses)
-    scores, _ = fit_own("sklearn.linear_model:BayesianRidge")
-    expected = 0
-    for y, observed in zip(rows.Y_train.T, rows.Y_test.T, strict=True):
-        normal = BayesianRidge().fit(rows.X_train, y).predict(rows.X_test, return_std=True)
-        expected += stats.norm.logpdf(observed, *normal).mean()
-    assert scores["test", "log_score", ""] == pytest.approx(expected, abs=1e-5)
-    assert metrics(scores) == POINT_SCORES | DENSITY_SCORES
-
-
 def test_the_alpha_run_summarises_the_sweeps_after_the_burn_in():
     study()
     summary = Path("alpha.json")
@@ -159,59 +132,3 @@ def test_the_alpha_run_summarises_the_sweeps_after_the_burn_in():
     assert_allclose(record["mean"], np.mean([c["trace"]["y"][20:] for c in record["chains"]]))
     assert "alpha" in [found["quantity"] for found in record["convergence"]]
     assert record["q05"] < record["q95"]
-
-
-@pytest.mark.parametrize("n_responses", [1, 2])
-def test_an_estimator_with_only_fit_and_predict_gets_the_point_scores(n_responses):
-    rows = study(n_responses)
-    scores, details = fit_own("sklearn.linear_model:LinearRegression")
-    errors = LinearRegression().fit(rows.X_train, rows.Y_train).predict(rows.X_test) - rows.Y_test
-    assert_allclose(scores["test", "rmse", "y1"], np.sqrt(np.mean(errors[:, 0] ** 2)))
-    assert metrics(scores) == POINT_SCORES
-    assert details["examples"] == details["warnings"] == []
-
-
-def test_an_estimator_with_predict_dist_gets_the_density_scores():
-    study(n_responses=1)
-    scores, details = fit_own("densreg:MDPRegressor", basis="linear", warm_up=50, max_iter=5)
-    assert {"crps", "coverage90", "log_score"} <= metrics(scores)
-    assert details["examples"][0]["density"]
-
-
-def test_an_estimator_for_one_response_is_fitted_to_each_and_says_so():
-    study()
-    scores, details = fit_own("sklearn.svm:SVR")
-    assert scores["test", "rmse", "y1"] != scores["test", "rmse", "y2"]
-    assert "each response alone" in details["warnings"][0]
-
-
-def test_an_unset_random_state_takes_the_seed_of_the_job():
-    def error(**params):
-        return fit_own("sklearn.tree:ExtraTreeRegressor", **params)[0]["test", "rmse", "mean"]
-
-    study()
-    assert error() == error() != error(random_state=1)
-
-
-def test_an_estimator_that_cannot_be_loaded_is_named():
-    study()
-    with pytest.raises(
-        ImportError, match=r"methods\.mine\.estimator: cannot load sklearn\.svm:SV "
-    ):
-        fit_own("sklearn.svm:SV")
-
-
-def test_a_measurement_leaves_out_compilation_and_notes_each_warning_once():
-    start = time.perf_counter()
-    with measuring() as measurement:
-        numba.njit(lambda x: np.sum(x**2))(np.ones(3))
-        for _ in range(2):
-            warnings.warn("odd row", stacklevel=1)
-    assert 0 < 60 * measurement.minutes < (time.perf_counter() - start) / 2
-    assert measurement.warnings == ["odd row"]
-
-
-def test_a_long_trace_is_thinned_and_keeps_its_ends():
-    trace = thinned(np.arange(1.0, 25_001))
-    assert trace["x"] == trace["y"]
-    assert (len(set(trace["x"])), trace["x"][0], trace["x"][-1]) == (2000, 1, 25_000)

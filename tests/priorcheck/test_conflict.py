@@ -1,3 +1,5 @@
+"""Conflict p-values from a sample of statistics."""
+
 import numpy as np
 import pytest
 from scipy import stats

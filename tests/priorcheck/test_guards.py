@@ -1,3 +1,5 @@
+"""Settings and simulators that a check refuses or warns of."""
+
 import numpy as np
 import pandas as pd
 import pytest

@@ -1,3 +1,5 @@
+"""`conflict_pvalue`: the check of observed statistics against a prior."""
+
 from functools import partial
 
 import numpy as np

@@ -4,12 +4,8 @@ import pytest
 from scipy import stats
 
 import densreg
-from benchmarks.posterior.measure import two_sample_score
-from benchmarks.posterior.tasks import TASKS
 from densreg.errors import DataWarning
 from densreg.priorcheck import check_posterior, posterior
-from densreg.priorcheck.emulation import jittered
-from densreg.priorcheck.support import Support
 
 TRIALS, NOISE = 20, 0.5
 OBSERVED = {"successes": 14, "reading": -0.8}
@@ -190,48 +186,3 @@ def test_bad_simulations_and_bounds_are_refused(change, message):
     theta, X = conjugate(100, 0)
     with pytest.raises(ValueError, match=message):
         posterior(**{"parameters": theta, "statistics": X} | change)
-
-
-@pytest.mark.parametrize(
-    "law", [stats.norm(), stats.cauchy(), stats.lognorm(2), stats.poisson(3), stats.uniform()]
-)
-def test_fresh_simulations_are_seldom_far(law):
-    simulated, fresh = law.rvs((2, 3000, 3), random_state=0).astype(float)
-    assert Support(simulated).is_far(fresh).mean() < 0.002
-
-
-def test_statistics_that_are_each_ordinary_can_be_far_together():
-    angle = np.random.default_rng(0).uniform(0, 2 * np.pi, 2000)
-    ring = Support(np.column_stack([np.cos(angle), np.sin(angle)]))
-    assert ring.is_far(np.array([[0, 0], [0.6, 0.8]])).tolist() == [True, False]
-
-
-def test_jittered_parameters_keep_the_priors_margins_and_dependence():
-    rng = np.random.default_rng(0)
-    prior = np.exp(rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 5000))
-    drawn = jittered(prior, 50_000, rng)
-    assert len(np.unique(drawn[:, 0])) > 45_000
-    assert stats.ks_2samp(drawn[:, 0], prior[:, 0]).statistic < 0.015
-    assert np.corrcoef(np.log(drawn).T)[0, 1] == pytest.approx(0.8, abs=0.02)
-
-
-def test_the_benchmarks_moons_are_half_circles():
-    theta, X = TASKS["two_moons"].simulations(5000, np.random.default_rng(0))
-    along, across = (theta @ [[1, -1], [1, 1]] / np.sqrt(2)).T
-    point = X[:, 0] + np.abs(along) - 0.25 + 1j * (X[:, 1] - across)
-    assert stats.kstest(np.abs(point), stats.norm(0.1, 0.01).cdf).pvalue > 0.001
-    assert stats.kstest(np.angle(point), stats.uniform(-np.pi / 2, np.pi).cdf).pvalue > 0.001
-
-
-def test_the_benchmarks_slcp_points_have_the_defined_moments():
-    theta = np.tile([1, -2, 1.5, -0.8, 0.6], (10_000, 1))
-    points = TASKS["slcp"].simulate(theta, np.random.default_rng(0)).reshape(-1, 2)
-    assert points.mean(axis=0) == pytest.approx([1, -2], abs=0.04)
-    assert points.std(axis=0) == pytest.approx([1.5**2, 0.8**2], rel=0.02)
-    assert np.corrcoef(points.T)[0, 1] == pytest.approx(np.tanh(0.6), abs=0.02)
-
-
-@pytest.mark.parametrize("gap", [0, 2])
-def test_the_two_sample_score_is_the_accuracy_of_bayes_rule(gap):
-    first, second = np.random.default_rng(0).normal(size=(2, 500, 1))
-    assert two_sample_score(first, second + gap) == pytest.approx(stats.norm.cdf(gap / 2), abs=0.05)

@@ -1,17 +1,14 @@
-"""The default estimate against exact p-values, for statistics that are far from normal."""
+"""The default estimate against exact p-values and ζ, for statistics that are far from normal."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.integrate import trapezoid
 
 from benchmarks.pvalue_accuracy import FACTOR, LAWS, log_ratios
 from densreg import DataWarning
 from densreg.priorcheck import bioassay, bioassay_exact, conflict_pvalue, weak_informativity
-from densreg.priorcheck.clusters import Clusters
 from densreg.priorcheck.conflict import ConflictCheck
-from densreg.priorcheck.rank_estimate import RankEstimate
 
 HARD = ["beta(½, ½)", "a pair along a parabola"]  # the manual's stated limits
 
@@ -101,23 +98,6 @@ def test_a_rounded_observation_is_put_back_on_its_atom():
 
     assert conflict_pvalue(thirds, {"a": 1}, [0.33], random_state=0).pvalue == 1
     assert conflict_pvalue(thirds, {"a": 1}, [0.5], random_state=0).pvalue < 0.001
-
-
-@pytest.mark.parametrize("name", ["lognormal", "beta(2, 5)", "F and irregular counts"])
-def test_the_estimate_is_close_to_the_true_density(name):
-    rng, law = np.random.default_rng(0), LAWS[name]
-    estimate, fresh = RankEstimate(law.draw(20_000, rng)), law.draw(5000, rng)
-    assert np.abs(estimate.heights(fresh) - law.log_density(fresh)).mean() < 0.06
-
-
-def test_the_clusters_density_has_mass_one_and_follows_the_truth():
-    rng, law = np.random.default_rng(0), LAWS["one of two pairs of lognormals"]
-    clusters, fresh = Clusters(law.draw(20_000, rng)), law.draw(5000, rng)
-    axis = np.linspace(0.01, 15, 400)
-    grid = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    density = np.exp(clusters.log_density(grid)).reshape(400, 400)
-    assert trapezoid(trapezoid(density, axis), axis) == pytest.approx(1, abs=0.005)
-    assert np.mean(law.log_density(fresh) - clusters.log_density(fresh)) < 0.02
 
 
 @pytest.mark.slow

@@ -1,9 +1,10 @@
+"""The ways from simulations to a sample under a candidate prior."""
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from densreg.io.records import from_record, to_record
-from densreg.priorcheck.candidates import choose_candidates
 from densreg.priorcheck.location_scale import (
     LocationScaleFit,
     LocationScaleRoute,
@@ -39,10 +40,3 @@ def test_unadjusted_neighbours_are_the_nearest_simulations():
     hyper = pd.DataFrame({"a": [0.0, 1, 2, 3]})
     route = NeighbourRoute(SPACE, hyper, 10 * hyper.to_numpy(), 2)
     assert next(route.samples(SPACE.point({"a": 1.8}))).tolist() == [[20], [10]]
-
-
-@pytest.mark.parametrize(("p", "count"), [(1, 100), (2, 10_000), (3, 2048), (8, 2048)])
-def test_default_candidates_fill_the_box_evenly(p, count):
-    candidates = choose_candidates(Space(dict.fromkeys("abcdefgh"[:p], (0, 1))), None, None)
-    assert candidates.shape == (count, p)
-    assert ((candidates < 0.5).mean() == 0.5).all()

@@ -1,6 +1,9 @@
+"""The box of hyperparameters, and the candidates in it."""
+
 import numpy as np
 import pytest
 
+from densreg.priorcheck.candidates import choose_candidates
 from densreg.priorcheck.space import Space
 
 SPACE = Space({"rate": (1e-6, 1e2), "mean": (-500, 500)}, log_scale=["rate"])
@@ -39,3 +42,10 @@ def test_impossible_bounds_are_refused(bounds, log_scale, cause):
 def test_a_point_must_be_whole_and_inside_the_box(values, cause):
     with pytest.raises(ValueError, match=cause):
         SPACE.point(values)
+
+
+@pytest.mark.parametrize(("p", "count"), [(1, 100), (2, 10_000), (3, 2048), (8, 2048)])
+def test_default_candidates_fill_the_box_evenly(p, count):
+    candidates = choose_candidates(Space(dict.fromkeys("abcdefgh"[:p], (0, 1))), None, None)
+    assert candidates.shape == (count, p)
+    assert ((candidates < 0.5).mean() == 0.5).all()

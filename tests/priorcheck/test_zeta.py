@@ -1,3 +1,5 @@
+"""ζ, the degree of weak informativity, and its standard error."""
+
 from functools import partial
 
 import numpy as np

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from densreg.priorcheck import weak_informativity
-from tests.reporting.page import Page
+from tests.pipeline.reporting.page import Page
 from tests.workflow.project import SMALL_SEARCH
 
 pytestmark = pytest.mark.slow

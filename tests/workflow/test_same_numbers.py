@@ -1,3 +1,5 @@
+"""Neither the number of cores nor the shell's settings change a result."""
+
 from pandas.testing import assert_frame_equal
 
 

@@ -1,0 +1,51 @@
+import gzip
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from densreg.io.tables import TableError, limits, read_table
+from tests.io.tables.support import FRAME
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lambda: b"1," * limits.COLUMNS + b"1\n", "limit of 10,000"),
+        (lambda: b"x\n1\n" + b"a" * (limits.LINE_CHARACTERS + 1), "line 3: .* 1,000,000 char"),
+        (lambda: b'x,y\n1,2\n"' + (b"a" * 999 + b"\n") * 1100, "line 3: .* 1,000,000 char"),
+        (lambda: gzip.compress(b"\n" * 10**7) * 11, "200 times its size"),
+    ],
+)
+def test_text_past_a_limit_is_refused(path, content, message):
+    path.write_bytes(content())
+    with pytest.raises(TableError, match=message):
+        read_table(path)
+
+
+@pytest.mark.parametrize(
+    ("writer", "limit", "message"),
+    [
+        ("to_excel", "WORKBOOK_BYTES", "MB when unpacked"),
+        ("to_excel", "SHEET_ROWS", "2 rows"),
+        ("to_excel", "SHEET_CELLS", "2 cells"),
+        ("to_excel", "COLUMNS", "more columns"),
+        ("to_parquet", "COLUMNS", "more columns"),
+        ("to_parquet", "ROW_GROUP_BYTES", "row group"),
+        ("to_parquet", "LINE_CHARACTERS", "cell is longer"),
+    ],
+)
+def test_a_binary_file_past_a_limit_is_refused(path, monkeypatch, writer, limit, message):
+    with path.open("wb") as file:
+        getattr(FRAME, writer)(file)
+    monkeypatch.setattr(limits, limit, 2)
+    with pytest.raises(TableError, match=message):
+        read_table(path)
+
+
+def test_a_tiny_parquet_file_of_very_many_cells_is_refused(path, monkeypatch):
+    pq.write_table(pa.table({"x": np.zeros(10**6, np.int8)}), path, compression="zstd")
+    monkeypatch.setattr(limits, "EXPANSION_FROM_BYTES", 1000)
+    with pytest.raises(TableError, match="200 times its size"):
+        read_table(path)

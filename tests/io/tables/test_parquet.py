@@ -1,0 +1,48 @@
+import datetime
+import decimal
+import uuid
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from densreg.io.tables import open_table
+
+
+def test_parquets_own_types_are_read(path):
+    noon = pd.Timestamp("2020-04-03 12:00", tz="Asia/Tokyo")
+    columns = {
+        "price": [decimal.Decimal("0.30")],
+        "wait": [datetime.timedelta(minutes=2)],
+        "noon": [noon],
+        "day": [datetime.date(2020, 4, 3)],
+        "code": pa.array(["12"]).dictionary_encode(),
+    }
+    pq.write_table(pa.table(columns | {"id": [2**60 + 1], "list": [[1]], "none": [None]}), path)
+    with open_table(path) as table:
+        row = table.read(dict.fromkeys(columns) | {"id": "text"}).iloc[0].tolist()
+        assert "list" not in table.names
+    local = noon.tz_localize(None)
+    assert row == [0.3, 120, local, local.normalize(), "12", str(2**60 + 1)]
+
+
+def test_parquets_bytes_are_text(path):
+    key = uuid.UUID(int=2**127 + 5)
+    columns = {"raw": [b"\xff\0", b"ok", None], "fixed": pa.array([b"\xfe"] * 3, pa.binary(1))}
+    expected = {"raw": ["0xff00", "ok", ""], "fixed": ["0xfe"] * 3}
+    if int(pa.__version__.split(".")[0]) > 20:  # the first to write Parquet's own UUID type
+        columns["key"] = pa.array([key.bytes, None, None], pa.uuid())
+        expected["key"] = [str(key), "", ""]
+    pq.write_table(pa.table(columns), path)
+    with open_table(path) as table:
+        assert table.read(dict.fromkeys(columns, "text")).to_dict("list") == expected
+
+
+@pytest.mark.parametrize("zone", ["+02:00", "-03:30"])
+def test_parquets_fixed_offsets_are_kept(path, zone):
+    noon = pd.Timestamp(f"2020-04-03 12:00{zone}")
+    pq.write_table(pa.table({"t": pa.array([noon, None], pa.timestamp("ms", zone))}), path)
+    with open_table(path) as table:
+        first, gap = next(table.chunks({"t": None}, zoned=True))["t"]
+    assert (first.isoformat(), gap) == (noon.isoformat(), pd.NaT)

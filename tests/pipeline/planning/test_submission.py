@@ -1,0 +1,48 @@
+"""What a job does if its code, settings or table changed while it waited."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from densreg.pipeline.planning import submission
+from densreg.pipeline.planning.config import ConfigError
+from densreg.pipeline.planning.submission import Submission
+from tests.pipeline.support import resolved
+
+
+def test_a_job_stops_if_its_own_code_was_edited_while_it_waited(monkeypatch):
+    monkeypatch.setenv("SUBMITTED", "")
+    hashes = {"fit": "a", "basis": "b"}
+    monkeypatch.setattr(submission, "code_hash", lambda step, estimator: hashes[step])
+    Submission.of(resolved(), missing={}).send("SUBMITTED", hashes)
+    hashes["fit"] = "edited"
+
+    received = Submission.receive("SUBMITTED")
+    assert received.config == resolved()
+    assert received.code_of("basis", None) == "b"
+    with pytest.raises(ConfigError, match="code of fit was edited"):
+        received.code_of("fit", None)
+
+
+def test_a_job_that_was_sent_no_settings_does_not_fall_back_on_the_defaults():
+    with pytest.raises(ConfigError, match="did not inherit NOT_SUBMITTED"):
+        Submission.receive("NOT_SUBMITTED")
+
+
+def test_a_job_leaves_no_output_if_its_table_was_edited_while_it_waited(tmp_path):
+    table = tmp_path / "my.csv"
+    table.write_text("x,y\n1,2\n")
+    config = resolved(datasets={"mine": {"path": str(table), "targets": ["y"], "n_test": 1}})
+    sha256 = Submission.of(config, missing={}).tables[str(table)]
+    table.write_text("x,y\n1,3\n")
+
+    files = {"inputs": {}, "outputs": {"base_draws": "x.npy"}, "checksums": {str(table): sha256}}
+    settings = {"base": config["bioassay"]["base"], "n_base_draws": 5, "seed": 0}
+    command = [sys.executable, "-m", "densreg.pipeline", "bioassay.draw_base", "1"]
+    job = f"{json.dumps(files)}\n{json.dumps(settings)}"
+    done = subprocess.run(command, input=job, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "my.csv was edited after this run started" in done.stderr
+    assert list(tmp_path.iterdir()) == [table]

@@ -1,0 +1,54 @@
+"""The report on made-up results, and its page as a reader sees it."""
+
+import json
+from html.parser import HTMLParser
+
+from densreg.pipeline.reporting import figures, report
+from densreg.pipeline.slug import slug
+from tests.pipeline.reporting.fabricated import AWKWARD, write_inputs
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(source)
+        self.text = " ".join(self.text.split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append({"tag": tag, **dict(attrs)})
+
+    def handle_data(self, data):
+        if self.lasttag != "style":
+            self.text += data + " "
+
+    def attributes(self, name):
+        return [tag[name] for tag in self.tags if name in tag]
+
+
+def write_page(folder, studies, bioassay=None, skipped=(), departures=(), priors=None, **options):
+    names = [name for name in figures.FIGURES if name != "predictive"]
+    names += [f"predictive_{slug(dataset)}" for dataset in studies]
+    if bioassay:
+        names += ["bioassay", "bioassay_maps", "bioassay_accuracy", "bioassay_bandwidth"]
+        names += ["bioassay_default"] if bioassay["default"] else []
+    images = [folder / f"{name}.png" for name in names]
+    for image in images:
+        image.write_text(image.stem)
+    provenance = {"commit": None, "versions": {"numpy": "9.8.7"}, "hardware": {"cpu": "Abacus"}}
+    provenance |= {"data": {AWKWARD: "00ff"}, "splits": [], "config": {"results_dir": AWKWARD}}
+    (folder / "provenance.json").write_text(json.dumps(provenance))
+    (folder / "summary.json").write_text(json.dumps(bioassay))
+    report.run(
+        **write_inputs(folder, studies, **options),
+        sweep_tables=[],
+        prior_files=list(folder.glob("priors/*/*.json")),
+        priors=priors or {},
+        images=images,
+        provenance=folder / "provenance.json",
+        page=folder / "report.html",
+        skipped=list(skipped),
+        departures=list(departures),
+        bioassay=folder / "summary.json" if bioassay else None,
+    )
+    return Page((folder / "report.html").read_text(encoding="utf-8"))
