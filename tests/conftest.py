@@ -1,9 +1,13 @@
-"""What keeps the suite quick on two cores. None of it changes a result."""
+"""What keeps the suite repeatable, and quick on two cores."""
 
 import os
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
+
+settings.register_profile("repeatable", derandomize=True, database=None, deadline=None)
+settings.load_profile("repeatable")
 
 # Thread pools keep their sizes, but an idle thread sleeps instead of spinning on the other
 # worker's core. The libraries read these as they load.

@@ -1,9 +1,10 @@
 """Simulated tables with known distributions, and small models to fit to them."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from densreg import MDPRegressor
+from densreg import MDPRegressor, load
 
 METHODS = ["vsugs", "polya", "stick", "gibbs"]
 
@@ -34,7 +35,14 @@ def two_modes_logpdf(X, Y):
     return np.log(0.35 * first + 0.65 * second)
 
 
+def hourly_load(first_day, n):
+    """Hours in New York, where the clocks go forward on 2024-03-10, and a load for each."""
+    hours = pd.Series(pd.date_range(first_day, periods=n, freq="h", tz="America/New_York"))
+    return hours, np.sin(hours.dt.hour * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, n)
+
+
 def small(method="vsugs", **settings):
+    """The paper's model, at sizes that fit in a moment."""
     sizes = {
         "n_basis": 8,
         "n_components": 3,
@@ -45,6 +53,18 @@ def small(method="vsugs", **settings):
         "thin": 4,
     }
     return MDPRegressor(method, **{**sizes, "random_state": 0, **settings})
+
+
+def streamed(model, *columns, cuts=(), between=lambda model: model):
+    """Teach the arguments of `partial_fit` in chunks. `between` gives the model to go on with."""
+    for rows in np.split(np.arange(len(columns[0])), cuts):
+        model = between(model.partial_fit(*(each.take(rows, axis=0) for each in columns)))
+    return model
+
+
+def reloaded(model, folder):
+    model.save(folder / "model")
+    return load(folder / "model")
 
 
 def file_bytes(model, folder):

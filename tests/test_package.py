@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import subprocess
 import sys
 import sysconfig
 import venv
@@ -13,8 +12,8 @@ import pytest
 import yaml
 
 import densreg
-from tests.pipeline.support import ROOT
 from tests.samples import smooth
+from tests.support import GIT, ROOT, output_of
 
 SHIPPED = ("src", "workflow", "profiles", "envs", "Snakefile", "config.yaml", "CITATION.cff")
 OFFLINE = "--no-deps", "--no-index", "--no-build-isolation", "--quiet"
@@ -22,11 +21,7 @@ OFFLINE = "--no-deps", "--no-index", "--no-build-isolation", "--quiet"
 
 def run(*command, cwd, **variables):
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHONPATH", "NUMBA"))}
-    done = subprocess.run(
-        command, cwd=cwd, env=inherited | variables, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout + done.stderr
+    return output_of(command, cwd, env=inherited | variables)
 
 
 @pytest.fixture
@@ -78,9 +73,8 @@ def test_a_wheel_works_where_no_cache_can_be_written(source, tmp_path):
 
 
 def test_an_install_from_git_reproduces_in_any_folder(source, tmp_path):
-    git = "git", "-c", "user.name=test", "-c", "user.email=test@example.org"
     for arguments in ["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "All"]:
-        run(*git, *arguments, cwd=source)
+        run(*GIT, *arguments, cwd=source)
     commands, _ = install(f"git+{source.as_uri()}", source)
     folder = tmp_path / "any folder"
     folder.mkdir()

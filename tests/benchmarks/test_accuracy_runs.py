@@ -3,25 +3,22 @@
 import numpy as np
 import pytest
 
-from benchmarks import cache, tables
+from benchmarks import tables
 from benchmarks.accuracy import __main__ as command
 from benchmarks.accuracy import runs, studies
 from benchmarks.accuracy.runs import Results
 from benchmarks.accuracy.targets import verdicts
-from densreg.pipeline.planning import code
 
 ONLY = ["--only", "kernel", "mcycle"]
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
+def folder(data, monkeypatch):
     """A data folder with one simulated table, under the name of a real one."""
-    monkeypatch.setenv("DENSREG_DATA", str(tmp_path))
-    monkeypatch.setattr(tables, "ROOT", tmp_path)
     monkeypatch.setattr(runs, "STUDIES", {name: studies.STUDIES[name] for name in tables.TABLES})
-    (tmp_path / "other").mkdir()
-    write_table(tmp_path, seed=0)
-    return tmp_path
+    (data / "other").mkdir()
+    write_table(data, seed=0)
+    return data
 
 
 def write_table(folder, seed):
@@ -68,14 +65,8 @@ def test_a_peer_that_is_not_installed_fails_the_run_with_a_remedy(folder, monkey
         ("benchmarks.accuracy.report", set()),
     ],
 )
-def test_an_edit_outdates_only_the_methods_that_run_it(folder, monkeypatch, edited, stale):
-    before = set(runs.plan(folder)[0])
-
-    def parse(name, path):
-        return code._Module("new", [], {}) if name == edited else code._parse(name, path)
-
-    monkeypatch.setattr(cache, "_parse", parse)
-    assert {run.method for run in set(runs.plan(folder)[0]) - before} == stale
+def test_an_edit_outdates_only_the_methods_that_run_it(folder, outdated_by, edited, stale):
+    assert outdated_by(edited, runs, folder) == stale
 
 
 def misses(changes):

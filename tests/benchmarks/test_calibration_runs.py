@@ -4,24 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import cache, tables
 from benchmarks.calibration import __main__ as command
 from benchmarks.calibration import density, runs
 from benchmarks.calibration.case import Training
 from benchmarks.calibration.studies import CONDITIONS, METHODS, OURS
-from densreg.pipeline.planning import code
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("DENSREG_DATA", str(tmp_path))
-    monkeypatch.setattr(tables, "ROOT", tmp_path)
+def folder(data, monkeypatch):
     monkeypatch.setattr(runs, "CONDITIONS", {"clean": CONDITIONS["clean"]})
-    (tmp_path / "other").mkdir()
+    (data / "other").mkdir()
     x, noise = np.random.default_rng(0).normal(size=(2, 2200))
     table = pd.DataFrame({"AT": x, "PE": x + noise})
-    table.to_csv(tmp_path / "other" / "power_plant.csv", index=False)
-    return tmp_path
+    table.to_csv(data / "other" / "power_plant.csv", index=False)
+    return data
 
 
 def test_a_second_run_fits_nothing_and_reports_the_same(folder, capsys):
@@ -45,14 +41,8 @@ def test_a_second_run_fits_nothing_and_reports_the_same(folder, capsys):
         ("benchmarks.calibration.report", set()),
     ],
 )
-def test_an_edit_outdates_only_the_methods_that_run_it(folder, monkeypatch, edited, stale):
-    before = set(runs.plan(folder)[0])
-
-    def parse(name, path):
-        return code._Module("new", [], {}) if name == edited else code._parse(name, path)
-
-    monkeypatch.setattr(cache, "_parse", parse)
-    assert {run.method for run in set(runs.plan(folder)[0]) - before} == stale
+def test_an_edit_outdates_only_the_methods_that_run_it(folder, outdated_by, edited, stale):
+    assert outdated_by(edited, runs, folder) == stale
 
 
 def test_densreg_gets_each_row_once_with_its_weight_and_group(monkeypatch):

@@ -10,10 +10,9 @@ from benchmarks.large.report import report
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.setenv("DENSREG_DATA", str(tmp_path))
-    (tmp_path / "real").mkdir()
-    return tmp_path / "real"
+def folder(data):
+    (data / "real").mkdir()
+    return data / "real"
 
 
 def test_kin8nm_follows_the_standard_splits_in_its_own_units(folder):

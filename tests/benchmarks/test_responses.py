@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy.stats import nbinom
 
-from benchmarks import tables
 from benchmarks.calibration.sources import HEALTH_INPUTS
 from benchmarks.responses import __main__ as command
 from benchmarks.responses import real, simulated
@@ -108,12 +107,9 @@ def test_a_target_can_be_met_missed_or_not_judged(target, theirs, met, missed):
     assert target.verdict(results(target.table, OURS, met)) == "not judged"
 
 
-def test_a_second_run_computes_nothing_and_names_the_missing_tables(tmp_path, monkeypatch, capsys):
-    monkeypatch.setenv("DENSREG_DATA", str(tmp_path))
-    monkeypatch.setattr(tables, "ROOT", tmp_path)
-
+def test_a_second_run_computes_nothing_and_names_the_missing_tables(data, capsys):
     def run():
-        assert command.main(["--only", "truth", "--results", str(tmp_path)]) == 0
+        assert command.main(["--only", "truth", "--results", str(data)]) == 0
         return capsys.readouterr()
 
     first, second = run(), run()

@@ -32,9 +32,13 @@ def save(frame, name, **settings):
     frame.to_csv(name, index=False, **settings)
 
 
-def ok(line):
+def invoke(line, catch_exceptions=False):
     """In this process, which saves the seconds that a start costs."""
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    return CliRunner().invoke(app, shlex.split(line), catch_exceptions=catch_exceptions)
+
+
+def ok(line):
+    result = invoke(line)
     assert result.exit_code == 0, result.stderr
     return result
 
@@ -45,7 +49,7 @@ def csv_of(line):
 
 def refused(line):
     """The one message of a command that met bad input."""
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    result = invoke(line)
     assert (result.exit_code, result.stdout) == (2, ""), result.stderr
     (message,) = result.stderr.splitlines()
     assert message.startswith("Error: ")

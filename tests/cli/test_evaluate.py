@@ -5,6 +5,7 @@ import pytest
 
 from densreg import load
 from tests.cli.support import NEW, X, Y, ok, refused, save, table
+from tests.distributions.mixtures import mean_crps
 
 pytestmark = pytest.mark.usefixtures("several_blocks")
 
@@ -15,10 +16,7 @@ def test_evaluate_scores_as_the_library_does():
     dist, of_B = model.predict_dist(X).marginal(["B"]), scores["responses"]["B"]
     assert of_B["rmse"] == pytest.approx(np.sqrt(np.mean((dist.mean()[:, 0] - Y.B) ** 2)))
     assert of_B["coverage90"] == np.mean(np.abs(dist.marginal_cdf(Y.B) - 0.5) <= 0.45)
-    levels = np.arange(0.005, 1, 0.01)  # the CRPS is twice the mean pinball loss
-    miss = Y.B.to_numpy() - dist.quantile(levels)[..., 0]
-    pinball = miss * (levels[:, None] - (miss < 0))
-    assert of_B["crps"] == pytest.approx(2 * pinball.mean(), rel=0.02)
+    assert of_B["crps"] == pytest.approx(mean_crps(dist, Y[["B"]]).item(), rel=0.02)
     assert f"{of_B['coverage90']:.1%}" in ok("evaluate model new.csv").stdout
 
 

@@ -1,4 +1,3 @@
-import os
 import re
 from pathlib import Path
 
@@ -10,8 +9,7 @@ from densreg import DensityRegressor, MDPRegressor, load
 from densreg.cli import fit_paper, rows
 from tests.cli.support import ok, refused, save, table
 from tests.samples import assert_same_predictions, small
-
-VARIANTS = sorted(Path(os.environ.get("DENSREG_DATA", "none")).resolve().glob("energy_variants/*"))
+from tests.support import ENERGY_VARIANTS, needs_energy_variants
 
 
 @pytest.fixture
@@ -131,15 +129,15 @@ def test_a_bad_cell_is_named_by_line_and_column(column, cells, flags, said):
     assert said in refused(f"fit t.csv --targets A {flags} --out m")
 
 
-@pytest.mark.skipif(not VARIANTS, reason="DENSREG_DATA has no energy_variants folder")
+@needs_energy_variants
 def test_each_energy_variant_fits_and_serves_only_tables_with_its_names(small_paper_model):
     alone = "bom_long_headers.csv", "bom_no_header_lf.csv", "mulan_enb.arff"
-    for path in VARIANTS:
+    for path in ENERGY_VARIANTS:
         result = ok(f"fit '{path}' --targets 9,10 --method vsugs --out {path.stem}")
         assert "Learnt 768 rows" in result.stdout
         assert ("line 625, column 'Y1': 6366" in result.stderr) == ("corrupt" in path.name)
-    plain = VARIANTS[0].with_name("plain_crlf.csv")
-    for path in VARIANTS:
+    plain = ENERGY_VARIANTS[0].with_name("plain_crlf.csv")
+    for path in ENERGY_VARIANTS:
         check = refused if path.name in alone else ok
         check(f"predict plain_crlf '{path}'")
         check(f"predict {path.stem} '{plain}'")

@@ -8,11 +8,9 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
-from densreg.cli.commands import app
 from densreg.io.tables import sources
-from tests.cli.support import csv_of, ok, save, table
+from tests.cli.support import csv_of, invoke, ok, save, table
 
 DAYS = pd.date_range("2014-05-02", periods=60, freq="5D")
 
@@ -25,8 +23,8 @@ def test_a_model_reads_compact_dates_as_the_kind_that_it_learnt(spelling, flags)
     rows = table(60).assign(t=DAYS.strftime(spelling))
     save(rows, "all.csv")
     save(rows[:2], "two.csv")  # too few to show that eight digits are dates
-    ok(f"fit all.csv --targets A {flags} --out model")
-    answers = (csv_of(f"predict model {name}")[:2] for name in ("all.csv", "two.csv"))
+    ok(f"fit all.csv --targets A {flags} --out m")
+    answers = (csv_of(f"predict m {name}")[:2] for name in ("all.csv", "two.csv"))
     pd.testing.assert_frame_equal(*answers)
 
 
@@ -48,6 +46,6 @@ def test_a_full_temporary_folder_is_a_failure_and_not_bad_input(monkeypatch):
     full = SimpleNamespace(TemporaryFile=lambda: io.BufferedRandom(Full()))
     monkeypatch.setattr(sources, "tempfile", full)
     Path("t.gz").write_bytes(gzip.compress(b"x,A\n1,2\n"))
-    result = CliRunner().invoke(app, ["fit", "t.gz", "--targets", "A", "--out", "model"])
+    result = invoke("fit t.gz --targets A --out m")
     assert result.exit_code == 1
     assert "No space left on device). Set TMPDIR" in result.stderr

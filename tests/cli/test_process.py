@@ -11,12 +11,10 @@ from unittest.mock import Mock
 
 import pytest
 from filelock import FileLock
-from typer.testing import CliRunner
 
 import densreg
 from densreg.cli import console
-from densreg.cli.commands import app
-from tests.cli.support import finish, ok, save, start, table
+from tests.cli.support import finish, invoke, ok, save, start, table
 
 
 def unfinished():
@@ -81,7 +79,7 @@ def test_the_exit_status_tells_that_the_model_was_saved_if_no_message_can():
 def test_any_failure_after_saving_says_that_the_model_was_saved(line, failure, monkeypatch):
     before = Path("model").read_bytes()
     monkeypatch.setattr(console, "show", Mock(side_effect=failure))
-    result = CliRunner().invoke(app, line.split())
+    result = invoke(line, catch_exceptions=True)
     assert result.exit_code != 0 and "The model was saved as model" in result.stderr
     assert Path("model").read_bytes() != before
 

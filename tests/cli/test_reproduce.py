@@ -1,5 +1,5 @@
 from densreg.cli.reproduce import NAMED_FILES
-from tests.pipeline.support import ROOT
+from tests.support import ROOT
 
 
 def test_every_config_that_the_workflow_ships_is_known_by_name():

@@ -2,16 +2,15 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 from densreg import load
 from tests.cli.support import csv_of, ok, save
+from tests.samples import hourly_load
 
-HOURS = pd.Series(pd.date_range("2024-03-09", periods=72, freq="h", tz="America/New_York"))
-LOAD = np.sin(HOURS.dt.hour * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, len(HOURS))
+HOURS, LOAD = hourly_load("2024-03-09", 72)
 TABLE = pd.DataFrame({"when": HOURS.mask(HOURS.index == 3), "load": LOAD})
 UTC = TABLE.when.dt.tz_convert("UTC")
 

@@ -1,7 +1,8 @@
 """Configs whose jobs take next to no time."""
 
 from densreg.pipeline.checksums import file_sha256
-from tests.pipeline.support import ROOT, resolved
+from tests.pipeline.support import resolved
+from tests.support import ROOT
 
 PROFILE = ROOT / "workflow" / "profiles" / "slurm"
 ENERGY = "ENB2012_data.xlsx"

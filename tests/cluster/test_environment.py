@@ -8,7 +8,8 @@ from pathlib import Path
 import yaml
 
 from densreg.pipeline.planning import jobs
-from tests.pipeline.support import ROOT, resolved
+from tests.pipeline.support import resolved
+from tests.support import ROOT
 
 PYPI_NAMES = {"matplotlib-base": "matplotlib"}
 IN_NO_JOB = {"filelock", "typer", "snakemake", "snakemake-executor-plugin-slurm"}

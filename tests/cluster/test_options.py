@@ -5,7 +5,8 @@ import re
 import shutil
 
 from tests.cluster.support import ENERGY, mirrored
-from tests.pipeline.support import ROOT, SNAKEFILE, snakemake
+from tests.pipeline.support import SNAKEFILE, snakemake
+from tests.support import ROOT
 
 # Its wildcard and its pipe would both fail under the settings of densreg's rules.
 HOST = """

@@ -3,21 +3,22 @@
 import json
 import re
 import shutil
-import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
-from tests.pipeline.support import ROOT
+from tests.cluster.support import PROFILE
+from tests.pipeline.support import SNAKEFILE
+from tests.support import ROOT, output_of
 
 pytestmark = pytest.mark.slurm
 
 LOCAL = ROOT / "results" / "quick"
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile"]
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", SNAKEFILE]
 QUICK = ["--configfile", ROOT / "workflow" / "quick.yaml"]
 SLURM = [
-    *("--profile", ROOT / "workflow" / "profiles" / "slurm"),
+    *("--profile", PROFILE),
     # This cluster is ours alone, and has no accounting for sacct to ask.
     *("--slurm-status-command", "squeue"),
     *("--slurm-init-seconds-before-status-checks", "2"),
@@ -26,17 +27,9 @@ SLURM = [
 ]
 
 
-def run(command, folder):
-    done = subprocess.run(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    )
-    assert done.returncode == 0, done.stdout
-    return done.stdout
-
-
 def slurm_jobs(folder):
     """Every job that was submitted from this folder."""
-    lines = run(["squeue", "--noheader", "--states=all", "--format=%T|%C|%Z"], folder)
+    lines = output_of(["squeue", "--noheader", "--states=all", "--format=%T|%C|%Z"], folder)
     jobs = [line.split("|") for line in lines.splitlines()]
     return [(state, int(cpus)) for state, cpus, where in jobs if where == str(folder)]
 
@@ -69,7 +62,7 @@ def folder(tmp_path_factory):
     studies = shutil.copytree(LOCAL / "studies", folder / "results" / "quick" / "studies")
     shutil.rmtree(studies / "simulated")
     (studies / "energy" / "alpha.json").unlink(missing_ok=True)
-    run([*SNAKEMAKE, *QUICK, *SLURM], folder)
+    output_of([*SNAKEMAKE, *QUICK, *SLURM], folder)
     return folder
 
 
@@ -93,11 +86,11 @@ def test_the_light_jobs_stay_out_of_the_queue_and_each_job_has_one_thread(folder
 
 
 def test_nothing_is_left_to_do(folder):
-    assert "Nothing to be done" in run([*SNAKEMAKE, *QUICK, *SLURM, "--dry-run"], folder)
+    assert "Nothing to be done" in output_of([*SNAKEMAKE, *QUICK, *SLURM, "--dry-run"], folder)
 
 
 def test_snakemakes_own_report_holds_the_tables_and_figures(folder):
-    run([*SNAKEMAKE, *QUICK, "--report", "snakemake.html"], folder)
+    output_of([*SNAKEMAKE, *QUICK, "--report", "snakemake.html"], folder)
     page = (folder / "snakemake.html").read_text(encoding="utf-8")
     assert "metrics.csv" in page
     assert "bioassay.png" in page
@@ -108,7 +101,7 @@ def test_a_real_table_is_split_as_in_a_local_run(tmp_path):
     if not (LOCAL / split).exists():
         pytest.skip("the local run had no Energy data")
     copy_data(tmp_path)
-    run([*SNAKEMAKE, f"results/quick/{split}", *QUICK, *SLURM], tmp_path)
+    output_of([*SNAKEMAKE, f"results/quick/{split}", *QUICK, *SLURM], tmp_path)
     assert (tmp_path / "results" / "quick" / split).read_bytes() == (LOCAL / split).read_bytes()
 
 
@@ -117,7 +110,7 @@ def test_a_rule_with_four_threads_gets_them_and_gives_the_same_numbers(tmp_path)
     shutil.copytree((LOCAL / fit).parent, (results / fit).parent)
     shutil.rmtree(results / fit)
     target = f"results/quick/{fit}/scores.csv"
-    run([*SNAKEMAKE, target, *QUICK, *SLURM, "--set-threads", "fit=4"], tmp_path)
+    output_of([*SNAKEMAKE, target, *QUICK, *SLURM, "--set-threads", "fit=4"], tmp_path)
 
     log = (results / "logs" / f"{fit}.log").read_text()
     assert slurm_jobs(tmp_path) == [("COMPLETED", 4)]

@@ -7,10 +7,16 @@ from densreg.density.folds import Folds
 from densreg.density.learners.base import Task
 from densreg.density.rows import Rows
 from densreg.density.store import Store
+from tests.samples import reloaded, streamed
 
 
 def fit(X, y, sample_weight=None, groups=None, **settings):
     return DensityRegressor(random_state=0, **settings).fit(X, y, sample_weight, groups)
+
+
+def streamed_with_saves(folder, *columns, cuts=(), **settings):
+    model = DensityRegressor(random_state=0, **settings)
+    return streamed(model, *columns, cuts=cuts, between=lambda model: reloaded(model, folder))
 
 
 def covered(model, X, y):

@@ -1,13 +1,14 @@
 """Copies, repeated measurements and groups, on simulated rows."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from densreg import DataWarning, DensityRegressor, load
-from tests.density.support import covered, fit
+from densreg import DataWarning
+from tests.density.support import covered, fit, streamed_with_saves
 from tests.samples import assert_same_predictions
 
 pytestmark = pytest.mark.filterwarnings("error::densreg.DataWarning")
@@ -99,16 +100,9 @@ def test_one_group_cannot_be_held_out_and_is_warned_of():
 def test_a_grouped_weighted_stream_is_honest_whatever_its_chunks(tmp_path):
     X, y, group = subjects(80, 5, 0)
     weights = np.random.default_rng(0).uniform(0.5, 2, 400)
-
-    def streamed(cuts):
-        model = DensityRegressor(random_state=0)
-        for rows in np.split(np.arange(400), cuts):
-            model.partial_fit(X[rows], y[rows], weights[rows], group[rows]).save(tmp_path / "m")
-            model = load(tmp_path / "m")
-        return model
-
-    whole = streamed([])
-    assert_same_predictions(streamed([7, 333, 377, 391]), whole, X[:20])
+    streamed = partial(streamed_with_saves, tmp_path, X, y, weights, group)
+    whole = streamed()
+    assert_same_predictions(streamed(cuts=[7, 333, 377, 391]), whole, X[:20])
     assert 0.82 < covered(whole, *subjects(1000, 2, 9)[:2]).mean() < 0.96
 
 

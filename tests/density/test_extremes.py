@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from densreg import DataWarning, load
+from densreg import DataWarning
 from densreg.density.responses.outliers import bulk_range, code_cells
 from tests.density.support import fit, width
-from tests.samples import assert_same_predictions
+from tests.samples import assert_same_predictions, reloaded
 
 RNG = np.random.default_rng(0)
 X, NEW = RNG.normal(size=(2, 1008, 2))
@@ -25,8 +25,7 @@ def test_rare_large_claims_are_learnt_and_a_lone_impossible_one_is_named(tmp_pat
     assert dist.probability(upper=[-5000]).mean() < 1e-4
     assert width(model, NEW) < 1.2 * 2 * 1.645 * 200
     assert model.findings_.n_gross == 1
-    model.save(tmp_path / "model")
-    assert_same_predictions(load(tmp_path / "model"), model, NEW[:9])
+    assert_same_predictions(reloaded(model, tmp_path), model, NEW[:9])
 
 
 @pytest.mark.slow

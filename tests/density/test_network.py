@@ -1,16 +1,16 @@
 """The network as a part of the model, on simulated rows."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from densreg import DensityRegressor, load
 from densreg.density import dependence, folds, schedule
 from densreg.density.network import members, training
-from tests.density.support import fit
+from tests.density.support import fit, streamed_with_saves
 from tests.samples import assert_same_predictions, smooth
 
 
@@ -57,17 +57,10 @@ def test_threads_change_no_prediction(small_network):
 def test_a_network_lives_through_relearnings_whatever_the_chunks(small_network, counted, tmp_path):
     X, y, _ = modes(700, 0)
     y, weights = (np.round(np.exp(y)), 1 + np.arange(700) % 3) if counted else (y, np.ones(700))
-
-    def streamed(cuts):
-        model = DensityRegressor(memory=120, random_state=0)
-        for rows in np.split(np.arange(700), cuts):
-            model.partial_fit(X[rows], y[rows], weights[rows]).save(tmp_path / "model")
-            model = load(tmp_path / "model")
-        return model
-
-    whole = streamed([])
+    streamed = partial(streamed_with_saves, tmp_path, X, y, weights, memory=120)
+    whole = streamed()
     assert network_of(whole).live.n_steps >= (700 - 160) // 64
-    assert_same_predictions(streamed([130, 333, 334, 650]), whole, X[:9], 1e-5)
+    assert_same_predictions(streamed(cuts=[130, 333, 334, 650]), whole, X[:9], 1e-5)
 
 
 @pytest.mark.slow

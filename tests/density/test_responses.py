@@ -1,5 +1,7 @@
 """Counts, zeros, bounds and logarithms, on simulated rows whose distribution is known."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
 
-from densreg import DataWarning, DensityRegressor, load
+from densreg import DataWarning, load
 from densreg.density.responses.resolution import resolution
-from tests.density.support import fit, inputs
-from tests.samples import assert_same_predictions, file_bytes, smooth
+from tests.density.support import fit, inputs, streamed_with_saves
+from tests.samples import assert_same_predictions, file_bytes, reloaded, smooth
 
 
 def visits_and_costs(n, seed=0):
@@ -170,19 +172,10 @@ def test_a_stream_of_typed_rows_with_gaps_does_not_depend_on_its_chunks(tmp_path
     X, Y = visits_and_costs(130)
     Y = Y.mask(np.arange(260).reshape(130, 2) % 7 == 3)
     weights, groups = 1 + np.arange(130) % 3, np.arange(130) // 2
-
-    def streamed(cuts):
-        model = DensityRegressor(random_state=0)
-        for rows in np.split(np.arange(130), cuts):
-            model.partial_fit(X[rows], Y.iloc[rows], weights[rows], groups[rows]).save(
-                tmp_path / "m"
-            )
-            model = load(tmp_path / "m")
-        return model
-
-    whole = streamed([])
+    streamed = partial(streamed_with_saves, tmp_path, X, Y, weights, groups)
+    whole = streamed()
     assert whole.target_types_ == {"visits": "count", "cost": "amount"}
-    assert_same_predictions(streamed([3, 120, 121, 127]), whole, X[:9])
+    assert_same_predictions(streamed(cuts=[3, 120, 121, 127]), whole, X[:9])
 
 
 @pytest.mark.slow
@@ -209,8 +202,7 @@ def test_log_targets_model_a_lognormal_response_in_its_own_units(tmp_path):
     model, plain = fit(X, frame(Y), log_targets=pd.Index(["A"])), fit(X, Y)
     expected = plain.log_score(new, truth) - truth[:, 0].mean()
     assert model.log_score(new, frame(truth)) == pytest.approx(expected, abs=0.05)
-    model.save(tmp_path / "model")
-    assert np.all(load(tmp_path / "model").predict_dist(new).quantile(1e-4)[:, 0] > 0)
+    assert np.all(reloaded(model, tmp_path).predict_dist(new).quantile(1e-4)[:, 0] > 0)
 
 
 def test_log_targets_are_saved_whatever_holds_them(tmp_path):

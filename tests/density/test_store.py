@@ -8,7 +8,7 @@ from densreg.density.store import MOST_BLOCKS
 from tests.density.support import filled
 
 
-@settings(derandomize=True, max_examples=25, deadline=None)
+@settings(max_examples=25)
 @given(st.lists(st.integers(0, 300)).map(sorted), st.sampled_from([None, 8.0]))
 def test_any_chunking_keeps_the_same_rows(cuts, half_life):
     rows = filled(300, 40, half_life, cuts=cuts).sample()

@@ -5,20 +5,16 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
-from densreg import AdjustedRegressor, DataWarning, DensityRegressor, load
+from densreg import AdjustedRegressor, DataWarning, DensityRegressor
 from tests.density.support import covered, fit
-from tests.samples import assert_same_predictions, file_bytes, smooth
+from tests.samples import assert_same_predictions, file_bytes, reloaded, smooth, streamed
 
 X, Y = smooth(400, m=1)
 NEW, TRUTH = smooth(2000, m=1, seed=1)
 
 
-def streamed(X, Y, cuts=(), between=lambda model: model, **settings):
-    model = DensityRegressor(random_state=0, **settings)
-    for rows in np.split(np.arange(len(X)), cuts):
-        chunk = X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows]
-        model = between(model.partial_fit(chunk, Y[rows]))
-    return model
+def taught(X, Y, cuts=(), between=lambda model: model, **settings):
+    return streamed(DensityRegressor(random_state=0, **settings), X, Y, cuts=cuts, between=between)
 
 
 @pytest.mark.parametrize("settings", [{}, {"memory": 20}, {"half_life": 9, "log_targets": [0]}])
@@ -26,14 +22,13 @@ def streamed(X, Y, cuts=(), between=lambda model: model, **settings):
 def test_any_chunking_with_saves_between_gives_one_model(settings, tmp_path):
     def saved(model):
         model.predict_dist(table[:2]).rvs(3)
-        model.save(tmp_path / "model")
-        return load(tmp_path / "model")
+        return reloaded(model, tmp_path)
 
     late = [None] * 30 + ["a", "b"] * 15
     table = pd.DataFrame({"sorted": np.sort(X[:60, 0]), "x": X[:60, 1], "late": late})
-    whole = streamed(table, np.exp(Y[:60]), **settings)
+    whole = taught(table, np.exp(Y[:60]), **settings)
     for cuts, between in (range(1, 60), lambda model: model), ([1, 8, 33, 59], saved):
-        model = streamed(table, np.exp(Y[:60]), cuts, between, **settings)
+        model = taught(table, np.exp(Y[:60]), cuts, between, **settings)
         assert_same_predictions(model, whole, table)
         assert model.n_samples_seen_ == 60
 
@@ -56,9 +51,9 @@ def test_rows_past_the_range_bring_a_learning_forward_only_if_they_score_worse(j
 @pytest.mark.slow
 def test_early_learnings_do_not_depend_on_the_chunks():
     X, Y = over_time(175, lambda time: 4 * time**3)
-    whole, in_parts = streamed(X, Y), streamed(X, Y, range(100, 175, 7))
+    whole, in_parts = taught(X, Y), taught(X, Y, range(100, 175, 7))
     assert_same_predictions(in_parts, whole, X[-9:])
-    scheduled = streamed(X[:, 1:], Y)
+    scheduled = taught(X[:, 1:], Y)
     assert whole._state.novelty.n_learnt > scheduled._state.novelty.n_learnt
 
 
@@ -86,25 +81,25 @@ def test_chunks_that_cannot_be_read_twice_are_refused():
 
 
 def test_a_model_file_does_not_grow_with_the_stream(tmp_path):
-    short, long = (streamed(NEW[:n], TRUTH[:n], memory=50) for n in (200, 2000))
+    short, long = (taught(NEW[:n], TRUTH[:n], memory=50) for n in (200, 2000))
     assert len(file_bytes(long, tmp_path)) < 1.3 * len(file_bytes(short, tmp_path))
 
 
 @pytest.fixture(scope="module")
 def usual():
-    return streamed(X, Y).log_score(NEW, TRUTH)
+    return taught(X, Y).log_score(NEW, TRUTH)
 
 
 def test_sorted_rows_cost_little(usual):
     order = np.argsort(X[:, 0])
-    assert streamed(X[order], Y[order]).log_score(NEW, TRUTH) > usual - 0.1
+    assert taught(X[order], Y[order]).log_score(NEW, TRUTH) > usual - 0.1
 
 
 @pytest.mark.parametrize("row", [2, 200, 399])
 def test_a_gross_response_is_reported_and_costs_little(row, usual):
     spoilt = np.where(np.arange(400)[:, None] == row, -9999, Y)
     with pytest.warns(DataWarning, match=f"-9999 of 'y1' .*row {row}"):
-        model = streamed(X, spoilt, [5, 390])
+        model = taught(X, spoilt, [5, 390])
     assert model.log_score(NEW, TRUTH) > usual - 0.05
     assert model.findings_.gross == ((row, 0, -9999),)
 
@@ -123,9 +118,9 @@ def test_a_row_that_proves_gross_later_is_named_at_the_callers_line():
 def test_a_half_life_forgets_a_sudden_change():
     X, Y = smooth(2000, m=1, seed=2)
     Y[:1200] *= -1
-    fresh = streamed(X[1200:], Y[1200:]).log_score(NEW, TRUTH)
-    assert streamed(X, Y, half_life=80).log_score(NEW, TRUTH) > fresh - 0.3
-    assert streamed(X, Y, memory=300).log_score(NEW, TRUTH) < fresh - 0.5
+    fresh = taught(X[1200:], Y[1200:]).log_score(NEW, TRUTH)
+    assert taught(X, Y, half_life=80).log_score(NEW, TRUTH) > fresh - 0.3
+    assert taught(X, Y, memory=300).log_score(NEW, TRUTH) < fresh - 0.5
 
 
 @pytest.mark.slow

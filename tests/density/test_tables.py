@@ -1,7 +1,5 @@
 """Simulated tables as they come: with text, dates, gaps and useless columns."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -12,6 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from densreg import AdjustedRegressor, DataWarning, DensityRegressor, load
 from tests.density.support import fit
 from tests.samples import assert_same_predictions, file_bytes, smooth
+from tests.support import with_peak_memory
 
 
 def houses(n, seed):
@@ -79,10 +78,7 @@ def test_the_adjustment_leaves_out_the_rows_that_the_model_would(priced):
 
 def test_a_prediction_takes_about_the_memory_that_its_blocks_allow_for(priced):
     X = houses(4000, 1)[0]
-    tracemalloc.start()
-    priced.predict_dist(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    _, peak = with_peak_memory(lambda: priced.predict_dist(X))
     assert peak < 1.5 * 8 * len(X) * priced._state.row_size
 
 

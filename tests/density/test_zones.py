@@ -10,14 +10,13 @@ import pytest
 from dateutil.tz import tzoffset
 from numpy.testing import assert_allclose, assert_array_equal
 
-from densreg import DataWarning, DensityRegressor, load
+from densreg import DataWarning, DensityRegressor
 from densreg.estimators.cells import as_floats, zone_of
 from densreg.io.migrations import migrated
 from densreg.mdp.encoding import PlainEncoding
+from tests.samples import hourly_load, reloaded
 
-HOURS = pd.Series(pd.date_range("2024-03-06", periods=200, freq="h", tz="America/New_York"))
-"""The clocks go forward in the middle."""
-LOAD = np.sin(HOURS.dt.hour * np.pi / 12) + np.random.default_rng(0).normal(0, 0.1, len(HOURS))
+HOURS, LOAD = hourly_load("2024-03-06", 200)
 X = HOURS.to_frame("when")
 FORMS = {
     "UTC": HOURS.dt.tz_convert("UTC"),
@@ -38,8 +37,7 @@ def model():
 @pytest.mark.parametrize("form", FORMS)
 def test_the_same_instants_are_predicted_and_learnt_alike(model, form, tmp_path):
     other = FORMS[form].to_frame("when")
-    model.save(tmp_path / "model")
-    loaded = load(tmp_path / "model")
+    loaded = reloaded(model, tmp_path)
     assert_allclose(loaded.predict(other), model.predict(X))
     loaded.partial_fit(other[180:], LOAD[180:])
     assert_allclose(loaded.predict(X), deepcopy(model).partial_fit(X[180:], LOAD[180:]).predict(X))

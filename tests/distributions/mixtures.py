@@ -1,4 +1,4 @@
-"""Mixtures to ask questions of, and their twins in SciPy."""
+"""Mixtures to ask questions of, and independent answers to compare with."""
 
 from string import ascii_uppercase
 
@@ -57,3 +57,15 @@ def equicorrelated(m, correlation):
 def sampling_error(probability, size):
     """Four standard errors of a frequency."""
     return 4 * np.sqrt(probability * (1 - probability) / size)
+
+
+def normal_crps(y):
+    """The standard normal's CRPS, in closed form."""
+    return y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - 1 / np.sqrt(np.pi)
+
+
+def mean_crps(dist, Y):
+    """For each response: twice the pinball loss, averaged over the quantiles' levels."""
+    levels = (np.arange(500) + 0.5) / 500
+    errors = np.asarray(Y) - dist.quantile(levels)
+    return 2 * np.mean(errors * (levels[:, None, None] - (errors < 0)), axis=(0, 1))

@@ -1,11 +1,10 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 from scipy import integrate
 
 from densreg.distributions import base
 from tests.distributions.mixtures import one_component, random_mixture, sampling_error, with_logs
+from tests.support import with_peak_memory
 
 
 @pytest.mark.parametrize("logged", [[], [0], [1], [0, 1, 3]])
@@ -49,10 +48,11 @@ def test_many_values_of_a_large_mixture_stay_in_bounded_memory(monkeypatch):
     monkeypatch.setattr(base, "BLOCK_SIZE", 2**13)
     monkeypatch.setattr(base, "LARGEST_EXPLICIT", 2**15)
     large, values = random_mixture(n=1, df=[np.inf] * 200), np.linspace(-3, 3, 2000)
-    tracemalloc.start()
-    means = large.condition({"B": values}).mean()
-    large.logpdf(np.column_stack([values, values]))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+
+    def ask():
+        large.logpdf(np.column_stack([values, values]))
+        return large.condition({"B": values}).mean()
+
+    means, peak = with_peak_memory(ask)
     assert peak < len(values) * large.loc.nbytes / 4
     np.testing.assert_allclose(means[-1:], large.condition({"B": 3}).mean())

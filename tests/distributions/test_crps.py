@@ -7,7 +7,7 @@ from densreg.distributions.mapped import mapped
 from densreg.distributions.maps import EXPONENTIAL, IDENTITY, Warp
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import coverage
-from tests.distributions.mixtures import one_component
+from tests.distributions.mixtures import normal_crps, one_component
 
 COUNTS = Warp(0.0, None, True, np.array([0.0, 1.0]), np.array([-1.0, 0.0]))
 
@@ -50,8 +50,7 @@ def test_a_heavy_tail_on_the_log_scale_does_not_swamp_the_mean_score():
 def test_scores_of_a_normal_match_their_closed_forms():
     y = np.random.default_rng(0).normal(size=(3000, 1))
     normal = Mixture(np.zeros(1), np.zeros((3000, 1, 1)), np.ones(1), np.eye(1), np.inf)
-    exact = y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - 1 / np.sqrt(np.pi)
-    error = normal.crps(y) - exact
+    error = normal.crps(y) - normal_crps(y)
     assert error.std() < 0.03
     assert abs(error.mean()) < 4 * error.std() / np.sqrt(3000)
     np.testing.assert_array_equal(normal[0].crps(y[:, 0]), normal.crps(y))

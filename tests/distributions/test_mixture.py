@@ -46,7 +46,7 @@ def test_any_prefix_of_the_draws_is_a_fair_sample():
     assert abs(np.mean(first > 0) - 0.5) < 4 * 0.5 / np.sqrt(400)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=60)
 @given(
     seed=st.integers(0, 10**6),
     df=st.lists(st.sampled_from([1.0, 2.5, 4.0, 30.0, 4e5, np.inf]), min_size=1, max_size=6),

@@ -17,12 +17,7 @@ from tests.samples import file_bytes, small, smooth
 from tests.support import FIXTURES
 
 FILES = st.sampled_from(sorted(FIXTURES.glob("*.densreg")))
-SEEDED = settings(
-    derandomize=True,
-    max_examples=80,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
+SETTINGS = settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
 def with_member(content, name, change):
@@ -54,7 +49,7 @@ def places(node):
             yield from places(node[key])
 
 
-@SEEDED
+@SETTINGS
 @given(FILES, st.data())
 def test_damaged_bytes_are_noticed_or_harmless(tmp_path, original, data):
     content = original.read_bytes()
@@ -69,7 +64,7 @@ def test_damaged_bytes_are_noticed_or_harmless(tmp_path, original, data):
         )
 
 
-@SEEDED
+@SETTINGS
 @given(FILES, st.data(), st.sampled_from([None, -1, 0, 10**12, 0.5, "text", [], [7], {}]))
 def test_an_edited_setting_is_refused_or_leaves_a_model_that_answers(
     tmp_path, original, data, value
@@ -85,7 +80,7 @@ def test_an_edited_setting_is_refused_or_leaves_a_model_that_answers(
         assert np.isfinite(answers(tmp_path / "model", original)).all()
 
 
-@SEEDED
+@SETTINGS
 @given(FILES, st.data(), st.sampled_from(["shorter", "longer", "negated", "huge", "zero"]))
 def test_an_edited_array_is_refused_or_leaves_a_model_that_answers(tmp_path, original, data, edit):
     def edited(content):

@@ -6,7 +6,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.preprocessing import SplineTransformer
 
 from densreg import AdjustedRegressor, MDPRegressor, Prior, load
-from tests.samples import METHODS, assert_same_predictions, file_bytes, small, smooth
+from tests.samples import METHODS, assert_same_predictions, file_bytes, reloaded, small, smooth
 
 X, Y = smooth(40)
 
@@ -28,8 +28,7 @@ def test_a_loaded_model_is_the_saved_one(method, tmp_path):
 def test_an_adjusted_model_is_saved_with_its_estimator(frozen, tmp_path):
     inner = FrozenEstimator(small().fit(X, Y)) if frozen else small()
     model = AdjustedRegressor(inner, "auto", random_state=4).fit(X, Y)
-    model.save(tmp_path / "model")
-    loaded = load(tmp_path / "model")
+    loaded = reloaded(model, tmp_path)
     assert_same_predictions(loaded, model, X, 1e-14)
     assert type(loaded.estimator) is type(inner)
     assert loaded.random_state == 4
@@ -77,8 +76,7 @@ def test_every_parameter_survives_cloning_and_saving(tmp_path):
 
 def test_a_generator_is_saved_as_the_seed_drawn_from_it(tmp_path):
     model = small(random_state=np.random.default_rng(5)).fit(X, Y)
-    model.save(tmp_path / "model")
-    assert_same_predictions(load(tmp_path / "model").fit(X, Y), model, X)
+    assert_same_predictions(reloaded(model, tmp_path).fit(X, Y), model, X)
 
 
 def test_notes_survive_saving_and_updates_but_not_a_new_fit(tmp_path):

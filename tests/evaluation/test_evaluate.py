@@ -9,6 +9,7 @@ from sklearn.linear_model import Ridge
 
 from densreg import AdjustedRegressor, DataWarning
 from densreg.evaluation import evaluate, held_out, row_scores
+from tests.distributions.mixtures import mean_crps, normal_crps
 from tests.samples import small, smooth
 
 X, Y = smooth(160)
@@ -32,11 +33,7 @@ def test_the_scores_are_those_of_their_definitions(model, monkeypatch):
     from_median = np.abs(dist.marginal_cdf(NEW_Y) - 0.5)
     np.testing.assert_allclose(table.coverage50, np.mean(from_median < 0.25, axis=0))
     np.testing.assert_allclose(table.coverage90, np.mean(from_median < 0.45, axis=0))
-    # The CRPS is twice the pinball loss, averaged over the quantiles' levels.
-    levels = (np.arange(500) + 0.5) / 500
-    errors = NEW_Y.to_numpy() - dist.quantile(levels)
-    pinball = errors * (levels[:, None, None] - (errors < 0))
-    np.testing.assert_allclose(table.crps, 2 * pinball.mean(axis=(0, 1)), rtol=0.02)
+    np.testing.assert_allclose(table.crps, mean_crps(dist, NEW_Y), rtol=0.02)
 
 
 def test_the_evaluations_of_chunks_add_up_to_that_of_the_table(model):
@@ -111,8 +108,7 @@ def test_any_object_gets_the_row_scores_that_its_methods_allow():
     scores = row_scores(SimpleNamespace(rvs=rvs, logpdf=normal.logpdf), y)
     assert set(scores) == {"crps", "log_score"}
     np.testing.assert_allclose(scores["log_score"], stats.norm.logpdf(y))
-    exact = y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - 1 / np.sqrt(np.pi)
-    error = scores["crps"][:, 0] - exact
+    error = scores["crps"][:, 0] - normal_crps(y)
     assert error.std() < 0.04 and abs(error.mean()) < 4 * error.std() / np.sqrt(len(y))
     scores = row_scores(SimpleNamespace(interval=normal.interval), y)
     assert set(scores) == {"coverage50", "coverage90"}

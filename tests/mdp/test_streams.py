@@ -10,23 +10,17 @@ import pytest
 
 from densreg import DataWarning, load
 from densreg.features import KernelBasis
-from tests.samples import METHODS, assert_same_predictions, file_bytes, small, smooth
+from tests.samples import METHODS, assert_same_predictions, file_bytes, small, smooth, streamed
 
 PLAIN = {"basis": "linear", "shuffle": False, "standardize": False}
 
 
-def streamed(model, X, Y, sizes):
-    for rows in np.split(np.arange(len(X)), np.cumsum(sizes)[:-1]):
-        model.partial_fit(X[rows], Y[rows])
-    return model
-
-
-@pytest.mark.parametrize("sizes", [[1] * 60, [1, 7, 52], [20, 40], [19, 2, 39]])
+@pytest.mark.parametrize("cuts", [range(1, 60), [1, 8], [20], [19, 21]])
 @pytest.mark.parametrize("settings", [{}, {**PLAIN, "warm_up": 0}, {"warm_up": 100}])
-def test_any_chunking_gives_the_same_model(sizes, settings):
+def test_any_chunking_gives_the_same_model(cuts, settings):
     X, Y = smooth(60)
     whole = small(**settings).partial_fit(X, Y)
-    chunked = streamed(small(**settings), X, Y, sizes)
+    chunked = streamed(small(**settings), X, Y, cuts=cuts)
     assert_same_predictions(chunked, whole, X)
     assert chunked.lower_bound_ == pytest.approx(whole.lower_bound_)
     assert chunked.n_samples_seen_ == 60
@@ -131,12 +125,12 @@ def test_sorted_rows_hurt_only_a_stream_and_it_warns():
     assert fitted.log_score(X, Y) > shuffled.log_score(X, Y) - 0.15 > stream.log_score(X, Y)
 
 
-@pytest.mark.parametrize(("row", "sizes"), [(5, [60]), (5, [10, 50]), (45, [60]), (45, [40, 20])])
-def test_a_gross_response_is_named_by_its_row(row, sizes):
+@pytest.mark.parametrize(("row", "cuts"), [(5, []), (5, [10]), (45, []), (45, [40])])
+def test_a_gross_response_is_named_by_its_row(row, cuts):
     X, Y = smooth(60)
     Y[row, 1] = 1e6
     with pytest.warns(DataWarning, match=rf"1e\+06 of 'y2' .*row {row}\b"):
-        model = streamed(small(), X, Y, sizes)
+        model = streamed(small(), X, Y, cuts=cuts)
     assert np.isfinite(model.log_score(X, Y))
     with pytest.warns(DataWarning, match=f"in row {row} "):
         small().fit(X, Y)

@@ -63,7 +63,7 @@ def test_shared_matrices_predict_as_whole_ones_do():
         replace(shared, coef=shared.coef[:3])
 
 
-@settings(max_examples=25, deadline=None, derandomize=True, database=None)
+@settings(max_examples=25)
 @given(cuts=st.sets(st.integers(1, 149), max_size=12))
 def test_any_chunking_gives_one_posterior(cuts):
     prior, E, Y = twins.problem(150)

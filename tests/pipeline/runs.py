@@ -1,4 +1,4 @@
-"""Running the fitting steps in the working directory."""
+"""Running the steps that split and fit, in the working directory."""
 
 import json
 from pathlib import Path
@@ -13,11 +13,13 @@ from densreg.pipeline import (
     pool_chains,
     sample_chain,
     simulate,
+    split,
 )
 from densreg.pipeline.split_file import Split
 from tests.pipeline.support import read_scores
 
 SPLIT, BASIS, MODEL = Path("split.npz"), Path("basis.npz"), Path("model.densreg")
+TABLE_FILE = Path("my table.csv")
 FILES = {
     "scores": "scores.csv",
     "details": "details.json",
@@ -77,6 +79,17 @@ def fit_paper(method, folder=".", **settings):
 def fit_own(estimator, **params):
     fit_estimator.run(split=SPLIT, **files(), method="mine", estimator=estimator, params=params)
     return outputs()
+
+
+def split_files(files, **settings):
+    split.run(files=files, split=SPLIT, **{"dataset": "d", "seed": 0} | settings)
+    return Split.load(SPLIT)
+
+
+def split_table(table, **settings):
+    """Save a data frame as a user's table, and split it."""
+    table.to_csv(TABLE_FILE, index=False)
+    return split_files([TABLE_FILE], **{"source": "table", "checksums": []} | settings)
 
 
 def study(n_responses=2, **reading):

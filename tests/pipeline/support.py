@@ -2,20 +2,18 @@
 
 import csv
 import os
-import subprocess
 import sys
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import numpy as np
 from scipy.io import savemat
 
 from densreg.pipeline.checksums import file_sha256
 from densreg.pipeline.planning.resolution import resolve
+from tests.support import ROOT, output_of
 
-ROOT = Path(__file__).parents[2]
 SNAKEFILE = ROOT / "Snakefile"
 DEFAULTS = ROOT / "config.yaml"
 SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.yaml"
@@ -28,18 +26,14 @@ def resolved(**overrides):
 def snakemake(folder, *arguments, snakefile=SNAKEFILE, succeeds=True, **variables):
     """Run Snakemake offline, with none of the tester's own data, and return all that it prints."""
     inherited = {key: value for key, value in os.environ.items() if "DENSREG" not in key}
-    done = subprocess.run(
+    return output_of(
         [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *arguments],
-        cwd=folder,
+        folder,
+        succeeds,
         env=inherited | {"DENSREG_OFFLINE": "1"} | variables,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
         timeout=1200,
         start_new_session=True,  # so that a test can kill this run and nothing else
     )
-    assert (done.returncode == 0) == succeeds, done.stdout
-    return done.stdout
 
 
 def read_scores(path):

@@ -22,11 +22,10 @@ from densreg.pipeline.bioassay import (
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.space import Space
 from densreg.priorcheck.zeta import BaseDraws
+from tests.priorcheck.bioassay_priors import BASE, BOUNDS
 
 pytestmark = pytest.mark.slow
 
-BOUNDS = {"sigma0": [0.1, 10], "sigma1": [0.1, 20]}
-BASE = {"sigma0": 10, "sigma1": 2.5}
 CHECK = {"sigma0": 4, "sigma1": 4}
 MODEL = {"n_basis": 20, "warm_up": 200, "prior": {"a_omega": 5}}
 GRID = 5

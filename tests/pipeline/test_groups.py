@@ -1,7 +1,5 @@
 """A dataset's group reaches the estimators that take one."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +7,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 import densreg
-from densreg.pipeline import split
-from tests.pipeline.runs import SPLIT, fit_own
+from tests.pipeline.runs import fit_own, split_table
 
 SEEN = []
 
@@ -40,9 +37,7 @@ def split_patients(**keys):
     rng = np.random.default_rng(0)
     patient = rng.permutation(np.arange(48) % 12)
     table = pd.DataFrame({"age": 30 + patient, "patient": patient, "y": rng.normal(size=48)})
-    table.to_csv("my.csv", index=False)
-    job = {"split": SPLIT, "dataset": "mine", "seed": 0, "source": "table", "checksums": []}
-    split.run(files=[Path("my.csv")], **job, targets=["y"], n_test=12, **keys)
+    split_table(table, dataset="mine", targets=["y"], n_test=12, **keys)
 
 
 @pytest.mark.parametrize("name", ["Recording", "RecordingTable", "RecordingDensity", "piped"])

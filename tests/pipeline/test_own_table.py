@@ -1,7 +1,5 @@
 """Which estimators get a table as it is, and that their scores are comparable with the rest."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -13,29 +11,27 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
-from typer.testing import CliRunner
 
 import densreg
-from densreg.cli.commands import app
 from densreg.distributions.mixture import Mixture
 from densreg.io.tables import read_table
-from densreg.pipeline import basis, join_folds, split
+from densreg.pipeline import basis, join_folds
 from densreg.pipeline.reporting import scores as score_files
-from densreg.pipeline.split_file import Split
 from densreg.pipeline.traits import wants_table
+from tests.cli.support import finish, ok, start
 from tests.pipeline.runs import (
     BASIS,
     MODEL,
     SPLIT,
+    TABLE_FILE,
     files,
     fit_own,
     fit_paper,
     outputs,
     predictions,
     row_scores,
+    split_table,
 )
-
-JOB = {"split": Path("split.npz"), "dataset": "=x", "seed": 0}
 
 
 class Gaussian:
@@ -73,16 +69,17 @@ def picking(columns):
 
 
 @pytest.fixture
-def rows():
+def table():
     x, noise, other = np.random.default_rng(0).normal(size=(3, 60))
     table = pd.DataFrame({"x": x, "town": ["Oslo", "Rome", "Lima"] * 20})
     table["day"], table["gap"] = pd.date_range("2020", periods=60), np.where(x > 1, np.nan, other)
     table["A"], table["B"] = 900 * np.exp(x / 2 + noise / 5), (table["town"] == "Oslo") + other / 50
-    table.to_csv("my.csv", index=False)
-    split.run(
-        files=[Path("my.csv")], **JOB, source="table", checksums=[], targets=["A", "B"], n_test=15
-    )
-    return Split.load(JOB["split"])
+    return table
+
+
+@pytest.fixture
+def rows(table):
+    return split_table(table, dataset="=x", targets=["A", "B"], n_test=15)
 
 
 def fit(estimator, **params):
@@ -107,13 +104,12 @@ def test_the_workflow_and_the_command_agree_on_the_same_rows_and_seed(rows):
     scores, details = fit("densreg:DensityRegressor", log_targets=["A"], random_state=3)
     for example in details["examples"]:
         assert 0.95 < np.trapezoid(example["density"], example["grid"]) < 1.01
-    header, *lines = Path("my.csv").read_text().splitlines()
+    header, *lines = TABLE_FILE.read_text().splitlines()
     Path("train.csv").write_text("\n".join([header, *np.array(lines)[np.sort(rows.train_rows)]]))
-    command = "fit train.csv --targets A,B --log-targets A --seed 3 --out model.densreg"
-    program = "from densreg.cli.main import main; main()"
-    subprocess.run([sys.executable, "-c", program, *command.split()], check=True)
+    status, _, err = finish(start("fit train.csv --targets A,B --log-targets A --seed 3 --out m"))
+    assert status == 0, err
 
-    model, test = densreg.load("model.densreg"), read_table("my.csv").iloc[rows.test_rows]
+    model, test = densreg.load("m"), read_table(TABLE_FILE).iloc[rows.test_rows]
     X, Y = test.drop(columns=["A", "B"]), test[["A", "B"]]
     errors = np.sqrt(((Y - model.predict(X)) ** 2).mean()) / rows.y_scale
     assert_allclose([scores["test", "rmse", name] for name in Y], errors)
@@ -145,10 +141,9 @@ def test_a_plain_class_that_fails_on_arrays_gets_the_table(rows):
 def test_a_saved_model_and_its_predictions_speak_the_tables_names_and_units(rows, method):
     basis.run(split=SPLIT, basis=BASIS, n_basis=8)
     fit_paper(method)
-    result = CliRunner().invoke(app, ["predict", str(MODEL), "my.csv", "--out", "all.csv"])
-    assert result.exit_code == 0, result.output
+    ok(f"predict {MODEL} '{TABLE_FILE}' --out all.csv")
     written = predictions().set_index("row")
-    tested = pd.read_csv("my.csv").join(pd.read_csv("all.csv")).iloc[written.index - 1]
+    tested = pd.read_csv(TABLE_FILE).join(pd.read_csv("all.csv")).iloc[written.index - 1]
     assert len(written) == 15
     for name in "town", "day":
         assert written[name].tolist() == tested[name].tolist()
@@ -157,10 +152,9 @@ def test_a_saved_model_and_its_predictions_speak_the_tables_names_and_units(rows
     assert 0.5 < written["A_mean"].mean() / written["A"].mean() < 2
 
 
-def test_joined_folds_test_every_row_once_and_score_them_together(rows):
+def test_joined_folds_test_every_row_once_and_score_them_together(table):
     for fold in 1, 2, 3:
-        table = {"files": [Path("my.csv")], "source": "table", "checksums": []}
-        split.run(**JOB, **table, targets=["A", "B"], folds=3, fold=fold)
+        split_table(table, dataset="=x", targets=["A", "B"], folds=3, fold=fold)
         basis.run(split=SPLIT, basis=BASIS, n_basis=8)
         fit_paper("gibbs", f"fold{fold}")
     join_folds.run(folds=[files(f"fold{k}")["details"] for k in (1, 2, 3)], **files())

@@ -1,12 +1,11 @@
-import subprocess
 from pathlib import Path
 
 from densreg.pipeline.provenance import commit
+from tests.support import GIT, output_of
 
 
 def git(*arguments):
-    identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
-    return subprocess.check_output(["git", *identity, *arguments], text=True).strip()
+    return output_of([*GIT, *arguments]).strip()
 
 
 def test_the_commit_is_that_of_the_repository_that_tracks_the_source():

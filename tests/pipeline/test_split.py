@@ -8,10 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from densreg.io.tables import ReadOptions
-from densreg.pipeline import split
 from densreg.pipeline.planning.config import READING_KEYS
 from densreg.pipeline.planning.study import Study
-from densreg.pipeline.split_file import Split
+from tests.pipeline.runs import split_files, split_table
 from tests.pipeline.support import resolved, write_sarcos_like
 
 TABLE = pd.DataFrame(
@@ -19,21 +18,14 @@ TABLE = pd.DataFrame(
 )
 
 
-def make(files, **settings):
-    split.run(files=files, split=Path("split.npz"), **{"dataset": "d", "seed": 0} | settings)
-    return Split.load(Path("split.npz"))
-
-
 def from_table(table=TABLE, **settings):
-    table.to_csv("my table.csv", index=False)
-    defaults = {"source": "table", "checksums": [], "targets": ["B b", "A"], "n_test": 10}
-    return make([Path("my table.csv")], **defaults | settings)
+    return split_table(table, **{"targets": ["B b", "A"], "n_test": 10} | settings)
 
 
 def from_sarcos(**settings):
     checksums = write_sarcos_like(Path())
     defaults = {"source": "sarcos_full", "checksums": list(checksums.values())}
-    return make([Path(name) for name in checksums], **defaults | settings)
+    return split_files([Path(name) for name in checksums], **defaults | settings)
 
 
 def test_rows_are_disjoint_and_standardised_by_the_training_rows_alone():
@@ -108,7 +100,7 @@ def test_a_datasets_keys_reach_the_reader_and_dates_are_inputs():
     Path("t.csv").write_text("\n".join(["day;zone;x;Load", *lines]))
     entry = {"path": "t.csv", "targets": ["load"], "n_test": 5, "categorical": ["zone"]}
     entry |= {"decimal": ",", "date_order": "dmy", "na": [-9999], "sheet": 1}
-    rows = make(
+    rows = split_files(
         [Path("t.csv")], **Study("d", resolved(datasets={"d": entry})).split_settings("seed0")
     )
     assert_allclose(np.corrcoef(rows.X_train[:, 0], rows.train_rows % 9)[0, 1], 1)
@@ -158,14 +150,14 @@ def test_a_test_file_is_matched_by_name_and_read_like_the_training_file():
     table[:40].to_csv("train.csv", index=False)
     table[40:].iloc[:, ::-1].assign(extra=1).to_csv("test.csv", index=False)
     settings = {"source": "table", "checksums": [], "targets": ["A"]}
-    rows = make([Path("train.csv"), Path("test.csv")], **settings)
+    rows = split_files([Path("train.csv"), Path("test.csv")], **settings)
     X, Y = rows.own_rows(rows.test_rows)
     assert sorted(rows.train_rows) == list(range(40))
     assert X["zone"].tolist() == ["7"] * 10
     assert_allclose(Y["A"], table["A"][40:])
     table[40:].drop(columns="x").to_csv("test.csv", index=False)
     with pytest.raises(ValueError, match=r"test\.csv.*no column 'x'"):
-        make([Path("train.csv"), Path("test.csv")], **settings)
+        split_files([Path("train.csv"), Path("test.csv")], **settings)
 
 
 def test_rows_with_an_empty_response_are_left_out_and_counted():

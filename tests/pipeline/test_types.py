@@ -1,37 +1,33 @@
 """A user's counts, zeros and partly empty rows, in the workflow's steps."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import yaml
 from numpy.testing import assert_allclose
 
 from densreg import load
-from densreg.pipeline import fit_estimator, split
-from densreg.pipeline.split_file import Split
-from tests.pipeline.runs import MODEL, SPLIT, files, outputs, predictions, row_scores
+from densreg.pipeline import fit_estimator
+from tests.pipeline.runs import MODEL, SPLIT, files, outputs, predictions, row_scores, split_table
 from tests.typed_samples import clinic
 
 
-def split_table(**keys):
+def split_clinic(**keys):
     table = pd.concat(clinic(80), axis=1).assign(ward=np.arange(80) % 8)
     table.loc[:15, "level"] = np.nan
-    table.to_csv("my.csv", index=False)
-    job = {"split": SPLIT, "dataset": "mine", "seed": 0, "source": "table", "checksums": []}
-    split.run(files=[Path("my.csv")], **job, targets=["visits", "cost", "level"], n_test=16, **keys)
-    return Split.load(SPLIT)
+    return split_table(
+        table, dataset="mine", targets=["visits", "cost", "level"], n_test=16, **keys
+    )
 
 
 def test_a_partly_empty_row_of_a_tested_group_is_no_training_row():
-    rows = split_table(group="ward")
+    rows = split_clinic(group="ward")
     assert len(rows.partial_rows) == 12 and not np.isnan(rows.Y_train).any()
     assert set(rows.partial_rows % 8).isdisjoint(rows.test_rows % 8)
-    assert not len(split_table(n_train=20).partial_rows)
+    assert not len(split_clinic(n_train=20).partial_rows)
 
 
 def test_types_come_from_yaml_and_only_densities_change_with_the_scale():
-    rows = split_table()
+    rows = split_clinic()
     params = yaml.safe_load("target_types: {visits: count, cost: amount, level: [-5, null]}")
     method = {"method": "density", "estimator": "densreg:DensityRegressor", "params": params}
     fit_estimator.run(split=SPLIT, **files(), **method, model=MODEL)

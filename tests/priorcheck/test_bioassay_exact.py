@@ -7,8 +7,8 @@ from scipy import integrate, special, stats
 
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.bioassay_exact import ExactBase, exact_pvalue, prior_predictive
+from tests.priorcheck.bioassay_priors import BASE
 
-BASE = {"sigma0": 10, "sigma1": 2.5}
 CORNERS = [(0.1, 0.1), (0.1, 20), (10, 0.1), (10, 20)]
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from densreg import DataWarning
 from densreg.priorcheck import bioassay, conflict_pvalue, weak_informativity
+from tests.priorcheck.bioassay_priors import BASE
 
 pytestmark = pytest.mark.usefixtures("few_halves")
 
@@ -87,5 +88,4 @@ def test_an_awkward_statistic_gets_finite_scores_and_a_kernel_estimate_warns(
 @pytest.mark.filterwarnings("error")
 def test_the_bioassay_statistic_passes_without_a_warning():
     observed = bioassay.statistic(bioassay.OBSERVED_DEATHS)
-    prior = {"sigma0": 10, "sigma1": 2.5}
-    assert conflict_pvalue(bioassay.simulate, prior, observed, random_state=0).pvalue > 0
+    assert conflict_pvalue(bioassay.simulate, BASE, observed, random_state=0).pvalue > 0

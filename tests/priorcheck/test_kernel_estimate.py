@@ -1,10 +1,9 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 from scipy.stats import gaussian_kde
 
 from densreg.priorcheck.kernel_estimate import KernelEstimate
+from tests.support import with_peak_memory
 
 
 def skewed(n, d, rng):
@@ -42,10 +41,7 @@ def test_heavy_tails_cost_neither_memory_nor_accuracy(d):
     sample = np.random.default_rng(0).standard_cauchy(size=(20_000, d))
     points = sample[np.argsort(-np.abs(sample).max(axis=1))[::200]]
     KernelEstimate(sample[:50]).heights(points)  # compile outside the measurement
-    tracemalloc.start()
-    heights = KernelEstimate(sample).heights(points)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    heights, peak = with_peak_memory(lambda: KernelEstimate(sample).heights(points))
     assert peak < 100e6
     np.testing.assert_allclose(heights, scipy_heights(sample, points), rtol=0.05)
 

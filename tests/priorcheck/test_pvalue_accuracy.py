@@ -9,6 +9,7 @@ from benchmarks.pvalue_accuracy import FACTOR, LAWS, log_ratios
 from densreg import DataWarning
 from densreg.priorcheck import bioassay, bioassay_exact, conflict_pvalue, weak_informativity
 from densreg.priorcheck.conflict import ConflictCheck
+from tests.priorcheck.bioassay_priors import BASE, BOUNDS
 
 HARD = ["beta(½, ½)", "a pair along a parabola"]  # the manual's stated limits
 
@@ -103,10 +104,9 @@ def test_a_rounded_observation_is_put_back_on_its_atom():
 @pytest.mark.slow
 @pytest.mark.usefixtures("few_halves")
 def test_the_bioassay_map_agrees_with_the_exact_one():
-    base, bounds = {"sigma0": 10, "sigma1": 2.5}, {"sigma0": (0.1, 10), "sigma1": (0.1, 20)}
     with pytest.warns(DataWarning, match="far too high where sigma0 < 0.5.*log_scale"):
-        table = weak_informativity(bioassay.simulate, base, bounds, grid=8, random_state=0).table
-    exact = bioassay_exact.ExactBase(base).zeta(table[list(base)])
+        table = weak_informativity(bioassay.simulate, BASE, BOUNDS, grid=8, random_state=0).table
+    exact = bioassay_exact.ExactBase(BASE).zeta(table[list(BASE)])
     errors = (table["zeta"] - exact).abs()
     assert errors.mean() < 0.1
     assert errors[exact > 0.1].mean() < 0.15

@@ -12,7 +12,8 @@ import yaml
 
 from densreg.pipeline.planning.config import PAPER_METHODS, merge
 from densreg.pipeline.slug import slug
-from tests.pipeline.support import ROOT, resolved, snakemake
+from tests.pipeline.support import resolved, snakemake
+from tests.support import ROOT
 
 # Each would run, or turn into markup, if anything took it for more than text.
 ODD_DATASET = "it's $(touch hacked) {0}"

@@ -4,7 +4,7 @@ import subprocess
 
 import numpy as np
 
-from tests.pipeline.support import ROOT
+from tests.support import ROOT
 from tests.workflow.project import ODD_DATASET, ODD_TABLE
 
 

@@ -1,8 +1,6 @@
 """One table gives the same cells, whatever format it was saved in."""
 
-import os
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ from numpy.testing import assert_array_equal
 
 from densreg.io.tables import TableError, open_table, read_table
 from tests.io.tables.support import FRAME
+from tests.support import DATA, ENERGY_VARIANTS, needs_energy_variants
 
 
 @pytest.mark.parametrize("writer", ["to_csv", "to_excel", "to_parquet"])
@@ -52,15 +51,12 @@ def test_look_alikes_of_the_energy_files_give_the_same_numbers(path):
         assert_array_equal(read_table(path), values)
 
 
+@needs_energy_variants
 def test_the_energy_table_as_ten_people_saved_it_gives_the_same_numbers():
-    folder = Path(os.getenv("DENSREG_DATA", "data"))
-    paths = sorted((folder / "energy_variants").glob("*"))
-    if not paths:
-        pytest.skip("needs energy_variants/ in DENSREG_DATA")
-    original = pd.read_excel(folder / "ENB2012_data.xlsx").iloc[:768, :10].to_numpy()
-    assert_array_equal(read_table(folder / "ENB2012_data.xlsx"), original)
-    assert len(paths) == 10
-    for path in paths:
+    original = pd.read_excel(DATA / "ENB2012_data.xlsx").iloc[:768, :10].to_numpy()
+    assert_array_equal(read_table(DATA / "ENB2012_data.xlsx"), original)
+    assert len(ENERGY_VARIANTS) == 10
+    for path in ENERGY_VARIANTS:
         values, expected = read_table(path).to_numpy().tolist(), original.copy()
         if path.suffix != ".xlsx":
             expected[expected == 6.366] = 6366 if "corrupt" in path.name else 6.37

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 
 from densreg.io.tables import ReadOptions, TableError, open_table, sources
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 FRAGMENTS = [
     *(bytes([byte]) for byte in b",;\t \"'\n\n\n\r#%$-.(){}?\0\xff\xe9"),
     *(b"1", b"2.5", b"1,234", b"1e999", b"x", b"y", b"NA", b"Total", b"true", b"\xef\xbb\xbf"),
@@ -28,7 +27,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("tables") / "table"
 
 
-@seeded
+@settings(max_examples=60)
 @given(
     rows=st.lists(
         st.tuples(
@@ -79,7 +78,7 @@ def check_is_a_table_or_refused(path, content, options=None):
         assert "\n" not in str(error)
 
 
-@settings(seeded, max_examples=150)
+@settings(max_examples=150)
 @given(
     st.binary() | st.lists(st.sampled_from(FRAGMENTS), min_size=4, max_size=40).map(b"".join),
     st.builds(
@@ -101,7 +100,7 @@ def saved(writer):
     return file.getvalue()
 
 
-@seeded
+@settings(max_examples=60)
 @given(
     st.sampled_from(["to_excel", "to_parquet", "to_csv"]),
     st.floats(0, 1),

@@ -8,22 +8,15 @@ import pytest
 from densreg.io.tables import ReadOptions, TableError, open_table, read_table
 
 
-def save_workbook(path, **sheets):
+def save_workbook(path, *merged, **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
-    book.save(path)
-
-
-def save_merged(path, rows, *merged):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    for cells in merged:
-        book.active.merge_cells(cells)
+        for cells in merged:
+            sheet.merge_cells(cells)
     book.save(path)
 
 
@@ -85,7 +78,7 @@ def test_zeros_that_stand_in_for_formulas_are_refused_where_they_are_used(path):
 
 def test_a_merged_label_is_in_each_of_its_rows(path):
     rows = [["Loads"], ["site", "y"], ["a", 1], [None, 2], [None, 4], [None, 8], ["b", 9]]
-    save_merged(path, rows, "A1:B1", "A3:A5")
+    save_workbook(path, "A1:B1", "A3:A5", Sheet=rows)
     assert read_table(path)["site"].dropna().to_dict() == {3: "a", 4: "a", 5: "a", 7: "b"}
 
 
@@ -96,21 +89,21 @@ def test_a_merged_name_is_joined_to_those_below_it(path, lower, title):
     rows += [["a", 1.5, 2, 3, 4], ["b", 5.5, 6, 7, 8]]
     top = 1 + len(title)
     merged = [f"A{top}:A{top + 1}", f"B{top}:C{top}", f"D{top}:E{top}", *["A1:E1"] * len(title)]
-    save_merged(path, rows, *merged)
+    save_workbook(path, *merged, Sheet=rows)
     frame = read_table(path)
     assert list(frame) == ["site", *(f"{side} {name}" for side in ("In", "Out") for name in lower)]
     assert frame.iloc[:, -1].tolist() == [4, 8]
 
 
 def test_a_lower_name_finds_its_column(path):
-    save_merged(path, [[None, "Load"], ["x", "hot", "cold"], [1, 2, 3], [4, 5, 6]], "B1:C1")
+    save_workbook(path, "B1:C1", Sheet=[[None, "Load"], ["x", "hot", "cold"], [1, 2, 3], [4, 5, 6]])
     with open_table(path) as table:
         assert (table.names, table.find("cold")) == (["x", "Load hot", "Load cold"], "Load cold")
 
 
 def test_a_name_merged_beside_units_stays_a_name(path):
     rows = [["Number of the specimen", "y"], [None, "(kW)"], [1, 2], [4, 5]]
-    save_merged(path, rows, "A1:A2")
+    save_workbook(path, "A1:A2", Sheet=rows)
     assert read_table(path).to_dict("list") == {"Number of the specimen": [1, 4], "y": [2, 5]}
 
 

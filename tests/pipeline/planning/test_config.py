@@ -6,7 +6,8 @@ import yaml
 
 from densreg.pipeline.planning.config import ConfigError
 from densreg.pipeline.planning.plan import Plan
-from tests.pipeline.support import DEFAULTS, ROOT, SCHEMA, resolved
+from tests.pipeline.support import DEFAULTS, SCHEMA, resolved
+from tests.support import ROOT
 
 MINE = {"path": "my.csv", "targets": ["A"], "n_test": 5}
 

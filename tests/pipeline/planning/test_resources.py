@@ -8,7 +8,8 @@ import pytest
 
 from densreg.pipeline.planning.resources import Cost, fit_cost, needs, study_cost
 from densreg.pipeline.planning.study import Study
-from tests.pipeline.support import ROOT, resolved
+from tests.pipeline.support import resolved
+from tests.support import ROOT
 
 # In a process of its own, as parsing a Snakefile changes Snakemake's global state.
 LIST_RULES = """

@@ -8,7 +8,8 @@ import yaml
 
 from densreg.pipeline.planning.config import ConfigError, merge
 from densreg.pipeline.planning.plan import Plan
-from tests.pipeline.support import ROOT, resolved
+from tests.pipeline.support import resolved
+from tests.support import ROOT
 
 SEED0 = "results/studies/simulated/seed0"
 SHRUNK = {"estimator": "shrunk:Shrunk", "params": {"depth": 2}}

@@ -1,7 +1,6 @@
 """Nothing is shown as settled while the spread between Gibbs chains is unknown."""
 
 import pytest
-from matplotlib.text import Text
 
 from densreg.pipeline.reporting import comparisons, sweep
 from densreg.pipeline.reporting.claims import CLAIMS
@@ -9,6 +8,7 @@ from densreg.pipeline.reporting.scores import read_scores, write_scores
 from densreg.pipeline.reporting.verdicts import Verdict
 from tests.pipeline.reporting.fabricated import PAPER_STUDIES, make_results, write_runs
 from tests.pipeline.reporting.page import write_page
+from tests.plots.support import texts
 
 PAIR = {"energy": ["gibbs", "vsugs"]}
 
@@ -64,5 +64,4 @@ def test_a_sweeps_table_and_legend_say_what_the_intervals_are(tmp_path, n_chains
     table = sweep.table(loaded)
     assert table.title == "Varying alpha"
     assert table.sections[0].rows[1].cells[2].endswith(mark)
-    texts = sweep.figure(loaded).findobj(Text)
-    assert any(key in " ".join(text.get_text().split()) for text in texts)
+    assert key in texts(sweep.figure(loaded))
