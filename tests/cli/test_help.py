@@ -5,7 +5,7 @@ from tests.cli.support import finish, ok, start
 
 
 def test_help_has_an_example_and_loads_no_numerical_library():
-    for command in "fit", "update", "predict", "sample", "evaluate", "plot", "info":
+    for command in "fit", "update", "predict", "sample", "evaluate", "explain", "plot", "info":
         shown = ok(f"{command} --help").stdout
         assert f"densreg {command} " in shown.split("Example")[1]
         assert "<bool>" not in shown and "{" not in shown

@@ -29,7 +29,7 @@ def test_every_zone_and_format_is_predicted_learnt_and_drawn_alike():
         stored.append(load("next").describe().stored_rows())
         assert_array_equal(stored[-1], stored[0])
     ok("plot m local.csv --kind bands --out bands.png")
-    assert Path("bands.png").stat().st_size
+    assert Path("bands.png").read_bytes().startswith(b"\x89PNG")
 
     save(TABLE.assign(when=UTC.dt.tz_localize(None)), "bare.csv")
     assert "Warning: Column 'when' has times without a time zone" in ok("predict m bare.csv").stderr

@@ -43,7 +43,7 @@ def test_keep_leaves_nothing_out():
 
 
 def test_a_common_code_for_an_empty_cell_is_warned_of():
-    y = np.where(np.arange(200) % 5, RNG.uniform(1, 7, 200), -200)
+    y = np.where(np.arange(200) % 5, np.random.default_rng(1).uniform(1, 7, 200), -200)
     with pytest.warns(DataWarning, match="exactly -200 in 40 of 200 rows.*--na -200"):
         fit(X[:200], y)
 

@@ -53,7 +53,7 @@ def test_poisson_counts_get_their_zeros_their_mean_and_a_tail():
     assert model.predict(X[:600]).mean() == pytest.approx(y[:600].mean(), rel=0.05)
     assert stats.poisson.logpmf(y, rate)[600:].mean() - dist.logpdf(y[600:]).mean() < 0.05
     assert 1e-7 < dist.probability(lower=2 * y.max()).mean() < 1e-3
-    assert np.all(dist[:50].rvs(20) % 1 == 0)
+    assert np.all(dist[:50].rvs(20, random_state=0) % 1 == 0)
 
 
 @pytest.mark.parametrize(("share", "n"), [(0.2, 600), (0.005, 2000)])

@@ -46,12 +46,10 @@ def test_the_same_instants_are_predicted_and_learnt_alike(model, form, tmp_path)
 @pytest.mark.parametrize("trained", FORMS)
 def test_any_form_can_set_the_clock_for_all_others(trained):
     encoding = PlainEncoding.learn(FORMS[trained].to_frame())
-    expected = as_floats(FORMS[trained], "date")  # its own clock readings
+    # An offset names no zone, so the first one holds throughout.
+    clock = HOURS.dt.tz_convert("-05:00") if trained == "text" else FORMS[trained]
     for cells in FORMS.values():
-        found = encoding.cells(cells.to_frame())[:, 0]
-        if trained == "text":  # an offset names no zone, so the first one holds throughout
-            expected = as_floats(HOURS.dt.tz_convert("-05:00"), "date")
-        assert_array_equal(found, expected)
+        assert_array_equal(encoding.cells(cells.to_frame())[:, 0], as_floats(clock, "date"))
 
 
 def test_the_local_hour_survives_a_change_of_the_clocks(model):

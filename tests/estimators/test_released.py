@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from densreg import MDPRegressor, load
+from densreg.density.rows import Rows
 from densreg.io import migrations, records
 from densreg.io.model_file import read_record
 from densreg.mdp.inference.chain import Chain
@@ -35,7 +36,7 @@ def opened(name):
 def assert_answers(model, questions, expected):
     y = questions.get("responses", questions["mean"])
     found = answers(model, pd.DataFrame(questions["inputs"]), y)
-    for question in found.keys() & expected.keys():
+    for question in {"mean"} | (found.keys() & expected.keys()):
         np.testing.assert_allclose(found[question], expected[question], rtol=1e-6)
 
 
@@ -98,8 +99,6 @@ def test_a_released_checkpoint_is_resumed(tmp_path, monkeypatch):
 
 
 def test_a_record_is_known_by_its_tag_and_not_by_its_class(monkeypatch):
-    from densreg.density.rows import Rows
-
     assert (
         read_record(FIXTURES / "v1_density.densreg")["state"]["store"]["blocks"][0]["type"]
         == "Block"

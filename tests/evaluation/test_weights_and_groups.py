@@ -19,7 +19,7 @@ def begun():
     return DensityRegressor(random_state=0).fit(*part(slice(40)))
 
 
-def test_a_watched_stream_learns_with_them():
+def test_a_watched_stream_learns_with_weights_and_groups():
     model, late = begun(), slice(40, None)
     scores = score_then_learn(
         model, X[late], Y[late], sample_weight=WEIGHTS[late], groups=list(GROUPS[late])
@@ -29,7 +29,7 @@ def test_a_watched_stream_learns_with_them():
 
 
 @pytest.mark.filterwarnings("error::densreg.DataWarning")
-def test_a_backtest_learns_with_them_and_does_not_score_weightless_rows():
+def test_a_backtest_learns_with_weights_and_groups_and_does_not_score_weightless_rows():
     estimator = DensityRegressor(random_state=0)
     result = backtest(estimator, X, Y, 40, 10, sample_weight=WEIGHTS, groups=GROUPS)
     model, parts = begun(), []

@@ -10,7 +10,7 @@ def test_doses_are_centred_and_scaled_as_published():
     np.testing.assert_allclose(bioassay.DOSES, [-0.5605, -0.1363, 0.0530, 0.6438], atol=5e-5)
 
 
-def test_observed_statistic():
+def test_the_observed_deaths_give_the_known_statistic():
     observed = bioassay.statistic(bioassay.OBSERVED_DEATHS)
     np.testing.assert_allclose(observed, [0.23, 0.57], atol=0.005)
 

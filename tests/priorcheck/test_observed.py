@@ -66,7 +66,7 @@ def test_named_statistics_are_matched_by_name(observed):
 )
 def test_bad_observations_are_refused(observed, cause):
     with pytest.raises(ValueError, match=cause):
-        conflict_pvalue(named, PRIOR, observed, n_simulations=100)
+        conflict_pvalue(named, PRIOR, observed, n_simulations=100, random_state=0)
 
 
 def test_a_conflict_names_its_statistic_and_plots_it():

@@ -98,7 +98,7 @@ def test_a_learnt_posterior_passes_its_check(emulated):
 def test_the_check_warns_of_simulations_that_were_learnt(model):
     theta, X = conjugate(2400, 0)
     with pytest.warns(DataWarning, match="has learnt these simulations"):
-        check_posterior(model, theta[:50], X[:50])
+        check_posterior(model, theta[:50], X[:50], random_state=0)
 
 
 @pytest.mark.parametrize(

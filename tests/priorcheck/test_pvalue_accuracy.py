@@ -38,7 +38,13 @@ def test_an_explicit_bandwidth_is_a_factor_on_scotts():
     own = 1 / (2000 * np.sqrt(2 * np.pi * kde.covariance.item()))
     expected = np.mean(kde(sample.T) - own <= kde(point))
     found = conflict_pvalue(
-        lambda *_: sample, {"a": 1}, [point], n_simulations=2000, batch_size=2000, bandwidth=0.5
+        lambda *_: sample,
+        {"a": 1},
+        [point],
+        n_simulations=2000,
+        batch_size=2000,
+        bandwidth=0.5,
+        random_state=0,
     )
     assert found.pvalue == pytest.approx(expected, abs=0.003)
 

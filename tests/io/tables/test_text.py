@@ -46,7 +46,7 @@ def test_a_file_as_it_was_saved_gives_the_clean_table_and_says_what_was_done(nam
     content, note = SAVED[name]
     with opened(content) as table:
         assert table.read(dict.fromkeys(table.names)).to_dict("list") == EXPECTED
-        assert note in " ".join(table.notes)
+        assert note in " ".join(table.notes) if note else not table.notes
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_an_interval_that_does_not_settle_a_claim_leaves_it_undecided(as_printed
     assert 0 < finding.weakest.support < 1
 
 
-def test_0_334_against_0_331_on_one_split_does_not_make_gibbs_the_worst(tmp_path):
+def test_a_gap_of_a_hundredth_on_one_split_does_not_make_gibbs_the_worst(tmp_path):
     results = make_results(tmp_path, PAPER_STUDIES, scatter=0.05)
     errors = {"gibbs": 0.334, "stick": 0.331, "polya": 0.302, "vsugs": 0.305, "adjusted": 0.243}
     for method, rmse in errors.items():
