@@ -1,4 +1,7 @@
-"""The package's own warning and error."""
+"""The package's own warning and error, and how it warns."""
+
+import inspect
+import warnings
 
 
 class DataWarning(UserWarning):
@@ -7,3 +10,11 @@ class DataWarning(UserWarning):
 
 class ModelFileError(ValueError):
     """A file that is damaged, is no model file, or comes from a newer release."""
+
+
+def warn_caller(warning: Warning) -> None:
+    """Point at the line that called the library, however deep in it the warning arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("densreg."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)

@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from densreg import AdjustedRegressor, load
-from densreg.cli import rows, views
+from densreg.cli import rows
 from densreg.distributions.mixture import Mixture
+from densreg.evaluation import views
 from densreg.plots.overview import BAND_LEVELS, REGIONS
 from tests.cli.support import ok, refused, save, table
 from tests.samples import small

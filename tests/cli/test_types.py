@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from densreg import load
-from densreg.cli import views
 from densreg.cli.questions import types_in
+from densreg.evaluation import views
 from tests.cli.support import csv_of, ok, refused, save, table
 from tests.typed_samples import clinic, clinic_model
 

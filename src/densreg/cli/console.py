@@ -1,6 +1,5 @@
 """All that the command says. Users' text is never markup, and never controls the terminal."""
 
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
@@ -11,25 +10,21 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from rich.table import Table
 from rich.text import Text
 
+from densreg._wording import listed, printable
+
 Item = TypeVar("Item")
-CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-"""With the overrides of text direction, and what is left of bytes that were no text."""
 MOST_LISTED = 5
 PIPED_WIDTH = 200
 
 _bars: list[Progress] = []
 
 
-def printable(text: str) -> str:
-    return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
-
-
-def listed(items: Sequence[object], total: int = 0) -> str:
+def first_few(items: Sequence[object], total: int = 0) -> str:
     """The first few items, of `total` if that is more, as in "3, 7 and 9"."""
     words = [str(item) for item in items[:MOST_LISTED]]
     if more := max(total, len(items)) - len(words):
         words.append(f"{more:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return listed(words)
 
 
 def note(message: str) -> None:

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from densreg.cli.console import printable
+from densreg._wording import cell_text, printable
 from densreg.cli.failures import InputError
 from densreg.io.csv_files import text_cell
 
@@ -49,15 +49,9 @@ def as_whole(values: np.ndarray) -> np.ndarray:
 def text_cells(frame: pd.DataFrame) -> list[np.ndarray]:
     """Each kept column. One that the model also reads is written as it was understood."""
     return [
-        np.array(["" if pd.isna(cell) else safe_cell(as_text(cell)) for cell in cells], object)
+        np.array(["" if pd.isna(cell) else safe_cell(cell_text(cell)) for cell in cells], object)
         for _, cells in frame.items()
     ]
-
-
-def as_text(cell: object) -> str:
-    if isinstance(cell, pd.Timestamp):
-        return str(cell).removesuffix(" 00:00:00")
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
 def safe_cell(text: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from densreg._wording import counted, printable
 from densreg.cli import console
 from densreg.cli.failures import InputError
 from densreg.cli.history import Fingerprint
@@ -18,11 +19,11 @@ from densreg.cli.rows import Rows, opened
 from densreg.cli.saved import Saved
 from densreg.cli.summary import figure, log_score_line
 from densreg.evaluation import Evaluation, evaluate
-from densreg.evaluation.groups import GroupedEvaluation, groups_of
-from densreg.evaluation.held_out import ImpossibleValues, rows_at_once
+from densreg.evaluation.grouping import groups_of
+from densreg.evaluation.groups import GroupedEvaluation
+from densreg.evaluation.observations import ImpossibleValues, rows_at_once
 from densreg.evaluation.scores import COVERAGES
 from densreg.io.tables import ReadOptions
-from densreg.io.tables.errors import counted
 
 _HEADINGS = "RMSE", "CRPS", *(f"{level:.0%} coverage" for level in COVERAGES.values())
 
@@ -104,7 +105,7 @@ def _evaluations(
 
 def _show_groups(column: str, result: GroupedEvaluation) -> None:
     rows = [[str(group), name, *cells] for (group, name), *cells in result.written().itertuples()]
-    headings = [console.printable(column), "Response", "Rows", *_HEADINGS]
+    headings = [printable(column), "Response", "Rows", *_HEADINGS]
     grid = console.grid(headings, rows, numeric=True)
     console.show(["", "By group, with standard errors:", "", grid, "", *result.findings()])
 

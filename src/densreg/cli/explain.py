@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.history import Fingerprint
 from densreg.cli.matching import matched
@@ -13,9 +14,8 @@ from densreg.cli.pictures import format_of, sample_of, write_figure
 from densreg.cli.rows import opened
 from densreg.cli.saved import Saved
 from densreg.evaluation import effect, importance
-from densreg.evaluation.held_out import ImpossibleValues
+from densreg.evaluation.observations import ImpossibleValues
 from densreg.io.tables import ReadOptions
-from densreg.io.tables.errors import counted
 from densreg.plots.explanation import MOST_EFFECTS, explanation_figure
 
 

@@ -9,11 +9,11 @@ from typing import IO
 
 import numpy as np
 
+from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.rows import Rows
 from densreg.estimators.findings import DriftedInputs, Findings, GrossResponses
-from densreg.evaluation.held_out import ImpossibleValues
-from densreg.io.tables.errors import counted
+from densreg.evaluation.observations import ImpossibleValues
 
 LINE = np.dtype(np.int64)
 LINES_IN_MEMORY = 2**20
@@ -66,7 +66,7 @@ def warn_of_gross(findings: Findings, rows: Rows, lines: LearntLines, n_before: 
 
 def warn_of_drift(findings: Findings, rows: Rows) -> None:
     if findings.drifted:
-        names = console.listed([repr(rows.inputs[name]) for name in findings.drifted])
+        names = console.first_few([repr(rows.inputs[name]) for name in findings.drifted])
         console.warn(
             f"{rows.table.label} takes {names} far beyond the model's first rows, which fixed its "
             "scaling and basis. Fit again on all rows."

@@ -7,18 +7,19 @@ from itertools import count
 
 import pandas as pd
 
+from densreg._wording import counted
 from densreg.cli import console, summary
 from densreg.cli.failures import InputError
 from densreg.cli.findings import LearntLines, learnt_lines, warn_of_gross
 from densreg.cli.history import Fingerprint, History
-from densreg.cli.outputs import check_output, is_standard_output, locked
+from densreg.cli.locks import locked
+from densreg.cli.outputs import check_output, is_standard_output
 from densreg.cli.questions import names_in, types_in
 from densreg.cli.rows import Chunk, Rows, opened
 from densreg.cli.saved import Origin, Saved
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.target_types import POSITIVE, TargetType
 from densreg.io.tables import ReadOptions, Table
-from densreg.io.tables.errors import counted
 
 RECOMMENDED_ONLY = (
     "categorical",

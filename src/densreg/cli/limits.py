@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from densreg.cli.console import listed
+from densreg.cli.console import first_few
 from densreg.cli.failures import InputError
 from densreg.cli.questions import one_of
 from densreg.estimators.target_types import TargetType
@@ -59,7 +59,7 @@ def box_in(text: str, responses: Sequence[str], types: Mapping[str, TargetType] 
             raise InputError(
                 f"Cannot read {rest.strip()!r} in --probability {text!r}. Write limits such as "
                 f"'{responses[0]}<20' or '1.5<={responses[-1]}<25', with commas between them. "
-                f"The model's responses are {listed([repr(name) for name in responses])}."
+                f"The model's responses are {first_few([repr(name) for name in responses])}."
             )
         parts, rest = found.groupdict(), rest[found.end() :]
         response = one_of(responses, "response", parts["name"])

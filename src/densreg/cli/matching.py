@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from densreg.cli.console import listed
+from densreg._wording import counted
+from densreg.cli.console import first_few
 from densreg.cli.failures import InputError
 from densreg.cli.questions import names_in
 from densreg.cli.rows import Rows
 from densreg.cli.saved import Saved
 from densreg.cli.tallies import NewLevels, Tally
 from densreg.io.tables import ReadOptions, Table, TableError
-from densreg.io.tables.errors import counted
 
 Found = dict[str, str]
 
@@ -135,8 +135,8 @@ def _unnamed(saved: Saved, table: Table) -> Found:
             return found | dict(zip(layout, spare, strict=True))
     raise InputError(
         f"{saved.path} was fitted on {counted(columns.n_inputs, 'input')} without names, and it is "
-        f"unclear which columns of {table.label} they are. Name them {listed(columns.inputs)}, or "
-        "give just those columns and then the responses."
+        f"unclear which columns of {table.label} they are. Name them {first_few(columns.inputs)}, "
+        "or give just those columns and then the responses."
     )
 
 
@@ -144,14 +144,14 @@ def _check(saved: Saved, table: Table, wanted: list[str], found: Found) -> None:
     missing = [name for name in wanted if name not in found]
     if missing:
         spare = [repr(name) for name in table.names if name not in found.values()]
-        others = f" Its other columns are {listed(spare)}." if spare else ""
+        others = f" Its other columns are {first_few(spare)}." if spare else ""
         why = "".join(
             f" It was fitted with --{role} {name!r}, and every update needs that column too."
             for name, role in saved.origin.roles.items()
             if name in missing
         )
         raise InputError(
-            f"{table.label} lacks {listed([repr(name) for name in missing])}, which {saved.path} "
+            f"{table.label} lacks {first_few([*map(repr, missing)])}, which {saved.path} "
             f"needs.{why}{others} Add or rename columns, or fit a model to this table."
         )
     owners: Found = {}

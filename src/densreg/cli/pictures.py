@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from densreg._wording import counted
 from densreg.cli.failures import InputError
 from densreg.cli.history import Fingerprint
 from densreg.cli.outputs import STANDARD, writing
 from densreg.cli.rows import Chunk, Rows
 from densreg.io.atomic import is_stream
-from densreg.io.tables.errors import counted
 from densreg.io.tables.table import joined
 from densreg.plots import style
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from densreg.cli import console, views
+from densreg.cli import console
 from densreg.cli.failures import InputError
 from densreg.cli.history import Fingerprint
 from densreg.cli.matching import has_responses, matched, reading_for
@@ -17,6 +17,7 @@ from densreg.cli.questions import names_in, one_of
 from densreg.cli.rows import Rows, opened
 from densreg.cli.saved import Saved
 from densreg.estimators.cells import DATE, as_dates, as_floats, kind_of, zone_of
+from densreg.evaluation import views
 from densreg.io.tables import ReadOptions
 from densreg.plots import style
 from densreg.plots.overview import Panel, plot_overview
@@ -91,7 +92,7 @@ def _named(known: Sequence[str], role: str, rows: Rows, given: str) -> str:
     if names.get(column) not in known:
         raise InputError(
             f"Column {given.strip()} of {rows.table.label} is {column!r}, which is no {role} of "
-            f"the model. It has {console.listed([repr(name) for name in known])}."
+            f"the model. It has {console.first_few([repr(name) for name in known])}."
         )
     return names[column]
 

@@ -16,7 +16,7 @@ from densreg.cli.rows import opened
 from densreg.cli.saved import Saved
 from densreg.distributions.arguments import Response, patterns
 from densreg.distributions.base import Distribution
-from densreg.evaluation.held_out import rows_at_once
+from densreg.evaluation.observations import rows_at_once
 from densreg.io.tables import ReadOptions
 
 MOMENTS = "mean", "std"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from densreg.cli.console import listed
+from densreg.cli.console import first_few
 from densreg.cli.failures import InputError
 from densreg.estimators.target_types import NAMES, TargetType
 from densreg.io.tables.names import name_key
@@ -82,7 +82,7 @@ def one_of(names: Sequence[str], role: str, given: str) -> str:
         name for name in names if name_key(name) == name_key(given)
     ]
     if len(alike) != 1:
-        known = listed([repr(name) for name in names])
+        known = first_few([repr(name) for name in names])
         raise InputError(f"The model has no {role} {given.strip()!r}. It has {known}.")
     return alike[0]
 

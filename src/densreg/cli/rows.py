@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from densreg._arrays import slices
 from densreg._typing import Ints
 from densreg.cli import console
-from densreg.cli.console import listed
+from densreg.cli.console import first_few
 from densreg.cli.failures import USER_ERRORS, InputError, WriteError
 from densreg.cli.tallies import NewLevels, Tally
 from densreg.estimators.target_types import POSITIVE, TargetType
@@ -147,7 +148,7 @@ class Rows:
 
     def require_responses(self) -> None:
         if self.n_rows == self.empty.count:
-            names = listed([repr(name) for name in self.responses.values()])
+            names = first_few([repr(name) for name in self.responses.values()])
             raise InputError(f"{self.table.label} has no row with a value of {names}. Add some.")
         if self.n_rows == self.empty.count + self.weightless.count:
             raise InputError(
@@ -235,7 +236,7 @@ def _resized(frames: Iterable[pd.DataFrame], size: int) -> Iterator[pd.DataFrame
         if sum(map(len, waiting)) >= size:
             rows = joined(waiting)
             end = len(rows) - len(rows) % size
-            yield from (rows.iloc[start : start + size] for start in range(0, end, size))
+            yield from (rows.iloc[block] for block in slices(end, size))
             waiting = [rows.iloc[end:]] if end < len(rows) else []
     if waiting:
         yield joined(waiting)

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from densreg._arrays import slices
 from densreg.cli.csv_output import CsvWriter, as_whole, text_cells
 from densreg.cli.matching import matched, reading_for
 from densreg.cli.outputs import check_csv_output, writing
 from densreg.cli.rows import Chunk, opened
 from densreg.cli.saved import Saved
 from densreg.distributions.base import Distribution
-from densreg.evaluation.held_out import rows_at_once
+from densreg.evaluation.observations import rows_at_once
 from densreg.io.csv_files import own_names
 from densreg.io.tables import ReadOptions
 
@@ -49,8 +50,7 @@ def _drawn(
     labels, m = [*text_cells(chunk.kept), chunk.numbers], len(dist.names)
     most_draws = max(1, MOST_VALUES // m)
     most_rows = max(1, most_draws // n_draws)
-    for start in range(0, len(chunk), most_rows):
-        rows = slice(start, start + most_rows)
+    for rows in slices(len(chunk), most_rows):
         part = dist[rows]
         for done in range(0, n_draws, most_draws):
             size = min(most_draws, n_draws - done)

@@ -7,10 +7,10 @@ import numpy as np
 from rich.console import RenderableType
 
 from densreg._typing import Floats
+from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.saved import HeldOut, Saved
 from densreg.estimators.target_types import BOUNDED, POSITIVE, REAL, TargetType
-from densreg.io.tables.errors import counted
 
 MOST_INPUTS_SHOWN = 40
 LEAST_ROWS_FOR_ID = 20
@@ -50,7 +50,7 @@ def figure(value: float, digits: int = 3) -> str:
 
 
 def _kind(saved: Saved) -> str:
-    if type(saved.model).__name__ == "PosteriorRegressor":  # to import it would slow every start
+    if saved.description.is_posterior:
         return "It is a posterior: its inputs are statistics, and its responses are parameters."
     if saved.method:
         text = f"It is the paper's model, fitted by {saved.method}"

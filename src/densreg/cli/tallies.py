@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Ints
-from densreg.cli.console import MOST_LISTED, listed
-from densreg.io.tables.errors import counted, quoted
+from densreg._wording import counted
+from densreg.cli.console import MOST_LISTED, first_few
+from densreg.io.tables.errors import quoted
 
 
 @dataclass
@@ -24,7 +25,7 @@ class Tally:
         self.first += lines[: MOST_LISTED - len(self.first)].tolist()
 
     def __str__(self) -> str:
-        places = f"{self.unit}{'s' * (self.count > 1)} {listed(self.first, self.count)}"
+        places = f"{self.unit}{'s' * (self.count > 1)} {first_few(self.first, self.count)}"
         return f"{counted(self.count, 'row')} ({places})"
 
 
@@ -46,6 +47,6 @@ class NewLevels:
         such = "such as " * (len(self.first) == MOST_LISTED)
         return (
             f"a level is new to the model in {self.rows}: {such}"
-            f"{listed([quoted(level) for level in self.first])}. Check its spelling and letter "
+            f"{first_few([quoted(level) for level in self.first])}. Check its spelling and letter "
             "case, as nothing that was learnt of other levels applies to it."
         )

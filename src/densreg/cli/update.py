@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.csv_output import CsvWriter, text_cells
 from densreg.cli.failures import InputError
 from densreg.cli.findings import learnt_lines, warn_of_drift, warn_of_gross
 from densreg.cli.history import Fingerprint
+from densreg.cli.locks import locked
 from densreg.cli.matching import matched
 from densreg.cli.outputs import (
     STANDARD,
     check_csv_output,
     check_output,
     is_standard_output,
-    locked,
     writing,
 )
 from densreg.cli.rows import MOST_ROWS, Chunk, opened
@@ -28,7 +29,6 @@ from densreg.evaluation.sequential import MOST_SCORED, score_then_learn
 from densreg.io.atomic import is_stream
 from densreg.io.csv_files import own_names
 from densreg.io.tables import ReadOptions
-from densreg.io.tables.errors import counted
 
 SCORES = "row", "line", "log_density", "pvalue", "learnt"
 

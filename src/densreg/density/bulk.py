@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
+from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 from densreg.density.centre import Centre
 from densreg.density.encoding.categories import variance_between
@@ -157,7 +158,7 @@ class Bulk:
         if network and self.blend.network_share and (network.live or by_network is None):
             by_network = network.predict(context.Z)
         mixture = self.blend.predict(context, by_network)
-        added = context.extra_variance[:, None] / np.einsum("jtt->jt", mixture.shape)
+        added = context.extra_variance[:, None] / np.linalg.diagonal(mixture.shape)
         spread = self.spread_factor * np.sqrt(mixture.spread**2 + added)
         return Mixture(mixture.log_weights, mixture.loc, spread, mixture.shape, mixture.df)
 
@@ -183,7 +184,7 @@ def blend_of(held_out: HeldOut, network: Network | None) -> Blend:
 
 def blocks(marks: np.ndarray) -> Iterator[Ints]:
     rows = np.flatnonzero(marks)
-    return (rows[start : start + BLOCK_ROWS] for start in range(0, len(rows), BLOCK_ROWS))
+    return (rows[block] for block in slices(len(rows), BLOCK_ROWS))
 
 
 def _effective_rows(task: Task, residuals: Floats) -> float:

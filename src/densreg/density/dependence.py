@@ -10,6 +10,7 @@ from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
+from densreg._arrays import row_codes
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
 from densreg.density.folds import FEW, Folds
@@ -164,14 +165,6 @@ def _merged(rows: Rows) -> Rows:
 
 def _tied(rows: Rows, ties: str) -> Floats:
     return rows.cells if ties == SAME_INPUTS else np.hstack([rows.cells, rows.Y])
-
-
-def row_codes(values: np.ndarray) -> Ints:
-    """Each row's rank among the distinct rows. Empty cells are equal."""
-    values = np.where(np.isnan(values), np.inf, values)
-    order = np.lexsort(values.T[::-1])
-    changes = np.any(values[order[1:]] != values[order[:-1]], axis=1)
-    return np.append(0, np.cumsum(changes))[np.argsort(order)]
 
 
 def _keys(values: np.ndarray) -> Ints:

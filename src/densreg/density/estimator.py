@@ -14,12 +14,11 @@ from densreg.density.schedule import Schedule
 from densreg.density.state import DensityState, Options
 from densreg.density.store import Store
 from densreg.density.streaming import continued
-from densreg.density.workers import check_n_jobs
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.findings import Findings, warn_of_empty_responses
 from densreg.estimators.target_types import types_as_plain_data, types_from_plain_data
-from densreg.estimators.validation import check_count, check_positive
+from densreg.estimators.validation import check_count, check_n_jobs, check_positive
 from densreg.io.records import entry, to_record
 
 

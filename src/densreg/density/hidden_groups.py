@@ -10,9 +10,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
+from densreg._arrays import row_codes
 from densreg._random import hashed
 from densreg._typing import Floats, Ints
-from densreg.density.dependence import has_levels, n_pairs, row_codes
+from densreg.density.dependence import has_levels, n_pairs
 from densreg.density.folds import Folds
 from densreg.density.learners.base import Task
 from densreg.density.learners.forest import Forest

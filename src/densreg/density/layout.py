@@ -12,10 +12,10 @@ from densreg.density.responses.inference import inferred
 from densreg.density.responses.outliers import UNLIMITED, bulk_range, code_cells, ordinary_range
 from densreg.density.rows import Rows
 from densreg.density.store import Store
-from densreg.errors import DataWarning
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.alignment import group_hashes, row_weights
 from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of, zone_of
-from densreg.estimators.findings import Range, warn_caller
+from densreg.estimators.findings import Range
 from densreg.estimators.target_types import POSITIVE, TargetType, declared_types, refuse_excluded
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.estimators.zones import AS_WRITTEN, check_zones

@@ -10,7 +10,6 @@ from densreg._typing import Floats, Ints
 from densreg.density.bulk import Bulk
 from densreg.density.completion import redrawn, refined
 from densreg.density.dependence import Known, Sample
-from densreg.density.experts.blend import blended
 from densreg.density.experts.extremes import Extremes
 from densreg.density.hidden_groups import hidden_groups
 from densreg.density.layout import Layout
@@ -23,7 +22,7 @@ from densreg.density.responses.outliers import bulk_range
 from densreg.density.rows import Rows
 from densreg.density.workers import Workers
 from densreg.distributions.base import Explicit
-from densreg.distributions.mixture import Mixture
+from densreg.distributions.mixture import Mixture, blended
 from densreg.estimators.findings import Range
 from densreg.io.records import stored
 

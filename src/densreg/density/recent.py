@@ -12,6 +12,7 @@ import numpy as np
 from densreg._typing import Floats
 from densreg.density.experts.context import Context
 from densreg.distributions.mixture import Mixture
+from densreg.distributions.scores import stretch_needed
 from densreg.io.records import stored
 
 WINDOW, LEAST_ROWS = 200, 50
@@ -44,9 +45,7 @@ class Recent:
         """The factor for each response, given these rows' unstretched predictions."""
         if len(self.Y) < LEAST_ROWS:
             return np.ones(self.Y.shape[1])
-        mean, (lower, upper) = predicted.mean(), predicted.interval(LEVEL)
-        reach = np.where(mean < self.Y, upper - mean, mean - lower)
-        needed = np.divide(np.abs(self.Y - mean), reach, out=np.ones(reach.shape), where=reach > 0)
+        needed = stretch_needed(predicted.mean(), predicted.interval(LEVEL), self.Y)
         shares = self.weights / self.weights.sum()
         error = np.sqrt(LEVEL * (1 - LEVEL) * (shares @ shares))
         excess = (shares @ (needed > 1) - (1 - LEVEL)) / error

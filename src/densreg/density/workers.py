@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from joblib import effective_n_jobs
 
@@ -36,15 +35,6 @@ class Workers:
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         return self.start(work, items)()
-
-
-def check_n_jobs(n_jobs: Any) -> None:
-    if n_jobs is not None and (
-        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs
-    ):
-        raise ValueError(
-            f"n_jobs must be a number of threads, -1 for all cores, or None; not {n_jobs!r}."
-        )
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from densreg._arrays import as_numbers
 from densreg._typing import Floats, Ints, Table
 
 Response = str | int
@@ -50,9 +51,7 @@ def response_values(values: Table, names: list[str], n_rows: int, *, empty: bool
     given = column_names(values) if hasattr(values, "columns") else None
     if given not in (None, names) and (names != default_names(m) or set(given or ()) == set(names)):
         raise ValueError(f"Expected the columns {names}, in this order, but got {given}.")
-    if hasattr(values, "isna"):  # pandas' NA is no float
-        values = values.to_numpy(float, na_value=np.nan)
-    array: Floats = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    array = as_numbers(values)
     if array.ndim < 2:
         array = array.reshape(-1, 1) if m == 1 else array.reshape(1, -1)
     if array.ndim != 2 or array.shape[1] != m or (n_rows != 1 and len(array) not in (1, n_rows)):

@@ -258,7 +258,7 @@ class Explicit(Distribution):
     def _cov(self) -> Floats: ...
 
     def _std(self) -> Floats:
-        return np.sqrt(np.einsum("ntt->nt", self._cov()))
+        return np.sqrt(np.linalg.diagonal(self._cov()))
 
     @abstractmethod
     def _logpdf(self, y: Floats) -> Floats: ...

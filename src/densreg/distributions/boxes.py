@@ -60,7 +60,7 @@ class _Separation:
     """Takes the responses one at a time, each within its limits and given those before it."""
 
     def __init__(self, shape: Floats, df: Floats) -> None:
-        scale = np.sqrt(np.einsum("jtt->jt", shape))
+        scale = np.sqrt(np.linalg.diagonal(shape))
         self._correlation = shape / (scale[:, :, None] * scale[:, None])
         self._df = np.minimum(df, LARGE_DF)
         self._squared_t, self._chi_squared = Distances(df, 1), Distances(np.inf, self._df + 1)

@@ -65,7 +65,7 @@ class Mixture(Explicit):
 
     @property
     def _marginal_scale(self) -> Floats:
-        return self.spread * np.sqrt(np.einsum("jtt->jt", self.shape))
+        return self.spread * np.sqrt(np.linalg.diagonal(self.shape))
 
     def _take(self, rows: Rows) -> "Mixture":
         by_row = self.log_weights[rows], self.loc[rows], self.spread[rows]
@@ -114,7 +114,7 @@ class Mixture(Explicit):
     def _whitened(self, y: Floats) -> tuple[Floats, Floats, Floats]:
         """y in each component's units, (K, n, m); its squared norm and log density, (n, K) each."""
         root = _of_each(np.linalg.cholesky, self.shape)
-        log_det = 2 * (np.log(np.einsum("jtt->jt", root)).sum(-1) + np.log(self.spread).sum(-1))
+        log_det = 2 * (np.log(np.linalg.diagonal(root)).sum(-1) + np.log(self.spread).sum(-1))
         # Far enough out to have no density, and near enough that its square is finite.
         offset = np.clip((y[:, None] - self.loc) / self.spread, -1e140, 1e140)
         white = offset.swapaxes(0, 1) @ _of_each(np.linalg.inv, root).mT
@@ -170,3 +170,15 @@ def _of_each(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
         return function(matrices)
     new = np.append(True, (matrices[1:] != matrices[:-1]).any(axis=(1, 2)))
     return function(matrices[new])[np.cumsum(new) - 1]
+
+
+def blended(parts: list[Mixture], shares: Floats) -> Mixture:
+    """One mixture of all the parts' components. `shares` is (parts,), or (n, parts)."""
+    by_component = np.repeat(shares, [len(part.df) for part in parts], axis=-1)
+    return Mixture(
+        np.hstack([part.log_weights for part in parts]) + np.log(by_component),
+        np.hstack([part.loc for part in parts]),
+        np.hstack([part.spread for part in parts]),
+        np.concatenate([part.shape for part in parts]),
+        np.concatenate([part.df for part in parts]),
+    )

@@ -29,3 +29,9 @@ def randomised_pit(dist: Any, y: Floats, seed: int = 0) -> Floats:
     """
     below, upto = dist.marginal_cdf(np.nextafter(y, -np.inf)), dist.marginal_cdf(y)
     return below + stream(seed, "ties").random(upto.shape) * (upto - below)
+
+
+def stretch_needed(mean: Floats, interval: tuple[Floats, Floats], y: Floats) -> Floats:
+    """The factor by which each interval must grow about its mean to reach y, (n, m)."""
+    reach = np.where(mean < y, interval[1] - mean, mean - interval[0])
+    return np.divide(np.abs(y - mean), reach, out=np.ones(y.shape), where=reach > 0)

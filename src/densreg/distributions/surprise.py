@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from densreg._arrays import slices
 from densreg._typing import Floats
 from densreg.distributions.points import Shells
 from densreg.distributions.student import student_logpdf
@@ -54,8 +55,7 @@ def _log_density(x: Floats, log_peaks: Floats, loc: Floats, whiten: Floats, df: 
     m, size = x.shape
     affine = np.concatenate([whiten, -whiten @ loc[..., None]], axis=2) / np.sqrt(df)[:, None, None]
     x, top, total = np.vstack([x, np.ones(size)]), log_peaks.max(), np.zeros(size)
-    for start in range(0, len(df), CHUNK):
-        part = slice(start, start + CHUNK)
+    for part in slices(len(df), CHUNK):
         white = (affine[part].reshape(-1, m + 1) @ x).reshape(-1, m, size)
         terms = np.einsum("jtp,jtp->jp", white, white)
         np.log1p(terms, out=terms)

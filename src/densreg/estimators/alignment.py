@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Table
-from densreg.errors import DataWarning
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.cells import CATEGORY, NUMBER, as_floats
-from densreg.estimators.findings import warn_caller
 from densreg.estimators.validation import LARGEST_VALUE
 
 INDEXED = pd.Series, pd.DataFrame

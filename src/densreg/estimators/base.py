@@ -16,6 +16,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from densreg._arrays import row_codes
 from densreg._threads import one_thread
 from densreg._typing import Floats, Table
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
@@ -56,6 +57,8 @@ class Description:
     capacity: int = 0
     """The most rows that it stores."""
     half_life: float | None = None
+    is_posterior: bool = False
+    """Whether its inputs are statistics, and its responses parameters."""
 
 
 class Fitted(Protocol):
@@ -187,6 +190,14 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
     def _would_learn(self, Y: Floats) -> np.ndarray:
         """A mask of the rows that the model would not leave out."""
         return ~np.isnan(Y.sum(axis=1))
+
+    def _n_stored(self, X: Table, Y: Floats) -> int:
+        """How many of these rows it stores. Equal rows count once, as they recur innocently."""
+        if (stored := self.describe().stored_rows) is None:
+            return 0
+        known = stored()
+        codes = row_codes(np.vstack([known, np.hstack([self._inputs(X), Y])]))
+        return len(np.intersect1d(codes[: len(known)], codes[len(known) :]))
 
     def _predict_checked(self, X: Floats) -> Distribution:
         return predictions(self._fitted, X)

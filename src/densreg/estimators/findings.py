@@ -1,14 +1,12 @@
 """Rows that are valid, but known to hurt a model: each is warned of, and kept on record."""
 
-import inspect
-import warnings
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from densreg._typing import Floats, Ints
-from densreg.errors import DataWarning
+from densreg.errors import DataWarning, warn_caller
 from densreg.io.records import stored
 
 MOST_CELLS = 100
@@ -112,11 +110,3 @@ def warn_of_empty_responses(n_empty: int, n_rows: int, n_responses: int) -> None
     if n_empty:
         lack = "an empty response" if n_responses == 1 else "only empty responses"
         warn_caller(DataWarning(f"{n_empty:,} of {n_rows:,} rows have {lack}, and are left out."))
-
-
-def warn_caller(warning: Warning) -> None:
-    """Point at the line that called the library, however deep in it the warning arose."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("densreg."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)

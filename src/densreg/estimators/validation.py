@@ -173,3 +173,12 @@ def check_positive(name: str, value: Any) -> None:
 def check_flag(name: str, value: Any) -> None:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    if n_jobs is not None and (
+        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs
+    ):
+        raise ValueError(
+            f"n_jobs must be a number of threads, -1 for all cores, or None; not {n_jobs!r}."
+        )

@@ -10,8 +10,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 import pyarrow as pa
 
-from densreg.errors import DataWarning
-from densreg.estimators.findings import warn_caller
+from densreg.errors import DataWarning, warn_caller
 
 AS_WRITTEN, NAIVE = "as written", "naive"
 """In place of a zone: every time keeps its clock reading; or the training times had no zone."""

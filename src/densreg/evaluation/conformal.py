@@ -10,16 +10,14 @@ import math
 from copy import copy
 
 import numpy as np
-import pandas as pd
 
 from densreg._typing import Floats, Table
 from densreg.distributions.arguments import levels, patterns
 from densreg.distributions.base import Distribution
-from densreg.errors import DataWarning
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.findings import warn_caller
 from densreg.estimators.target_types import COUNT
-from densreg.evaluation.held_out import Observations
+from densreg.evaluation.observations import Observations
 
 _LEAST_ARM = 0.1  # in standard deviations
 _PVALUE_LEVEL = 0.9
@@ -148,17 +146,10 @@ def _threshold(scores: Floats, level: float, what: str) -> float:
 
 
 def _warn_if_learnt(model: DistributionRegressor, rows: Observations) -> None:
-    if (stored := model.describe().stored_rows) is None:
-        return
-    given, learnt = (
-        pd.util.hash_pandas_object(pd.DataFrame(table), index=False)
-        for table in (np.hstack([model._inputs(rows.X), rows.Y]), stored())
-    )
-    # A table of few distinct rows repeats itself innocently.
-    if (n_learnt := given.drop_duplicates().isin(learnt).sum()) > len(given) / 2:
+    if (n_learnt := model._n_stored(rows.X, rows.Y)) > len(rows) / 2:
         warn_caller(
             DataWarning(
-                f"The model has learnt {n_learnt:,} of these {len(given):,} calibration rows, so "
+                f"The model has learnt {n_learnt:,} of these {len(rows):,} calibration rows, so "
                 "the regions will be too narrow. Calibrate on rows that were held out of the fit."
             )
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Ints
+from densreg._wording import counted
 from densreg.distributions.base import Distribution
 from densreg.evaluation.scores import CALIBRATION_LEVELS, COVERAGES, row_scores, rows_inside
 
@@ -133,7 +134,7 @@ class Evaluation:
     def __repr__(self) -> str:
         joint = "no log score" if self.log_score is None else f"log score {self.log_score:.3f}"
         lines = [
-            f"Evaluation of {self.n_rows:,} row{'s' * (self.n_rows > 1)}: {joint}",
+            f"Evaluation of {counted(self.n_rows, 'row')}: {joint}",
             self.table.to_string(float_format="{:.4g}".format, index_names=False),
         ]
         lines += [

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from densreg._arrays import slices
 from densreg._typing import Floats, Ints, Table
 from densreg.distributions.arguments import response_values
 from densreg.distributions.base import BLOCK_SIZE, Distribution
@@ -54,9 +55,10 @@ def _crps(dist: Any, Y: Floats, seed: int) -> Floats:
         return dist.crps(Y, seed)
     step = BLOCK_SIZE // (N_DRAWS * Y.shape[1]) if hasattr(dist, "__getitem__") else len(Y)
     step, scores = max(1, step), np.empty(Y.shape)
-    for start in range(0, len(Y), step):
-        rows = slice(start, start + step)
-        draws = (dist if len(Y) <= step else dist[rows]).rvs(N_DRAWS, random_state=seed + start)
+    for rows in slices(len(Y), step):
+        draws = (dist if len(Y) <= step else dist[rows]).rvs(
+            N_DRAWS, random_state=seed + rows.start
+        )
         scores[rows] = crps_from_draws(draws.swapaxes(0, 1), Y[rows])
     return scores
 

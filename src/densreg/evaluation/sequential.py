@@ -12,12 +12,11 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from densreg._typing import Table
-from densreg.errors import DataWarning
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.findings import warn_caller
 from densreg.estimators.target_types import refuse_excluded
 from densreg.estimators.validation import check_count
-from densreg.evaluation.held_out import Observations, rows_at_once
+from densreg.evaluation.observations import Observations, rows_at_once
 from densreg.evaluation.result import Evaluation
 
 SCORED_SHARE, MOST_SCORED = 0.02, 1000

@@ -10,10 +10,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 
 from densreg._typing import Floats, Seed, Table
-from densreg.errors import DataWarning
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Fitted, Restore
-from densreg.estimators.findings import warn_caller
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.validation import check_count
 from densreg.io.records import entry, to_record

@@ -5,7 +5,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from densreg._typing import Floats
-from densreg.estimators.findings import warn_caller
+from densreg.errors import warn_caller
 from densreg.mdp.inference.chain import Draws
 
 LARGEST_RHAT = 1.05

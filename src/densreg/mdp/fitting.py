@@ -8,6 +8,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
+from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.estimators.progress import shown
@@ -89,7 +90,7 @@ def continue_fit(fit: MDPFit, X: Floats, Y: Floats) -> MDPFit:
     assert isinstance(fit.posterior, Posterior)
     with guarded():
         Y, posterior = fit.design.responses.transform(Y), fit.posterior
-        for rows in _chunks(0, len(X)):
+        for rows in slices(len(X), CHUNK_ROWS):
             posterior = _update(posterior, fit.prior, fit.design, X[rows], Y[rows]).posterior
     return replace(fit, posterior=posterior)
 
@@ -170,10 +171,11 @@ def _online(
     else:
         posterior = before_any_row(prior)
     warm_bound = posterior.lower_bound
-    for rows in shown(_chunks(first, n), "Matrix VSUGS", settings.verbose and n > first):
+    for rows in shown(slices(n, CHUNK_ROWS, first), "Matrix VSUGS", settings.verbose and n > first):
         posterior, q[rows], gains[rows] = _update(posterior, prior, design, X[rows], Y[rows])
     fitted = [
-        _in_sample(q[rows], design.vectors(X[rows]), posterior.coef) for rows in _chunks(0, n)
+        _in_sample(q[rows], design.vectors(X[rows]), posterior.coef)
+        for rows in slices(n, CHUNK_ROWS)
     ]
     trace: dict[str, Floats] = {"lower_bound": warm_bound + np.cumsum(gains[first:])}
     return Result(posterior, Diagnostics(np.concatenate(fitted), trace))
@@ -218,7 +220,3 @@ def _sample(
 def _in_sample(q: Floats, E: Floats, coef: Floats) -> Floats:
     """Σ_j q_ij B_jᵀe_i."""
     return np.einsum("ij,ijt->it", q, component_means(E, coef))
-
-
-def _chunks(start: int, stop: int) -> list[slice]:
-    return [slice(first, first + CHUNK_ROWS) for first in range(start, stop, CHUNK_ROWS)]

@@ -10,7 +10,7 @@ from scipy.special import logit
 from densreg._typing import Floats, Ints
 from densreg.distributions.arguments import default_names
 from densreg.distributions.particles import Particles
-from densreg.distributions.scores import randomised_pit, rmse
+from densreg.distributions.scores import randomised_pit, rmse, stretch_needed
 from densreg.estimators.base import Description, DistributionRegressor, Fitted, predictions
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import COUNT, REAL
@@ -145,8 +145,6 @@ def _widened(nearest: Floats, wide: Floats, stretches: Floats | float) -> Floats
 
 def _stretches(nearest: Floats, wide: Floats, Y: Floats) -> Floats:
     """For each response, the least factor at which the interval covers WIDE_LEVEL of these rows."""
-    names, mean = default_names(Y.shape[1]), nearest.mean(axis=1)
-    lower, upper = Particles(_widened(nearest, wide, 1), names).interval(WIDE_LEVEL)
-    reach = np.where(mean < Y, upper - mean, mean - lower)
-    needed = np.divide(np.abs(Y - mean), reach, out=np.ones(Y.shape), where=reach > 0)
+    widened = Particles(_widened(nearest, wide, 1), default_names(Y.shape[1]))
+    needed = stretch_needed(nearest.mean(axis=1), widened.interval(WIDE_LEVEL), Y)
     return np.quantile(needed, min(WIDE_LEVEL * (1 + 1 / len(Y)), 1), axis=0)

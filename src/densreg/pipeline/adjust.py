@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
+from densreg._arrays import slices
 from densreg._typing import Floats, Table
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import coverage, rmse
@@ -43,8 +44,7 @@ def run(
 
 def _particles(adjusted: AdjustedRegressor, X: Table) -> Particles:
     """The library would defer a large prediction, and search for neighbours at every score."""
-    starts = range(0, len(X), BLOCK_ROWS)
-    dists: list[Any] = [adjusted.predict_dist(X[start : start + BLOCK_ROWS]) for start in starts]
+    dists: list[Any] = [adjusted.predict_dist(X[rows]) for rows in slices(len(X), BLOCK_ROWS)]
     particles, sample = zip(*((dist.particles, dist.sample) for dist in dists), strict=True)
     return Particles(np.concatenate(particles), dists[0].names, np.concatenate(sample))
 

@@ -14,7 +14,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.stats import binom
 
 from densreg._typing import Floats, Ints
-from densreg.plots.panels import wrapped
+from densreg._wording import counted
+from densreg.plots.panels import add_legend, wrapped
 from densreg.plots.style import COLOURS, GREY, INK, WIDTH, journal
 
 BAND_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
@@ -227,7 +228,7 @@ class Calibration:
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter(PercentFormatter(1))
         axes.set(xlim=(0, 1), ylim=(0, 1))
-        title = f"Calibration on {self.n_rows:,} row{'s' * (self.n_rows > 1)}"
+        title = f"Calibration on {counted(self.n_rows, 'row')}"
         _label(axes, title, "Probability of the interval", "Rows inside it")
         return entries | {"As expected": chance}
 
@@ -248,12 +249,7 @@ def plot_overview(shown: Sequence[Panel]) -> Figure:
         place: dict[str, Any] = {"loc": "best"}
         if not isinstance(panel, Calibration):  # above the plot, where it hides nothing
             place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 4, "borderaxespad": 0}
-        box = axes.legend(
-            list(entries.values()), [""] * len(entries), handlelength=1.2, columnspacing=1, **place
-        )
-        # Set afterwards, as matplotlib may drop a label that starts with an underscore.
-        for text, label in zip(box.get_texts(), entries, strict=True):
-            text.set_text(wrapped(label, 24))
+        add_legend(axes, list(entries.items()), 24, handlelength=1.2, columnspacing=1, **place)
     return figure
 
 

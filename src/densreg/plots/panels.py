@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -40,12 +41,13 @@ def wrapped(text: str, width: int) -> str:
 def legend(figure: Figure, entries: Sequence[tuple[str, Artist]]) -> None:
     """One legend, below all panels."""
     columns = math.ceil(len(entries) / math.ceil(len(entries) / 4))
-    box = figure.legend(
-        [handle for _, handle in entries],
-        [""] * len(entries),
-        loc="outside lower center",
-        ncols=columns,
-    )
-    # Set afterwards, as matplotlib may drop a label that starts with an underscore.
+    add_legend(figure, entries, 22, loc="outside lower center", ncols=columns)
+
+
+def add_legend(
+    owner: Figure | Axes, entries: Sequence[tuple[str, Artist]], width: int, **place: Any
+) -> None:
+    """Add a legend. Its labels are set last, as matplotlib may drop one that starts with _."""
+    box = owner.legend([handle for _, handle in entries], [""] * len(entries), **place)
     for text, (label, _) in zip(box.get_texts(), entries, strict=True):
-        text.set_text(wrapped(label, 22))
+        text.set_text(wrapped(label, width))

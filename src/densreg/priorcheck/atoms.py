@@ -1,7 +1,6 @@
 """Values that a statistic takes again and again, and how far their frequencies can be trusted."""
 
 import numpy as np
-import pandas as pd
 
 from densreg._typing import Floats, Ints
 
@@ -15,12 +14,6 @@ _LEAST_GAIN = 4.5  # in held-out log likelihood
 def rounded(values: Floats) -> Floats:
     mantissas, exponents = np.frexp(values)
     return np.ldexp(np.rint(mantissas * 2.0**_BITS), exponents - _BITS)
-
-
-def row_codes(rows: Floats) -> Ints:
-    """A number from 0 for each distinct row."""
-    table = pd.DataFrame(rounded(rows))
-    return table.groupby(list(table), sort=False).ngroup().to_numpy()
 
 
 def nearest(values: Floats, points: Floats) -> Ints:

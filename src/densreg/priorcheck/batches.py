@@ -10,11 +10,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from densreg._random import stream
-from densreg.density.workers import check_n_jobs
-from densreg.errors import DataWarning
-from densreg.estimators.findings import warn_caller
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.progress import shown
-from densreg.estimators.validation import check_count
+from densreg.estimators.validation import check_count, check_n_jobs
 from densreg.priorcheck.simulation import Simulator, as_statistics, failures, refuse_failures
 from densreg.priorcheck.sizes import BATCH_SIZE
 

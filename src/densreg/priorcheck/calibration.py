@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import stats
 from scipy.special import ndtri
 
+from densreg._arrays import slices
 from densreg._random import resolve_seed, stream
 from densreg._typing import Floats, Seed, Table
 from densreg.distributions.arguments import column_names, response_values
-from densreg.errors import DataWarning
-from densreg.estimators.findings import warn_caller
+from densreg.errors import DataWarning, warn_caller
 from densreg.priorcheck.amortised import PosteriorRegressor
 from densreg.priorcheck.simulated_tables import successful
 
@@ -74,7 +74,7 @@ def check_posterior(
         message = "The model has learnt these simulations, which flatters it. Simulate afresh."
         warn_caller(DataWarning(message))
 
-    blocks = [slice(start, start + BLOCK_ROWS) for start in range(0, len(X), BLOCK_ROWS)]
+    blocks = slices(len(X), BLOCK_ROWS)
     found = [_ranks_and_errors(predict(X[rows]), truth[rows], rng) for rows in blocks]
     shares, errors = (np.vstack(part) for part in zip(*found, strict=True))
     ranks = pd.DataFrame(shares, X.index, [*names, JOINT][: shares.shape[1]])

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
+from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.bulk import blocks
+from densreg.density.bulk import BLOCK_ROWS
 from densreg.density.encoding.encoder import Encoder
 from densreg.density.learners.base import Task
 from densreg.density.network.architecture import Architecture
@@ -40,7 +41,9 @@ def emulated_network(task: Task, out: np.ndarray, encoder: Encoder) -> Network:
 
     Y = jittered(seen.Y, DRAWS_FOR_STEP * n_steps, rng)
     X, Y = np.vstack([seen.X, _emulated(task, out, Y, rng)]), np.vstack([seen.Y, Y])
-    Z = np.vstack([architecture.inputs(encoder.transform(X[rows])) for rows in _blocks(X)])
+    Z = np.vstack(
+        [architecture.inputs(encoder.transform(X[rows])) for rows in slices(len(X), BLOCK_ROWS)]
+    )
     theta = annealed(architecture, (Z, *singles(Y, np.ones(len(Y)))), n_steps, rng)
     return Network(encoder, architecture, theta[None], None)
 
@@ -65,10 +68,6 @@ def _emulated(task: Task, out: np.ndarray, Y: Floats, rng: np.random.Generator) 
     theta = trained(architecture, examples, out, rng)[0]
     draws = [
         architecture.mixture(theta, architecture.inputs(Y[rows])).rvs(1, rng)[0]
-        for rows in _blocks(Y)
+        for rows in slices(len(Y), BLOCK_ROWS)
     ]
     return compression.undone(scaler.restore(np.vstack(draws)))
-
-
-def _blocks(rows: Floats) -> list[np.ndarray]:
-    return list(blocks(np.ones(len(rows), bool)))

@@ -7,6 +7,7 @@ time and interpolates, so that its cost hardly depends on the number of centres.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from densreg._arrays import slices
 from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 
@@ -36,10 +37,10 @@ class DirectSums:
         extended = np.column_stack([points, np.ones(len(points)), _half_square(points)])
         sums, ones = np.empty(len(points)), np.ones(self._centres.shape[1])
         step = max(_BLOCK_PAIRS // len(ones), 16)
-        for start in range(0, len(points), step):
-            kernels = extended[start : start + step] @ self._centres
+        for rows in slices(len(points), step):
+            kernels = extended[rows] @ self._centres
             np.exp(np.maximum(kernels, _LEAST_EXPONENT, out=kernels), out=kernels)
-            sums[start : start + step] = kernels @ ones
+            sums[rows] = kernels @ ones
         return sums
 
 

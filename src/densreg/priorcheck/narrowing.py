@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from densreg._arrays import row_codes
 from densreg._typing import Floats, Ints
-from densreg.priorcheck.atoms import row_codes
+from densreg.priorcheck.atoms import rounded
 from densreg.priorcheck.routes import NeighbourRoute
 
 _SHARES = (1, 1 / 4, 1 / 16)  # of the neighbours, among which a candidate chooses
@@ -44,7 +45,7 @@ class NarrowingRoute(NeighbourRoute):
 
     @cached_property
     def _codes(self) -> Ints:
-        return row_codes(self.statistics)
+        return row_codes(rounded(self.statistics))
 
     @cached_property
     def _pooled(self) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from densreg._arrays import as_numbers
 from densreg._typing import Floats
 from densreg.priorcheck.atoms import LEAST_ATOM, is_discrete, lattice_step, nearest, rounded
-from densreg.priorcheck.simulation import as_numbers
 
 _SINGLE = 2.0**-23  # the precision of float32
 

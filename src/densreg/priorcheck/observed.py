@@ -12,8 +12,7 @@ from densreg._random import resolve_seed
 from densreg._threads import one_thread
 from densreg._typing import Floats, Seed
 from densreg.distributions.arguments import column_names
-from densreg.errors import DataWarning
-from densreg.estimators.findings import warn_caller
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.validation import check_count, check_positive
 from densreg.priorcheck.batches import Batches
 from densreg.priorcheck.conflict import ConflictCheck, half

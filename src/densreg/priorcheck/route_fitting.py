@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from densreg._arrays import row_codes
 from densreg._typing import Floats
 from densreg.errors import DataWarning
-from densreg.priorcheck.atoms import row_codes
+from densreg.priorcheck.atoms import rounded
 from densreg.priorcheck.conflict import half
 from densreg.priorcheck.location_scale import LocationScaleRoute
 from densreg.priorcheck.location_scale_fitting import fit_location_scale
@@ -83,6 +84,6 @@ class Simulations:
 
 
 def _frequencies(sample: Floats, rows: Floats) -> Floats:
-    codes = row_codes(np.vstack([sample, rows]))
+    codes = row_codes(rounded(np.vstack([sample, rows])))
     counts = np.bincount(codes[: len(sample)], minlength=codes.max() + 1)
     return counts[codes[len(sample) :]] / len(sample)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import pandas as pd
 
+from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 from densreg.mdp.neighbours import NeighbourIndex
 from densreg.priorcheck.batches import Batches
@@ -65,8 +66,8 @@ class AdjustedRoute:
     def samples(self, candidates: pd.DataFrame) -> Iterator[Floats]:
         regression = copy(self.regression).set_params(n_neighbors=self.n_neighbors)
         points = self.space.to_unit(candidates)
-        for start in range(0, len(points), _BLOCK):
-            yield from regression.predict_dist(points[start : start + _BLOCK]).particles
+        for rows in slices(len(points), _BLOCK):
+            yield from regression.predict_dist(points[rows]).particles
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,5 +96,5 @@ class NeighbourRoute:
 def neighbours_of(points: Floats, index: NeighbourIndex, n_neighbors: int) -> Iterator[Ints]:
     """Each point's nearest rows of `index`, or all of them if there are fewer."""
     k = min(n_neighbors, len(index.points))
-    for start in range(0, len(points), _BLOCK):
-        yield from index.nearest(points[start : start + _BLOCK], k)
+    for rows in slices(len(points), _BLOCK):
+        yield from index.nearest(points[rows], k)

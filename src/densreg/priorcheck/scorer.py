@@ -7,10 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from densreg._arrays import slices
 from densreg._threads import one_thread
 from densreg._typing import Floats
-from densreg.errors import DataWarning
-from densreg.estimators.findings import warn_caller
+from densreg.errors import DataWarning, warn_caller
 from densreg.priorcheck.batches import joined, share
 from densreg.priorcheck.doubts import doubts_of_map
 from densreg.priorcheck.result import WeakInformativity
@@ -91,7 +91,7 @@ class Scorer:
     def table(self, candidates: pd.DataFrame, with_se: bool) -> pd.DataFrame:
         """The candidates with their scores. Standard errors take N_HALVES more fits."""
         size = _BLOCK if self._simulations else 1
-        blocks = [candidates[start : start + size] for start in range(0, len(candidates), size)]
+        blocks = [candidates[rows] for rows in slices(len(candidates), size)]
         work = partial(self._block, with_se)
         parts = list(self._search.batches.map(work, blocks, "Candidates"))
         scores = pd.concat(parts) if parts else pd.DataFrame(columns=self._search.scores)

@@ -5,8 +5,7 @@ import pandas as pd
 
 from densreg._typing import Floats
 from densreg.distributions.arguments import column_names
-from densreg.errors import DataWarning
-from densreg.estimators.findings import warn_caller
+from densreg.errors import DataWarning, warn_caller
 from densreg.priorcheck.simulation import successes
 
 MOST_STATISTICS = 5

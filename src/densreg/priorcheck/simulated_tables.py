@@ -5,13 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from densreg._arrays import as_numbers
 from densreg._typing import Table
 from densreg.distributions.arguments import column_names
-from densreg.errors import DataWarning
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.alignment import check_row_order
-from densreg.estimators.findings import warn_caller
 from densreg.estimators.validation import LARGEST_VALUE, Columns, numbers
-from densreg.priorcheck.simulation import as_numbers
 
 LEAST_SIMULATIONS = 50
 

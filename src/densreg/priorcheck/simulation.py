@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from densreg._arrays import as_numbers
 from densreg._typing import Floats
 from densreg.distributions.arguments import column_names
 from densreg.priorcheck.space import Space
@@ -34,13 +35,6 @@ def as_statistics(returned: Any, hyper: pd.DataFrame) -> pd.DataFrame:
     statistics = statistics.reshape(len(hyper), -1)
     worked = (np.abs(statistics) < _LARGEST).all(axis=1, keepdims=True)
     return pd.DataFrame(np.where(worked, statistics, np.nan), columns=column_names(returned))
-
-
-def as_numbers(values: Any) -> Floats:
-    """NaN wherever a value is missing or masked."""
-    if isinstance(values, pd.DataFrame | pd.Series):
-        return values.to_numpy(dtype=float, na_value=np.nan)
-    return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
 
 
 def _in_order(returned: Any) -> Any:

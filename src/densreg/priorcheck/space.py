@@ -61,8 +61,6 @@ class Space:
 
     def grid(self, size: int) -> pd.DataFrame:
         """A regular grid with `size` points an axis, ends included; the last axis moves fastest."""
-        if size < 2:
-            raise ValueError(f"grid must be at least 2 points an axis, not {size}.")
         axes = np.meshgrid(*[np.linspace(0, 1, size)] * len(self.names), indexing="ij")
         return self.from_unit(np.column_stack([axis.ravel() for axis in axes]))
 

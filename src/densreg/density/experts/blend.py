@@ -14,7 +14,7 @@ from densreg.density.experts.gates import rank_features
 from densreg.density.folds import EXPERT_FOLDS
 from densreg.density.learners.base import Task
 from densreg.density.responses.resolution import resolution
-from densreg.distributions.mixture import Mixture
+from densreg.distributions.mixture import Mixture, blended
 from densreg.distributions.student import log_sum_exp
 from densreg.io.records import stored
 
@@ -108,18 +108,6 @@ class Blend:
             return blended(parts, self.weights)
         shares = np.append((1 - self.network_share) * self.weights, self.network_share)
         return blended([*parts, network], shares)
-
-
-def blended(parts: list[Mixture], shares: Floats) -> Mixture:
-    """One mixture of all the parts' components. `shares` is (parts,), or (n, parts)."""
-    by_component = np.repeat(shares, [len(part.df) for part in parts], axis=-1)
-    return Mixture(
-        np.hstack([part.log_weights for part in parts]) + np.log(by_component),
-        np.hstack([part.loc for part in parts]),
-        np.hstack([part.spread for part in parts]),
-        np.concatenate([part.shape for part in parts]),
-        np.concatenate([part.df for part in parts]),
-    )
 
 
 def _vectors(target: str, gates: Ints, context: Context, Y: Floats) -> Floats:

@@ -11,6 +11,7 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.density.folds import EXPERT_FOLDS, Folds
@@ -93,8 +94,7 @@ class GatedMixture:
     def updated(self, V: Floats, row_weights: Floats | None = None, decay: float = 1) -> Self:
         """With more rows, by one step of EM; what came before is multiplied by `decay`."""
         moments = decay * self.moments
-        for start in range(0, len(V), ROWS_FOR_EM):
-            rows = slice(start, start + ROWS_FOR_EM)
+        for rows in slices(len(V), ROWS_FOR_EM):
             products = _products(V[rows])
             weights = self._weigh(products)[0] * (1 if row_weights is None else row_weights[rows])
             moments += _accumulate(weights, products)
@@ -144,7 +144,7 @@ class GatedMixture:
         whiten = np.concatenate([-inverse @ joint.loc[0, :, :, None], inverse], axis=2)
         first, second = _upper_triangle(d + 1)
         forms = (whiten.swapaxes(1, 2) @ whiten)[:, first, second] * np.where(first < second, 2, 1)
-        log_det = 2 * np.log(np.einsum("jtt->jt", root)).sum(axis=1)
+        log_det = 2 * np.log(np.linalg.diagonal(root)).sum(axis=1)
         peak = joint.log_weights[0] + student_logpdf(np.zeros(1), log_det, joint.df, d)
         return forms, joint.df[:, None], peak[:, None]
 

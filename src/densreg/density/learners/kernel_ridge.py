@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import cholesky, eigh, solve_triangular
 from scipy.linalg.lapack import dpstrf
 
+from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.density.folds import LEARNER_FOLDS
@@ -115,7 +116,7 @@ class KernelRidge(Learner):
 
     def predict(self, X: Floats) -> Prediction:
         total, unexplained = np.zeros((len(X), len(self.amplitude))), np.empty(len(X))
-        for block in _blocks(len(X)):
+        for block in slices(len(X), BLOCK_ROWS):
             for kernel, coef in zip(self.kernels, self.coef, strict=True):
                 terms = kernel(X[block], self.centres)
                 total[block] += terms @ coef
@@ -168,7 +169,7 @@ class _Basis(NamedTuple):
         Y = task.Y * root_weights[:, None]
         root = cholesky(kernel(centres, centres) + JITTER * np.eye(size), lower=True)
         gram, response = np.zeros((size, size)), np.zeros((size, Y.shape[1]))
-        for block in _blocks(len(X)):
+        for block in slices(len(X), BLOCK_ROWS):
             white = solve_triangular(root, kernel(X[block], centres).T, lower=True)
             white *= root_weights[block]
             gram += white @ white.T
@@ -210,9 +211,5 @@ def _leave_out(psi: Floats, Y: Floats, basis: _Basis, shrink: Floats) -> tuple[F
     for k, column in enumerate(shrink.T):
         inverse = np.linalg.inv((1 + 1e-12) * np.eye(g) - (psi * column) @ psi.mT)
         left[..., k] = inverse @ left[..., k]
-        variance[..., k] = RIDGES[k] * (np.einsum("Gii->Gi", inverse) - 1)
+        variance[..., k] = RIDGES[k] * (np.linalg.diagonal(inverse) - 1)
     return left, variance
-
-
-def _blocks(n_rows: int) -> list[slice]:
-    return [slice(start, start + BLOCK_ROWS) for start in range(0, n_rows, BLOCK_ROWS)]

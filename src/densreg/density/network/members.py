@@ -10,13 +10,12 @@ from densreg._random import stream
 from densreg._typing import Floats, Ints, Singles
 from densreg.density.encoding.categories import MOST_INDICATORS
 from densreg.density.encoding.encoder import Encoder
-from densreg.density.experts.blend import blended
 from densreg.density.folds import LEARNER_FOLDS, Folds
 from densreg.density.learners.base import Prediction, Task
 from densreg.density.network.architecture import Architecture
 from densreg.density.network.live import Examples, Live
 from densreg.density.network.training import trained
-from densreg.distributions.mixture import Mixture
+from densreg.distributions.mixture import Mixture, blended
 from densreg.io.records import stored
 
 LEAST_ROWS = 1800

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
+from densreg._wording import counted
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import CATEGORY, DATE, CellBlock, Grid, Row, blocks_of, stripped
+from densreg.io.tables.arrays import stripped
+from densreg.io.tables.blocks import CATEGORY, DATE, CellBlock, Grid, Row, blocks_of
 from densreg.io.tables.delimited import regular_block
 from densreg.io.tables.encoding import Passage, passages
-from densreg.io.tables.errors import TableError, counted
+from densreg.io.tables.errors import TableError
 from densreg.io.tables.sources import Source
 
 _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|%.*|[{},]|[^\s{},%]+""")

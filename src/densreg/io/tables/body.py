@@ -9,8 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densreg.io.tables.blocks import CellBlock, Grid, Row, as_numpy, matches, stripped
-from densreg.io.tables.errors import Option, TableError, counted
+from densreg._wording import counted
+from densreg.io.tables.arrays import as_numpy, matches, stripped
+from densreg.io.tables.blocks import CellBlock, Grid, Row
+from densreg.io.tables.errors import Option, TableError
 from densreg.io.tables.header import Layout
 from densreg.io.tables.spelling import COMMENT, NO_VALUE, is_value
 

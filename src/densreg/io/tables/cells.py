@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densreg._typing import Floats
-from densreg.io.tables.blocks import as_numpy, stored_numbers, stripped, text_array
+from densreg.io.tables.arrays import as_numpy, stored_numbers, stripped, text_array
 from densreg.io.tables.dates import as_iso, read_dates
 from densreg.io.tables.numbers import Numbers, plain_numbers, read_numbers
 from densreg.io.tables.options import DECIMALS, ReadOptions

@@ -11,16 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densreg._typing import Ints
-from densreg.io.tables.blocks import (
-    CATEGORY,
-    DATE,
-    TEXT,
-    as_numpy,
-    as_text,
-    matches,
-    stripped,
-    text_array,
-)
+from densreg.io.tables.arrays import as_numpy, as_text, matches, stripped, text_array
+from densreg.io.tables.blocks import CATEGORY, DATE, TEXT
 from densreg.io.tables.cells import Cells
 from densreg.io.tables.dates import with_offsets
 from densreg.io.tables.errors import Option, TableError, quoted

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densreg._typing import Ints
-from densreg.io.tables.blocks import as_numpy, matches, replaced, text_array
+from densreg.io.tables.arrays import as_numpy, matches, replaced, text_array
 from densreg.io.tables.options import DATE_ORDERS
 from densreg.io.tables.spelling import DATE, DATE_SHORTHANDS, MONTHS
 

@@ -65,7 +65,3 @@ class NoRoomError(TableError):
 def quoted(text: str) -> str:
     """A user's text for a message: short, and with control characters spelt out."""
     return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}…")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densreg._typing import Floats
-from densreg.io.tables.blocks import as_numpy, matches, replaced
+from densreg.io.tables.arrays import as_numpy, matches, replaced
 from densreg.io.tables.options import DECIMALS
 from densreg.io.tables.spelling import FULL_WIDTH, MINUS, NUMBER, SPACE, UNIT, unsigned
 

@@ -13,15 +13,8 @@ import pyarrow.parquet as pq
 from pyarrow import types
 
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import (
-    BLOCK_CELLS,
-    CATEGORY,
-    CellBlock,
-    Grid,
-    as_text,
-    replaced,
-    text_array,
-)
+from densreg.io.tables.arrays import as_text, replaced, text_array
+from densreg.io.tables.blocks import BLOCK_CELLS, CATEGORY, CellBlock, Grid
 from densreg.io.tables.errors import TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 

@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from densreg._typing import Ints
-from densreg.io.tables.blocks import CATEGORY, DATE, NUMBER, as_numpy
+from densreg.io.tables.arrays import as_numpy
+from densreg.io.tables.blocks import CATEGORY, DATE, NUMBER
 from densreg.io.tables.cells import Cells
 from densreg.io.tables.errors import Option, TableError, quoted
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS

@@ -14,8 +14,10 @@ import openpyxl
 import pyarrow as pa
 from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
+from densreg._wording import cell_text
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import Grid, Row, blocks_of, number_text, text_array
+from densreg.io.tables.arrays import text_array
+from densreg.io.tables.blocks import Grid, Row, blocks_of
 from densreg.io.tables.errors import RECALCULATE, Option, TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 from densreg.io.tables.spelling import is_value
@@ -152,7 +154,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 
 def _mixed_array(cells: Sequence[Any]) -> pa.Array:
-    fields = [text_array([*map(_text, cells)]), pa.array([*map(_number, cells)], pa.float64())]
+    fields = [text_array([*map(cell_text, cells)]), pa.array([*map(_number, cells)], pa.float64())]
     return pa.StructArray.from_arrays(fields, ["text", "number"])
 
 
@@ -162,14 +164,6 @@ def _number(cell: Any) -> float | None:
     if isinstance(cell, datetime.timedelta):
         return cell.total_seconds()
     return float(cell) if type(cell) in (int, float) else None
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, float):
-        return number_text(cell)
-    if isinstance(cell, datetime.datetime):
-        return str(cell).removesuffix(" 00:00:00")
-    return "" if cell is None else str(cell)
 
 
 def _formulas_at_zero(sheet: Any) -> dict[int, list[int]]:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dgemm, dsymm, dsyrk, dtrsm
 
+from densreg._arrays import slices
 from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 from densreg.mdp.inference.model import Posterior, SharedMatrices
@@ -79,8 +80,7 @@ def _grouped(posterior: Posterior, alpha: float) -> SharedMatrices:
 def _learn_blocks(P: Floats, B: Floats, E: Floats, Y: Floats, recurse: Recursion) -> Floats:
     """Update the B_j in place, and return the new P_j."""
     P = P.copy()
-    for start in range(0, len(E), BLOCK_ROWS):
-        rows = slice(start, start + BLOCK_ROWS)
+    for rows in slices(len(E), BLOCK_ROWS):
         block = E[rows]
         # BLAS reads arrays in Fortran order, so it is given transposes, which are views.
         U = np.empty((len(P), *block.shape))

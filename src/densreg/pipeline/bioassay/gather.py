@@ -34,7 +34,7 @@ def run(
 ) -> None:
     table = pd.DataFrame([row for piece in pieces for row in json.loads(piece.read_text())])
     if default:
-        by_default = pd.read_csv(default, float_precision="round_trip").assign(method="default")
+        by_default = pd.read_csv(default, engine="pyarrow").assign(method="default")
         table = pd.concat([table, by_default[table.columns]])
     methods = [*METHODS, "default"] if default else METHODS
     maps = {name: table[table["method"] == name].sort_values(AXES) for name in methods}

@@ -1,18 +1,20 @@
 """The config as nested sections: the names of its keys, and how to merge it and take from it."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import yaml
 
+from densreg.io.tables.options import ReadOptions
+
 Config: TypeAlias = dict[str, Any]
 
 PAPER_METHODS = ("gibbs", "stick", "polya", "vsugs", "adjusted")
 
-READING_KEYS = ("sheet", "separator", "decimal", "encoding", "header_line", "date_order", "na")
-"""The fields of the table reader's ReadOptions."""
+READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 FILE_KEYS = ("path", "test_path", "observed")
 """The keys of a dataset or a prior that name a table."""
 

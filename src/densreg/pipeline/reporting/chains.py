@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
+from densreg._wording import counted
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.rendering import notes
 from densreg.pipeline.reporting.results import Json, Results
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
-from densreg.pipeline.reporting.wording import UNDEFINED, counted, number
+from densreg.pipeline.reporting.wording import UNDEFINED, number
 
-MAX_RHAT = 1.05
+LARGEST_RHAT = 1.05
 COLUMNS = ("dataset", "seed", "quantity", "rhat", "ess")
 
 
@@ -59,7 +60,7 @@ def convergence_table(results: Results) -> Table:
                         row["quantity"],
                         _figure(row["rhat"], ".2f"),
                         _figure(row["ess"], ",.0f"),
-                        "disagree" * ((row["rhat"] or 0) > MAX_RHAT),
+                        "disagree" * ((row["rhat"] or 0) > LARGEST_RHAT),
                     ]
                 )
                 for row in fit["convergence"]
@@ -69,7 +70,7 @@ def convergence_table(results: Results) -> Table:
     ]
     columns = [Column("Quantity", numeric=False), Column("R-hat"), Column("ESS"), Column("Chains")]
     return Table(
-        "Convergence of the Gibbs sampler", columns, sections, notes("convergence", MAX_RHAT)
+        "Convergence of the Gibbs sampler", columns, sections, notes("convergence", LARGEST_RHAT)
     )
 
 

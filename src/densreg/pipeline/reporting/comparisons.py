@@ -8,13 +8,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from densreg._wording import counted
 from densreg.evaluation import paired
 from densreg.evaluation.paired import Estimate, Noise, Score
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.rendering import notes
 from densreg.pipeline.reporting.results import Json, Results, run_name
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
-from densreg.pipeline.reporting.wording import UNDEFINED, counted, mean, with_interval
+from densreg.pipeline.reporting.wording import UNDEFINED, mean, with_interval
 
 METRICS = ("rmse", "mape", "crps", "log_score", "coverage90")
 HEADINGS = {"rmse": "Test RMSE", "log_score": "Log score"}

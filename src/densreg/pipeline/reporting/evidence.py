@@ -9,13 +9,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
+from densreg._wording import counted
 from densreg.evaluation.paired import Estimate, Noise, noise_of_mean
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.comparisons import Metric, Weights
 from densreg.pipeline.reporting.results import Json, Results
 from densreg.pipeline.reporting.scores import MEAN
 from densreg.pipeline.reporting.verdicts import Condition, Evidence, UntestedError
-from densreg.pipeline.reporting.wording import counted, mean
+from densreg.pipeline.reporting.wording import mean
 
 MARGIN = 0.1
 MIN_ZETA = 0.5

@@ -8,9 +8,10 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
 from markupsafe import Markup
 
+from densreg._wording import counted, listed
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.markup import Table, one_line
-from densreg.pipeline.reporting.wording import counted, listed, mean, number, with_interval
+from densreg.pipeline.reporting.wording import mean, number, with_interval
 
 _SPACE_IN_FIGURE = re.compile(
     r"(?<=±) |(?<=\d) (?=to [\d−])|(?<=\d to) (?=[\d−])|(?<=\)) (?=[*†]$)"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
+from densreg._wording import counted
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.scores import (
     MEAN,
@@ -15,7 +16,6 @@ from densreg.pipeline.reporting.scores import (
     read_scores,
     require_complete,
 )
-from densreg.pipeline.reporting.wording import counted
 
 Json: TypeAlias = dict[str, Any]
 

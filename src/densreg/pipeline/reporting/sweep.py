@@ -8,15 +8,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from densreg._wording import listed
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting import markup, paper, rendering
-from densreg.pipeline.reporting.chains import MAX_RHAT, largest_rhat
+from densreg.pipeline.reporting.chains import LARGEST_RHAT, largest_rhat
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
 from densreg.pipeline.reporting.latex import as_latex
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results, read_json, run_name
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key, read_scores, require_complete
-from densreg.pipeline.reporting.wording import UNDEFINED, listed, mean, mean_and_sd
+from densreg.pipeline.reporting.wording import UNDEFINED, mean, mean_and_sd
 from densreg.pipeline.slug import slug
 from densreg.plots.style import COLOURS, save
 from densreg.plots.sweeps import Mark, Panel, plot_sweep
@@ -126,7 +127,7 @@ def table(sweep: Sweep) -> Table:
         sections.setdefault(heading, []).append(Row(cells))
 
     rhats = [largest_rhat(run) for run in results.runs if "convergence" in run]
-    below = rendering.notes("sweep", results, differences, rhats, MAX_RHAT)
+    below = rendering.notes("sweep", results, differences, rhats, LARGEST_RHAT)
     title = f"Varying {listed(sweep.settings)}"
     if sweep.settings != [sweep.name]:
         title += f" (the sweep {sweep.name})"

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from densreg._wording import listed
 from densreg.evaluation.paired import LEVEL, Estimate
 from densreg.pipeline.reporting.results import Json, Results
-from densreg.pipeline.reporting.wording import listed
 
 
 class Verdict(StrEnum):

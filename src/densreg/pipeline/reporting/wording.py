@@ -1,4 +1,4 @@
-"""How numbers and lists are written in tables and sentences."""
+"""How numbers are written in tables and sentences."""
 
 import math
 from collections.abc import Sequence
@@ -35,11 +35,3 @@ def mean_and_sd(values: Sequence[float], metric: str) -> str:
         style = ".4f" if len(values) == 1 else ".3f"
     numbers = [centre] if len(values) == 1 else [centre, stdev(values)]
     return " ± ".join(number(each, style) for each in numbers)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -1,4 +1,4 @@
-"""Summaries of predictions, as `densreg plot` draws them."""
+"""Predictions summarised for a picture: bands, densities and calibration."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Ints
-from densreg.cli.console import printable
-from densreg.cli.failures import InputError
+from densreg._wording import printable
 from densreg.density.encoding.categories import variance_between
 from densreg.distributions.base import Distribution
 from densreg.estimators.scaling import Scaler
@@ -51,7 +50,7 @@ def bands(
     against = against or _most_telling(X, dist.mean())
     cells = X[against]
     if cells.isna().all():
-        raise InputError(f"Column {against!r} is empty. Choose another with --against.")
+        raise ValueError(f"Column {against!r} is empty. Choose another to draw against.")
     alone = bool((X.drop(columns=against).nunique(dropna=False) == 1).all())
     groups = _grouped(cells, alone)
     members = [np.flatnonzero(groups.of_row == g) for g in range(groups.of_row.max() + 1)]

@@ -1,0 +1,27 @@
+"""What several packages do with the rows of an array."""
+
+from typing import Any
+
+import numpy as np
+
+from densreg._typing import Floats, Ints
+
+
+def row_codes(values: np.ndarray) -> Ints:
+    """Each row's rank among the distinct rows. Empty cells are equal."""
+    values = np.where(np.isnan(values), np.inf, values)
+    order = np.lexsort(values.T[::-1])
+    changes = np.any(values[order[1:]] != values[order[:-1]], axis=1)
+    return np.append(0, np.cumsum(changes))[np.argsort(order)]
+
+
+def slices(stop: int, size: int, start: int = 0) -> list[slice]:
+    """Consecutive blocks of at most `size` rows."""
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
+
+
+def as_numbers(values: Any) -> Floats:
+    """Floats, with NaN wherever a value is missing or masked."""
+    if hasattr(values, "isna"):  # pandas' NA is no float
+        return values.to_numpy(float, na_value=np.nan)
+    return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
