@@ -6,8 +6,8 @@ BIN := $(VENV)/bin
 BENCHMARK_VENV := $(VENV)/benchmark
 SNAKEMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" snakemake --cores $(CORES)
 PYTEST := DENSREG_OFFLINE=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
-BENCHMARKS := benchmark-speed benchmark-accuracy benchmark-calibration benchmark-responses \
-	benchmark-large benchmark-ablation benchmark-threads benchmark-posterior benchmark-conformal
+BENCHMARKS := $(addprefix benchmark-,speed accuracy calibration responses large ablation threads \
+	posterior conformal pvalue_accuracy priorcheck_accuracy)
 SBIBM := data/sbibm-1.1.0-py2.py3-none-any.whl
 LIBRARY := density distributions estimators evaluation io mdp priorcheck
 
@@ -58,7 +58,7 @@ test-lowest-direct test-highest: test-%:
 
 benchmark: $(BENCHMARKS)
 
-$(BENCHMARKS): $(BENCHMARK_VENV)/.installed  ## each takes ARGS="--only ..."
+$(BENCHMARKS): $(BENCHMARK_VENV)/.installed  ## most take ARGS="--only ..."
 	$(BENCHMARK_VENV)/bin/python -m benchmarks.$(@:benchmark-%=%) $(ARGS)
 
 benchmark-posterior: $(SBIBM)

@@ -1,7 +1,4 @@
-"""The error of ζ on simulated models, and its standard error against the spread over seeds.
-
-Run `python -m benchmarks.priorcheck_accuracy`; it takes about ten minutes.
-"""
+"""The error of ζ on simulated models, and its standard error against the spread over seeds."""
 
 import warnings
 from collections.abc import Callable

@@ -1,7 +1,4 @@
-"""Conflict p-values against exact ones, on simulated statistics whose density is known.
-
-Run `python -m benchmarks.pvalue_accuracy`; it takes about a minute.
-"""
+"""Conflict p-values against exact ones, on simulated statistics whose density is known."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
