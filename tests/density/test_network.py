@@ -60,7 +60,7 @@ def test_a_network_lives_through_relearnings_whatever_the_chunks(small_network, 
     streamed = partial(streamed_with_saves, tmp_path, X, y, weights, memory=120)
     whole = streamed()
     assert network_of(whole).live.n_steps >= (700 - 160) // 64
-    assert_same_predictions(streamed(cuts=[130, 333, 334, 650]), whole, X[:9], 1e-5)
+    assert_same_predictions(streamed(cuts=[130, 333, 334, 650]), whole, X[:9])
 
 
 @pytest.mark.slow
@@ -72,7 +72,7 @@ def test_a_network_trains_on_until_the_rows_double_whatever_the_chunks(small_net
         model.partial_fit(X[rows], y[rows])
     assert network_of(model).architecture is first.architecture
     assert not np.array_equal(network_of(model).members, first.members)
-    assert_same_predictions(model, whole, X[:9], 1e-5)
+    assert_same_predictions(model, whole, X[:9])
     assert network_of(model.partial_fit(*modes(20, 1)[:2])).architecture is not first.architecture
 
 
@@ -122,7 +122,7 @@ def gain_from_later_rows(X, y):
 
 @pytest.mark.slow
 def test_rows_past_the_memory_go_on_teaching(small_network):
-    assert gain_from_later_rows(*modes(20_000, 0)[:2]) > 0.2
+    assert gain_from_later_rows(*modes(40_000, 0)[:2]) > 0.2
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.linalg import block_diag, solve_triangular
 
 from densreg._typing import Floats, Ints, Singles
@@ -128,9 +129,9 @@ class Architecture:
 
     def mixture(self, theta: Singles, Z: Singles) -> Mixture:
         K, m = self.sizes[2:]
-        logits, loc, log_spread = np.split(
-            self._raw(theta, Z).astype(float), [K, K + K * m], axis=1
-        )
+        # On some processors a product's rounding depends on the row's place in the batch. In single
+        # precision that would show in the answers.
+        logits, loc, log_spread = np.split(self._raw(theta, Z, float), [K, K + K * m], axis=1)
         log_spread = log_spread.clip(passes.LEAST_LOG_SPREAD, passes.MOST_LOG_SPREAD)
         factors = passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
         roots = np.linalg.inv(factors.astype(float).reshape(K, m, m))
@@ -138,11 +139,10 @@ class Architecture:
         log_weights = logits - log_sum_exp(logits)[:, None]
         return Mixture(log_weights, loc.reshape(-1, K, m), spread, roots @ roots.mT, DF)
 
-    def _raw(self, theta: Singles, Z: Singles) -> Singles:
-        blocks = np.split(Z, range(BLOCK_ROWS, len(Z), BLOCK_ROWS))
-        return np.vstack(
-            [passes.forward(theta, self.sizes, self.fixed[0], rows)[0] for rows in blocks]
-        )
+    def _raw(self, theta: Singles, Z: Singles, dtype: DTypeLike = np.float32) -> np.ndarray:
+        theta, readout = theta.astype(dtype, copy=False), self.fixed[0].astype(dtype, copy=False)
+        blocks = np.split(Z.astype(dtype, copy=False), range(BLOCK_ROWS, len(Z), BLOCK_ROWS))
+        return np.vstack([passes.forward(theta, self.sizes, readout, rows)[0] for rows in blocks])
 
     def _parts(self, theta: Singles) -> tuple[Singles, ...]:
         return passes.unpacked(theta, self.sizes, len(self.fixed[0]))

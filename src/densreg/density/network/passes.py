@@ -67,12 +67,15 @@ def _plus(A: Singles, B: Singles) -> Singles:
 def forward(
     theta: Singles, sizes: Ints, readout: Singles, Z: Singles
 ) -> tuple[Singles, Singles, Singles, Singles]:
-    """The raw outputs; and the embedding, each layer's output and its activation's slope."""
+    """The raw outputs; and the embedding, each layer's output and its activation's slope.
+
+    They have the arguments' precision, which may also be double.
+    """
     first, hidden, last, linear, biases, raw_bias, frequencies, _ = unpacked(
         theta, sizes, len(readout)
     )
     n, p, q = len(Z), sizes[0], sizes[1]
-    E, angles = np.empty((n, len(first)), np.float32), np.empty((2, n, FREQUENCIES, q), np.float32)
+    E, angles = np.empty((n, len(first)), Z.dtype), np.empty((2, n, FREQUENCIES, q), Z.dtype)
     for i in range(n):
         for f in range(FREQUENCIES):
             for k in range(q):
@@ -88,7 +91,7 @@ def forward(
             for k in range(FREQUENCIES * q):
                 E[i, p + half * FREQUENCIES * q + k] = waves[(half * n + i) * FREQUENCIES * q + k]
 
-    H = np.zeros((DEPTH + 1, n, WIDTH), np.float32)
+    H = np.zeros((DEPTH + 1, n, WIDTH), Z.dtype)
     slopes = np.empty_like(H)
     for layer in range(DEPTH + 1):
         A = E @ first if layer == 0 else H[layer - 1] @ hidden[(layer - 1) * WIDTH : layer * WIDTH]
