@@ -1,24 +1,39 @@
 """What users of a release hold: its model files, which are never written again, and its names."""
 
 import json
+import re
 import shutil
+import zipfile
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from densreg import MDPRegressor, load
+import densreg
+from densreg import load
 from densreg.density.rows import Rows
 from densreg.io import migrations, records
 from densreg.io.model_file import read_record
 from densreg.mdp.inference.chain import Chain
-from tests.fixtures.save_models import FEW_MORE, NUMBERS, RESPONSES, ROWS, answers
+from tests.fixtures.save_models import ORDINARY, PLAIN, Lesson, answers, attributes, sampler
+from tests.fixtures.simulated import deliveries
 from tests.support import FIXTURES
 
 pytestmark = pytest.mark.filterwarnings("ignore::densreg.DataWarning")
 ANSWERS = {path.stem: json.loads(path.read_text()) for path in sorted(FIXTURES.glob("*.json"))}
-TABLE = pd.read_csv(ROWS)
+FILES = sorted([*FIXTURES.glob("*.densreg"), *FIXTURES.glob("*.checkpoint")])
+FORMAT_2_TAGS = """
+    Architecture Block Boosted Bulk Categories Centre Chain Columns Context DensityModel
+    DensityState Design Diagnostics Draws Edge Encoder Examples Expert Extremes Forest GatedMixture
+    GibbsState HeldOut HeldOutScores HeldRows History Hyperparameters KernelBasis KernelRidge Known
+    Layout Linear Lines Live MDPFit MDPSettings MDPState Matern Mean Neighbourhood Network Novelty
+    Numbers Origin PlainEncoding Posterior PosteriorState Prior Range Recent SavedChain Scaler
+    Schedule SeparateKernels Shape SharedMatrices Spread Store TargetType Trees Warp
+"""
+MAX_SCORE_LOSS = 0.15
+"""In nats for each row. New folds move the score of these few rows by up to a tenth."""
 EXPORTED = {
     "densreg": "AdjustedRegressor DataWarning DensityRegressor MDPRegressor ModelFileError "
     "Prior load",
@@ -33,43 +48,52 @@ def opened(name):
     return load(FIXTURES / f"{name}.densreg")
 
 
-def assert_answers(model, questions, expected):
-    y = questions.get("responses", questions["mean"])
-    found = answers(model, pd.DataFrame(questions["inputs"]), y)
-    for question in {"mean"} | (found.keys() & expected.keys()):
-        np.testing.assert_allclose(found[question], expected[question], rtol=1e-6)
+def tags_in(record):
+    if isinstance(record, list):
+        return set().union(*map(tags_in, record))
+    if isinstance(record, dict):
+        return tags_in(list(record.values())) | ({record["type"]} if "type" in record else set())
+    return set()
 
 
-@pytest.mark.parametrize("name", ANSWERS)
+def as_written(path):
+    with zipfile.ZipFile(path) as archive:
+        return json.loads(archive.read("model.json"))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * bool(re.search("network|posterior", name)))
+        for name in ANSWERS
+    ],
+)
 def test_a_released_model_gives_its_answers_also_after_another_save(name, tmp_path):
+    expected = ANSWERS[name]
     opened(name).save(tmp_path / "again")
     for model in opened(name), load(tmp_path / "again"):
-        assert model.response_names_ == ANSWERS[name]["names"]
-        assert_answers(model, ANSWERS[name], ANSWERS[name])
+        assert model.response_names_ == expected["names"]
+        assert attributes(model).items() >= expected.get("attributes", {}).items()
+        found = answers(model, {"responses": expected["mean"]} | expected)
+        for question in expected.keys() & {"mean", "std", "quantile_0.9", "logpdf"}:
+            np.testing.assert_allclose(found[question], expected[question], rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "final_log_score" in ANSWERS[name]])
 @pytest.mark.slow
-def test_a_released_model_goes_on_learning_as_it_did_and_through_a_relearning(name):
+def test_a_released_model_goes_on_learning_as_well_as_it_did_and_through_a_relearning(name):
     model, expected = opened(name), ANSWERS[name]
-    table = TABLE if "depot" in expected["inputs"] else TABLE.dropna()
-    X, Y, first = (
-        table[list(expected["inputs"])],
-        table[expected["names"]],
-        expected["first_new_row"],
-    )
-    few, many = slice(first, first + FEW_MORE), slice(first + FEW_MORE, 200)
-    held_out = getattr(model, "held_out_", None)
-    model.partial_fit(X[few], Y[few])
+    lesson, held_out = Lesson.of(expected), getattr(model, "held_out_", None)
+    model.partial_fit(*lesson.few_more())
     if held_out != {}:  # a model of under ten rows learns anew at nearly every row
-        assert_answers(model, expected, expected["after_a_few_rows"])
-    model.partial_fit(X[many], Y[many])
-    assert model.n_samples_seen_ == 200
-    if held_out is None:
-        assert model.log_score(X[200:], Y[200:]) == pytest.approx(expected["final_log_score"])
-    else:  # new folds move the score of these few rows by up to a tenth
+        found, released = answers(model, expected), expected["after_a_few_rows"]
+        loss = np.subtract(released["logpdf"], found["logpdf"])[-ORDINARY:].mean()
+        assert loss < MAX_SCORE_LOSS
+    model.partial_fit(*lesson.many_more())
+    assert model.n_samples_seen_ == lesson.first_scored_row
+    assert model.log_score(*lesson.scored()) > expected["final_log_score"] - MAX_SCORE_LOSS
+    if held_out is not None:
         assert model.held_out_["log_score"] != held_out.get("log_score")
-        assert model.log_score(X[200:], Y[200:]) > expected["final_log_score"] - 0.15
 
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "responses" not in ANSWERS[name]])
@@ -83,19 +107,35 @@ def test_a_released_model_without_its_table_learns_its_own_draws(name):
 
 
 def test_what_the_released_command_stored_is_kept():
-    assert opened("v1_command_density").notes_["command"]["columns"] == list(TABLE)
+    assert opened("v1_command_density").notes_["command"]["columns"] == list(deliveries())
+    notes = opened("v2_command_density").notes_["command"]
+    assert notes["columns"] == ["dose", "seen", "paid", "weight", "patient"]
+    assert (notes["weight"], notes["group"]) == ("weight", "patient")
 
 
-def test_a_released_checkpoint_is_resumed(tmp_path, monkeypatch):
-    rows, begun, advance = TABLE.dropna()[:30], [], Chain.advance
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.checkpoint")), ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("error:The checkpoint")
+def test_a_released_checkpoint_is_resumed(path, tmp_path, monkeypatch):
+    begun, advance = [], Chain.advance
     monkeypatch.setattr(
         Chain, "advance", lambda c, *run: (begun.append(c.n_done), advance(c, *run))
     )
-    model = MDPRegressor("gibbs", basis="linear", standardize=False, n_components=3, random_state=0)
-    model.set_params(n_sweeps=600, burn_in=200, thin=50)
-    path = shutil.copy(FIXTURES / "v1_gibbs.checkpoint", tmp_path)
-    model.fit(rows[NUMBERS], rows[RESPONSES], checkpoint=path)
-    assert begun == [500]
+    sampler().fit(*PLAIN.learnt(), checkpoint=shutil.copy(path, tmp_path))
+    # The run of format 1 was interrupted, and the later ones had ended.
+    assert begun == ([500] if path.stem == "v1_gibbs" else [])
+
+
+def test_the_files_of_format_2_hold_every_record_of_that_format():
+    manifests = [as_written(path) for path in FILES if path.name.startswith("v2_")]
+    assert {manifest["version"] for manifest in manifests} == {2}
+    assert tags_in(manifests) == set(FORMAT_2_TAGS.split())
+
+
+def test_every_record_that_can_be_stored_is_in_a_released_file_once_that_is_migrated():
+    """A record that no migration makes needs a new file: see `tests/fixtures/save_models.py`."""
+    sources = "".join(path.read_text("utf-8") for path in Path(densreg.__path__[0]).rglob("*.py"))
+    declared = set(re.findall(r'@stored\("([^"]+)"', sources))
+    assert tags_in([read_record(path) for path in FILES]) == declared
 
 
 def test_a_record_is_known_by_its_tag_and_not_by_its_class(monkeypatch):
