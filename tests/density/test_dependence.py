@@ -53,6 +53,27 @@ def test_copies_in_later_updates_fool_nothing(once, n_copied):
     assert model.log_score(*NEW) == pytest.approx(once.log_score(*NEW), abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:The rows look grouped")
+@pytest.mark.parametrize("n_prices", [12, 13, 36])
+@pytest.mark.parametrize("amount", [False, True], ids=["yes or no", "amount"])
+@pytest.mark.slow
+def test_a_rare_response_keeps_its_share_however_often_the_inputs_repeat(n_prices, amount):
+    rng = np.random.default_rng(0)
+    X = rng.choice(rng.uniform(1, 50, n_prices).round(2), (1500, 1))
+    y = (rng.random(1500) < 0.05) * (rng.lognormal(5, 0.5, 1500) if amount else 1)
+    chance = 1 - fit(X, y).predict_dist(X[:300]).probability(upper=[0])
+    assert chance.mean() == pytest.approx(np.mean(y > 0), abs=3 * np.sqrt(0.05 * 0.95 / 1500))
+
+
+def test_a_later_row_of_a_new_group_counts_whatever_its_response():
+    rng = np.random.default_rng(0)
+    X, y = rng.choice(rng.uniform(1, 50, 13), (249, 1)), np.append(rng.normal(size=100), [0] * 149)
+    model = fit(X[:200], y[:200], groups=np.arange(200))
+    before = model.log_score(X[200:], y[200:])
+    model.partial_fit(X[200:], y[200:], groups=np.arange(200, 249))
+    assert model.log_score(X[200:], y[200:]) > before + 0.05
+
+
 @pytest.mark.slow
 def test_several_readings_of_a_specimen_are_no_worse_than_one(once):
     rng = np.random.default_rng(2)

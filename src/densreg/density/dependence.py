@@ -1,11 +1,12 @@
 """Which rows are not independent of one another: groups, copies, and rows with the same inputs.
 
 A held-out row must be as new as a future one. So such rows share a fold, and a later row that is
-one of them is not taken for a test of the model.
+one of them is not taken for a test of the model. No row's weight depends on its response, as how
+often a response occurs is data.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
@@ -17,8 +18,6 @@ from densreg.density.folds import FEW, Folds
 from densreg.density.rows import Rows
 from densreg.io.records import stored
 
-MOST_COPIES = 5
-"""Copies add to their row's weight, as in a bootstrap sample, but cannot drown the other rows."""
 FEW_LEVELS = 12
 MOST_CELLS = 10
 """A design's grid has at most this many cells for each one that it fills."""
@@ -55,32 +54,36 @@ class Known:
         return Folds.lasting_buckets(_identities(rows, _tied(rows, self.ties), _keys), seed)
 
     def has(self, rows: Rows) -> np.ndarray:
+        """Mark the rows of known groups or inputs. They lose their weight, so Y has no say."""
+
         def among(keys: Ints) -> np.ndarray:
             return self.keys.take(np.searchsorted(self.keys, keys), mode="clip") == keys
 
         in_group = ~np.isnan(rows.groups) & among(_keys(rows.groups[:, None]))
-        return in_group | (self.ties != NEVER) & among(_keys(_tied(rows, self.ties)))
+        return in_group | (self.ties == SAME_INPUTS) & among(_keys(rows.cells))
 
 
 class Sample(NamedTuple):
     rows: Rows
-    """Without copies, and in a random order that does not depend on the order they came in."""
+    """In a random order that does not depend on the order they came in."""
     folds: Folds
     known: Known
     is_design: bool
+    n_copies: int
+    """The rows that repeat another, if chance cannot explain so many."""
 
 
 def arranged(rows: Rows, is_text: np.ndarray, seed: int) -> Sample:
-    """Merge the copies among these rows, and put dependent rows into one fold."""
-    rows = rows[np.lexsort([rows.weights, rows.groups, row_codes(_tied(rows, SAME_ROW))])]
+    """Shuffle the rows, and put dependent ones into one fold."""
+    distinct = row_codes(_tied(rows, SAME_ROW))
+    rows = rows[np.lexsort([rows.weights, rows.groups, distinct])]
+    coarse = _repeats_levels(rows.cells) and _copies_are_chance(rows)
+    n_copies = 0 if coarse else len(rows) - int(distinct.max()) - 1
     levelled = all(text or has_levels(x) for text, x in zip(is_text, rows.cells.T, strict=True))
-    by_chance = levelled and _repeats_levels(rows.cells) and _copies_are_chance(rows)
-    if not by_chance:
-        rows = _merged(rows)
     inputs, n = row_codes(rows.cells), len(rows)
     is_design = levelled and _grid_size(rows.cells) <= MOST_CELLS * (inputs.max() + 1)
     grouped = ~np.isnan(rows.groups)
-    ties = NEVER if by_chance else SAME_ROW
+    ties = NEVER if levelled and coarse else SAME_ROW
     if not is_design and not grouped.all():
         ties = SAME_INPUTS
 
@@ -96,7 +99,7 @@ def arranged(rows: Rows, is_text: np.ndarray, seed: int) -> Sample:
         identities = np.arange(n)
     order = stream(seed, "order").permutation(n)
     rows, folds = rows[order], Folds.of(identities[order], seed)
-    return Sample(rows, folds, Known.of(rows, ties, lasting), is_design)
+    return Sample(rows, folds, Known.of(rows, ties, lasting), is_design, n_copies)
 
 
 def _identities(rows: Rows, values: Floats, label: Callable[[Floats], Ints]) -> Ints:
@@ -155,12 +158,6 @@ def _copies_are_chance(rows: Rows) -> bool:
         steps = np.array([np.diff(np.unique(y)).min(initial=np.inf) for y in Y.T])
         chance = max(chance, np.prod(np.minimum(steps / (3.5 * within + 1e-300), 1)))
     return bool(copies <= CHANCE * chance * replicates if copies else chance > 0.01)
-
-
-def _merged(rows: Rows) -> Rows:
-    _, first, row, counts = np.unique(row_codes(_tied(rows, SAME_ROW)), True, True, True)
-    weights = np.bincount(row, rows.weights).astype(float) * np.minimum(MOST_COPIES / counts, 1)
-    return replace(rows[first], weights=weights)
 
 
 def _tied(rows: Rows, ties: str) -> Floats:

@@ -25,10 +25,10 @@ def warn_of_sample(
     grouped_by: list[int] | None,
 ) -> None:
     """Warn of copies, groups, gaps and codes, each only once."""
-    if (n_copies := len(stored) - len(sample.rows)) > NOTABLE_COPIES * len(stored):
+    if sample.n_copies > NOTABLE_COPIES * len(stored):
         message = (
-            f"{n_copies:,} of the {len(stored):,} stored rows are copies of others. A copy adds "
-            "to its row's weight, but is not taken for new evidence."
+            f"{sample.n_copies:,} of the {len(stored):,} stored rows are copies of others. Each "
+            "counts, but is held out with its original. Remove any that were entered by mistake."
         )
         findings.warn_once("copies", CopiedRows(message))
 
