@@ -1,8 +1,9 @@
 """Run one job of the workflow: `python -m densreg.pipeline STEP THREADS`.
 
-A step is a module of this package with a function `run`, whose keyword arguments are the job's
-inputs, outputs and settings. They come as two lines of JSON on the standard input: the files, and
-then the settings. Outputs are written under temporary names and renamed once the step has returned.
+A step is a function of this package, named as `module:function`, or as `module` if it is that
+module's `run`. Its keyword arguments are the job's inputs, outputs and settings. They come as two
+lines of JSON on the standard input: the files, and then the settings. Outputs are written under
+temporary names and renamed once the step has returned.
 """
 
 import gc
@@ -26,12 +27,13 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 
 def _import_step(step: str) -> Callable[..., None]:
-    """Import a step's `run`, and spare the garbage collector from ever searching its modules."""
+    """Import a step, and spare the garbage collector from ever searching its modules."""
+    name, _, function = step.partition(":")
     gc.disable()
-    module = import_module(f"densreg.pipeline.{step}")
+    module = import_module(f"densreg.pipeline.{name}")
     gc.freeze()
     gc.enable()
-    return module.run
+    return getattr(module, function or "run")
 
 
 def _paths(files: dict[str, Any], opened: Callable[[Path], Path] = Path) -> dict[str, Any]:

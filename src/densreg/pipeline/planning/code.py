@@ -37,7 +37,7 @@ def code_hash(step: str, estimator: str | None = None) -> str:
 
 def closure(step: str, estimator: str | None = None) -> dict[str, Path]:
     """The modules that a job runs. Of installed libraries, only those that `estimator` names."""
-    wanted = [("densreg.pipeline.__main__", "main"), (f"densreg.pipeline.{step}", "run")]
+    wanted = [(f"densreg.pipeline.{name}", "") for name in ("__main__", step.partition(":")[0])]
     named = None
     if estimator:
         named, _, attribute = estimator.partition(":")
