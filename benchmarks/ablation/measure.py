@@ -21,8 +21,8 @@ N_FOLDS = 5
 def measure(split: Split) -> dict[str, Any]:
     """The NLL with every part, and each validation row's rise in NLL without each."""
     # The network runs wherever it would have, had no rows been cut for validation.
-    least_rows = members.LEAST_ROWS * (N_FOLDS - 1) // N_FOLDS
-    with threadpool_limits(1), shared_fits(), patch.object(members, "LEAST_ROWS", least_rows):
+    least_rows = members.MIN_NETWORK_ROWS * (N_FOLDS - 1) // N_FOLDS
+    with threadpool_limits(1), shared_fits(), patch.object(members, "MIN_NETWORK_ROWS", least_rows):
         whole, rises = log_densities(split), {}
         for part, without in WITHOUT.items():
             with without():

@@ -12,11 +12,11 @@ import numpy as np
 from densreg._typing import Floats
 from densreg.density.experts import blend
 from densreg.density.learners import mean
-from densreg.density.learners.base import Learner, Task
-from densreg.density.learners.boosting import Boosted
+from densreg.density.learners.base import Learner, TrainingSet
+from densreg.density.learners.boosting import BoostedTrees
 from densreg.density.learners.forest import Forest
 from densreg.density.learners.kernel_ridge import KernelRidge, SeparateKernels
-from densreg.density.learners.linear import Linear
+from densreg.density.learners.linear import ElasticNet
 from densreg.density.network import members
 
 Patch = AbstractContextManager[Any]
@@ -28,9 +28,9 @@ def _dropped(kind: type[Learner]) -> Patch:
 
 def _unweighted(kind: type[Learner]) -> Patch:
     """For a learner that other steps need: it is fitted, but has no weight in the stack."""
-    learn, pooled = mean.Mean.learn, mean._pooled_weights
+    learn, pooled = mean.StackedMean.learn, mean._pooled_weights
 
-    def learn_without(task: Task, *others: Any) -> Any:
+    def learn_without(task: TrainingSet, *others: Any) -> Any:
         position = [k is kind for k in mean.LEARNERS if k.suits(task)].index(True)
 
         def weights(residuals: Floats) -> Floats:
@@ -39,13 +39,13 @@ def _unweighted(kind: type[Learner]) -> Patch:
         with patch.object(mean, "_pooled_weights", weights):
             return learn(task, *others)
 
-    return patch.object(mean.Mean, "learn", learn_without)
+    return patch.object(mean.StackedMean, "learn", learn_without)
 
 
 def _no_experts(target: str, *, gated: bool) -> Patch:
     plans = blend._plans
 
-    def others(*arguments: Any) -> Iterator[blend.Plan]:
+    def others(*arguments: Any) -> Iterator[blend.ExpertPlan]:
         guard, *rest = plans(*arguments)
         yield guard
         yield from (plan for plan in rest if (plan.target, bool(plan.gates)) != (target, gated))
@@ -55,11 +55,11 @@ def _no_experts(target: str, *, gated: bool) -> Patch:
 
 WITHOUT: dict[str, Callable[[], Patch]] = {
     "kernel's weight": partial(_unweighted, KernelRidge),
-    "linear weight": partial(_unweighted, Linear),
+    "linear weight": partial(_unweighted, ElasticNet),
     "forest's weight": partial(_unweighted, Forest),
     "separate kernels": partial(_dropped, SeparateKernels),
-    "boosting": partial(_dropped, Boosted),
-    "network": lambda: patch.object(members, "LEAST_ROWS", sys.maxsize),
+    "boosting": partial(_dropped, BoostedTrees),
+    "network": lambda: patch.object(members, "MIN_NETWORK_ROWS", sys.maxsize),
     "plain z experts": partial(_no_experts, "z", gated=False),
     "gated z experts": partial(_no_experts, "z", gated=True),
     "gated y experts": partial(_no_experts, "y", gated=True),

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.accuracy.measure import measure
 from benchmarks.accuracy.split import Split
 from densreg import DensityRegressor
-from densreg.density.network.members import LEAST_ROWS
+from densreg.density.network.members import MIN_NETWORK_ROWS
 
 MEMORY = 5000
 
@@ -23,7 +23,7 @@ MEMORY = 5000
 @cache
 def warm_up() -> None:
     """Late imports and Numba's compiling, the network's too, are no part of a fit's time."""
-    X, noise = np.random.default_rng(0).normal(size=(2, LEAST_ROWS, 1))
+    X, noise = np.random.default_rng(0).normal(size=(2, MIN_NETWORK_ROWS, 1))
     DensityRegressor(random_state=0).fit(X, X + noise)
 
 

@@ -25,3 +25,9 @@ def as_numbers(values: Any) -> Floats:
     if hasattr(values, "isna"):  # pandas' NA is no float
         return values.to_numpy(float, na_value=np.nan)
     return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+
+
+def compressed(distance: Floats, unit: Floats | float) -> Floats:
+    """arcsinh(distance/unit): linear within a unit, logarithmic beyond, and always finite."""
+    with np.errstate(over="ignore"):
+        return np.arcsinh(np.clip(distance / unit, -1e300, 1e300))

@@ -9,8 +9,8 @@ from benchmarks.ablation.studies import validation
 from benchmarks.accuracy.split import Split
 from densreg import DensityRegressor
 from densreg.density.folds import Folds
-from densreg.density.learners.base import Task
-from densreg.density.network.members import LEAST_ROWS, Network
+from densreg.density.learners.base import TrainingSet
+from densreg.density.network.members import MIN_NETWORK_ROWS, NetworkEnsemble
 
 X, NOISE = np.random.default_rng(0).normal(size=(2, 200, 2))
 # The correlation follows an input, or there would be no gated z expert to leave out.
@@ -67,11 +67,11 @@ def test_one_family_of_experts_is_dropped(whole, part, family):
 
 
 def test_the_network_is_dropped():
-    rows = np.arange(LEAST_ROWS)
-    task = Task(rows[:, None], rows[:, None], np.ones(len(rows)), Folds.of(rows, 0), 0)
+    rows = np.arange(MIN_NETWORK_ROWS)
+    task = TrainingSet(rows[:, None], rows[:, None], np.ones(len(rows)), Folds.of(rows, 0), 0)
     with WITHOUT["network"]():
-        assert not Network.suits(task)
-    assert Network.suits(task)
+        assert not NetworkEnsemble.suits(task)
+    assert NetworkEnsemble.suits(task)
 
 
 def test_sharing_fits_changes_no_score():

@@ -4,9 +4,9 @@ import numpy as np
 
 from densreg import DensityRegressor
 from densreg.density.folds import Folds
-from densreg.density.learners.base import Task
-from densreg.density.rows import Rows
-from densreg.density.store import Store
+from densreg.density.learners.base import TrainingSet
+from densreg.density.rows import StoredRows
+from densreg.density.store import Reservoir
 from tests.samples import reloaded, streamed
 
 
@@ -34,7 +34,7 @@ def width(model, X):
 def task_of(X, Y, weights=None, groups=None):
     groups = np.arange(len(X)) if groups is None else groups
     weights = np.ones(len(X)) if weights is None else weights
-    return Task(X, Y, weights, Folds(groups, groups % 10), 0)
+    return TrainingSet(X, Y, weights, Folds(groups, groups % 10), 0)
 
 
 def inputs(n, seed=0):
@@ -43,9 +43,9 @@ def inputs(n, seed=0):
 
 
 def filled(n, memory, half_life=None, seed=0, cuts=()):
-    store = Store(memory, half_life, seed, 0, [])
+    store = Reservoir(memory, half_life, seed, 0, [])
     for chunk in np.split(np.arange(n, dtype=float)[:, None], cuts):
         store = store.extended(
-            Rows(chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))))
+            StoredRows(chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))))
         )
     return store

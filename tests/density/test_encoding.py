@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from densreg.density.encoding.categories import Categories, variance_between
-from densreg.density.encoding.numbers import Numbers
+from densreg.density.encoding.categories import CategoryEncoder, variance_between
+from densreg.density.encoding.numbers import NumberEncoder
 from tests.density.support import task_of
 
 
@@ -10,10 +10,10 @@ def test_a_rows_level_mean_leaves_out_its_own_response():
     rng = np.random.default_rng(0)
     level = rng.integers(40, size=400).astype(float)
     Y = np.sin(level)[:, None] + rng.normal(0, 0.3, (400, 1))
-    first = Categories.learn(level, task_of(Y, Y))[1]
+    first = CategoryEncoder.learn(level, task_of(Y, Y))[1]
     indicated = first[:, :-3].any(axis=1)
     row = np.argmin(indicated)
-    second = Categories.learn(level, task_of(Y, Y + (np.arange(400) == row)[:, None]))[1]
+    second = CategoryEncoder.learn(level, task_of(Y, Y + (np.arange(400) == row)[:, None]))[1]
     assert first[row, -3] == second[row, -3] != 0
     assert np.corrcoef(first[~indicated, -3], np.sin(level[~indicated]))[0, 1] > 0.95
     assert not first[indicated, -3:].any()
@@ -28,6 +28,6 @@ def test_the_variance_between_groups_discounts_the_noise():
 
 def test_one_wild_input_does_not_squash_the_others():
     column = np.append(np.linspace(0, 1, 200), 1e12)[:, None]
-    values = Numbers.from_rows(column).transform(column)[:, 0]
+    values = NumberEncoder.from_rows(column).transform(column)[:, 0]
     assert_allclose(np.diff(values[:200]), np.diff(values[:2])[0])
     assert values[199] < values[200] < 10 * np.ptp(values[:200])

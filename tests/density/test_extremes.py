@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from densreg import DataWarning
-from densreg.density.responses.outliers import bulk_range, code_cells
+from densreg.density.responses.outliers import body_range, code_cells
 from tests.density.support import fit, width
 from tests.samples import assert_same_predictions, reloaded
 
@@ -51,7 +51,7 @@ def test_a_common_code_for_an_empty_cell_is_warned_of():
 def test_a_far_value_is_gross_and_a_long_tail_is_not():
     Y = np.random.default_rng(0).lognormal(0, 2, (3000, 2))
     Y[5, 1] = 1e7
-    assert np.argwhere(bulk_range(Y).outside(Y)).tolist() == [[5, 1]]
+    assert np.argwhere(body_range(Y).outside(Y)).tolist() == [[5, 1]]
 
 
 @pytest.mark.parametrize(

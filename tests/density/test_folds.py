@@ -3,7 +3,13 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from densreg.density.folds import EXPERT_FOLDS, FEW, FINE_FOLDS, LEARNER_FOLDS, Folds
+from densreg.density.folds import (
+    EXPERT_FOLDS,
+    FINE_FOLDS,
+    LEARNER_FOLDS,
+    MIN_HASHED_IDENTITIES,
+    Folds,
+)
 
 
 @pytest.mark.parametrize("n_folds", [EXPERT_FOLDS, LEARNER_FOLDS, FINE_FOLDS])
@@ -16,8 +22,11 @@ def test_few_rows_are_dealt_into_folds_of_equal_size(n, n_folds):
 
 
 def test_among_many_rows_each_keeps_its_fold_for_life():
-    early, late = Folds.of(np.arange(FEW), 0), Folds.of(np.arange(500, 3 * FEW), 0)
-    assert_array_equal(early.buckets[500:], late.buckets[: FEW - 500])
+    early, late = (
+        Folds.of(np.arange(MIN_HASHED_IDENTITIES), 0),
+        Folds.of(np.arange(500, 3 * MIN_HASHED_IDENTITIES), 0),
+    )
+    assert_array_equal(early.buckets[500:], late.buckets[: MIN_HASHED_IDENTITIES - 500])
     assert stats.chisquare(np.bincount(late.buckets)).pvalue > 0.001
 
 

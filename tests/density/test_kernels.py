@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from densreg.density.learners.kernel_ridge import RIDGES, KernelRidge
+from densreg.density.learners.kernel_ridge import KERNEL_RIDGES, KernelRidge
 from densreg.density.learners.matern import Matern, neg_log_posterior
 from tests.density.support import task_of
 from tests.samples import smooth
@@ -43,7 +43,7 @@ def test_kernel_ridge_is_a_gaussian_process_and_its_predictions_really_leave_one
     def left_out(ridge):
         return np.hstack([process(ridge, np.arange(25) != i).predict(X[[i]]) for i in range(25)])
 
-    ridge = min(RIDGES[4:14], key=lambda r: np.sum((left_out(r) - Y[:, 0]) ** 2))
+    ridge = min(KERNEL_RIDGES[4:14], key=lambda r: np.sum((left_out(r) - Y[:, 0]) ** 2))
     model, held_out = KernelRidge._solve(
         Matern(True, np.zeros(2)), X, task_of(X, Y), np.ones(25, bool)
     )
@@ -78,7 +78,7 @@ def test_kernel_ridge_leaves_out_whole_groups_of_weighted_rows(n_centres):
             means.append(features[groups == group] @ coef)
         return np.hstack(means)
 
-    expected = min(map(left_out, RIDGES), key=lambda mean: weights @ (mean - Y[:, 0]) ** 2)
+    expected = min(map(left_out, KERNEL_RIDGES), key=lambda mean: weights @ (mean - Y[:, 0]) ** 2)
     task = task_of(X, Y, weights, groups)
     held_out = KernelRidge._solve(kernel, centres, task, np.ones(30, bool))[1]
     assert_allclose(held_out.mean[:, 0], expected, atol=1e-4)

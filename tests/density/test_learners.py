@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.linear_model import enet_path
 
-from densreg.density.learners.boosting import Boosted
-from densreg.density.learners.linear import L1_SHARE, Linear, penalty_path
+from densreg.density.learners.boosting import BoostedTrees
+from densreg.density.learners.linear import L1_SHARE, ElasticNet, penalty_path
 from densreg.density.learners.mean import LEARNERS, convex_weights
-from densreg.density.learners.spread import DF, fit_log_scale
+from densreg.density.learners.spread import SCALE_DF, fit_log_scale
 from tests.density.support import task_of
 from tests.samples import smooth
 
@@ -46,14 +46,14 @@ def test_the_elastic_net_agrees_with_scikit_learn(n, p):
 def test_the_linear_learner_finds_two_inputs_among_more_than_there_are_rows():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 200))
-    model, _ = Linear.learn(task_of(X, X[:, [3]] - X[:, [7]] + rng.normal(0, 0.1, (80, 1))))
+    model, _ = ElasticNet.learn(task_of(X, X[:, [3]] - X[:, [7]] + rng.normal(0, 0.1, (80, 1))))
     assert np.flatnonzero(np.abs(model.coef) > 0.1).tolist() == [3, 7]
 
 
 def test_a_missing_openmp_runtime_gets_its_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "lightgbm", None)
     with pytest.raises(ImportError, match="libomp"):
-        Boosted.learn(task_of(*smooth(20)))
+        BoostedTrees.learn(task_of(*smooth(20)))
 
 
 def test_the_stack_agrees_with_a_constrained_optimiser():
@@ -72,8 +72,10 @@ def test_the_stack_agrees_with_a_constrained_optimiser():
 def test_the_scale_regression_recovers_known_coefficients():
     rng, n = np.random.default_rng(0), 20_000
     signals = rng.normal(1, 1, size=(n, 2))
-    residuals = np.exp(signals @ [0.5, 0] - 1) * np.abs(rng.standard_t(DF, n))
+    residuals = np.exp(signals @ [0.5, 0] - 1) * np.abs(rng.standard_t(SCALE_DF, n))
     coef, intercept = fit_log_scale(signals, residuals, np.ones(n))
-    error = np.sqrt((DF + 3) / (2 * DF * n))  # from the Fisher information of a t's log scale
+    error = np.sqrt(
+        (SCALE_DF + 3) / (2 * SCALE_DF * n)
+    )  # from the Fisher information of a t's log scale
     assert_allclose(coef, [0.5, 0], atol=4 * error)
     assert intercept == pytest.approx(-1, abs=4 * np.sqrt(3) * error)

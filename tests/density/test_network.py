@@ -32,10 +32,10 @@ def test_separated_modes_round_a_curved_mean_are_found_and_honestly_scored():
 def small_network(monkeypatch):
     """A network for few rows and few steps."""
     for module in members, schedule:
-        monkeypatch.setattr(module, "LEAST_ROWS", 100)
+        monkeypatch.setattr(module, "MIN_NETWORK_ROWS", 100)
     for module in folds, dependence:
-        monkeypatch.setattr(module, "FEW", 100)
-    monkeypatch.setattr(training, "MOST_STEPS", 100)
+        monkeypatch.setattr(module, "MIN_HASHED_IDENTITIES", 100)
+    monkeypatch.setattr(training, "MAX_TRAINING_STEPS", 100)
 
 
 def network_of(model):
@@ -98,7 +98,7 @@ def test_a_streamed_row_never_trains_the_member_that_will_hold_it_out(small_netw
     model = fit(X[:300], y[:300], groups=groups[:300], memory=250)
     before = model._state
     rows = before.layout.read(X, y, None, groups)[1]
-    sample = dependence.arranged(rows, before.layout.is_text, before.seed)
+    sample = dependence.assign_folds(rows, before.layout.is_text, before.seed)
     assert_array_equal(before.model.known.buckets(sample.rows, before.seed), sample.folds.buckets)
 
     network, cells = network_of(model), X[:64]
@@ -128,7 +128,7 @@ def test_rows_past_the_memory_go_on_teaching(small_network):
 @pytest.mark.slow
 @pytest.mark.parametrize("by", ["input", "response"])
 def test_sorted_rows_past_the_memory_do_no_harm(small_network, by, monkeypatch):
-    monkeypatch.setattr(training, "MOST_STEPS", 400)
+    monkeypatch.setattr(training, "MAX_TRAINING_STEPS", 400)
     X, y, _ = modes(10_000, 0)
     order = np.argsort(X[:, 0] if by == "input" else y)
     assert gain_from_later_rows(X[order], y[order]) > -0.02

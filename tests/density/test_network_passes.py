@@ -32,13 +32,13 @@ def twin(theta):
 
     angles = 2 * np.pi * (frequencies * Z[:, None, -q:]).reshape(len(Z), -1)
     H = activation(np.hstack([Z, np.sin(angles), np.cos(angles)]) @ first + biases[0])
-    for layer, bias in zip(np.split(hidden, passes.DEPTH), biases[1:], strict=True):
+    for layer, bias in zip(np.split(hidden, passes.N_RESIDUAL), biases[1:], strict=True):
         H = H + activation(H @ layer + bias)
     logits, loc, logs = np.split((H @ last + Z @ linear) @ readout + raw_bias, [K, K + K * m], 1)
     terms, spread = log_softmax(logits, axis=1), np.exp(logs).reshape(-1, K, m) + least
     for j, triangle in enumerate(below.reshape(K, m, m)):
         factor = (np.eye(m) + np.tril(triangle, -1)) @ whitener
-        t = stats.multivariate_t(shape=np.linalg.inv(factor.T @ factor), df=passes.DF)
+        t = stats.multivariate_t(shape=np.linalg.inv(factor.T @ factor), df=passes.NETWORK_DF)
         terms[:, j] += t.logpdf((Y - loc.reshape(-1, K, m)[:, j]) / spread[:, j])
         terms[:, j] -= np.log(spread[:, j]).sum(axis=1)
     return logsumexp(terms, axis=1)

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from densreg.density.layout import Layout
+from densreg.density.layout import Variables
 from densreg.density.novelty import Novelty
-from densreg.density.rows import Rows
+from densreg.density.rows import StoredRows
 from densreg.density.schedule import Schedule
 from tests.density.support import filled
 
-LAYOUT = Layout.of([[0]], [0], None, None, "auto")
+LAYOUT = Variables.of([[0]], [0], None, None, "auto")
 
 
 def rows_at(value, n):
-    return Rows(np.arange(n), np.full((n, 1), value), np.zeros((n, 1)), *np.ones((2, n))), LAYOUT
+    return StoredRows(
+        np.arange(n), np.full((n, 1), value), np.zeros((n, 1)), *np.ones((2, n))
+    ), LAYOUT
 
 
 def test_learning_is_due_after_a_quarters_growth():

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from densreg.density.store import MOST_BLOCKS
+from densreg.density.store import MAX_WAITING_BLOCKS
 from tests.density.support import filled
 
 
@@ -19,7 +19,7 @@ def test_any_chunking_keeps_the_same_rows(cuts, half_life):
 
 def test_memory_is_bounded_however_the_rows_come():
     store = filled(2000, 500, cuts=range(1, 2000))
-    assert sum(map(len, store.blocks)) <= 500 + MOST_BLOCKS
+    assert sum(map(len, store.blocks)) <= 500 + MAX_WAITING_BLOCKS
 
 
 def test_every_row_has_the_same_chance():

@@ -17,7 +17,7 @@ NEW = smooth(600, p=3, seed=1)[0].astype(np.float32).astype(float)  # more than 
 @pytest.fixture(scope="module")
 def grown():
     model = ExtraTreesRegressor(5, random_state=0).fit(X, Y)
-    return model, Trees.join([forest.export(tree.tree_) for tree in model], 3)
+    return model, Trees.join([forest.from_sklearn(tree.tree_) for tree in model], 3)
 
 
 def test_exported_extra_trees_predict_as_scikit_learn_does(grown):
@@ -31,7 +31,7 @@ def test_exported_extra_trees_predict_as_scikit_learn_does(grown):
 @pytest.mark.parametrize("y", [Y[:, 0], np.full(300, 2.0)], ids=["varied", "nothing to split"])
 def test_exported_boosted_trees_predict_as_lightgbm_does(y):
     booster = lightgbm.train({"verbosity": -1, "num_threads": 1}, lightgbm.Dataset(X, y), 20)
-    trees = Trees.join(boosting.export(booster.model_to_string()), 3)
+    trees = Trees.join(boosting.from_lightgbm(booster.model_to_string()), 3)
     assert_allclose(trees.sums(NEW)[0][:, 0], booster.predict(NEW), rtol=1e-12)
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import densreg
 from densreg import load
-from densreg.density.rows import Rows
+from densreg.density.rows import StoredRows
 from densreg.io import migrations, records
 from densreg.io.model_file import read_record
 from densreg.mdp.inference.chain import Chain
@@ -143,7 +143,7 @@ def test_a_record_is_known_by_its_tag_and_not_by_its_class(monkeypatch):
         read_record(FIXTURES / "v1_density.densreg")["state"]["store"]["blocks"][0]["type"]
         == "Block"
     )
-    monkeypatch.setattr(Rows, records.TAG, "Rows")
+    monkeypatch.setattr(StoredRows, records.TAG, "Rows")
     with pytest.raises(ValueError, match="blocks: expected Rows"):
         opened("v1_density")
 

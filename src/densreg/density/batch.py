@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 
-class Batch:
+class RowArrays:
     @classmethod
     def joined(cls, batches: Sequence[Self], axis: int = 0) -> Self:
         """A copy of the batches, end to end."""

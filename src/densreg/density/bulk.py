@@ -11,34 +11,34 @@ from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 from densreg.density.centre import Centre
 from densreg.density.encoding.categories import variance_between
-from densreg.density.experts.blend import Blend
-from densreg.density.experts.context import Context
+from densreg.density.experts.blend import MixtureOfExperts
+from densreg.density.experts.context import Features
 from densreg.density.folds import EXPERT_FOLDS, LEARNER_FOLDS
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.edges import extrapolated
 from densreg.density.learners.mean import LEARNERS, NETWORK
-from densreg.density.learners.spread import Spread
-from densreg.density.network.members import Network
-from densreg.density.recent import Recent
+from densreg.density.learners.spread import ScaleModel
+from densreg.density.network.members import NetworkEnsemble
+from densreg.density.recent import CoverageMonitor
 from densreg.density.responses.resolution import resolution
 from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 
-STEPS = (*(learner.name for learner in LEARNERS), NETWORK, "spread", "shape")
-BLOCK_ROWS, LEAST_EFFECTIVE = 2048, 20
-BAGGING, CHOICES = 0.95, 3
-"""New errors are about BAGGING + CHOICES/n times the held-out ones of n independent rows.
+FIT_STEPS = (*(learner.name for learner in LEARNERS), NETWORK, "spread", "shape")
+MODEL_BLOCK_ROWS, MIN_EFFECTIVE_ROWS = 2048, 20
+BAGGING_GAIN, SELECTION_COST = 0.95, 3
+"""New errors are BAGGING_GAIN + SELECTION_COST/n times the held-out ones of n independent rows.
 
 The folds' average errs less than each fold, but the same errors also chose ridges and weights.
 """
 
 
-class HeldOut(NamedTuple):
+class OutOfFold(NamedTuple):
     """How each training row was predicted without itself."""
 
-    task: Task
+    task: TrainingSet
     """With the encoded inputs, and weights that sum to the effective number of rows."""
-    context: Context
+    context: Features
 
 
 @stored("Bulk")
@@ -47,34 +47,40 @@ class Bulk:
     """It works on standardised responses."""
 
     centre: Centre
-    spread: Spread
-    blend: Blend
+    spread: ScaleModel
+    blend: MixtureOfExperts
     spread_factor: float
     """A factor on every spread: the size of new errors over that of held-out ones."""
-    recent: Recent | None = None
+    recent: CoverageMonitor | None = None
     stretch: Annotated[Floats, "m"] | None = None
 
     @classmethod
     def learn(
-        cls, task: Task, kinds: list[str], begin: Callable[[str], None], network: Network | bool
-    ) -> tuple[Self, HeldOut]:
+        cls,
+        task: TrainingSet,
+        kinds: list[str],
+        begin: Callable[[str], None],
+        network: NetworkEnsemble | bool,
+    ) -> tuple[Self, OutOfFold]:
         """Learn each part from the held-out predictions of the last. See `Centre.learn`."""
         centre, (X, Z, stacked, _) = Centre.learn(task, kinds, begin, network)
         task, least = task._replace(X=X), resolution(task.Y)
         n_effective = _effective_rows(task, task.Y - stacked.mean)
         shares = task.weights / task.weights.sum()
         # A few heavy rows cannot tell the size of the errors, so all rows make up their number.
-        lacking = max(min(LEAST_EFFECTIVE, len(X) / 2) - 1 / (shares @ shares), 0)
+        lacking = max(min(MIN_EFFECTIVE_ROWS, len(X) / 2) - 1 / (shares @ shares), 0)
         task = task._replace(weights=n_effective * shares + lacking / len(X))
         begin("spread")
-        spread, held_out_spread = Spread.learn(task, stacked, least)
+        spread, held_out_spread = ScaleModel.learn(task, stacked, least)
         begin("shape")
-        context = Context(
+        context = Features(
             X, stacked.mean, stacked.level, held_out_spread, np.zeros(task.Y.shape), Z
         )
-        held_out = HeldOut(task, context)
+        held_out = OutOfFold(task, context)
         # A few independent rows give wide mixtures by themselves, but a few large groups do not.
-        spread_factor = BAGGING + CHOICES / max(n_effective, 30 * n_effective / len(X), 6)
+        spread_factor = BAGGING_GAIN + SELECTION_COST / max(
+            n_effective, 30 * n_effective / len(X), 6
+        )
         return cls(centre, spread, blend_of(held_out, centre.network), spread_factor), held_out
 
     def updated(
@@ -92,7 +98,11 @@ class Bulk:
         counted = weights * ages
         if self.centre.edges is not None:  # an unusual row's error says little of the others'
             counted /= np.max(context.widening, axis=1) ** 2
-        recent = Recent(context, Y - shift, weights).after(self.recent) if watched else self.recent
+        recent = (
+            CoverageMonitor(context, Y - shift, weights).after(self.recent)
+            if watched
+            else self.recent
+        )
         blend = self.blend.updated(context, Y - shift, counted, decay)
         return replace(self, blend=blend, recent=recent)
 
@@ -102,7 +112,7 @@ class Bulk:
         is_expert = self.blend.network_share > 0
         return tuple(name for name in self.centre.mean.idle if name != NETWORK or not is_expert)
 
-    def with_network(self, network: Network | None) -> Self:
+    def with_network(self, network: NetworkEnsemble | None) -> Self:
         return replace(self, centre=replace(self.centre, network=network))
 
     def anchored(self, folds: slice = slice(None), members: slice = slice(None)) -> Self:
@@ -112,7 +122,7 @@ class Bulk:
         return bulk.with_network(network and network.anchored(members))
 
     def unseen(
-        self, held_out: HeldOut, cells: Floats, learnt: np.ndarray
+        self, held_out: OutOfFold, cells: Floats, learnt: np.ndarray
     ) -> Iterator[tuple[Ints, Mixture]]:
         """Some rows at a time, each predicted without itself. `learnt` marks the training rows."""
         folds = held_out.task.folds
@@ -152,7 +162,7 @@ class Bulk:
         """The nats that each row is expected to lose for being unlike those that were learnt."""
         return np.log(self._context(cells)[0].widening).sum(axis=1) / 2
 
-    def _mixture(self, context: Context, by_network: Mixture | None = None) -> Mixture:
+    def _mixture(self, context: Features, by_network: Mixture | None = None) -> Mixture:
         """`by_network` saves a pass, unless a stream has since trained the network further."""
         network = self.centre.network
         if network and self.blend.network_share and (network.live or by_network is None):
@@ -162,7 +172,7 @@ class Bulk:
         spread = self.spread_factor * np.sqrt(mixture.spread**2 + added)
         return Mixture(mixture.log_weights, mixture.loc, spread, mixture.shape, mixture.df)
 
-    def _context(self, cells: Floats) -> tuple[Context, Floats, Mixture | None]:
+    def _context(self, cells: Floats) -> tuple[Features, Floats, Mixture | None]:
         """What the experts are given, the trend past the inputs' ranges, and the network's say."""
         centre, m = self.centre, len(self.spread.typical)
         within, shift, variance = extrapolated(centre.edges or [], cells, m)
@@ -173,21 +183,21 @@ class Bulk:
             really = centre.kernel_spread(cells[past])
             variance[past] += np.maximum(really**2 - stacked.spread_signals["kernel"][past] ** 2, 0)
         spread = self.spread.predict(X, stacked)
-        return Context(X, stacked.mean, stacked.level, spread, variance, Z), shift, by_network
+        return Features(X, stacked.mean, stacked.level, spread, variance, Z), shift, by_network
 
 
-def blend_of(held_out: HeldOut, network: Network | None) -> Blend:
+def blend_of(held_out: OutOfFold, network: NetworkEnsemble | None) -> MixtureOfExperts:
     task, context = held_out
     log_density = network.held_out_log_density(context.Z, task) if network else None
-    return Blend.learn(context, task, resolution(task.Y), log_density)
+    return MixtureOfExperts.learn(context, task, resolution(task.Y), log_density)
 
 
 def blocks(marks: np.ndarray) -> Iterator[Ints]:
     rows = np.flatnonzero(marks)
-    return (rows[block] for block in slices(len(rows), BLOCK_ROWS))
+    return (rows[block] for block in slices(len(rows), MODEL_BLOCK_ROWS))
 
 
-def _effective_rows(task: Task, residuals: Floats) -> float:
+def _effective_rows(task: TrainingSet, residuals: Floats) -> float:
     """How many independent rows of equal weight would tell as much as these (Kish's formula)."""
     identities, weights = task.folds.identities, task.weights
     shared = variance_between(identities, residuals) / np.maximum(residuals.var(axis=0), 1e-300)

@@ -9,18 +9,18 @@ import numpy as np
 
 from densreg._typing import Floats, Singles
 from densreg.density.encoding.encoder import Encoder
-from densreg.density.learners.base import Prediction, Task
-from densreg.density.learners.edges import Edge
+from densreg.density.learners.base import LearnerPrediction, TrainingSet
+from densreg.density.learners.edges import BoundaryTrend
 from densreg.density.learners.effects import partial_residuals
 from densreg.density.learners.kernel_ridge import KernelRidge
-from densreg.density.learners.linear import Linear
-from densreg.density.learners.mean import NETWORK, Mean, Stacked
-from densreg.density.network.members import Network, Training
+from densreg.density.learners.linear import ElasticNet
+from densreg.density.learners.mean import NETWORK, StackedMean, StackedPrediction
+from densreg.density.network.members import NetworkEnsemble, Training
 from densreg.density.responses.resolution import resolution
 from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 
-PROBES = 500
+N_PROBES = 500
 
 
 class Located(NamedTuple):
@@ -28,7 +28,7 @@ class Located(NamedTuple):
 
     X: Floats
     Z: Singles
-    stacked: Stacked
+    stacked: StackedPrediction
     by_network: Mixture | None = None
 
 
@@ -36,14 +36,18 @@ class Located(NamedTuple):
 @dataclass(frozen=True)
 class Centre:
     encoder: Encoder
-    mean: Mean
-    network: Network | None
-    edges: list[Edge] | None
+    mean: StackedMean
+    network: NetworkEnsemble | None
+    edges: list[BoundaryTrend] | None
     """None in files of format version 1."""
 
     @classmethod
     def learn(
-        cls, task: Task, kinds: list[str], begin: Callable[[str], None], network: Network | bool
+        cls,
+        task: TrainingSet,
+        kinds: list[str],
+        begin: Callable[[str], None],
+        network: NetworkEnsemble | bool,
     ) -> tuple[Self, Located]:
         """Fit to a task whose X holds cells, and locate each row without itself.
 
@@ -52,21 +56,21 @@ class Centre:
         encoder, X = Encoder.learn(task, kinds)
         encoded = task._replace(X=X)
         training: Training | None = None
-        if isinstance(network, Network):
+        if isinstance(network, NetworkEnsemble):
             training = network.carried_to(task)
-        elif network and Network.suits(task) and NETWORK not in task.skipped:
-            training = Network.start(encoded, encoder, resolution(task.Y))
+        elif network and NetworkEnsemble.suits(task) and NETWORK not in task.skipped:
+            training = NetworkEnsemble.start(encoded, encoder, resolution(task.Y))
 
         @cache
-        def finished() -> tuple[Network | None, Singles]:
+        def finished() -> tuple[NetworkEnsemble | None, Singles]:
             return training() if training else (None, _no_inputs(len(X)))
 
-        def held_out() -> Prediction | None:
+        def held_out() -> LearnerPrediction | None:
             begin(NETWORK)
             trained, Z = finished()
             return trained.held_out_moments(Z, task.folds) if trained else None
 
-        mean, stacked = Mean.learn(encoded, begin, held_out)
+        mean, stacked = StackedMean.learn(encoded, begin, held_out)
         centre = cls(encoder, mean, finished()[0], [])
         centre = replace(centre, edges=centre._edges(task.X, encoded))
         return centre, Located(X, finished()[1], stacked)
@@ -97,8 +101,8 @@ class Centre:
                 variance[rows] += (moved - mean[rows]) ** 2 / len(encoder.stand_ins)
         return variance
 
-    def _edges(self, cells: Floats, task: Task) -> list[Edge]:
-        linear = next((each for each in self.mean.learners if isinstance(each, Linear)), None)
+    def _edges(self, cells: Floats, task: TrainingSet) -> list[BoundaryTrend]:
+        linear = next((each for each in self.mean.learners if isinstance(each, ElasticNet)), None)
         if linear is None:
             return []
         ordered = np.setdiff1d(np.arange(cells.shape[1]), self.encoder.texts).tolist()
@@ -106,12 +110,12 @@ class Centre:
         edges = [
             edge
             for k, effect in zip(ordered, effects, strict=True)
-            for edge in Edge.both(k, cells[:, k], effect, task.weights)
+            for edge in BoundaryTrend.both(k, cells[:, k], effect, task.weights)
         ]
         if not edges:
             return []
         # One slope serves all rows, though an interaction gives each its own.
-        size = int(np.clip(PROBES // len(edges), 2, 20))
+        size = int(np.clip(N_PROBES // len(edges), 2, 20))
         probes = np.array([edge.probes(cells, size) for edge in edges])
         same_days = np.repeat(probes[:, :1], 2, axis=1)
         located = self.locate(*(each.reshape(-1, cells.shape[1]) for each in (probes, same_days)))

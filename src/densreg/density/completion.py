@@ -13,25 +13,25 @@ from scipy.special import expit, log_ndtr, ndtri
 
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
-from densreg.density.bulk import Bulk, HeldOut, blend_of
-from densreg.density.learners.base import Task
+from densreg.density.bulk import Bulk, OutOfFold, blend_of
+from densreg.density.learners.base import TrainingSet
 from densreg.distributions.cells import drawn, normal_within
 from densreg.distributions.mapped import split_at_cells
 from densreg.distributions.mixture import Mixture
 
 FEW_GAPS = 0.05
 """Responses with no more gaps than this share one first model, which takes their guesses."""
-SWEEPS, LEAST_ROWS = 100, 4000
+COPULA_SWEEPS, MIN_COPULA_ROWS = 100, 4000
 """Of stochastic EM for the copula. Fewer rows are repeated, to average out the draws' noise."""
-PRIOR_ROWS = 2
-MOST_ROUNDS = 8
+COPULA_PRIOR_ROWS = 2
+MAX_EM_ROUNDS = 8
 """Of `refined`. The more gaps there are, the less each round achieves."""
 
-Piece = tuple[Ints, list[int], Mixture]
+Marginals = tuple[Ints, list[int], Mixture]
 """Some rows, some responses, and their distributions."""
 
 
-def completed(task: Task, kinds: list[str], low: Floats, high: Floats) -> Floats:
+def impute(task: TrainingSet, kinds: list[str], low: Floats, high: Floats) -> Floats:
     """Better draws than the task's Y, which holds first guesses within the cells."""
     empty = np.isinf(low) & np.isinf(high)
     first_models = list(_first_models(task, kinds, empty))
@@ -52,8 +52,8 @@ def completed(task: Task, kinds: list[str], low: Floats, high: Floats) -> Floats
 
 
 def _first_models(
-    task: Task, kinds: list[str], empty: np.ndarray
-) -> Iterator[Callable[[], Iterator[Piece]]]:
+    task: TrainingSet, kinds: list[str], empty: np.ndarray
+) -> Iterator[Callable[[], Iterator[Marginals]]]:
     """One for the responses with few gaps, and one for each pattern of gaps among the others."""
     left_out = empty & (empty.mean(axis=0) > FEW_GAPS)
     patterns, block = np.unique(left_out, axis=1, return_inverse=True)
@@ -63,8 +63,8 @@ def _first_models(
 
 
 def _first_model(
-    task: Task, kinds: list[str], responses: list[int], seen: np.ndarray
-) -> Callable[[], Iterator[Piece]]:
+    task: TrainingSet, kinds: list[str], responses: list[int], seen: np.ndarray
+) -> Callable[[], Iterator[Marginals]]:
     own = task._replace(Y=task.Y[:, responses]).of_rows(seen)
     own = own._replace(weights=own.weights / own.weights.mean())
     bulk, held_out = Bulk.learn(own, kinds, lambda step: None, network=False)
@@ -81,12 +81,14 @@ def copula_draws(
     (n, m), open_responses = low.shape, np.flatnonzero(np.any(low < high, axis=0))
     if m == 1:
         return normal_within(low, high, rng.random(low.shape))
-    rows = np.tile(np.arange(n), -(-LEAST_ROWS // n))
+    rows = np.tile(np.arange(n), -(-MIN_COPULA_ROWS // n))
     low, high, shares = low[rows], high[rows], weights[rows] / weights[rows].sum()
     z = normal_within(low, high, rng.random(low.shape))
-    for _ in range(SWEEPS):
+    for _ in range(COPULA_SWEEPS):
         mean = shares @ z * has_gaps
-        cov = (n * ((z - mean).T * shares) @ (z - mean) + PRIOR_ROWS * np.eye(m)) / (n + PRIOR_ROWS)
+        cov = (n * ((z - mean).T * shares) @ (z - mean) + COPULA_PRIOR_ROWS * np.eye(m)) / (
+            n + COPULA_PRIOR_ROWS
+        )
         unit = np.where(has_gaps, 1, np.sqrt(cov.diagonal()))
         precision = np.linalg.inv(cov / np.outer(unit, unit))
         for t in open_responses:
@@ -98,24 +100,24 @@ def copula_draws(
     return z[:n]
 
 
-def refined(
-    bulk: Bulk, held_out: HeldOut, cells: Floats, low: Floats, high: Floats
-) -> tuple[Bulk, HeldOut]:
+def stochastic_em(
+    bulk: Bulk, held_out: OutOfFold, cells: Floats, low: Floats, high: Floats
+) -> tuple[Bulk, OutOfFold]:
     """Draw again under the joint model, and relearn its shape: steps of stochastic EM.
 
     That finds what a Gaussian copula cannot, such as one response that is another's square.
     """
     n, gaps = len(cells), np.mean(np.isinf(low) & np.isinf(high))
-    for step in range(min(1 + round(20 * gaps), MOST_ROUNDS)):
+    for step in range(min(1 + round(20 * gaps), MAX_EM_ROUNDS)):
         Y = held_out.task.Y.copy()
         for rows, mixture in bulk.unseen(held_out, cells, np.ones(n, bool)):
-            Y[rows] = redrawn(mixture, low[rows], high[rows], ~(step * n + rows))
+            Y[rows] = draw_latent(mixture, low[rows], high[rows], ~(step * n + rows))
         held_out = held_out._replace(task=held_out.task._replace(Y=Y))
         bulk = replace(bulk, blend=blend_of(held_out, bulk.centre.network))
     return bulk, held_out
 
 
-def redrawn(mixture: Mixture, low: Floats, high: Floats, numbers: Ints) -> Floats:
+def draw_latent(mixture: Mixture, low: Floats, high: Floats, numbers: Ints) -> Floats:
     """A draw from each row's mixture within its cells, which the row's number decides."""
     Y, width = low.copy(), low.shape[1] + 2
     uniforms = (hashed(numbers[:, None] * width + np.arange(width), 0) + 0.5) / 2.0**64

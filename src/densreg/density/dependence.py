@@ -14,21 +14,21 @@ import numpy as np
 from densreg._arrays import row_codes
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
-from densreg.density.folds import FEW, Folds
-from densreg.density.rows import Rows
+from densreg.density.folds import MIN_HASHED_IDENTITIES, Folds
+from densreg.density.rows import StoredRows
 from densreg.io.records import stored
 
-FEW_LEVELS = 12
-MOST_CELLS = 10
+MAX_DESIGN_LEVELS = 12
+MAX_GRID_SPARSITY = 10
 """A design's grid has at most this many cells for each one that it fills."""
-CHANCE = 5
+MAX_CHANCE_COPIES = 5
 """Copies are taken for real draws unless they are this many times as common as chance has them."""
-SAME_INPUTS, SAME_ROW, NEVER = TIES = "inputs", "row", "never"
+SAME_INPUTS, SAME_ROW, INDEPENDENT = DEPENDENCE_RULES = "inputs", "row", "never"
 
 
 @stored("Known")
 @dataclass(frozen=True)
-class Known:
+class GroupIndex:
     """Recognises later rows that depend on those which were learnt from."""
 
     ties: str
@@ -39,21 +39,21 @@ class Known:
     """Whether every row, now or later, has a fold that its own values decide."""
 
     def __post_init__(self) -> None:
-        if self.ties not in TIES or not len(self.keys):
+        if self.ties not in DEPENDENCE_RULES or not len(self.keys):
             raise ValueError("the known rows are not described")
 
     @classmethod
-    def of(cls, rows: Rows, ties: str, lasting: bool) -> Self:
+    def of(cls, rows: StoredRows, ties: str, lasting: bool) -> Self:
         keys = np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, ties))])
         return cls(ties, keys, lasting)
 
-    def buckets(self, rows: Rows, seed: int) -> Ints:
+    def buckets(self, rows: StoredRows, seed: int) -> Ints:
         """Those that later rows would have among the stored ones, or −1 if that is not known."""
         if not self.lasting:
             return np.full(len(rows), -1)
         return Folds.lasting_buckets(_identities(rows, _tied(rows, self.ties), _keys), seed)
 
-    def has(self, rows: Rows) -> np.ndarray:
+    def has(self, rows: StoredRows) -> np.ndarray:
         """Mark the rows of known groups or inputs. They lose their weight, so Y has no say."""
 
         def among(keys: Ints) -> np.ndarray:
@@ -63,17 +63,17 @@ class Known:
         return in_group | (self.ties == SAME_INPUTS) & among(_keys(rows.cells))
 
 
-class Sample(NamedTuple):
-    rows: Rows
+class FoldedSample(NamedTuple):
+    rows: StoredRows
     """In a random order that does not depend on the order they came in."""
     folds: Folds
-    known: Known
+    known: GroupIndex
     is_design: bool
     n_copies: int
     """The rows that repeat another, if chance cannot explain so many."""
 
 
-def arranged(rows: Rows, is_text: np.ndarray, seed: int) -> Sample:
+def assign_folds(rows: StoredRows, is_text: np.ndarray, seed: int) -> FoldedSample:
     """Shuffle the rows, and put dependent ones into one fold."""
     distinct = row_codes(_tied(rows, SAME_ROW))
     rows = rows[np.lexsort([rows.weights, rows.groups, distinct])]
@@ -81,35 +81,37 @@ def arranged(rows: Rows, is_text: np.ndarray, seed: int) -> Sample:
     n_copies = 0 if coarse else len(rows) - int(distinct.max()) - 1
     levelled = all(text or has_levels(x) for text, x in zip(is_text, rows.cells.T, strict=True))
     inputs, n = row_codes(rows.cells), len(rows)
-    is_design = levelled and _grid_size(rows.cells) <= MOST_CELLS * (inputs.max() + 1)
+    is_design = levelled and _grid_size(rows.cells) <= MAX_GRID_SPARSITY * (inputs.max() + 1)
     grouped = ~np.isnan(rows.groups)
-    ties = NEVER if levelled and coarse else SAME_ROW
+    ties = INDEPENDENT if levelled and coarse else SAME_ROW
     if not is_design and not grouped.all():
         ties = SAME_INPUTS
 
     # Ranks do not depend on the units, but only hashes last as more rows come.
-    label = _keys if n >= FEW else row_codes
+    label = _keys if n >= MIN_HASHED_IDENTITIES else row_codes
     values = _tied(rows, ties)
-    if ties == NEVER:  # equal rows lie together, and differ by their places among their equals
+    if (
+        ties == INDEPENDENT
+    ):  # equal rows lie together, and differ by their places among their equals
         codes = row_codes(values)
         values = np.column_stack([values, np.arange(n) - np.searchsorted(codes, codes)])
     identities = _identities(rows, values, label)
-    lasting = ties != NEVER and len(np.unique(identities)) >= FEW
+    lasting = ties != INDEPENDENT and len(np.unique(identities)) >= MIN_HASHED_IDENTITIES
     if np.all(identities == identities[0]):  # one group cannot be held out
         identities = np.arange(n)
     order = stream(seed, "order").permutation(n)
     rows, folds = rows[order], Folds.of(identities[order], seed)
-    return Sample(rows, folds, Known.of(rows, ties, lasting), is_design, n_copies)
+    return FoldedSample(rows, folds, GroupIndex.of(rows, ties, lasting), is_design, n_copies)
 
 
-def _identities(rows: Rows, values: Floats, label: Callable[[Floats], Ints]) -> Ints:
+def _identities(rows: StoredRows, values: Floats, label: Callable[[Floats], Ints]) -> Ints:
     return np.where(np.isnan(rows.groups), label(values), ~label(rows.groups[:, None]))
 
 
 def has_levels(column: Floats) -> bool:
     """Whether a column looks set and not measured: few values, or evenly spaced ones."""
     levels = np.unique(column[~np.isnan(column)])
-    if len(levels) <= FEW_LEVELS:
+    if len(levels) <= MAX_DESIGN_LEVELS:
         return True
     scales = [levels, np.log(levels[levels > 0])] if levels[1] > 0 else [levels]
     return any(np.mean(steps < 1.01 * steps.min()) > 0.75 for steps in map(np.diff, scales))
@@ -143,7 +145,7 @@ def _grid_size(cells: Floats) -> float:
     return size
 
 
-def _copies_are_chance(rows: Rows) -> bool:
+def _copies_are_chance(rows: StoredRows) -> bool:
     """Whether the responses are so coarse that real replicates would often be equal."""
     n, inputs, responses = len(rows), row_codes(rows.cells), row_codes(rows.Y)
     Y = np.nan_to_num(rows.Y)
@@ -157,10 +159,10 @@ def _copies_are_chance(rows: Rows) -> bool:
         within = np.sqrt(np.sum((Y - means[inputs]) ** 2, axis=0) / (n - len(counts)))
         steps = np.array([np.diff(np.unique(y)).min(initial=np.inf) for y in Y.T])
         chance = max(chance, np.prod(np.minimum(steps / (3.5 * within + 1e-300), 1)))
-    return bool(copies <= CHANCE * chance * replicates if copies else chance > 0.01)
+    return bool(copies <= MAX_CHANCE_COPIES * chance * replicates if copies else chance > 0.01)
 
 
-def _tied(rows: Rows, ties: str) -> Floats:
+def _tied(rows: StoredRows, ties: str) -> Floats:
     return rows.cells if ties == SAME_INPUTS else np.hstack([rows.cells, rows.Y])
 
 

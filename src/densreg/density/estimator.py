@@ -9,10 +9,10 @@ from sklearn.utils import Tags
 
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
-from densreg.density.layout import Layout
+from densreg.density.layout import Variables
 from densreg.density.schedule import Schedule
 from densreg.density.state import DensityState, Options
-from densreg.density.store import Store
+from densreg.density.store import Reservoir
 from densreg.density.streaming import continued
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
@@ -154,19 +154,19 @@ class DensityRegressor(DistributionRegressor):
             state = continued(before, layout, store, rows, findings, self._options())
             return self._adopt(state, findings, afresh=False)
 
-    def _new_layout(self, X: Table, y: Table) -> Layout:
-        return Layout.of(X, y, self.target_types, self.log_targets, self.outliers)
+    def _new_layout(self, X: Table, y: Table) -> Variables:
+        return Variables.of(X, y, self.target_types, self.log_targets, self.outliers)
 
     def _options(self) -> Options:
         check_n_jobs(self.n_jobs)
         return Options(self.verbose, self.n_jobs)
 
-    def _new_store(self) -> Store:
+    def _new_store(self) -> Reservoir:
         check_count("memory", self.memory, 10)
         if self.half_life is not None:
             check_positive("half_life", self.half_life)
         half_life = None if self.half_life is None else float(self.half_life)
-        return Store(int(self.memory), half_life, resolve_seed(self.random_state), 0, [])
+        return Reservoir(int(self.memory), half_life, resolve_seed(self.random_state), 0, [])
 
     @property
     def input_kinds_(self) -> dict[str, str]:

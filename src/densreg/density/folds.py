@@ -14,7 +14,7 @@ from densreg._typing import Ints
 
 N_BUCKETS = 20
 EXPERT_FOLDS, LEARNER_FOLDS, FINE_FOLDS = 4, 5, 10
-FEW = 1800
+MIN_HASHED_IDENTITIES = 1800
 """With fewer identities, chance would make the folds differ in size by a tenth or more."""
 
 
@@ -29,7 +29,7 @@ class Folds:
         """Rows of one identity share a bucket. Unless they are few, they keep it for life."""
         distinct, identity, sizes = np.unique(identities, return_inverse=True, return_counts=True)
         lots = _lots(distinct, seed)
-        if len(distinct) < FEW:
+        if len(distinct) < MIN_HASHED_IDENTITIES:
             lots = np.argsort(np.lexsort([lots, -sizes]))  # dealt in turn, the largest first
         return cls(identity, (lots % N_BUCKETS).astype(np.int64)[identity])
 

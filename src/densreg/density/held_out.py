@@ -6,15 +6,15 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.density.layout import Layout
+from densreg.density.layout import Variables
 from densreg.density.model import DensityModel, Learnt
-from densreg.density.rows import Rows
+from densreg.density.rows import StoredRows
 from densreg.distributions.scores import rmse
 from densreg.io.records import stored
 
-MOST_DOUBT = 0.05
+MAX_INFLATION_NATS = 0.05
 """In nats a row: what a model may lose by being wide for rows unlike those that it learnt from."""
-CLEAR = 2
+MAX_SCORE_FALL = 2
 """In standard errors."""
 
 
@@ -25,7 +25,7 @@ class HeldOutScores:
     log_score: float
 
     @classmethod
-    def of(cls, found: Learnt, layout: Layout) -> Self:
+    def of(cls, found: Learnt, layout: Variables) -> Self:
         Y, weights = layout.restored(found.rows.Y), found.rows.weights
         mean, log_density = np.empty(Y.shape), np.empty(len(Y))
         for rows, dist in found.predictions:
@@ -36,7 +36,7 @@ class HeldOutScores:
                 errors[t] = rmse(mean[there][:, [t]], Y[there][:, [t]], weights[there])[0]
         return cls(errors, float(np.average(log_density, weights=weights)))
 
-    def hold_for(self, later: Rows, model: DensityModel, layout: Layout) -> bool:
+    def hold_for(self, later: StoredRows, model: DensityModel, layout: Variables) -> bool:
         """Whether the model, as it was learnt, is about as sure of later rows, and as right."""
         if len(later) < 2 or not model.usual.holds(later.Y).all():
             return False
@@ -46,4 +46,4 @@ class HeldOutScores:
         if not np.isfinite(loss := shares @ losses):
             return False
         error = np.linalg.norm(shares * (losses - loss))
-        return bool(doubt <= MOST_DOUBT and loss <= CLEAR * error)
+        return bool(doubt <= MAX_INFLATION_NATS and loss <= MAX_SCORE_FALL * error)

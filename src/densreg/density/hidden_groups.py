@@ -15,20 +15,20 @@ from densreg._random import hashed
 from densreg._typing import Floats, Ints
 from densreg.density.dependence import has_levels, n_pairs
 from densreg.density.folds import Folds
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.forest import Forest
 from densreg.estimators.scaling import Scaler
 
-LEAST_GROUPS = 20
-MOST_ROWS, MOST_COLUMNS, N_SEEDS = 1500, 30, 3
-LEAST_LIFT = 3
+MIN_HIDDEN_GROUPS = 20
+MAX_PROBED_ROWS, MAX_PROBED_COLUMNS, N_SEED_COLUMNS = 1500, 30, 3
+MIN_AGREEMENT_LIFT = 3
 """A column belongs to a group if its rows agree in it this many times as often as other rows."""
-NEIGHBOUR, NEAR_VOLUME = 12, 0.002
+NEAR_COPY_NEIGHBOURS, NEAR_COPY_VOLUME = 12, 0.002
 """A near-copy lies within this share of the volume that holds a row's nearest neighbours."""
-LEAST_RATIO, LEAST_T = 1.12, 3
+MIN_ERROR_RATIO, MIN_ERROR_T = 1.12, 3
 
 
-def hidden_groups(cells: Floats, is_text: np.ndarray, task: Task) -> list[int] | None:
+def hidden_groups(cells: Floats, is_text: np.ndarray, task: TrainingSet) -> list[int] | None:
     """The columns that groups of rows share; an empty list for near-copies; None for neither."""
     for columns, rows, groups in _candidates(cells, is_text):
         if _flatters(task, rows, groups):
@@ -39,14 +39,14 @@ def hidden_groups(cells: Floats, is_text: np.ndarray, task: Task) -> list[int] |
 def _candidates(cells: Floats, is_text: np.ndarray) -> Iterator[tuple[list[int], Ints, Ints]]:
     codes = {k: row_codes(cells[:, [k]]) for k in range(cells.shape[1])}
     repeated = [k for k, code in codes.items() if code.max() and _mostly_tied(code)]
-    repeated = sorted(repeated, key=lambda k: -codes[k].max())[:MOST_COLUMNS]
+    repeated = sorted(repeated, key=lambda k: -codes[k].max())[:MAX_PROBED_COLUMNS]
     # A category says what it is, and the model is wide for its new levels.
-    seeds = [k for k in repeated if not is_text[k]][:N_SEEDS]
+    seeds = [k for k in repeated if not is_text[k]][:N_SEED_COLUMNS]
     found = [_travelling_with(seed, {k: codes[k] for k in repeated}) for seed in seeds]
     found = [
         (columns, groups)
         for columns, groups in found
-        if groups.max() + 1 >= LEAST_GROUPS
+        if groups.max() + 1 >= MIN_HIDDEN_GROUPS
         and (columns[1:] or not has_levels(cells[:, columns[0]]))
     ]
     if found:
@@ -55,11 +55,11 @@ def _candidates(cells: Floats, is_text: np.ndarray) -> Iterator[tuple[list[int],
         lots = hashed(groups, 0)
         order = np.argsort(lots, kind="stable")
         place = np.arange(len(order)) - np.searchsorted(lots[order], lots[order])
-        rows = order[place < MOST_ROWS // LEAST_GROUPS][:MOST_ROWS]
+        rows = order[place < MAX_PROBED_ROWS // MIN_HIDDEN_GROUPS][:MAX_PROBED_ROWS]
         yield sorted(columns), rows, groups[rows]
     measured = [k for k in codes if not is_text[k] and not has_levels(cells[:, k])]
-    if measured and len(cells) >= 2 * LEAST_GROUPS:
-        rows = np.argsort(cells[:, measured[0]], kind="stable")[:MOST_ROWS]
+    if measured and len(cells) >= 2 * MIN_HIDDEN_GROUPS:
+        rows = np.argsort(cells[:, measured[0]], kind="stable")[:MAX_PROBED_ROWS]
         groups = _near_copies(np.nan_to_num(cells[rows][:, measured]))
         if np.mean(np.bincount(groups)[groups] > 1) > 0.25:
             yield [], rows, groups
@@ -75,7 +75,7 @@ def _travelling_with(seed: int, codes: dict[int, Ints]) -> tuple[list[int], Ints
     for k, code in codes.items():
         crossed = np.unique(groups * n + code, return_inverse=True)[1]
         agreement, usual = n_pairs(crossed) / n_pairs(groups), n_pairs(code) / (n * (n - 1))
-        belongs = agreement > LEAST_LIFT * usual or (agreement == 1 and usual < 0.9)
+        belongs = agreement > MIN_AGREEMENT_LIFT * usual or (agreement == 1 and usual < 0.9)
         if k != seed and belongs and _mostly_tied(crossed):
             columns, groups = [*columns, k], crossed
     return columns, groups
@@ -85,20 +85,22 @@ def _near_copies(points: Floats) -> Ints:
     """Link the rows that lie far closer together than chance would put them."""
     points = Scaler.from_rows(points).transform(points)
     distances = cdist(points, points)
-    usual = np.partition(distances, NEIGHBOUR, axis=1)[:, NEIGHBOUR]
-    near = NEAR_VOLUME ** (1 / min(points.shape[1], 3)) * np.minimum.outer(usual, usual)
+    usual = np.partition(distances, NEAR_COPY_NEIGHBOURS, axis=1)[:, NEAR_COPY_NEIGHBOURS]
+    near = NEAR_COPY_VOLUME ** (1 / min(points.shape[1], 3)) * np.minimum.outer(usual, usual)
     return connected_components(distances <= near, directed=False)[1]
 
 
-def _flatters(task: Task, rows: Ints, groups: Ints) -> bool:
+def _flatters(task: TrainingSet, rows: Ints, groups: Ints) -> bool:
     """Whether the task's own folds give clearly smaller errors than folds of whole groups."""
     X, Y, weights = task.X[rows], task.Y[rows], task.weights[rows]
     own, by_group = task.folds[rows], Folds.of(groups, task.seed)
     if by_group.n_identities > 0.9 * own.n_identities or not (own.usable and by_group.usable):
         return False
     usual, honest = (
-        np.abs(Y - Forest.grow(Task(X, Y, weights, folds, task.seed), 1, per_fold=3)[1].mean)
+        np.abs(Y - Forest.grow(TrainingSet(X, Y, weights, folds, task.seed), 1, per_fold=3)[1].mean)
         for folds in (own, by_group)
     )
-    clear = (honest - usual).mean(axis=0) > LEAST_T * (honest - usual).std(axis=0) / len(Y) ** 0.5
-    return bool(np.any(clear & (honest.mean(axis=0) > LEAST_RATIO * usual.mean(axis=0))))
+    clear = (honest - usual).mean(axis=0) > MIN_ERROR_T * (honest - usual).std(axis=0) / len(
+        Y
+    ) ** 0.5
+    return bool(np.any(clear & (honest.mean(axis=0) > MIN_ERROR_RATIO * usual.mean(axis=0))))

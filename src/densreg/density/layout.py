@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from densreg._typing import Floats, Table
-from densreg.density.responses.inference import inferred
-from densreg.density.responses.outliers import UNLIMITED, bulk_range, code_cells, ordinary_range
-from densreg.density.rows import Rows
-from densreg.density.store import Store
+from densreg.density.responses.inference import inferred_types
+from densreg.density.responses.outliers import UNLIMITED, body_range, code_cells, inlier_range
+from densreg.density.rows import StoredRows
+from densreg.density.store import Reservoir
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.alignment import group_hashes, row_weights
 from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of, zone_of
@@ -21,14 +21,14 @@ from densreg.estimators.validation import Columns, numbers, responses
 from densreg.estimators.zones import AS_WRITTEN, check_zones
 from densreg.io.records import stored
 
-MODEL = "DensityRegressor"
-MANY_LEVELS = 20
-MOST_RESPONSES = 100
+ESTIMATOR_NAME = "DensityRegressor"
+MAX_NUMERIC_LEVELS = 20
+MAX_RESPONSES = 100
 
 
 @stored("Layout")
 @dataclass(frozen=True)
-class Layout:
+class Variables:
     columns: Columns
     kinds: list[str]
     types: list[TargetType]
@@ -47,10 +47,10 @@ class Layout:
         if not isinstance(outliers, str) or outliers not in ("auto", "keep"):
             raise ValueError(f"outliers must be 'auto' or 'keep', not {outliers!r}.")
         n, p = _as_table(X).shape
-        columns = Columns.of(X, y, p, responses(y, n, MODEL, empty=True).shape[1])
-        if columns.n_responses > MOST_RESPONSES:
+        columns = Columns.of(X, y, p, responses(y, n, ESTIMATOR_NAME, empty=True).shape[1])
+        if columns.n_responses > MAX_RESPONSES:
             raise ValueError(
-                f"There are {columns.n_responses} responses, and the limit is {MOST_RESPONSES}. "
+                f"There are {columns.n_responses} responses, and the limit is {MAX_RESPONSES}. "
                 "Fit a model to each group of them."
             )
         types = declared_types(target_types, log_targets, columns.responses)
@@ -69,14 +69,14 @@ class Layout:
         """The range of the stored responses that are learnt from, given a sample of them."""
         if self.keeps_outliers:
             return Range(*np.outer([-UNLIMITED, UNLIMITED], np.ones(Y.shape[1])))
-        return ordinary_range(Y, bulk_range(Y), code_cells(self.restored(Y)))
+        return inlier_range(Y, body_range(Y), code_cells(self.restored(Y)))
 
-    def inferred(self, store: Store) -> Self:
+    def inferred(self, store: Reservoir) -> Self:
         """With the types that the rows so far suggest."""
         if store.oddities is None or all(each.declared for each in self.types):
             return self
         Y = store.sample().Y
-        return replace(self, types=inferred(self.types, Y, store.oddities, self.ordinary(Y)))
+        return replace(self, types=inferred_types(self.types, Y, store.oddities, self.ordinary(Y)))
 
     def admits(self, Y: Floats) -> np.ndarray:
         """Mark the stored rows that contradict no inferred type."""
@@ -88,7 +88,7 @@ class Layout:
 
     def read(
         self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
-    ) -> tuple[Self, Rows]:
+    ) -> tuple[Self, StoredRows]:
         """Training rows, which also settle the kind of any column that has been empty so far.
 
         Their responses are still in the user's units, and may be empty: see `usable`.
@@ -100,12 +100,12 @@ class Layout:
                 kinds[k] = _new_kind(table, k, name)
                 zones[k] = zone_of(_series(table, k), kinds[k])
         layout = self if kinds == self.kinds else replace(self, kinds=kinds, zones=zones)
-        Y = responses(y, len(table), MODEL, empty=True)
+        Y = responses(y, len(table), ESTIMATOR_NAME, empty=True)
         self.columns.check_responses(y, Y.shape[1])
         weights, hashes = row_weights(sample_weight, len(Y)), group_hashes(groups, len(Y))
         Y = np.where(weights[:, None] > 0, Y, np.nan)
         refuse_excluded(self.types, Y, self.columns.responses, "fit with another type")
-        return layout, Rows(np.arange(len(Y)), layout.cells(X), Y, weights, hashes)
+        return layout, StoredRows(np.arange(len(Y)), layout.cells(X), Y, weights, hashes)
 
     def cells(self, X: Table) -> Floats:
         table = self._checked(X)
@@ -117,7 +117,7 @@ class Layout:
             values = table.to_numpy(float, na_value=np.nan)
         return numbers(values, "X", empty=True, names=self.columns.input_names)
 
-    def usable(self, rows: Rows, n_before: int) -> Rows:
+    def usable(self, rows: StoredRows, n_before: int) -> StoredRows:
         """The rows that have a response and a weight, numbered and as they are stored."""
         rows = rows[np.flatnonzero(~np.isnan(rows.Y).all(axis=1))]
         rows.Y[:, self.logged] = np.log(rows.Y[:, self.logged])
@@ -131,7 +131,7 @@ class Layout:
 
     def _checked(self, X: Table) -> Table:
         table = _as_table(X)
-        self.columns.check_inputs(X, table.shape[1], MODEL)
+        self.columns.check_inputs(X, table.shape[1], ESTIMATOR_NAME)
         return table
 
     def _column(self, table: Table, k: int) -> Floats:
@@ -177,7 +177,9 @@ def _new_kind(table: Table, k: int, name: str) -> str:
     kind = kind_of(cells)
     if kind == CATEGORY and not isinstance(cells.dtype, pd.CategoricalDtype):
         levels = pd.Series(cells.dropna().head(1000).astype(str).unique())
-        if pd.to_numeric(levels, errors="coerce").count() > max(MANY_LEVELS, 0.9 * len(levels)):
+        if pd.to_numeric(levels, errors="coerce").count() > max(
+            MAX_NUMERIC_LEVELS, 0.9 * len(levels)
+        ):
             message = (
                 f"Column {name!r} is text, so it is read as categories, but it looks like numbers. "
                 "Convert it with pandas.to_numeric, or to the dtype 'category' if that is meant."

@@ -9,9 +9,9 @@ from scipy.special import expit
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.completion import completed
-from densreg.density.layout import Layout
-from densreg.density.learners.base import Task
+from densreg.density.completion import impute
+from densreg.density.layout import Variables
+from densreg.density.learners.base import TrainingSet
 from densreg.density.responses.matching import with_shares_of, with_tamed_tail
 from densreg.density.warp_choice import chosen_warp
 from densreg.distributions.base import Explicit
@@ -22,10 +22,10 @@ from densreg.distributions.mixture import Mixture
 from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 
-FARTHEST = 1e50
+MAX_LATENT = 1e50
 """In standard deviations. A mixture ignores a row long before this, but must square it."""
-N_DRAWS, LEAST_DRAWS, LEAST_ROWS = 200_000, 30, 30
-TAIL = np.geomspace(1, 1000, 32)
+N_MATCHING_DRAWS, MIN_MATCHING_DRAWS, MIN_MATCHING_ROWS = 200_000, 30, 30
+TAIL_GRID = np.geomspace(1, 1000, 32)
 """Where the predictions' upper tail is looked at, in standard deviations."""
 UNKNOWN_SCALE = 1e6
 """The spread of a real response that has no value yet."""
@@ -33,7 +33,7 @@ UNKNOWN_SCALE = 1e6
 
 @stored("Lines")
 @dataclass(frozen=True)
-class Lines:
+class ResponseTransform:
     """It takes responses as they are stored, where a positive one is already logged."""
 
     warps: list[Warp | None]
@@ -45,7 +45,9 @@ class Lines:
             raise ValueError("the responses and their maps differ in number")
 
     @classmethod
-    def learn(cls, task: Task, layout: Layout, kept: Self | None) -> tuple[Self, Task]:
+    def learn(
+        cls, task: TrainingSet, layout: Variables, kept: Self | None
+    ) -> tuple[Self, TrainingSet]:
         """Learn the maps and the scaling, unless they are `kept`, and give the task a latent Y."""
         warps = (
             kept.warps
@@ -74,30 +76,35 @@ class Lines:
             warps, replace(scaler, scale=np.where(sized, abs(scaler.centre), scaler.scale))
         )
         low, high = lines.cells(task.Y)
-        task = task._replace(Y=lines.scaler.transform(Y).clip(-FARTHEST, FARTHEST))
+        task = task._replace(Y=lines.scaler.transform(Y).clip(-MAX_LATENT, MAX_LATENT))
         if np.any(low < high):
-            task = task._replace(Y=completed(task, layout.kinds, low, high))
+            task = task._replace(Y=impute(task, layout.kinds, low, high))
         return lines, task
 
-    def matched(self, task: Task, predictions: Iterable[tuple[Ints, Mixture]]) -> Self:
+    def matched(self, task: TrainingSet, predictions: Iterable[tuple[Ints, Mixture]]) -> Self:
         """Correct the maps by how a task's rows, as stored, were predicted without themselves."""
         (n, m), warps = task.Y.shape, list(self.warps)
         counted = task.weights[:, None] * ~np.isnan(task.Y)
-        warped = [t for t in range(m) if warps[t] and np.count_nonzero(counted[:, t]) >= LEAST_ROWS]
+        warped = [
+            t for t in range(m) if warps[t] and np.count_nonzero(counted[:, t]) >= MIN_MATCHING_ROWS
+        ]
         if not warped:
             return self
-        draws, above = np.empty((max(N_DRAWS // n, LEAST_DRAWS), n, len(warped))), 0.0
+        draws, above = (
+            np.empty((max(N_MATCHING_DRAWS // n, MIN_MATCHING_DRAWS), n, len(warped))),
+            0.0,
+        )
         for rows, mixture in predictions:
             part = mixture.marginal(warped)
             draws[:, rows] = part.rvs(len(draws), task.seed + int(rows[0]))
-            log_odds = np.array([part.log_odds(np.full((1, len(warped)), x)) for x in TAIL])
+            log_odds = np.array([part.log_odds(np.full((1, len(warped)), x)) for x in TAIL_GRID])
             above += np.sum(expit(-log_odds) * counted[rows][:, warped], axis=1)
         for t, standard, tail in zip(warped, draws.T, np.transpose(above), strict=True):
             warp, there = warps[t], counted[:, t] > 0
             assert warp
             y, centre, scale = task.Y[there, t], self.scaler.centre[t], self.scaler.scale[t]
             warp = with_shares_of(y, counted[there, t], warp, centre + scale * standard[there])
-            warps[t] = with_tamed_tail(y, warp, centre + scale * TAIL, tail)
+            warps[t] = with_tamed_tail(y, warp, centre + scale * TAIL_GRID, tail)
         return replace(self, warps=warps)
 
     def guesses(self, Y: Floats) -> Floats:
@@ -108,9 +115,11 @@ class Lines:
     def cells(self, Y: Floats) -> Floats:
         """The lower and upper ends of each value's cell, (2, n, m)."""
         ends = np.array(latent_cells(_maps(self.warps), Y))
-        return np.where(np.isinf(ends), ends, self.scaler.transform(ends).clip(-FARTHEST, FARTHEST))
+        return np.where(
+            np.isinf(ends), ends, self.scaler.transform(ends).clip(-MAX_LATENT, MAX_LATENT)
+        )
 
-    def restored(self, mixture: Mixture, layout: Layout) -> Explicit:
+    def restored(self, mixture: Mixture, layout: Variables) -> Explicit:
         """The distribution in the user's units."""
         maps, names = _maps(self.warps), layout.columns.responses
         for t in layout.logged:

@@ -8,25 +8,25 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.density.bulk import Bulk
-from densreg.density.completion import redrawn, refined
-from densreg.density.dependence import Known, Sample
-from densreg.density.experts.extremes import Extremes
+from densreg.density.completion import draw_latent, stochastic_em
+from densreg.density.dependence import FoldedSample, GroupIndex
+from densreg.density.experts.extremes import TailModel
 from densreg.density.hidden_groups import hidden_groups
-from densreg.density.layout import Layout
-from densreg.density.learners.base import Task
+from densreg.density.layout import Variables
+from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.mean import NETWORK
-from densreg.density.lines import Lines
-from densreg.density.network.members import Network
-from densreg.density.recent import Recent
-from densreg.density.responses.outliers import bulk_range
-from densreg.density.rows import Rows
+from densreg.density.lines import ResponseTransform
+from densreg.density.network.members import NetworkEnsemble
+from densreg.density.recent import CoverageMonitor
+from densreg.density.responses.outliers import body_range
+from densreg.density.rows import StoredRows
 from densreg.density.workers import Workers
 from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture, blended
 from densreg.estimators.findings import Range
 from densreg.io.records import stored
 
-LEAST_WEIGHT = 1e-9
+MIN_ROW_WEIGHT = 1e-9
 """As a share of the mean weight. Sums could not tell a smaller one from it."""
 
 
@@ -38,11 +38,11 @@ class Running(NamedTuple):
     workers: Workers
 
 
-class Loan(NamedTuple):
+class WarmStart(NamedTuple):
     """What a stream's last model passes on to the next."""
 
-    lines: Lines | None = None
-    network: Network | None = None
+    lines: ResponseTransform | None = None
+    network: NetworkEnsemble | None = None
     idle: tuple[str, ...] = ()
     """The learners to skip."""
 
@@ -50,7 +50,7 @@ class Loan(NamedTuple):
 class Learnt(NamedTuple):
     """The rows that were learnt from, how each is predicted without itself, and what they show."""
 
-    rows: Rows
+    rows: StoredRows
     predictions: Iterator[tuple[Ints, Explicit]]
     grouped_by: list[int] | None
     """See `hidden_groups`."""
@@ -63,10 +63,10 @@ class DensityModel:
     """Rows with a response outside it are left out."""
     usual: Range
     """Rows with a response outside it are extreme."""
-    lines: Lines
+    lines: ResponseTransform
     bulk: Bulk
-    extremes: Extremes | None
-    known: Known | None
+    extremes: TailModel | None
+    known: GroupIndex | None
     """None in files of format version 1."""
     weight_unit: float
     """The weight of a row that counts as one in the mixtures."""
@@ -74,29 +74,29 @@ class DensityModel:
     @classmethod
     def learn(
         cls,
-        sample: Sample,
-        layout: Layout,
+        sample: FoldedSample,
+        layout: Variables,
         seed: int,
         running: Running,
         *,
         watched: bool,
-        loan: Loan,
+        loan: WarmStart,
     ) -> tuple[Self, Learnt]:
         """Learn everything anew, but for what is on loan.
 
         With `watched`, the last rows' coverage corrects the spread.
         """
-        usual, ordinary = bulk_range(sample.rows.Y), layout.ordinary(sample.rows.Y)
+        usual, ordinary = body_range(sample.rows.Y), layout.ordinary(sample.rows.Y)
         used = ordinary.holds(sample.rows.Y) & layout.admits(sample.rows.Y)
         rows, inside = sample.rows[used], usual.holds(sample.rows.Y[used])
         weights, folds = _relative(rows.weights), sample.folds[used]
-        whole = Task(rows.cells, rows.Y, weights, folds, seed, running.workers, loan.idle)
+        whole = TrainingSet(rows.cells, rows.Y, weights, folds, seed, running.workers, loan.idle)
         running.begin("responses")
-        lines, task = Lines.learn(whole.of_rows(inside), layout, loan.lines)
+        lines, task = ResponseTransform.learn(whole.of_rows(inside), layout, loan.lines)
         bulk, held_out = Bulk.learn(task, layout.kinds, running.begin, loan.network or True)
         low, high = lines.cells(rows.Y[inside])
         if low.shape[1] > 1 and np.any(low < high):
-            bulk, held_out = refined(bulk, held_out, task.X, low, high)
+            bulk, held_out = stochastic_em(bulk, held_out, task.X, low, high)
         if any(lines.warps):
             # The noise of the draws is no smaller in new rows.
             bulk = replace(bulk, spread_factor=max(bulk.spread_factor, 1))
@@ -104,13 +104,13 @@ class DensityModel:
             lines = lines.matched(whole.of_rows(inside), unseen)
         if watched:
             last = np.argsort(rows.numbers[inside])
-            recent = Recent(
+            recent = CoverageMonitor(
                 held_out.context[last], held_out.task.Y[last], held_out.task.weights[last]
             )
             bulk = replace(bulk, recent=recent.after(None)).recalibrated()
         extremes, chance = None, np.zeros_like(rows.weights)
         if not inside.all():
-            extremes, chance = Extremes.learn(
+            extremes, chance = TailModel.learn(
                 whole._replace(Y=lines.guesses(rows.Y)), layout.kinds, ~inside
             )
 
@@ -126,17 +126,17 @@ class DensityModel:
         return model, Learnt(rows, predictions, grouped_by)
 
     @property
-    def network(self) -> Network | None:
+    def network(self) -> NetworkEnsemble | None:
         return self.bulk.centre.network
 
-    def lent_to(self, sample: Sample, idle: tuple[str, ...]) -> Loan:
+    def lent_to(self, sample: FoldedSample, idle: tuple[str, ...]) -> WarmStart:
         """Its network too, unless that is idle, or has seen rows that it would now hold out."""
         network, known = self.network, self.known
         if network and known and NETWORK not in idle and network.can_be_carried:
             same_folds = known.lasting and sample.known.lasting and known.ties == sample.known.ties
             if same_folds:
-                return Loan(self.lines, network, idle)
-        return Loan(idle=idle)
+                return WarmStart(self.lines, network, idle)
+        return WarmStart(idle=idle)
 
     def anchored(self) -> Self:
         """As it was learnt, before any later row."""
@@ -148,7 +148,14 @@ class DensityModel:
         return replace(self, bulk=self.bulk.with_network(network))
 
     def updated(
-        self, rows: Rows, layout: Layout, seed: int, ages: Floats, decay: float, *, watched: bool
+        self,
+        rows: StoredRows,
+        layout: Variables,
+        seed: int,
+        ages: Floats,
+        decay: float,
+        *,
+        watched: bool,
     ) -> Self:
         """Train the network on these rows, and refine the mixtures by those that are new.
 
@@ -159,8 +166,8 @@ class DensityModel:
         Y, high = self.lines.cells(rows.Y)
         if (some := np.any(high > Y, axis=1)).any():
             mixture = self.bulk.anchored().predict(rows.cells[some])
-            Y[some] = redrawn(mixture, Y[some], high[some], rows.numbers[some])
-        weights = np.minimum(rows.weights / self.weight_unit, 1 / LEAST_WEIGHT)
+            Y[some] = draw_latent(mixture, Y[some], high[some], rows.numbers[some])
+        weights = np.minimum(rows.weights / self.weight_unit, 1 / MIN_ROW_WEIGHT)
         new = ~self.known.has(rows) if self.known else slice(None)
         bulk = self.bulk.updated(
             rows.cells[new], Y[new], weights[new], ages[new], decay, watched=watched
@@ -180,11 +187,11 @@ class DensityModel:
     def row_size(self) -> int:
         return self.bulk.row_size + (8 * self.extremes.loc.size if self.extremes else 0)
 
-    def predict(self, cells: Floats, layout: Layout) -> Explicit:
+    def predict(self, cells: Floats, layout: Variables) -> Explicit:
         chance = self.extremes.chance(cells) if self.extremes else np.zeros(len(cells))
         return self._finished(self.bulk.predict(cells), chance, layout)
 
-    def _finished(self, mixture: Mixture, chance: Floats, layout: Layout) -> Explicit:
+    def _finished(self, mixture: Mixture, chance: Floats, layout: Variables) -> Explicit:
         """From the bulk's prediction and the chance of an extreme, to the user's units."""
         if self.extremes:
             parts = [mixture, self.extremes.sizes(len(mixture))]
@@ -194,4 +201,4 @@ class DensityModel:
 
 def _relative(weights: Floats) -> Floats:
     """Weights of mean 1, rounded so that their unit cannot settle a tie between two splits."""
-    return np.maximum(weights / weights.mean(), LEAST_WEIGHT).astype(np.float32).astype(float)
+    return np.maximum(weights / weights.mean(), MIN_ROW_WEIGHT).astype(np.float32).astype(float)

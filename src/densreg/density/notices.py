@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from densreg.density.dependence import Sample
-from densreg.density.layout import Layout
+from densreg.density.dependence import FoldedSample
+from densreg.density.layout import Variables
 from densreg.density.responses.outliers import code_cells
-from densreg.density.rows import Rows
+from densreg.density.rows import StoredRows
 from densreg.errors import DataWarning
 from densreg.estimators.findings import CopiedRows, Findings, Range
 
 NOTABLE_COPIES = 0.01
-ADVICE = (
+GROUPS_ADVICE = (
     "The intervals hold for more rows of these groups, and are too narrow for new ones. To predict "
     "new groups, name each row's group with `groups` (in the command, --group)."
 )
@@ -18,10 +18,10 @@ ADVICE = (
 
 def warn_of_sample(
     findings: Findings,
-    layout: Layout,
+    layout: Variables,
     ordinary: Range,
-    stored: Rows,
-    sample: Sample,
+    stored: StoredRows,
+    sample: FoldedSample,
     grouped_by: list[int] | None,
 ) -> None:
     """Warn of copies, groups, gaps and codes, each only once."""
@@ -35,7 +35,7 @@ def warn_of_sample(
     if grouped_by is not None:
         names = [layout.columns.inputs[k] for k in grouped_by]
         sign = f"share their values of {names}" if names else "have nearly the same inputs"
-        message = f"The rows look grouped: sets of them {sign}, and err alike. {ADVICE}"
+        message = f"The rows look grouped: sets of them {sign}, and err alike. {GROUPS_ADVICE}"
         findings.warn_once("groups", DataWarning(message))
     for name, y in zip(layout.columns.responses, stored.Y.T, strict=True):
         if len(groups := stored.groups[~np.isnan(y)]) >= 10 and np.all(groups == groups[0]):

@@ -8,12 +8,12 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.density.schedule import rows_until_none_left
-from densreg.density.store import Store
+from densreg.density.store import Reservoir
 from densreg.io.records import stored
 
-NOVEL_SHARE, LEAST_NOVEL = 0.04, 10
+NOVEL_SHARE, MIN_NOVEL_ROWS = 0.04, 10
 """The model is reviewed each time that this many more rows are novel in one column."""
-MOST_SINGLES = 0.01
+MAX_SINGLE_LEVELS = 0.01
 """A text column with more levels that occur once, such as an ID, is always novel: ignore it."""
 
 
@@ -29,13 +29,13 @@ class Novelty:
     levels: list[Annotated[Floats, "levels"]]
 
     @classmethod
-    def after_learning(cls, store: Store, is_text: np.ndarray) -> Self:
+    def after_learning(cls, store: Reservoir, is_text: np.ndarray) -> Self:
         cells = store.sample().cells
         low, high, texts, levels = np.fmin.reduce(cells), np.fmax.reduce(cells), [], []
         for k in np.flatnonzero(is_text & ~np.isnan(low)):
             seen, counts = np.unique(cells[~np.isnan(cells[:, k]), k], return_counts=True)
             low[k], high[k] = 0, 2.0**53
-            if np.sum(counts == 1) <= MOST_SINGLES * len(cells):
+            if np.sum(counts == 1) <= MAX_SINGLE_LEVELS * len(cells):
                 texts.append(k)
                 levels.append(seen)
         left = np.zeros(len(low), np.int64)
@@ -51,7 +51,7 @@ class Novelty:
         return bool(np.any((self.novel_left <= 0) & ~(self.low < self.high)))
 
     def rewound(self) -> Self:
-        enough = max(LEAST_NOVEL, ceil(NOVEL_SHARE * self.n_learnt))
+        enough = max(MIN_NOVEL_ROWS, ceil(NOVEL_SHARE * self.n_learnt))
         return replace(self, novel_left=np.full(len(self.low), enough))
 
     def advanced(self, cells: Floats) -> tuple[Self, int]:

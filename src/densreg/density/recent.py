@@ -10,23 +10,23 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.density.experts.context import Context
+from densreg.density.experts.context import Features
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import stretch_needed
 from densreg.io.records import stored
 
-WINDOW, LEAST_ROWS = 200, 50
+MONITORED_ROWS, MIN_MONITORED_ROWS = 200, 50
 CHECK_EVERY = 25
 """The stretch is set when the stream's count of rows is a multiple of this."""
-LEVEL = 0.9
-DOUBTFUL, CLEAR = 1.0, 2.5
+MONITORED_LEVEL = 0.9
+DOUBTFUL_EXCESS, CLEAR_EXCESS = 1.0, 2.5
 """The stretch sets in between these excesses of misses, in standard errors."""
 
 
 @stored("Recent")
 @dataclass(frozen=True)
-class Recent:
-    context: Context
+class CoverageMonitor:
+    context: Features
     Y: Annotated[Floats, "n m"]
     weights: Annotated[Floats, "n"]
 
@@ -35,19 +35,21 @@ class Recent:
             raise ValueError("the recent rows' responses do not match their predictions")
 
     def after(self, earlier: Self | None) -> Self:
-        """The last WINDOW of the earlier rows and these."""
+        """The last MONITORED_ROWS of the earlier rows and these."""
         both = [earlier, self] if earlier else [self]
         Y, weights = np.vstack([b.Y for b in both]), np.hstack([b.weights for b in both])
-        last = np.arange(len(Y))[-WINDOW:]
-        return type(self)(Context.joined([b.context for b in both])[last], Y[last], weights[last])
+        last = np.arange(len(Y))[-MONITORED_ROWS:]
+        return type(self)(Features.joined([b.context for b in both])[last], Y[last], weights[last])
 
     def stretch(self, predicted: Mixture) -> Floats:
         """The factor for each response, given these rows' unstretched predictions."""
-        if len(self.Y) < LEAST_ROWS:
+        if len(self.Y) < MIN_MONITORED_ROWS:
             return np.ones(self.Y.shape[1])
-        needed = stretch_needed(predicted.mean(), predicted.interval(LEVEL), self.Y)
+        needed = stretch_needed(predicted.mean(), predicted.interval(MONITORED_LEVEL), self.Y)
         shares = self.weights / self.weights.sum()
-        error = np.sqrt(LEVEL * (1 - LEVEL) * (shares @ shares))
-        excess = (shares @ (needed > 1) - (1 - LEVEL)) / error
-        factor = np.quantile(needed, LEVEL, axis=0, weights=shares, method="inverted_cdf")
-        return np.maximum(factor, 1) ** np.clip((excess - DOUBTFUL) / (CLEAR - DOUBTFUL), 0, 1)
+        error = np.sqrt(MONITORED_LEVEL * (1 - MONITORED_LEVEL) * (shares @ shares))
+        excess = (shares @ (needed > 1) - (1 - MONITORED_LEVEL)) / error
+        factor = np.quantile(needed, MONITORED_LEVEL, axis=0, weights=shares, method="inverted_cdf")
+        return np.maximum(factor, 1) ** np.clip(
+            (excess - DOUBTFUL_EXCESS) / (CLEAR_EXCESS - DOUBTFUL_EXCESS), 0, 1
+        )

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from densreg._typing import Floats, Ints
-from densreg.density.batch import Batch
+from densreg.density.batch import RowArrays
 from densreg.io.records import stored
 
 
 @stored("Block")
 @dataclass(frozen=True)
-class Rows(Batch):
+class StoredRows(RowArrays):
     numbers: Annotated[Ints, "n"]
     """Each row's place in the stream."""
     cells: Annotated[Floats, "n p", "gaps"]

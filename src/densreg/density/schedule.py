@@ -7,15 +7,15 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Ints
-from densreg.density.layout import Layout
-from densreg.density.network.members import LEAST_ROWS
-from densreg.density.rows import Rows
-from densreg.density.store import Store
+from densreg.density.layout import Variables
+from densreg.density.network.members import MIN_NETWORK_ROWS
+from densreg.density.rows import StoredRows
+from densreg.density.store import Reservoir
 from densreg.estimators.findings import Range
 from densreg.io.records import stored
 
-GROWTH, GROWTH_WHEN_FULL = 0.25, 1.0
-NO_ERA, OUTGROWN = 0, -1
+REFIT_GROWTH, REFIT_GROWTH_WHEN_FULL = 0.25, 1.0
+NO_EPOCH, LAST_EPOCH = 0, -1
 
 
 @stored("Schedule")
@@ -30,21 +30,23 @@ class Schedule:
     """The learnings of one era build on each other: see `_era`."""
 
     @classmethod
-    def after_learning(cls, store: Store, layout: Layout) -> Self:
+    def after_learning(cls, store: Reservoir, layout: Variables) -> Self:
         Y = store.sample().Y
-        wait = (GROWTH if store.n_rows < store.capacity else GROWTH_WHEN_FULL) * store.n_rows
+        wait = (
+            REFIT_GROWTH if store.n_rows < store.capacity else REFIT_GROWTH_WHEN_FULL
+        ) * store.n_rows
         values_left = np.ceil(wait * np.mean(~np.isnan(Y), axis=0)).astype(np.int64).clip(1)
         rows_left = ceil(min(wait, store.half_life or np.inf))
-        return cls(rows_left, values_left, layout.ordinary(Y), _era(store))
+        return cls(rows_left, values_left, layout.ordinary(Y), _epoch(store))
 
     @property
     def due(self) -> bool:
         return self.rows_left <= 0 or bool(np.any(self.values_left <= 0))
 
     def carries_on(self, earlier: Self) -> bool:
-        return self.era == earlier.era != NO_ERA
+        return self.era == earlier.era != NO_EPOCH
 
-    def advanced(self, rows: Rows, layout: Layout) -> tuple[Self, int]:
+    def advanced(self, rows: StoredRows, layout: Variables) -> tuple[Self, int]:
         """Take rows until learning is due or they run out, and say how many were taken."""
         Y = rows.Y[: self.rows_left]
         left = self.values_left - np.cumsum(~np.isnan(Y), axis=0)
@@ -60,8 +62,12 @@ def rows_until_none_left(left: Ints) -> int:
     return int(ends[0]) + 1 if len(ends) else len(left)
 
 
-def _era(store: Store) -> int:
+def _epoch(store: Reservoir) -> int:
     """One begins at each doubling of the rows, and the last when they outgrow the store."""
-    if store.half_life or store.capacity < LEAST_ROWS:
-        return NO_ERA
-    return OUTGROWN if store.n_rows >= store.capacity else (store.n_rows // LEAST_ROWS).bit_length()
+    if store.half_life or store.capacity < MIN_NETWORK_ROWS:
+        return NO_EPOCH
+    return (
+        LAST_EPOCH
+        if store.n_rows >= store.capacity
+        else (store.n_rows // MIN_NETWORK_ROWS).bit_length()
+    )

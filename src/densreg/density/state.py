@@ -9,16 +9,16 @@ import numpy as np
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
-from densreg.density.bulk import STEPS, blocks
-from densreg.density.dependence import Sample, arranged
+from densreg.density.bulk import FIT_STEPS, blocks
+from densreg.density.dependence import FoldedSample, assign_folds
 from densreg.density.held_out import HeldOutScores
-from densreg.density.layout import Layout
-from densreg.density.model import DensityModel, Loan, Running
+from densreg.density.layout import Variables
+from densreg.density.model import DensityModel, Running, WarmStart
 from densreg.density.notices import warn_of_sample
 from densreg.density.novelty import Novelty
-from densreg.density.rows import Rows
-from densreg.density.schedule import OUTGROWN, Schedule
-from densreg.density.store import Store
+from densreg.density.rows import StoredRows
+from densreg.density.schedule import LAST_EPOCH, Schedule
+from densreg.density.store import Reservoir
 from densreg.density.workers import workers
 from densreg.distributions.base import Explicit
 from densreg.estimators.base import Description
@@ -27,7 +27,7 @@ from densreg.estimators.progress import steps
 from densreg.estimators.validation import Columns
 from densreg.io.records import stored
 
-LEFT_OUT = "Such a row is not learnt from, unless others come to be like it."
+OUTLIER_FATE = "Such a row is not learnt from, unless others come to be like it."
 
 
 class Options(NamedTuple):
@@ -42,8 +42,8 @@ class Options(NamedTuple):
 class DensityState:
     """Responses arrive in the user's units, with NaN for an empty cell."""
 
-    layout: Layout
-    store: Store
+    layout: Variables
+    store: Reservoir
     schedule: Schedule
     novelty: Novelty
     model: DensityModel
@@ -52,8 +52,8 @@ class DensityState:
     @classmethod
     def learnt(
         cls,
-        layout: Layout,
-        store: Store,
+        layout: Variables,
+        store: Reservoir,
         schedule: Schedule,
         findings: Findings,
         options: Options,
@@ -66,30 +66,30 @@ class DensityState:
         stored_rows, novelty = store.sample(), Novelty.after_learning(store, layout.is_text)
         with (
             one_thread(),
-            steps(("responses", *STEPS), options.verbose) as begin,
+            steps(("responses", *FIT_STEPS), options.verbose) as begin,
             workers(options.n_jobs) as threads,
         ):
-            sample = arranged(stored_rows, layout.is_text, store.seed)
+            sample = assign_folds(stored_rows, layout.is_text, store.seed)
             seed = int(stream(store.seed, "learn", len(sample.rows)).integers(2**32))
-            loan = before._loan(layout, novelty, sample) if before else Loan()
+            loan = before._loan(layout, novelty, sample) if before else WarmStart()
             model, found = DensityModel.learn(
                 sample, layout, seed, Running(begin, threads), watched=watched, loan=loan
             )
             scores = HeldOutScores.of(found, layout) if sample.folds.usable else None
-        if schedule.era != OUTGROWN:
+        if schedule.era != LAST_EPOCH:
             model = model.settled()
         warn_of_sample(findings, layout, model.ordinary, stored_rows, sample, found.grouped_by)
         return cls(layout, store, schedule, novelty, model, scores)
 
-    def _loan(self, layout: Layout, novelty: Novelty, sample: Sample) -> Loan:
+    def _loan(self, layout: Variables, novelty: Novelty, sample: FoldedSample) -> WarmStart:
         same_inputs = np.array_equal(np.isnan(self.novelty.low), np.isnan(novelty.low))
         if not same_inputs or self.layout.types != layout.types:
-            return Loan()
+            return WarmStart()
         # The last era has no end, after which a skipped learner would be tried again.
-        idle = () if self.schedule.era == OUTGROWN else self.model.bulk.idle
+        idle = () if self.schedule.era == LAST_EPOCH else self.model.bulk.idle
         return self.model.lent_to(sample, idle)
 
-    def with_unsampled(self, chunks: Iterable[Rows], findings: Findings) -> Self:
+    def with_unsampled(self, chunks: Iterable[StoredRows], findings: Findings) -> Self:
         """The second pass of `fit`: the rows that the store passed over are streamed."""
         model, sampled, n_rows, n_usable = self.model, self.store.sample().numbers, 0, 0
         for chunk in chunks:
@@ -153,4 +153,4 @@ class DensityState:
         return Range(self.layout.restored(ordinary.low), self.layout.restored(ordinary.high))
 
     def report_gross(self, Y: Floats, rows: int | Ints, findings: Findings) -> None:
-        findings.check_responses(self.ordinary, Y, self.columns.responses, rows, LEFT_OUT)
+        findings.check_responses(self.ordinary, Y, self.columns.responses, rows, OUTLIER_FATE)

@@ -11,25 +11,25 @@ import numpy as np
 
 from densreg._random import hashed
 from densreg._typing import Floats, Ints
-from densreg.density.responses.inference import oddities
-from densreg.density.rows import Rows
+from densreg.density.responses.inference import support_summary
+from densreg.density.rows import StoredRows
 from densreg.io.records import stored
 
 HALF_LIVES_HELD = 3
 """Weights that halve every h rows have an effective sample size of 2.9 h."""
 HALF_LIVES_USED = 6
-MOST_BLOCKS = 64
+MAX_WAITING_BLOCKS = 64
 
 
 @stored("Store")
 @dataclass(frozen=True)
-class Store:
+class Reservoir:
     memory: int
     half_life: float | None
     seed: int
     n_rows: int
     """The rows seen."""
-    blocks: list[Rows]
+    blocks: list[StoredRows]
     """New rows wait here, so that adding one does not copy all the others."""
     oddities: Annotated[Floats, "kinds m", "gaps"] | None = None
     """Those of all the rows seen, as a row that is not kept can still rule a type out."""
@@ -39,22 +39,22 @@ class Store:
         held = self.memory if self.half_life is None else np.ceil(HALF_LIVES_HELD * self.half_life)
         return int(min(self.memory, held))
 
-    def extended(self, rows: Rows) -> Self:
+    def extended(self, rows: StoredRows) -> Self:
         """With the stream's next rows, which are copied."""
-        blocks = [*self.blocks, Rows.joined([rows])]
-        odd = np.fmin(oddities(rows.Y), np.nan if self.oddities is None else self.oddities)
+        blocks = [*self.blocks, StoredRows.joined([rows])]
+        odd = np.fmin(support_summary(rows.Y), np.nan if self.oddities is None else self.oddities)
         store = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks, oddities=odd)
         waiting = sum(map(len, store.blocks[1:]))
-        crowded = len(store.blocks) > MOST_BLOCKS or waiting > self.capacity
+        crowded = len(store.blocks) > MAX_WAITING_BLOCKS or waiting > self.capacity
         return store.settled() if crowded else store
 
     def settled(self) -> Self:
         """The same store as one block of at most `capacity` rows, oldest first."""
-        rows = Rows.joined(self.blocks)
+        rows = StoredRows.joined(self.blocks)
         kept = np.argsort(-self._priorities(rows.numbers), kind="stable")[: self.capacity]
         return replace(self, blocks=[rows[np.sort(kept)]])
 
-    def sample(self) -> Rows:
+    def sample(self) -> StoredRows:
         """The rows to learn from. A lone survivor of an old regime would only be an outlier."""
         rows = self.settled().blocks[0]
         return rows[self.weights(rows.numbers) > 0]

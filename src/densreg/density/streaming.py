@@ -5,26 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from densreg._threads import one_thread
-from densreg.density.bulk import BLOCK_ROWS
-from densreg.density.layout import Layout
+from densreg.density.bulk import MODEL_BLOCK_ROWS
+from densreg.density.layout import Variables
 from densreg.density.model import DensityModel
 from densreg.density.recent import CHECK_EVERY
-from densreg.density.rows import Rows
+from densreg.density.rows import StoredRows
 from densreg.density.schedule import Schedule
 from densreg.density.state import DensityState, Options
-from densreg.density.store import Store
+from densreg.density.store import Reservoir
 from densreg.estimators.findings import Findings
 
-MOST_REVIEWED = 500
-NEAR = 0.5
+MAX_REVIEWED_ROWS = 500
+REFIT_AT_HAND = 0.5
 """A learning is at hand if it comes within this share of the rows since the last."""
 
 
 def continued(
     before: DensityState | None,
-    layout: Layout,
-    store: Store,
-    chunk: Rows,
+    layout: Variables,
+    store: Reservoir,
+    chunk: StoredRows,
     findings: Findings,
     options: Options,
 ) -> DensityState:
@@ -38,7 +38,7 @@ def continued(
         state = replace(before, layout=layout)
     while len(rest := rows[state.store.n_rows - n_before :]):
         with one_thread():
-            state = _relearnt_if_due(_advanced(state, rest[:BLOCK_ROWS]), findings, options)
+            state = _relearnt_if_due(_advanced(state, rest[:MODEL_BLOCK_ROWS]), findings, options)
 
     if before and state.novelty.n_learnt > n_before:
         # These passed when they came, as too little was known then.
@@ -50,8 +50,8 @@ def continued(
 
 
 def _last_fresh_start(
-    schedule: Schedule | None, layout: Layout, store: Store, rows: Rows
-) -> tuple[Layout, Store, Schedule] | None:
+    schedule: Schedule | None, layout: Variables, store: Reservoir, rows: StoredRows
+) -> tuple[Variables, Reservoir, Schedule] | None:
     """The last learning among these rows that owes nothing to those before it."""
     start = None
     while len(rows):
@@ -68,7 +68,7 @@ def _last_fresh_start(
     return start
 
 
-def _advanced(state: DensityState, rows: Rows) -> DensityState:
+def _advanced(state: DensityState, rows: StoredRows) -> DensityState:
     """Take rows until a learning or a review is due, or they run out."""
     schedule, until_learning = state.schedule.advanced(rows, state.layout)
     novelty, until_review = state.novelty.advanced(rows.cells)
@@ -78,10 +78,10 @@ def _advanced(state: DensityState, rows: Rows) -> DensityState:
     return replace(state, store=store, schedule=schedule, novelty=novelty, model=model)
 
 
-def _refined(state: DensityState, rows: Rows) -> DensityModel:
+def _refined(state: DensityState, rows: StoredRows) -> DensityModel:
     """The model after the stream's next rows. Of the checks among them, the last matters."""
 
-    def after(model: DensityModel, part: Rows) -> DensityModel:
+    def after(model: DensityModel, part: StoredRows) -> DensityModel:
         if not len(part):
             return model
         ages = state.store.decay(part.numbers[-1] - part.numbers)
@@ -116,8 +116,8 @@ def _can_wait(state: DensityState) -> bool:
     # A file of format version 1 does not say which rows came later.
     if state.held_out is None or not n_learnt or state.novelty.has_new_column:
         return False
-    if state.schedule.rows_left < NEAR * (state.store.n_rows - n_learnt):
+    if state.schedule.rows_left < REFIT_AT_HAND * (state.store.n_rows - n_learnt):
         return True
     rows = state.store.sample()
-    later = rows[rows.numbers >= n_learnt][-MOST_REVIEWED:]
+    later = rows[rows.numbers >= n_learnt][-MAX_REVIEWED_ROWS:]
     return state.held_out.hold_for(later, state.model, state.layout)

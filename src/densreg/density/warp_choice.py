@@ -6,27 +6,27 @@ from scipy.special import log_expit
 
 from densreg._typing import Floats
 from densreg.density.encoding.encoder import Encoder
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.forest import Forest
-from densreg.density.learners.linear import Linear
-from densreg.density.responses.warps import candidates
+from densreg.density.learners.linear import ElasticNet
+from densreg.density.responses.warps import candidate_warps
 from densreg.distributions.cells import normal_within
 from densreg.distributions.mapped import latent_cells
 from densreg.distributions.maps import Warp
 from densreg.estimators.target_types import TargetType
 
-MOST_ROWS = 2000
-ASTRAY = 0.02
+MAX_ROWS_FOR_WARP = 2000
+ASTRAY_SHARE = 0.02
 """The share of the rows on which the quick regression may fail at no great cost, as at a step."""
 
 
-def chosen_warp(task: Task, kinds: list[str], kind: TargetType) -> Warp:
+def chosen_warp(task: TrainingSet, kinds: list[str], kind: TargetType) -> Warp:
     """The map under which a quick regression best predicts held-out rows of one response."""
     task = task.of_rows(np.flatnonzero(~np.isnan(task.Y[:, 0])))
-    warps, n_fitted = zip(*candidates(task.Y[:, 0], task.weights, kind), strict=True)
+    warps, n_fitted = zip(*candidate_warps(task.Y[:, 0], task.weights, kind), strict=True)
     if (
         len(warps) == 1
-        or not (task := task.of_rows(np.arange(len(task.Y))[:MOST_ROWS])).folds.usable
+        or not (task := task.of_rows(np.arange(len(task.Y))[:MAX_ROWS_FOR_WARP])).folds.usable
     ):
         return warps[0]
     y = task.Y[:, 0]
@@ -34,7 +34,9 @@ def chosen_warp(task: Task, kinds: list[str], kind: TargetType) -> Warp:
     middles = normal_within(low, high, 0.5)
     task = task._replace(Y=(middles - middles.mean(axis=0)) / middles.std(axis=0).clip(1e-9))
     task = task._replace(X=Encoder.learn(task, kinds)[1])
-    means = np.dstack([Forest.grow(task, 3, per_fold=3)[1].mean, Linear.learn(task).held_out.mean])
+    means = np.dstack(
+        [Forest.grow(task, 3, per_fold=3)[1].mean, ElasticNet.learn(task).held_out.mean]
+    )
     scores = [_log_score(warp, y, means[:, k], task.weights) for k, warp in enumerate(warps)]
     return warps[int(np.argmax(scores - np.array(n_fitted) / len(y)))]
 
@@ -49,10 +51,10 @@ def _log_score(warp: Warp, y: Floats, means: Floats, weights: Floats) -> float:
         ends = log_expit((high - centre) * precision) + log_expit((centre - low) * precision)
         return ends + np.log(rest + 1e-300)
 
-    astray = np.log(ASTRAY) + logistic(0, 1)
+    astray = np.log(ASTRAY_SHARE) + logistic(0, 1)
 
     def loss(theta: Floats) -> float:
-        usual = np.log1p(-ASTRAY) + logistic(design @ theta[1:], np.exp(theta[0]))
+        usual = np.log1p(-ASTRAY_SHARE) + logistic(design @ theta[1:], np.exp(theta[0]))
         return -float(np.average(np.logaddexp(usual, astray), weights=weights))
 
     middle = normal_within(low, high, 0.5)

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from joblib import effective_n_jobs
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+WorkItem = TypeVar("Item")
+WorkResult = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -18,22 +18,24 @@ class Workers:
     """The threads besides the caller's."""
 
     def start(
-        self, work: Callable[[Item], Result], items: Iterable[Item]
-    ) -> Callable[[], list[Result]]:
+        self, work: Callable[[WorkItem], WorkResult], items: Iterable[WorkItem]
+    ) -> Callable[[], list[WorkResult]]:
         """Begin, and give a function that finishes the work and returns its results in order."""
         listed, pool = list(items), self.pool
         if pool is None:
             return lambda: [work(item) for item in listed]
         futures = [pool.submit(work, item) for item in listed]
 
-        def finish() -> list[Result]:
+        def finish() -> list[WorkResult]:
             # The caller takes what no thread has begun, so work may wait for work of its own.
             own = {k: work(listed[k]) for k in reversed(range(len(listed))) if futures[k].cancel()}
             return [own[k] if k in own else future.result() for k, future in enumerate(futures)]
 
         return finish
 
-    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    def map(
+        self, work: Callable[[WorkItem], WorkResult], items: Iterable[WorkItem]
+    ) -> list[WorkResult]:
         return self.start(work, items)()
 
 

@@ -128,12 +128,12 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
     },
 }
 """For each format version, by a record's tag or an estimator's name, the step to the next."""
-VERSION = max(MIGRATIONS) + 1
+FORMAT_VERSION = max(MIGRATIONS) + 1
 
 
 def migrated(record: Record, version: int) -> Record:
     """A whole file's record, brought from this format version to today's."""
-    for step in range(version, VERSION):
+    for step in range(version, FORMAT_VERSION):
         record = _stepped(record, MIGRATIONS[step])
     return record
 

@@ -14,12 +14,12 @@ from numpy.lib import format as npy
 
 from densreg.errors import ModelFileError
 from densreg.io.atomic import replacing
-from densreg.io.migrations import VERSION, migrated
+from densreg.io.migrations import FORMAT_VERSION, migrated
 
-FORMAT = "densreg"
+FORMAT_NAME = "densreg"
 MANIFEST, ARRAY_KEY, WIDE_KEY = "model.json", "$array", "widen to"
 NARROWER = {"int64": ("int8", "int16", "int32"), "float64": ("float32",)}
-LEAST_NARROWED = 1000
+MIN_NARROWED_SIZE = 1000
 """An array of this many numbers is written in the narrowest type that holds them all exactly."""
 MAX_MANIFEST_BYTES = 64 * 2**20
 MAX_UNPACKING = 20
@@ -33,7 +33,11 @@ PathLike = str | os.PathLike[str]
 def write_record(path: PathLike, record: dict[str, Any]) -> None:
     """Write a record whole, or leave `path` as it was. Equal records give equal bytes."""
     arrays: dict[str, np.ndarray] = {}
-    manifest = {"format": FORMAT, "version": VERSION, "model": _set_aside(record, "", arrays)}
+    manifest = {
+        "format": FORMAT_NAME,
+        "version": FORMAT_VERSION,
+        "model": _set_aside(record, "", arrays),
+    }
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(MANIFEST), json.dumps(manifest, indent=1))
         for name, array in arrays.items():
@@ -59,7 +63,7 @@ def _set_aside(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
 
 
 def _narrowed(array: np.ndarray) -> np.ndarray:
-    if array.size >= LEAST_NARROWED:
+    if array.size >= MIN_NARROWED_SIZE:
         for dtype in NARROWER.get(array.dtype.name, ()):
             with np.errstate(all="ignore"):
                 narrow = array.astype(dtype)
@@ -115,14 +119,14 @@ def _read(archive: zipfile.ZipFile, path: PathLike, file_size: int) -> tuple[dic
 
     with archive.open(MANIFEST) as member:
         manifest = json.loads(member.read(MAX_MANIFEST_BYTES))
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT_NAME:
         raise ModelFileError(f"{path} is not a densreg model file.")
-    if manifest["version"] > VERSION:
+    if manifest["version"] > FORMAT_VERSION:
         raise ModelFileError(
             f"{path} has format version {manifest['version']}, and comes from a newer densreg. "
-            f"This one reads up to version {VERSION}: upgrade it."
+            f"This one reads up to version {FORMAT_VERSION}: upgrade it."
         )
-    if manifest["version"] not in range(1, VERSION + 1):
+    if manifest["version"] not in range(1, FORMAT_VERSION + 1):
         raise ValueError("it has no format version")
     unread = {member.filename: member for member in archive.infolist()}
 

@@ -22,13 +22,13 @@ DTYPES: dict[Any, type] = {Floats: np.float64, Singles: np.float32, Ints: np.int
 
 TAG = "__record_tag__"
 
-Class = TypeVar("Class", bound=type)
+StoredClass = TypeVar("Class", bound=type)
 
 
-def stored(tag: str) -> Callable[[Class], Class]:
+def stored(tag: str) -> Callable[[StoredClass], StoredClass]:
     """Give a dataclass the tag by which model files know it. A released tag never changes."""
 
-    def tagged(kind: Class) -> Class:
+    def tagged(kind: StoredClass) -> StoredClass:
         setattr(kind, TAG, tag)
         return kind
 

@@ -22,9 +22,9 @@ from densreg.priorcheck.posterior_state import (
 )
 from densreg.priorcheck.simulated_tables import observed_rows, successful
 
-LEAST_FOR_EMULATOR, MOST_STATISTICS = 2500, 30
+MIN_SIMULATIONS_FOR_EMULATOR, MAX_EMULATED_STATISTICS = 2500, 30
 """An emulator needs this many simulations, and is too slow with more statistics than this."""
-HELD_OUT_SHARE, MOST_HELD_OUT = 0.1, 2000
+VALIDATION_SHARE, MAX_VALIDATION_ROWS = 0.1, 2000
 
 
 def posterior(
@@ -78,8 +78,8 @@ class PosteriorRegressor(DistributionRegressor):
         if not np.ptp(X, axis=0).any():
             raise ValueError("The statistics are the same in every simulation.")
         out = np.zeros(len(X), bool)
-        if len(X) >= LEAST_FOR_EMULATOR and X.shape[1] <= MOST_STATISTICS:
-            size = min(int(HELD_OUT_SHARE * len(X)), MOST_HELD_OUT)
+        if len(X) >= MIN_SIMULATIONS_FOR_EMULATOR and X.shape[1] <= MAX_EMULATED_STATISTICS:
+            size = min(int(VALIDATION_SHARE * len(X)), MAX_VALIDATION_ROWS)
             out[stream(seed, "held out").choice(len(X), size, replace=False)] = True
         regression = DensityRegressor(
             target_types=types, outliers="keep", random_state=seed, verbose=self.verbose

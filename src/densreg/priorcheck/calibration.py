@@ -19,8 +19,8 @@ from densreg.priorcheck.simulated_tables import successful
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-N_DRAWS, N_JOINT_DRAWS = 499, 39
-BLOCK_ROWS = 250
+N_RANK_DRAWS, N_JOINT_DRAWS = 499, 39
+CHECK_BLOCK_ROWS = 250
 FALSE_ALARMS = 0.01
 """A right posterior fails in some row of the table at most this often."""
 JOINT = "(joint)"
@@ -74,7 +74,7 @@ def check_posterior(
         message = "The model has learnt these simulations, which flatters it. Simulate afresh."
         warn_caller(DataWarning(message))
 
-    blocks = slices(len(X), BLOCK_ROWS)
+    blocks = slices(len(X), CHECK_BLOCK_ROWS)
     found = [_ranks_and_errors(predict(X[rows]), truth[rows], rng) for rows in blocks]
     shares, errors = (np.vstack(part) for part in zip(*found, strict=True))
     ranks = pd.DataFrame(shares, X.index, [*names, JOINT][: shares.shape[1]])
@@ -89,7 +89,7 @@ def check_posterior(
 
 def _ranks_and_errors(dist: Any, truth: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """The truth's ranks among the draws, and its distances from their medians."""
-    draws = dist.rvs(N_DRAWS, rng)
+    draws = dist.rvs(N_RANK_DRAWS, rng)
     ranks = _ranks(truth, draws, rng)
     if truth.shape[1] > 1 and dist.has_density:
         densities = np.array([dist.logpdf(draw) for draw in draws[:N_JOINT_DRAWS]])

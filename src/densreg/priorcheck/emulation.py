@@ -13,39 +13,48 @@ from scipy.stats import rankdata
 from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.bulk import BLOCK_ROWS
+from densreg.density.bulk import MODEL_BLOCK_ROWS
 from densreg.density.encoding.encoder import Encoder
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.network.architecture import Architecture
-from densreg.density.network.members import Network, singles
+from densreg.density.network.members import NetworkEnsemble, singles
 from densreg.density.network.training import annealed, trained
 from densreg.density.responses.resolution import resolution
 from densreg.estimators.scaling import Scaler
 from densreg.priorcheck.support import Compression
 
 MORE_COMPONENTS = 3
-STEPS_FOR_ROW, MOST_STEPS = 2.5, 25_000
-MOST_WORK = 1.3e9
+STEPS_FOR_ROW, MAX_EMULATED_STEPS = 2.5, 25_000
+MAX_EMULATED_WORK = 1.3e9
 """Steps times the network's weights, so that more statistics and parameters take little longer."""
 DRAWS_FOR_STEP = 25
-JITTER = 0.3
+PARAMETER_JITTER = 0.3
 """How far a drawn parameter strays from a simulated one, on the scale of normal scores."""
 
 
-def emulated_network(task: Task, out: np.ndarray, encoder: Encoder) -> Network:
+def emulated_network(task: TrainingSet, out: np.ndarray, encoder: Encoder) -> NetworkEnsemble:
     """Learn a task's latent parameters Y from its statistics X, without the rows marked `out`."""
     seen, rng = task.of_rows(~out), stream(task.seed, "emulation")
     usual = Architecture.of(seen._replace(X=encoder.transform(seen.X)), resolution(seen.Y))
     architecture = replace(usual, n_components=MORE_COMPONENTS * usual.n_components)
-    n_steps = int(min(STEPS_FOR_ROW * len(out), MOST_STEPS, MOST_WORK / len(architecture.decaying)))
+    n_steps = int(
+        min(
+            STEPS_FOR_ROW * len(out),
+            MAX_EMULATED_STEPS,
+            MAX_EMULATED_WORK / len(architecture.decaying),
+        )
+    )
 
     Y = jittered(seen.Y, DRAWS_FOR_STEP * n_steps, rng)
     X, Y = np.vstack([seen.X, _emulated(task, out, Y, rng)]), np.vstack([seen.Y, Y])
     Z = np.vstack(
-        [architecture.inputs(encoder.transform(X[rows])) for rows in slices(len(X), BLOCK_ROWS)]
+        [
+            architecture.inputs(encoder.transform(X[rows]))
+            for rows in slices(len(X), MODEL_BLOCK_ROWS)
+        ]
     )
     theta = annealed(architecture, (Z, *singles(Y, np.ones(len(Y)))), n_steps, rng)
-    return Network(encoder, architecture, theta[None], None)
+    return NetworkEnsemble(encoder, architecture, theta[None], None)
 
 
 def jittered(Y: Floats, size: int, rng: np.random.Generator) -> Floats:
@@ -53,12 +62,15 @@ def jittered(Y: Floats, size: int, rng: np.random.Generator) -> Floats:
     n, m = Y.shape
     scores = ndtri((rankdata(Y, axis=0) - 0.5) / n)
     noise = rng.multivariate_normal(np.zeros(m), scores.T @ scores / n, size)
-    shares = ndtr(np.sqrt(1 - JITTER**2) * scores[rng.integers(n, size=size)] + JITTER * noise)
+    shares = ndtr(
+        np.sqrt(1 - PARAMETER_JITTER**2) * scores[rng.integers(n, size=size)]
+        + PARAMETER_JITTER * noise
+    )
     levels, ordered = (np.arange(n) + 0.5) / n, np.sort(Y, axis=0)
     return np.column_stack([np.interp(shares[:, t], levels, ordered[:, t]) for t in range(m)])
 
 
-def _emulated(task: Task, out: np.ndarray, Y: Floats, rng: np.random.Generator) -> Floats:
+def _emulated(task: TrainingSet, out: np.ndarray, Y: Floats, rng: np.random.Generator) -> Floats:
     """Statistics for each row of Y, from a network that learns them from the task's parameters."""
     compression = Compression.of(task.X)
     scaler = Scaler.from_rows(compression.applied(task.X))
@@ -68,6 +80,6 @@ def _emulated(task: Task, out: np.ndarray, Y: Floats, rng: np.random.Generator) 
     theta = trained(architecture, examples, out, rng)[0]
     draws = [
         architecture.mixture(theta, architecture.inputs(Y[rows])).rvs(1, rng)[0]
-        for rows in slices(len(Y), BLOCK_ROWS)
+        for rows in slices(len(Y), MODEL_BLOCK_ROWS)
     ]
     return compression.undone(scaler.restore(np.vstack(draws)))

@@ -10,8 +10,8 @@ from densreg._random import stream
 from densreg._typing import Floats
 from densreg.density.experts.blend import blend_weights
 from densreg.density.folds import Folds
-from densreg.density.learners.base import Task
-from densreg.density.network.members import Network
+from densreg.density.learners.base import TrainingSet
+from densreg.density.network.members import NetworkEnsemble
 from densreg.density.state import DensityState
 from densreg.distributions.base import Explicit, predict_within_memory
 from densreg.distributions.cells import normal_within
@@ -22,11 +22,11 @@ from densreg.estimators.base import Description
 from densreg.estimators.validation import Columns
 from densreg.io.records import stored
 from densreg.priorcheck.emulation import emulated_network
-from densreg.priorcheck.support import Support
+from densreg.priorcheck.support import SimulatedSupport
 
-LEAST_SHARE = 0.02
+MIN_REGRESSION_SHARE = 0.02
 """The regression keeps this much of the blend, as it alone widens past the simulations' range."""
-OPENING = 100.0
+OPENED_BOUND = 100.0
 """In standard deviations: how far out on its latent line a bound is moved."""
 
 
@@ -36,7 +36,7 @@ class PosteriorState:
     """A `DensityRegressor`'s state, blended on its latent lines with an emulator's pupil."""
 
     density: DensityState
-    network: Network | None
+    network: NetworkEnsemble | None
     network_share: float
 
     def __post_init__(self) -> None:
@@ -48,12 +48,14 @@ class PosteriorState:
         model, seed = self.density.model, self.density.seed
         low, high = model.lines.cells(Y)
         latent = normal_within(low, high, stream(seed, "cells").random(Y.shape))
-        task = Task(X, latent, np.ones(len(X)), Folds.of(np.arange(len(X)), seed), seed)
+        task = TrainingSet(X, latent, np.ones(len(X)), Folds.of(np.arange(len(X)), seed), seed)
         network = emulated_network(task, out, model.bulk.centre.encoder)
         parts = self.density.predict, replace(self, network=network)._by_network
         scores = [predict_within_memory(p, X[out], self.row_size).logpdf(Y[out]) for p in parts]
         share = blend_weights(np.column_stack(scores).clip(-1e6), task.weights[out])[1]
-        return replace(self, network=network, network_share=float(min(share, 1 - LEAST_SHARE)))
+        return replace(
+            self, network=network, network_share=float(min(share, 1 - MIN_REGRESSION_SHARE))
+        )
 
     def predict(self, X: Floats) -> Explicit:
         first = self.density.predict(X)
@@ -71,8 +73,8 @@ class PosteriorState:
         return self.density.model.lines.restored(mixture, self.density.layout)
 
     @cached_property
-    def support(self) -> Support:
-        return Support(self.density.store.sample().cells)
+    def support(self) -> SimulatedSupport:
+        return SimulatedSupport(self.density.store.sample().cells)
 
     @property
     def columns(self) -> Columns:
@@ -101,8 +103,8 @@ def with_open_bounds(state: DensityState, Y: Floats) -> DensityState:
 
     def opened(warp: Warp, y: Floats) -> Warp:
         knots, (low, high) = warp.knots.copy(), warp.limits
-        knots[0] -= OPENING * (-np.inf < low < y.min() and not warp.whole)
-        knots[-1] += OPENING * (y.max() < high < np.inf)
+        knots[0] -= OPENED_BOUND * (-np.inf < low < y.min() and not warp.whole)
+        knots[-1] += OPENED_BOUND * (y.max() < high < np.inf)
         return replace(warp, knots=knots)
 
     lines = state.model.lines

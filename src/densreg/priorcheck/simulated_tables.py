@@ -12,7 +12,7 @@ from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.validation import LARGEST_VALUE, Columns, numbers
 
-LEAST_SIMULATIONS = 50
+MIN_POSTERIOR_SIMULATIONS = 50
 
 
 def successful(parameters: Table, statistics: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -30,10 +30,10 @@ def successful(parameters: Table, statistics: Table) -> tuple[pd.DataFrame, pd.D
         )
     numbers(theta, "parameters")
     exist = _exist(X).all(axis=1)
-    if exist.sum() < LEAST_SIMULATIONS:
+    if exist.sum() < MIN_POSTERIOR_SIMULATIONS:
         raise ValueError(
             f"{exist.sum()} of {len(X):,} simulations have statistics that are all finite, and at "
-            f"least {LEAST_SIMULATIONS} are needed. Thousands are usual."
+            f"least {MIN_POSTERIOR_SIMULATIONS} are needed. Thousands are usual."
         )
     if not exist.all():
         message = (

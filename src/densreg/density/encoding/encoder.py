@@ -7,20 +7,20 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.encoding.categories import Categories, variance_between
-from densreg.density.encoding.numbers import Numbers
-from densreg.density.learners.base import Task
-from densreg.density.learners.linear import Linear
+from densreg.density.encoding.categories import CategoryEncoder, variance_between
+from densreg.density.encoding.numbers import NumberEncoder
+from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.linear import ElasticNet
 from densreg.estimators.cells import CATEGORY, DATE
 from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 
-RARE = 0.01
+MIN_FAMILIAR_SHARE = 0.01
 """The learners know what a gap or a new level means only if more of their rows had one."""
-N_STAND_INS = 16
-NEW_LEVEL = 0.15
+IMPUTATION_GRID_SIZE = 16
+NEW_LEVEL_VARIANCE = 0.15
 """Only the levels seen once show how new ones differ, so this share of that is added in doubt."""
-YEAR = 365.2425
+DAYS_IN_YEAR = 365.2425
 
 
 @stored("Encoder")
@@ -28,8 +28,8 @@ YEAR = 365.2425
 class Encoder:
     dates: Annotated[Ints, "dates"]
     texts: Annotated[Ints, "texts"]
-    categories: list[Categories]
-    numbers: Numbers
+    categories: list[CategoryEncoder]
+    numbers: NumberEncoder
     scaler: Scaler
     unfamiliar: Annotated[Ints, "unfamiliar"]
     """The columns in which the learners have hardly met a gap or a new level."""
@@ -39,24 +39,24 @@ class Encoder:
     """The variance that each column's unknown cell adds besides."""
 
     @classmethod
-    def learn(cls, task: Task, kinds: list[str]) -> tuple[Self, Floats]:
+    def learn(cls, task: TrainingSet, kinds: list[str]) -> tuple[Self, Floats]:
         """Learn to encode a task whose X holds cells, and give the training rows' inputs."""
         cells, filled = task.X, ~np.isnan(task.X).all(axis=0)
         dates, texts = (np.flatnonzero((np.array(kinds) == k) & filled) for k in (DATE, CATEGORY))
         left = task
         if len(texts):
             left = _unexplained(task._replace(X=_columns(cells, cells[:, dates], texts, [])))
-        learnt = [Categories.learn(cells[:, k], left) for k in texts]
+        learnt = [CategoryEncoder.learn(cells[:, k], left) for k in texts]
         columns = _columns(cells, cells[:, dates], texts, [values for _, values in learnt])
-        numbers = Numbers.from_rows(columns)
+        numbers = NumberEncoder.from_rows(columns)
         X = _at_least_one_column(numbers.transform(columns))
         scaler, categories = Scaler.from_rows(X), [column for column, _ in learnt]
         familiar = [_is_familiar(column, k in texts) for k, column in enumerate(cells.T)]
-        unknown = np.flatnonzero(np.logical_not(familiar)), _stand_ins(cells, task.seed)
+        unknown = np.flatnonzero(np.logical_not(familiar)), _imputation_grid(cells, task.seed)
         effects = np.zeros((len(kinds), task.Y.shape[1]))
         for k in texts:
             level = np.unique(cells[:, k], return_inverse=True)[1]
-            effects[k] = NEW_LEVEL * variance_between(level, left.Y)
+            effects[k] = NEW_LEVEL_VARIANCE * variance_between(level, left.Y)
         encoder = cls(dates, texts, categories, numbers, scaler, *unknown, effects)
         return encoder, scaler.transform(X)
 
@@ -87,12 +87,12 @@ def _columns(cells: Floats, days: Floats, texts: Ints, levels: list[Floats]) -> 
     return np.hstack([np.delete(cells, texts, axis=1), *map(_calendar, days.T), *levels])
 
 
-def _unexplained(task: Task) -> Task:
+def _unexplained(task: TrainingSet) -> TrainingSet:
     """Put a linear fit's held-out residuals for Y, as their means tell levels apart better."""
     if not task.folds.usable:
         return task
-    X = _at_least_one_column(Numbers.from_rows(task.X).transform(task.X))
-    fit = Linear.learn(task._replace(X=Scaler.from_rows(X).transform(X)))
+    X = _at_least_one_column(NumberEncoder.from_rows(task.X).transform(task.X))
+    fit = ElasticNet.learn(task._replace(X=Scaler.from_rows(X).transform(X)))
     return task._replace(Y=task.Y - fit.held_out.mean)
 
 
@@ -100,7 +100,7 @@ def _calendar(days: Floats) -> Floats:
     """The season, the hour and the weekday. The date's own column flags its gaps."""
     days = np.nan_to_num(days)
     weekday = (np.floor(days) + 3) % 7  # 1970 began on a Thursday
-    angles = 2 * np.pi * np.column_stack([days / YEAR, np.round(days % 1, 6)])
+    angles = 2 * np.pi * np.column_stack([days / DAYS_IN_YEAR, np.round(days % 1, 6)])
     return np.column_stack([np.sin(angles), np.cos(angles), weekday, weekday >= 5])
 
 
@@ -110,13 +110,15 @@ def _at_least_one_column(X: Floats) -> Floats:
 
 def _is_familiar(column: Floats, is_text: bool) -> bool:
     if is_text:  # a level that occurs once is new to the fold that holds it out
-        return bool(np.sum(np.unique(column, return_counts=True)[1] == 1) > RARE * len(column))
-    return bool(np.isnan(column).mean() > RARE)
+        return bool(
+            np.sum(np.unique(column, return_counts=True)[1] == 1) > MIN_FAMILIAR_SHARE * len(column)
+        )
+    return bool(np.isnan(column).mean() > MIN_FAMILIAR_SHARE)
 
 
-def _stand_ins(cells: Floats, seed: int) -> Floats:
+def _imputation_grid(cells: Floats, seed: int) -> Floats:
     """A Latin hypercube of the columns' own values."""
-    shares = (np.arange(N_STAND_INS)[:, None] + 0.5) / N_STAND_INS
+    shares = (np.arange(IMPUTATION_GRID_SIZE)[:, None] + 0.5) / IMPUTATION_GRID_SIZE
     ranks = (shares * np.sum(~np.isnan(cells), axis=0)).astype(int)
     values = np.take_along_axis(np.sort(cells, axis=0), ranks, axis=0)
     return stream(seed, "stand-ins").permuted(values, axis=0)

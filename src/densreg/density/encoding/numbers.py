@@ -5,17 +5,17 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from densreg._arrays import compressed
 from densreg._typing import Floats, Ints
 from densreg.io.records import stored
 
-SKEW = 6
+MIN_SKEW_FOR_LOG = 6
 """A column whose upper half is this many times as long as its lower also enters as a logarithm."""
-FARTHEST = 1e300
 
 
 @stored("Numbers")
 @dataclass(frozen=True)
-class Numbers:
+class NumberEncoder:
     """Drops constant columns, fills gaps with the median and flags them.
 
     Beyond the central 98% of the training rows and half its width again, a column is continued by
@@ -37,10 +37,12 @@ class Numbers:
     def from_rows(cls, rows: Floats) -> Self:
         gaps = np.isnan(rows)
         kept = np.flatnonzero(np.fmax.reduce(rows) > np.fmin.reduce(rows))
-        bulk = np.array([_bulk(rows[~gaps[:, k], k]) for k in kept]).reshape(-1, 3)
+        bulk = np.array([_central_range(rows[~gaps[:, k], k]) for k in kept]).reshape(-1, 3)
         low, median, high = bulk.T.copy()
         flagged = np.flatnonzero(gaps.any(axis=0) & ~gaps.all(axis=0))
-        skewed = np.flatnonzero((median > low) & (high - median > SKEW * (median - low)))
+        skewed = np.flatnonzero(
+            (median > low) & (high - median > MIN_SKEW_FOR_LOG * (median - low))
+        )
         logs = np.array([_log_scale(rows[~gaps[:, k], k]) for k in kept[skewed]]).reshape(-1, 2)
         return cls(kept, flagged, skewed, low, median, high, *logs.T.copy())
 
@@ -49,8 +51,8 @@ class Numbers:
         values = np.where(np.isnan(values), self.median, values)
         width = self.high - self.low
         inside, unit = np.clip(values, self.low - width / 2, self.high + width / 2), width / 5
-        linear = (inside - self.median) / unit + _compressed(values - inside, unit)
-        logs = _compressed((values[:, self.skewed] - self.log_origins).clip(0), self.log_units)
+        linear = (inside - self.median) / unit + compressed(values - inside, unit)
+        logs = compressed((values[:, self.skewed] - self.log_origins).clip(0), self.log_units)
         return np.hstack([linear, logs, np.isnan(rows[:, self.flagged])])
 
     def positions_of(self, column: int) -> Ints:
@@ -61,18 +63,13 @@ class Numbers:
 
 def _log_scale(column: Floats) -> tuple[float, float]:
     """The origin is 0, unless values lie below it or all lie far above it."""
-    low, median, _ = _bulk(column)
+    low, median, _ = _central_range(column)
     if 0 <= low < median / 2:
         return 0.0, float(np.quantile(column[column > 0], 0.01, method="higher")) / 2
     return low, (median - low) / 20
 
 
-def _compressed(distance: Floats, unit: Floats) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.arcsinh(np.clip(distance / unit, -FARTHEST, FARTHEST))
-
-
-def _bulk(column: Floats) -> Floats:
+def _central_range(column: Floats) -> Floats:
     low = np.quantile(column, 0.01, method="higher")
     high = np.quantile(column, 0.99, method="lower")
     if high <= low:

@@ -8,23 +8,23 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.experts.context import Context
+from densreg.density.experts.context import Features
 from densreg.density.experts.gated import GatedMixture
 from densreg.density.experts.gates import rank_features
 from densreg.density.folds import EXPERT_FOLDS
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.responses.resolution import resolution
 from densreg.distributions.mixture import Mixture, blended
 from densreg.distributions.student import log_sum_exp
 from densreg.io.records import stored
 
-LEAST_GAIN = 0.001
+MIN_EXPERT_GAIN = 0.001
 """In nats a row. An expert that adds less to the blend would only slow it."""
 GUARD_DF = 3
-MOST_MEAN_GATES = 20
+MAX_MEAN_GATES = 20
 
 
-class Plan(NamedTuple):
+class ExpertPlan(NamedTuple):
     target: str
     """"y", its "residual" from μ, or "z", the residual in units of σ."""
     gates: tuple[int, ...]
@@ -39,21 +39,23 @@ class Expert:
     gates: Annotated[Ints, "g"]
     mixture: GatedMixture
 
-    def predict(self, context: Context) -> Mixture:
+    def predict(self, context: Features) -> Mixture:
         standard = self.mixture.given(context.features[:, self.gates])
         return standard.rescaled(*context.frame(self.target), None)
 
 
 @stored("Shape")
 @dataclass(frozen=True)
-class Blend:
+class MixtureOfExperts:
     experts: list[Expert]
     weights: Annotated[Floats, "experts"]
     network_share: float
     """The experts share the rest."""
 
     @classmethod
-    def learn(cls, context: Context, task: Task, least: Floats, network: Floats | None) -> Self:
+    def learn(
+        cls, context: Features, task: TrainingSet, least: Floats, network: Floats | None
+    ) -> Self:
         """Fit the experts, and weight them and the network by their held-out log densities.
 
         The task's weights sum to the effective number of rows, and `least` is the resolution.
@@ -95,14 +97,14 @@ class Blend:
         ]
         return replace(self, experts=experts)
 
-    def updated(self, context: Context, Y: Floats, row_weights: Floats, decay: float) -> Self:
+    def updated(self, context: Features, Y: Floats, row_weights: Floats, decay: float) -> Self:
         def learnt(expert: Expert) -> Expert:
             V = _vectors(expert.target, expert.gates, context, Y)
             return replace(expert, mixture=expert.mixture.updated(V, row_weights, decay))
 
         return replace(self, experts=[learnt(expert) for expert in self.experts])
 
-    def predict(self, context: Context, network: Mixture | None) -> Mixture:
+    def predict(self, context: Features, network: Mixture | None) -> Mixture:
         parts = [expert.predict(context) for expert in self.experts]
         if network is None or not self.network_share:
             return blended(parts, self.weights)
@@ -110,29 +112,29 @@ class Blend:
         return blended([*parts, network], shares)
 
 
-def _vectors(target: str, gates: Ints, context: Context, Y: Floats) -> Floats:
+def _vectors(target: str, gates: Ints, context: Features, Y: Floats) -> Floats:
     centre, unit = context.frame(target)
     return np.hstack([context.features[:, gates], (Y - centre) / unit])
 
 
-def _plans(context: Context, Y: Floats, n: float) -> Iterator[Plan]:
+def _plans(context: Features, Y: Floats, n: float) -> Iterator[ExpertPlan]:
     """From plain to rich. A component gets several rows for each of its dimensions."""
     m, p = Y.shape[1], context.X.shape[1]
 
-    def plan(target: str, gates: list[int], most: int, df: float) -> Plan:
+    def plan(target: str, gates: list[int], most: int, df: float) -> ExpertPlan:
         gates = list(dict.fromkeys(gates))
         size = int(np.clip(n / (8 * (len(gates) + m) + 10), 1, most))
-        return Plan(target, tuple(gates), size, df)
+        return ExpertPlan(target, tuple(gates), size, df)
 
-    yield Plan("residual", (), 1, GUARD_DF)
+    yield ExpertPlan("residual", (), 1, GUARD_DF)
     if len(Y) < 2 * EXPERT_FOLDS:
         return
-    yield Plan("z", (), 1, 5)
-    yield Plan("z", (), 1, 100)
+    yield ExpertPlan("z", (), 1, 5)
+    yield ExpertPlan("z", (), 1, 100)
     yield plan("z", [], 4, 30)
     of_shape = rank_features(context.features, (Y - context.mean) / context.spread).tolist()
     of_level = rank_features(context.X, Y).tolist()
-    means = list(range(p, p + min(m, MOST_MEAN_GATES)))
+    means = list(range(p, p + min(m, MAX_MEAN_GATES)))
     yield plan("z", of_shape[:2], 8, 40)
     yield plan("z", of_shape[:6], 20, 20)
     yield plan("y", of_level[:3], 24, 40)
@@ -149,12 +151,14 @@ def _worth_keeping(log_densities: Floats, row_weights: Floats, tried: list[int])
         return float(np.average(blended, weights=row_weights))
 
     kept = list(range(log_densities.shape[1]))
-    if row_weights.sum() * LEAST_GAIN < 0.5:  # too few rows to tell, and their experts are small
+    if (
+        row_weights.sum() * MIN_EXPERT_GAIN < 0.5
+    ):  # too few rows to tell, and their experts are small
         return kept
     best = score(kept)
     for expert in tried:
         others = [b for b in kept if b != expert]
-        if (without := score(others)) > best - LEAST_GAIN:
+        if (without := score(others)) > best - MIN_EXPERT_GAIN:
             kept, best = others, without
     return kept
 

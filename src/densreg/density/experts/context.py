@@ -6,13 +6,13 @@ from typing import Annotated
 import numpy as np
 
 from densreg._typing import Floats, Singles
-from densreg.density.batch import Batch
+from densreg.density.batch import RowArrays
 from densreg.io.records import stored
 
 
 @stored("Context")
 @dataclass(frozen=True)
-class Context(Batch):
+class Features(RowArrays):
     """What is known of some rows before their responses, all on the standardised scale."""
 
     X: Annotated[Floats, "n p"]

@@ -10,19 +10,19 @@ import numpy as np
 
 from densreg._typing import Floats
 from densreg.density.encoding.encoder import Encoder
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.forest import Forest
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 
-MOST_COMPONENTS = 32
-DF = 5
+MAX_TAIL_KERNELS = 32
+TAIL_DF = 5
 
 
 @stored("Extremes")
 @dataclass(frozen=True)
-class Extremes:
+class TailModel:
     share: float
     encoder: Encoder
     """One of its own, as a column that marks the extreme rows is constant among the others."""
@@ -35,7 +35,9 @@ class Extremes:
     """A kernel estimate, with a Student t on each of some extreme rows."""
 
     @classmethod
-    def learn(cls, task: Task, kinds: list[str], is_extreme: np.ndarray) -> tuple[Self, Floats]:
+    def learn(
+        cls, task: TrainingSet, kinds: list[str], is_extreme: np.ndarray
+    ) -> tuple[Self, Floats]:
         """Fit to a task whose X holds cells, and give each row's held-out chance."""
         flag, count = is_extreme[:, None].astype(float), int(is_extreme.sum())
         share = float(task.average(flag)[0])
@@ -61,13 +63,13 @@ class Extremes:
     def sizes(self, n_rows: int) -> Mixture:
         """The distribution of an extreme, which is the same for every row."""
         loc = np.broadcast_to(self.loc, (n_rows, *self.loc.shape))
-        return Mixture(np.log(self.weights), loc, self.spread, np.eye(loc.shape[2]), DF)
+        return Mixture(np.log(self.weights), loc, self.spread, np.eye(loc.shape[2]), TAIL_DF)
 
 
 def _kernels(Y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """Centre kernels on rows evenly spread by size, each as wide as the way to its neighbours."""
     order = np.argsort(Y[np.arange(len(Y)), np.abs(Y).argmax(axis=1)])
-    bands = np.array_split(order, min(len(Y), MOST_COMPONENTS))
+    bands = np.array_split(order, min(len(Y), MAX_TAIL_KERNELS))
     loc = Y[[band[len(band) // 2] for band in bands]]
     distances = np.sort(np.abs(loc[:, None] - Y), axis=1)
     reach = distances[:, int(np.sqrt(len(Y)))] if len(Y) > 1 else np.inf

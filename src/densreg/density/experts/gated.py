@@ -19,12 +19,12 @@ from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import log_sum_exp, student_logpdf
 from densreg.io.records import stored
 
-ALPHA = 1.0
-MOST_STEPS = 40
-TOLERANCE = 1e-3
+EXPERT_ALPHA = 1.0
+MAX_EM_STEPS = 40
+EM_TOLERANCE = 1e-3
 """EM stops when a step gains less than this many nats a row."""
 ROWS_FOR_EM = 6000
-PRIOR_ROWS = 1.0
+COMPONENT_PRIOR_ROWS = 1.0
 
 _upper_triangle = cache(np.triu_indices)
 
@@ -74,15 +74,17 @@ class GatedMixture:
         )
         moments = _accumulate(first * counted, products)
         prior = _prior(V, row_weights, n_components)
-        mixture = cls(n_gates, df, ALPHA, PRIOR_ROWS, prior, floor**2, moments, moments)
+        mixture = cls(
+            n_gates, df, EXPERT_ALPHA, COMPONENT_PRIOR_ROWS, prior, floor**2, moments, moments
+        )
         fit = -np.inf
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_EM_STEPS):
             weights, log_density = mixture._weigh(products)
             weights *= counted
             moments = _accumulate(weights, products)
             mixture = replace(mixture, anchor=moments, moments=moments)
             last, fit = fit, np.mean(log_density * counted[:, 0]) / row_weights.mean()
-            if abs(fit - last) < TOLERANCE:
+            if abs(fit - last) < EM_TOLERANCE:
                 break
 
         held_out = np.empty(len(V))
@@ -193,7 +195,7 @@ def _prior(V: Floats, weights: Floats, n_components: int) -> Floats:
     cov = (scatter + np.diag(variances)) / (n + 1)
     point = np.append(1, centre)
     prior = 0.01 * np.outer(point, point)
-    prior[1:, 1:] += PRIOR_ROWS * cov / n_components ** min(2 / d, 1)
+    prior[1:, 1:] += COMPONENT_PRIOR_ROWS * cov / n_components ** min(2 / d, 1)
     return prior
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 
-MOST_SUMMARIES = 8
+MAX_CORRELATED_RESPONSES = 8
 """Correlations are followed among this many responses."""
-LEVELS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
+GATE_QUANTILES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 
 
 def rank_features(features: Floats, target: Floats) -> Ints:
@@ -35,8 +35,8 @@ def rank_features(features: Floats, target: Floats) -> Ints:
 
 def _summaries(target: Floats) -> Floats:
     """Uncorrelated columns of unit variance, (n, s)."""
-    below = target[:, None] <= np.quantile(target, LEVELS, axis=0)
-    upper = (target > np.median(target, axis=0))[:, :MOST_SUMMARIES]
+    below = target[:, None] <= np.quantile(target, GATE_QUANTILES, axis=0)
+    upper = (target > np.median(target, axis=0))[:, :MAX_CORRELATED_RESPONSES]
     first, second = np.triu_indices(upper.shape[1], 1)
     raw = np.hstack([below.reshape(len(target), -1), upper[:, first] == upper[:, second]])
     centred = raw - raw.mean(axis=0)

@@ -11,7 +11,7 @@ from densreg.density.folds import Folds
 from densreg.density.workers import Workers
 
 
-class Task(NamedTuple):
+class TrainingSet(NamedTuple):
     """Standardised training rows, their weights, and the folds in which to hold them out."""
 
     X: Floats
@@ -32,16 +32,16 @@ class Task(NamedTuple):
         return np.average(values, axis=0, weights=self.weights)
 
 
-class Prediction(NamedTuple):
+class LearnerPrediction(NamedTuple):
     """A learner's means, (n, m), and its own measure of their spread, if it has one."""
 
     mean: Floats
     spread: Floats | None = None
 
 
-class Fit(NamedTuple):
+class LearnerFit(NamedTuple):
     learner: "Learner"
-    held_out: Prediction
+    held_out: LearnerPrediction
     """Each training row's prediction by a fit that did not see it."""
 
 
@@ -52,13 +52,13 @@ class Learner(ABC):
     """Saved models know the learner's spread by it."""
 
     @classmethod
-    def suits(cls, task: Task) -> bool:
+    def suits(cls, task: TrainingSet) -> bool:
         return True
 
     @classmethod
     @abstractmethod
-    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         """Fit to the task. The `earlier` learners' fits may save it work."""
 
     @abstractmethod
-    def predict(self, X: Floats) -> Prediction: ...
+    def predict(self, X: Floats) -> LearnerPrediction: ...

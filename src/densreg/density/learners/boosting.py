@@ -11,20 +11,20 @@ import numpy as np
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.density.folds import LEARNER_FOLDS
-from densreg.density.learners.base import Fit, Learner, Prediction, Task
+from densreg.density.learners.base import Learner, LearnerFit, LearnerPrediction, TrainingSet
 from densreg.density.learners.trees import Tree, Trees
 from densreg.io.records import stored
 
-STAGE, MOST_STAGES = 25, 40
+STAGE_TREES, MAX_STAGES = 25, 40
 """The held-out error is looked at after each stage of this many trees."""
-LEAST_GAIN = 0.003
-HOPELESS = 1.5
+MIN_STAGE_GAIN = 0.003
+MAX_RIVAL_RATIO = 1.5
 """Trees whose squared error will stay this many times a rival's add nothing to the stack."""
 
 
 @stored("Boosted")
 @dataclass(frozen=True)
-class Boosted(Learner):
+class BoostedTrees(Learner):
     name = "boosting"
 
     trees: list[Trees]
@@ -32,7 +32,7 @@ class Boosted(Learner):
     n_folds: int
 
     @classmethod
-    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         errors = [task.average((fit.held_out.mean - task.Y) ** 2) for fit in earlier]
         rival_errors = np.min(errors, axis=0) if errors else np.full(task.Y.shape[1], np.inf)
         lightgbm, (n, p) = _lightgbm(), task.X.shape
@@ -67,19 +67,21 @@ class Boosted(Learner):
             ]
             trees, held_out[:, t] = _boost(boosters, masks, task, y, rival_errors[t])
             responses.append(Trees.join(trees, p).rounded())
-        return Fit(cls(responses, len(masks)), Prediction(held_out))
+        return LearnerFit(cls(responses, len(masks)), LearnerPrediction(held_out))
 
-    def predict(self, X: Floats) -> Prediction:
-        return Prediction(np.hstack([trees.sums(X)[0] for trees in self.trees]) / self.n_folds)
+    def predict(self, X: Floats) -> LearnerPrediction:
+        return LearnerPrediction(
+            np.hstack([trees.sums(X)[0] for trees in self.trees]) / self.n_folds
+        )
 
 
 def _boost(
-    boosters: list[Any], masks: list[np.ndarray], task: Task, y: Floats, rival_error: float
+    boosters: list[Any], masks: list[np.ndarray], task: TrainingSet, y: Floats, rival_error: float
 ) -> tuple[list[Tree], Floats]:
     """Add trees while they lower the held-out error, and could yet bring it near the rival's."""
     kept: list[Tree] = []
     X, prediction, error = task.X, np.zeros(len(y)), np.inf
-    for stage in range(MOST_STAGES):
+    for stage in range(MAX_STAGES):
         grown, further = [], prediction.copy()
         for trees, out in zip(task.workers.map(_next_stage, boosters), masks, strict=True):
             if trees:
@@ -91,20 +93,23 @@ def _boost(
             break
         kept, prediction, error = kept + grown, further, new_error
         # Gains fall off about as 1/stage², so all the later ones add up to stage + 1 such gains.
-        if gain < LEAST_GAIN * error or error - (stage + 1) * gain > HOPELESS * rival_error:
+        if (
+            gain < MIN_STAGE_GAIN * error
+            or error - (stage + 1) * gain > MAX_RIVAL_RATIO * rival_error
+        ):
             break
     return kept, prediction
 
 
 def _next_stage(booster: Any) -> list[Tree]:
     first = booster.current_iteration()
-    for _ in range(STAGE):
+    for _ in range(STAGE_TREES):
         booster.update()
     grew = booster.current_iteration() > first  # it adds no tree once nothing splits
-    return export(booster.model_to_string(STAGE, first)) if grew else []
+    return from_lightgbm(booster.model_to_string(STAGE_TREES, first)) if grew else []
 
 
-def export(model: str) -> list[Tree]:
+def from_lightgbm(model: str) -> list[Tree]:
     """From LightGBM's text format, whose numbers keep full precision."""
 
     def field(name: str, dtype: type) -> list[np.ndarray]:

@@ -9,21 +9,21 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.density.learners.trend import LEAST_LEVELS, held_out_trend
-from densreg.density.responses.outliers import bulk_range, ordinary_range
+from densreg.density.learners.trend import MIN_TREND_LEVELS, held_out_trend
+from densreg.density.responses.outliers import body_range, inlier_range
 from densreg.io.records import stored
 
-LEAST_ROWS = 20
-LAG = 0.2
+MIN_TREND_ROWS = 20
+SLOPE_LAG = 0.2
 """A slope is that of its window's middle, and this is about the window's length."""
 MARGIN_ROWS = 3
 """Random folds have tested the learners about this many rows' way past the range."""
-FARTHEST_TREND, FARTHEST = 30.0, 1e6
+MAX_TREND_DISTANCE, MAX_DISTANCE_PAST = 30.0, 1e6
 
 
 @stored("Edge")
 @dataclass(frozen=True)
-class Edge:
+class BoundaryTrend:
     """One end of one input. Its place u is side · x, or side · log x, over the range of that."""
 
     column: int
@@ -46,13 +46,16 @@ class Edge:
     def both(cls, column: int, x: Floats, effect: Floats, weights: Floats) -> list[Self]:
         """Learn an input's two edges from `effect`: the responses less the other inputs' part."""
         used = np.flatnonzero(~np.isnan(x))
-        if len(used) >= LEAST_ROWS:
+        if len(used) >= MIN_TREND_ROWS:
             values = x[used, None]
-            used = used[~ordinary_range(values, bulk_range(values)).outside(values)[:, 0]]
+            used = used[~inlier_range(values, body_range(values)).outside(values)[:, 0]]
         x, effect, weights = x[used], effect[used], weights[used]
-        if len(x) < LEAST_ROWS or len(np.unique(x)) < LEAST_LEVELS:
+        if len(x) < MIN_TREND_ROWS or len(np.unique(x)) < MIN_TREND_LEVELS:
             return []
-        logged = bool(0 < 10 * x.min() < x.max() and _fit(np.log(x), effect) > _fit(x, effect))
+        logged = bool(
+            0 < 10 * x.min() < x.max()
+            and _explained_by_line(np.log(x), effect) > _explained_by_line(x, effect)
+        )
         place, edges = np.log(x) if logged else x, []
         for unit in np.ptp(place) * np.array([-1, 1]):
             order = np.argsort(place / unit, kind="stable")
@@ -60,7 +63,7 @@ class Edge:
             ends = np.array([last, 2 * last - inner])
             trend = held_out_trend((place[order] - last) / unit, effect[order], weights[order])
             last, limit = (np.exp(ends) if logged else ends).tolist()
-            edges.append(cls(column, logged, float(unit), last, limit, FARTHEST_TREND, *trend))
+            edges.append(cls(column, logged, float(unit), last, limit, MAX_TREND_DISTANCE, *trend))
         return edges
 
     def beyond(self, x: Floats) -> tuple[Floats, Floats]:
@@ -72,7 +75,7 @@ class Edge:
         variance = np.transpose(measured) * np.maximum(distance / knots[-1], 1) ** 2
         # A curve that bends may bend ever more, as growth at a steady rate does.
         near = np.minimum(distance, 1)
-        strayed = self.bend * distance * (near + LAG) * (1 + 2 * near)
+        strayed = self.bend * distance * (near + SLOPE_LAG) * (1 + 2 * near)
         variance = np.maximum(variance, strayed**2)
         # Far out the line is not followed, but the interval still reaches it.
         variance += self.slope_variance * distance**2 + (self.slope * (past_limit - followed)) ** 2
@@ -81,23 +84,27 @@ class Edge:
     def _distance(self, x: Floats, start: float) -> Floats:
         with np.errstate(over="ignore"):
             way = np.log(np.maximum(x, 1e-300)) - np.log(start) if self.logged else x - start
-            farthest = 1 if self.logged and self.unit < 0 else FARTHEST  # 0 is not infinitely far
+            farthest = (
+                1 if self.logged and self.unit < 0 else MAX_DISTANCE_PAST
+            )  # 0 is not infinitely far
             return np.clip(way / self.unit, 0, farthest)[:, None]
 
     def probes(self, cells: Floats, size: int) -> Floats:
         """The outermost rows, moved to the edge and then LAG inside it, (2, size, p)."""
         outermost = np.argsort(-np.sign(self.unit) * cells[:, self.column], kind="stable")[:size]
-        probes, back = np.array([cells[outermost]] * 2), np.array([[0], [LAG * self.unit]])
+        probes, back = np.array([cells[outermost]] * 2), np.array([[0], [SLOPE_LAG * self.unit]])
         probes[..., self.column] = self.last / np.exp(back) if self.logged else self.last - back
         return probes
 
     def doubted(self, means: Floats) -> Self:
         """Add how far the learners' slopes, from their `means` at the probes, are from this one."""
-        differences = (means[0] - means[1]) / LAG - self.slope
+        differences = (means[0] - means[1]) / SLOPE_LAG - self.slope
         return replace(self, slope_variance=self.slope_variance + np.mean(differences**2, axis=0))
 
 
-def extrapolated(edges: list[Edge], cells: Floats, m: int) -> tuple[Floats, Floats, Floats]:
+def extrapolated(
+    edges: list[BoundaryTrend], cells: Floats, m: int
+) -> tuple[Floats, Floats, Floats]:
     """The cells held within their limits, and what to add to each row's mean and variance."""
     shift, variance, within = np.zeros((len(cells), m)), np.zeros((len(cells), m)), cells.copy()
     ends = np.array([(edge.last, np.sign(edge.unit)) for edge in edges]).reshape(-1, 2)
@@ -112,7 +119,7 @@ def extrapolated(edges: list[Edge], cells: Floats, m: int) -> tuple[Floats, Floa
     return within, shift, variance
 
 
-def _fit(x: Floats, Y: Floats) -> float:
+def _explained_by_line(x: Floats, Y: Floats) -> float:
     """The sum of squares that a line explains."""
     x = (x - x.mean()) / np.ptp(x)
     return float(np.sum((x @ Y) ** 2) / (x @ x))

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from densreg._typing import Floats, Ints
-from densreg.density.learners.base import Task
-from densreg.density.learners.linear import Linear
+from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.linear import ElasticNet
 
-MOST_BINS, ROWS_FOR_BIN = 24, 10
+MAX_EFFECT_BINS, ROWS_FOR_EFFECT_BIN = 24, 10
 
 
-def partial_residuals(task: Task, linear: Linear, inputs: list[Ints]) -> Iterator[Floats]:
+def partial_residuals(
+    task: TrainingSet, linear: ElasticNet, inputs: list[Ints]
+) -> Iterator[Floats]:
     """For each input, given by its columns of X, the responses less an additive fit's other terms.
 
     A term is the linear learner's, and a step function of what that leaves.
@@ -29,7 +31,7 @@ def partial_residuals(task: Task, linear: Linear, inputs: list[Ints]) -> Iterato
 
 
 def _bins(x: Floats) -> Ints:
-    size = int(np.clip(len(x) // ROWS_FOR_BIN, 1, MOST_BINS))
+    size = int(np.clip(len(x) // ROWS_FOR_EFFECT_BIN, 1, MAX_EFFECT_BINS))
     edges = np.quantile(x, np.arange(1, size) / size)
     return np.unique(np.searchsorted(edges, x), return_inverse=True)[1]
 

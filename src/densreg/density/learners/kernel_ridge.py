@@ -12,21 +12,21 @@ from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.density.folds import LEARNER_FOLDS
-from densreg.density.learners.base import Fit, Learner, Prediction, Task
+from densreg.density.learners.base import Learner, LearnerFit, LearnerPrediction, TrainingSet
 from densreg.density.learners.matern import Matern
 from densreg.io.records import as_singles, stored
 
-MOST_CENTRES = 1200
-NEGLIGIBLE = 0.003
+MAX_NYSTROM_CENTRES = 1200
+CENTRE_TOLERANCE = 0.003
 """A centre is dropped if the others give its value to within this share of the noise's variance."""
 ROWS_FOR_SCALES = 500
 ROWS_FOR_EACH_SCALE = 40
 """With fewer, length scales flatter the rows that chose them, and are chosen in folds."""
-RIDGES = np.logspace(-7, 2, 19)
-MOST_SEPARATE_INPUTS = 100
+KERNEL_RIDGES = np.logspace(-7, 2, 19)
+MAX_SEPARATE_INPUTS = 100
 """One response cannot tell more length scales than this apart."""
-JITTER = 1e-8
-BLOCK_ROWS = 256
+KERNEL_JITTER = 1e-8
+KERNEL_BLOCK_ROWS = 256
 
 
 @stored("KernelRidge")
@@ -43,13 +43,13 @@ class KernelRidge(Learner):
     """As a Gaussian process, the mean has the variance amplitude · (1 − ‖kᵀ explained‖²)."""
 
     @classmethod
-    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
-        return Fit(*cls.fit(task, (True, False), MOST_CENTRES))
+    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+        return LearnerFit(*cls.fit(task, (True, False), MAX_NYSTROM_CENTRES))
 
     @classmethod
     def fit(
-        cls, task: Task, smoothness: Sequence[bool], most: int
-    ) -> tuple["KernelRidge", Prediction]:
+        cls, task: TrainingSet, smoothness: Sequence[bool], most: int
+    ) -> tuple["KernelRidge", LearnerPrediction]:
         """Fit on at most `most` centres, and predict each training row from the others."""
         (n, p), order = task.X.shape, stream(task.seed, "centres").permutation(len(task.X))
         distinct = np.sort(np.unique(task.X[order], axis=0, return_index=True)[1])
@@ -65,7 +65,9 @@ class KernelRidge(Learner):
 
         if task.folds.n_identities >= ROWS_FOR_EACH_SCALE * p:
             kernel, noise = kernel_without(np.zeros(n, bool))
-            needed = _needed(kernel(centres, centres), NEGLIGIBLE * noise[0] / task.weights.max())
+            needed = _needed(
+                kernel(centres, centres), CENTRE_TOLERANCE * noise[0] / task.weights.max()
+            )
             return cls._solve(kernel, centres[needed], task, np.ones(n, bool))
         masks = task.folds.held_out(LEARNER_FOLDS)
         fits = [cls._solve(kernel_without(out)[0], centres, task, ~out) for out in masks]
@@ -78,13 +80,16 @@ class KernelRidge(Learner):
 
     @classmethod
     def _solve(
-        cls, kernel: Matern, centres: Floats, task: Task, judges: np.ndarray
-    ) -> tuple[Self, Prediction]:
+        cls, kernel: Matern, centres: Floats, task: TrainingSet, judges: np.ndarray
+    ) -> tuple[Self, LearnerPrediction]:
         """The residuals of the rows in the mask `judges` choose each response's ridge."""
         X, Y = task.X, task.Y
-        basis = _Basis.of(kernel, centres, task)
-        shrink = 1 / (basis.power[:, None] + RIDGES)
-        residuals, unexplained = np.empty((*Y.shape, len(RIDGES))), np.empty((len(X), len(RIDGES)))
+        basis = _Eigenbasis.of(kernel, centres, task)
+        shrink = 1 / (basis.power[:, None] + KERNEL_RIDGES)
+        residuals, unexplained = (
+            np.empty((*Y.shape, len(KERNEL_RIDGES))),
+            np.empty((len(X), len(KERNEL_RIDGES))),
+        )
 
         def leave_out(rows: Ints) -> None:
             psi = (kernel(X[rows.ravel()], centres) @ basis.vectors).reshape(*rows.shape, -1)
@@ -95,7 +100,7 @@ class KernelRidge(Learner):
             unexplained[rows] = off_centres + variance / root**2
 
         for groups in task.folds.by_size():
-            n_blocks = min(len(groups), 1 + groups.size // BLOCK_ROWS)
+            n_blocks = min(len(groups), 1 + groups.size // KERNEL_BLOCK_ROWS)
             task.workers.map(leave_out, np.array_split(groups, n_blocks))
 
         best = np.argmin(np.tensordot(task.weights * judges, residuals**2, 1), axis=1)
@@ -106,17 +111,17 @@ class KernelRidge(Learner):
         explained = np.compress(pinned > 0.01, basis.vectors * np.sqrt(pinned), axis=1)
         left = residuals[:, np.arange(len(best)), best]
         open_share = unexplained[:, [typical]].clip(0, 1)
-        amplitude = task.average(left**2 / (open_share + RIDGES[typical]))
-        held_out = Prediction(Y - left, np.sqrt(amplitude * open_share))
+        amplitude = task.average(left**2 / (open_share + KERNEL_RIDGES[typical]))
+        held_out = LearnerPrediction(Y - left, np.sqrt(amplitude * open_share))
         return cls([kernel], centres, coef[None], as_singles(explained), amplitude), held_out
 
     @property
     def smooth(self) -> bool:
         return sum(kernel.smooth for kernel in self.kernels) > len(self.kernels) / 2
 
-    def predict(self, X: Floats) -> Prediction:
+    def predict(self, X: Floats) -> LearnerPrediction:
         total, unexplained = np.zeros((len(X), len(self.amplitude))), np.empty(len(X))
-        for block in slices(len(X), BLOCK_ROWS):
+        for block in slices(len(X), KERNEL_BLOCK_ROWS):
             for kernel, coef in zip(self.kernels, self.coef, strict=True):
                 terms = kernel(X[block], self.centres)
                 total[block] += terms @ coef
@@ -124,7 +129,7 @@ class KernelRidge(Learner):
                     known = terms @ self.explained
                     unexplained[block] = 1 - np.einsum("ik,ik->i", known, known)
         spread = np.sqrt(np.outer(np.maximum(unexplained, 0), self.amplitude))
-        return Prediction(total / len(self.kernels), spread)
+        return LearnerPrediction(total / len(self.kernels), spread)
 
 
 @stored("SeparateKernels")
@@ -137,26 +142,28 @@ class SeparateKernels(Learner):
     ridges: list[KernelRidge]
 
     @classmethod
-    def suits(cls, task: Task) -> bool:
-        return task.Y.shape[1] > 1 and task.X.shape[1] <= MOST_SEPARATE_INPUTS
+    def suits(cls, task: TrainingSet) -> bool:
+        return task.Y.shape[1] > 1 and task.X.shape[1] <= MAX_SEPARATE_INPUTS
 
     @classmethod
-    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         shared = [fit.learner.smooth for fit in earlier if isinstance(fit.learner, KernelRidge)]
 
         def of_one(y: Floats) -> tuple[KernelRidge, Floats]:
             alone = task._replace(Y=y[:, None])
-            ridge, held_out = KernelRidge.fit(alone, shared or (True, False), MOST_CENTRES // 2)
+            ridge, held_out = KernelRidge.fit(
+                alone, shared or (True, False), MAX_NYSTROM_CENTRES // 2
+            )
             return replace(ridge, explained=np.empty((len(ridge.centres), 0))), held_out.mean
 
         ridges, means = zip(*task.workers.map(of_one, task.Y.T), strict=True)
-        return Fit(cls(list(ridges)), Prediction(np.hstack(means)))
+        return LearnerFit(cls(list(ridges)), LearnerPrediction(np.hstack(means)))
 
-    def predict(self, X: Floats) -> Prediction:
-        return Prediction(np.hstack([ridge.predict(X).mean for ridge in self.ridges]))
+    def predict(self, X: Floats) -> LearnerPrediction:
+        return LearnerPrediction(np.hstack([ridge.predict(X).mean for ridge in self.ridges]))
 
 
-class _Basis(NamedTuple):
+class _Eigenbasis(NamedTuple):
     """Features Ψ = K `vectors` that have a unit prior and ΨᵀWΨ = diag(`power`); ΨᵀWY."""
 
     vectors: Floats
@@ -164,12 +171,12 @@ class _Basis(NamedTuple):
     response: Floats
 
     @classmethod
-    def of(cls, kernel: Matern, centres: Floats, task: Task) -> Self:
+    def of(cls, kernel: Matern, centres: Floats, task: TrainingSet) -> Self:
         X, size, root_weights = task.X, len(centres), np.sqrt(task.weights)
         Y = task.Y * root_weights[:, None]
-        root = cholesky(kernel(centres, centres) + JITTER * np.eye(size), lower=True)
+        root = cholesky(kernel(centres, centres) + KERNEL_JITTER * np.eye(size), lower=True)
         gram, response = np.zeros((size, size)), np.zeros((size, Y.shape[1]))
-        for block in slices(len(X), BLOCK_ROWS):
+        for block in slices(len(X), KERNEL_BLOCK_ROWS):
             white = solve_triangular(root, kernel(X[block], centres).T, lower=True)
             white *= root_weights[block]
             gram += white @ white.T
@@ -185,7 +192,7 @@ def _needed(correlations: Floats, tolerance: float) -> Ints:
     return np.sort(pivots[:rank] - 1)
 
 
-def _leave_out(psi: Floats, Y: Floats, basis: _Basis, shrink: Floats) -> tuple[Floats, Floats]:
+def _leave_out(psi: Floats, Y: Floats, basis: _Eigenbasis, shrink: Floats) -> tuple[Floats, Floats]:
     """Leave out each of some groups of g rows, whose Ψ and Y are multiplied by √w.
 
     Ψ is (groups, g, M) and Y (groups, g, m). For each ridge λ, this gives the rows' residuals,
@@ -195,7 +202,7 @@ def _leave_out(psi: Floats, Y: Floats, basis: _Basis, shrink: Floats) -> tuple[F
     if g > size:  # it is cheaper to solve again, with A = diag(power + λ) − Ψ_GᵀΨ_G
         gram, response = psi.mT @ psi, basis.response - psi.mT @ Y
         residuals, variances = [], []
-        for ridge, column in zip(RIDGES, shrink.T, strict=True):
+        for ridge, column in zip(KERNEL_RIDGES, shrink.T, strict=True):
             solved = psi @ np.linalg.inv(np.diag(1 / column) - gram)
             residuals.append(Y - solved @ response)
             variances.append(ridge * np.einsum("Gik,Gik->Gi", solved, psi))
@@ -206,10 +213,10 @@ def _leave_out(psi: Floats, Y: Floats, basis: _Basis, shrink: Floats) -> tuple[F
     left = Y[..., None] - (psi.reshape(-1, size) @ paths).reshape(*Y.shape, -1)
     if g == 1:
         free = np.maximum(1 - np.square(psi[:, 0]) @ shrink, 1e-12)[:, None]
-        return left / free[:, :, None], RIDGES * (1 / free - 1)
-    variance = np.empty((n_groups, g, len(RIDGES)))
+        return left / free[:, :, None], KERNEL_RIDGES * (1 / free - 1)
+    variance = np.empty((n_groups, g, len(KERNEL_RIDGES)))
     for k, column in enumerate(shrink.T):
         inverse = np.linalg.inv((1 + 1e-12) * np.eye(g) - (psi * column) @ psi.mT)
         left[..., k] = inverse @ left[..., k]
-        variance[..., k] = RIDGES[k] * (np.linalg.diagonal(inverse) - 1)
+        variance[..., k] = KERNEL_RIDGES[k] * (np.linalg.diagonal(inverse) - 1)
     return left, variance

@@ -9,25 +9,25 @@ import numpy as np
 from densreg._compiled import compiled
 from densreg._typing import Floats
 from densreg.density.folds import LEARNER_FOLDS
-from densreg.density.learners.base import Fit, Learner, Prediction, Task
+from densreg.density.learners.base import Learner, LearnerFit, LearnerPrediction, TrainingSet
 from densreg.io.records import stored
 
 N_PENALTIES = 20
 L1_SHARE = 0.9
-MOST_SWEEPS, TOLERANCE = 200, 1e-4
+MAX_DESCENT_SWEEPS, DESCENT_TOLERANCE = 200, 1e-4
 """An unfinished descent is judged by its held-out error like any other."""
 
 
 @stored("Linear")
 @dataclass(frozen=True)
-class Linear(Learner):
+class ElasticNet(Learner):
     name = "linear"
 
     coef: Annotated[Floats, "p m"]
     intercept: Annotated[Floats, "m"]
 
     @classmethod
-    def learn(cls, task: Task, earlier: Sequence[Fit] = ()) -> Fit:
+    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         """The mean of the folds' fits, at the penalty with the least held-out error."""
         n, p = task.X.shape
         penalties = np.geomspace(1, 0.02 if p > n / 2 else 1e-4, N_PENALTIES)
@@ -41,10 +41,12 @@ class Linear(Learner):
         best = np.argmin(task.average((held_out - task.Y[..., None]) ** 2), axis=1)
         chosen = ..., np.arange(len(best)), best
         coef, intercept = (np.mean(part, axis=0)[chosen] for part in zip(*paths, strict=True))
-        return Fit(cls(np.ascontiguousarray(coef), intercept), Prediction(held_out[chosen]))
+        return LearnerFit(
+            cls(np.ascontiguousarray(coef), intercept), LearnerPrediction(held_out[chosen])
+        )
 
-    def predict(self, X: Floats) -> Prediction:
-        return Prediction(X @ self.coef + self.intercept)
+    def predict(self, X: Floats) -> LearnerPrediction:
+        return LearnerPrediction(X @ self.coef + self.intercept)
 
 
 def penalty_path(X: Floats, Y: Floats, weights: Floats, penalties: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +71,7 @@ def _descend(columns: Floats, y: Floats, penalties: Floats) -> Floats:
     path, coef, residual = np.empty((p, len(penalties))), np.zeros(p), y.copy()
     squares = np.sum(columns * columns, axis=1)
     for step, penalty in enumerate(penalties):
-        for _ in range(MOST_SWEEPS):
+        for _ in range(MAX_DESCENT_SWEEPS):
             largest_change = 0.0
             for k in range(p):
                 # β_k = soft(x_kᵀr + ‖x_k‖² β_k, λa) / (‖x_k‖² + λ(1 − a))
@@ -83,7 +85,7 @@ def _descend(columns: Floats, y: Floats, penalties: Floats) -> Floats:
                         residual[i] -= change * columns[k, i]
                     coef[k] += change
                     largest_change = max(largest_change, abs(change))
-            if largest_change <= TOLERANCE * np.abs(coef).max():
+            if largest_change <= DESCENT_TOLERANCE * np.abs(coef).max():
                 break
         path[:, step] = coef
     return path

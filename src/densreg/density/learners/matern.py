@@ -12,10 +12,10 @@ from scipy.optimize import minimize
 from densreg._typing import Floats
 from densreg.io.records import stored
 
-PRIOR_SD = 1.5
+LENGTH_SCALE_PRIOR_SD = 1.5
 """The prior standard deviation of the log length scales about their mean."""
-MOST_STEPS = 25
-TIP = 1e-3
+MAX_LIKELIHOOD_STEPS = 25
+MATERN_TIP = 1e-3
 """Matérn ½ is blunted over this distance, or its cusp would magnify the rounding of a 0."""
 
 
@@ -25,7 +25,7 @@ class Matern:
     smooth: bool
     """Matérn 5/2, or else ½."""
     log_scales: Annotated[Floats, "p"]
-    tip: float = TIP
+    tip: float = MATERN_TIP
 
     @classmethod
     def fit(
@@ -45,7 +45,7 @@ class Matern:
                 jac=True,
                 method="L-BFGS-B",
                 bounds=[(-4, 9)] * p + [(-14, 4)] * len(noises),
-                options={"maxfun": MOST_STEPS, "ftol": 1e-4},
+                options={"maxfun": MAX_LIKELIHOOD_STEPS, "ftol": 1e-4},
             )
             fits.append((found.fun, cls(smooth, found.x[:p]), np.exp(found.x[p:])))
         return min(fits, key=lambda fit: fit[0])[1:]
@@ -83,9 +83,9 @@ def neg_log_posterior(
     """For each value of Y, with its gradient; theta has the log length scales and noise sizes."""
     log_scales, log_sizes = np.split(theta, [X.shape[1]])
     (n, m), Z, sizes = Y.shape, X / np.exp(log_scales), np.exp(log_sizes)
-    A, slope, decay = _correlations(Z, Z, smooth, TIP)
+    A, slope, decay = _correlations(Z, Z, smooth, MATERN_TIP)
     # −k′(r)/r is (1 + r) exp(−r)/3, or exp(−r)/r
-    slope += 1 if smooth else TIP
+    slope += 1 if smooth else MATERN_TIP
     (np.multiply if smooth else np.divide)(decay, slope, out=slope)
     for size, noise in zip(sizes, noises, strict=True):
         daxpy(noise.ravel(), A.ravel(), a=size)
@@ -107,6 +107,8 @@ def neg_log_posterior(
     gradient = (G.sum(axis=0) + G.sum(axis=1)) @ Z**2 - 2 * np.einsum("ik,ik->k", Z, G @ Z)
     gradient /= 3 if smooth else 1
 
-    deviation = (log_scales - log_scales.mean()) / PRIOR_SD
+    deviation = (log_scales - log_scales.mean()) / LENGTH_SCALE_PRIOR_SD
     value = n / 2 * np.log(fit).sum() + m * half_log_det + deviation @ deviation / 2
-    return value / Y.size, np.append(gradient + deviation / PRIOR_SD, noise_gradient) / Y.size
+    return value / Y.size, np.append(
+        gradient + deviation / LENGTH_SCALE_PRIOR_SD, noise_gradient
+    ) / Y.size

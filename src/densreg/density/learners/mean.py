@@ -9,29 +9,29 @@ from scipy.optimize import nnls
 
 from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.learners.base import Fit, Prediction, Task
-from densreg.density.learners.boosting import Boosted
+from densreg.density.learners.base import LearnerFit, LearnerPrediction, TrainingSet
+from densreg.density.learners.boosting import BoostedTrees
 from densreg.density.learners.forest import Forest
 from densreg.density.learners.kernel_ridge import KernelRidge, SeparateKernels
-from densreg.density.learners.linear import Linear
+from densreg.density.learners.linear import ElasticNet
 from densreg.io.records import stored
 
-AnyLearner = KernelRidge | Linear | SeparateKernels | Forest | Boosted
+AnyLearner = KernelRidge | ElasticNet | SeparateKernels | Forest | BoostedTrees
 LEARNERS: tuple[type[AnyLearner], ...] = get_args(AnyLearner)
 """In the order in which they learn."""
 NETWORK = "network"
-DISPENSABLE = SeparateKernels.name, Boosted.name, NETWORK
+DISPENSABLE = SeparateKernels.name, BoostedTrees.name, NETWORK
 """Later steps need the other learners, whatever their weights."""
-LEAST_GAIN = 0.002
+MIN_LEARNER_GAIN = 0.002
 """In nats a row."""
 POOLED_ROWS = 200
-LEAST_SAY = 0.02
-BLUR = 0.15
-"""The noise in a training row's `Stacked.level`, as a share of the usual residual."""
-N_BANDS = 4
+MIN_LEARNER_WEIGHT = 0.02
+MEAN_JITTER = 0.15
+"""The noise in a training row's `StackedPrediction.level`, as a share of the usual residual."""
+N_JITTER_BANDS = 4
 
 
-class Stacked(NamedTuple):
+class StackedPrediction(NamedTuple):
     mean: Floats
     level: Floats
     """μ as an input to later steps. That of a training row is blurred.
@@ -45,20 +45,23 @@ class Stacked(NamedTuple):
 
 @stored("Mean")
 @dataclass(frozen=True)
-class Mean:
+class StackedMean:
     learners: list[AnyLearner]
     """Empty if there are too few rows to hold any out; μ is then 0."""
     weights: Annotated[Floats, "learners m"]
     """The network, if there is one, has a last row."""
-    least_say: float = LEAST_SAY
+    least_say: float = MIN_LEARNER_WEIGHT
     """What even an unused learner counts for in the disagreement."""
     idle: list[str] = field(default_factory=list)
     """The dispensable learners that were skipped, or without which the stack is as good."""
 
     @classmethod
     def learn(
-        cls, task: Task, begin: Callable[[str], None], network: Callable[[], Prediction | None]
-    ) -> tuple[Self, Stacked]:
+        cls,
+        task: TrainingSet,
+        begin: Callable[[str], None],
+        network: Callable[[], LearnerPrediction | None],
+    ) -> tuple[Self, StackedPrediction]:
         """Fit and stack the learners, and give the held-out μ. `begin` is told each one's name.
 
         `network` waits for the network's held-out predictions, if there is one.
@@ -66,7 +69,7 @@ class Mean:
         if not task.folds.usable:
             empty = cls([], np.empty((0, task.Y.shape[1])))
             return empty, empty.predict(task.X)
-        fits: list[Fit] = []
+        fits: list[LearnerFit] = []
         for kind in LEARNERS:
             if kind.suits(task) and kind.name not in task.skipped:
                 begin(kind.name)
@@ -78,21 +81,23 @@ class Mean:
         residuals *= np.sqrt(task.weights)[:, None]
         names = [*(learner.name for learner in learners), NETWORK][: len(held_out)]
         idle = [*task.skipped, *_idle(names, residuals)]
-        mean = cls(cast(list[AnyLearner], learners), _pooled_weights(residuals), LEAST_SAY, idle)
+        mean = cls(
+            cast(list[AnyLearner], learners), _pooled_weights(residuals), MIN_LEARNER_WEIGHT, idle
+        )
         stacked = mean._stack(held_out)
         # The trees leave out whole folds, so their prediction says next to nothing of one row.
         by_trees = next(fit.held_out.mean for fit in fits if isinstance(fit.learner, Forest))
         sizes = _local_sizes(task.Y - stacked.mean, by_trees)
-        noise = stream(task.seed, "blur").normal(0, BLUR * sizes)
+        noise = stream(task.seed, "blur").normal(0, MEAN_JITTER * sizes)
         return mean, stacked._replace(level=stacked.mean + noise)
 
-    def predict(self, X: Floats, network: Prediction | None = None) -> Stacked:
+    def predict(self, X: Floats, network: LearnerPrediction | None = None) -> StackedPrediction:
         if not self.learners:
             zeros = np.zeros((len(X), self.weights.shape[1]))
-            return Stacked(zeros, zeros, {})
+            return StackedPrediction(zeros, zeros, {})
         return self._stack([*(each.predict(X) for each in self.learners), *filter(None, [network])])
 
-    def _stack(self, predictions: Sequence[Prediction]) -> Stacked:
+    def _stack(self, predictions: Sequence[LearnerPrediction]) -> StackedPrediction:
         means, weights = np.stack([each.mean for each in predictions]), self.weights[:, None]
         mean = np.sum(weights * means, axis=0)
         disagreement = np.sqrt(np.sum((weights + self.least_say) * (means - mean) ** 2, axis=0))
@@ -102,7 +107,7 @@ class Mean:
             for name, each in zip(names, predictions, strict=False)
             if each.spread is not None
         }
-        return Stacked(mean, mean, signals | {"disagreement": disagreement})
+        return StackedPrediction(mean, mean, signals | {"disagreement": disagreement})
 
 
 def _idle(names: list[str], residuals: Floats) -> list[str]:
@@ -115,14 +120,14 @@ def _idle(names: list[str], residuals: Floats) -> list[str]:
     kept = names
     for name in reversed(DISPENSABLE):
         others = [each for each in kept if each != name]
-        kept = others if loss(others) < loss(kept) + LEAST_GAIN else kept
+        kept = others if loss(others) < loss(kept) + MIN_LEARNER_GAIN else kept
     return [name for name in names if name not in kept]
 
 
 def _local_sizes(residuals: Floats, level: Floats) -> Floats:
     """The median absolute residual among the rows with a like level, (n, m)."""
     sizes = np.empty(residuals.shape)
-    for band in np.array_split(np.argsort(level, axis=0, kind="stable"), N_BANDS):
+    for band in np.array_split(np.argsort(level, axis=0, kind="stable"), N_JITTER_BANDS):
         median = np.median(np.abs(np.take_along_axis(residuals, band, axis=0)), axis=0)
         np.put_along_axis(sizes, band, median, axis=0)
     return sizes

@@ -7,22 +7,22 @@ import numpy as np
 from scipy.optimize import minimize
 
 from densreg._typing import Floats, Ints
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.forest import Forest
-from densreg.density.learners.mean import Stacked
+from densreg.density.learners.mean import StackedPrediction
 from densreg.io.records import stored
 
-DF = 10
-RIDGES = (1e4, 100, 20, 3)
-FLOOR = 0.1
+SCALE_DF = 10
+SCALE_RIDGES = (1e4, 100, 20, 3)
+SIGNAL_FLOOR = 0.1
 """This share of the mean absolute residual is added to a signal before it is logged."""
-LEAST_ROWS, MANY_ROWS = 30, 5000
-MOST_INPUTS = 3
+MIN_ROWS_FOR_SCALE, MAX_ROWS_FOR_SCALE_TREES = 30, 5000
+MAX_DIRECT_SIGNALS = 3
 
 
 @stored("Spread")
 @dataclass(frozen=True)
-class Spread:
+class ScaleModel:
     typical: Annotated[Floats, "m"]
     """The mean absolute residual."""
     floor: float
@@ -39,21 +39,23 @@ class Spread:
     intercept: Annotated[Floats, "m"]
 
     @classmethod
-    def learn(cls, task: Task, held_out: Stacked, least: Floats) -> tuple[Self, Floats]:
+    def learn(
+        cls, task: TrainingSet, held_out: StackedPrediction, least: Floats
+    ) -> tuple[Self, Floats]:
         """Fit σ, and give that of the training rows. No residual counts as less than `least`."""
         size = np.hypot(task.Y - held_out.mean, least)
         typical, m = task.average(size), size.shape[1]
-        if len(size) < LEAST_ROWS:
+        if len(size) < MIN_ROWS_FOR_SCALE:
             none, inputs = np.empty((m, 0)), np.empty(0, np.int64)
-            constant = cls(typical, FLOOR, None, inputs, [], none, none, none, np.zeros(m))
+            constant = cls(typical, SIGNAL_FLOOR, None, inputs, [], none, none, none, np.zeros(m))
             return constant, constant.predict(task.X, held_out)
         # Square roots keep a few large residuals from choosing the splits.
         of_size = task._replace(X=np.hstack([task.X, held_out.level]), Y=np.sqrt(size / typical))
         forest, root_size = Forest.grow(
-            of_size, least_leaf=5, per_fold=8 if len(size) <= MANY_ROWS else 4
+            of_size, least_leaf=5, per_fold=8 if len(size) <= MAX_ROWS_FOR_SCALE_TREES else 4
         )
         inputs = _clearest_inputs(task.X, of_size.Y, task.weights)
-        named = _signals(task.X[:, inputs], held_out, root_size.mean, typical, FLOOR)
+        named = _signals(task.X[:, inputs], held_out, root_size.mean, typical, SIGNAL_FLOOR)
         signals = np.dstack(list(named.values()))
         low, high = np.quantile(signals, [0.002, 0.998], axis=0)
         signals = np.clip(signals, low, high)
@@ -61,10 +63,10 @@ class Spread:
             fit_log_scale(signals[:, t], size[:, t] / typical[t], task.weights) for t in range(m)
         ]
         coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
-        spread = cls(typical, FLOOR, forest, inputs, list(named), low, high, coef, intercept)
+        spread = cls(typical, SIGNAL_FLOOR, forest, inputs, list(named), low, high, coef, intercept)
         return spread, spread._from_signals(signals)
 
-    def predict(self, X: Floats, stacked: Stacked) -> Floats:
+    def predict(self, X: Floats, stacked: StackedPrediction) -> Floats:
         if self.forest is None:
             return np.broadcast_to(self.typical, stacked.mean.shape)
         root_size = self.forest.predict(np.hstack([X, stacked.level])).mean
@@ -74,7 +76,7 @@ class Spread:
         signals = np.dstack([named[name] for name in self.signals])
         return self._from_signals(np.clip(signals, self.low, self.high))
 
-    def beyond_data(self, stacked: Stacked) -> Floats:
+    def beyond_data(self, stacked: StackedPrediction) -> Floats:
         """The kernel's variance in excess of any that σ was fitted to, (n, m)."""
         if self.forest is None:
             return np.zeros_like(stacked.mean)
@@ -90,12 +92,12 @@ def _clearest_inputs(X: Floats, sizes: Floats, weights: Floats) -> Ints:
     X, sizes = (values - np.average(values, 0, weights) for values in (X, sizes))
     # Each sum of products over its own standard error, which no single row can make large
     z = np.abs((X.T * weights) @ sizes) / np.sqrt((X.T**2 * weights) @ sizes**2 + 1e-300)
-    best = np.argsort(-z.max(axis=1), kind="stable")[:MOST_INPUTS]
+    best = np.argsort(-z.max(axis=1), kind="stable")[:MAX_DIRECT_SIGNALS]
     return best[z[best].max(axis=1) > 2 + np.sqrt(2 * np.log(z.size + 1))]
 
 
 def _signals(
-    inputs: Floats, stacked: Stacked, root_size: Floats, typical: Floats, floor: float
+    inputs: Floats, stacked: StackedPrediction, root_size: Floats, typical: Floats, floor: float
 ) -> dict[str, Floats]:
     logs = {name: np.log(size / typical + floor) for name, size in stacked.spread_signals.items()}
     direct = {
@@ -108,23 +110,26 @@ def fit_log_scale(signals: Floats, residuals: Floats, weights: Floats) -> tuple[
     """The coefficients and intercept of log σ under a Student t, at the most probable ridge."""
     centre, scale = signals.mean(axis=0), np.maximum(signals.std(axis=0), 1e-3)
     design = np.column_stack([(signals - centre) / scale, np.ones(len(signals))])
-    penalised, log_squares = np.append(np.ones(len(centre)), 0), 2 * np.log(residuals) - np.log(DF)
+    penalised, log_squares = (
+        np.append(np.ones(len(centre)), 0),
+        2 * np.log(residuals) - np.log(SCALE_DF),
+    )
 
     def objective(coef: Floats, ridge: float) -> tuple[float, Floats]:
         # −log p = log σ + (df + 1)/2 · log(1 + r²/(df σ²))
         log_scale = design @ coef
         excess = log_squares - 2 * log_scale
         soft = np.logaddexp(0, excess)
-        value = weights @ (log_scale + (DF + 1) / 2 * soft) + ridge * penalised @ coef**2 / 2
-        gradient = design.T @ (weights * (1 - (DF + 1) * np.exp(excess - soft)))
+        value = weights @ (log_scale + (SCALE_DF + 1) / 2 * soft) + ridge * penalised @ coef**2 / 2
+        gradient = design.T @ (weights * (1 - (SCALE_DF + 1) * np.exp(excess - soft)))
         gradient += ridge * penalised * coef
         return value / weights.sum(), gradient / weights.sum()
 
     # Laplace's approximation of the evidence, with a t's Fisher information 2 df/(df + 3)
     weighted = design[:, :-1] * np.sqrt(weights)[:, None]
-    information = 2 * DF / (DF + 3) * np.linalg.svd(weighted, compute_uv=False) ** 2
+    information = 2 * SCALE_DF / (SCALE_DF + 3) * np.linalg.svd(weighted, compute_uv=False) ** 2
     coef, fits = np.zeros(len(penalised)), []
-    for ridge in RIDGES:
+    for ridge in SCALE_RIDGES:
         found = minimize(objective, coef, args=(ridge,), jac=True, method="L-BFGS-B")
         coef = found.x
         fits.append((found.fun * weights.sum() + np.log1p(information / ridge).sum() / 2, coef))

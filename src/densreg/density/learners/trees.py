@@ -10,7 +10,7 @@ from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 from densreg.io.records import as_singles, stored
 
-BLOCK_ROWS = 256
+TREE_BLOCK_ROWS = 256
 
 
 class Tree(NamedTuple):
@@ -74,9 +74,9 @@ def _traverse(
     """A block of rows descends a level at a time, which leaves no branch to mispredict."""
     total = np.zeros((len(X), leaves.shape[1]))
     squares = np.zeros_like(total)
-    node, descending = np.empty(BLOCK_ROWS, np.int64), np.empty(BLOCK_ROWS, np.uint64)
-    for start in range(0, len(X), BLOCK_ROWS):
-        rows = X[start : start + BLOCK_ROWS]
+    node, descending = np.empty(TREE_BLOCK_ROWS, np.int64), np.empty(TREE_BLOCK_ROWS, np.uint64)
+    for start in range(0, len(X), TREE_BLOCK_ROWS):
+        rows = X[start : start + TREE_BLOCK_ROWS]
         for root in roots:
             for i in range(len(rows)):
                 node[i], descending[i] = root, i

@@ -9,19 +9,19 @@ from numpy.typing import DTypeLike
 from scipy.linalg import block_diag, solve_triangular
 
 from densreg._typing import Floats, Ints, Singles
-from densreg.density.learners.base import Task
+from densreg.density.learners.base import TrainingSet
 from densreg.density.network import passes
-from densreg.density.network.passes import DEPTH, DF, FREQUENCIES, WIDTH
+from densreg.density.network.passes import FREQUENCIES, LAYER_WIDTH, N_RESIDUAL, NETWORK_DF
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import log_sum_exp
 from densreg.io.records import stored
 
-N_QUANTILES, MOST_PERIODIC = 64, 40
+N_RANK_KNOTS, MAX_PERIODIC_INPUTS = 64, 40
 SOFT_CLIP = 3.0
-OWN = 0.1
+OWN_OUTPUT_SHARE = 0.1
 """A component's own outputs count this much beside those that all share, so they move together."""
 FIRST_FREQUENCY = 0.05
-BLOCK_ROWS = 512
+NETWORK_BLOCK_ROWS = 512
 
 
 @stored("Architecture")
@@ -44,14 +44,14 @@ class Architecture:
             raise ValueError("the network's sizes are impossible")
 
     @classmethod
-    def of(cls, task: Task, least: Floats) -> Self:
+    def of(cls, task: TrainingSet, least: Floats) -> Self:
         (n, p), m = task.X.shape, task.Y.shape[1]
         ordered = np.sort(task.X, axis=0)
         n_values = np.count_nonzero(np.diff(ordered, axis=0), axis=0) + 1
         periodic = np.sort(
-            np.argsort(-n_values, kind="stable")[: min(np.sum(n_values > 2), MOST_PERIODIC)]
+            np.argsort(-n_values, kind="stable")[: min(np.sum(n_values > 2), MAX_PERIODIC_INPUTS)]
         )
-        quantiles = ordered[np.linspace(0, n - 1, N_QUANTILES).astype(int)].T[periodic]
+        quantiles = ordered[np.linspace(0, n - 1, N_RANK_KNOTS).astype(int)].T[periodic]
         # Equal values share their middle rank.
         ranks = [
             sum(np.searchsorted(ordered[:, k], knots, side) for side in ("left", "right")) / n - 1
@@ -90,7 +90,7 @@ class Architecture:
         root = axes * np.sqrt(variances) @ axes.T
         whitener = solve_triangular(np.linalg.cholesky(self.correlation), np.eye(m), lower=True)
         alone = np.diag(1 / np.linalg.norm(whitener, axis=0)) if m > 1 else np.empty((0, 1))
-        shared_and_own = np.vstack([np.ones(K), OWN * np.eye(K)])
+        shared_and_own = np.vstack([np.ones(K), OWN_OUTPUT_SHARE * np.eye(K)])
         locs, logs = (
             np.kron(shared_and_own, part) for part in (root, np.vstack([np.ones(m), alone]))
         )
@@ -101,16 +101,18 @@ class Architecture:
     def decaying(self) -> Singles:
         """1 for the parameters that decay, and 0 for the others."""
         (p, q, K, m), outputs = self.sizes, len(self.fixed[0])
-        decaying = (p + 2 * FREQUENCIES * q + DEPTH * WIDTH + outputs) * WIDTH + p * outputs
-        others = (DEPTH + 1) * WIDTH + K * (1 + 2 * m) + FREQUENCIES * q + K * m * m
+        decaying = (
+            p + 2 * FREQUENCIES * q + N_RESIDUAL * LAYER_WIDTH + outputs
+        ) * LAYER_WIDTH + p * outputs
+        others = (N_RESIDUAL + 1) * LAYER_WIDTH + K * (1 + 2 * m) + FREQUENCIES * q + K * m * m
         return np.repeat(np.array([1, 0], np.float32), [decaying, others])
 
     def first_parameters(self, rng: np.random.Generator) -> Singles:
         theta, (K, m) = np.zeros_like(self.decaying), self.sizes[2:]
         first, hidden, last, _, _, raw_bias, frequencies, _ = self._parts(theta)
         first[:] = rng.uniform(-1, 1, first.shape) / np.sqrt(len(first))
-        hidden[:] = rng.uniform(-1, 1, hidden.shape) / np.sqrt(WIDTH)
-        last[:] = rng.uniform(-0.1, 0.1, last.shape) / np.sqrt(WIDTH)
+        hidden[:] = rng.uniform(-1, 1, hidden.shape) / np.sqrt(LAYER_WIDTH)
+        last[:] = rng.uniform(-0.1, 0.1, last.shape) / np.sqrt(LAYER_WIDTH)
         frequencies[:] = rng.normal(0, FIRST_FREQUENCY, frequencies.shape)
         locs = rng.multivariate_normal(np.zeros(m), self.correlation, K, method="cholesky")
         raw_bias[0, K:] = np.append(locs / 2, np.full(K * m, -0.5))
@@ -132,16 +134,18 @@ class Architecture:
         # On some processors a product's rounding depends on the row's place in the batch. In single
         # precision that would show in the answers.
         logits, loc, log_spread = np.split(self._raw(theta, Z, float), [K, K + K * m], axis=1)
-        log_spread = log_spread.clip(passes.LEAST_LOG_SPREAD, passes.MOST_LOG_SPREAD)
+        log_spread = log_spread.clip(passes.MIN_LOG_SPREAD, passes.MAX_LOG_SPREAD)
         factors = passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
         roots = np.linalg.inv(factors.astype(float).reshape(K, m, m))
         spread = np.exp(log_spread).reshape(-1, K, m) + self.least
         log_weights = logits - log_sum_exp(logits)[:, None]
-        return Mixture(log_weights, loc.reshape(-1, K, m), spread, roots @ roots.mT, DF)
+        return Mixture(log_weights, loc.reshape(-1, K, m), spread, roots @ roots.mT, NETWORK_DF)
 
     def _raw(self, theta: Singles, Z: Singles, dtype: DTypeLike = np.float32) -> np.ndarray:
         theta, readout = theta.astype(dtype, copy=False), self.fixed[0].astype(dtype, copy=False)
-        blocks = np.split(Z.astype(dtype, copy=False), range(BLOCK_ROWS, len(Z), BLOCK_ROWS))
+        blocks = np.split(
+            Z.astype(dtype, copy=False), range(NETWORK_BLOCK_ROWS, len(Z), NETWORK_BLOCK_ROWS)
+        )
         return np.vstack([passes.forward(theta, self.sizes, readout, rows)[0] for rows in blocks])
 
     def _parts(self, theta: Singles) -> tuple[Singles, ...]:

@@ -12,19 +12,19 @@ import numpy as np
 
 from densreg._random import hashed
 from densreg._typing import Ints, Singles
-from densreg.density.batch import Batch
+from densreg.density.batch import RowArrays
 from densreg.density.network.architecture import Architecture
-from densreg.density.network.training import AVERAGED, DECAY_ROWS, RATE
+from densreg.density.network.training import AVERAGED_SHARE, DECAY_ROWS, LEARNING_RATE
 from densreg.io.records import stored
 
-ROWS_FOR_STEP, STEPS_FOR_CHECK, MOST_CHECKED = 64, 32, 2000
-FIRST_RATE, HEAD_START = RATE / 3, 1000
+ROWS_FOR_STEP, STEPS_FOR_CHECK, MAX_CHECKED_ROWS = 64, 32, 2000
+FIRST_ONLINE_RATE, HEAD_START = LEARNING_RATE / 3, 1000
 """The rate falls, and the average lengthens, as if this many steps had already been taken."""
 
 
 @stored("Examples")
 @dataclass(frozen=True)
-class Examples(Batch):
+class Minibatch(RowArrays):
     Z: Annotated[Singles, "n inputs"]
     Y: Annotated[Singles, "n m"]
     weights: Annotated[Singles, "n"]
@@ -34,18 +34,18 @@ class Examples(Batch):
 
 @stored("Live")
 @dataclass(frozen=True)
-class Live:
+class OnlineTrainer:
     parameters: Annotated[Singles, "members parameters"]
     average: Annotated[Singles, "members parameters"]
     squares: Annotated[Singles, "members parameters"]
     best: Annotated[Singles, "members parameters"]
     """The average as it was when it scored best."""
     n_steps: int
-    replayed: Examples
-    waiting: Examples
+    replayed: Minibatch
+    waiting: Minibatch
 
-    def updated(self, architecture: Architecture, new: Examples) -> Self:
-        rows, live = Examples.joined([self.waiting, new]), self
+    def updated(self, architecture: Architecture, new: Minibatch) -> Self:
+        rows, live = Minibatch.joined([self.waiting, new]), self
         while len(rows.Y) >= ROWS_FOR_STEP:
             n_steps = min(
                 len(rows.Y) // ROWS_FOR_STEP, STEPS_FOR_CHECK - live.n_steps % STEPS_FOR_CHECK
@@ -59,20 +59,27 @@ class Live:
     def checked(self, architecture: Architecture) -> Self:
         best = self.best.copy()
         for member, pair in enumerate(zip(self.best, self.average, strict=True)):
-            out = self.replayed[np.flatnonzero(self.replayed.members == member)[:MOST_CHECKED]]
+            out = self.replayed[np.flatnonzero(self.replayed.members == member)[:MAX_CHECKED_ROWS]]
             scores = [
                 out.weights @ architecture.log_densities(theta, out.Z, out.Y) for theta in pair
             ]
             best[member] = pair[int(scores[1] > scores[0])]
         return replace(self, best=best)
 
-    def _stepped(self, architecture: Architecture, new: Examples) -> Self:
+    def _stepped(self, architecture: Architecture, new: Minibatch) -> Self:
         steps, n_stored = self.n_steps + np.arange(len(new.Y)), len(self.replayed.Y)
         lots = hashed(steps[:, None] * ROWS_FOR_STEP + np.arange(ROWS_FOR_STEP), 0) % n_stored
-        batches, age = Examples.joined([new, self.replayed[lots]], axis=1), 1 + steps / HEAD_START
+        batches, age = Minibatch.joined([new, self.replayed[lots]], axis=1), 1 + steps / HEAD_START
         # There is no momentum, whose state would have to be saved.
         decays = DECAY_ROWS / (n_stored + ROWS_FOR_STEP * steps)
-        columns = FIRST_RATE / np.sqrt(age), decays, 1 / (AVERAGED * HEAD_START * age), 0, 1, 1
+        columns = (
+            FIRST_ONLINE_RATE / np.sqrt(age),
+            decays,
+            1 / (AVERAGED_SHARE * HEAD_START * age),
+            0,
+            1,
+            1,
+        )
         settings = np.column_stack(np.broadcast_arrays(*columns)).astype(np.float32)
 
         states = np.stack([self.parameters, self.average, 0 * self.average, self.squares], axis=1)

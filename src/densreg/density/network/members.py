@@ -8,32 +8,32 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints, Singles
-from densreg.density.encoding.categories import MOST_INDICATORS
+from densreg.density.encoding.categories import MAX_INDICATORS
 from densreg.density.encoding.encoder import Encoder
 from densreg.density.folds import LEARNER_FOLDS, Folds
-from densreg.density.learners.base import Prediction, Task
+from densreg.density.learners.base import LearnerPrediction, TrainingSet
 from densreg.density.network.architecture import Architecture
-from densreg.density.network.live import Examples, Live
+from densreg.density.network.live import Minibatch, OnlineTrainer
 from densreg.density.network.training import trained
 from densreg.distributions.mixture import Mixture, blended
 from densreg.io.records import stored
 
-LEAST_ROWS = 1800
+MIN_NETWORK_ROWS = 1800
 """With fewer, it gains too little for its time."""
 
-Training = Callable[[], tuple["Network", Singles]]
+Training = Callable[[], tuple["NetworkEnsemble", Singles]]
 """It waits for a network, and gives that and its training rows' inputs."""
 
 
 @stored("Network")
 @dataclass(frozen=True)
-class Network:
+class NetworkEnsemble:
     encoder: Encoder
     """Its own, as it may outlast the one that the other learners share."""
     architecture: Architecture
     members: Annotated[Singles, "members parameters"]
     """As they were when the stack was learnt, which relies on their errors."""
-    live: Live | None
+    live: OnlineTrainer | None
     """As a stream has since trained them."""
 
     def __post_init__(self) -> None:
@@ -48,16 +48,17 @@ class Network:
             raise ValueError("the network's parts do not fit together")
 
     @staticmethod
-    def suits(task: Task) -> bool:
+    def suits(task: TrainingSet) -> bool:
         return (
-            len(task.Y) >= LEAST_ROWS and len(task.folds.held_out(LEARNER_FOLDS)) == LEARNER_FOLDS
+            len(task.Y) >= MIN_NETWORK_ROWS
+            and len(task.folds.held_out(LEARNER_FOLDS)) == LEARNER_FOLDS
         )
 
     @classmethod
-    def start(cls, task: Task, encoder: Encoder, least: Floats) -> Training:
+    def start(cls, task: TrainingSet, encoder: Encoder, least: Floats) -> Training:
         """Begin to train on a task of encoded inputs."""
         architecture = Architecture.of(task, least)
-        rows = _examples(architecture.inputs(task.X), task)
+        rows = _minibatch(architecture.inputs(task.X), task)
         return _begun(encoder, architecture, rows, task, None)
 
     @property
@@ -68,14 +69,14 @@ class Network:
         """
         if self.live:
             return bool(np.isin(self.encoder.texts, self.encoder.unfamiliar).all())
-        return all(len(column.levels) <= MOST_INDICATORS for column in self.encoder.categories)
+        return all(len(column.levels) <= MAX_INDICATORS for column in self.encoder.categories)
 
-    def carried_to(self, task: Task) -> Training:
+    def carried_to(self, task: TrainingSet) -> Training:
         """Like `start`, for a task whose X holds the cells of today's stored rows.
 
         It trains on from where it stopped, unless a stream has kept it training.
         """
-        rows = _examples(self.inputs(task.X), task)
+        rows = _minibatch(self.inputs(task.X), task)
         if self.live is None:
             return _begun(self.encoder, self.architecture, rows, task, self.members)
         live = replace(self.live, replayed=rows).checked(self.architecture)
@@ -88,28 +89,30 @@ class Network:
         """Train on a stream's next rows. A row whose bucket is −1 is held out by no member."""
         assert self.live
         members = np.where(buckets < 0, -1, buckets % LEARNER_FOLDS)
-        new = Examples(self.inputs(cells), *singles(Y, weights), members)
+        new = Minibatch(self.inputs(cells), *singles(Y, weights), members)
         return replace(self, live=self.live.updated(self.architecture, new))
 
     def anchored(self, members: slice) -> Self:
         return replace(self, members=self.members[members], live=None)
 
-    def as_stacked(self, Z: Singles) -> tuple[Mixture, Prediction]:
+    def as_stacked(self, Z: Singles) -> tuple[Mixture, LearnerPrediction]:
         """The mixture of the members that the stack knows, and their average mean and spread."""
         parts = [self.architecture.mixture(theta, Z) for theta in self.members]
-        return _average(parts), Prediction(*np.mean([_moments(part) for part in parts], axis=0))
+        return _average(parts), LearnerPrediction(
+            *np.mean([_moments(part) for part in parts], axis=0)
+        )
 
     def predict(self, Z: Singles) -> Mixture:
         members = self.live.best if self.live else self.members
         return _average([self.architecture.mixture(theta, Z) for theta in members])
 
-    def held_out_moments(self, Z: Singles, folds: Folds) -> Prediction:
+    def held_out_moments(self, Z: Singles, folds: Folds) -> LearnerPrediction:
         moments = np.empty((2, len(Z), len(self.architecture.least)))
         for out, mixture in self._held_out(Z, folds):
             moments[:, out] = _moments(mixture)
-        return Prediction(*moments)
+        return LearnerPrediction(*moments)
 
-    def held_out_log_density(self, Z: Singles, task: Task) -> Floats:
+    def held_out_log_density(self, Z: Singles, task: TrainingSet) -> Floats:
         log_density = np.empty(len(Z))
         for out, mixture in self._held_out(Z, task.folds):
             log_density[out] = mixture.logpdf(task.Y[out])
@@ -123,8 +126,8 @@ class Network:
 def _begun(
     encoder: Encoder,
     architecture: Architecture,
-    rows: Examples,
-    task: Task,
+    rows: Minibatch,
+    task: TrainingSet,
     earlier: Singles | None,
 ) -> Training:
     """Begin to train each member without its fold, from its `earlier` parameters if it has any."""
@@ -134,10 +137,10 @@ def _begun(
         rng, first = stream(task.seed, "network", k), None if earlier is None else earlier[k]
         return trained(architecture, examples, masks[k], rng, first)
 
-    def finished() -> tuple[Network, Singles]:
+    def finished() -> tuple[NetworkEnsemble, Singles]:
         members, squares = np.stack(finish(), axis=1)
-        live = Live(members, members, squares, members, 0, rows, rows[:0])
-        return Network(encoder, architecture, members, live), rows.Z
+        live = OnlineTrainer(members, members, squares, members, 0, rows, rows[:0])
+        return NetworkEnsemble(encoder, architecture, members, live), rows.Z
 
     finish = task.workers.start(member, range(LEARNER_FOLDS))
     return finished
@@ -153,9 +156,9 @@ def _moments(mixture: Mixture) -> Floats:
     return np.array([mean, np.sqrt(np.sum(weights * squares, axis=1))])
 
 
-def _examples(Z: Singles, task: Task) -> Examples:
+def _minibatch(Z: Singles, task: TrainingSet) -> Minibatch:
     Y, weights = singles(task.Y, task.weights / task.weights.mean())
-    return Examples(Z, Y, weights, task.folds.buckets % LEARNER_FOLDS)
+    return Minibatch(Z, Y, weights, task.folds.buckets % LEARNER_FOLDS)
 
 
 def singles(Y: Floats, weights: Floats) -> tuple[Singles, Singles]:

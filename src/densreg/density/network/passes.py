@@ -13,14 +13,14 @@ import numpy as np
 from densreg._compiled import compiled
 from densreg._typing import Ints, Singles
 
-WIDTH, DEPTH, FREQUENCIES = 96, 3, 4
-DF = 12.0
-LEAST_LOG_SPREAD, MOST_LOG_SPREAD = -12.0, 4.0
-CLIP, MEMORY_OF_SQUARES = 3.0, 0.99
+LAYER_WIDTH, N_RESIDUAL, FREQUENCIES = 96, 3, 4
+NETWORK_DF = 12.0
+MIN_LOG_SPREAD, MAX_LOG_SPREAD = -12.0, 4.0
+GRADIENT_CLIP, MEMORY_OF_SQUARES = 3.0, 0.99
 ZERO, HALF, ONE, TWO = np.array([0, 0.5, 1, 2], np.float32)
 TURN = np.float32(2 * math.pi)
 SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6))
-FAST = {"fastmath": True, "error_model": "numpy"}
+FAST_MATH = {"fastmath": True, "error_model": "numpy"}
 
 
 @compiled()
@@ -28,11 +28,11 @@ def unpacked(theta: Singles, sizes: Ints, n_outputs: int) -> tuple[Singles, ...]
     """Views of the matrices, which decay, and then of the other parameters."""
     p, q, K, m = sizes
     shapes = (
-        (p + 2 * FREQUENCIES * q, WIDTH),
-        (DEPTH * WIDTH, WIDTH),
-        (WIDTH, n_outputs),
+        (p + 2 * FREQUENCIES * q, LAYER_WIDTH),
+        (N_RESIDUAL * LAYER_WIDTH, LAYER_WIDTH),
+        (LAYER_WIDTH, n_outputs),
         (p, n_outputs),
-        (DEPTH + 1, WIDTH),
+        (N_RESIDUAL + 1, LAYER_WIDTH),
         (1, K * (1 + 2 * m)),
         (FREQUENCIES, q),
         (K * m, m),
@@ -45,7 +45,7 @@ def unpacked(theta: Singles, sizes: Ints, n_outputs: int) -> tuple[Singles, ...]
     return first, hidden, last, linear, biases, raw_bias, frequencies, below
 
 
-@compiled(inline="always", **FAST)
+@compiled(inline="always", **FAST_MATH)
 def _sine(turns: np.float32) -> np.float32:
     """sin 2πx by its series on a quarter turn, which vectorises where the library's does not."""
     x = turns - np.floor(turns + HALF)
@@ -54,7 +54,7 @@ def _sine(turns: np.float32) -> np.float32:
     return x * (ONE + s * (SINE[1] + s * (SINE[2] + s * (SINE[3] + s * (SINE[4] + s * SINE[5])))))
 
 
-@compiled(**FAST)
+@compiled(**FAST_MATH)
 def _plus(A: Singles, B: Singles) -> Singles:
     """In place. Loops compile and run faster than Numba's array expressions."""
     for i in range(len(A)):
@@ -63,7 +63,7 @@ def _plus(A: Singles, B: Singles) -> Singles:
     return A
 
 
-@compiled(**FAST)
+@compiled(**FAST_MATH)
 def forward(
     theta: Singles, sizes: Ints, readout: Singles, Z: Singles
 ) -> tuple[Singles, Singles, Singles, Singles]:
@@ -91,26 +91,30 @@ def forward(
             for k in range(FREQUENCIES * q):
                 E[i, p + half * FREQUENCIES * q + k] = waves[(half * n + i) * FREQUENCIES * q + k]
 
-    H = np.zeros((DEPTH + 1, n, WIDTH), Z.dtype)
+    H = np.zeros((N_RESIDUAL + 1, n, LAYER_WIDTH), Z.dtype)
     slopes = np.empty_like(H)
-    for layer in range(DEPTH + 1):
-        A = E @ first if layer == 0 else H[layer - 1] @ hidden[(layer - 1) * WIDTH : layer * WIDTH]
+    for layer in range(N_RESIDUAL + 1):
+        A = (
+            E @ first
+            if layer == 0
+            else H[layer - 1] @ hidden[(layer - 1) * LAYER_WIDTH : layer * LAYER_WIDTH]
+        )
         h, slope, bias, before = H[layer], slopes[layer], biases[layer], H[layer - 1]
         for i in range(n):
-            for k in range(WIDTH):
+            for k in range(LAYER_WIDTH):
                 # A gate like SiLU's, without its exp: a · (1 + a/√(a² + 2))/2
                 a = A[i, k] + bias[k]
                 r = ONE / np.sqrt(a * a + TWO)
                 gate = HALF + HALF * a * r
                 h[i, k], slope[i, k] = before[i, k] + a * gate, gate + a * r * r * r
-    raw = _plus(H[DEPTH] @ last, Z @ linear) @ readout
+    raw = _plus(H[N_RESIDUAL] @ last, Z @ linear) @ readout
     for i in range(n):
         for k in range(raw.shape[1]):
             raw[i, k] += raw_bias[0, k]
     return raw, E, H, slopes
 
 
-@compiled(**FAST)
+@compiled(**FAST_MATH)
 def precision_factors(below: Singles, whitener: Singles) -> Singles:
     """Each component's (I + the strict lower triangle of `below`) · whitener, as (K m, m)."""
     m, unit = len(whitener), below.copy()
@@ -120,7 +124,7 @@ def precision_factors(below: Singles, whitener: Singles) -> Singles:
     return unit @ whitener
 
 
-@compiled(**FAST)
+@compiled(**FAST_MATH)
 def log_densities(
     raw: Singles, factors: Singles, least: Singles, Y: Singles, weights: Singles
 ) -> tuple[Singles, Singles, Singles]:
@@ -136,7 +140,7 @@ def log_densities(
             distance, log_volume = ZERO, ZERO
             for t in range(m):
                 at = j * m + t
-                log_spread = min(max(raw[i, logs + at], LEAST_LOG_SPREAD), MOST_LOG_SPREAD)
+                log_spread = min(max(raw[i, logs + at], MIN_LOG_SPREAD), MAX_LOG_SPREAD)
                 spread[at] = np.exp(np.float32(log_spread)) + least[t]
                 u[at] = (Y[i, t] - raw[i, locs + at]) / spread[at]
                 total = ZERO
@@ -147,8 +151,8 @@ def log_densities(
                 log_volume += np.log(spread[at])
             # log t = −Σ log spread − (df + m)/2 · log(1 + ‖L u‖²/df), for u = (y − loc)/spread
             terms[j] = raw[i, j] - log_volume
-            terms[j] -= (DF + m) / 2 * np.log(ONE + distance / np.float32(DF))
-            pull[j] = (DF + m) / (DF + distance)
+            terms[j] -= (NETWORK_DF + m) / 2 * np.log(ONE + distance / np.float32(NETWORK_DF))
+            pull[j] = (NETWORK_DF + m) / (NETWORK_DF + distance)
         top, top_logit, total, total_prior = terms.max(), raw[i, :K].max(), ZERO, ZERO
         for j in range(K):
             terms[j], prior[j] = np.exp(terms[j] - top), np.exp(raw[i, j] - top_logit)
@@ -167,13 +171,13 @@ def log_densities(
                 for t in range(s, m):
                     d_u += factors[j * m + t, s] * white[j * m + t]
                 d_u *= share * pull[j]
-                free = LEAST_LOG_SPREAD < raw[i, logs + at] < MOST_LOG_SPREAD
+                free = MIN_LOG_SPREAD < raw[i, logs + at] < MAX_LOG_SPREAD
                 d_raw[i, locs + at] = -d_u / spread[at]
                 d_raw[i, logs + at] = (share - d_u * u[at]) * (ONE - least[s] / spread[at]) * free
     return found, d_raw, d_factors
 
 
-@compiled(**FAST)
+@compiled(**FAST_MATH)
 def gradient(
     theta: Singles,
     sizes: Ints,
@@ -200,18 +204,18 @@ def gradient(
     np.dot(ones, d_raw, d_raw_bias[0])
 
     d_out = d_raw @ readout.T
-    np.dot(H[DEPTH].T, d_out, d_last)
+    np.dot(H[N_RESIDUAL].T, d_out, d_last)
     np.dot(Z.T, d_out, d_linear)
     d_H = d_out @ last.T
-    for layer in range(DEPTH, -1, -1):
-        d_A, start = slopes[layer], (layer - 1) * WIDTH
+    for layer in range(N_RESIDUAL, -1, -1):
+        d_A, start = slopes[layer], (layer - 1) * LAYER_WIDTH
         for i in range(n):
-            for k in range(WIDTH):
+            for k in range(LAYER_WIDTH):
                 d_A[i, k] *= d_H[i, k]
         np.dot(ones, d_A, d_biases[layer])
         if layer:
-            np.dot(H[layer - 1].T, d_A, d_hidden[start : start + WIDTH])
-            _plus(d_H, d_A @ hidden[start : start + WIDTH].T)
+            np.dot(H[layer - 1].T, d_A, d_hidden[start : start + LAYER_WIDTH])
+            _plus(d_H, d_A @ hidden[start : start + LAYER_WIDTH].T)
     np.dot(E.T, d_A, d_first)
 
     d_E, count = d_A @ first.T, FREQUENCIES * q
@@ -224,7 +228,7 @@ def gradient(
     return found
 
 
-@compiled(**FAST)
+@compiled(**FAST_MATH)
 def descend(
     state: Singles,
     sizes: Ints,
@@ -243,7 +247,7 @@ def descend(
     for step in range(len(settings)):
         g = gradient(theta, sizes, fixed, Z[step], Y[step], weights[step])
         norm = np.sqrt(g @ g)
-        clip = np.float32(min(1, CLIP / (norm + 1e-12)))
+        clip = np.float32(min(1, GRADIENT_CLIP / (norm + 1e-12)))
         rate, decay, averaging, momentum, of_mean, of_squares = settings[step]
         memory, tiny = np.float32(MEMORY_OF_SQUARES), np.float32(1e-15)
         for k in range(len(theta)):

@@ -6,19 +6,21 @@ from densreg._typing import Floats
 from densreg.estimators.findings import Range
 from densreg.estimators.target_types import AMOUNT, COUNT, REAL, TargetType
 
-LEAST_ROWS = 30
-SMALL, SMALLEST = 10, 2
+MIN_ROWS_FOR_TYPE = 30
+MAX_COUNT_QUARTILE, MAX_COUNT_MINIMUM = 10, 2
 """The most that a count's lower quartile without the zeros may be, and its least value."""
-LEAST_ZEROS, ZERO_SHARE = 3, 0.01
+MIN_ZEROS, MIN_ZERO_SHARE = 3, 0.01
 
 
-def oddities(Y: Floats) -> Floats:
+def support_summary(Y: Floats) -> Floats:
     """The size of each response's smallest negative value and fraction, (2, m), or NaN."""
     odd = np.where([Y < 0, np.floor(Y) < Y], np.abs(Y), np.nan)
     return np.fmin.reduce(odd, axis=1, initial=np.nan)
 
 
-def inferred(types: list[TargetType], Y: Floats, odd: Floats, ordinary: Range) -> list[TargetType]:
+def inferred_types(
+    types: list[TargetType], Y: Floats, odd: Floats, ordinary: Range
+) -> list[TargetType]:
     """Guess the types that were not declared, from a sample Y and the `oddities` of all rows.
 
     A value outside the ordinary range is taken for an error, and rules nothing out.
@@ -28,15 +30,19 @@ def inferred(types: list[TargetType], Y: Floats, odd: Floats, ordinary: Range) -
     return [
         each
         if each.declared
-        else TargetType(_name(Y[used[:, t], t], negative[t], fraction[t]), False)
+        else TargetType(_type_name(Y[used[:, t], t], negative[t], fraction[t]), False)
         for t, each in enumerate(types)
     ]
 
 
-def _name(y: Floats, has_negative: bool, has_fraction: bool) -> str:
-    if len(y) < LEAST_ROWS or has_negative or y.min() < 0 or y.min() == y.max():
+def _type_name(y: Floats, has_negative: bool, has_fraction: bool) -> str:
+    if len(y) < MIN_ROWS_FOR_TYPE or has_negative or y.min() < 0 or y.min() == y.max():
         return REAL
     is_whole = not has_fraction and np.all(np.floor(y) == y)
-    if is_whole and y.min() <= SMALLEST and np.quantile(y[y > 0], 0.25) <= SMALL:
+    if (
+        is_whole
+        and y.min() <= MAX_COUNT_MINIMUM
+        and np.quantile(y[y > 0], 0.25) <= MAX_COUNT_QUARTILE
+    ):
         return COUNT
-    return AMOUNT if np.sum(y == 0) >= max(LEAST_ZEROS, ZERO_SHARE * len(y)) else REAL
+    return AMOUNT if np.sum(y == 0) >= max(MIN_ZEROS, MIN_ZERO_SHARE * len(y)) else REAL

@@ -11,9 +11,9 @@ from densreg._typing import Floats
 from densreg.density.responses.warps import HEAPED_ROWS, HEAPED_SHARE, normal_scores, rising
 from densreg.distributions.maps import Warp, to_root
 
-SLACK = 0.25
+KNOT_SLACK = 0.25
 """A knot stays where it is if its share of the rows is right to this many standard errors."""
-CEILING = 50.0
+LAST_CELL_WIDTH = 50.0
 """The width of a likely last count's cell on the latent line."""
 TAIL_INDEX = 3
 """Past the largest value, the share of the rows above y falls at least as y to minus this."""
@@ -24,7 +24,7 @@ def with_shares_of(y: Floats, weights: Floats, warp: Warp, draws: Floats) -> War
     edges, scores = normal_scores(y, weights, warp)
     old = np.interp(to_root(edges, warp.low, warp.high), warp.roots, warp.knots)
     below, weights = ndtr(scores), np.broadcast_to(weights[:, None], draws.shape)
-    slack = np.full(len(below), SLACK)
+    slack = np.full(len(below), KNOT_SLACK)
     slack[1:-1] += 3 * (below * (1 - below))[1:-1]  # or noise would roughen a smooth map's middle
     slack *= np.sqrt(below * (1 - below) / len(y))
     levels = np.clip([below - slack, below + slack], 0, 1)
@@ -42,7 +42,9 @@ def with_tamed_tail(y: Floats, warp: Warp, grid: Floats, above: Floats) -> Warp:
         # So many rows stop at one count, as at 1 of a yes or no, that it is likely the last.
         last_cell = to_root(top - np.array([0.5, 0]), warp.low, None)
         roots = np.union1d(warp.roots, last_cell)
-        knots = np.interp(roots, warp.roots, warp.knots) + np.interp(roots, last_cell, [0, CEILING])
+        knots = np.interp(roots, warp.roots, warp.knots) + np.interp(
+            roots, last_cell, [0, LAST_CELL_WIDTH]
+        )
         return rising(roots, knots, warp)
     start, log_above = warp.latent(np.array(y.max())), np.log(above + 1e-300)
     knots = np.union1d(warp.knots, np.append(grid[grid > start], start))

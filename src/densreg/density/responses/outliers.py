@@ -5,18 +5,18 @@ import numpy as np
 from densreg._typing import Floats
 from densreg.estimators.findings import Range
 
-GAP = 5.0
+FAR_GAP = 5.0
 """A far value is this many times as far from the median as the last one before the gap."""
-FAR_SHARE, MOST_FAR = 0.05, 200
+FAR_SHARE, MAX_FAR_VALUES = 0.05, 200
 """More values than this are a mode of the distribution, which the mixtures can hold."""
-LEAST_ALIKE = 3
-CODE_SHARE = 0.01
+MIN_ALIKE_VALUES = 3
+MAX_CODE_SHARE = 0.01
 """A code such as −9999 is left out while it is this rare. Past that, the user must decide."""
-LEAST_ROWS = 10
+MIN_ROWS_FOR_OUTLIERS = 10
 UNLIMITED = 1e300
 
 
-def bulk_range(Y: Floats) -> Range:
+def body_range(Y: Floats) -> Range:
     """The limits of each column's values that are not far. A long tail without a gap is not."""
     centre = _medians(Y)
     reach = np.array([_reach(np.abs(y - c)) for y, c in zip(Y.T, centre, strict=True)])
@@ -31,26 +31,26 @@ def _medians(Y: Floats) -> Floats:
 
 def _reach(distances: Floats) -> float:
     distances = np.sort(distances[distances > 0])
-    if len(distances) < LEAST_ROWS:
+    if len(distances) < MIN_ROWS_FOR_OUTLIERS:
         return UNLIMITED
-    outer = distances[-2 - min(int(FAR_SHARE * len(distances)), MOST_FAR) :]
-    gaps = np.flatnonzero(outer[1:] > GAP * outer[:-1])
-    return float(GAP * outer[gaps[0] if len(gaps) else -1])
+    outer = distances[-2 - min(int(FAR_SHARE * len(distances)), MAX_FAR_VALUES) :]
+    gaps = np.flatnonzero(outer[1:] > FAR_GAP * outer[:-1])
+    return float(FAR_GAP * outer[gaps[0] if len(gaps) else -1])
 
 
-def ordinary_range(Y: Floats, bulk: Range, codes: np.ndarray | None = None) -> Range:
+def inlier_range(Y: Floats, bulk: Range, codes: np.ndarray | None = None) -> Range:
     """The bulk, and on each side the far values as far out as they have company."""
     centre, limits = _medians(Y), np.array([bulk.low, bulk.high])
     real = bulk.outside(Y)
     if codes is not None:
-        real &= ~(codes & (codes.sum(axis=0) <= 1 + CODE_SHARE * len(Y)))
+        real &= ~(codes & (codes.sum(axis=0) <= 1 + MAX_CODE_SHARE * len(Y)))
     for end, sign in enumerate([-1, 1]):
         for t, distances in enumerate((sign * (Y - centre)).T):
             far = np.sort(distances[real[:, t] & (distances > 0)])
-            last = far[LEAST_ALIKE - 1 :]
-            accompanied = last[last <= GAP * far[: len(last)]]
+            last = far[MIN_ALIKE_VALUES - 1 :]
+            accompanied = last[last <= FAR_GAP * far[: len(last)]]
             if len(accompanied):
-                limits[end, t] = centre[t] + sign * GAP * accompanied[-1]
+                limits[end, t] = centre[t] + sign * FAR_GAP * accompanied[-1]
     return Range(*limits)
 
 

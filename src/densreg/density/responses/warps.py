@@ -11,18 +11,18 @@ from densreg._typing import Floats
 from densreg.distributions.maps import Warp, to_root
 from densreg.estimators.target_types import COUNT, TargetType
 
-UNREACHED = 3.0
+UNREACHED_BOUND = 3.0
 """A bound that no row reaches lies this far past the last value on the latent line."""
 HEAPED_ROWS, HEAPED_SHARE = 20, 0.02
 """A count that is this common gets a cell of its own size, as round numbers often are."""
-SUBDIVISIONS, GRID = 8, 160
-LEAST_KNOTS = 5
-GAP_ROWS = 20
-GAP, OPENED = 0.2, 8.0
+SUBDIVISIONS, CURVE_KNOTS = 8, 160
+MIN_KNOTS_FOR_CURVES = 5
+MIN_GAP_ROWS = 20
+MIN_GAP_SHARE, OPENED_GAP = 0.2, 8.0
 """A gap takes this share of the roots' range. Opened, it is this wide on the latent line."""
 
 
-def candidates(y: Floats, weights: Floats, kind: TargetType) -> Iterator[tuple[Warp, int]]:
+def candidate_warps(y: Floats, weights: Floats, kind: TargetType) -> Iterator[tuple[Warp, int]]:
     """The normal scores, and then the values themselves, their root and their logarithm.
 
     Normal scores suit any shape, but bend a strong, plain dependence on the inputs. With each map
@@ -33,7 +33,7 @@ def candidates(y: Floats, weights: Floats, kind: TargetType) -> Iterator[tuple[W
     edges, scores = normal_scores(y, weights, frame)
     roots, density = to_root(edges, low, high), np.exp(-(scores**2) / 2)
     yield _through(roots, _opened(roots, scores, density), frame), len(roots)
-    if len(edges) < LEAST_KNOTS:
+    if len(edges) < MIN_KNOTS_FOR_CURVES:
         return
 
     ends = [(end, side) for end, side in ((low, 1), (high, -1)) if end is not None]
@@ -46,7 +46,7 @@ def candidates(y: Floats, weights: Floats, kind: TargetType) -> Iterator[tuple[W
         (lambda v: sum(side * np.log(side * (v - end) + pad) for end, side in ends), 3),
     ):
         farthest = np.ptp(frame.limits) / 2 if len(ends) == 2 else reach * inside.max()
-        steps = np.append(0, np.geomspace(min(pad, farthest) / 10, farthest, GRID))
+        steps = np.append(0, np.geomspace(min(pad, farthest) / 10, farthest, CURVE_KNOTS))
         grid = np.unique([end + side * steps for end, side in ends])
         # The line that best turns the curve into the scores, where the rows are
         centre = np.average(curve(edges), weights=density)
@@ -71,7 +71,7 @@ def normal_scores(y: Floats, weights: Floats, frame: Warp) -> tuple[Floats, Floa
     step = np.round(ndtri((n_inner * ranks + 3) / (n_inner + 6)) * n_inner**0.25 / 2.5 + 0.5)
     kept = (np.diff(step, prepend=step[:1]) > 0) | (inner == 0)
     kept |= frame.whole & (masses >= max(HEAPED_ROWS / max(n, 1), HEAPED_SHARE))
-    gaps = np.flatnonzero(_gaps(to_root(values, frame.low, frame.high)) & (n_inner >= GAP_ROWS))
+    gaps = np.flatnonzero(_gaps(to_root(values, frame.low, frame.high)) & (n_inner >= MIN_GAP_ROWS))
     kept[gaps] = kept[gaps + 1] = True
     kept[:1] = kept[-1:] = True
     edges, below = values[kept] + frame.whole / 2, below[kept]
@@ -82,7 +82,7 @@ def normal_scores(y: Floats, weights: Floats, frame: Warp) -> tuple[Floats, Floa
 
 
 def _gaps(roots: Floats) -> np.ndarray:
-    return np.diff(roots) > GAP * (roots[-1:] - roots[:1])
+    return np.diff(roots) > MIN_GAP_SHARE * (roots[-1:] - roots[:1])
 
 
 def _opened(roots: Floats, scores: Floats, density: Floats) -> Floats:
@@ -91,7 +91,7 @@ def _opened(roots: Floats, scores: Floats, density: Floats) -> Floats:
     gaps[:1] = gaps[-1:] = False  # the rows at a bound have all the room that they need
     if not gaps.any():
         return scores
-    opened = scores + OPENED * np.cumsum(np.append(0, gaps))
+    opened = scores + OPENED_GAP * np.cumsum(np.append(0, gaps))
     opened -= np.average(opened, weights=density)
     return opened / np.sqrt(np.average(opened**2, weights=density))
 
@@ -102,9 +102,9 @@ def _through(roots: Floats, scores: Floats, frame: Warp) -> Warp:
     if not len(roots):
         roots, scores = np.array([first if np.isfinite(first) else last]), np.zeros(1)
     if -np.inf < first < roots[0]:
-        roots, scores = np.append(first, roots), np.append(scores[0] - UNREACHED, scores)
+        roots, scores = np.append(first, roots), np.append(scores[0] - UNREACHED_BOUND, scores)
     if roots[-1] < last < np.inf:
-        roots, scores = np.append(roots, last), np.append(scores, scores[-1] + UNREACHED)
+        roots, scores = np.append(roots, last), np.append(scores, scores[-1] + UNREACHED_BOUND)
     if len(roots) > 1:
         knots = rising(roots, scores, frame)
         places = np.linspace(0, len(knots.roots) - 1, SUBDIVISIONS * (len(knots.roots) - 1) + 1)
