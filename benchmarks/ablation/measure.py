@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.ablation.parts import WITHOUT
 from benchmarks.accuracy.split import Floats, Split
 from densreg import DensityRegressor
-from densreg.density.learners import mean
-from densreg.density.network import members
+from densreg.density.learners import network as members
+from densreg.density.learners import stacking as mean
 
 N_FOLDS = 5
 

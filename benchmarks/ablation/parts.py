@@ -10,14 +10,13 @@ from unittest.mock import patch
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.density.experts import blend
-from densreg.density.learners import mean
+from densreg.density import shape as blend
+from densreg.density.learners import network as members
+from densreg.density.learners import stacking as mean
 from densreg.density.learners.base import Learner, TrainingSet
-from densreg.density.learners.boosting import BoostedTrees
-from densreg.density.learners.forest import Forest
 from densreg.density.learners.kernel_ridge import KernelRidge, SeparateKernels
 from densreg.density.learners.linear import ElasticNet
-from densreg.density.network import members
+from densreg.density.learners.trees import BoostedTrees, Forest
 
 Patch = AbstractContextManager[Any]
 

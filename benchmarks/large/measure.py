@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.accuracy.measure import measure
 from benchmarks.accuracy.split import Split
 from densreg import DensityRegressor
-from densreg.density.network.members import MIN_NETWORK_ROWS
+from densreg.density.learners.network import MIN_NETWORK_ROWS
 
 MEMORY = 5000
 

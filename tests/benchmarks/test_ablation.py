@@ -10,7 +10,7 @@ from benchmarks.accuracy.split import Split
 from densreg import DensityRegressor
 from densreg.density.folds import Folds
 from densreg.density.learners.base import TrainingSet
-from densreg.density.network.members import MIN_NETWORK_ROWS, NetworkEnsemble
+from densreg.density.learners.network import MIN_NETWORK_ROWS, NetworkEnsemble
 
 X, NOISE = np.random.default_rng(0).normal(size=(2, 200, 2))
 # The correlation follows an input, or there would be no gated z expert to leave out.

@@ -5,8 +5,7 @@ import numpy as np
 from densreg import DensityRegressor
 from densreg.density.folds import Folds
 from densreg.density.learners.base import TrainingSet
-from densreg.density.rows import StoredRows
-from densreg.density.store import Reservoir
+from densreg.density.reservoir import Reservoir, StoredRows
 from tests.samples import reloaded, streamed
 
 

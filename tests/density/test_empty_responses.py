@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from densreg import DataWarning, DensityRegressor
-from densreg.density.completion import copula_draws
+from densreg.density.imputation import copula_draws
 from tests.density.support import covered, fit, inputs
 
 

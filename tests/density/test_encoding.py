@@ -1,8 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from densreg.density.encoding.categories import CategoryEncoder, variance_between
-from densreg.density.encoding.numbers import NumberEncoder
+from densreg.density.learners.encoding import CategoryEncoder, NumberEncoder, variance_between
 from tests.density.support import task_of
 
 

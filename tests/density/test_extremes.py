@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from densreg import DataWarning
-from densreg.density.responses.outliers import body_range, code_cells
+from densreg.density.outliers import body_range, code_cells
 from tests.density.support import fit, width
 from tests.samples import assert_same_predictions, reloaded
 

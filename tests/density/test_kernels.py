@@ -6,8 +6,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from densreg.density.learners.kernel_ridge import KERNEL_RIDGES, KernelRidge
-from densreg.density.learners.matern import Matern, neg_log_posterior
+from densreg.density.learners.kernel_ridge import (
+    KERNEL_RIDGES,
+    KernelRidge,
+    Matern,
+    neg_log_posterior,
+)
 from tests.density.support import task_of
 from tests.samples import smooth
 

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.linear_model import enet_path
 
-from densreg.density.learners.boosting import BoostedTrees
 from densreg.density.learners.linear import L1_SHARE, ElasticNet, penalty_path
-from densreg.density.learners.mean import LEARNERS, convex_weights
-from densreg.density.learners.spread import SCALE_DF, fit_log_scale
+from densreg.density.learners.stacking import LEARNERS, convex_weights
+from densreg.density.learners.trees import BoostedTrees
+from densreg.density.scale import SCALE_DF, fit_log_scale
 from tests.density.support import task_of
 from tests.samples import smooth
 

@@ -8,8 +8,11 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from densreg.density import dependence, folds, schedule
-from densreg.density.network import members, training
+from densreg.density import folds
+from densreg.density import folds as dependence
+from densreg.density import refit as schedule
+from densreg.density.learners import network as members
+from densreg.density.learners import network_member as training
 from tests.density.support import fit, streamed_with_saves
 from tests.samples import assert_same_predictions, smooth
 

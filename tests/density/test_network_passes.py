@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import log_softmax, logsumexp
 
-from densreg.density.network import passes
-from densreg.density.network.architecture import Architecture
+from densreg.density.learners import network_passes as passes
+from densreg.density.learners.network_member import Architecture
 from tests.density.support import task_of
 from tests.samples import smooth
 

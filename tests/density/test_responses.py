@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import expit
 
 from densreg import DataWarning, load
-from densreg.density.responses.resolution import resolution
+from densreg.density.learners.base import resolution
 from tests.density.support import fit, inputs, streamed_with_saves
 from tests.samples import assert_same_predictions, file_bytes, reloaded, smooth
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from densreg.density.layout import Variables
-from densreg.density.novelty import Novelty
-from densreg.density.rows import StoredRows
-from densreg.density.schedule import Schedule
+from densreg.density.refit import Novelty, Schedule
+from densreg.density.reservoir import StoredRows
+from densreg.density.variables import Variables
 from tests.density.support import filled
 
 LAYOUT = Variables.of([[0]], [0], None, None, "auto")

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from densreg.density.store import MAX_WAITING_BLOCKS
+from densreg.density.reservoir import MAX_WAITING_BLOCKS
 from tests.density.support import filled
 
 

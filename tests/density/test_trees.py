@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.ensemble import ExtraTreesRegressor
 
-from densreg.density.learners import boosting, forest
+from densreg.density.learners import trees as boosting
+from densreg.density.learners import trees as forest
 from densreg.density.learners.trees import Trees
 from tests.samples import smooth
 

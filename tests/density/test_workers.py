@@ -1,6 +1,6 @@
 import pytest
 
-from densreg.density.workers import workers
+from densreg.density.learners.base import workers
 
 
 def test_work_may_wait_for_work_of_its_own_and_an_error_reaches_the_caller():

@@ -13,7 +13,7 @@ import pytest
 
 import densreg
 from densreg import load
-from densreg.density.rows import StoredRows
+from densreg.density.reservoir import StoredRows
 from densreg.io import migrations, records
 from densreg.io.model_file import read_record
 from densreg.mdp.inference.chain import Chain

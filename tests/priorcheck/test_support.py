@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from densreg.priorcheck.support import SimulatedSupport
+from densreg.priorcheck.simulated_tables import SimulatedSupport
 
 
 @pytest.mark.parametrize(

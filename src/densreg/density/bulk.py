@@ -10,17 +10,15 @@ import numpy as np
 from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 from densreg.density.centre import Centre
-from densreg.density.encoding.categories import variance_between
-from densreg.density.experts.blend import MixtureOfExperts
-from densreg.density.experts.context import Features
+from densreg.density.extrapolation import extrapolated
 from densreg.density.folds import EXPERT_FOLDS, LEARNER_FOLDS
-from densreg.density.learners.base import TrainingSet
-from densreg.density.learners.edges import extrapolated
-from densreg.density.learners.mean import LEARNERS, NETWORK
-from densreg.density.learners.spread import ScaleModel
-from densreg.density.network.members import NetworkEnsemble
-from densreg.density.recent import CoverageMonitor
-from densreg.density.responses.resolution import resolution
+from densreg.density.learners.base import TrainingSet, resolution
+from densreg.density.learners.encoding import variance_between
+from densreg.density.learners.network import NetworkEnsemble
+from densreg.density.learners.stacking import LEARNERS, NETWORK
+from densreg.density.scale import ScaleModel
+from densreg.density.shape import Features, MixtureOfExperts
+from densreg.density.widening import CoverageMonitor
 from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 

@@ -8,15 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from densreg._typing import Floats, Singles
-from densreg.density.encoding.encoder import Encoder
-from densreg.density.learners.base import LearnerPrediction, TrainingSet
-from densreg.density.learners.edges import BoundaryTrend
-from densreg.density.learners.effects import partial_residuals
+from densreg.density.extrapolation import BoundaryTrend, partial_residuals
+from densreg.density.learners.base import LearnerPrediction, TrainingSet, resolution
+from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.kernel_ridge import KernelRidge
 from densreg.density.learners.linear import ElasticNet
-from densreg.density.learners.mean import NETWORK, StackedMean, StackedPrediction
-from densreg.density.network.members import NetworkEnsemble, Training
-from densreg.density.responses.resolution import resolution
+from densreg.density.learners.network import NetworkEnsemble, Training
+from densreg.density.learners.stacking import NETWORK, StackedMean, StackedPrediction
 from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 

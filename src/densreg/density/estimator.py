@@ -9,11 +9,11 @@ from sklearn.utils import Tags
 
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
-from densreg.density.layout import Variables
-from densreg.density.schedule import Schedule
+from densreg.density.refit import Schedule
+from densreg.density.reservoir import Reservoir
 from densreg.density.state import DensityState, Options
-from densreg.density.store import Reservoir
 from densreg.density.streaming import continued
+from densreg.density.variables import Variables
 from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.findings import Findings, warn_of_empty_responses

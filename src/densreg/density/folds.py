@@ -4,13 +4,17 @@ Each row falls into one of 20 buckets. As 4, 5 and 10 all divide 20, every learn
 have the number of folds that it can afford, and still hold out whole buckets.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
+from densreg._arrays import row_codes
 from densreg._random import hashed, stream
-from densreg._typing import Ints
+from densreg._typing import Floats, Ints
+from densreg.density.reservoir import StoredRows
+from densreg.io.records import stored
 
 N_BUCKETS = 20
 EXPERT_FOLDS, LEARNER_FOLDS, FINE_FOLDS = 4, 5, 10
@@ -71,3 +75,165 @@ class Folds:
 
 def _lots(identities: Ints, seed: int) -> np.ndarray:
     return hashed(identities, int(stream(seed, "folds").integers(2**63)))
+
+
+# Which rows are not independent of one another: groups, copies, and rows with the same inputs.
+#
+# A held-out row must be as new as a future one. So such rows share a fold, and a later row that is
+# one of them is not taken for a test of the model. No row's weight depends on its response, as how
+# often a response occurs is data.
+
+
+MAX_DESIGN_LEVELS = 12
+MAX_GRID_SPARSITY = 10
+"""A design's grid has at most this many cells for each one that it fills."""
+MAX_CHANCE_COPIES = 5
+"""Copies are taken for real draws unless they are this many times as common as chance has them."""
+SAME_INPUTS, SAME_ROW, INDEPENDENT = DEPENDENCE_RULES = "inputs", "row", "never"
+
+
+@stored("Known")
+@dataclass(frozen=True)
+class GroupIndex:
+    """Recognises later rows that depend on those which were learnt from."""
+
+    ties: str
+    """What, besides a group, makes two rows dependent."""
+    keys: Annotated[Ints, "keys"]
+    """The hashes of the groups and of those ties, in rising order."""
+    lasting: bool
+    """Whether every row, now or later, has a fold that its own values decide."""
+
+    def __post_init__(self) -> None:
+        if self.ties not in DEPENDENCE_RULES or not len(self.keys):
+            raise ValueError("the known rows are not described")
+
+    @classmethod
+    def of(cls, rows: StoredRows, ties: str, lasting: bool) -> Self:
+        keys = np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, ties))])
+        return cls(ties, keys, lasting)
+
+    def buckets(self, rows: StoredRows, seed: int) -> Ints:
+        """Those that later rows would have among the stored ones, or −1 if that is not known."""
+        if not self.lasting:
+            return np.full(len(rows), -1)
+        return Folds.lasting_buckets(_identities(rows, _tied(rows, self.ties), _keys), seed)
+
+    def has(self, rows: StoredRows) -> np.ndarray:
+        """Mark the rows of known groups or inputs. They lose their weight, so Y has no say."""
+
+        def among(keys: Ints) -> np.ndarray:
+            return self.keys.take(np.searchsorted(self.keys, keys), mode="clip") == keys
+
+        in_group = ~np.isnan(rows.groups) & among(_keys(rows.groups[:, None]))
+        return in_group | (self.ties == SAME_INPUTS) & among(_keys(rows.cells))
+
+
+class FoldedSample(NamedTuple):
+    rows: StoredRows
+    """In a random order that does not depend on the order they came in."""
+    folds: Folds
+    known: GroupIndex
+    is_design: bool
+    n_copies: int
+    """The rows that repeat another, if chance cannot explain so many."""
+
+
+def assign_folds(rows: StoredRows, is_text: np.ndarray, seed: int) -> FoldedSample:
+    """Shuffle the rows, and put dependent ones into one fold."""
+    distinct = row_codes(_tied(rows, SAME_ROW))
+    rows = rows[np.lexsort([rows.weights, rows.groups, distinct])]
+    coarse = _repeats_levels(rows.cells) and _copies_are_chance(rows)
+    n_copies = 0 if coarse else len(rows) - int(distinct.max()) - 1
+    levelled = all(text or has_levels(x) for text, x in zip(is_text, rows.cells.T, strict=True))
+    inputs, n = row_codes(rows.cells), len(rows)
+    is_design = levelled and _grid_size(rows.cells) <= MAX_GRID_SPARSITY * (inputs.max() + 1)
+    grouped = ~np.isnan(rows.groups)
+    ties = INDEPENDENT if levelled and coarse else SAME_ROW
+    if not is_design and not grouped.all():
+        ties = SAME_INPUTS
+
+    # Ranks do not depend on the units, but only hashes last as more rows come.
+    label = _keys if n >= MIN_HASHED_IDENTITIES else row_codes
+    values = _tied(rows, ties)
+    if (
+        ties == INDEPENDENT
+    ):  # equal rows lie together, and differ by their places among their equals
+        codes = row_codes(values)
+        values = np.column_stack([values, np.arange(n) - np.searchsorted(codes, codes)])
+    identities = _identities(rows, values, label)
+    lasting = ties != INDEPENDENT and len(np.unique(identities)) >= MIN_HASHED_IDENTITIES
+    if np.all(identities == identities[0]):  # one group cannot be held out
+        identities = np.arange(n)
+    order = stream(seed, "order").permutation(n)
+    rows, folds = rows[order], Folds.of(identities[order], seed)
+    return FoldedSample(rows, folds, GroupIndex.of(rows, ties, lasting), is_design, n_copies)
+
+
+def _identities(rows: StoredRows, values: Floats, label: Callable[[Floats], Ints]) -> Ints:
+    return np.where(np.isnan(rows.groups), label(values), ~label(rows.groups[:, None]))
+
+
+def has_levels(column: Floats) -> bool:
+    """Whether a column looks set and not measured: few values, or evenly spaced ones."""
+    levels = np.unique(column[~np.isnan(column)])
+    if len(levels) <= MAX_DESIGN_LEVELS:
+        return True
+    scales = [levels, np.log(levels[levels > 0])] if levels[1] > 0 else [levels]
+    return any(np.mean(steps < 1.01 * steps.min()) > 0.75 for steps in map(np.diff, scales))
+
+
+def n_pairs(codes: Ints) -> float:
+    """The number of ordered pairs of rows that have the same code."""
+    counts = np.unique(codes, return_counts=True)[1].astype(float)
+    return float(counts @ (counts - 1))
+
+
+def _repeats_levels(cells: Floats) -> bool:
+    """In a handful of distinct rows, even measured columns have few values. But none repeats."""
+    n_distinct = row_codes(cells).max() + 1
+    return (
+        cells.shape[1] == 1
+        or n_distinct < 3
+        or any(len(np.unique(x)) < n_distinct for x in cells.T)
+    )
+
+
+def _grid_size(cells: Floats) -> float:
+    """The cells of the full factorial. A flag that the other columns determine adds none."""
+    columns = sorted((row_codes(column[:, None]) for column in cells.T), key=lambda c: -c.max())
+    size, so_far = 1.0, np.zeros(len(cells), np.int64)
+    for codes in columns:
+        crossed = row_codes((so_far * (codes.max() + 1) + codes)[:, None])
+        if codes.max() > 1 or crossed.max() > so_far.max():
+            size = min(size * (codes.max() + 1), 1e100)
+        so_far = crossed
+    return size
+
+
+def _copies_are_chance(rows: StoredRows) -> bool:
+    """Whether the responses are so coarse that real replicates would often be equal."""
+    n, inputs, responses = len(rows), row_codes(rows.cells), row_codes(rows.Y)
+    Y = np.nan_to_num(rows.Y)
+    replicates, copies = n_pairs(inputs), n_pairs(inputs * n + responses)
+    # Rows with different inputs show how often responses meet, unless the inputs set them apart.
+    chance = (n_pairs(responses) - copies) / max(n * (n - 1) - replicates, 1)
+    if replicates > copies:
+        # Two normal draws of spread s round to the same step w with probability w/(2√π s).
+        counts = np.bincount(inputs)
+        means = np.column_stack([np.bincount(inputs, y) / counts for y in Y.T])
+        within = np.sqrt(np.sum((Y - means[inputs]) ** 2, axis=0) / (n - len(counts)))
+        steps = np.array([np.diff(np.unique(y)).min(initial=np.inf) for y in Y.T])
+        chance = max(chance, np.prod(np.minimum(steps / (3.5 * within + 1e-300), 1)))
+    return bool(copies <= MAX_CHANCE_COPIES * chance * replicates if copies else chance > 0.01)
+
+
+def _tied(rows: StoredRows, ties: str) -> Floats:
+    return rows.cells if ties == SAME_INPUTS else np.hstack([rows.cells, rows.Y])
+
+
+def _keys(values: np.ndarray) -> Ints:
+    """A hash of each row."""
+    bits = (np.where(np.isnan(values), np.inf, values) + 0.0).view(np.int64)
+    salts = hashed(np.arange(bits.shape[1]), 0).view(np.int64)
+    return hashed(bits ^ salts, 0).sum(axis=1).view(np.int64)

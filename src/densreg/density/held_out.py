@@ -6,9 +6,9 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.density.layout import Variables
 from densreg.density.model import DensityModel, Learnt
-from densreg.density.rows import StoredRows
+from densreg.density.reservoir import StoredRows
+from densreg.density.variables import Variables
 from densreg.distributions.scores import rmse
 from densreg.io.records import stored
 

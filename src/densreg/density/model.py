@@ -8,19 +8,17 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.density.bulk import Bulk
-from densreg.density.completion import draw_latent, stochastic_em
-from densreg.density.dependence import FoldedSample, GroupIndex
-from densreg.density.experts.extremes import TailModel
-from densreg.density.hidden_groups import hidden_groups
-from densreg.density.layout import Variables
-from densreg.density.learners.base import TrainingSet
-from densreg.density.learners.mean import NETWORK
-from densreg.density.lines import ResponseTransform
-from densreg.density.network.members import NetworkEnsemble
-from densreg.density.recent import CoverageMonitor
-from densreg.density.responses.outliers import body_range
-from densreg.density.rows import StoredRows
-from densreg.density.workers import Workers
+from densreg.density.diagnostics import hidden_groups
+from densreg.density.folds import FoldedSample, GroupIndex
+from densreg.density.imputation import draw_latent, stochastic_em
+from densreg.density.learners.base import TrainingSet, Workers
+from densreg.density.learners.network import NetworkEnsemble
+from densreg.density.learners.stacking import NETWORK
+from densreg.density.outliers import TailModel, body_range
+from densreg.density.reservoir import StoredRows
+from densreg.density.transform import ResponseTransform
+from densreg.density.variables import Variables
+from densreg.density.widening import CoverageMonitor
 from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture, blended
 from densreg.estimators.findings import Range

@@ -10,16 +10,14 @@ from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
 from densreg.density.bulk import FIT_STEPS, blocks
-from densreg.density.dependence import FoldedSample, assign_folds
+from densreg.density.diagnostics import warn_of_sample
+from densreg.density.folds import FoldedSample, assign_folds
 from densreg.density.held_out import HeldOutScores
-from densreg.density.layout import Variables
+from densreg.density.learners.base import workers
 from densreg.density.model import DensityModel, Running, WarmStart
-from densreg.density.notices import warn_of_sample
-from densreg.density.novelty import Novelty
-from densreg.density.rows import StoredRows
-from densreg.density.schedule import LAST_EPOCH, Schedule
-from densreg.density.store import Reservoir
-from densreg.density.workers import workers
+from densreg.density.refit import LAST_EPOCH, Novelty, Schedule
+from densreg.density.reservoir import Reservoir, StoredRows
+from densreg.density.variables import Variables
 from densreg.distributions.base import Explicit
 from densreg.estimators.base import Description
 from densreg.estimators.findings import Findings, Range

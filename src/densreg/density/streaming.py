@@ -6,13 +6,12 @@ import numpy as np
 
 from densreg._threads import one_thread
 from densreg.density.bulk import MODEL_BLOCK_ROWS
-from densreg.density.layout import Variables
 from densreg.density.model import DensityModel
-from densreg.density.recent import CHECK_EVERY
-from densreg.density.rows import StoredRows
-from densreg.density.schedule import Schedule
+from densreg.density.refit import Schedule
+from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.density.state import DensityState, Options
-from densreg.density.store import Reservoir
+from densreg.density.variables import Variables
+from densreg.density.widening import CHECK_EVERY
 from densreg.estimators.findings import Findings
 
 MAX_REVIEWED_ROWS = 500

@@ -8,7 +8,7 @@ import pandas as pd
 
 from densreg._typing import Floats, Ints
 from densreg._wording import printable
-from densreg.density.encoding.categories import variance_between
+from densreg.density.learners.encoding import variance_between
 from densreg.distributions.base import Distribution
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import COUNT, TargetType

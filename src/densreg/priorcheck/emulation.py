@@ -14,14 +14,12 @@ from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.density.bulk import MODEL_BLOCK_ROWS
-from densreg.density.encoding.encoder import Encoder
-from densreg.density.learners.base import TrainingSet
-from densreg.density.network.architecture import Architecture
-from densreg.density.network.members import NetworkEnsemble, singles
-from densreg.density.network.training import annealed, trained
-from densreg.density.responses.resolution import resolution
+from densreg.density.learners.base import TrainingSet, resolution
+from densreg.density.learners.encoding import Encoder
+from densreg.density.learners.network import NetworkEnsemble, singles
+from densreg.density.learners.network_member import Architecture, annealed, trained
 from densreg.estimators.scaling import Scaler
-from densreg.priorcheck.support import Compression
+from densreg.priorcheck.simulated_tables import Compression
 
 MORE_COMPONENTS = 3
 STEPS_FOR_ROW, MAX_EMULATED_STEPS = 2.5, 25_000

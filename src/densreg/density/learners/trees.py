@@ -1,13 +1,19 @@
-"""Regression trees as checked node arrays, whichever library grew them, and their traversal."""
+"""The two learners that grow trees, and the checked node arrays in which both keep them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, NamedTuple, Self
+from functools import partial
+from types import ModuleType
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 
 from densreg._compiled import compiled
+from densreg._random import stream
 from densreg._typing import Floats, Ints
+from densreg.density.folds import FINE_FOLDS, LEARNER_FOLDS
+from densreg.density.learners.base import Learner, LearnerFit, LearnerPrediction, TrainingSet
 from densreg.io.records import as_singles, stored
 
 TREE_BLOCK_ROWS = 256
@@ -96,3 +102,190 @@ def _traverse(
                     total[start + i, t] += value
                     squares[start + i, t] += value * value
     return total, squares
+
+
+ROWS_FOR_LEAF = 2500
+"""Leaves grow by a row for each this many, which bounds the size of a tree."""
+MAX_ROWS_FOR_MORE_TREES = 1000
+"""With more, twice the trees gain too little for their time and room."""
+MAX_SPLIT_CANDIDATES = 40
+MIN_LEAF_WEIGHT = 0.3
+"""As a share of a usual leaf's weight, so that rows that hardly count get no leaf of their own."""
+
+
+@stored("Forest")
+@dataclass(frozen=True)
+class Forest(Learner):
+    name = "forest"
+
+    trees: Trees
+
+    @classmethod
+    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+        return LearnerFit(
+            *cls.grow(
+                task, least_leaf=1, per_fold=16 if len(task.X) <= MAX_ROWS_FOR_MORE_TREES else 8
+            )
+        )
+
+    @classmethod
+    def grow(
+        cls, task: TrainingSet, least_leaf: int, per_fold: int
+    ) -> tuple[Self, LearnerPrediction]:
+        """Grow a forest, and predict each training row by the trees that did not see it."""
+        from sklearn import config_context
+        from sklearn.tree import ExtraTreeRegressor
+
+        n, p = task.X.shape
+        masks, (mean, spread) = task.folds.held_out(FINE_FOLDS), np.empty((2, *task.Y.shape))
+
+        def without(fold: int) -> list[Tree]:
+            out, rng = masks[fold], stream(task.seed, f"forest of leaves of {least_leaf}", fold)
+            grower = ExtraTreeRegressor(
+                min_samples_leaf=least_leaf + n // ROWS_FOR_LEAF,
+                min_weight_fraction_leaf=min(MIN_LEAF_WEIGHT * least_leaf / n, 0.5),
+                max_features=min(p, MAX_SPLIT_CANDIDATES),
+                random_state=np.random.RandomState(rng.integers(2**32)),
+            )
+            X, Y = np.asfortranarray(task.X[~out], dtype=np.float32), task.Y[~out]
+            # Checking weights takes a good part of a tree's time.
+            weights = task.weights[~out] if np.ptp(task.weights) else None
+            fit = partial(grower.fit, X, Y, weights, check_input=False)
+            with config_context(skip_parameter_validation=True):
+                grown = [from_sklearn(fit().tree_) for _ in range(per_fold)]
+            mean[out], spread[out] = cls(Trees.join(grown, p)).predict(task.X[out])
+            return grown
+
+        trees = [tree for grown in task.workers.map(without, range(len(masks))) for tree in grown]
+        return cls(Trees.join(trees, p).rounded()), LearnerPrediction(mean, spread)
+
+    def predict(self, X: Floats) -> LearnerPrediction:
+        mean, squares = (total / len(self.trees.roots) for total in self.trees.sums(X))
+        return LearnerPrediction(mean, np.sqrt(np.maximum(squares - mean**2, 0)))
+
+
+def from_sklearn(tree: Any) -> Tree:
+    """From scikit-learn's arrays, in which splits and leaves share one numbering."""
+    split = tree.children_left >= 0
+    number = np.where(split, np.cumsum(split) - 1, -np.cumsum(~split))
+    children = number[np.column_stack([tree.children_left, tree.children_right])[split]]
+    return Tree(tree.feature[split], tree.threshold[split], children, tree.value[~split, :, 0])
+
+
+STAGE_TREES, MAX_STAGES = 25, 40
+"""The held-out error is looked at after each stage of this many trees."""
+MIN_STAGE_GAIN = 0.003
+MAX_RIVAL_RATIO = 1.5
+"""Trees whose squared error will stay this many times a rival's add nothing to the stack."""
+
+
+@stored("Boosted")
+@dataclass(frozen=True)
+class BoostedTrees(Learner):
+    name = "boosting"
+
+    trees: list[Trees]
+    """For each response, the trees of all folds."""
+    n_folds: int
+
+    @classmethod
+    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+        errors = [task.average((fit.held_out.mean - task.Y) ** 2) for fit in earlier]
+        rival_errors = np.min(errors, axis=0) if errors else np.full(task.Y.shape[1], np.inf)
+        lightgbm, (n, p) = _lightgbm(), task.X.shape
+        settings = {
+            "objective": "regression",
+            "learning_rate": 0.1,
+            "num_leaves": int(np.clip(n // 50, 12, 40)),
+            "min_data_in_leaf": 3,
+            "min_sum_hessian_in_leaf": 1,
+            "min_data_in_bin": 1,
+            "max_bin": int(np.clip(n // 16, 63, 255)),
+            "feature_fraction": float(np.clip(50 / p, 0.1, 0.9)),
+            "feature_pre_filter": False,
+            "num_threads": 1,
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbosity": -1,
+        }
+        masks = task.folds.held_out(LEARNER_FOLDS)
+        tables = [
+            lightgbm.Dataset(task.X[~out], weight=task.weights[~out], params=settings).construct()
+            for out in masks
+        ]
+        responses, held_out = [], np.empty(task.Y.shape)
+        for t, y in enumerate(task.Y.T):
+            seeds = stream(task.seed, "boosting", t).integers(2**31, size=len(masks)).tolist()
+            boosters = [
+                lightgbm.Booster(
+                    settings | {"feature_fraction_seed": seed}, table.set_label(y[~out])
+                )
+                for table, out, seed in zip(tables, masks, seeds, strict=True)
+            ]
+            trees, held_out[:, t] = _boost(boosters, masks, task, y, rival_errors[t])
+            responses.append(Trees.join(trees, p).rounded())
+        return LearnerFit(cls(responses, len(masks)), LearnerPrediction(held_out))
+
+    def predict(self, X: Floats) -> LearnerPrediction:
+        return LearnerPrediction(
+            np.hstack([trees.sums(X)[0] for trees in self.trees]) / self.n_folds
+        )
+
+
+def _boost(
+    boosters: list[Any], masks: list[np.ndarray], task: TrainingSet, y: Floats, rival_error: float
+) -> tuple[list[Tree], Floats]:
+    """Add trees while they lower the held-out error, and could yet bring it near the rival's."""
+    kept: list[Tree] = []
+    X, prediction, error = task.X, np.zeros(len(y)), np.inf
+    for stage in range(MAX_STAGES):
+        grown, further = [], prediction.copy()
+        for trees, out in zip(task.workers.map(_next_stage, boosters), masks, strict=True):
+            if trees:
+                further[out] += Trees.join(trees, X.shape[1]).sums(X[out])[0][:, 0]
+                grown += trees
+        new_error = float(task.average((y - further) ** 2))
+        gain = error - new_error
+        if gain <= 0:
+            break
+        kept, prediction, error = kept + grown, further, new_error
+        # Gains fall off about as 1/stage², so all the later ones add up to stage + 1 such gains.
+        if (
+            gain < MIN_STAGE_GAIN * error
+            or error - (stage + 1) * gain > MAX_RIVAL_RATIO * rival_error
+        ):
+            break
+    return kept, prediction
+
+
+def _next_stage(booster: Any) -> list[Tree]:
+    first = booster.current_iteration()
+    for _ in range(STAGE_TREES):
+        booster.update()
+    grew = booster.current_iteration() > first  # it adds no tree once nothing splits
+    return from_lightgbm(booster.model_to_string(STAGE_TREES, first)) if grew else []
+
+
+def from_lightgbm(model: str) -> list[Tree]:
+    """From LightGBM's text format, whose numbers keep full precision."""
+
+    def field(name: str, dtype: type) -> list[np.ndarray]:
+        lines = re.findall(rf"\n{name}=(.*)", model)
+        return [np.array(line.split(), dtype=dtype) for line in lines]
+
+    sides = zip(field("left_child", np.int64), field("right_child", np.int64), strict=True)
+    children = [np.column_stack(pair) for pair in sides]
+    leaves = [values[:, None] for values in field("leaf_value", float)]
+    splits = field("split_feature", np.int64), field("threshold", float)
+    return [Tree(*parts) for parts in zip(*splits, children, leaves, strict=True)]
+
+
+def _lightgbm() -> ModuleType:
+    try:
+        import lightgbm
+    except (ImportError, OSError) as error:
+        raise ImportError(
+            f"DensityRegressor needs LightGBM, which failed to load: {error}. It needs the "
+            "system's OpenMP runtime: `apt install libgomp1`, or `brew install libomp` on macOS."
+        ) from error
+    return lightgbm

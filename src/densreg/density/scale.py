@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 
 from densreg._typing import Floats, Ints
 from densreg.density.learners.base import TrainingSet
-from densreg.density.learners.forest import Forest
-from densreg.density.learners.mean import StackedPrediction
+from densreg.density.learners.stacking import StackedPrediction
+from densreg.density.learners.trees import Forest
 from densreg.io.records import stored
 
 SCALE_DF = 10

@@ -10,10 +10,9 @@ from scipy.optimize import nnls
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.density.learners.base import LearnerFit, LearnerPrediction, TrainingSet
-from densreg.density.learners.boosting import BoostedTrees
-from densreg.density.learners.forest import Forest
 from densreg.density.learners.kernel_ridge import KernelRidge, SeparateKernels
 from densreg.density.learners.linear import ElasticNet
+from densreg.density.learners.trees import BoostedTrees, Forest
 from densreg.io.records import stored
 
 AnyLearner = KernelRidge | ElasticNet | SeparateKernels | Forest | BoostedTrees

@@ -5,9 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtri
+from scipy.optimize import minimize
+from scipy.special import log_expit, ndtr, ndtri
 
 from densreg._typing import Floats
+from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.encoding import Encoder
+from densreg.density.learners.linear import ElasticNet
+from densreg.density.learners.trees import Forest
+from densreg.distributions.cells import normal_within
+from densreg.distributions.mapped import latent_cells
 from densreg.distributions.maps import Warp, to_root
 from densreg.estimators.target_types import COUNT, TargetType
 
@@ -133,3 +140,102 @@ def rising(roots: Floats, knots: Floats, frame: Warp) -> Warp:
     both = np.array([roots, knots])
     rises = np.all(both[:, 1:] > np.maximum.accumulate(both, axis=1)[:, :-1], axis=0)
     return replace(frame, roots=roots[np.append(True, rises)], knots=knots[np.append(True, rises)])
+
+
+# Correcting a map by what the finished model predicts for its own rows, taken together.
+#
+# The mixtures' tails are heavy on purpose. Left alone, they would make a rare value too common, and
+# a large one far too large.
+
+
+KNOT_SLACK = 0.25
+"""A knot stays where it is if its share of the rows is right to this many standard errors."""
+LAST_CELL_WIDTH = 50.0
+"""The width of a likely last count's cell on the latent line."""
+TAIL_INDEX = 3
+"""Past the largest value, the share of the rows above y falls at least as y to minus this."""
+
+
+def with_shares_of(y: Floats, weights: Floats, warp: Warp, draws: Floats) -> Warp:
+    """Move the knots until latent `draws`, (n, k), have about the same shares of values as y."""
+    edges, scores = normal_scores(y, weights, warp)
+    old = np.interp(to_root(edges, warp.low, warp.high), warp.roots, warp.knots)
+    below, weights = ndtr(scores), np.broadcast_to(weights[:, None], draws.shape)
+    slack = np.full(len(below), KNOT_SLACK)
+    slack[1:-1] += 3 * (below * (1 - below))[1:-1]  # or noise would roughen a smooth map's middle
+    slack *= np.sqrt(below * (1 - below) / len(y))
+    levels = np.clip([below - slack, below + slack], 0, 1)
+    new = np.clip(old, *np.quantile(draws, levels, weights=weights, method="inverted_cdf"))
+    knots = warp.knots + np.interp(warp.knots, old, new - old)
+    return rising(warp.roots, 0.99 * knots + 0.01 * warp.knots, warp)  # no piece becomes flat
+
+
+def with_tamed_tail(y: Floats, warp: Warp, grid: Floats, above: Floats) -> Warp:
+    """Cap the upper tail, given the share of the predictions that lie `above` each latent value."""
+    if warp.low is None or warp.high is not None or y.max() == warp.low:
+        return warp
+    top = y.max() + warp.whole / 2
+    if warp.whole and np.sum(y == y.max()) >= max(HEAPED_ROWS, HEAPED_SHARE * len(y)):
+        # So many rows stop at one count, as at 1 of a yes or no, that it is likely the last.
+        last_cell = to_root(top - np.array([0.5, 0]), warp.low, None)
+        roots = np.union1d(warp.roots, last_cell)
+        knots = np.interp(roots, warp.roots, warp.knots) + np.interp(
+            roots, last_cell, [0, LAST_CELL_WIDTH]
+        )
+        return rising(roots, knots, warp)
+    start, log_above = warp.latent(np.array(y.max())), np.log(above + 1e-300)
+    knots = np.union1d(warp.knots, np.append(grid[grid > start], start))
+    fall = np.interp(start, grid, log_above) - np.interp(knots, grid, log_above)
+    cap = np.sqrt(top - warp.low) * np.exp(fall / (2 * TAIL_INDEX))
+    roots = to_root(warp.unrounded(knots), warp.low, None)
+    return rising(np.where(knots > start, np.minimum(roots, cap), roots), knots, warp)
+
+
+MAX_ROWS_FOR_WARP = 2000
+ASTRAY_SHARE = 0.02
+"""The share of the rows on which the quick regression may fail at no great cost, as at a step."""
+
+
+def chosen_warp(task: TrainingSet, kinds: list[str], kind: TargetType) -> Warp:
+    """The map under which a quick regression best predicts held-out rows of one response."""
+    task = task.of_rows(np.flatnonzero(~np.isnan(task.Y[:, 0])))
+    warps, n_fitted = zip(*candidate_warps(task.Y[:, 0], task.weights, kind), strict=True)
+    if (
+        len(warps) == 1
+        or not (task := task.of_rows(np.arange(len(task.Y))[:MAX_ROWS_FOR_WARP])).folds.usable
+    ):
+        return warps[0]
+    y = task.Y[:, 0]
+    low, high = latent_cells(warps, np.tile(task.Y, len(warps)))
+    middles = normal_within(low, high, 0.5)
+    task = task._replace(Y=(middles - middles.mean(axis=0)) / middles.std(axis=0).clip(1e-9))
+    task = task._replace(X=Encoder.learn(task, kinds)[1])
+    means = np.dstack(
+        [Forest.grow(task, 3, per_fold=3)[1].mean, ElasticNet.learn(task).held_out.mean]
+    )
+    scores = [_log_score(warp, y, means[:, k], task.weights) for k, warp in enumerate(warps)]
+    return warps[int(np.argmax(scores - np.array(n_fitted) / len(y)))]
+
+
+def _log_score(warp: Warp, y: Floats, means: Floats, weights: Floats) -> float:
+    """The best mean log score of y, if its latent value is logistic round a line in the means."""
+    (low, high), design = warp.cell(y), np.column_stack([np.ones(len(y)), means])
+
+    def logistic(centre: Floats | float, precision: float) -> Floats:
+        # Λ(b) − Λ(a) = Λ(b) Λ(−a) (1 − exp(a − b)), and the density is Λ(b) Λ(−b) over the scale
+        rest = np.where(low == high, precision, -np.expm1((low - high) * precision))
+        ends = log_expit((high - centre) * precision) + log_expit((centre - low) * precision)
+        return ends + np.log(rest + 1e-300)
+
+    astray = np.log(ASTRAY_SHARE) + logistic(0, 1)
+
+    def loss(theta: Floats) -> float:
+        usual = np.log1p(-ASTRAY_SHARE) + logistic(design @ theta[1:], np.exp(theta[0]))
+        return -float(np.average(np.logaddexp(usual, astray), weights=weights))
+
+    middle = normal_within(low, high, 0.5)
+    line = np.linalg.lstsq(design, middle)[0]
+    start = -np.log(np.median(np.abs(middle - design @ line)) + 1e-4)
+    limits = [(-9, 12)] + [(None, None)] * len(line)
+    found = minimize(loss, [start, *line], method="L-BFGS-B", bounds=limits)
+    return float(np.average(warp.log_slope(y), weights=weights) - found.fun)

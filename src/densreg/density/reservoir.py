@@ -4,6 +4,7 @@ Each row has a priority that follows from the seed and its number, and the highe
 With a half-life, a row's chance of being kept halves with each half-life of its age.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
@@ -11,9 +12,36 @@ import numpy as np
 
 from densreg._random import hashed
 from densreg._typing import Floats, Ints
-from densreg.density.responses.inference import support_summary
-from densreg.density.rows import StoredRows
 from densreg.io.records import stored
+
+
+class RowArrays:
+    @classmethod
+    def joined(cls, batches: Sequence[Self], axis: int = 0) -> Self:
+        """A copy of the batches, end to end."""
+        fields = zip(*(vars(batch).values() for batch in batches), strict=True)
+        return cls(*(np.concatenate(field, axis) for field in fields))
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Self:
+        return type(self)(*(field[rows] for field in vars(self).values()))
+
+
+@stored("Block")
+@dataclass(frozen=True)
+class StoredRows(RowArrays):
+    numbers: Annotated[Ints, "n"]
+    """Each row's place in the stream."""
+    cells: Annotated[Floats, "n p", "gaps"]
+    """The inputs: see `estimators.cells`."""
+    Y: Annotated[Floats, "n m", "gaps"]
+    """A positive response is logged."""
+    weights: Annotated[Floats, "n"]
+    groups: Annotated[Floats, "n", "gaps"]
+    """The hash of each row's group, or NaN if it was given none."""
+
 
 HALF_LIVES_HELD = 3
 """Weights that halve every h rows have an effective sample size of 2.9 h."""
@@ -71,3 +99,9 @@ class Reservoir:
         # Priority sampling keeps the largest weight/u, for a uniform u.
         priorities = -np.log2(hashed(numbers, self.seed) + 1.0)
         return priorities if self.half_life is None else priorities + numbers / self.half_life
+
+
+def support_summary(Y: Floats) -> Floats:
+    """The size of each response's smallest negative value and fraction, (2, m), or NaN."""
+    odd = np.where([Y < 0, np.floor(Y) < Y], np.abs(Y), np.nan)
+    return np.fmin.reduce(odd, axis=1, initial=np.nan)

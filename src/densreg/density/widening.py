@@ -10,7 +10,7 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.density.experts.context import Features
+from densreg.density.shape import Features
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import stretch_needed
 from densreg.io.records import stored

@@ -9,11 +9,10 @@ from scipy.special import expit
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.completion import impute
-from densreg.density.layout import Variables
+from densreg.density.imputation import impute
 from densreg.density.learners.base import TrainingSet
-from densreg.density.responses.matching import with_shares_of, with_tamed_tail
-from densreg.density.warp_choice import chosen_warp
+from densreg.density.variables import Variables
+from densreg.density.warps import chosen_warp, with_shares_of, with_tamed_tail
 from densreg.distributions.base import Explicit
 from densreg.distributions.cells import normal_within
 from densreg.distributions.mapped import latent_cells, mapped

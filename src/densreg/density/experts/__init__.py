@@ -1,1 +1,0 @@
-"""The mixtures that give a prediction its shape, and their blend."""

@@ -1,0 +1,150 @@
+"""Sorting a response's far values into rare extremes, which are real, and gross errors."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+
+from densreg._typing import Floats
+from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.encoding import Encoder
+from densreg.density.learners.trees import Forest
+from densreg.distributions.mixture import Mixture
+from densreg.estimators.findings import Range
+from densreg.estimators.scaling import Scaler
+from densreg.io.records import stored
+
+FAR_GAP = 5.0
+"""A far value is this many times as far from the median as the last one before the gap."""
+FAR_SHARE, MAX_FAR_VALUES = 0.05, 200
+"""More values than this are a mode of the distribution, which the mixtures can hold."""
+MIN_ALIKE_VALUES = 3
+MAX_CODE_SHARE = 0.01
+"""A code such as −9999 is left out while it is this rare. Past that, the user must decide."""
+MIN_ROWS_FOR_OUTLIERS = 10
+UNLIMITED = 1e300
+
+
+def body_range(Y: Floats) -> Range:
+    """The limits of each column's values that are not far. A long tail without a gap is not."""
+    centre = _medians(Y)
+    reach = np.array([_reach(np.abs(y - c)) for y, c in zip(Y.T, centre, strict=True)])
+    if np.mean((np.abs(Y - centre) > reach).any(axis=1)) > 0.5:  # few rows, and many responses
+        reach = np.full_like(reach, UNLIMITED)
+    return Range(centre - reach, centre + reach)
+
+
+def _medians(Y: Floats) -> Floats:
+    return np.array([np.median(y[~np.isnan(y)]) if not np.isnan(y).all() else 0.0 for y in Y.T])
+
+
+def _reach(distances: Floats) -> float:
+    distances = np.sort(distances[distances > 0])
+    if len(distances) < MIN_ROWS_FOR_OUTLIERS:
+        return UNLIMITED
+    outer = distances[-2 - min(int(FAR_SHARE * len(distances)), MAX_FAR_VALUES) :]
+    gaps = np.flatnonzero(outer[1:] > FAR_GAP * outer[:-1])
+    return float(FAR_GAP * outer[gaps[0] if len(gaps) else -1])
+
+
+def inlier_range(Y: Floats, bulk: Range, codes: np.ndarray | None = None) -> Range:
+    """The bulk, and on each side the far values as far out as they have company."""
+    centre, limits = _medians(Y), np.array([bulk.low, bulk.high])
+    real = bulk.outside(Y)
+    if codes is not None:
+        real &= ~(codes & (codes.sum(axis=0) <= 1 + MAX_CODE_SHARE * len(Y)))
+    for end, sign in enumerate([-1, 1]):
+        for t, distances in enumerate((sign * (Y - centre)).T):
+            far = np.sort(distances[real[:, t] & (distances > 0)])
+            last = far[MIN_ALIKE_VALUES - 1 :]
+            accompanied = last[last <= FAR_GAP * far[: len(last)]]
+            if len(accompanied):
+                limits[end, t] = centre[t] + sign * FAR_GAP * accompanied[-1]
+    return Range(*limits)
+
+
+def code_cells(Y: Floats) -> np.ndarray:
+    """Mark repeated values that look like a code for an empty cell, such as −200 or 9999."""
+    is_code = np.zeros(Y.shape, bool)
+    for t, y in enumerate(Y.T):
+        values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
+        if len(values) > 3:
+            for end, rest in (0, values[1:]), (-1, values[:-1]):
+                if counts[end] > 1 and _looks_like_a_code(values[end], rest):
+                    is_code[:, t] |= y == values[end]
+    return is_code
+
+
+def _looks_like_a_code(value: float, rest: Floats) -> bool:
+    digits, gap = f"{abs(value):.9g}".replace(".", ""), np.abs(rest - value).min()
+    is_nines = len(digits) > 1 and set(digits) == {"9"}
+    is_round = is_nines or (value <= -1 and len(digits.rstrip("0")) == 1)
+    lone_negative = value < 0 <= rest[0] and gap > 3 * np.median(np.diff(rest))
+    return is_round and (gap > np.ptp(rest) or lone_negative)
+
+
+# Rare responses far from the rest: how likely one is for each input, and how large.
+#
+# They are kept from the other learners, whose squared errors a few such rows would rule.
+
+
+MAX_TAIL_KERNELS = 32
+TAIL_DF = 5
+
+
+@stored("Extremes")
+@dataclass(frozen=True)
+class TailModel:
+    share: float
+    encoder: Encoder
+    """One of its own, as a column that marks the extreme rows is constant among the others."""
+    forest: Forest | None
+    trust: float
+    """The forest's weight in the chance, beside that of the constant `share`."""
+    weights: Annotated[Floats, "K"]
+    loc: Annotated[Floats, "K m"]
+    spread: Annotated[Floats, "K m"]
+    """A kernel estimate, with a Student t on each of some extreme rows."""
+
+    @classmethod
+    def learn(
+        cls, task: TrainingSet, kinds: list[str], is_extreme: np.ndarray
+    ) -> tuple[Self, Floats]:
+        """Fit to a task whose X holds cells, and give each row's held-out chance."""
+        flag, count = is_extreme[:, None].astype(float), int(is_extreme.sum())
+        share = float(task.average(flag)[0])
+        encoder, X = Encoder.learn(task._replace(Y=Scaler.from_rows(flag).transform(flag)), kinds)
+        forest, trust, chance = None, 0.0, np.full(len(flag), share)
+        if count > 1 and task.folds.usable:
+            leaf = int(np.clip(count // 3, 1, 10))
+            forest, held_out = Forest.grow(task._replace(X=X, Y=flag), leaf, per_fold=8)
+            # So few extremes cannot show that no other row will ever have one.
+            trusts = np.linspace(0, 1 - 0.5 / count, 21)
+            chances = trusts * held_out.mean + (1 - trusts) * share
+            best = np.argmax(task.average(np.log(np.where(flag, chances, 1 - chances))))
+            trust, chance = trusts[best], chances[:, best]
+        kernels = _kernels(task.Y[is_extreme], task.weights[is_extreme])
+        return cls(share, encoder, forest, float(trust), *kernels), chance
+
+    def chance(self, cells: Floats) -> Floats:
+        if self.forest is None:
+            return np.full(len(cells), self.share)
+        by_forest = self.forest.predict(self.encoder.transform(cells)).mean[:, 0]
+        return self.trust * by_forest + (1 - self.trust) * self.share
+
+    def sizes(self, n_rows: int) -> Mixture:
+        """The distribution of an extreme, which is the same for every row."""
+        loc = np.broadcast_to(self.loc, (n_rows, *self.loc.shape))
+        return Mixture(np.log(self.weights), loc, self.spread, np.eye(loc.shape[2]), TAIL_DF)
+
+
+def _kernels(Y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Centre kernels on rows evenly spread by size, each as wide as the way to its neighbours."""
+    order = np.argsort(Y[np.arange(len(Y)), np.abs(Y).argmax(axis=1)])
+    bands = np.array_split(order, min(len(Y), MAX_TAIL_KERNELS))
+    loc = Y[[band[len(band) // 2] for band in bands]]
+    distances = np.sort(np.abs(loc[:, None] - Y), axis=1)
+    reach = distances[:, int(np.sqrt(len(Y)))] if len(Y) > 1 else np.inf
+    # The other rows have a standard deviation of 1.
+    spread = np.clip(reach, 0.3, np.maximum(np.abs(loc) / 4, 1))
+    return np.array([weights[band].sum() for band in bands]) / weights.sum(), loc, spread

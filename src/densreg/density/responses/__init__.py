@@ -1,1 +1,0 @@
-"""What a response's own values say of how to model it."""
