@@ -17,7 +17,7 @@ from densreg.distributions.mixture import Mixture
 from densreg.estimators.scaling import Scaler
 from densreg.features import KernelBasis
 from densreg.mdp.inference import batch, vsugs
-from densreg.mdp.inference.chain import ROUND, Chain, Schedule
+from densreg.mdp.inference.chain import SWEEPS_PER_ROUND, Chain, SweepSchedule
 from densreg.mdp.inference.model import Hyperparameters, Posterior, before_any_row
 from densreg.mdp.inference.weights import STICKS
 from densreg.mdp.prior import resolve_prior
@@ -91,7 +91,7 @@ def race_vsugs(case: str, start: Posterior, E: Floats, Y: Floats) -> Race:
         lambda: vsugs.update(start, 3, E, Y), lambda: plain.vsugs(start, 3, E, Y)
     )
     n_groups = len(found.posterior.shared_cov.distinct)
-    flops = n_groups * D * (3 * D + 3 * vsugs.BLOCK_ROWS + 4 * m)
+    flops = n_groups * D * (3 * D + 3 * vsugs.VSUGS_BLOCK_ROWS + 4 * m)
     facts = f"{n_groups} distinct components; {np.mean(found.q < 1e-9):.0%} of shares under 1e-9"
     return Race(f"VSUGS, {case} ({facts})", "row", ours / n, theirs / n, 12, flops, gap)
 
@@ -116,15 +116,15 @@ def race_batch(prior: Hyperparameters, E: Floats, Y: Floats) -> Race:
     ours, theirs = best_times(
         lambda: list(iterates()), lambda: plain.stick_breaking(prior, E, Y, q, steps), repeats=2
     )
-    members = np.sum(np.array(found) > batch.NEGLIGIBLE, axis=1)
+    members = np.sum(np.array(found) > batch.NEGLIGIBLE_ASSIGNMENT, axis=1)
     flops = D**2 * np.sum(members + (members > 0) * (len(E) + 2 * D / 3)) / steps
     return Race("batch VB on Energy", "step", ours / steps, theirs / steps, 2, flops, gap)
 
 
 def race_gibbs(prior: Hyperparameters, E: Floats, Y: Floats) -> Race:
     """Each repeat is a new chain, so their spread gives the Monte Carlo error."""
-    sweeps, seeds = 6 * ROUND, range(5)
-    schedule = Schedule(sweeps, sweeps // 2, 10)
+    sweeps, seeds = 6 * SWEEPS_PER_ROUND, range(5)
+    schedule = SweepSchedule(sweeps, sweeps // 2, 10)
     chains: list[Chain] = []
     traces: list[float] = []
 

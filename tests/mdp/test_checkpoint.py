@@ -11,7 +11,7 @@ LONG = {"n_sweeps": 800, "burn_in": 100, "thin": 50, "sample_alpha": True}
 @pytest.fixture
 def rounds(monkeypatch):
     """Save before every round, stop once at sweep 500, and list where the rounds begin."""
-    monkeypatch.setattr(checkpoint, "LEAST_SECONDS", 0)
+    monkeypatch.setattr(checkpoint, "MIN_CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr(checkpoint, "WORK_PER_SAVE", 0)
     begun, advance = [], Chain.advance
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from densreg.mdp.inference import gibbs, gibbs_coefficients
-from densreg.mdp.inference.chain import Schedule
-from densreg.mdp.inference.gibbs_coefficients import Data, draw_coefficients
+from densreg.mdp.inference.chain import SweepSchedule
+from densreg.mdp.inference.gibbs_coefficients import ComponentGrams, draw_coefficients
 from tests.mdp import twins
 
 
@@ -61,7 +61,7 @@ def test_gewekes_joint_distribution_test(general):
 
     state, visited = gibbs.initial_state(prior, 4, rng), []
     for _ in range(size + 200):
-        result = gibbs.sweep(prior, Data(E, Y, 3), state, True, rng)
+        result = gibbs.sweep(prior, ComponentGrams(E, Y, 3), state, True, rng)
         state, colour = result.state, np.linalg.inv(result.whiten)
         beta = result.white_coef @ colour
         Y = np.einsum("ik,ikt->it", E, beta[state.assignments])
@@ -87,7 +87,7 @@ def test_both_forms_draw_from_the_conjugate_posterior(dual_below, monkeypatch):
     B = np.linalg.solve(V, A @ M + E.T @ Y / tau)
     S = prior.scale + Y.T @ Y / tau + M.T @ A @ M - B.T @ V @ B
 
-    data, precisions, white = Data(E, Y, 1), [], []
+    data, precisions, white = ComponentGrams(E, Y, 1), [], []
     for _ in range(size):
         whiten, coef = draw_coefficients(prior, data, np.zeros(15, int), tau, omega, rng)
         precisions.append(whiten @ whiten.T)
@@ -100,7 +100,7 @@ def test_both_forms_draw_from_the_conjugate_posterior(dual_below, monkeypatch):
 
 def test_a_gram_matrix_follows_the_rows_that_move():
     _, E, Y = twins.problem(200)
-    data, rng = Data(E, Y, 1), np.random.default_rng(0)
+    data, rng = ComponentGrams(E, Y, 1), np.random.default_rng(0)
     members = rng.random(200) < 0.5
     for share in 0.05, 0.2, 0.9, 0.0, 0.1:
         members = members ^ (rng.random(200) < share)
@@ -111,5 +111,5 @@ def test_a_gram_matrix_follows_the_rows_that_move():
 
 
 def test_the_papers_schedule_keeps_every_tenth_of_the_last_ten_thousand():
-    assert list(Schedule(25_000, 15_000, 10).kept) == list(range(15_009, 25_000, 10))
-    assert list(Schedule(12, 10, 5).kept) == [11]
+    assert list(SweepSchedule(25_000, 15_000, 10).kept) == list(range(15_009, 25_000, 10))
+    assert list(SweepSchedule(12, 10, 5).kept) == [11]

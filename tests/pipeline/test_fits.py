@@ -62,7 +62,7 @@ def test_the_scores_are_those_of_the_saved_model(method):
 
 @pytest.mark.parametrize("n_neighbors", ["auto", 20])
 def test_the_adjustment_is_scored_at_the_chosen_k(n_neighbors, monkeypatch):
-    monkeypatch.setattr(adjust, "BLOCK_ROWS", 7)
+    monkeypatch.setattr(adjust, "PARTICLE_BLOCK_ROWS", 7)
     rows = study()
     fit_paper("vsugs")
     models = {"unadjusted": MODEL, "model": Path("adjusted.densreg")}

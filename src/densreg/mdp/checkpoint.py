@@ -14,7 +14,7 @@ from densreg.io.model_file import PathLike, read_record, write_record
 from densreg.io.records import from_record, stored, to_record
 from densreg.mdp.inference.chain import Chain
 
-LEAST_SECONDS = 1.0
+MIN_CHECKPOINT_SECONDS = 1.0
 WORK_PER_SAVE = 50
 """Sample for this many times as long as the last save took, so that saving costs at most 2%."""
 
@@ -32,7 +32,7 @@ class Checkpoint:
     def __init__(self, path: PathLike, *identity: Any) -> None:
         self.path = Path(path)
         self.fingerprint = _fingerprint(to_record(identity))
-        self._due = time.monotonic() + LEAST_SECONDS
+        self._due = time.monotonic() + MIN_CHECKPOINT_SECONDS
 
     def resume(self) -> Chain | None:
         if not self.path.exists():
@@ -59,7 +59,7 @@ class Checkpoint:
         start = time.monotonic()
         write_record(self.path, to_record(SavedChain(self.fingerprint, chain)))
         end = time.monotonic()
-        self._due = end + max(LEAST_SECONDS, WORK_PER_SAVE * (end - start))
+        self._due = end + max(MIN_CHECKPOINT_SECONDS, WORK_PER_SAVE * (end - start))
 
 
 def checkpoint_files(path: PathLike, n_chains: int) -> list[Path]:

@@ -11,7 +11,7 @@ from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, as_floats, kind_of,
 from densreg.estimators.zones import check_zones
 from densreg.io.records import stored
 
-MOST_LEVELS = 30
+MAX_INDICATOR_LEVELS = 30
 
 
 @stored("PlainEncoding")
@@ -46,7 +46,7 @@ class PlainEncoding:
             if kind == CATEGORY:
                 counts = cells.astype(object).value_counts().sort_index()
                 common = counts[counts > 1].sort_values(ascending=False, kind="stable").index
-                levels[k] = as_floats(common[:MOST_LEVELS].to_series(), CATEGORY)
+                levels[k] = as_floats(common[:MAX_INDICATOR_LEVELS].to_series(), CATEGORY)
             elif kind != EMPTY:
                 medians[k] = np.nanmedian(as_floats(cells, kind, zones[k], cells.name))
                 flagged += [k] * cells.hasnans

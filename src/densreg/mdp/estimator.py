@@ -23,7 +23,7 @@ from densreg.mdp.checkpoint import checkpoint_files
 from densreg.mdp.convergence import convergence, warn_of_disagreement
 from densreg.mdp.design import Design
 from densreg.mdp.encoding import PlainEncoding
-from densreg.mdp.fitting import Diagnostics, Result, pooled_chains
+from densreg.mdp.fitting import Diagnostics, MDPResult, pooled_chains
 from densreg.mdp.inference.conjugate import variational_omega
 from densreg.mdp.inference.model import Posterior
 from densreg.mdp.prior import Prior
@@ -305,7 +305,7 @@ def pooled(chains: Sequence[MDPRegressor]) -> MDPRegressor:
     Chain k must have the `random_state` `chain_seed(seed, k)`.
     """
     model, first = copy(chains[0]).set_params(n_chains=len(chains)), chains[0]._learnt
-    results = [Result(chain._learnt.current.posterior, chain._diagnostics) for chain in chains]
+    results = [MDPResult(chain._learnt.current.posterior, chain._diagnostics) for chain in chains]
     draws, diagnostics = pooled_chains(results)
     settings, fit = replace(first.settings, n_chains=len(chains)), first.current
     state = replace(

@@ -20,7 +20,7 @@ from densreg.mdp.checkpoint import Checkpoint, checkpoint_files
 from densreg.mdp.convergence import monitored
 from densreg.mdp.design import Design
 from densreg.mdp.inference import batch, vsugs
-from densreg.mdp.inference.chain import ROUND, TRACED, Chain, Draws, Schedule
+from densreg.mdp.inference.chain import SWEEPS_PER_ROUND, TRACED, Chain, Draws, SweepSchedule
 from densreg.mdp.inference.conjugate import component_means
 from densreg.mdp.inference.model import Hyperparameters, Posterior, before_any_row
 from densreg.mdp.inference.weights import STICKS, URN
@@ -29,7 +29,7 @@ from densreg.mdp.prior import Prior, resolve_prior
 from densreg.mdp.settings import MDPSettings
 from densreg.mdp.starts import first_assignments
 
-CHUNK_ROWS = 4096
+DESIGN_CHUNK_ROWS = 4096
 """VSUGS builds the basis vectors of this many rows at a time, so its memory does not grow."""
 TRIAL_ITERATIONS = 20
 """Every start runs for this many iterations, and only the best one goes on."""
@@ -56,7 +56,7 @@ class Diagnostics:
     """What shows whether Gibbs chains agree. Here and in `trace`, the chains lie end to end."""
 
 
-class Result(NamedTuple):
+class MDPResult(NamedTuple):
     posterior: Posterior | Draws
     diagnostics: Diagnostics
 
@@ -90,7 +90,7 @@ def continue_fit(fit: MDPFit, X: Floats, Y: Floats) -> MDPFit:
     assert isinstance(fit.posterior, Posterior)
     with guarded():
         Y, posterior = fit.design.responses.transform(Y), fit.posterior
-        for rows in slices(len(X), CHUNK_ROWS):
+        for rows in slices(len(X), DESIGN_CHUNK_ROWS):
             posterior = _update(posterior, fit.prior, fit.design, X[rows], Y[rows]).posterior
     return replace(fit, posterior=posterior)
 
@@ -100,7 +100,11 @@ def prepare(
 ) -> tuple[Design, Hyperparameters]:
     """Everything that comes before learning, and so every check of the basis and the prior."""
     design = _design(settings, X, Y, seed)
-    shape = settings.n_components, checked_vectors(design, X[:CHUNK_ROWS]).shape[1], Y.shape[1]
+    shape = (
+        settings.n_components,
+        checked_vectors(design, X[:DESIGN_CHUNK_ROWS]).shape[1],
+        Y.shape[1],
+    )
     return design, resolve_prior(settings.prior or Prior(), settings.alpha, shape)
 
 
@@ -109,7 +113,7 @@ def chain_seed(seed: int, number: int) -> int:
     return seed if number == 1 else int(stream(seed, "chain", number).integers(2**32))
 
 
-def pooled_chains(chains: Sequence[Result]) -> Result:
+def pooled_chains(chains: Sequence[MDPResult]) -> MDPResult:
     def end_to_end(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -119,7 +123,7 @@ def pooled_chains(chains: Sequence[Result]) -> Result:
         end_to_end([each.trace for each in found]),
         end_to_end([each.monitored for each in found]),
     )
-    return Result(Draws(**end_to_end([vars(chain.posterior) for chain in chains])), diagnostics)
+    return MDPResult(Draws(**end_to_end([vars(chain.posterior) for chain in chains])), diagnostics)
 
 
 def _design(settings: MDPSettings, X: Floats, Y: Floats, seed: int) -> Design:
@@ -162,7 +166,7 @@ def _ascend(
 
 def _online(
     settings: MDPSettings, design: Design, prior: Hyperparameters, X: Floats, Y: Floats, seed: int
-) -> Result:
+) -> MDPResult:
     n, first = len(X), min(settings.warm_up, len(X))
     q, gains = np.empty((n, settings.n_components)), np.empty(n)
     if first:
@@ -171,19 +175,21 @@ def _online(
     else:
         posterior = before_any_row(prior)
     warm_bound = posterior.lower_bound
-    for rows in shown(slices(n, CHUNK_ROWS, first), "Matrix VSUGS", settings.verbose and n > first):
+    for rows in shown(
+        slices(n, DESIGN_CHUNK_ROWS, first), "Matrix VSUGS", settings.verbose and n > first
+    ):
         posterior, q[rows], gains[rows] = _update(posterior, prior, design, X[rows], Y[rows])
     fitted = [
         _in_sample(q[rows], design.vectors(X[rows]), posterior.coef)
-        for rows in slices(n, CHUNK_ROWS)
+        for rows in slices(n, DESIGN_CHUNK_ROWS)
     ]
     trace: dict[str, Floats] = {"lower_bound": warm_bound + np.cumsum(gains[first:])}
-    return Result(posterior, Diagnostics(np.concatenate(fitted), trace))
+    return MDPResult(posterior, Diagnostics(np.concatenate(fitted), trace))
 
 
 def _update(
     posterior: Posterior, prior: Hyperparameters, design: Design, X: Floats, Y: Floats
-) -> vsugs.Update:
+) -> vsugs.VsugsUpdate:
     update = vsugs.update(posterior, prior.alpha, checked_vectors(design, X), Y)
     check_finite(update.gains)
     return update
@@ -196,14 +202,16 @@ def _sample(
     Y: Floats,
     seed: int,
     path: PathLike | None,
-) -> Result:
-    schedule = Schedule(settings.n_sweeps, settings.burn_in, settings.thin)
+) -> MDPResult:
+    schedule = SweepSchedule(settings.n_sweeps, settings.burn_in, settings.thin)
     run = prior, E, Y, schedule, settings.sample_alpha, seed
     checkpoint = None if path is None else Checkpoint(path, *run)
     chain = (checkpoint.resume() if checkpoint else None) or Chain.start(
         prior, len(E), schedule, seed
     )
-    for _ in shown(range(chain.n_done, schedule.n_sweeps, ROUND), "Gibbs", settings.verbose):
+    for _ in shown(
+        range(chain.n_done, schedule.n_sweeps, SWEEPS_PER_ROUND), "Gibbs", settings.verbose
+    ):
         if checkpoint:
             checkpoint.save_if_due(chain)
         chain.advance(*run)
@@ -214,7 +222,7 @@ def _sample(
     if not settings.sample_alpha:
         del kept["alpha"]
     fitted = chain.fitted_sum / len(schedule.kept)
-    return Result(chain.draws, Diagnostics(fitted, trace, monitored(chain.draws, kept, E)))
+    return MDPResult(chain.draws, Diagnostics(fitted, trace, monitored(chain.draws, kept, E)))
 
 
 def _in_sample(q: Floats, E: Floats, coef: Floats) -> Floats:

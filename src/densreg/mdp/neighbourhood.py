@@ -22,7 +22,7 @@ CANDIDATE_SIZES = (5, 10, 20, 50, 100)
 ROWS_FOR_CHOICE = 2000
 WIDE_SIZE, WIDE_LEVEL = 50, 0.9
 """With "auto", at least this many neighbours give the spread, stretched to cover this share."""
-MOST_LOG_ODDS = 36.0
+MAX_PARTICLE_LOG_ODDS = 36.0
 
 
 @stored("Neighbourhood")
@@ -80,7 +80,9 @@ class Adjusted:
         sample = _widened(nearest, at_queries.from_log_odds(log_odds[far]), self.stretches)
         if (limited := _limited(self.model)).any():
             levels = _widened(log_odds[near], log_odds[far], self.stretches)
-            values = at_queries.from_log_odds(np.clip(levels, -MOST_LOG_ODDS, MOST_LOG_ODDS))
+            values = at_queries.from_log_odds(
+                np.clip(levels, -MAX_PARTICLE_LOG_ODDS, MAX_PARTICLE_LOG_ODDS)
+            )
             sample = np.where(limited, values, sample)
         return Particles(nearest, names, sample, counts)
 

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from densreg._typing import Floats, Ints
 
-MOST_TREE_DIMENSIONS = 10
+MAX_KD_TREE_DIMENSIONS = 10
 """Past this a tree prunes little: in 21 dimensions, matrix products are many times as fast."""
 MANY_POINTS = 2000
 """Past this, scanning larger leaves is clearly quicker than descending to small ones."""
@@ -17,7 +17,7 @@ class NeighbourIndex:
 
     def __init__(self, points: Floats) -> None:
         self.points = points
-        if points.shape[1] <= MOST_TREE_DIMENSIONS:
+        if points.shape[1] <= MAX_KD_TREE_DIMENSIONS:
             self._tree = KDTree(points, leafsize=64 if len(points) > MANY_POINTS else 10)
             return
         from sklearn.neighbors import NearestNeighbors

@@ -9,7 +9,7 @@ from densreg._threads import one_thread
 from densreg._typing import Floats
 from densreg.mdp.design import Design
 
-LARGEST_TERM = 1e7
+MAX_BASIS_TERM = 1e7
 """Past this, eᵀPe is so much larger than the noise that an update is mostly rounding."""
 TOO_LARGE = (
     "The values are too large for the updates to keep their precision. Use standardize=True or "
@@ -20,7 +20,7 @@ TOO_LARGE = (
 def checked_vectors(design: Design, X: Floats) -> Floats:
     E = design.vectors(X)
     largest = max(E.max(), -E.min())
-    if not largest <= LARGEST_TERM:
+    if not largest <= MAX_BASIS_TERM:
         raise ValueError(f"The inputs give a basis term of {largest:.3g}. {TOO_LARGE}")
     return E
 

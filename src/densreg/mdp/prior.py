@@ -9,7 +9,7 @@ from densreg._typing import Floats
 from densreg.io.records import stored
 from densreg.mdp.inference.model import Hyperparameters
 
-Numbers: TypeAlias = Any
+NumberOrArray: TypeAlias = Any
 """A number or an array."""
 
 
@@ -44,12 +44,12 @@ class Prior:
 
     a_tau: float = 5.0
     b_tau: float = 0.5
-    a_omega: Numbers = 20.0
-    b_omega: Numbers = 0.5
+    a_omega: NumberOrArray = 20.0
+    b_omega: NumberOrArray = 0.5
     nu: float | None = None
-    scale: Numbers = None
-    coef_mean: Numbers = 0.0
-    coef_precision: Numbers = 0.0
+    scale: NumberOrArray = None
+    coef_mean: NumberOrArray = 0.0
+    coef_precision: NumberOrArray = 0.0
     a_alpha: float = 1.0
     b_alpha: float = 0.1
 

@@ -10,8 +10,8 @@ from densreg.mdp.design import Design
 from densreg.mdp.encoding import PlainEncoding
 from densreg.mdp.prior import Prior
 
-METHODS = ("vsugs", "polya", "stick", "gibbs")
-LEAST = {
+MDP_METHODS = ("vsugs", "polya", "stick", "gibbs")
+MIN_SETTING_VALUES = {
     "n_basis": 1,
     "n_components": 1,
     "warm_up": 0,
@@ -49,8 +49,8 @@ class MDPSettings:
     random_state: Any
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise ValueError(f"method must be one of {list(METHODS)}, not {self.method!r}.")
+        if self.method not in MDP_METHODS:
+            raise ValueError(f"method must be one of {list(MDP_METHODS)}, not {self.method!r}.")
         given = isinstance(self.basis, Design) or self.has_transformer
         if not given and self.basis not in ("kernel", "linear"):
             raise ValueError(
@@ -58,7 +58,7 @@ class MDPSettings:
             )
         if not isinstance(self.prior, Prior | None):
             raise ValueError(f"prior must be a densreg.Prior or None, not {self.prior!r}.")
-        for name, least in LEAST.items():
+        for name, least in MIN_SETTING_VALUES.items():
             check_count(name, getattr(self, name), least)
         for name in "sample_alpha", "standardize", "shuffle":
             check_flag(name, getattr(self, name))

@@ -23,7 +23,7 @@ from densreg.mdp.inference.predictive import sampled_predictive, variational_pre
 from densreg.mdp.inference.weights import STICKS, URN, sequential_weights
 from densreg.mdp.settings import MDPSettings
 
-WEIGHTS = {"vsugs": sequential_weights, "polya": URN.weights, "stick": STICKS.weights}
+PREDICTIVE_WEIGHTS = {"vsugs": sequential_weights, "polya": URN.weights, "stick": STICKS.weights}
 GROSS_WIDTHS = 6.0
 """A response is gross this many widths outside its central 90%: 21 σ, were it normal."""
 DRIFT_WIDTHS = 0.5
@@ -74,7 +74,7 @@ class MDPState:
         posterior = self.current.posterior
         if isinstance(posterior, Draws):
             return posterior.weights
-        return WEIGHTS[self.settings.method](posterior.counts, self.current.prior.alpha)
+        return PREDICTIVE_WEIGHTS[self.settings.method](posterior.counts, self.current.prior.alpha)
 
     @property
     def row_size(self) -> int:

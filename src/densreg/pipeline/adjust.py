@@ -17,7 +17,7 @@ from densreg.pipeline.evaluation import Scored
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.split_file import Split
 
-BLOCK_ROWS = 256
+PARTICLE_BLOCK_ROWS = 256
 
 
 def run(
@@ -44,7 +44,9 @@ def run(
 
 def _particles(adjusted: AdjustedRegressor, X: Table) -> Particles:
     """The library would defer a large prediction, and search for neighbours at every score."""
-    dists: list[Any] = [adjusted.predict_dist(X[rows]) for rows in slices(len(X), BLOCK_ROWS)]
+    dists: list[Any] = [
+        adjusted.predict_dist(X[rows]) for rows in slices(len(X), PARTICLE_BLOCK_ROWS)
+    ]
     particles, sample = zip(*((dist.particles, dist.sample) for dist in dists), strict=True)
     return Particles(np.concatenate(particles), dists[0].names, np.concatenate(sample))
 

@@ -20,7 +20,7 @@ from densreg.mdp.inference.conjugate import (
 from densreg.mdp.inference.model import Hyperparameters, Posterior
 from densreg.mdp.inference.weights import Truncation
 
-NEGLIGIBLE = 1e-18
+NEGLIGIBLE_ASSIGNMENT = 1e-18
 """A row with a smaller share in a component changes its sums by less than their rounding."""
 
 
@@ -88,7 +88,7 @@ def _update_coefficients(
     # Each R_j is in Fortran order, so that LAPACK can turn V_j's lower triangle into it in place.
     roots = np.zeros((n_components, n_terms, n_terms)).swapaxes(1, 2)
     for j, (gain, R) in enumerate(zip(gains.T, roots, strict=True)):
-        rows = np.flatnonzero(gain > NEGLIGIBLE)
+        rows = np.flatnonzero(gain > NEGLIGIBLE_ASSIGNMENT)
         if not len(rows) and C is None:  # an empty component keeps its diagonal prior
             np.fill_diagonal(R, inverse_omega**-0.5)
             leverage[:, j] = np.einsum("ik,ik->i", E, E / inverse_omega)

@@ -8,17 +8,17 @@ import numpy as np
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.io.records import stored
-from densreg.mdp.inference.gibbs import GibbsState, Sweep, initial_state, sweep
-from densreg.mdp.inference.gibbs_coefficients import Data
+from densreg.mdp.inference.gibbs import GibbsState, GibbsSweep, initial_state, sweep
+from densreg.mdp.inference.gibbs_coefficients import ComponentGrams
 from densreg.mdp.inference.model import Hyperparameters
 from densreg.mdp.inference.weights import URN
 
-ROUND = 250
+SWEEPS_PER_ROUND = 250
 """Each round has its own random stream and fresh Gram matrices, so it needs only a GibbsState."""
 TRACED = ("log_likelihood", "tau", "alpha", "n_occupied")
 
 
-class Schedule(NamedTuple):
+class SweepSchedule(NamedTuple):
     n_sweeps: int
     burn_in: int
     thin: int
@@ -50,7 +50,7 @@ class Chain:
     trace: Annotated[Floats, "traced sweeps"]
 
     @classmethod
-    def start(cls, prior: Hyperparameters, n_rows: int, schedule: Schedule, seed: int) -> Self:
+    def start(cls, prior: Hyperparameters, n_rows: int, schedule: SweepSchedule, seed: int) -> Self:
         size, (n_components, n_terms, m) = len(schedule.kept), prior.coef_mean.shape
         draws = Draws(
             coef=np.zeros((size, n_components, n_terms, m)),
@@ -67,14 +67,14 @@ class Chain:
         prior: Hyperparameters,
         E: Floats,
         Y: Floats,
-        schedule: Schedule,
+        schedule: SweepSchedule,
         sample_alpha: bool,
         seed: int,
     ) -> None:
         """Run one round."""
         n_components, kept = len(prior.coef_mean), schedule.kept
-        data, rng = Data(E, Y, n_components), stream(seed, "sweeps", self.n_done)
-        for index in range(self.n_done, min(self.n_done + ROUND, schedule.n_sweeps)):
+        data, rng = ComponentGrams(E, Y, n_components), stream(seed, "sweeps", self.n_done)
+        for index in range(self.n_done, min(self.n_done + SWEEPS_PER_ROUND, schedule.n_sweeps)):
             result = sweep(prior, data, self.state, sample_alpha, rng)
             self.state, self.n_done = result.state, index + 1
             counts = np.bincount(self.state.assignments, minlength=n_components).astype(float)
@@ -83,7 +83,7 @@ class Chain:
             if index in kept:
                 self._keep(kept.index(index), result, counts)
 
-    def _keep(self, position: int, result: Sweep, counts: Floats) -> None:
+    def _keep(self, position: int, result: GibbsSweep, counts: Floats) -> None:
         colour, state = np.linalg.inv(result.whiten), result.state
         self.draws.coef[position] = result.white_coef @ colour
         self.draws.noise_cov[position] = state.tau * colour.T @ colour

@@ -10,7 +10,7 @@ from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 from densreg.io.records import stored
 from densreg.mdp.inference.conjugate import component_means, omega_posterior, tau_posterior
-from densreg.mdp.inference.gibbs_coefficients import Data, draw_coefficients
+from densreg.mdp.inference.gibbs_coefficients import ComponentGrams, draw_coefficients
 from densreg.mdp.inference.model import Hyperparameters
 from densreg.mdp.inference.weights import URN
 
@@ -26,7 +26,7 @@ class GibbsState:
     alpha: float
 
 
-class Sweep(NamedTuple):
+class GibbsSweep(NamedTuple):
     state: GibbsState
     whiten: Floats  # X with XXᵀ = Σ⁻¹
     white_coef: Floats  # β_j X, (T, D, m)
@@ -42,11 +42,11 @@ def initial_state(prior: Hyperparameters, n_rows: int, rng: np.random.Generator)
 
 def sweep(
     prior: Hyperparameters,
-    data: Data,
+    data: ComponentGrams,
     state: GibbsState,
     sample_alpha: bool,
     rng: np.random.Generator,
-) -> Sweep:
+) -> GibbsSweep:
     (n, m), n_components = data.Y.shape, len(prior.coef_mean)
     whiten, coef = draw_coefficients(prior, data, state.assignments, state.tau, state.omega, rng)
     means = component_means(data.E, coef)
@@ -65,7 +65,7 @@ def sweep(
 
     log_constant = np.linalg.slogdet(whiten)[1] - m * math.log(2 * math.pi * tau) / 2
     new_state = GibbsState(assignments, tau, omega, alpha)
-    return Sweep(new_state, whiten, coef, means, log_kernel + n * log_constant)
+    return GibbsSweep(new_state, whiten, coef, means, log_kernel + n * log_constant)
 
 
 def _draw_omega(

@@ -15,7 +15,7 @@ DUAL_BELOW = 0.6
 """A component with fewer rows than this share of D is cheaper in its n_j × n_j form."""
 
 
-class Data:
+class ComponentGrams:
     """The rows, and each component's Gram matrix of (e, y), changed by the rows that moved."""
 
     def __init__(self, E: Floats, Y: Floats, n_components: int) -> None:
@@ -92,7 +92,7 @@ class _Dual:
 
 def draw_coefficients(
     prior: Hyperparameters,
-    data: Data,
+    data: ComponentGrams,
     assignments: Ints,
     tau: float,
     omega: Floats,

@@ -20,19 +20,19 @@ from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 from densreg.mdp.inference.model import Posterior, SharedMatrices
 
-BLOCK_ROWS = 32
+VSUGS_BLOCK_ROWS = 32
 
 Recursion = Callable[[Floats, Floats, slice], None]
 """`_recurse` on the G_j and the residuals of these rows."""
 
 
-class Update(NamedTuple):
+class VsugsUpdate(NamedTuple):
     posterior: Posterior
     q: Floats  # each row's assignment when it was seen, (n, T)
     gains: Floats  # what each row added to the lower bound, (n,)
 
 
-def update(posterior: Posterior, alpha: float, E: Floats, Y: Floats) -> Update:
+def update(posterior: Posterior, alpha: float, E: Floats, Y: Floats) -> VsugsUpdate:
     """Learn the rows in their order."""
     (n, m), cov = Y.shape, _grouped(posterior, alpha)
     sizes, members = np.bincount(cov.groups), np.empty(len(cov.distinct), int)
@@ -59,7 +59,7 @@ def update(posterior: Posterior, alpha: float, E: Floats, Y: Floats) -> Update:
         n_rows=posterior.n_rows + n,
         lower_bound=posterior.lower_bound + float(gains.sum()),
     )
-    return Update(learnt, q[:, cov.groups], gains)
+    return VsugsUpdate(learnt, q[:, cov.groups], gains)
 
 
 def _grouped(posterior: Posterior, alpha: float) -> SharedMatrices:
@@ -80,7 +80,7 @@ def _grouped(posterior: Posterior, alpha: float) -> SharedMatrices:
 def _learn_blocks(P: Floats, B: Floats, E: Floats, Y: Floats, recurse: Recursion) -> Floats:
     """Update the B_j in place, and return the new P_j."""
     P = P.copy()
-    for rows in slices(len(E), BLOCK_ROWS):
+    for rows in slices(len(E), VSUGS_BLOCK_ROWS):
         block = E[rows]
         # BLAS reads arrays in Fortran order, so it is given transposes, which are views.
         U = np.empty((len(P), *block.shape))
