@@ -16,11 +16,9 @@ from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.scaling import Scaler
 from densreg.features import KernelBasis
-from densreg.mdp.inference import batch, vsugs
-from densreg.mdp.inference.chain import SWEEPS_PER_ROUND, Chain, SweepSchedule
-from densreg.mdp.inference.model import Hyperparameters, Posterior, before_any_row
-from densreg.mdp.inference.weights import STICKS
-from densreg.mdp.prior import resolve_prior
+from densreg.mdp import batch, vsugs
+from densreg.mdp.gibbs import SWEEPS_PER_ROUND, Chain, SweepSchedule
+from densreg.mdp.model import STICKS, Hyperparameters, Posterior, before_any_row, resolve_prior
 
 T, D = 10, 201
 WARM_UP, STREAMED = 200, 2048

@@ -7,8 +7,7 @@ from scipy.special import softmax, stdtr
 
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
-from densreg.mdp.inference.model import Hyperparameters, Posterior
-from densreg.mdp.inference.weights import STICKS
+from densreg.mdp.model import STICKS, Hyperparameters, Posterior
 
 
 def vsugs(start: Posterior, alpha: float, E: Floats, Y: Floats) -> Floats:

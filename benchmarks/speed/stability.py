@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.speed.methods import simulated
 from benchmarks.speed.timing import best_times, markdown
 from densreg import DensityRegressor, MDPRegressor
-from densreg.mdp.inference.model import Posterior
+from densreg.mdp.model import Posterior
 
 MODELS = {
     "vsugs": MDPRegressor("vsugs", max_iter=20, random_state=0),

@@ -4,6 +4,6 @@ from .errors import ModelFileError as ModelFileError
 from .estimators.loading import load as load
 from .mdp.adjusted import AdjustedRegressor as AdjustedRegressor
 from .mdp.estimator import MDPRegressor as MDPRegressor
-from .mdp.prior import Prior as Prior
+from .mdp.model import Prior as Prior
 
 __version__: str

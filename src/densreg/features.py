@@ -1,5 +1,5 @@
 """What can be given to `MDPRegressor` as its `basis`."""
 
-from densreg.mdp.basis import KernelBasis
+from densreg.mdp.design import KernelBasis
 
 __all__ = ["KernelBasis"]

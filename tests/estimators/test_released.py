@@ -16,7 +16,7 @@ from densreg import load
 from densreg.density.reservoir import StoredRows
 from densreg.io import migrations, records
 from densreg.io.model_file import read_record
-from densreg.mdp.inference.chain import Chain
+from densreg.mdp.gibbs import Chain
 from tests.fixtures.save_models import ORDINARY, PLAIN, Lesson, answers, attributes, sampler
 from tests.fixtures.simulated import deliveries
 from tests.support import FIXTURES

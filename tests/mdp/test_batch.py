@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from densreg.mdp.inference import batch
-from densreg.mdp.inference.conjugate import variational_omega
-from densreg.mdp.inference.weights import STICKS, URN
+from densreg.mdp import batch
+from densreg.mdp.model import STICKS, URN, variational_omega
 from tests.mdp import twins
 
 TRUNCATIONS = {"polya": URN, "stick": STICKS}

@@ -1,8 +1,8 @@
 import pytest
 
 from densreg import ModelFileError
-from densreg.mdp import checkpoint
-from densreg.mdp.inference.chain import Chain
+from densreg.mdp import gibbs as checkpoint
+from densreg.mdp.gibbs import Chain
 from tests.samples import file_bytes, small, smooth
 
 LONG = {"n_sweeps": 800, "burn_in": 100, "thin": 50, "sample_alpha": True}

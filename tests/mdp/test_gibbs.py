@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from densreg.mdp.inference import gibbs, gibbs_coefficients
-from densreg.mdp.inference.chain import SweepSchedule
-from densreg.mdp.inference.gibbs_coefficients import ComponentGrams, draw_coefficients
+from densreg.mdp import gibbs
+from densreg.mdp import gibbs as gibbs_coefficients
+from densreg.mdp.gibbs import ComponentGrams, SweepSchedule, draw_coefficients
 from tests.mdp import twins
 
 

@@ -5,11 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from densreg.mdp.inference import vsugs
-from densreg.mdp.inference.conjugate import variational_omega
-from densreg.mdp.inference.model import Posterior, before_any_row
-from densreg.mdp.inference.predictive import variational_predictive
-from densreg.mdp.inference.weights import sequential_weights
+from densreg.mdp import vsugs
+from densreg.mdp.model import Posterior, before_any_row, sequential_weights, variational_omega
+from densreg.mdp.predictive import variational_predictive
 from tests.mdp import twins
 
 

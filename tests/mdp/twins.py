@@ -5,7 +5,7 @@ from numpy.linalg import inv, slogdet
 from scipy import stats
 from scipy.special import digamma, gammaln, multigammaln, softmax, xlogy
 
-from densreg.mdp.prior import Prior, resolve_prior
+from densreg.mdp.model import Prior, resolve_prior
 
 
 def problem(n, n_terms=5, m=2, n_components=3, general=False, seed=0, **prior):

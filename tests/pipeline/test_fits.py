@@ -13,7 +13,7 @@ from sklearn.frozen import FrozenEstimator
 
 from densreg.estimators.loading import load
 from densreg.mdp.adjusted import AdjustedRegressor
-from densreg.mdp.inference.chain import Chain
+from densreg.mdp.gibbs import Chain
 from densreg.pipeline import adjust, paper_model, sample_alpha
 from tests.pipeline.runs import (
     BASIS,

@@ -19,9 +19,9 @@ sys.addaudithook(hook)
 """
 # Save at every chance, and die while saving once two checkpoints are whole.
 KILL_AFTER_CHECKPOINTS = """
-from densreg.mdp import checkpoint
+from densreg.mdp import gibbs
 
-checkpoint.LEAST_SECONDS = checkpoint.WORK_PER_SAVE = 0
+checkpoint.LEAST_SECONDS = gibbs.WORK_PER_SAVE = 0
 saves = []
 
 def hook(event, arguments):
@@ -33,7 +33,7 @@ def hook(event, arguments):
 sys.addaudithook(hook)
 """
 LOG_SWEEPS = """
-from densreg.mdp.inference.chain import Chain
+from densreg.mdp.gibbs import Chain
 
 advance = Chain.advance
 Chain.advance = lambda chain, *run: print("From sweep", chain.n_done) or advance(chain, *run)

@@ -19,7 +19,7 @@ def mine(*steps, seed=0):
 
 
 def test_a_finished_run_has_nothing_to_do_even_after_cosmetic_edits(project):
-    project.edit("src/densreg/mdp/inference/conjugate.py", "\n\n# A comment.\n")
+    project.edit("src/densreg/mdp/model.py", "\n\n# A comment.\n")
     project.edit("own.py", '\n"""A string that documents."""\n')
     project.edit("mine.yaml", "# A comment.\n")
     (project.folder / "my.csv").touch()
@@ -56,7 +56,7 @@ def test_a_changed_table_reruns_only_its_dataset_even_if_its_date_is_old(project
     [
         ("src/densreg/priorcheck/bioassay.py", {"bioassay", "claims"} | REPORT),
         (
-            "src/densreg/mdp/inference/conjugate.py",
+            "src/densreg/mdp/model.py",
             mine(*FITS) | {"mine/alpha", "bioassay"} | SUMMARIES,
         ),
         ("own.py", {job for job in odd_jobs() if not job.endswith("/split")} | SUMMARIES),

@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from densreg._typing import Floats
 from densreg.errors import warn_caller
-from densreg.mdp.inference.chain import Draws
+from densreg.mdp.gibbs import Draws
 
 LARGEST_RHAT = 1.05
 MONITORED_ROWS = 3

@@ -18,17 +18,12 @@ from densreg.estimators.findings import Findings
 from densreg.estimators.validation import Columns, numbers, responses
 from densreg.io.model_file import PathLike
 from densreg.io.records import entry, to_record
-from densreg.mdp.basis import KernelBasis
-from densreg.mdp.checkpoint import checkpoint_files
 from densreg.mdp.convergence import convergence, warn_of_disagreement
-from densreg.mdp.design import Design
+from densreg.mdp.design import Design, KernelBasis
 from densreg.mdp.encoding import PlainEncoding
-from densreg.mdp.fitting import Diagnostics, MDPResult, pooled_chains
-from densreg.mdp.inference.conjugate import variational_omega
-from densreg.mdp.inference.model import Posterior
-from densreg.mdp.prior import Prior
-from densreg.mdp.settings import MDPSettings
-from densreg.mdp.state import MDPState
+from densreg.mdp.gibbs import checkpoint_files
+from densreg.mdp.model import Posterior, Prior, variational_omega
+from densreg.mdp.state import Diagnostics, MDPResult, MDPSettings, MDPState, pooled_chains
 
 
 def _is_online(model: "MDPRegressor") -> bool:

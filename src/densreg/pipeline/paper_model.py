@@ -8,11 +8,10 @@ import numpy as np
 from densreg._typing import Ints
 from densreg.estimators.cells import NUMBER
 from densreg.estimators.scaling import Scaler
-from densreg.mdp.basis import KernelBasis
-from densreg.mdp.design import Design
+from densreg.mdp.design import Design, KernelBasis
 from densreg.mdp.encoding import PlainEncoding
 from densreg.mdp.estimator import MDPRegressor
-from densreg.mdp.prior import Prior
+from densreg.mdp.model import Prior
 from densreg.pipeline.evaluation import Scored
 from densreg.pipeline.examples import EXAMPLE_ROWS
 from densreg.pipeline.measure import Measurement, thinned

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from densreg.mdp.fitting import chain_seed
+from densreg.mdp.state import chain_seed
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.paper_model import new_model
 from densreg.pipeline.split_file import Split

@@ -8,7 +8,7 @@ from sklearn.frozen import FrozenEstimator
 from densreg._typing import Floats
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.estimator import MDPRegressor
-from densreg.mdp.prior import Prior
+from densreg.mdp.model import Prior
 from densreg.priorcheck.space import Space
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from densreg.mdp.prior import Prior
+from densreg.mdp.model import Prior
 from densreg.pipeline.bioassay.simulate import read_simulations
 from densreg.pipeline.streams import job_seed
 from densreg.priorcheck.regression import fit_regression

@@ -5,9 +5,8 @@ from scipy.linalg.blas import dtrmm
 
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
-from densreg.mdp.inference.chain import Draws
-from densreg.mdp.inference.conjugate import component_means
-from densreg.mdp.inference.model import Posterior
+from densreg.mdp.gibbs import Draws
+from densreg.mdp.model import Posterior, component_means
 
 
 def variational_predictive(posterior: Posterior, weights: Floats, E: Floats) -> Mixture:

@@ -18,7 +18,7 @@ from scipy.linalg.blas import dgemm, dsymm, dsyrk, dtrsm
 from densreg._arrays import slices
 from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
-from densreg.mdp.inference.model import Posterior, SharedMatrices
+from densreg.mdp.model import Posterior, SharedMatrices
 
 VSUGS_BLOCK_ROWS = 32
 
