@@ -30,7 +30,7 @@ def test_the_stored_truth_is_the_density_of_the_standardised_test_rows():
     Y = rows.y_mean + rows.y_scale * rows.Y_test
     residuals = Y[:, None] - (rows.y_mean + rows.y_scale * rows.truth["loc"])
     covariances = simulate.SIGMAS[:, None, None] ** 2 * rows.truth["shape"]
-    terms = np.log(simulate.WEIGHTS) + np.column_stack(
+    terms = np.log(simulate.COMPONENT_WEIGHTS) + np.column_stack(
         [stats.multivariate_normal(cov=covariances[k]).logpdf(residuals[:, k]) for k in range(3)]
     )
     truth = Mixture(**rows.truth)
@@ -38,7 +38,7 @@ def test_the_stored_truth_is_the_density_of_the_standardised_test_rows():
 
     # The modes lie so far apart that the likeliest component is the one that drew the row.
     component = terms.argmax(axis=1)
-    assert stats.chisquare(np.bincount(component), N * simulate.WEIGHTS).pvalue > 0.001
+    assert stats.chisquare(np.bincount(component), N * simulate.COMPONENT_WEIGHTS).pvalue > 0.001
     for k, covariance in enumerate(covariances):
         noise = residuals[component == k, k]
         distances = np.sum(noise * np.linalg.solve(covariance, noise.T).T, axis=1)

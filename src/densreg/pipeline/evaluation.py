@@ -22,8 +22,8 @@ from densreg.pipeline.examples import examples
 from densreg.pipeline.measure import Measurement
 from densreg.pipeline.split_file import Split
 
-COLUMNS = ("dataset", "split", "method", "metric", "response", "seed", "value")
-LEVEL = 0.9
+RUN_COLUMNS = ("dataset", "split", "method", "metric", "response", "seed", "value")
+SCORED_LEVEL = 0.9
 
 
 @dataclass
@@ -81,7 +81,7 @@ class Scored:
         found = row_scores(dist, values, coverages={})
         log_density = None
         if hasattr(dist, "interval"):
-            lower, upper = (units.transform(end) for end in dist.interval(LEVEL))
+            lower, upper = (units.transform(end) for end in dist.interval(SCORED_LEVEL))
             rows["coverage90"] = (lower <= split.Y_test) & (split.Y_test <= upper)
             shown |= {"q0.05": standard.restore(lower), "q0.95": standard.restore(upper)}
         if "crps" in found:
@@ -124,7 +124,7 @@ class Scored:
             for metric, values in found.items()
             for response, value in _by_response(values, run["responses"])
         )
-        write_csv(scores, COLUMNS, lines)
+        write_csv(scores, RUN_COLUMNS, lines)
         details.write_text(json.dumps(self.details), encoding="utf-8")
         np.savez(rows, **self.rows)
         table = self.predictions.astype(object).where(self.predictions.notna(), "")

@@ -14,13 +14,13 @@ from densreg.pipeline.evaluation import Scored
 from densreg.pipeline.measure import Measurement, measuring
 from densreg.pipeline.split_file import Split
 from densreg.pipeline.traits import argument_of, has_tag, is_ours, wants_table
-from densreg.pipeline.user_code import find
+from densreg.pipeline.user_code import load_callable
 
 NEEDS_A_FRAME = AttributeError, IndexError
 """What an array raises when it is asked for a named column or a method of a data frame."""
 
 
-class Fit(NamedTuple):
+class EstimatorFit(NamedTuple):
     models: list[Any]
     """One for all responses, or one for each."""
     measurement: Measurement
@@ -40,7 +40,7 @@ def run(
     model: Path | None = None,
     **outputs: Path,
 ) -> None:
-    study, factory = Split.load(split), find(estimator, f"methods.{method}.estimator")
+    study, factory = Split.load(split), load_callable(estimator, f"methods.{method}.estimator")
     if "random_state" in inspect.signature(factory).parameters:
         params = {"random_state": study.job_seed("fit", stream or method), **params}
     create = partial(factory, **params)
@@ -79,7 +79,7 @@ def run(
     scored.write(**outputs)
 
 
-def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> Fit:
+def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> EstimatorFit:
     X: Any
     Y: Any
     models = [create()]
@@ -108,10 +108,10 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> Fit:
         measurement.warnings.append(
             f"Fitted to each response alone, because a joint fit raised: {refusal}"
         )
-    return Fit(models, measurement, as_table, train_rows, X_test)
+    return EstimatorFit(models, measurement, as_table, train_rows, X_test)
 
 
-def _normal(fit: Fit, prediction: Floats, estimator: str) -> Mixture | None:
+def _normal(fit: EstimatorFit, prediction: Floats, estimator: str) -> Mixture | None:
     """Independent normals, for an estimator whose `predict` takes `return_std`."""
     if not argument_of(fit.models[0], "predict", "return_std"):
         return None

@@ -18,7 +18,7 @@ from densreg.distributions.mixture import Mixture
 from densreg.pipeline.split_file import Split
 from densreg.pipeline.streams import job_seed
 
-WEIGHTS = np.array([0.5, 0.3, 0.2])
+COMPONENT_WEIGHTS = np.array([0.5, 0.3, 0.2])
 OFFSETS = np.array([-3.0, 0.0, 3.0])
 SIGMAS = np.array([0.3, 0.25, 0.2])
 RHOS = np.array([0.7, 0.5, -0.6])
@@ -49,7 +49,7 @@ def run(
 
 def _component_means(X: Floats, m: int, rng: np.random.Generator) -> Floats:
     """(n, K, m)."""
-    K = len(WEIGHTS)
+    K = len(COMPONENT_WEIGHTS)
     directions = rng.standard_normal((X.shape[1], K + 2, m))
     projections = np.tensordot(X, directions / np.linalg.norm(directions, axis=0), axes=1)
     u, v, z = np.split(projections, [1, 2], axis=1)
@@ -62,7 +62,7 @@ def _mixture(means: Floats, unit: Floats) -> dict[str, Any]:
     """The arguments of `Mixture` for the responses divided by `unit`."""
     lags = np.abs(np.subtract(*np.indices((len(unit), len(unit)))))
     return {
-        "log_weights": np.log(WEIGHTS),
+        "log_weights": np.log(COMPONENT_WEIGHTS),
         "loc": means / unit,
         "spread": SIGMAS[:, None] / unit,
         "shape": RHOS[:, None, None] ** lags,

@@ -13,7 +13,7 @@ from densreg.pipeline.split_file import Split
 from densreg.pipeline.streams import job_seed
 from densreg.pipeline.user_table import UserTable, read_options
 
-LEAST_TRAINING_ROWS = 2
+MIN_TRAINING_ROWS = 2
 
 
 def run(
@@ -54,15 +54,15 @@ def run(
         if folds:
             test_rows = _fold(pool, groups[pool], folds, fold, rng, f"{key}.folds")
         else:
-            test_rows = _draw(pool, n_test, rng, f"{key}.n_test", spare=LEAST_TRAINING_ROWS)
+            test_rows = _draw(pool, n_test, rng, f"{key}.n_test", spare=MIN_TRAINING_ROWS)
             if table.group is not None:
                 test_rows = _whole_groups(pool, groups[pool], len(test_rows), rng)
         train_pool = np.setdiff1d(pool, test_rows)
         partial = partial[~np.isin(groups[partial], groups[test_rows])]
-    if len(train_pool) < LEAST_TRAINING_ROWS or not len(test_rows):
+    if len(train_pool) < MIN_TRAINING_ROWS or not len(test_rows):
         raise ValueError(
             f"{key} leaves {len(train_pool)} training and {len(test_rows)} test rows that have "
-            f"every response. It needs at least {LEAST_TRAINING_ROWS} and 1."
+            f"every response. It needs at least {MIN_TRAINING_ROWS} and 1."
         )
     train_rows = _draw(train_pool, n_train, rng, f"{key}.n_train")
 

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 
-def find(address: str, key: str) -> Callable[..., Any]:
+def load_callable(address: str, key: str) -> Callable[..., Any]:
     module, _, name = address.partition(":")
     try:
         found = getattr(import_module(module), name)

@@ -43,7 +43,7 @@ def changed_by(tmp_path, monkeypatch):
     for name, text in SOURCES.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(code, "PACKAGE", tmp_path / "densreg")
+    monkeypatch.setattr(code, "PACKAGE_FOLDER", tmp_path / "densreg")
 
     def hashes():
         forget()
@@ -87,8 +87,8 @@ def test_comments_docstrings_and_layout_change_nothing(changed_by):
 def test_the_hash_does_not_depend_on_where_the_package_lies(tmp_path, monkeypatch):
     here = code.code_hash("reporting.report")
     copy = tmp_path / "site-packages" / "densreg"
-    shutil.copytree(code.PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(code, "PACKAGE", copy)
+    shutil.copytree(code.PACKAGE_FOLDER, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(code, "PACKAGE_FOLDER", copy)
     forget()
     there = code.code_hash("reporting.report")
     forget()

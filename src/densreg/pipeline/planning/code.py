@@ -14,7 +14,7 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
-PACKAGE = Path(__file__).parents[2]
+PACKAGE_FOLDER = Path(__file__).parents[2]
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ def code_hash(step: str, estimator: str | None = None) -> str:
     """The fingerprint of a pipeline step and, given as `module:name`, of a user's own code."""
     files = closure(step, estimator)
     parts = {name: _parse(name, path).digest for name, path in files.items()}
-    for folder in {path.parent for path in files.values() if path.is_relative_to(PACKAGE)}:
+    for folder in {path.parent for path in files.values() if path.is_relative_to(PACKAGE_FOLDER)}:
         for path in _package_data(folder):
-            parts[path.relative_to(PACKAGE).as_posix()] = _digest(path.read_bytes())
+            parts[path.relative_to(PACKAGE_FOLDER).as_posix()] = _digest(path.read_bytes())
     return _digest(repr(sorted(parts.items())).encode())
 
 
@@ -73,14 +73,14 @@ def _digest(content: bytes) -> str:
 
 def _is_library(path: Path) -> bool:
     installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return bool(installed) and not path.is_relative_to(PACKAGE)
+    return bool(installed) and not path.is_relative_to(PACKAGE_FOLDER)
 
 
 @cache
 def _locations(top: str) -> list[Path]:
     """A top-level module's path without its suffix, looked for as a job will look for it."""
-    if top == PACKAGE.name:
-        return [PACKAGE]
+    if top == PACKAGE_FOLDER.name:
+        return [PACKAGE_FOLDER]
     if top in sys.stdlib_module_names:
         return []
     spec = PathFinder.find_spec(top, [str(Path.cwd()), *sys.path]) or find_spec(top)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from densreg.pipeline.planning.availability import is_offline, mirror_folder
-from densreg.pipeline.planning.code import PACKAGE
+from densreg.pipeline.planning.code import PACKAGE_FOLDER
 from densreg.pipeline.planning.config import Config, pick
 from densreg.pipeline.planning.submission import Submission
 
@@ -94,7 +94,7 @@ def environment(config: Config, *, conda: bool) -> str:
     if conda:
         path = shlex.quote(str(_package_alone()))
     else:
-        path = shlex.quote(str(PACKAGE.parent)) + '"${PYTHONPATH:+:$PYTHONPATH}"'
+        path = shlex.quote(str(PACKAGE_FOLDER.parent)) + '"${PYTHONPATH:+:$PYTHONPATH}"'
     return f"set -euo pipefail; export {exports} PYTHONPATH={path};"
 
 
@@ -114,9 +114,9 @@ def _package_alone() -> Path:
 
     The package's own parent may be a site-packages, whose NumPy would shadow conda's.
     """
-    name = hashlib.sha256(bytes(PACKAGE)).hexdigest()[:16]
+    name = hashlib.sha256(bytes(PACKAGE_FOLDER)).hexdigest()[:16]
     folder = Path(".snakemake", "pythonpath", name).absolute()
     folder.mkdir(parents=True, exist_ok=True)
     with suppress(FileExistsError):
-        (folder / PACKAGE.name).symlink_to(PACKAGE, target_is_directory=True)
+        (folder / PACKAGE_FOLDER.name).symlink_to(PACKAGE_FOLDER, target_is_directory=True)
     return folder

@@ -18,10 +18,10 @@ from densreg.pipeline.planning.study import Study
 from densreg.pipeline.slug import slug
 
 # The other columns of tables/sweeps.csv.
-_COLUMNS = ("sweep", "dataset", "method", "seed", "split", "metric", "response", "value")
+_SWEEP_COLUMNS = ("sweep", "dataset", "method", "seed", "split", "metric", "response", "value")
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One method at one point of the grid. Its folder may be shared with any equal run."""
 
     dataset: str
@@ -58,9 +58,9 @@ class Sweep:
             self._cells.append((study, method, point, study.name_of(recipe)))
 
     @cached_property
-    def points(self) -> list[Point]:
+    def points(self) -> list[GridPoint]:
         return [
-            Point(study.name, method, seed, values, f"{study.folder}/seed{seed}/{name}")
+            GridPoint(study.name, method, seed, values, f"{study.folder}/seed{seed}/{name}")
             for study, method, values, name in self._cells
             if study in self.studies
             for seed in self.seeds
@@ -87,7 +87,7 @@ class Sweep:
                     raise ConfigError(f"{key}: the method {name} takes no setting {written}.")
                 if not method.estimator:
                     check_taken(key, setting, name, SETTINGS_OF[method.root])
-            if written in _COLUMNS:
+            if written in _SWEEP_COLUMNS:
                 raise ConfigError(
                     f"{key} would share its name with a column of sweeps.csv; "
                     f"write it as params.{setting}."

@@ -9,7 +9,7 @@ import pandas as pd
 from joblib import parallel_config
 
 from densreg.pipeline.measure import measuring
-from densreg.pipeline.user_code import find
+from densreg.pipeline.user_code import load_callable
 from densreg.priorcheck.search import Search
 
 OWN_SEED = (
@@ -23,7 +23,7 @@ def searching(
     key: str, simulate: str, arguments: dict[str, Any]
 ) -> Iterator[tuple[Search, list[str]]]:
     """The search, and a list that has the block's warnings once that has ended."""
-    simulator, warnings = find(simulate, f"{key}.simulate"), list[str]()
+    simulator, warnings = load_callable(simulate, f"{key}.simulate"), list[str]()
     # The rule's threads, which may be fewer than the config's `n_jobs`, become processes.
     arguments = arguments | {"n_jobs": int(os.environ.get("OMP_NUM_THREADS", 1))}
     with naming(key), measuring() as measured, parallel_config("loky", inner_max_num_threads=1):
