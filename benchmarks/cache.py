@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from densreg.io.atomic import replacing
-from densreg.pipeline.planning.code import _parse, closure
+from densreg.pipeline.planning.fingerprint import _parse, closure
 
 
 def code_digest(modules: list[str]) -> str:

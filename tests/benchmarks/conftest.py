@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks import cache, tables
-from densreg.pipeline.planning import code
+from densreg.pipeline.planning import fingerprint
 
 
 @pytest.fixture
@@ -18,7 +18,11 @@ def outdated_by(monkeypatch):
 
     def methods(edited, runs, folder):
         def parse(name, path):
-            return code._Module("new", [], {}) if name == edited else code._parse(name, path)
+            return (
+                fingerprint._Module("new", [], {})
+                if name == edited
+                else fingerprint._parse(name, path)
+            )
 
         before = set(runs.plan(folder)[0])
         monkeypatch.setattr(cache, "_parse", parse)

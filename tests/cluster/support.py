@@ -1,6 +1,6 @@
 """Configs whose jobs take next to no time."""
 
-from densreg.pipeline.checksums import file_sha256
+from densreg.pipeline.hashing import file_sha256
 from tests.pipeline.support import resolved
 from tests.support import ROOT
 

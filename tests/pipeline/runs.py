@@ -6,16 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from densreg.pipeline import (
-    basis,
-    fit,
-    fit_estimator,
-    pool_chains,
-    sample_chain,
-    simulate,
-    split,
-)
+from densreg.pipeline import basis, fit, pool_chains, sample_chain
 from densreg.pipeline.split_file import Split
+from densreg.pipeline.steps import fit_estimator, simulate, split
 from tests.pipeline.support import read_scores
 
 SPLIT, BASIS, MODEL = Path("split.npz"), Path("basis.npz"), Path("model.densreg")

@@ -10,8 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 from scipy.io import savemat
 
-from densreg.pipeline.checksums import file_sha256
-from densreg.pipeline.planning.resolution import resolve
+from densreg.pipeline.hashing import file_sha256
+from densreg.pipeline.planning.config import resolve
 from tests.support import ROOT, output_of
 
 SNAKEFILE = ROOT / "Snakefile"

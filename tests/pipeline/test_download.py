@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from densreg.io.atomic import replacing
-from densreg.pipeline import download, web
-from densreg.pipeline.planning.availability import unavailable
+from densreg.pipeline.planning.plan import unavailable
+from densreg.pipeline.steps import download
 from tests.pipeline.support import serving
 
 CONTENT = bytes(range(256)) * 40
@@ -93,7 +93,7 @@ def probe(server, name):
 
 @pytest.mark.parametrize("name", ["busy/good.bin", "late/good.bin"])
 def test_the_probe_and_the_download_ask_a_busy_or_late_server_again(server, name, monkeypatch):
-    monkeypatch.setattr(web, "READ_SECONDS", 1)
+    monkeypatch.setattr(download, "READ_SECONDS", 1)
     assert probe(server, name) == []
     server[1].clear()
     assert get(server, name) == CONTENT

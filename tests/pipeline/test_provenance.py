@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from densreg.pipeline.provenance import commit
+from densreg.pipeline.steps.provenance import commit
 from tests.support import GIT, output_of
 
 

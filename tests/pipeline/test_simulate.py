@@ -6,8 +6,8 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from densreg.distributions.mixture import Mixture
-from densreg.pipeline import simulate
 from densreg.pipeline.split_file import Split
+from densreg.pipeline.steps import simulate
 
 N = 2000
 

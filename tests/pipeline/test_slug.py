@@ -1,6 +1,6 @@
 import re
 
-from densreg.pipeline.slug import slug
+from densreg.pipeline.hashing import slug
 
 
 def test_slugs_are_safe_and_distinct_even_where_case_is_ignored():

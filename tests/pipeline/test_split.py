@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from densreg.io.tables import ReadOptions
 from densreg.pipeline.planning.config import READING_KEYS
-from densreg.pipeline.planning.study import Study
+from densreg.pipeline.planning.plan import Study
 from tests.pipeline.runs import split_files, split_table
 from tests.pipeline.support import resolved, write_sarcos_like
 

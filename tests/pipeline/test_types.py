@@ -6,7 +6,7 @@ import yaml
 from numpy.testing import assert_allclose
 
 from densreg import load
-from densreg.pipeline import fit_estimator
+from densreg.pipeline.steps import fit_estimator
 from tests.pipeline.runs import MODEL, SPLIT, files, outputs, predictions, row_scores, split_table
 from tests.typed_samples import clinic
 

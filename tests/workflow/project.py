@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.config import PAPER_METHODS, merge
-from densreg.pipeline.slug import slug
 from tests.pipeline.support import resolved, snakemake
 from tests.support import ROOT
 

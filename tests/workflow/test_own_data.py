@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.config import PAPER_METHODS
 from densreg.pipeline.reporting import figures
 from densreg.pipeline.reporting.results import Results
-from densreg.pipeline.slug import slug
 from densreg.pipeline.split_file import Split
 from tests.latex import typeset
 from tests.workflow.project import ODD_DATASET, ODD_LABEL, ODD_METHOD, ODD_RESPONSE

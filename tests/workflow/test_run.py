@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from densreg.pipeline.slug import slug
+from densreg.pipeline.hashing import slug
 from tests.pipeline.support import read_scores, serving, snakemake, write_sarcos_like
 
 DATASET = "it's $(mine) {0}"

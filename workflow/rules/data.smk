@@ -19,7 +19,7 @@ rule download:
     resources:
         **needs(Cost(mb=100, seconds=60)),
     params:
-        **job("download", lambda w: PLAN.download_settings(w.file)),
+        **job("steps.download", lambda w: PLAN.download_settings(w.file)),
     shell:
         JOB
 
@@ -38,7 +38,7 @@ rule split:
     resources:
         **needs(table_cost(mb=200, seconds=2)),
     params:
-        **job("split", lambda w: PLAN.study(w.dataset).split_settings(w.split)),
+        **job("steps.split", lambda w: PLAN.study(w.dataset).split_settings(w.split)),
         tables=lambda w: checksums(*PLAN.study(w.dataset).files),
     shell:
         JOB
@@ -56,7 +56,7 @@ rule simulate:
     resources:
         **needs(table_cost(mb=200, seconds=2)),
     params:
-        **job("simulate", lambda w: PLAN.study(w.dataset).simulate_settings(w.split)),
+        **job("steps.simulate", lambda w: PLAN.study(w.dataset).simulate_settings(w.split)),
     shell:
         JOB
 

@@ -106,7 +106,10 @@ rule fit_estimator:
     resources:
         **needs(table_cost(mb=1500, seconds=300)),
     params:
-        **fit_job("fit_estimator"),
+        **job(
+            "steps.fit_estimator",
+            lambda w: PLAN.study(w.dataset).fit_settings("fit_estimator", w.method),
+        ),
     shell:
         JOB
 
@@ -141,7 +144,7 @@ rule join_folds:
     resources:
         **needs(table_cost(mb=300, seconds=3)),
     params:
-        **job("join_folds"),
+        **job("steps.join_folds"),
     shell:
         JOB
 

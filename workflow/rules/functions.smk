@@ -1,7 +1,7 @@
 # The files, settings and costs that take more than a line to state in a rule.
 
 from densreg.pipeline.planning.resources import fit_cost, study_cost
-from densreg.pipeline.slug import slug
+from densreg.pipeline.hashing import slug
 
 
 def scored(folder):

@@ -33,6 +33,6 @@ rule provenance:
     resources:
         **needs(Cost(mb=100, seconds=1)),
     params:
-        **job("provenance", {"config": CONFIG}),
+        **job("steps.provenance", {"config": CONFIG}),
     shell:
         JOB

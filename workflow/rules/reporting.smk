@@ -1,7 +1,7 @@
 # From every run's scores to the tables, the figures and the report. Only these rules see labels.
 
 from densreg.pipeline.reporting import contents
-from densreg.pipeline.slug import slug
+from densreg.pipeline.hashing import slug
 
 COMPARED = {run.dataset: PLAN.datasets[run.dataset] for run in PLAN.runs}
 ALGORITHMS = {PLAN.methods[run.method]["like"] or run.method for run in PLAN.runs}

@@ -13,8 +13,8 @@ from densreg.distributions.scores import coverage, rmse
 from densreg.estimators.loading import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.estimator import MDPRegressor
-from densreg.pipeline.evaluation import Scored
 from densreg.pipeline.measure import measuring
+from densreg.pipeline.scoring import Scored
 from densreg.pipeline.split_file import Split
 
 PARTICLE_BLOCK_ROWS = 256

@@ -12,9 +12,8 @@ from densreg.mdp.design import Design, KernelBasis
 from densreg.mdp.encoding import PlainEncoding
 from densreg.mdp.estimator import MDPRegressor
 from densreg.mdp.model import Prior
-from densreg.pipeline.evaluation import Scored
-from densreg.pipeline.examples import EXAMPLE_ROWS
 from densreg.pipeline.measure import Measurement, thinned
+from densreg.pipeline.scoring import EXAMPLE_ROWS, Scored
 from densreg.pipeline.split_file import Split
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from densreg._typing import Floats
 from densreg.estimators.loading import load
 from densreg.mdp.estimator import MDPRegressor, pooled
-from densreg.pipeline.evaluation import point_scores
 from densreg.pipeline.measure import measuring, thinned
 from densreg.pipeline.paper_model import convergence_of, score
+from densreg.pipeline.scoring import point_scores
 from densreg.pipeline.split_file import Split
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.estimators.scaling import Scaler
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,16 +6,16 @@ import sys
 
 import pytest
 
-from densreg.pipeline.planning import submission
+from densreg.pipeline.planning import jobs
 from densreg.pipeline.planning.config import ConfigError
-from densreg.pipeline.planning.submission import Submission
+from densreg.pipeline.planning.jobs import Submission
 from tests.pipeline.support import resolved
 
 
 def test_a_job_stops_if_its_own_code_was_edited_while_it_waited(monkeypatch):
     monkeypatch.setenv("SUBMITTED", "")
     hashes = {"fit": "a", "basis": "b"}
-    monkeypatch.setattr(submission, "code_hash", lambda step, estimator: hashes[step])
+    monkeypatch.setattr(jobs, "code_hash", lambda step, estimator: hashes[step])
     Submission.of(resolved(), missing={}).send("SUBMITTED", hashes)
     hashes["fit"] = "edited"
 

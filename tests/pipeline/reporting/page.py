@@ -3,8 +3,8 @@
 import json
 from html.parser import HTMLParser
 
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import figures, report
-from densreg.pipeline.slug import slug
 from tests.pipeline.reporting.fabricated import AWKWARD, write_inputs
 
 

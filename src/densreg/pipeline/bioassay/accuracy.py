@@ -16,7 +16,7 @@ from densreg._typing import Floats
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.bioassay.fit import model_settings
 from densreg.pipeline.bioassay.grids import cell_centres
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.location_scale import LocationScaleRoute
 from densreg.priorcheck.location_scale_fitting import fit_location_scale

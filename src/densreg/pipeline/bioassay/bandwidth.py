@@ -8,7 +8,7 @@ import pandas as pd
 from densreg.estimators.loading import load
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.bioassay.grids import cell_centres
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.bioassay_exact import ExactBase
 from densreg.priorcheck.routes import AdjustedRoute, DirectRoute, Route

@@ -10,7 +10,7 @@ import pandas as pd
 from densreg._typing import Floats
 from densreg.estimators.loading import load
 from densreg.io.csv_files import write_csv
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.routes import AdjustedRoute, DirectRoute, Route
 from densreg.priorcheck.space import Space

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.simulation import simulate_at
 

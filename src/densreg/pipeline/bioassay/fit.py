@@ -7,7 +7,7 @@ from typing import Any
 
 from densreg.mdp.model import Prior
 from densreg.pipeline.bioassay.simulate import read_simulations
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck.regression import fit_regression
 from densreg.priorcheck.space import Space
 

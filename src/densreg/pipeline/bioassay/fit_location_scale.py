@@ -5,7 +5,7 @@ from pathlib import Path
 from densreg.io.model_file import write_record
 from densreg.io.records import to_record
 from densreg.pipeline.bioassay.simulate import read_simulations
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck.location_scale_fitting import fit_location_scale
 from densreg.priorcheck.space import Space
 

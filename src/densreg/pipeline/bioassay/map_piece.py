@@ -8,7 +8,7 @@ from densreg.estimators.loading import load
 from densreg.io.model_file import read_record
 from densreg.io.records import from_record
 from densreg.pipeline.bioassay.grids import write_piece
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.location_scale import LocationScaleFit, LocationScaleRoute
 from densreg.priorcheck.routes import AdjustedRoute, DirectRoute, Route

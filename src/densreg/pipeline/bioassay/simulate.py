@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats
-from densreg.pipeline.streams import job_seed
+from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.simulation import simulate_over
 from densreg.priorcheck.space import Space

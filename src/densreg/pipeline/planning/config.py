@@ -1,12 +1,19 @@
 """The config as nested sections: the names of its keys, and how to merge it and take from it."""
 
+import json
+import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from difflib import get_close_matches
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import yaml
+from jsonschema import Draft202012Validator, ValidationError, validators
 
 from densreg.io.tables.options import ReadOptions
 
@@ -55,3 +62,300 @@ def leaves(section: Config, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def nearest(word: Any, valid: Iterable[str]) -> str:
     return get_close_matches(str(word), list(valid), n=1, cutoff=0)[0]
+
+
+def lineage(methods: Config, name: str) -> list[str]:
+    """A method, the one that it is `like`, and so on to one of the paper's or to an estimator."""
+    names = [name]
+    while like := methods.get(names[-1], {}).get("like"):
+        key = f"methods.{names[-1]}.like"
+        if like in names:
+            raise ConfigError(f"{key} closes a circle: {' is like '.join([*names, like])}.")
+        if like not in methods and like not in PAPER_METHODS:
+            hint = nearest(like, {*methods, *PAPER_METHODS} - {*names})
+            raise ConfigError(f"{key} names the unknown method {like!r}; the nearest is {hint}.")
+        names.append(like)
+    return names
+
+
+def mirror_folder(config: Config) -> Path | None:
+    folder = config.get("data_mirror") or os.environ.get("DENSREG_DATA")
+    return Path(folder).expanduser() if folder else None
+
+
+def is_offline(config: Config) -> bool:
+    return config["offline"] or os.environ.get("DENSREG_OFFLINE", "") not in ("", "0")
+
+
+_TYPE_NAMES = {
+    "array": "a list",
+    "boolean": "true or false",
+    "integer": "a whole number",
+    "number": "a number",
+    "object": "a section of keys",
+    "string": "text (put it in quotes)",
+}
+# JSON Schema counts 200.0 as an integer, but the library does not.
+Validator = validators.extend(
+    Draft202012Validator,
+    type_checker=Draft202012Validator.TYPE_CHECKER.redefine(
+        "integer", lambda _, value: type(value) is int
+    ),
+)
+
+
+def read_text_as_json(settings: Any, validator: Any) -> None:
+    """YAML reads 1e-3 as text, and Snakemake's --config reads every nested value so."""
+    for error in list(validator.iter_errors(settings)):
+        if error.validator in ("type", "enum") and isinstance(error.instance, str):
+            *section, key = error.absolute_path
+            with suppress(ValueError):
+                reduce(getitem, section, settings)[key] = json.loads(error.instance)
+
+
+def violations(settings: Any, validator: Any, *section: str) -> list[str]:
+    # A misspelt key also makes the right one missing, and is the more useful of the two to hear of.
+    errors = sorted(validator.iter_errors(settings), key=lambda each: each.validator == "required")
+    return [_explain(error, *section) for error in errors]
+
+
+def varied_violations(key: str, vary: Config, validator: Any) -> Iterator[str]:
+    """Hold what a sweep of the paper's methods varies to the rules of that setting's own key."""
+    definitions = validator.schema["$defs"]
+    model = dict(definitions["model"]["properties"])
+    prior = model.pop("prior")["properties"]
+    rules = model | prior | {"n_neighbors": definitions["n_neighbors"]}
+    rules |= {f"prior.{setting}": rule for setting, rule in prior.items()}
+    for setting, values in vary.items():
+        if setting not in rules:
+            hint = nearest(setting, rules)
+            yield f"{key}.{setting} is no setting of the paper's methods; the nearest is {hint}."
+        read_text_as_json(values, validator.evolve(schema={"items": rules[setting]}))
+        for value in values:
+            if value is not None or setting.removeprefix("prior.") not in ("nu", "scale"):
+                yield from violations(value, validator.evolve(schema=rules[setting]), key, setting)
+
+
+def unknown_key(prefix: str, key: str, valid: Iterable[str]) -> str:
+    return f"{prefix}{key} is not a config key; the nearest is {prefix}{nearest(key, valid)}."
+
+
+def _explain(error: ValidationError, *section: str) -> str:
+    path = [*section, *map(str, error.absolute_path)]
+    key, value, rule = ".".join(path), error.instance, error.validator_value
+    if error.validator == "additionalProperties":
+        valid = error.schema["properties"]
+        unknown = next(name for name in value if name not in valid)
+        return unknown_key(f"{key}." if key else "", unknown, valid)
+    if error.validator == "required":
+        missing = next(name for name in rule if name not in value)
+        if missing == "estimator":
+            return (
+                f"{key} is not one of the paper's methods; the nearest is "
+                f"{nearest(path[-1], PAPER_METHODS)}. A method of your own needs an estimator, "
+                "or the name of one that it is `like`."
+            )
+        return f"config key {'.'.join([*path, missing])} is missing."
+    if error.validator == "enum":
+        valid = [option if isinstance(option, str) else json.dumps(option) for option in rule]
+        return f"{key} cannot be {value!r}; the nearest valid value is {nearest(value, valid)}."
+    if error.validator == "pattern":
+        return f"{key} must be {error.schema['description']}, not {value!r}."
+    if error.validator == "type":
+        wanted = " or ".join(_TYPE_NAMES[name] for name in ([rule] if type(rule) is str else rule))
+        return f"{key} must be {wanted}, not {value!r}."
+    if error.validator in ("minItems", "minProperties") and not value:
+        return f"{key} is empty; it needs at least one entry."
+    return f"{key}: {error.message}."
+
+
+# For each source (None is a user's table): the keys that it needs, and those that it may have.
+_TEST_KEYS = ("n_test", "folds", "test_path")
+_SOURCE_KEYS = {
+    None: (("path", "targets"), (*_TEST_KEYS, "group", "ignore", "categorical", *READING_KEYS)),
+    "energy": ((), ("n_test", "folds")),
+    "sarcos": ((), ("n_test", "folds")),
+    "sarcos_full": ((), ("n_test", "remove_leak")),
+    "simulated": (("n_train", "n_test", "n_inputs", "n_responses"), ()),
+}
+_COMMON_KEYS = ("source", "label", "n_train", "methods", "model")
+_BENCHMARK_KEYS = ("n_chains", "width", "standardize", "row_order", "sample_alpha", "n_starts")
+
+
+def faults(config: Config, merged: Config, base: Config) -> Iterator[str]:
+    """`merged` is the config before `null` has removed its entries, and `base` the defaults."""
+    yield from _misspelt_removals(merged, base)
+    yield from _dataset_faults(config)
+    yield from _prior_faults(config)
+    yield from _unknown_names(config, merged, base)
+    yield from _model_faults(config)
+
+
+def _misspelt_removals(merged: Config, base: Config, prefix: str = "") -> Iterator[str]:
+    """`gibs: null` would remove nothing, and the schema never sees it."""
+    for key, value in merged.items():
+        if value is None and key not in base and get_close_matches(key, base, cutoff=0.8):
+            yield unknown_key(prefix, key, base)
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            yield from _misspelt_removals(value, base[key], f"{prefix}{key}.")
+
+
+def _dataset_faults(config: Config) -> Iterator[str]:
+    for name, dataset in config["datasets"].items():
+        key, source = f"datasets.{name}", dataset.get("source")
+        needed, optional = _SOURCE_KEYS[source]
+        kind = f"source {source}" if source else "a dataset without a source"
+        for extra in sorted(dataset.keys() - {*needed, *optional, *_COMMON_KEYS}):
+            yield f"{key}.{extra} does not apply to {kind}; remove it."
+        for missing in (entry for entry in needed if entry not in dataset):
+            yield f"config key {key}.{missing} is missing; {kind} needs {', '.join(needed)}."
+        choices = [entry for entry in _TEST_KEYS if entry in optional]
+        if "folds" in choices and dataset.keys().isdisjoint(choices):
+            yield f"config key {key}.n_test is missing; {kind} needs {' or '.join(choices)}."
+        for one, other in ("folds", "n_test"), ("folds", "test_path"):
+            if one in dataset and other in dataset:
+                yield f"{key}.{one} and {key}.{other} both choose the test rows; set one to null."
+        yield from _absent_files(key, dataset)
+        if "test_path" in dataset and Path(dataset["test_path"]).samefile(dataset["path"]):
+            yield f"{key}.test_path is the same file as {key}.path, so no test row would be new."
+        for inputs in ("ignore", "categorical"):
+            for column in sorted({*dataset.get("targets", ())} & {*dataset.get(inputs, ())}):
+                yield f"{key}.{inputs} names the target {column!r}; remove it from one list."
+        if dataset.get("group") in dataset.get("targets", ()):
+            yield f"{key}.group names the target {dataset['group']!r}; it needs another column."
+
+
+def _prior_faults(config: Config) -> Iterator[str]:
+    """The library judges the values, in the prior's first job."""
+    for name, prior in config["priors"].items():
+        key = f"priors.{name}"
+        yield from _absent_files(key, prior)
+        for extra in pick(prior, *READING_KEYS) if "observed" not in prior else ():
+            yield f"{key}.{extra} says how to read {key}.observed, which is missing."
+
+
+def _absent_files(key: str, section: Config) -> Iterator[str]:
+    for entry, path in pick(section, *FILE_KEYS).items():
+        if not Path(path).is_file():
+            yield f"{key}.{entry} names {Path(path).absolute()}, which is not a file."
+
+
+def _unknown_names(config: Config, merged: Config, base: Config) -> Iterator[str]:
+    """Find the lists that name what does not exist. Only a sweep minds what `null` has removed."""
+    repeats = config["repeats"] or {}
+    lists = [
+        (f"datasets.{name}.methods", "method", dataset.get("methods", ()), True)
+        for name, dataset in config["datasets"].items()
+    ]
+    lists += [
+        ("repeats.methods", "method", repeats.get("methods", ()), True),
+        ("repeats.n_splits", "dataset", repeats.get("n_splits", ()), True),
+    ]
+    lists += [
+        (f"sweeps.{name}.{kind}s", kind, sweep[f"{kind}s"], sweep.get("optional", False))
+        for name, sweep in config["sweeps"].items()
+        for kind in ("dataset", "method")
+    ]
+    for key, kind, names, optional in lists:
+        known = {*base[f"{kind}s"], *(merged.get(f"{kind}s") or ())}
+        known |= {*PAPER_METHODS} if kind == "method" else set()
+        for name in names:
+            if name not in known:
+                hint = nearest(name, known)
+                yield f"{key} names the unknown {kind} {name!r}; the nearest is {hint}."
+            if name not in config[f"{kind}s"] and not optional:
+                yield f"{key} names the {kind} {name!r}, which the config removes."
+
+
+def _model_faults(config: Config) -> Iterator[str]:
+    chains = {"model": config["model"], "alpha_run": config["alpha_run"]}
+    for name, dataset in config["datasets"].items():
+        chains[f"datasets.{name}.model"] = config["model"] | dataset.get("model", {})
+    for key, lengths in chains.items():
+        if lengths and lengths["burn_in"] >= lengths["n_sweeps"]:
+            yield (
+                f"{key}.burn_in ({lengths['burn_in']}) must be less than "
+                f"{key}.n_sweeps ({lengths['n_sweeps']})."
+            )
+    for key in pick((config["bioassay"] or {}).get("model", {}), *_BENCHMARK_KEYS):
+        yield f"bioassay.model.{key} does not apply to the bioassay; remove it."
+
+
+def resolve(overrides: Mapping[str, Any], defaults: Path, schema: Path) -> Config:
+    """The defaults with `overrides` applied and `null` entries removed, once they pass all checks.
+
+    A section that was removed whole is None (`bioassay`, `alpha_run`, `repeats`) or empty.
+    """
+    validator, base = Validator(read_yaml(schema)), read_yaml(defaults)
+    merged = merge(base, overrides)
+    _expand_paths(merged)
+    for sweep in _sections(merged, "sweeps").values():
+        if isinstance(sweep.get("vary"), dict):
+            sweep["vary"] = _exponents(dict(leaves(sweep["vary"])))
+    for method in _sections(merged, "methods").values():
+        method |= _exponents(pick(method, "params"))
+    read_text_as_json(merged, validator)
+    config = _without_nulls(merged)
+    _refuse(violations(config, validator))
+
+    empty: Config = {"datasets": {}, "methods": {}, "sweeps": {}, "priors": {}}
+    config = empty | dict.fromkeys(["repeats", "alpha_run", "bioassay"]) | config
+    _replace_sizes_by_folds(config, base)
+    _refuse(faults(config, merged, base))
+    for name, sweep in config["sweeps"].items():
+        if any(lineage(config["methods"], m)[-1] in PAPER_METHODS for m in sweep["methods"]):
+            _refuse(varied_violations(f"sweeps.{name}.vary", sweep["vary"], validator))
+    return pick(config, *merged, *config)
+
+
+def _refuse(problems: Iterable[str]) -> None:
+    """Only the first is told, so a check may take for granted that those before it have passed."""
+    for problem in problems:
+        raise ConfigError(problem)
+
+
+def _sections(config: Config, key: str) -> Config:
+    """The entries under `key` that are sections, in a config that is not yet checked."""
+    entries = config[key] if isinstance(config.get(key), dict) else {}
+    return {name: entry for name, entry in entries.items() if isinstance(entry, dict)}
+
+
+def _expand_paths(config: Config) -> None:
+    """Read `~` and `$NAME` as a shell would. Drop a `./` or a last `/`, as Snakemake warns."""
+    places = [(config, "", key) for key in ("results_dir", "data_dir", "data_mirror")]
+    for kind in ("datasets", "priors"):
+        for name, entry in _sections(config, kind).items():
+            places += [(entry, f"{kind}.{name}.", key) for key in FILE_KEYS]
+    for section, prefix, key in places:
+        if isinstance(section.get(key), str) and section[key]:
+            path = Path(os.path.expanduser(os.path.expandvars(section[key])))  # noqa: PTH111
+            if (unset := re.search(r"\$\{?([A-Za-z_]\w*)", str(path))) and not path.exists():
+                raise ConfigError(f"{prefix}{key} uses the variable {unset[1]}, which is not set.")
+            section[key] = str(path)
+
+
+def _exponents(value: Any) -> Any:
+    """Read 1e-3 as a number where no schema says that it is one. To YAML it is text."""
+    if isinstance(value, dict):
+        return {key: _exponents(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_exponents(item) for item in value]
+    is_number = isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+", value)
+    return float(value) if is_number else value
+
+
+def _replace_sizes_by_folds(config: Config, base: Config) -> None:
+    """Let `folds` on a built-in dataset take the place of the sizes that it comes with."""
+    for name, dataset in config["datasets"].items():
+        for key, size in pick(base["datasets"].get(name, {}), "n_train", "n_test").items():
+            if "folds" in dataset and dataset.get(key) == size:
+                del dataset[key]
+
+
+def _without_nulls(section: Config) -> Config:
+    """Drop the entries that are null, except in `params`, where None can be a real argument."""
+    return {
+        key: _without_nulls(value) if isinstance(value, dict) and key != "params" else value
+        for key, value in section.items()
+        if value is not None
+    }

@@ -1,14 +1,25 @@
 """The methods of the config, each with the settings that it takes and those that it changes."""
 
+import hashlib
 import inspect
+import json
 import sys
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from densreg.pipeline.planning.config import PAPER_METHODS, Config, ConfigError, nearest, read_yaml
+from densreg.pipeline.planning.config import (
+    PAPER_METHODS,
+    Config,
+    ConfigError,
+    lineage,
+    nearest,
+    pick,
+    read_yaml,
+)
 
 PROTOCOL = read_yaml(Path(__file__).with_name("protocol.yaml"))
 PRIOR, ALPHA_PRIOR, READINGS = PROTOCOL["prior"], PROTOCOL["alpha_prior"], PROTOCOL["readings"]
@@ -43,20 +54,6 @@ class Method:
 def flat(model: Config) -> Config:
     """A `model` section with the keys of its prior among the others."""
     return {key: model[key] for key in model if key != "prior"} | model.get("prior", {})
-
-
-def lineage(methods: Config, name: str) -> list[str]:
-    """A method, the one that it is `like`, and so on to one of the paper's or to an estimator."""
-    names = [name]
-    while like := methods.get(names[-1], {}).get("like"):
-        key = f"methods.{names[-1]}.like"
-        if like in names:
-            raise ConfigError(f"{key} closes a circle: {' is like '.join([*names, like])}.")
-        if like not in methods and like not in PAPER_METHODS:
-            hint = nearest(like, {*methods, *PAPER_METHODS} - {*names})
-            raise ConfigError(f"{key} names the unknown method {like!r}; the nearest is {hint}.")
-        names.append(like)
-    return names
 
 
 def read_methods(config: Config) -> dict[str, Method]:
@@ -120,3 +117,84 @@ def _check_keys(name: str, entry: Config, root: str) -> None:
     for setting in flat(model):
         section = "model" if setting in model else "model.prior"
         check_taken(f"methods.{name}.{section}.{setting}", setting, name, SETTINGS_OF[root])
+
+
+DIGEST_LENGTH = 12
+_STEPS = {"gibbs": "pool_chains", "adjusted": "adjust"}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides a step's result, but for the split."""
+
+    step: str
+    kind: str
+    """The root of the methods that it serves, or the word basis."""
+    settings: Config
+    source: "Recipe | None" = None
+    """What it starts from: a fit's basis, a pool's chains, or the fit that is adjusted."""
+
+    @cached_property
+    def digest(self) -> str:
+        parts = [self.step, self.kind, self.settings, self.source and self.source.digest]
+        text = json.dumps(parts, sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()[:DIGEST_LENGTH]
+
+    @property
+    def sizes(self) -> Config:
+        """The keys of `model` as this job has them, for an estimate of its cost."""
+        inherited = self.source.sizes if self.source else {}
+        return self.settings | self.settings.get("params", {}) | inherited
+
+
+def step_of(method: Method) -> str:
+    """The step that scores this method."""
+    return "fit_estimator" if method.estimator else _STEPS.get(method.root, "fit")
+
+
+def recipe_of(method: Method, model: Config, key: str) -> Recipe:
+    """The recipe of a method on a dataset whose flat `model` is given. An error names `key`."""
+    if method.estimator:
+        settings = {
+            "estimator": method.estimator,
+            "params": dict(sorted(method.changes.items())),
+            "stream": method.root,
+            "takes_table": method.takes_table,
+        }
+        return Recipe("fit_estimator", method.root, settings)
+
+    used = {name: _plain(value) for name, value in (model | method.changes).items()}
+    if method.root == "gibbs":
+        if used["burn_in"] >= used["n_sweeps"]:
+            raise ConfigError(
+                f"{key}: burn_in ({used['burn_in']}) must be less than "
+                f"n_sweeps ({used['n_sweeps']})."
+            )
+        chains = _fit("sample_chain", "gibbs", used)
+        return Recipe("pool_chains", "gibbs", pick(used, "n_chains"), chains)
+    if method.root == "adjusted":
+        return Recipe("adjust", "adjusted", pick(used, "n_neighbors"), _fit("fit", "vsugs", used))
+    return _fit("fit", method.root, used)
+
+
+def basis_of(model: Config) -> Recipe:
+    return Recipe("basis", "basis", {key: _plain(model[key]) for key in BASIS_KEYS})
+
+
+def _fit(step: str, algorithm: str, used: Config) -> Recipe:
+    elsewhere = {*BASIS_KEYS, *PRIOR, *ALPHA_PRIOR, "n_chains", "row_order"}
+    params = {key: used[key] for key in SETTINGS_OF[algorithm] if key not in elsewhere}
+    prior = pick(used, *PRIOR, *(ALPHA_PRIOR if params.get("sample_alpha") else ()))
+    settings: Config = {"params": params, "prior": prior}
+    if step == "fit":
+        settings["algorithm"] = algorithm
+    if algorithm == "vsugs":
+        settings["row_order"] = used["row_order"]
+    return Recipe(step, algorithm, settings, basis_of(used))
+
+
+def _plain(value: Any) -> Any:
+    """3 for 3.0, which is the same setting of the model, though not of every estimator."""
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

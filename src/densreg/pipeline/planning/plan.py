@@ -1,20 +1,364 @@
 """What a run will do: the studies whose data can be had, their jobs, and what is left out."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from itertools import count, islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from densreg.pipeline.planning.availability import unavailable
-from densreg.pipeline.planning.config import PAPER_METHODS, Config, ConfigError
-from densreg.pipeline.planning.departures import departures
-from densreg.pipeline.planning.jobs import one_of
-from densreg.pipeline.planning.methods import check_arguments, read_methods
-from densreg.pipeline.planning.recipes import DIGEST_LENGTH, step_of
-from densreg.pipeline.planning.study import Study
-from densreg.pipeline.planning.sweeps import Sweep
-from densreg.pipeline.slug import slug
+from densreg.pipeline.hashing import slug
+from densreg.pipeline.planning.config import (
+    PAPER_METHODS,
+    READING_KEYS,
+    Config,
+    ConfigError,
+    is_offline,
+    leaves,
+    merge,
+    mirror_folder,
+    pick,
+)
+from densreg.pipeline.planning.fingerprint import code_hash
+from densreg.pipeline.planning.methods import (
+    ALPHA_PRIOR,
+    DIGEST_LENGTH,
+    PRIOR,
+    PROTOCOL,
+    READINGS,
+    SETTINGS_OF,
+    Method,
+    Recipe,
+    basis_of,
+    check_arguments,
+    check_taken,
+    flat,
+    read_methods,
+    recipe_of,
+    step_of,
+)
+from densreg.pipeline.steps.download import requested
+
+
+def unavailable(files: Iterable[str], config: Config) -> dict[str, list[str]]:
+    """Find the files that no folder holds and no address offers, each with the reasons."""
+    folders = [folder for folder in (Path(config["data_dir"]), mirror_folder(config)) if folder]
+    absent = {file for file in files if not any((folder / file).is_file() for folder in folders)}
+    if is_offline(config):
+        return {file: ["offline mode forbids a download"] for file in absent}
+    addresses = {file: config["downloads"][file]["addresses"] for file in absent}
+    with ThreadPoolExecutor(sum(map(len, addresses.values())) or 1) as pool:
+        asked = {file: pool.map(_failure, addresses[file]) for file in absent}
+    failures = {file: list(answers) for file, answers in asked.items()}
+    return {file: reasons for file, reasons in failures.items() if all(reasons)}
+
+
+def _failure(address: str) -> str:
+    """Say why an address offers no file, or nothing if it does."""
+    # Some servers refuse HEAD, so start a GET and read none of its body.
+    try:
+        with requested(address):
+            return ""
+    except OSError as error:
+        return f"{address}: {error}"
+
+
+# One dataset of the config: its files, its methods, and the settings of each of its jobs.
+#
+# A job is given only the settings that it uses, because any change reruns it. It is known by
+# its `split`, which is seedN or seedN/foldK, and by the `name` of its folder there.
+
+
+SOURCE_FILES = {
+    "energy": ["ENB2012_data.xlsx"],
+    "sarcos": ["sarcos_inv_test.mat"],
+    "sarcos_full": ["sarcos_inv.mat", "sarcos_inv_test.mat"],
+}
+REAL_DATA_CHAINS = 4
+
+
+class Study:
+    def __init__(self, name: str, config: Config) -> None:
+        self._config = config
+        self.entry = entry = config["datasets"][name]
+        self.name = name
+        self.label = entry.get("label", name)
+        self.slug = slug(name)
+        self.folder = f"{config['results_dir']}/studies/{self.slug}"
+        self.source = entry.get("source", "table")
+        self.simulated = self.source == "simulated"
+        self.folds = entry.get("folds", 0)
+        self.methods = [key for key in config["methods"] if key in entry.get("methods", [key])]
+        self.downloads = SOURCE_FILES.get(self.source, [])
+        self.files = [f"{config['data_dir']}/{file}" for file in self.downloads]
+        self.files += pick(entry, "path", "test_path").values()
+
+        unstated = {"n_chains": 1 if self.simulated else REAL_DATA_CHAINS, "n_neighbors": "auto"}
+        stated = flat(merge(config["model"], entry.get("model", {})))
+        self.model = READINGS | PRIOR | ALPHA_PRIOR | unstated | stated
+
+        self._names: dict[str, str] = {}  # by digest
+        self.recipes: dict[tuple[str, str], Recipe] = {}  # by step and name
+        self._place_methods()
+
+    def _place_methods(self) -> None:
+        """Give a folder of its own name to each method that runs here, and to the paper's five."""
+        methods = read_methods(self._config)
+        self._place(basis_of(self.model), "basis")
+        recipes = [
+            (slug(name), recipe_of(methods[name], self.model, f"methods.{name}, on {self.name}"))
+            for name in dict.fromkeys([*self.methods, *PAPER_METHODS])
+        ]
+        for name, recipe in recipes:
+            self._place(recipe, name)
+            if recipe.step == "pool_chains" and recipe.source:
+                self._place(recipe.source, name)
+        for _, recipe in recipes:
+            self.name_of(recipe)
+        self._written_as = {slug(name): name for name in methods}
+
+    def _place(self, recipe: Recipe, name: str) -> None:
+        self._names.setdefault(recipe.digest, name)
+        self.recipes[recipe.step, name] = recipe
+
+    def name_of(self, recipe: Recipe) -> str:
+        """Find where a recipe's files go: to a method with those settings, or under their hash.
+
+        Nothing in that name depends on who asked, so editing one sweep moves no fit of another.
+        """
+        if recipe.source:
+            self.name_of(recipe.source)
+        if recipe.digest not in self._names:
+            self._place(recipe, f"{slug(recipe.kind)}-{recipe.digest}")
+        return self._names[recipe.digest]
+
+    def seeds_of(self, method: str) -> list[int]:
+        """The config's seeds and, if `repeats` asks for more splits, the lowest other ones."""
+        seeds, repeats = self._config["seeds"], self._config["repeats"] or {}
+        if method not in repeats.get("methods", ()):
+            return seeds
+        wanted = repeats.get("n_splits", {}).get(self.name, 0)
+        others = (seed for seed in count() if seed not in seeds)
+        return [*seeds, *islice(others, max(wanted - len(seeds), 0))]
+
+    def splits(self, seed: int) -> list[str]:
+        return [f"seed{seed}/fold{k + 1}" for k in range(self.folds)] or [f"seed{seed}"]
+
+    # The files that a job reads.
+
+    def split_file(self, split: str) -> str:
+        return f"{self.folder}/{split}/split.npz"
+
+    def basis_file(self, split: str, step: str, name: str) -> str:
+        return f"{self.folder}/{split}/{self._source(step, name)}.npz"
+
+    def chain_files(self, split: str, name: str) -> list[str]:
+        folder = f"{self.folder}/{split}/{self._source('pool_chains', name)}"
+        n_chains = self.recipes["pool_chains", name].settings["n_chains"]
+        return [f"{folder}/chain{k + 1}/model.densreg" for k in range(n_chains)]
+
+    def unadjusted_file(self, split: str, name: str) -> str:
+        return f"{self.folder}/{split}/{self._source('adjust', name)}/model.densreg"
+
+    def fold_files(self, seed: int, name: str) -> list[str]:
+        return [f"{self.folder}/{split}/{name}/details.json" for split in self.splits(seed)]
+
+    @property
+    def alpha_inputs(self) -> dict[str, str]:
+        split = self.splits(self._config["seeds"][0])[0]
+        return {"split": self.split_file(split), "basis": f"{self.folder}/{split}/basis.npz"}
+
+    def _source(self, step: str, name: str) -> str:
+        source = self.recipes[step, name].source
+        assert source is not None
+        return self.name_of(source)
+
+    # The settings that a job is given.
+
+    def split_settings(self, split: str) -> Config:
+        reading = pick(self.entry, *READING_KEYS)
+        _, *fold = _numbers(split)
+        return self._job(
+            split,
+            source=self.source,
+            checksums=[self._config["downloads"][file]["sha256"] for file in self.downloads],
+            **pick(self.entry, "targets", "ignore", "categorical", "group"),
+            **pick(self.entry, "n_train", "n_test", "remove_leak"),
+            **({"reading": reading} if reading else {}),
+            **({"folds": self.folds, "fold": fold[0]} if fold else {}),
+        )
+
+    def simulate_settings(self, split: str) -> Config:
+        return self._job(split, **pick(self.entry, "n_train", "n_test", "n_inputs", "n_responses"))
+
+    def basis_settings(self, name: str) -> Config:
+        return self.recipes["basis", name].settings
+
+    def fit_settings(self, step: str, name: str) -> Config:
+        """For the steps `fit`, `adjust` and `fit_estimator`."""
+        return {"method": self._method(step, name), **self.recipes[step, name].settings}
+
+    def chain_settings(self, name: str, chain: int) -> Config:
+        # The checkpoint is named for the code, so that an edited sampler starts afresh.
+        return {
+            "chain": chain,
+            "checkpoint": f"{code_hash('sample_chain')}.checkpoint",
+            **self.recipes["sample_chain", name].settings,
+        }
+
+    def pool_settings(self, name: str) -> Config:
+        return {"method": self._method("pool_chains", name)}
+
+    def alpha_settings(self) -> Config:
+        return {
+            "params": pick(self.model, "n_components", "alpha") | self._config["alpha_run"],
+            "prior": pick(self.model, *PRIOR, *ALPHA_PRIOR),
+        }
+
+    def _method(self, step: str, name: str) -> str:
+        """The method's name in a job's files. A fit that only sweeps use has its root's."""
+        return self._written_as.get(name, self.recipes[step, name].kind)
+
+    def _job(self, split: str, **settings: object) -> Config:
+        return {"dataset": self.name, "seed": _numbers(split)[0], **settings}
+
+
+def _numbers(split: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", split)]
+
+
+def departures(config: Config, studies: list[Study]) -> list[dict[str, Any]]:
+    """Each setting that differs from the paper's, under the config key that sets it.
+
+    A row also lists the datasets that it affects, and those of the paper's methods.
+    """
+    rows: dict[str, dict[str, Any]] = {}
+
+    def row(key: str, paper: Any, used: Any, methods: list[str]) -> dict[str, Any]:
+        new = {"key": key, "paper": paper, "used": used, "datasets": [], "methods": methods}
+        return rows.setdefault(repr((key, paper, used)), new)
+
+    for study in (study for study in studies if study.name in PROTOCOL["datasets"]):
+        entry = study.entry
+        own_keys = dict(leaves(entry))
+        used = entry | {
+            "source": study.source,
+            "model": merge(config["model"], entry.get("model", {})),
+        }
+        if study.source == "sarcos" and not study.folds:  # the paper took only some of the rows
+            used.setdefault("n_train", "all")
+        stated = merge(PROTOCOL["every_dataset"], PROTOCOL["datasets"][study.name])
+        for key, paper, value in _differences(stated, used):
+            of_model, setting = key.startswith("model."), key.rpartition(".")[2]
+            methods = [m for m in PAPER_METHODS if not of_model or setting in SETTINGS_OF[m]]
+            where = key if of_model and key not in own_keys else f"datasets.{study.name}.{key}"
+            row(where, paper, value, methods)["datasets"].append(study.name)
+    for key, paper, value in _differences(pick(PROTOCOL, "bioassay"), config):
+        row(key, paper, value, [])
+    return list(rows.values())
+
+
+def _differences(paper: Config, used: Config) -> Iterator[tuple[str, Any, Any]]:
+    stated = dict(leaves(paper))
+    for key, value in leaves(used):
+        if key in stated and value != stated[key]:
+            yield key, stated[key], value
+
+
+# The other columns of tables/sweeps.csv.
+_SWEEP_COLUMNS = ("sweep", "dataset", "method", "seed", "split", "metric", "response", "value")
+
+
+class GridPoint(NamedTuple):
+    """One method at one point of the grid. Its folder may be shared with any equal run."""
+
+    dataset: str
+    method: str
+    seed: int
+    values: Config
+    folder: str
+
+
+class Sweep:
+    """A checked sweep, whose fits have their places in those of `studies` that it names."""
+
+    def __init__(
+        self, name: str, config: Config, methods: dict[str, Method], studies: dict[str, Study]
+    ) -> None:
+        self._key = f"sweeps.{name}"
+        self._entry = entry = config["sweeps"][name]
+        self.slug = slug(name)
+        self.settings: list[str] = list(entry["vary"])
+        self.seeds: list[int] = entry.get("seeds", config["seeds"])
+        self.studies = [studies[dataset] for dataset in entry["datasets"] if dataset in studies]
+        self.methods = {key: methods[key] for key in entry["methods"] if key in config["methods"]}
+        self._keys = {f"{self._key}.vary.{key}": key.rpartition(".")[2] for key in self.settings}
+        self._check_settings()
+
+        self._cells = []
+        for study, method, values in product(
+            self.studies, self.methods, product(*entry["vary"].values())
+        ):
+            changed = self._changed(method, dict(zip(self._keys.values(), values, strict=True)))
+            recipe = recipe_of(changed, study.model, f"{self._key}, on {study.name}")
+            self._check_alpha_prior(study.model | changed.changes)
+            point = dict(zip(self.settings, values, strict=True))
+            self._cells.append((study, method, point, study.name_of(recipe)))
+
+    @cached_property
+    def points(self) -> list[GridPoint]:
+        return [
+            GridPoint(study.name, method, seed, values, f"{study.folder}/seed{seed}/{name}")
+            for study, method, values, name in self._cells
+            if study in self.studies
+            for seed in self.seeds
+        ]
+
+    def check_estimators(self) -> None:
+        """Check the settings against the estimators' signatures, which means importing them."""
+        for name, method in self.methods.items():
+            if method.estimator:
+                check_arguments(self._keys, name, method.estimator)
+
+    def _changed(self, name: str, values: Config) -> Method:
+        method = self.methods[name]
+        fixed = {} if method.estimator else flat(self._entry.get("model", {}))
+        return method.changed(fixed | values)
+
+    def _check_settings(self) -> None:
+        papers = {name: m.root for name, m in self.methods.items() if not m.estimator}
+        for written, (key, setting) in zip(self.settings, self._keys.items(), strict=True):
+            if list(self._keys.values()).count(setting) > 1:
+                raise ConfigError(f"{key}: {setting} is varied twice; remove one.")
+            for name, method in self.methods.items():
+                if "." in written and written.startswith("params.") != bool(method.estimator):
+                    raise ConfigError(f"{key}: the method {name} takes no setting {written}.")
+                if not method.estimator:
+                    check_taken(key, setting, name, SETTINGS_OF[method.root])
+            if written in _SWEEP_COLUMNS:
+                raise ConfigError(
+                    f"{key} would share its name with a column of sweeps.csv; "
+                    f"write it as params.{setting}."
+                )
+        taken = {setting for root in papers.values() for setting in SETTINGS_OF[root]}
+        for setting in flat(self._entry.get("model", {})):
+            if self.methods and setting not in taken:
+                raise ConfigError(
+                    f"{self._key}.model sets {setting}, which none of the sweep's methods takes."
+                )
+
+    def _check_alpha_prior(self, model: Config) -> None:
+        """Refuse a prior of α where α is fixed, as every point would be the same fit."""
+        varied = self._keys.values()
+        if model["sample_alpha"] or "sample_alpha" in varied:
+            return
+        for key, setting in self._keys.items():
+            if setting in ALPHA_PRIOR and any(not m.estimator for m in self.methods.values()):
+                raise ConfigError(
+                    f"{key} matters only where α is sampled; "
+                    "give the sweep `model: {sample_alpha: true}`."
+                )
 
 
 class Run(NamedTuple):
@@ -160,3 +504,8 @@ class Plan:
             lines += [f"    get it from  {address}" for address in row["addresses"]]
             lines.append(f"    put it in    {Path(row['put_in']).absolute()}")
         return "\n".join(lines)
+
+
+def one_of(names: Iterable[str]) -> str:
+    """A wildcard constraint that matches just these names, and nothing if there are none."""
+    return "|".join(map(re.escape, names)) or "(?!)"

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from math import ceil
 
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.config import READING_KEYS, Config, pick
 from densreg.pipeline.planning.resources import Cost
-from densreg.pipeline.slug import slug
 from densreg.priorcheck import sizes
 
 BIOASSAY_FOLDER = "bioassay/default"

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from densreg.pipeline.planning.config import Config
-from densreg.pipeline.planning.study import Study
+from densreg.pipeline.planning.plan import Study
 
 # Headroom over a measurement, for slower nodes, and for the Snakemake processes around a job.
 MEMORY_FACTOR, SPARE_MB = 1.5, 400

@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from densreg._wording import counted
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.rendering import notes
 from densreg.pipeline.reporting.results import Results
 from densreg.pipeline.reporting.scores import JOINT, MEAN
 from densreg.pipeline.reporting.wording import UNDEFINED, mean_and_sd
-from densreg.pipeline.slug import slug
 
 NOT_RUN = "not run"
 _METHOD = Column("Method", numeric=False)

@@ -9,13 +9,13 @@ from typing import Any
 import yaml
 from markupsafe import Markup
 
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import chains, contents, evidence, tables
 from densreg.pipeline.reporting.claims import CLAIMS
 from densreg.pipeline.reporting.rendering import environment, html
 from densreg.pipeline.reporting.results import Json, Results, read_json
 from densreg.pipeline.reporting.templates import FOLDER
 from densreg.pipeline.reporting.verdicts import Verdict
-from densreg.pipeline.slug import slug
 
 
 def run(

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from densreg._wording import listed
 from densreg.io.csv_files import write_csv
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import markup, paper, rendering
 from densreg.pipeline.reporting.chains import LARGEST_RHAT, largest_rhat
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
@@ -18,7 +19,6 @@ from densreg.pipeline.reporting.markup import Column, Row, Section, Table
 from densreg.pipeline.reporting.results import Json, Results, read_json, run_name
 from densreg.pipeline.reporting.scores import JOINT, MEAN, Key, read_scores, require_complete
 from densreg.pipeline.reporting.wording import UNDEFINED, mean, mean_and_sd
-from densreg.pipeline.slug import slug
 from densreg.plots.style import COLOURS, save
 from densreg.plots.sweeps import Mark, Panel, plot_sweep
 

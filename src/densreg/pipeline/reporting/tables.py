@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from densreg.io.csv_files import write_csv
+from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import chains, comparisons, contents, markup
 from densreg.pipeline.reporting.latex import as_latex
 from densreg.pipeline.reporting.markup import Table
 from densreg.pipeline.reporting.results import Results
-from densreg.pipeline.slug import slug
 
 _DEPARTS = "This run is not the paper's protocol; the report lists the settings that differ."
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from densreg.pipeline.planning import code
+from densreg.pipeline.planning import fingerprint
 
 SOURCES = {
     "densreg/__init__.py": (
@@ -33,7 +33,7 @@ SOURCES = {
 
 
 def forget():
-    for function in (code.code_hash, code._locations, code._parse):
+    for function in (fingerprint.code_hash, fingerprint._locations, fingerprint._parse):
         function.cache_clear()
 
 
@@ -43,14 +43,14 @@ def changed_by(tmp_path, monkeypatch):
     for name, text in SOURCES.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(code, "PACKAGE_FOLDER", tmp_path / "densreg")
+    monkeypatch.setattr(fingerprint, "PACKAGE_FOLDER", tmp_path / "densreg")
 
     def hashes():
         forget()
         return {
-            "fit": code.code_hash("fit"),
-            "report": code.code_hash("pages.report"),
-            "mine": code.code_hash("fit", "mine:Estimator"),
+            "fit": fingerprint.code_hash("fit"),
+            "report": fingerprint.code_hash("pages.report"),
+            "mine": fingerprint.code_hash("fit", "mine:Estimator"),
         }
 
     def edit(name, old, new):
@@ -85,12 +85,12 @@ def test_comments_docstrings_and_layout_change_nothing(changed_by):
 
 
 def test_the_hash_does_not_depend_on_where_the_package_lies(tmp_path, monkeypatch):
-    here = code.code_hash("reporting.report")
+    here = fingerprint.code_hash("reporting.report")
     copy = tmp_path / "site-packages" / "densreg"
-    shutil.copytree(code.PACKAGE_FOLDER, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(code, "PACKAGE_FOLDER", copy)
+    shutil.copytree(fingerprint.PACKAGE_FOLDER, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(fingerprint, "PACKAGE_FOLDER", copy)
     forget()
-    there = code.code_hash("reporting.report")
+    there = fingerprint.code_hash("reporting.report")
     forget()
     assert there == here
 
@@ -98,7 +98,7 @@ def test_the_hash_does_not_depend_on_where_the_package_lies(tmp_path, monkeypatc
 def test_a_real_step_covers_every_module_that_python_loads_for_it_and_no_other_study():
     script = "import sys, densreg.pipeline.adjust; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    closure = code.closure("adjust")
+    closure = fingerprint.closure("adjust")
     assert {name for name in loaded if name.startswith("densreg")} <= closure.keys()
     assert "densreg.mdp.estimator" in closure
     assert not [name for name in closure if "bioassay" in name or "reporting" in name]

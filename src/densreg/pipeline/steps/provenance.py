@@ -12,7 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_info
 
 from densreg import __version__
-from densreg.pipeline.checksums import file_sha256
+from densreg.pipeline.hashing import file_sha256
 from densreg.pipeline.split_file import Split
 
 PACKAGES = (

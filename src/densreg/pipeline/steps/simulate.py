@@ -15,8 +15,8 @@ import numpy as np
 
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
+from densreg.pipeline.hashing import job_seed
 from densreg.pipeline.split_file import Split
-from densreg.pipeline.streams import job_seed
 
 COMPONENT_WEIGHTS = np.array([0.5, 0.3, 0.2])
 OFFSETS = np.array([-3.0, 0.0, 3.0])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from densreg.io.csv_files import original_text
-from densreg.pipeline.evaluation import Scored
+from densreg.pipeline.scoring import Scored
 
 
 def run(*, folds: list[Path], **outputs: Path) -> None:
