@@ -16,8 +16,8 @@ from densreg.estimators.validation import check_count, check_n_jobs
 from densreg.priorcheck.simulation import Simulator, as_statistics, failures, refuse_failures
 from densreg.priorcheck.sizes import BATCH_SIZE
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+_Task = TypeVar("Item")
+_Outcome = TypeVar("Result")
 
 ON_FAILURE = ("raise", "drop")
 
@@ -59,8 +59,8 @@ class Batches:
         return joined(parts)
 
     def map(
-        self, work: Callable[[Item], Result], items: Sequence[Item], description: str
-    ) -> Iterator[Result]:
+        self, work: Callable[[_Task], _Outcome], items: Sequence[_Task], description: str
+    ) -> Iterator[_Outcome]:
         """Each item's result in order, from `n_jobs` processes and with the progress shown."""
         results = Parallel(self.n_jobs or 1, return_as="generator")(map(delayed(work), items))
         for _, result in zip(shown(items, description, self.verbose), results, strict=True):
@@ -99,7 +99,7 @@ class Batches:
         return statistics
 
 
-def share(items: Sequence[Item], piece: int, n_pieces: int) -> Sequence[Item]:
+def share(items: Sequence[_Task], piece: int, n_pieces: int) -> Sequence[_Task]:
     return items[len(items) * piece // n_pieces : len(items) * (piece + 1) // n_pieces]
 
 

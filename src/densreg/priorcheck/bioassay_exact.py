@@ -19,10 +19,12 @@ from scipy.special import expit
 from densreg._typing import Floats
 from densreg.priorcheck.bioassay import DOSES, N_ANIMALS, OUTCOMES, outcome_index
 
-_TIE = 1 + 1e-9  # outcomes y and 5 − y are equally likely, and rounding must not rank them
-_REACH = 8  # in prior standard deviations
-_SPACING = 0.3  # of nodes, on the logit scale, that resolves the likelihood's ridges
-_GROWTH = 0.1  # the most by which one spacing exceeds the last, as a share
+_TIED_CHANCE_RATIO = (
+    1 + 1e-9
+)  # outcomes y and 5 − y are equally likely, and rounding must not rank them
+_NODE_REACH = 8  # in prior standard deviations
+_NODE_SPACING = 0.3  # of nodes, on the logit scale, that resolves the likelihood's ridges
+_MAX_NODE_GROWTH = 0.1  # the most by which one spacing exceeds the last, as a share
 _DEATHS = np.arange(N_ANIMALS + 1)
 _WAYS = np.array([comb(N_ANIMALS, deaths) for deaths in _DEATHS])
 
@@ -38,9 +40,11 @@ def prior_predictive(priors: pd.DataFrame) -> Iterator[Floats]:
     # The ridges c₀ = −c₁x_i keep their width as far out as both priors reach, so the intercept's
     # nodes must spread slowly. With c₀ integrated out, the rest is smooth in log c₁.
     ridges = 3 * min(sigma0.max(), sigma1.max() * np.abs(DOSES).max())
-    intercepts, intercept_weights = _half_rule(sigma0, min(_SPACING / ridges, _GROWTH))
+    intercepts, intercept_weights = _half_rule(
+        sigma0, min(_NODE_SPACING / ridges, _MAX_NODE_GROWTH)
+    )
     intercepts, intercept_weights = np.r_[intercepts, -intercepts], np.tile(intercept_weights, 2)
-    slopes, slope_weights = _half_rule(sigma1, _GROWTH)
+    slopes, slope_weights = _half_rule(sigma1, _MAX_NODE_GROWTH)
 
     given_slope = np.stack([intercept_weights @ _likelihood(intercepts, c) for c in slopes], axis=1)
     for row, weights in zip(rows, slope_weights, strict=True):
@@ -68,17 +72,21 @@ class ExactBase:
 
     def zeta(self, candidates: pd.DataFrame) -> Floats:
         """ζ = max(0, 1 − q_γ/p_γ) for each row of `candidates`."""
-        level = self.p_gamma * _TIE
+        level = self.p_gamma * _TIED_CHANCE_RATIO
         q_gamma = np.array(
             [self._chances @ (_pvalues(each) <= level) for each in prior_predictive(candidates)]
         )
-        return np.where(q_gamma * _TIE < self.p_gamma, 1 - q_gamma / self.p_gamma, 0.0)
+        return np.where(
+            q_gamma * _TIED_CHANCE_RATIO < self.p_gamma, 1 - q_gamma / self.p_gamma, 0.0
+        )
 
 
 def _pvalues(chances: Floats) -> Floats:
     order = np.argsort(chances)
     rising, pvalues = chances[order], np.empty(len(chances))
-    pvalues[order] = rising.cumsum()[np.searchsorted(rising, rising * _TIE, side="right") - 1]
+    pvalues[order] = rising.cumsum()[
+        np.searchsorted(rising, rising * _TIED_CHANCE_RATIO, side="right") - 1
+    ]
     return pvalues
 
 
@@ -87,8 +95,8 @@ def _half_rule(sigmas: Floats, growth: float) -> tuple[Floats, Floats]:
 
     The nodes are close enough near 0 for the narrowest prior, and reach as far as the widest.
     """
-    a = min(sigmas.min() / 2, _SPACING / 2) / growth
-    u = np.arange(growth / 2, np.arcsinh(_REACH * sigmas.max() / a) + growth, growth)
+    a = min(sigmas.min() / 2, _NODE_SPACING / 2) / growth
+    u = np.arange(growth / 2, np.arcsinh(_NODE_REACH * sigmas.max() / a) + growth, growth)
     nodes, sd = a * np.sinh(u), sigmas[:, None]
     density = np.exp(-0.5 * (nodes / sd) ** 2) / (np.sqrt(2 * np.pi) * sd)
     return nodes, density * a * np.cosh(u) * growth

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from densreg.estimators.validation import check_count
-from densreg.priorcheck.sizes import GRID, MOST_CANDIDATES, N_SOBOL
+from densreg.priorcheck.sizes import GRID_SIZE, MAX_CANDIDATES, N_SOBOL
 from densreg.priorcheck.space import Space
 
 
@@ -19,7 +19,7 @@ def choose_candidates(
     if grid is not None and candidates is not None:
         raise ValueError("Give grid or candidates, not both.")
     if grid is not None or (candidates is None and p <= 2):
-        size = GRID if grid is None else grid
+        size = GRID_SIZE if grid is None else grid
         check_count("grid", size, 2)
         _check_size(int(size) ** p, f"grid={size} on {p} axes")
         return space.grid(size)
@@ -44,9 +44,9 @@ def check_names(space: Space, taken: Collection[str]) -> None:
 
 
 def _check_size(count: int, source: str) -> None:
-    if count > MOST_CANDIDATES:
+    if count > MAX_CANDIDATES:
         raise ValueError(
             f"{source} gives {count:,} candidates, too many to finish; the most is "
-            f"{MOST_CANDIDATES:,}. Use a smaller grid, or candidates={N_SOBOL} for that "
+            f"{MAX_CANDIDATES:,}. Use a smaller grid, or candidates={N_SOBOL} for that "
             "many Sobol points, and then narrow the bounds."
         )

@@ -12,24 +12,24 @@ from scipy.special import logsumexp, softmax
 from densreg._random import stream
 from densreg._typing import Floats
 
-_MOST_COMPONENTS = 10
+_MAX_CLUSTERS = 10
 _DRAWS_A_PARAMETER = 25  # so many that a fitted draw is as good as a held-out one
-_ROUNDS = 40
-_MOST_DRAWS = 10_000
-_PRIOR_DRAWS = 1.0  # that a component borrows from the whole sample
-_RIDGE = 1e-4  # on the variance of a standardised statistic
+_CLUSTER_ROUNDS = 40
+_MAX_CLUSTER_DRAWS = 10_000
+_CLUSTER_PRIOR_DRAWS = 1.0  # that a component borrows from the whole sample
+_CLUSTER_RIDGE = 1e-4  # on the variance of a standardised statistic
 
 
 class Clusters:
     def __init__(self, sample: Floats) -> None:
         self._ends = [max(_ends_of(x), key=lambda ends: _normality(x, ends)) for x in sample.T]
         self.held_out = slice(1, None, 2)
-        line = self._on_line(sample[::2][:_MOST_DRAWS])[0]
+        line = self._on_line(sample[::2][:_MAX_CLUSTER_DRAWS])[0]
         self._centre, self._scale = line.mean(axis=0), line.std(axis=0)
         z = (line - self._centre) / self._scale
         terms = _terms(z)
         shares = _first_shares(z)
-        for _ in range(_ROUNDS):
+        for _ in range(_CLUSTER_ROUNDS):
             self._coefficients = _coefficients(shares @ terms, z.shape[1])
             shares = softmax(self._coefficients @ terms.T, axis=0)
 
@@ -73,7 +73,7 @@ def _terms(z: Floats) -> Floats:
 def _first_shares(z: Floats) -> Floats:
     """Each draw belongs to the nearest of a few, chosen far apart as in k-means++."""
     (n, d), rng, squares = z.shape, stream(0, "clusters"), [np.full(len(z), 1e6)]
-    n_components = np.clip(n // (_DRAWS_A_PARAMETER * comb(d + 2, 2)), 2, _MOST_COMPONENTS)
+    n_components = np.clip(n // (_DRAWS_A_PARAMETER * comb(d + 2, 2)), 2, _MAX_CLUSTERS)
     for _ in range(n_components):
         nearest = np.min(squares, axis=0) + 1e-12
         squares.append(((z - rng.choice(z, p=nearest / nearest.sum())) ** 2).sum(axis=1))
@@ -82,9 +82,9 @@ def _first_shares(z: Floats) -> Floats:
 
 def _coefficients(sums: Floats, d: int) -> Floats:
     """From each component's weighted sums of the terms, those of log(π N(z; μ, Σ))."""
-    moments = sums.reshape(-1, d + 1, d + 1) + _PRIOR_DRAWS * np.eye(d + 1)
+    moments = sums.reshape(-1, d + 1, d + 1) + _CLUSTER_PRIOR_DRAWS * np.eye(d + 1)
     sizes = moments[:, 0, 0]
-    moments = moments / sizes[:, None, None] + _RIDGE * np.diag([0] + d * [1])
+    moments = moments / sizes[:, None, None] + _CLUSTER_RIDGE * np.diag([0] + d * [1])
     # With M = E[(1, z)(1, z)ᵀ]: (1, z)ᵀM⁻¹(1, z) = 1 + (z − μ)ᵀΣ⁻¹(z − μ), and |M| = |Σ|.
     coefficients = -np.linalg.inv(moments) / 2
     constants = 1 - np.linalg.slogdet(moments)[1] - d * np.log(2 * np.pi)

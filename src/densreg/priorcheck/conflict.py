@@ -7,7 +7,7 @@ from densreg._typing import Floats, Ints
 from densreg.priorcheck.kernel_estimate import KernelEstimate
 from densreg.priorcheck.rank_estimate import RankEstimate
 
-_TIE = 1e-12
+_TIED_HEIGHTS = 1e-12
 
 
 class ConflictCheck:
@@ -36,7 +36,7 @@ class ConflictCheck:
         return self._share_at_most(self._held_out)
 
     def _share_at_most(self, heights: Floats) -> Floats:
-        reach = heights + _TIE * np.abs(heights)
+        reach = heights + _TIED_HEIGHTS * np.abs(heights)
         return np.searchsorted(self._heights, reach, side="right") / len(self._heights)
 
 

@@ -16,9 +16,9 @@ from scipy.stats import qmc
 from densreg._typing import Floats
 from densreg.priorcheck.kernel_estimate import KernelEstimate, mean_and_root
 
-_BANDWIDTHS = (1.2, 0.7, 0.4, 0.2)  # times Scott's
-_PRIOR_DRAWS = 0.5  # κ, or E where that is less
-_LEAST_GAIN = 0.005  # in nats a draw
+_COPULA_BANDWIDTHS = (1.2, 0.7, 0.4, 0.2)  # times Scott's
+_COPULA_PRIOR_DRAWS = 0.5  # κ, or E where that is less
+_MIN_KERNEL_GAIN = 0.005  # in nats a draw
 _CHANCE_CORRELATION = 4.0  # standard errors
 _NODE_SCALE = 1.3
 
@@ -40,12 +40,12 @@ class Copula:
         self._n = len(centres)
         nodes, weights = _nodes(self._d)
         nodes = nodes @ self._root.T
-        for bandwidth in _BANDWIDTHS:
+        for bandwidth in _COPULA_BANDWIDTHS:
             kernels = KernelEstimate(centres, bandwidth)
             ratios = np.exp(self._log_ratios(kernels, nodes, kernels.heights(nodes)))
             log_total = float(np.log(weights @ ratios))
             gain = self._log_ratios(kernels, centres, kernels.held_out_heights()).mean() - log_total
-            if gain <= max(self.gain, _LEAST_GAIN):
+            if gain <= max(self.gain, _MIN_KERNEL_GAIN):
                 break
             self._kernels, self._log_total, self.gain = kernels, log_total, gain
 
@@ -67,7 +67,7 @@ class Copula:
         peak = self._n * (kernels.width**2 / variance) ** (self._d / 2)
         exponents = np.minimum(_squares(scores @ self._whitener) / (2 * variance), 500)
         expected = peak * np.exp(-exponents)
-        prior = np.minimum(expected, _PRIOR_DRAWS)
+        prior = np.minimum(expected, _COPULA_PRIOR_DRAWS)
         return np.log(sums + prior) - np.log(expected + prior)
 
 

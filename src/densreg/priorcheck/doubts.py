@@ -5,10 +5,10 @@ import pandas as pd
 
 from densreg.priorcheck.search import Search
 
-_FEWEST_IN_TAIL = 10
-_COARSEST = 0.5  # the least difference in ζ that a map must resolve
-_LEAST_FAILED = 0.1  # times γ; a smaller share of failures moves ζ by less than about 0.1
-_LARGEST_MISS = 0.4  # in log(q_γ/p_γ) at the base prior, beyond its noise
+_MIN_DRAWS_IN_TAIL = 10
+_ZETA_RESOLUTION = 0.5  # the least difference in ζ that a map must resolve
+_FEW_FAILURES = 0.1  # times γ; a smaller share of failures moves ζ by less than about 0.1
+_MAX_MISS_AT_BASE = 0.4  # in log(q_γ/p_γ) at the base prior, beyond its noise
 
 
 def doubts_of_map(
@@ -33,9 +33,9 @@ def _too_few(table: pd.DataFrame, search: Search) -> str | None:
     errors = table["zeta_se"][table["zeta"].between(0.1, 0.9)]
     resolved = 2 * np.sqrt(2 * (errors**2).mean())
     in_tail = search.gamma * min(search.n_neighbors, search.n_base_draws)
-    if in_tail < _FEWEST_IN_TAIL:
+    if in_tail < _MIN_DRAWS_IN_TAIL:
         cause = f"a sample has only {in_tail:.0f} draws in the tail that decides ζ"
-    elif resolved > _COARSEST or (len(table) > 1 and resolved > table["zeta"].pipe(_span)):
+    elif resolved > _ZETA_RESOLUTION or (len(table) > 1 and resolved > table["zeta"].pipe(_span)):
         cause = f"differences in ζ of less than {min(resolved, 1):.2f} may be noise"
     else:
         return None
@@ -53,12 +53,12 @@ def _span(values: pd.Series) -> float:
 def _failures(table: pd.DataFrame, gamma: float, at_base: float) -> str | None:
     if "failed" not in table:
         return None
-    often = table["failed"] > _LEAST_FAILED * gamma
-    if not often.any() and at_base <= _LEAST_FAILED * gamma:
+    often = table["failed"] > _FEW_FAILURES * gamma
+    if not often.any() and at_base <= _FEW_FAILURES * gamma:
         return None
     return (
         f"Failed simulations could change ζ, as they may be the very ones that conflict: "
-        f"{at_base:.1%} failed under the base prior, and more than {_LEAST_FAILED * gamma:.1%} at "
+        f"{at_base:.1%} failed under the base prior, and more than {_FEW_FAILURES * gamma:.1%} at "
         f"{often.sum():,} of {len(table):,} candidates. The table's column 'failed' has each share."
     )
 
@@ -82,7 +82,7 @@ def _coarse_near_zero(table: pd.DataFrame, search: Search) -> str | None:
 
 def _misses_base(ratio: float, search: Search) -> str | None:
     noise = np.sqrt((1 / search.n_neighbors + 1 / search.n_base_draws) / search.gamma)
-    if not abs(np.log(max(ratio, 1e-9))) > _LARGEST_MISS + 3 * noise:
+    if not abs(np.log(max(ratio, 1e-9))) > _MAX_MISS_AT_BASE + 3 * noise:
         return None
     return (
         f"The regression does not reproduce the base prior: by it, the base prior's own draws "

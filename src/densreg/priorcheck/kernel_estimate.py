@@ -3,10 +3,19 @@
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.priorcheck.kernel_sums import CELLS_PER_BANDWIDTH, NEGLIGIBLE, BinnedSums, DirectSums
+from densreg.priorcheck.kernel_sums import (
+    _CELLS_PER_BANDWIDTH,
+    _NEGLIGIBLE_HEIGHT,
+    BinnedSums,
+    DirectSums,
+)
 
-_MAX_CELLS = {1: 512, 2: 512, 3: 128}  # an axis, by dimension; beyond three, nothing is binned
-_RIDGE = 1e-12  # on the correlation matrix
+_MAX_LATTICE_CELLS = {
+    1: 512,
+    2: 512,
+    3: 128,
+}  # an axis, by dimension; beyond three, nothing is binned
+_CORRELATION_RIDGE = 1e-12  # on the correlation matrix
 
 
 class KernelEstimate:
@@ -31,7 +40,7 @@ class KernelEstimate:
         self._whitener = np.linalg.inv(self.width * root).T
 
         self._centres = self._whiten(sample)
-        radius = _MAX_CELLS.get(d, 0) / (2 * CELLS_PER_BANDWIDTH)
+        radius = _MAX_LATTICE_CELLS.get(d, 0) / (2 * _CELLS_PER_BANDWIDTH)
         self._is_binned = (np.abs(self._centres.T, order="C") < radius).all(axis=0)
         near, far = self._centres[self._is_binned], self._centres[~self._is_binned]
         self._binned = BinnedSums(near) if len(near) else None
@@ -57,7 +66,7 @@ class KernelEstimate:
 
 def _resolved(heights: Floats) -> Floats:
     """Negligible heights as exact zeros, so that rounding errors do not rank isolated points."""
-    return np.where(heights < NEGLIGIBLE, 0.0, heights)
+    return np.where(heights < _NEGLIGIBLE_HEIGHT, 0.0, heights)
 
 
 def mean_and_root(sample: Floats) -> tuple[Floats, Floats]:
@@ -68,5 +77,5 @@ def mean_and_root(sample: Floats) -> tuple[Floats, Floats]:
     covariance = shifted @ shifted.T / (len(sample) - 1)
     sd = np.sqrt(covariance.diagonal())
     sd = np.where(sd > 0, sd, np.maximum(1e-6 * np.abs(sample[0]), 1e-100))
-    correlation = covariance / np.outer(sd, sd) + _RIDGE * np.eye(len(sd))
+    correlation = covariance / np.outer(sd, sd) + _CORRELATION_RIDGE * np.eye(len(sd))
     return sample[0] + offset, sd[:, None] * np.linalg.cholesky(correlation)

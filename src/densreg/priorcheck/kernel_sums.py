@@ -11,18 +11,18 @@ from densreg._arrays import slices
 from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 
-CELLS_PER_BANDWIDTH = 4
-NEGLIGIBLE = 1e-9
+_CELLS_PER_BANDWIDTH = 4
+_NEGLIGIBLE_HEIGHT = 1e-9
 """Sums below this share of one kernel's peak are not resolved."""
 
-_LEAST_EXPONENT = -60.0  # far below NEGLIGIBLE; underflow is slow
-_FAR = 1e100  # whose square is finite
+_MIN_KERNEL_EXPONENT = -60.0  # far below _NEGLIGIBLE_HEIGHT; underflow is slow
+_MAX_COORDINATE = 1e100  # whose square is finite
 _BLOCK_PAIRS = 2**16  # kernels that fit in a processor's cache
-_REACH = 5 * CELLS_PER_BANDWIDTH  # in cells; a kernel ends there, at 3e-6 of its peak
+_KERNEL_REACH = 5 * _CELLS_PER_BANDWIDTH  # in cells; a kernel ends there, at 3e-6 of its peak
 # Linear binning and interpolation each add a variance of 1/6 cell², which the smoothing leaves out.
-_VARIANCE = CELLS_PER_BANDWIDTH**2 - 1 / 3
-_TAPS = np.exp(-0.5 * np.arange(-_REACH, _REACH + 1) ** 2 / _VARIANCE)
-_TAPS *= CELLS_PER_BANDWIDTH / np.sqrt(_VARIANCE)
+_TAP_VARIANCE = _CELLS_PER_BANDWIDTH**2 - 1 / 3
+_TAPS = np.exp(-0.5 * np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1) ** 2 / _TAP_VARIANCE)
+_TAPS *= _CELLS_PER_BANDWIDTH / np.sqrt(_TAP_VARIANCE)
 
 
 class DirectSums:
@@ -33,13 +33,13 @@ class DirectSums:
         self._centres = np.vstack([centres.T, _half_square(centres), np.ones(len(centres))])
 
     def __call__(self, points: Floats) -> Floats:
-        points = points.clip(-_FAR, _FAR)
+        points = points.clip(-_MAX_COORDINATE, _MAX_COORDINATE)
         extended = np.column_stack([points, np.ones(len(points)), _half_square(points)])
         sums, ones = np.empty(len(points)), np.ones(self._centres.shape[1])
         step = max(_BLOCK_PAIRS // len(ones), 16)
         for rows in slices(len(points), step):
             kernels = extended[rows] @ self._centres
-            np.exp(np.maximum(kernels, _LEAST_EXPONENT, out=kernels), out=kernels)
+            np.exp(np.maximum(kernels, _MIN_KERNEL_EXPONENT, out=kernels), out=kernels)
             sums[rows] = kernels @ ones
         return sums
 
@@ -54,35 +54,35 @@ class BinnedSums:
     def __init__(self, centres: Floats) -> None:
         centres = np.asfortranarray(centres)  # in which a column's extremes are quick to find
         corner = centres.min(axis=0)
-        cells = (centres - corner) * CELLS_PER_BANDWIDTH
+        cells = (centres - corner) * _CELLS_PER_BANDWIDTH
         shape = cells.max(axis=0).astype(np.int64) + 2
         lattice = _bin(np.ascontiguousarray(cells), shape)
         for size in shape:
             # Smooth the first axis and move it last, so that each axis comes first once.
             lattice = lattice.reshape(size, -1).T @ _smoother(size)
         self._lattice = lattice.ravel()
-        self._shape = shape + 2 * _REACH
+        self._shape = shape + 2 * _KERNEL_REACH
         self._corner = corner
 
     def __call__(self, points: Floats) -> Floats:
-        return _interpolate(self._lattice, self._shape, self._cells(points) + _REACH)
+        return _interpolate(self._lattice, self._shape, self._cells(points) + _KERNEL_REACH)
 
     def own_kernels(self, centres: Floats) -> Floats:
         """What each centre adds to the sum at its own place: 1, but for the lattice's error."""
         # For a centre a fraction t into its cell: Π_axes (k₀ − 2t(1 − t)(k₀ − k₁))
         cells = self._cells(np.asfortranarray(centres))
         t = cells - np.floor(cells)
-        k0, k1 = _TAPS[_REACH : _REACH + 2]
+        k0, k1 = _TAPS[_KERNEL_REACH : _KERNEL_REACH + 2]
         return (k0 - 2 * t * (1 - t) * (k0 - k1)).prod(axis=1)
 
     def _cells(self, points: Floats) -> Floats:
-        return (points - self._corner) * CELLS_PER_BANDWIDTH
+        return (points - self._corner) * _CELLS_PER_BANDWIDTH
 
 
 def _smoother(size: int) -> Floats:
     """The banded matrix whose row i is a kernel around cell i, on an axis padded by its reach."""
     zeros = np.zeros(size - 1)
-    windows = sliding_window_view(np.concatenate([zeros, _TAPS, zeros]), size + 2 * _REACH)
+    windows = sliding_window_view(np.concatenate([zeros, _TAPS, zeros]), size + 2 * _KERNEL_REACH)
     return windows[::-1].copy()
 
 

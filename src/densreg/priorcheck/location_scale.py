@@ -17,7 +17,7 @@ from densreg.priorcheck.space import Space
 
 
 @dataclass(frozen=True)
-class Network:
+class TanhNetwork:
     """One layer of tanh units on the unit box."""
 
     input_weights: Annotated[Floats, "p units"]
@@ -34,8 +34,8 @@ class Network:
 class LocationScaleFit:
     """μ and log σ, and each simulation's place in the unit box and standardised residual."""
 
-    location: Network
-    log_scale: Network
+    location: TanhNetwork
+    log_scale: TanhNetwork
     points: Annotated[Floats, "n p"]
     residuals: Annotated[Floats, "n d"]
 

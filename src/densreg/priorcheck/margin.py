@@ -8,7 +8,7 @@ from scipy.special import logsumexp, ndtri
 
 from densreg._typing import Floats, Ints
 from densreg.priorcheck.atoms import (
-    LEAST_ATOM,
+    MIN_DRAWS_FOR_ATOM,
     blended,
     frequency_weight,
     is_discrete,
@@ -20,11 +20,11 @@ from densreg.priorcheck.rank_curve import RankCurve
 
 _ATOM_WIDTH = 0.05
 """An atom among continuous values is spread over this share of their range, to compare the two."""
-_MISSED = 10.0  # expected draws, past which an empty stretch is no accident
-_FARTHEST = 1e6
+_MAX_MISSED_BY_CHANCE = 10.0  # expected draws, past which an empty stretch is no accident
+_MAX_MISSED_DRAWS = 1e6
 
 
-class Placed(NamedTuple):
+class MarginValues(NamedTuple):
     log_heights: Floats
     """The log density; of a discrete statistic, the log probability."""
     scores: Floats
@@ -42,7 +42,7 @@ class Margin:
         self._ranks = _middles(self._counts)
         self._step = lattice_step(self._values) if len(self._values) < self._n else None
         self.discrete = self._step is not None or is_discrete(self._counts)
-        self._atoms = (self._counts >= LEAST_ATOM) & (not self.discrete)
+        self._atoms = (self._counts >= MIN_DRAWS_FOR_ATOM) & (not self.discrete)
         self.has_atoms = self.discrete or bool(self._atoms.any())
 
         self._body, counts = self._values[~self._atoms], self._counts[~self._atoms]
@@ -55,7 +55,7 @@ class Margin:
             usual = np.average(self._log_heights, weights=counts) - np.log(counts.sum() / self._n)
             self._log_atom_width = np.log(_ATOM_WIDTH) - usual
 
-    def place(self, values: Floats) -> Placed:
+    def place(self, values: Floats) -> MarginValues:
         values = rounded(values)
         above = np.searchsorted(self._values, values).clip(max=len(self._values) - 1)
         codes = np.where(self._values[above] == values, above, -1)
@@ -66,15 +66,15 @@ class Margin:
         ranks = np.interp(values, self._values, self._ranks)
         outside = (values < self._values[0]) | (values > self._values[-1])
         farther = np.minimum(ranks, 1 - ranks)
-        farther[outside] = 0.5 / self._n * np.exp(-past[outside].clip(max=_MISSED))
-        return Placed(log_heights, np.copysign(ndtri(farther), ranks - 0.5), codes)
+        farther[outside] = 0.5 / self._n * np.exp(-past[outside].clip(max=_MAX_MISSED_BY_CHANCE))
+        return MarginValues(log_heights, np.copysign(ndtri(farther), ranks - 0.5), codes)
 
     @cached_property
-    def own(self) -> Placed:
+    def own(self) -> MarginValues:
         """The draws themselves, each without its own count."""
         smooth = self._smooth(self._values)[0] if self._atoms.any() else self._log_heights
         log_heights = self._with_atoms(smooth, self._counts - 1, self._atoms)
-        return Placed(log_heights[self._codes], ndtri(self._ranks)[self._codes], self._codes)
+        return MarginValues(log_heights[self._codes], ndtri(self._ranks)[self._codes], self._codes)
 
     def spread_scores(self, n_first: int, rng: np.random.Generator) -> Floats:
         """The first draws' scores, each at a random place in its value's range of ranks."""
@@ -117,10 +117,10 @@ class Margin:
         if self.discrete:
             distances = np.ceil(distances / self._step) if self._step else np.sign(distances)
         with np.errstate(over="ignore"):
-            missed = np.minimum(self._n * np.exp(log_heights) * distances, _FARTHEST)
+            missed = np.minimum(self._n * np.exp(log_heights) * distances, _MAX_MISSED_DRAWS)
         # A tail that falls goes on falling, and a sharp edge stays level until draws are missed.
         falls = (values < body[0]) * self._steepness[0] + (values > body[-1]) * self._steepness[1]
-        return log_heights - np.maximum(falls * missed, missed - _MISSED), missed
+        return log_heights - np.maximum(falls * missed, missed - _MAX_MISSED_BY_CHANCE), missed
 
     def _with_atoms(self, log_heights: Floats, counts: Ints, atoms: np.ndarray) -> Floats:
         if self.discrete:

@@ -16,8 +16,8 @@ from densreg._typing import Floats, Ints
 from densreg.priorcheck.atoms import rounded
 from densreg.priorcheck.routes import NeighbourRoute
 
-_SHARES = (1, 1 / 4, 1 / 16)  # of the neighbours, among which a candidate chooses
-_JUDGES = 1 / 48  # the nearest share of them, by whose likelihood it does
+_NARROWED_SHARES = (1, 1 / 4, 1 / 16)  # of the neighbours, among which a candidate chooses
+_JUDGES_SHARE = 1 / 48  # the nearest share of them, by whose likelihood it does
 _WIDER_DRAWS = 100  # the weight of the next wider sample's frequencies, beside a sample's own
 
 
@@ -33,8 +33,8 @@ class NarrowingRoute(NeighbourRoute):
         return np.cbrt(unit) - np.cbrt(1 - unit)
 
     def _best_size(self, codes: Ints) -> int:
-        judges = codes[: int(_JUDGES * len(codes)) + 1]
-        sizes = [max(int(share * len(codes)), len(judges)) for share in _SHARES]
+        judges = codes[: int(_JUDGES_SHARE * len(codes)) + 1]
+        sizes = [max(int(share * len(codes)), len(judges)) for share in _NARROWED_SHARES]
         chances, scores = self._pooled[judges], []
         for size in sizes:
             # p = (count − 1 + w p_wider)/(size − 1 + w), which leaves each judge out

@@ -9,9 +9,9 @@ import pandas as pd
 
 from densreg._arrays import as_numbers
 from densreg._typing import Floats
-from densreg.priorcheck.atoms import LEAST_ATOM, is_discrete, lattice_step, nearest, rounded
+from densreg.priorcheck.atoms import MIN_DRAWS_FOR_ATOM, is_discrete, lattice_step, nearest, rounded
 
-_SINGLE = 2.0**-23  # the precision of float32
+_SINGLE_PRECISION = 2.0**-23  # the precision of float32
 
 
 def as_row(observed: Any, names: list[str] | None, d: int) -> Floats:
@@ -70,10 +70,10 @@ def _is_off(value: float, draws: Floats) -> bool:
         return bool(gap and abs(gap / step - np.rint(gap / step)) + (gap < step / 2) > 1e-9)
     if is_discrete(counts):
         return bool(gap)
-    return bool(counts[closest] >= LEAST_ATOM and 0 < gap <= _SINGLE * abs(value))
+    return bool(counts[closest] >= MIN_DRAWS_FOR_ATOM and 0 < gap <= _SINGLE_PRECISION * abs(value))
 
 
 def _rounding(value: float) -> float:
     """Half of the last decimal place that the value was written to. Whole numbers are exact."""
     places = int(Decimal(repr(float(value))).as_tuple().exponent)
-    return max(0 if value.is_integer() else 0.5 * 10.0**places, _SINGLE * abs(value))
+    return max(0 if value.is_integer() else 0.5 * 10.0**places, _SINGLE_PRECISION * abs(value))

@@ -24,9 +24,9 @@ from densreg.priorcheck.space import as_point
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEVEL = 0.05
-_USUAL_LEVELS = np.array([0.01, LEVEL, 0.1])
-_N_HALVES = 24
+_CONFLICT_LEVEL = 0.05
+_USUAL_LEVELS = np.array([0.01, _CONFLICT_LEVEL, 0.1])
+_N_PVALUE_HALVES = 24
 
 
 @dataclass(frozen=True)
@@ -50,23 +50,23 @@ class Conflict:
     def conflicting(self) -> list[Any]:
         """The statistics whose own p-value is below 0.05, the smallest first."""
         pvalues = self.statistics["pvalue"].sort_values(kind="stable")
-        return list(pvalues.index[pvalues < LEVEL])
+        return list(pvalues.index[pvalues < _CONFLICT_LEVEL])
 
     @property
     def verdict(self) -> str:
         """A sentence that says whether there is a conflict at the 5% level, and in what."""
         causes = "; ".join(map(self._described, self.conflicting))
-        if self.pvalue < LEVEL:
+        if self.pvalue < _CONFLICT_LEVEL:
             causes = causes or "each statistic is plausible alone, but their combination is not"
             return f"The data conflicts with the prior: {causes}."
         alone = f" Taken alone, {causes}." if causes else ""
-        return f"There is no conflict at the {LEVEL:.0%} level.{alone}"
+        return f"There is no conflict at the {_CONFLICT_LEVEL:.0%} level.{alone}"
 
     def plot(self) -> "Figure":
         """Each statistic under the prior, and each pair of them, with the observed values."""
         from densreg.plots.conflict import conflict_figure
 
-        return conflict_figure(self._draws, self.statistics, self.pvalue, LEVEL)
+        return conflict_figure(self._draws, self.statistics, self.pvalue, _CONFLICT_LEVEL)
 
     def _described(self, name: Any) -> str:
         row = self.statistics.loc[name]
@@ -144,7 +144,9 @@ def conflict_of(simulated: pd.DataFrame, observed: Any, bandwidth: float | None 
     with one_thread():
         pvalue = pvalue_from(draws, point)
         own = [pvalue_from(draws[:, [t]], point[:, [t]]) for t in range(d)]
-        again = [pvalue_from(draws[half(n, "draws", count)], point) for count in range(_N_HALVES)]
+        again = [
+            pvalue_from(draws[half(n, "draws", count)], point) for count in range(_N_PVALUE_HALVES)
+        ]
         variance = np.var(again, ddof=1)
         # Where no draw fell, the halves all agree. One more draw there shows what they miss.
         if bandwidth is None and pvalue > 1 / n:

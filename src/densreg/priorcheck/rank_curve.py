@@ -17,7 +17,7 @@ from densreg._typing import Floats
 _FIRST_GAIN = 18.0
 _GLOBAL_GAIN = 9.0
 _LOCAL_GAIN = 14.0
-_MOST_TERMS = 30
+_MAX_CURVE_TERMS = 30
 
 
 class RankCurve:
@@ -53,7 +53,7 @@ def _smooth_terms(ranks: Floats, z: Floats) -> list[Floats]:
 def _stepwise(terms: Floats, target: Floats, costs: Floats) -> tuple[np.ndarray, Floats]:
     """Least squares that adds the best term, then drops any that it has made needless."""
     chosen = [0]
-    for _ in range(_MOST_TERMS):
+    for _ in range(_MAX_CURVE_TERMS):
         basis = np.ascontiguousarray(np.linalg.qr(terms[np.array(chosen)].T)[0])
         residual = target - basis @ (basis.T @ target)
         # gain = (tᵀr)² / ‖t − QQᵀt‖²

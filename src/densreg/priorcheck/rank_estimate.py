@@ -11,12 +11,12 @@ from densreg._typing import Floats
 from densreg.priorcheck.atoms import blended, frequency_weight
 from densreg.priorcheck.clusters import Clusters
 from densreg.priorcheck.copula import Copula
-from densreg.priorcheck.margin import Margin, Placed
+from densreg.priorcheck.margin import Margin, MarginValues
 
-_FEWEST_CENTRES = 2000
+_MIN_COPULA_CENTRES = 2000
 _DRAWS_A_CENTRE = 4
-_RARE = 0.05  # of the draws
-_TWISTED = 0.03  # nats a draw that the Gaussian copula loses
+_RARE_ROWS_SHARE = 0.05  # of the draws
+_TWISTED_COPULA_GAIN = 0.03  # nats a draw that the Gaussian copula loses
 _CLUSTERS_WEIGHT = 0.9
 
 
@@ -39,19 +39,21 @@ class RankEstimate:
         if several:
             self._copula = Copula(self._scores(own))
             # Where nearly every row recurs, frequencies say all that kernels could.
-            if not counted or np.sum(self._counts == 1) > _RARE * self._n:
-                size, rng = max(_FEWEST_CENTRES, self._n // _DRAWS_A_CENTRE), stream(0, "ties")
+            if not counted or np.sum(self._counts == 1) > _RARE_ROWS_SHARE * self._n:
+                size, rng = max(_MIN_COPULA_CENTRES, self._n // _DRAWS_A_CENTRE), stream(0, "ties")
                 centres = [self.margins[t].spread_scores(size, rng) for t in self._varying]
                 self._copula.mend(np.column_stack(centres))
 
         if counted:
-            smooth = self._smooth([Placed._make(field[first] for field in each) for each in own])
+            smooth = self._smooth(
+                [MarginValues._make(field[first] for field in each) for each in own]
+            )
             self._weight = frequency_weight(np.exp(smooth.clip(max=0)), self._counts)
             self._held_out = blended(smooth, (self._counts - 1) / self._n, self._weight)[rows]
         else:
             self._held_out = self._smooth(own, own=True)
         self._clusters: Clusters | None = None
-        twisted = self._copula and self._copula.gain > _TWISTED
+        twisted = self._copula and self._copula.gain > _TWISTED_COPULA_GAIN
         if twisted and not any(margin.has_atoms for margin in self.margins):
             self._try_clusters(sample)
 
@@ -76,13 +78,13 @@ class RankEstimate:
         if (heights - self._held_out)[clusters.held_out].mean() > 0:
             self._clusters, self._held_out = clusters, heights
 
-    def _smooth(self, placed: list[Placed], own: bool = False) -> Floats:
+    def _smooth(self, placed: list[MarginValues], own: bool = False) -> Floats:
         margins = np.sum([each.log_heights for each in placed], axis=0)
         if self._copula is None:
             return margins
         return margins + self._copula.log_density(self._scores(placed), own=own)
 
-    def _scores(self, placed: list[Placed]) -> Floats:
+    def _scores(self, placed: list[MarginValues]) -> Floats:
         return np.column_stack([placed[t].scores for t in self._varying])
 
 
@@ -91,6 +93,6 @@ def _with_clusters(smooth: Floats, clusters: Clusters, points: Floats) -> Floats
     return np.logaddexp(np.log1p(-_CLUSTERS_WEIGHT) + smooth, theirs)
 
 
-def _keys(placed: list[Placed]) -> np.ndarray:
+def _keys(placed: list[MarginValues]) -> np.ndarray:
     """One number for each row of values."""
     return np.bitwise_xor.reduce([hashed(each.codes, t) for t, each in enumerate(placed)])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from densreg.priorcheck.search import Search
-from densreg.priorcheck.zeta import Comparison
+from densreg.priorcheck.zeta import CandidateCheck
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ class WeakInformativity:
     doubts: tuple[str, ...]
     """The warnings about the table, such as that the simulations are too few to rank it."""
     _search: Search
-    _compare: Callable[[pd.DataFrame], Comparison]
+    _compare: Callable[[pd.DataFrame], CandidateCheck]
 
     def closest(self, min_zeta: float = 0.5) -> pd.Series:
         """The row of `table` nearest the base prior, of those with ζ of at least `min_zeta`.
@@ -49,7 +49,7 @@ class WeakInformativity:
         offsets = space.to_unit(weak) - space.to_unit(self._search.base)
         return weak.iloc[np.linalg.norm(offsets, axis=1).argmin()]
 
-    def check(self, candidate: Mapping[str, float] | pd.Series) -> Comparison:
+    def check(self, candidate: Mapping[str, float] | pd.Series) -> CandidateCheck:
         """Score one prior within the bounds both as the table does and by fresh simulations.
 
         `candidate` may be a row of `table`. The result has `scores`, a row for each of the two,

@@ -20,9 +20,9 @@ from densreg.priorcheck.routes import AdjustedRoute, NeighbourRoute, Route
 from densreg.priorcheck.search import Search
 from densreg.priorcheck.standardise import StandardisedRoute, Standardiser
 
-_LEAST_GAIN = 0.1  # in nats a base draw
+_MIN_UNMOVED_GAIN = 0.1  # in nats a base draw
 _POOLED_DRAWS = 100  # the weight of all simulations' frequencies, beside a sample's own
-_WIDEST = 4  # times the default number of neighbours, which a candidate may narrow
+_WIDEST_SAMPLE = 4  # times the default number of neighbours, which a candidate may narrow
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +70,10 @@ class Simulations:
         gain = self._log_likelihood(unmoved.route(), held_out) - self._log_likelihood(
             route, held_out
         )
-        if gain < _LEAST_GAIN:
+        if gain < _MIN_UNMOVED_GAIN:
             return self, route
         if self.search.chooses_neighbors:
-            unmoved = replace(unmoved, n_neighbors=min(_WIDEST * k, len(self.hyper)))
+            unmoved = replace(unmoved, n_neighbors=min(_WIDEST_SAMPLE * k, len(self.hyper)))
         return unmoved, unmoved.route()
 
     def _log_likelihood(self, route: Route, draws: Floats) -> float:

@@ -18,7 +18,7 @@ from densreg.priorcheck.space import Space
 if TYPE_CHECKING:
     from densreg.mdp.adjusted import AdjustedRegressor
 
-_BLOCK = 100  # candidates whose particles are held at once
+_SAMPLES_AT_ONCE = 100  # candidates whose particles are held at once
 
 
 class Route(Protocol):
@@ -66,7 +66,7 @@ class AdjustedRoute:
     def samples(self, candidates: pd.DataFrame) -> Iterator[Floats]:
         regression = copy(self.regression).set_params(n_neighbors=self.n_neighbors)
         points = self.space.to_unit(candidates)
-        for rows in slices(len(points), _BLOCK):
+        for rows in slices(len(points), _SAMPLES_AT_ONCE):
             yield from regression.predict_dist(points[rows]).particles
 
 
@@ -96,5 +96,5 @@ class NeighbourRoute:
 def neighbours_of(points: Floats, index: NeighbourIndex, n_neighbors: int) -> Iterator[Ints]:
     """Each point's nearest rows of `index`, or all of them if there are fewer."""
     k = min(n_neighbors, len(index.points))
-    for rows in slices(len(points), _BLOCK):
+    for rows in slices(len(points), _SAMPLES_AT_ONCE):
         yield from index.nearest(points[rows], k)

@@ -20,11 +20,11 @@ from densreg.priorcheck.screening import enough_successes, screen_statistics
 from densreg.priorcheck.search import Search
 from densreg.priorcheck.simulation import failures
 from densreg.priorcheck.sizes import N_PILOTS
-from densreg.priorcheck.zeta import N_HALVES, SCORES, BaseDraws, Comparison
+from densreg.priorcheck.zeta import N_HALVES, ZETA_COLUMNS, BaseDraws, CandidateCheck
 
 _BORROWING_WIDTH = 0.06  # in √(q_γ/p_γ)
-_BLOCK = 200  # candidates that a process scores at a time
-_MOST_FAILED = 0.9  # of a candidate's simulations, past which it gets no score
+_CANDIDATES_A_TASK = 200  # candidates that a process scores at a time
+_MAX_FAILED_SHARE = 0.9  # of a candidate's simulations, past which it gets no score
 _CHECK_DRAWS = 10_000
 
 
@@ -75,7 +75,7 @@ class Scorer:
             warn_caller(DataWarning(doubt))
         return WeakInformativity(table, float(failed_share), doubts, search, self._compare)
 
-    def _compare(self, point: pd.DataFrame) -> Comparison:
+    def _compare(self, point: pd.DataFrame) -> CandidateCheck:
         """One candidate, as the table scores it and from fresh simulations."""
         search, base = self._search, self._base
         size = max(search.n_neighbors, _CHECK_DRAWS)
@@ -86,11 +86,11 @@ class Scorer:
         with one_thread():
             scores = pd.concat([self._with_se(point, [own]), base.score_with_se([again])])
             pvalues = dict(zip(names, map(base.pvalues, [own, again]), strict=True))
-        return Comparison(scores.set_axis(list(names)), pd.DataFrame(pvalues))
+        return CandidateCheck(scores.set_axis(list(names)), pd.DataFrame(pvalues))
 
     def table(self, candidates: pd.DataFrame, with_se: bool) -> pd.DataFrame:
         """The candidates with their scores. Standard errors take N_HALVES more fits."""
-        size = _BLOCK if self._simulations else 1
+        size = _CANDIDATES_A_TASK if self._simulations else 1
         blocks = [candidates[rows] for rows in slices(len(candidates), size)]
         work = partial(self._block, with_se)
         parts = list(self._search.batches.map(work, blocks, "Candidates"))
@@ -101,13 +101,13 @@ class Scorer:
         with one_thread():
             samples = list(self._route.samples(candidates))
             failed = self._failed_shares(candidates, samples)
-            kept = candidates[failed <= _MOST_FAILED]
-            samples = [samples[row] for row in np.flatnonzero(failed <= _MOST_FAILED)]
+            kept = candidates[failed <= _MAX_FAILED_SHARE]
+            samples = [samples[row] for row in np.flatnonzero(failed <= _MAX_FAILED_SHARE)]
             if with_se and samples:
                 scores = self._with_se(kept, samples)
             else:
                 scores = self._base.score(map(self._base.pvalues, samples))
-        scores = scores.set_axis(kept.index).reindex(candidates.index, columns=list(SCORES))
+        scores = scores.set_axis(kept.index).reindex(candidates.index, columns=list(ZETA_COLUMNS))
         return scores.assign(failed=failed)[self._search.scores]
 
     def _failed_shares(self, candidates: pd.DataFrame, samples: Sequence[Floats]) -> Floats:

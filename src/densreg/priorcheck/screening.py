@@ -8,21 +8,21 @@ from densreg.distributions.arguments import column_names
 from densreg.errors import DataWarning, warn_caller
 from densreg.priorcheck.simulation import successes
 
-MOST_STATISTICS = 5
-_FEWEST_SUCCESSES = 50
-_FEWEST_VALUES = 15
-_LARGEST_TIE = 0.5
-_LEAST_EIGENVALUE = 1e-8  # of the correlation matrix
+_MAX_CHECKED_STATISTICS = 5
+_MIN_SUCCESSES = 50
+_MIN_VALUES_FOR_KERNEL = 15
+_MAX_TIE_FOR_KERNEL = 0.5
+_COLLINEAR_EIGENVALUE = 1e-8  # of the correlation matrix
 
 
 def screen_statistics(statistics: pd.DataFrame, bandwidth: float | None) -> Floats:
     """The draws under one prior that did not fail, once they have been judged."""
     draws, names = enough_successes(statistics, "under the prior"), column_names(statistics)
     d = draws.shape[1]
-    if d > MOST_STATISTICS:
+    if d > _MAX_CHECKED_STATISTICS:
         raise ValueError(
             f"The simulator returned {d} statistics, but a density estimate is of use for at most "
-            f"{MOST_STATISTICS}: summarise the data further, or check a few at a time."
+            f"{_MAX_CHECKED_STATISTICS}: summarise the data further, or check a few at a time."
         )
     labels = [repr(name) for name in names] if names else [f"in column {t}" for t in range(d)]
     for values, label in zip(draws.T, labels, strict=True):
@@ -35,10 +35,10 @@ def screen_statistics(statistics: pd.DataFrame, bandwidth: float | None) -> Floa
 
 def enough_successes(statistics: pd.DataFrame, where: str) -> Floats:
     draws = successes(statistics)
-    if len(draws) < _FEWEST_SUCCESSES:
+    if len(draws) < _MIN_SUCCESSES:
         raise ValueError(
             f"Only {len(draws)} simulations {where} did not fail, and at least "
-            f"{_FEWEST_SUCCESSES} are needed. Set on_failure='raise' to see a failure."
+            f"{_MIN_SUCCESSES} are needed. Set on_failure='raise' to see a failure."
         )
     return draws
 
@@ -54,7 +54,7 @@ def _refuse_constant(values: Floats, label: str) -> None:
 def _kernel_problem(values: Floats, label: str) -> str | None:
     distinct, counts = np.unique(values, return_counts=True)
     share = counts.max() / len(values)
-    if len(distinct) < _FEWEST_VALUES or share > _LARGEST_TIE:
+    if len(distinct) < _MIN_VALUES_FOR_KERNEL or share > _MAX_TIE_FOR_KERNEL:
         return (
             f"The statistic {label} is heavily tied: it took {len(distinct):,} distinct values, "
             f"and was {distinct[counts.argmax()]:g} in {share:.0%} of the draws. A kernel blurs "
@@ -70,7 +70,7 @@ def _kernel_problem(values: Floats, label: str) -> str | None:
 
 def _collinearity(draws: Floats, labels: list[str]) -> str | None:
     eigenvalues, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(draws.T)))
-    if eigenvalues[0] > _LEAST_EIGENVALUE:
+    if eigenvalues[0] > _COLLINEAR_EIGENVALUE:
         return None
     involved = [labels[t] for t in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-3)]
     return (

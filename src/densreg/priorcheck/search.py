@@ -18,17 +18,17 @@ from densreg.priorcheck.batches import Batches
 from densreg.priorcheck.candidates import check_names, choose_candidates
 from densreg.priorcheck.simulation import Simulator, repeated
 from densreg.priorcheck.sizes import (
-    FEWEST_DRAWS,
+    KERNEL_SAMPLE_SIZE,
+    MIN_SEARCH_DRAWS,
     N_BASE_DRAWS,
-    N_DRAWS,
-    N_KERNEL_DRAWS,
     N_SIMULATIONS,
+    SAMPLE_SIZE,
     default_neighbors,
 )
 from densreg.priorcheck.space import Space
-from densreg.priorcheck.zeta import SCORES, check_level
+from densreg.priorcheck.zeta import ZETA_COLUMNS, check_level
 
-METHODS = ("adjusted", "location_scale", "direct")
+_SEARCH_METHODS = ("adjusted", "location_scale", "direct")
 
 
 class Search:
@@ -56,15 +56,15 @@ class Search:
         random_state: Seed = None,
     ) -> None:
         self.space = Space(bounds, log_scale)
-        self.scores = [*SCORES, "failed"] if on_failure == "drop" else list(SCORES)
+        self.scores = [*ZETA_COLUMNS, "failed"] if on_failure == "drop" else list(ZETA_COLUMNS)
         """The table's columns, after the hyperparameters."""
         check_names(self.space, self.scores)
         self.base = self.space.point(base)
         self.candidates = choose_candidates(self.space, grid, candidates).reset_index(drop=True)
-        if method not in METHODS:
-            raise ValueError(f"method must be one of {METHODS}, not {method!r}.")
-        check_count("n_simulations", n_simulations, FEWEST_DRAWS)
-        check_count("n_base_draws", n_base_draws, FEWEST_DRAWS)
+        if method not in _SEARCH_METHODS:
+            raise ValueError(f"method must be one of {_SEARCH_METHODS}, not {method!r}.")
+        check_count("n_simulations", n_simulations, MIN_SEARCH_DRAWS)
+        check_count("n_base_draws", n_base_draws, MIN_SEARCH_DRAWS)
         check_level(gamma, n_base_draws)
         if bandwidth is not None:
             check_positive("bandwidth", bandwidth)
@@ -92,8 +92,8 @@ class Search:
 
     def _default_size(self) -> int:
         if self.method == "direct":
-            return N_DRAWS
-        most = N_DRAWS if self.bandwidth is None else N_KERNEL_DRAWS
+            return SAMPLE_SIZE
+        most = SAMPLE_SIZE if self.bandwidth is None else KERNEL_SAMPLE_SIZE
         return default_neighbors(self.n_simulations, most)
 
     def _check_size(self) -> None:

@@ -15,7 +15,7 @@ from densreg.priorcheck.space import Space
 Simulator: TypeAlias = Callable[[pd.DataFrame, np.random.Generator], ArrayLike]
 """Takes a column for each hyperparameter, and returns a row of statistics for each row."""
 
-_LARGEST = 1e100  # so that sums of squares are finite
+_HUGE = 1e100  # so that sums of squares are finite
 
 
 def as_statistics(returned: Any, hyper: pd.DataFrame) -> pd.DataFrame:
@@ -33,7 +33,7 @@ def as_statistics(returned: Any, hyper: pd.DataFrame) -> pd.DataFrame:
             "a row that failed."
         )
     statistics = statistics.reshape(len(hyper), -1)
-    worked = (np.abs(statistics) < _LARGEST).all(axis=1, keepdims=True)
+    worked = (np.abs(statistics) < _HUGE).all(axis=1, keepdims=True)
     return pd.DataFrame(np.where(worked, statistics, np.nan), columns=column_names(returned))
 
 
@@ -50,7 +50,7 @@ def _in_order(returned: Any) -> Any:
 def refuse_failures(statistics: pd.DataFrame, hyper: pd.DataFrame) -> pd.DataFrame:
     if (failed := failures(statistics)).any():
         raise ValueError(
-            f"The simulator returned NaN, infinity, a masked value or a size past {_LARGEST:g} "
+            f"The simulator returned NaN, infinity, a masked value or a size past {_HUGE:g} "
             f"for {failed.sum()} of {len(hyper)} rows, first at {hyper[failed].iloc[0].to_dict()}: "
             "narrow the bounds, choose statistics that always exist, or set on_failure='drop'."
         )

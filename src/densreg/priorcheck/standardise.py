@@ -24,9 +24,11 @@ from densreg.priorcheck.routes import Route
 from densreg.priorcheck.space import Space
 
 _ROWS_A_TERM = 200  # that a quadratic needs
-_MOST_ROWS = 50_000  # to fit; simulations come in random order
-_ROUNDS = 2
-_FLOOR = 0.2  # of the expected error, so that the logarithm of an exact fit is finite
+_MAX_POLYNOMIAL_ROWS = 50_000  # to fit; simulations come in random order
+_POLYNOMIAL_ROUNDS = 2
+_POLYNOMIAL_ERROR_FLOOR = (
+    0.2  # of the expected error, so that the logarithm of an exact fit is finite
+)
 
 
 class Arcsinh:
@@ -49,7 +51,7 @@ class Standardiser:
         self._scales = [_scale(*columns) for columns in zip(statistics.T, base.T, strict=True)]
         self._degree = 2 if len(hyper) >= _ROWS_A_TERM * comb(len(space.names) + 2, 2) else 1
         X, U = self.design(hyper), np.column_stack([scale.scores for scale in self._scales])
-        fits = [_fit_column(X[:_MOST_ROWS], u) for u in U[:_MOST_ROWS].T]
+        fits = [_fit_column(X[:_MAX_POLYNOMIAL_ROWS], u) for u in U[:_MAX_POLYNOMIAL_ROWS].T]
         self._trend, self._log_spread = np.stack(fits, axis=-1)
         self.standardised = (U - X @ self._trend) / np.exp(X @ self._log_spread)
 
@@ -82,10 +84,10 @@ def _scale(values: Floats, base: Floats) -> NormalScores | Arcsinh:
 def _fit_column(X: Floats, u: Floats) -> Floats:
     """b by weighted least squares and c from the logarithms of its errors, in turn."""
     spread = np.ones(len(u))
-    for _ in range(_ROUNDS):
+    for _ in range(_POLYNOMIAL_ROUNDS):
         trend = np.linalg.lstsq(X / spread[:, None], u / spread)[0]
         errors = np.abs(u - X @ trend)
-        floor = _FLOOR * np.median(errors / spread) * spread + 1e-12
+        floor = _POLYNOMIAL_ERROR_FLOOR * np.median(errors / spread) * spread + 1e-12
         log_spread = np.linalg.lstsq(X, np.log(errors + floor))[0]
         spread = np.exp(X @ log_spread)
     return np.array([trend, log_spread])

@@ -17,7 +17,7 @@ from densreg.priorcheck.conflict import ConflictCheck, half
 from densreg.priorcheck.routes import Route
 
 N_HALVES = 12
-SCORES = ("zeta", "zeta_se", "q_gamma")
+ZETA_COLUMNS = ("zeta", "zeta_se", "q_gamma")
 
 
 def check_level(gamma: float, n_draws: int) -> None:
@@ -80,7 +80,9 @@ class BaseDraws:
         )
         # Halving shifts all replicates alike, so centre them on the estimate before clipping.
         ratios += scores["q_gamma"].to_numpy() / self.p_gamma - ratios.mean(axis=0)
-        return scores.assign(zeta_se=np.clip(1 - ratios, 0, 1).std(axis=0, ddof=1))[list(SCORES)]
+        return scores.assign(zeta_se=np.clip(1 - ratios, 0, 1).std(axis=0, ddof=1))[
+            list(ZETA_COLUMNS)
+        ]
 
     @cached_property
     def _halves(self) -> list["BaseDraws"]:
@@ -97,7 +99,7 @@ def map_zeta(base: BaseDraws, route: Route, candidates: pd.DataFrame) -> pd.Data
     return candidates.reset_index(drop=True).join(scores)
 
 
-class Comparison(NamedTuple):
+class CandidateCheck(NamedTuple):
     """Several routes at one candidate."""
 
     scores: pd.DataFrame
@@ -109,10 +111,12 @@ class Comparison(NamedTuple):
         return self.scores.round(3).to_string()
 
 
-def compare_routes(base: BaseDraws, routes: Mapping[str, Route], point: pd.DataFrame) -> Comparison:
+def compare_routes(
+    base: BaseDraws, routes: Mapping[str, Route], point: pd.DataFrame
+) -> CandidateCheck:
     """Score the candidate in the one row of `point` by each of the named routes."""
     samples = {name: next(route.samples(point)) for name, route in routes.items()}
     with one_thread():
         scores = base.score_with_se(list(samples.values())).set_axis(list(routes))
         pvalues = {name: base.pvalues(sample) for name, sample in samples.items()}
-    return Comparison(scores, pd.DataFrame(pvalues))
+    return CandidateCheck(scores, pd.DataFrame(pvalues))

@@ -18,9 +18,9 @@ _SIZES = {
     "n_base_draws": sizes.N_BASE_DRAWS,
     "n_simulations": sizes.N_SIMULATIONS,
     "batch_size": sizes.BATCH_SIZE,
-    "n_neighbors": sizes.N_DRAWS,
+    "n_neighbors": sizes.SAMPLE_SIZE,
 }
-_LEAST_CANDIDATES = 500  # in a piece, as each one fits the regression
+_MIN_CANDIDATES_A_PIECE = 500  # in a piece, as each one fits the regression
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class PriorSearch:
     def n_pieces(self, stage: str) -> int:
         """None of them is empty."""
         if stage == "scores":
-            most = ceil(self._n_candidates / (1 if self._is_direct else _LEAST_CANDIDATES))
+            most = ceil(self._n_candidates / (1 if self._is_direct else _MIN_CANDIDATES_A_PIECE))
         else:
             most = ceil(self._n_rows(stage) / self._size("batch_size"))
         return min(self.entry["n_pieces"], most)
@@ -80,7 +80,7 @@ class PriorSearch:
         if candidates:
             return candidates if isinstance(candidates, int) else len(candidates)
         if "grid" in self.entry or n_axes <= 2:
-            return min(self.entry.get("grid", sizes.GRID) ** n_axes, sizes.MOST_CANDIDATES)
+            return min(self.entry.get("grid", sizes.GRID_SIZE) ** n_axes, sizes.MAX_CANDIDATES)
         return sizes.N_SOBOL
 
     def _n_rows(self, stage: str) -> int:
@@ -113,7 +113,7 @@ def _library_takes(bioassay: Config) -> bool:
     n_neighbors = sizes.default_neighbors(n_simulations)
     return (
         all(low <= base[name] <= high for name, (low, high) in bioassay["bounds"].items())
-        and min(n_simulations, bioassay["n_base_draws"]) >= sizes.FEWEST_DRAWS
-        and bioassay["grid"] ** 2 <= sizes.MOST_CANDIDATES
+        and min(n_simulations, bioassay["n_base_draws"]) >= sizes.MIN_SEARCH_DRAWS
+        and bioassay["grid"] ** 2 <= sizes.MAX_CANDIDATES
         and bioassay["gamma"] * n_neighbors >= 1
     )
