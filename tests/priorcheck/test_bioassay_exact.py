@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from densreg.priorcheck import bioassay
-from densreg.priorcheck.bioassay_exact import ExactBase, exact_pvalue, prior_predictive
+from densreg.priorcheck.bioassay import ExactBase, exact_pvalue, prior_predictive
 from tests.priorcheck.bioassay_priors import BASE
 
 CORNERS = [(0.1, 0.1), (0.1, 20), (10, 0.1), (10, 20)]

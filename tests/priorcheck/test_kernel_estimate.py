@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import gaussian_kde
 
-from densreg.priorcheck.kernel_estimate import KernelEstimate
+from densreg.priorcheck.kde import KernelEstimate
 from tests.support import with_peak_memory
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from benchmarks.pvalue_accuracy import FACTOR, LAWS, log_ratios
 from densreg import DataWarning
-from densreg.priorcheck import bioassay, bioassay_exact, conflict_pvalue, weak_informativity
+from densreg.priorcheck import bioassay, conflict_pvalue, weak_informativity
 from densreg.priorcheck.conflict import ConflictCheck
 from tests.priorcheck.bioassay_priors import BASE, BOUNDS
 
@@ -112,7 +112,7 @@ def test_a_rounded_observation_is_put_back_on_its_atom():
 def test_the_bioassay_map_agrees_with_the_exact_one():
     with pytest.warns(DataWarning, match="far too high where sigma0 < 0.5.*log_scale"):
         table = weak_informativity(bioassay.simulate, BASE, BOUNDS, grid=8, random_state=0).table
-    exact = bioassay_exact.ExactBase(BASE).zeta(table[list(BASE)])
+    exact = bioassay.ExactBase(BASE).zeta(table[list(BASE)])
     errors = (table["zeta"] - exact).abs()
     assert errors.mean() < 0.1
     assert errors[exact > 0.1].mean() < 0.15

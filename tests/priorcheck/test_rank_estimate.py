@@ -5,8 +5,7 @@ import pytest
 from scipy.integrate import trapezoid
 
 from benchmarks.pvalue_accuracy import LAWS
-from densreg.priorcheck.clusters import Clusters
-from densreg.priorcheck.rank_estimate import RankEstimate
+from densreg.priorcheck.rank_estimate import Clusters, RankEstimate
 
 
 @pytest.mark.parametrize("name", ["lognormal", "beta(2, 5)", "F and irregular counts"])

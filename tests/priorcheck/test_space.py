@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from densreg.priorcheck.candidates import choose_candidates
-from densreg.priorcheck.space import Space
+from densreg.priorcheck.space import Space, choose_candidates
 
 SPACE = Space({"rate": (1e-6, 1e2), "mean": (-500, 500)}, log_scale=["rate"])
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.priorcheck.kernel_estimate import KernelEstimate
+from densreg.priorcheck.kde import KernelEstimate
 from densreg.priorcheck.rank_estimate import RankEstimate
 
 _TIED_HEIGHTS = 1e-12

@@ -13,7 +13,7 @@ import pandas as pd
 
 from densreg._arrays import row_codes
 from densreg._typing import Floats, Ints
-from densreg.priorcheck.atoms import rounded
+from densreg.priorcheck.margins import rounded
 from densreg.priorcheck.routes import NeighbourRoute
 
 _NARROWED_SHARES = (1, 1 / 4, 1 / 16)  # of the neighbours, among which a candidate chooses

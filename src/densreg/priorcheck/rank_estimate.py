@@ -4,14 +4,179 @@ Where every statistic is discrete, the frequencies of whole rows are blended in 
 none is, and the copula is far from Gaussian, so is a mixture of normals.
 """
 
+from functools import cache
+from math import comb
+
 import numpy as np
+from scipy.special import logsumexp, ndtri, softmax
+from scipy.stats import qmc
 
 from densreg._random import hashed, stream
 from densreg._typing import Floats
-from densreg.priorcheck.atoms import blended, frequency_weight
-from densreg.priorcheck.clusters import Clusters
-from densreg.priorcheck.copula import Copula
-from densreg.priorcheck.margin import Margin, MarginValues
+from densreg.priorcheck.kde import KernelEstimate, mean_and_root
+from densreg.priorcheck.margins import Margin, MarginValues, blended, frequency_weight
+
+# A mixture of normals for continuous statistics that lie in clusters or along a curve.
+#
+# There, normal scores twist a simple shape into a hard one. So this estimate keeps the statistics'
+# own scale, or takes logarithms or logits where those make a statistic more nearly normal.
+
+
+_MAX_CLUSTERS = 10
+_DRAWS_A_PARAMETER = 25  # so many that a fitted draw is as good as a held-out one
+_CLUSTER_ROUNDS = 40
+_MAX_CLUSTER_DRAWS = 10_000
+_CLUSTER_PRIOR_DRAWS = 1.0  # that a component borrows from the whole sample
+_CLUSTER_RIDGE = 1e-4  # on the variance of a standardised statistic
+
+
+class Clusters:
+    def __init__(self, sample: Floats) -> None:
+        self._ends = [max(_ends_of(x), key=lambda ends: _normality(x, ends)) for x in sample.T]
+        self.held_out = slice(1, None, 2)
+        line = self._on_line(sample[::2][:_MAX_CLUSTER_DRAWS])[0]
+        self._centre, self._scale = line.mean(axis=0), line.std(axis=0)
+        z = (line - self._centre) / self._scale
+        terms = _terms(z)
+        shares = _first_shares(z)
+        for _ in range(_CLUSTER_ROUNDS):
+            self._coefficients = _coefficients(shares @ terms, z.shape[1])
+            shares = softmax(self._coefficients @ terms.T, axis=0)
+
+    def log_density(self, points: Floats) -> Floats:
+        line, log_slopes = self._on_line(points)
+        terms = _terms(((line - self._centre) / self._scale).clip(-1e6, 1e6))
+        on_line = logsumexp(self._coefficients @ terms.T, axis=0) - np.log(self._scale).sum()
+        return np.nan_to_num(on_line + log_slopes, nan=-np.inf, neginf=-np.inf)
+
+    def _on_line(self, points: Floats) -> tuple[Floats, Floats]:
+        columns, log_slopes = zip(*map(_stretched, points.T, self._ends), strict=True)
+        return np.column_stack(columns), np.sum(log_slopes, axis=0)
+
+
+def _ends_of(x: Floats) -> range:
+    """How many of the ends 0 and 1 may be bounds."""
+    positive = bool(x.min() > 0)
+    return range(1 + positive + (positive and x.max() < 1))
+
+
+def _stretched(x: Floats, ends: int) -> tuple[Floats, Floats]:
+    """x, log x or logit x, and the logarithm of its slope; NaN out of bounds."""
+    if not ends:
+        return x, np.zeros(len(x))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        low, high = np.log(np.where(x > 0, [x, np.where(ends == 2, 1 - x, 1)], np.nan))
+    return low - high, -low - high
+
+
+def _normality(x: Floats, ends: int) -> float:
+    line, log_slopes = _stretched(x, ends)
+    return log_slopes.mean() - np.log(line.std())
+
+
+def _terms(z: Floats) -> Floats:
+    """The entries of (1, z)(1, z)ᵀ, in which a normal's log density is linear."""
+    extended = np.column_stack([np.ones(len(z)), z])
+    return (extended[:, :, None] * extended[:, None]).reshape(len(z), -1)
+
+
+def _first_shares(z: Floats) -> Floats:
+    """Each draw belongs to the nearest of a few, chosen far apart as in k-means++."""
+    (n, d), rng, squares = z.shape, stream(0, "clusters"), [np.full(len(z), 1e6)]
+    n_components = np.clip(n // (_DRAWS_A_PARAMETER * comb(d + 2, 2)), 2, _MAX_CLUSTERS)
+    for _ in range(n_components):
+        nearest = np.min(squares, axis=0) + 1e-12
+        squares.append(((z - rng.choice(z, p=nearest / nearest.sum())) ** 2).sum(axis=1))
+    return np.eye(n_components)[:, np.argmin(squares[1:], axis=0)]
+
+
+def _coefficients(sums: Floats, d: int) -> Floats:
+    """From each component's weighted sums of the terms, those of log(π N(z; μ, Σ))."""
+    moments = sums.reshape(-1, d + 1, d + 1) + _CLUSTER_PRIOR_DRAWS * np.eye(d + 1)
+    sizes = moments[:, 0, 0]
+    moments = moments / sizes[:, None, None] + _CLUSTER_RIDGE * np.diag([0] + d * [1])
+    # With M = E[(1, z)(1, z)ᵀ]: (1, z)ᵀM⁻¹(1, z) = 1 + (z − μ)ᵀΣ⁻¹(z − μ), and |M| = |Σ|.
+    coefficients = -np.linalg.inv(moments) / 2
+    constants = 1 - np.linalg.slogdet(moments)[1] - d * np.log(2 * np.pi)
+    coefficients[:, 0, 0] += np.log(sizes / sizes.sum()) + constants / 2
+    return coefficients.reshape(len(sizes), -1)
+
+
+# How statistics depend on each other: the density of their normal scores z, over Π φ(z_t).
+#
+#     c(z) = N(z; 0, R) / Π φ(z_t) × (S(z) + κ)/(E(z) + κ)
+#
+# S is a sum of kernels over the draws, and E is what that sum would be if the scores were normal.
+# Their ratio mends the Gaussian copula where it is wrong. Held-out likelihood chooses the kernels'
+# width, or leaves them out.
+
+
+_COPULA_BANDWIDTHS = (1.2, 0.7, 0.4, 0.2)  # times Scott's
+_COPULA_PRIOR_DRAWS = 0.5  # κ, or E where that is less
+_MIN_KERNEL_GAIN = 0.005  # in nats a draw
+_CHANCE_CORRELATION = 4.0  # standard errors
+_NODE_SCALE = 1.3
+
+
+class Copula:
+    def __init__(self, scores: Floats) -> None:
+        self._d = scores.shape[1]
+        correlation = np.corrcoef(scores.T) - np.eye(self._d)
+        related = np.abs(correlation).max() > _CHANCE_CORRELATION / np.sqrt(len(scores))
+        self._root = mean_and_root(scores)[1] if related else np.eye(self._d)
+        self._whitener = np.linalg.inv(self._root).T
+        self._kernels: KernelEstimate | None = None
+        self._log_total = 0.0
+        self.gain = 0.0
+        """What the kernels add, in nats a draw."""
+
+    def mend(self, centres: Floats) -> None:
+        """Add kernels if they help. `centres` are the first draws' scores, with ties broken."""
+        self._n = len(centres)
+        nodes, weights = _nodes(self._d)
+        nodes = nodes @ self._root.T
+        for bandwidth in _COPULA_BANDWIDTHS:
+            kernels = KernelEstimate(centres, bandwidth)
+            ratios = np.exp(self._log_ratios(kernels, nodes, kernels.heights(nodes)))
+            log_total = float(np.log(weights @ ratios))
+            gain = self._log_ratios(kernels, centres, kernels.held_out_heights()).mean() - log_total
+            if gain <= max(self.gain, _MIN_KERNEL_GAIN):
+                break
+            self._kernels, self._log_total, self.gain = kernels, log_total, gain
+
+    def log_density(self, scores: Floats, *, own: bool = False) -> Floats:
+        """With `own`, the rows are the draws in order, and each leaves out its kernel."""
+        # Without correlation the two squares are equal to the last bit, so ties stay ties.
+        gaussian = (_squares(scores) - _squares(scores @ self._whitener)) / 2
+        gaussian -= np.log(self._root.diagonal()).sum()
+        if self._kernels is None:
+            return gaussian
+        sums = self._kernels.heights(scores)
+        if own:
+            sums[: self._n] = np.maximum(sums[: self._n] - 1, 0)
+        return gaussian + self._log_ratios(self._kernels, scores, sums) - self._log_total
+
+    def _log_ratios(self, kernels: KernelEstimate, scores: Floats, sums: Floats) -> Floats:
+        # E = n (h²/(1 + h²))^(d/2) exp(−zᵀR⁻¹z / 2(1 + h²))
+        variance = 1 + kernels.width**2
+        peak = self._n * (kernels.width**2 / variance) ** (self._d / 2)
+        exponents = np.minimum(_squares(scores @ self._whitener) / (2 * variance), 500)
+        expected = peak * np.exp(-exponents)
+        prior = np.minimum(expected, _COPULA_PRIOR_DRAWS)
+        return np.log(sums + prior) - np.log(expected + prior)
+
+
+def _squares(points: Floats) -> Floats:
+    return np.einsum("ij,ij->i", points, points)
+
+
+@cache
+def _nodes(d: int) -> tuple[Floats, Floats]:
+    """Points and weights that average over N(0, I), spread wider so as to reach its tails."""
+    nodes = _NODE_SCALE * ndtri(qmc.Sobol(d, rng=0).random_base2(10))
+    weights = np.exp(-_squares(nodes) * (1 - _NODE_SCALE**-2) / 2)
+    return nodes, weights / weights.sum()
+
 
 _MIN_COPULA_CENTRES = 2000
 _DRAWS_A_CENTRE = 4

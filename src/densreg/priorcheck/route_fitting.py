@@ -10,10 +10,10 @@ import pandas as pd
 from densreg._arrays import row_codes
 from densreg._typing import Floats
 from densreg.errors import DataWarning
-from densreg.priorcheck.atoms import rounded
 from densreg.priorcheck.conflict import half
 from densreg.priorcheck.location_scale import LocationScaleRoute
 from densreg.priorcheck.location_scale_fitting import fit_location_scale
+from densreg.priorcheck.margins import rounded
 from densreg.priorcheck.narrowing import NarrowingRoute
 from densreg.priorcheck.regression import fit_regression
 from densreg.priorcheck.routes import AdjustedRoute, NeighbourRoute, Route

@@ -11,8 +11,7 @@ import pandas as pd
 from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 from densreg.mdp.neighbours import NeighbourIndex
-from densreg.priorcheck.batches import Batches
-from densreg.priorcheck.simulation import Simulator, repeated, simulate_at, successes
+from densreg.priorcheck.simulation import Batches, Simulator, repeated, simulate_at, successes
 from densreg.priorcheck.space import Space
 
 if TYPE_CHECKING:

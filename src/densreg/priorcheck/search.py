@@ -14,9 +14,7 @@ import pandas as pd
 from densreg._random import resolve_seed, stream
 from densreg._typing import Seed
 from densreg.estimators.validation import check_count, check_positive
-from densreg.priorcheck.batches import Batches
-from densreg.priorcheck.candidates import check_names, choose_candidates
-from densreg.priorcheck.simulation import Simulator, repeated
+from densreg.priorcheck.simulation import Batches, Simulator, repeated
 from densreg.priorcheck.sizes import (
     KERNEL_SAMPLE_SIZE,
     MIN_SEARCH_DRAWS,
@@ -25,7 +23,7 @@ from densreg.priorcheck.sizes import (
     SAMPLE_SIZE,
     default_neighbors,
 )
-from densreg.priorcheck.space import Space
+from densreg.priorcheck.space import Space, check_names, choose_candidates
 from densreg.priorcheck.zeta import ZETA_COLUMNS, check_level
 
 _SEARCH_METHODS = ("adjusted", "location_scale", "direct")

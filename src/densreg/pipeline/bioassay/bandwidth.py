@@ -10,7 +10,7 @@ from densreg.io.csv_files import write_csv
 from densreg.pipeline.bioassay.grids import cell_centres
 from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
-from densreg.priorcheck.bioassay_exact import ExactBase
+from densreg.priorcheck.bioassay import ExactBase
 from densreg.priorcheck.routes import AdjustedRoute, DirectRoute, Route
 from densreg.priorcheck.space import Space
 from densreg.priorcheck.zeta import BaseDraws

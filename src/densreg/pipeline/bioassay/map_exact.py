@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from densreg.pipeline.bioassay.grids import write_piece
-from densreg.priorcheck.bioassay import OBSERVED_DEATHS
-from densreg.priorcheck.bioassay_exact import ExactBase, exact_pvalue
+from densreg.priorcheck.bioassay import OBSERVED_DEATHS, ExactBase, exact_pvalue
 from densreg.priorcheck.space import Space
 
 

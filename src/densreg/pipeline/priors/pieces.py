@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from densreg.priorcheck.batches import joined
+from densreg.priorcheck.simulation import joined
 
 
 def write_piece(path: Path, table: pd.DataFrame, warnings: list[str]) -> None:

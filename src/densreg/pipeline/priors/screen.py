@@ -4,8 +4,7 @@ from pathlib import Path
 
 from densreg.pipeline.priors.pieces import read_statistics, read_warnings, write_piece
 from densreg.pipeline.priors.search import OWN_SEED, naming
-from densreg.priorcheck.batches import repeat_themselves
-from densreg.priorcheck.screening import screen_statistics
+from densreg.priorcheck.simulation import repeat_themselves, screen_statistics
 from densreg.priorcheck.sizes import BATCH_SIZE
 
 
