@@ -28,7 +28,7 @@ def test_fit_gives_the_model_of_the_library():
 
 
 def test_the_summary_says_what_became_of_each_column_and_each_warning_comes_once(monkeypatch):
-    monkeypatch.setattr(rows, "MOST_CELLS", 100)
+    monkeypatch.setattr(rows, "MAX_CHUNK_CELLS", 100)
     frame = table(60).assign(
         id=range(60),
         no=range(5, 65),
@@ -59,7 +59,7 @@ def test_the_summary_says_what_became_of_each_column_and_each_warning_comes_once
 def test_the_papers_model_learns_every_row_but_is_scored_on_unlearnt_ones(
     method, small_paper_model, monkeypatch
 ):
-    monkeypatch.setattr(rows, "MOST_CELLS", 100)
+    monkeypatch.setattr(rows, "MAX_CHUNK_CELLS", 100)
     scored, scores = [], fit_paper._scores
 
     def noted(model, held, *rest):
@@ -84,7 +84,7 @@ def test_the_papers_model_learns_every_row_but_is_scored_on_unlearnt_ones(
 
 
 def test_a_sorted_file_does_not_hurt_vsugs(small_paper_model, monkeypatch):
-    monkeypatch.setattr(rows, "MOST_CELLS", 400)
+    monkeypatch.setattr(rows, "MAX_CHUNK_CELLS", 400)
     save(table(1000).sort_values("x"), "t.csv")
     assert ok("fit t.csv --targets A,B --method vsugs --out m").stderr == ""
     new = table(300, seed=1)

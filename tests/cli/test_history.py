@@ -17,7 +17,7 @@ def test_a_table_is_known_again_in_another_format_and_order_or_with_more_rows():
 
 
 def test_the_history_is_bounded(monkeypatch):
-    monkeypatch.setattr(history, "MOST_TABLES", 3)
+    monkeypatch.setattr(history, "MAX_TABLES_REMEMBERED", 3)
     known = history.History()
     for seed in range(5):
         fingerprint = history.Fingerprint(known)

@@ -123,9 +123,9 @@ def fit(
 
     `densreg fit houses.xlsx --targets Heat,Cool --ignore ID --out m.densreg`
     """
-    from densreg.cli import fit as work
+    from densreg.cli.fit import FitFlags, run_fit
 
-    choices = work.Choices(
+    choices = FitFlags(
         targets=targets,
         ignore=ignore or [],
         categorical=categorical or [],
@@ -140,7 +140,7 @@ def fit(
         method=method,
         seed=seed,
     )
-    work.run(table, reading, choices, out)
+    run_fit(table, reading, choices, out)
 
 
 @app.command(cls=Command)
@@ -173,9 +173,9 @@ def update(
 
     `densreg update m.densreg may.csv --scores s.csv --skip-below 0.001`
     """
-    from densreg.cli import update as work
+    from densreg.cli.update import run_update
 
-    work.run(model, table, reading, out, scores, skip_below, keep or [])
+    run_update(model, table, reading, out, scores, skip_below, keep or [])
 
 
 @app.command(cls=Command)
@@ -213,9 +213,9 @@ def predict(
 
     `densreg predict m.densreg plans.csv --probability 'Heat<20,Cool<25'`
     """
-    from densreg.cli import predict as work
+    from densreg.cli.predict import run_predict
 
-    work.run(model, table, reading, quantiles, probability or [], given or [], keep or [], out)
+    run_predict(model, table, reading, quantiles, probability or [], given or [], keep or [], out)
 
 
 @app.command(cls=Command)
@@ -238,9 +238,9 @@ def sample(
 
     `densreg sample m.densreg plans.csv --draws 1000 --seed 1 --out d.csv`
     """
-    from densreg.cli import sample as work
+    from densreg.cli.sample import run_sample
 
-    work.run(model, table, reading, draws, seed, keep or [], out)
+    run_sample(model, table, reading, draws, seed, keep or [], out)
 
 
 @app.command(cls=Command)
@@ -265,9 +265,9 @@ def evaluate(
 
     `densreg evaluate m.densreg june.csv --by Region`
     """
-    from densreg.cli import evaluate as work
+    from densreg.cli.evaluate import run_evaluate
 
-    work.run(model, table, reading, as_json, by)
+    run_evaluate(model, table, reading, as_json, by)
 
 
 @app.command(cls=Command)
@@ -289,9 +289,9 @@ def explain(
 
     `densreg explain m.densreg june.csv --out why.png`
     """
-    from densreg.cli import explain as work
+    from densreg.cli.explain import run_explain
 
-    work.run(model, table, reading, out)
+    run_explain(model, table, reading, out)
 
 
 @app.command(cls=Command)
@@ -324,9 +324,9 @@ def plot(
 
     `densreg plot m.densreg june.csv --against Area --row 3 --out june.png`
     """
-    from densreg.cli import plot as work
+    from densreg.cli.plot import PlotFlags, run_plot
 
-    work.run(model, table, reading, work.Choices(kind, against, row, targets or []), out)
+    run_plot(model, table, reading, PlotFlags(kind, against, row, targets or []), out)
 
 
 @app.command(cls=Command)
@@ -338,9 +338,9 @@ def info(model: ModelPath) -> None:
     `densreg info m.densreg`
     """
     with reported():
-        from densreg.cli import summary
+        from densreg.cli.summary import run_info
 
-        summary.run(model)
+        run_info(model)
 
 
 app.command(

@@ -13,7 +13,7 @@ from rich.text import Text
 from densreg._wording import listed, printable
 
 Item = TypeVar("Item")
-MOST_LISTED = 5
+MAX_ITEMS_LISTED = 5
 PIPED_WIDTH = 200
 
 _bars: list[Progress] = []
@@ -21,7 +21,7 @@ _bars: list[Progress] = []
 
 def first_few(items: Sequence[object], total: int = 0) -> str:
     """The first few items, of `total` if that is more, as in "3, 7 and 9"."""
-    words = [str(item) for item in items[:MOST_LISTED]]
+    words = [str(item) for item in items[:MAX_ITEMS_LISTED]]
     if more := max(total, len(items)) - len(words):
         words.append(f"{more:,} more")
     return listed(words)

@@ -15,8 +15,8 @@ from densreg.cli import console
 from densreg.cli.failures import InputError
 from densreg.cli.history import Fingerprint
 from densreg.cli.matching import matched
-from densreg.cli.rows import Rows, opened
-from densreg.cli.saved import Saved
+from densreg.cli.rows import RowReader, opened
+from densreg.cli.saved import SavedModel
 from densreg.cli.summary import figure, log_score_line
 from densreg.evaluation import Evaluation, evaluate
 from densreg.evaluation.grouping import groups_of
@@ -28,8 +28,10 @@ from densreg.io.tables import ReadOptions
 _HEADINGS = "RMSE", "CRPS", *(f"{level:.0%} coverage" for level in COVERAGES.values())
 
 
-def run(model: str, path: str, reading: ReadOptions, as_json: bool, by: str | None) -> None:
-    saved = Saved.read(model)
+def run_evaluate(
+    model: str, path: str, reading: ReadOptions, as_json: bool, by: str | None
+) -> None:
+    saved = SavedModel.read(model)
     silenced = warnings.catch_warnings(action="ignore", category=ImpossibleValues)
     with opened(path, reading) as table, silenced:
         rows = matched(saved, table, reading, responses=True)
@@ -62,7 +64,7 @@ def run(model: str, path: str, reading: ReadOptions, as_json: bool, by: str | No
             _show_groups(str(groups.name), GroupedEvaluation(parts))
 
 
-def _groups(rows: Rows, column: str) -> pd.Series:
+def _groups(rows: RowReader, column: str) -> pd.Series:
     """Each line's group. Bins need the whole column, so it is read first."""
     if column in rows.responses.values():
         raise InputError(
@@ -94,7 +96,7 @@ def _finite(value: float | None) -> float | None:
 
 
 def _evaluations(
-    saved: Saved, rows: Rows, fingerprint: Fingerprint, groups: pd.Series | None
+    saved: SavedModel, rows: RowReader, fingerprint: Fingerprint, groups: pd.Series | None
 ) -> Iterator[Any]:
     for chunk in rows.usable_chunks("Scoring", rows_at_once(saved.model)):
         as_learnt = chunk.answered(wholly=not saved.description.takes_partial_rows)
@@ -110,7 +112,7 @@ def _show_groups(column: str, result: GroupedEvaluation) -> None:
     console.show(["", "By group, with standard errors:", "", grid, "", *result.findings()])
 
 
-def _show(title: str, result: Evaluation, saved: Saved) -> None:
+def _show(title: str, result: Evaluation, saved: SavedModel) -> None:
     gaps = bool((result.counts < result.n_rows).any())
     rows = []
     for name, of in result.table.to_dict("index").items():

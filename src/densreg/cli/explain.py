@@ -12,15 +12,15 @@ from densreg.cli.matching import matched
 from densreg.cli.outputs import check_output, is_standard_output
 from densreg.cli.pictures import format_of, sample_of, write_figure
 from densreg.cli.rows import opened
-from densreg.cli.saved import Saved
+from densreg.cli.saved import SavedModel
 from densreg.evaluation import effect, importance
 from densreg.evaluation.observations import ImpossibleValues
 from densreg.io.tables import ReadOptions
 from densreg.plots.explanation import MOST_EFFECTS, explanation_figure
 
 
-def run(model: str, path: str, reading: ReadOptions, out: str | None) -> None:
-    suffix, saved = out and format_of(out), Saved.read(model)
+def run_explain(model: str, path: str, reading: ReadOptions, out: str | None) -> None:
+    suffix, saved = out and format_of(out), SavedModel.read(model)
     if out:
         check_output(out, path)
     silenced = warnings.catch_warnings(action="ignore", category=ImpossibleValues)
@@ -42,10 +42,10 @@ def run(model: str, path: str, reading: ReadOptions, out: str | None) -> None:
         if repetition := fingerprint.repetition():
             console.warn(f"{table.label} {repetition}, so an input may seem to matter by chance.")
         title = f"{model} on {counted(len(sample), 'row')} of {table.label}:"
-    _show(title, ranked, saved, out)
+    _show_ranking(title, ranked, saved, out)
 
 
-def _show(title: str, ranked: pd.DataFrame, saved: Saved, out: str | None) -> None:
+def _show_ranking(title: str, ranked: pd.DataFrame, saved: SavedModel, out: str | None) -> None:
     rises = (f"RMSE of {name}" for name in saved.columns.responses)
     largest = ranked.iloc[:, 2:].abs().max().clip(lower=1e-9).fillna(1)
     places = np.maximum(0, 2 - np.floor(np.log10(largest))).astype(int)

@@ -11,7 +11,7 @@ import numpy as np
 
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.rows import Rows
+from densreg.cli.rows import RowReader
 from densreg.estimators.findings import DriftedInputs, Findings, GrossResponses
 from densreg.evaluation.observations import ImpossibleValues
 
@@ -47,10 +47,12 @@ def learnt_lines() -> Iterator[LearntLines]:
         yield LearntLines(file)
 
 
-def warn_of_gross(findings: Findings, rows: Rows, lines: LearntLines, n_before: int = 0) -> None:
+def warn_of_gross(
+    findings: Findings, rows: RowReader, lines: LearntLines, n_before: int = 0
+) -> None:
     """Name the first few gross responses. The model had seen `n_before` rows before this table."""
     columns, said = list(rows.responses.values()), []
-    for row, t, value in findings.gross[: console.MOST_LISTED]:
+    for row, t, value in findings.gross[: console.MAX_ITEMS_LISTED]:
         if row < n_before:
             place = f"Row {row + 1:,} of those learnt before, column {columns[t]!r}"
         else:
@@ -64,7 +66,7 @@ def warn_of_gross(findings: Findings, rows: Rows, lines: LearntLines, n_before: 
         console.warn(message)
 
 
-def warn_of_drift(findings: Findings, rows: Rows) -> None:
+def warn_of_drift(findings: Findings, rows: RowReader) -> None:
     if findings.drifted:
         names = console.first_few([repr(rows.inputs[name]) for name in findings.drifted])
         console.warn(

@@ -8,15 +8,16 @@ from itertools import count
 import pandas as pd
 
 from densreg._wording import counted
-from densreg.cli import console, summary
+from densreg.cli import console
 from densreg.cli.failures import InputError
 from densreg.cli.findings import LearntLines, learnt_lines, warn_of_gross
 from densreg.cli.history import Fingerprint, History
 from densreg.cli.locks import locked
 from densreg.cli.outputs import check_output, is_standard_output
 from densreg.cli.questions import names_in, types_in
-from densreg.cli.rows import Chunk, Rows, opened
-from densreg.cli.saved import Origin, Saved
+from densreg.cli.rows import Chunk, RowReader, opened
+from densreg.cli.saved import Origin, SavedModel
+from densreg.cli.summary import described
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.target_types import POSITIVE, TargetType
 from densreg.io.tables import ReadOptions, Table
@@ -35,7 +36,7 @@ RECOMMENDED_ONLY = (
 
 
 @dataclass(frozen=True)
-class Choices:
+class FitFlags:
     targets: list[str]
     ignore: list[str]
     categorical: list[str]
@@ -61,7 +62,7 @@ class Choices:
                 )
 
 
-def run(path: str, reading: ReadOptions, choices: Choices, out: str) -> None:
+def run_fit(path: str, reading: ReadOptions, choices: FitFlags, out: str) -> None:
     check_output(out, path, is_model=True)
     with opened(path, reading) as table, learnt_lines() as lines:
         rows, fingerprint = _chosen_rows(table, choices), Fingerprint(History())
@@ -77,17 +78,17 @@ def run(path: str, reading: ReadOptions, choices: Choices, out: str) -> None:
             origin = Origin(
                 list(table.names), table.has_header, held_out, history, rows.group, rows.weight
             )
-            saved = Saved(out, model, origin)
+            saved = SavedModel(out, model, origin)
             saved.write()
         rows.report()
         rows.warn_of_empty()
         warn_of_gross(model.findings_, rows, lines)
         learnt = f"Learnt {counted(model.n_samples_seen_, 'row')} of {table.label}"
-        parts = [f"{learnt}, and saved the model as {out}.", *summary.described(saved)]
+        parts = [f"{learnt}, and saved the model as {out}.", *described(saved)]
     console.show(parts, aside=is_standard_output(out))
 
 
-def _chosen_rows(table: Table, choices: Choices) -> Rows:
+def _chosen_rows(table: Table, choices: FitFlags) -> RowReader:
     targets, ignored, categorical, logged = (
         names_in(texts, table.names, table.find)
         for texts in (choices.targets, choices.ignore, choices.categorical, choices.log_targets)
@@ -121,7 +122,7 @@ def _chosen_rows(table: Table, choices: Choices) -> Rows:
             f"{table.label} has no column left to predict from. Leave at least one out of "
             "--targets, --ignore, --group and --weight."
         )
-    return Rows(
+    return RowReader(
         table,
         inputs={name: name for name in inputs},
         responses={name: name for name in targets},
@@ -141,7 +142,7 @@ def _fingerprinted(chunks: Iterator[Chunk], fingerprint: Fingerprint) -> Iterato
 
 
 def _fit_recommended(
-    first_pass: Iterator[Chunk], rows: Rows, choices: Choices, lines: LearntLines
+    first_pass: Iterator[Chunk], rows: RowReader, choices: FitFlags, lines: LearntLines
 ) -> DistributionRegressor:
     from densreg.density.estimator import DensityRegressor
 

@@ -15,13 +15,13 @@ from densreg._typing import Floats
 from densreg.cli import console
 from densreg.cli.findings import LearntLines
 from densreg.cli.rows import Chunk
-from densreg.cli.saved import HeldOut
+from densreg.cli.saved import HeldOutAccuracy
 from densreg.cli.shuffling import Shuffled
 from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
 from densreg.mdp.estimator import MDPRegressor
 
-LEAST_ROWS, MOST_HELD_OUT, MOST_IN_TRIAL = 10, 2000, 5000
+MIN_ROWS_FOR_TRIAL, MAX_ROWS_HELD_OUT, MAX_ROWS_IN_TRIAL = 10, 2000, 5000
 TRIAL_CHAIN = 10
 """The Gibbs sampler's trial fit is this many times shorter than its real one."""
 
@@ -43,7 +43,7 @@ class Packing:
 
 def fit_paper(
     chunks: Iterator[Chunk], method: str, seed: int, lines: LearntLines
-) -> tuple[MDPRegressor, HeldOut | None]:
+) -> tuple[MDPRegressor, HeldOutAccuracy | None]:
     model, rng = MDPRegressor(method, random_state=seed), stream(seed, "command")
     first = next(chunks)
     packing = Packing(list(first.X), list(first.Y))
@@ -58,15 +58,19 @@ def fit_paper(
         rows = np.concatenate(list(packed))
     lines.add(rows[:, 0])
     model.set_params(verbose=console.shows_progress()).fit(*packing.unpack(rows))
-    tried = rng.choice(len(rows), min(len(rows), MOST_HELD_OUT + MOST_IN_TRIAL), replace=False)
+    tried = rng.choice(
+        len(rows), min(len(rows), MAX_ROWS_HELD_OUT + MAX_ROWS_IN_TRIAL), replace=False
+    )
     return model, _trial(model, rows[tried], packing)
 
 
 def _n_held_out(n_rows: int) -> int:
-    return min(n_rows // 5, MOST_HELD_OUT)
+    return min(n_rows // 5, MAX_ROWS_HELD_OUT)
 
 
-def _stream(model: MDPRegressor, rows: Shuffled, packing: Packing, lines: LearntLines) -> HeldOut:
+def _stream(
+    model: MDPRegressor, rows: Shuffled, packing: Packing, lines: LearntLines
+) -> HeldOutAccuracy:
     """Learn the rows online, and score the last of them just before they are learnt."""
 
     def learn(part: Floats) -> None:
@@ -91,9 +95,9 @@ def _stream(model: MDPRegressor, rows: Shuffled, packing: Packing, lines: Learnt
     return scores
 
 
-def _trial(model: MDPRegressor, rows: Floats, packing: Packing) -> HeldOut | None:
+def _trial(model: MDPRegressor, rows: Floats, packing: Packing) -> HeldOutAccuracy | None:
     """Fit a second model to most of these rows, and score it on the others."""
-    if len(rows) < LEAST_ROWS:
+    if len(rows) < MIN_ROWS_FOR_TRIAL:
         return None
     trial, kind = clone(model), "a trial fit"
     if model.method == "gibbs":
@@ -108,7 +112,7 @@ def _trial(model: MDPRegressor, rows: Floats, packing: Packing) -> HeldOut | Non
     return _scores(trial, held, packing, how)
 
 
-def _scores(model: MDPRegressor, rows: Floats, packing: Packing, how: str) -> HeldOut:
+def _scores(model: MDPRegressor, rows: Floats, packing: Packing, how: str) -> HeldOutAccuracy:
     X, Y = packing.unpack(rows)
     dist = model.predict_dist(X)
-    return HeldOut(rmse(dist.mean(), Y.to_numpy()), float(dist.logpdf(Y).mean()), how)
+    return HeldOutAccuracy(rmse(dist.mean(), Y.to_numpy()), float(dist.logpdf(Y).mean()), how)

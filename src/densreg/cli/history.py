@@ -10,7 +10,7 @@ from densreg._typing import Ints
 from densreg.estimators.cells import as_floats, kind_of
 from densreg.io.records import stored
 
-MOST_TABLES = 1000
+MAX_TABLES_REMEMBERED = 1000
 N_MARKS, ENOUGH_MARKS = 16, 14
 
 
@@ -54,7 +54,7 @@ class Fingerprint:
         # Where rows often recur by nature, meeting some again says nothing.
         if len(np.unique(self._lowest)) == marks.shape[1]:
             marks = np.vstack([marks, self._lowest])
-        return History(digests[-MOST_TABLES:], marks[-MOST_TABLES:])
+        return History(digests[-MAX_TABLES_REMEMBERED:], marks[-MAX_TABLES_REMEMBERED:])
 
 
 def _row_hashes(columns: list[pd.Series]) -> Ints:

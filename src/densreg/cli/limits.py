@@ -13,10 +13,10 @@ from densreg.cli.questions import one_of
 from densreg.estimators.target_types import TargetType
 from densreg.evaluation.atoms import UNTYPED, is_atom
 
-NUMBER = r"[+-]?(?:\d++\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-GAP = r"[\s_]*"
-BEFORE = rf"(?P<before>{NUMBER})\s*(?P<left>[<>]=?)\s*"
-AFTER = rf"\s*(?P<right>[<>=]=?)\s*(?P<after>{NUMBER})"
+LIMIT_NUMBER = r"[+-]?(?:\d++\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+SPACING = r"[\s_]*"
+LIMIT_BEFORE = rf"(?P<before>{LIMIT_NUMBER})\s*(?P<left>[<>]=?)\s*"
+LIMIT_AFTER = rf"\s*(?P<right>[<>=]=?)\s*(?P<after>{LIMIT_NUMBER})"
 
 
 @dataclass
@@ -45,12 +45,15 @@ class Box:
 
 def box_in(text: str, responses: Sequence[str], types: Mapping[str, TargetType] = {}) -> Box:
     """Read limits such as "A<20, 10<=B<25, visits=0"."""
-    spellings = [f"{GAP}{GAP.join(map(re.escape, re.sub(GAP, '', n)))}{GAP}" for n in responses]
+    spellings = [
+        f"{SPACING}{SPACING.join(map(re.escape, re.sub(SPACING, '', n)))}{SPACING}"
+        for n in responses
+    ]
     name = f"(?P<name>{'|'.join(sorted(spellings, key=len, reverse=True))})"
     # A name may be a number, so "9<10" is first tried as a limit on the column 9.
     forms = [
         re.compile(rf"\s*{form}\s*(?:,|\Z)", re.IGNORECASE)
-        for form in (name + AFTER, BEFORE + name + AFTER, BEFORE + name)
+        for form in (name + LIMIT_AFTER, LIMIT_BEFORE + name + LIMIT_AFTER, LIMIT_BEFORE + name)
     ]
     box, rest = Box(), text
     while rest.strip() or not (box.lower or box.upper):

@@ -8,15 +8,15 @@ from densreg._wording import counted
 from densreg.cli.console import first_few
 from densreg.cli.failures import InputError
 from densreg.cli.questions import names_in
-from densreg.cli.rows import Rows
-from densreg.cli.saved import Saved
+from densreg.cli.rows import RowReader
+from densreg.cli.saved import SavedModel
 from densreg.cli.tallies import NewLevels, Tally
 from densreg.io.tables import ReadOptions, Table, TableError
 
 Found = dict[str, str]
 
 
-def reading_for(saved: Saved, reading: ReadOptions) -> ReadOptions:
+def reading_for(saved: SavedModel, reading: ReadOptions) -> ReadOptions:
     """A table of words alone cannot show that it has no header, but the model's first one did."""
     all_words = {"number", "date"}.isdisjoint(saved.description.input_kinds.values())
     if all_words and not saved.origin.has_header and reading.header_line is None:
@@ -25,7 +25,7 @@ def reading_for(saved: Saved, reading: ReadOptions) -> ReadOptions:
 
 
 def matched(
-    saved: Saved,
+    saved: SavedModel,
     table: Table,
     reading: ReadOptions,
     *,
@@ -33,7 +33,7 @@ def matched(
     keep: Sequence[str] = (),
     learning: bool = False,
     given: Sequence[str] = (),
-) -> Rows:
+) -> RowReader:
     """The table's rows for this model, with its responses if they are asked for, or those `given`.
 
     Only `learning` needs the columns of the groups and the weights.
@@ -56,9 +56,9 @@ def matched(
         notes.append("The model's inputs have no names, so columns are taken in their order.")
     else:
         found = _present(table, wanted)
-    _check(saved, table, wanted, found)
+    _check_found(saved, table, wanted, found)
     by_role = {role: found[name] for name, role in roles.items()}
-    return Rows(
+    return RowReader(
         table,
         inputs={name: found[name] for name in columns.inputs},
         responses={name: found[name] for name in targets},
@@ -82,7 +82,7 @@ def matched(
     )
 
 
-def has_responses(saved: Saved, table: Table, reading: ReadOptions) -> bool:
+def has_responses(saved: SavedModel, table: Table, reading: ReadOptions) -> bool:
     with suppress(InputError):
         return bool(matched(saved, table, reading, responses=True))
     return False
@@ -99,7 +99,7 @@ def _present(table: Table, names: Sequence[str]) -> Found:
     return found
 
 
-def _by_position(saved: Saved, table: Table, wanted: list[str], insisted: bool) -> Found:
+def _by_position(saved: SavedModel, table: Table, wanted: list[str], insisted: bool) -> Found:
     """The table must be laid out like the one that was learnt, or hold just the inputs."""
     columns = saved.columns
     if columns.input_names and saved.origin.has_header and not insisted:
@@ -125,7 +125,7 @@ def _by_position(saved: Saved, table: Table, wanted: list[str], insisted: bool) 
     )
 
 
-def _unnamed(saved: Saved, table: Table) -> Found:
+def _unnamed(saved: SavedModel, table: Table) -> Found:
     """Match a model that was fitted on arrays: the inputs in order, and then any responses."""
     columns = saved.columns
     found = _present(table, columns.response_names or [])
@@ -140,7 +140,7 @@ def _unnamed(saved: Saved, table: Table) -> Found:
     )
 
 
-def _check(saved: Saved, table: Table, wanted: list[str], found: Found) -> None:
+def _check_found(saved: SavedModel, table: Table, wanted: list[str], found: Found) -> None:
     missing = [name for name in wanted if name not in found]
     if missing:
         spare = [repr(name) for name in table.names if name not in found.values()]

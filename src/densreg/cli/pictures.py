@@ -11,26 +11,26 @@ from densreg._wording import counted
 from densreg.cli.failures import InputError
 from densreg.cli.history import Fingerprint
 from densreg.cli.outputs import STANDARD, writing
-from densreg.cli.rows import Chunk, Rows
+from densreg.cli.rows import Chunk, RowReader
 from densreg.io.atomic import is_stream
 from densreg.io.tables.table import joined
 from densreg.plots import style
 
-FORMATS = ".png", ".pdf", ".svg"
-MOST_ROWS = 2000
+FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
+MAX_ROWS_DRAWN = 2000
 
 
 def format_of(out: str) -> str:
     suffix = Path(out).suffix.lower()
-    if suffix in FORMATS:
+    if suffix in FIGURE_SUFFIXES:
         return suffix
     if out == STANDARD or is_stream(out):
-        return FORMATS[0]
+        return FIGURE_SUFFIXES[0]
     raise InputError(f"Cannot tell the format of {out}. End its name in .png, .pdf or .svg.")
 
 
 def sample_of(
-    rows: Rows, number: int, fingerprint: Fingerprint, wholly: bool
+    rows: RowReader, number: int, fingerprint: Fingerprint, wholly: bool
 ) -> tuple[Chunk, Chunk]:
     """A random sample of the rows, which is the same every time, and the row of this number."""
     rng, lots, sample, one = np.random.default_rng(0), np.empty(0), None, None
@@ -42,7 +42,7 @@ def sample_of(
             one = chunk[chunk.numbers == number]
         lots = np.append(lots, rng.random(len(chunk)))
         pool = chunk if sample is None else _both(sample, chunk)
-        chosen = np.sort(np.argsort(lots)[:MOST_ROWS])
+        chosen = np.sort(np.argsort(lots)[:MAX_ROWS_DRAWN])
         sample, lots = pool[chosen], lots[chosen]
     if sample is None or one is None:
         raise InputError(

@@ -14,19 +14,19 @@ from densreg.cli.matching import has_responses, matched, reading_for
 from densreg.cli.outputs import check_output
 from densreg.cli.pictures import format_of, sample_of, write_figure
 from densreg.cli.questions import names_in, one_of
-from densreg.cli.rows import Rows, opened
-from densreg.cli.saved import Saved
+from densreg.cli.rows import RowReader, opened
+from densreg.cli.saved import SavedModel
 from densreg.estimators.cells import DATE, as_dates, as_floats, kind_of, zone_of
 from densreg.evaluation import views
 from densreg.io.tables import ReadOptions
 from densreg.plots import style
 from densreg.plots.overview import Panel, plot_overview
 
-USUAL_RESPONSES, MOST_RESPONSES = 4, len(style.COLOURS)
+USUAL_RESPONSES_DRAWN, MAX_RESPONSES_DRAWN = 4, len(style.COLOURS)
 
 
 @dataclass(frozen=True)
-class Choices:
+class PlotFlags:
     kind: str | None
     against: str | None
     row: int | None
@@ -41,8 +41,8 @@ class Choices:
         return self.kind in (None, kind)
 
 
-def run(model: str, path: str, reading: ReadOptions, choices: Choices, out: str) -> None:
-    suffix, saved = format_of(out), Saved.read(model)
+def run_plot(model: str, path: str, reading: ReadOptions, choices: PlotFlags, out: str) -> None:
+    suffix, saved = format_of(out), SavedModel.read(model)
     check_output(out, path)
     with opened(path, reading_for(saved, reading)) as table:
         observed = choices.kind == "calibration" or has_responses(saved, table, reading)
@@ -80,7 +80,7 @@ def run(model: str, path: str, reading: ReadOptions, choices: Choices, out: str)
             console.warn(f"{table.label} {repetition}, so the calibration may mislead.")
 
 
-def _named(known: Sequence[str], role: str, rows: Rows, given: str) -> str:
+def _named(known: Sequence[str], role: str, rows: RowReader, given: str) -> str:
     """One of the model's columns: by its name, or else by its position in the table."""
     try:
         return one_of(known, role, given)
@@ -97,12 +97,14 @@ def _named(known: Sequence[str], role: str, rows: Rows, given: str) -> str:
     return names[column]
 
 
-def _responses(saved: Saved, rows: Rows, targets: list[str]) -> list[str]:
+def _responses(saved: SavedModel, rows: RowReader, targets: list[str]) -> list[str]:
     known = saved.columns.responses
     names = names_in(targets, known, partial(_named, known, "response", rows))
-    if len(names) > MOST_RESPONSES:
-        raise InputError(f"One picture holds {MOST_RESPONSES} responses. Give --targets fewer.")
-    return names or known[:USUAL_RESPONSES]
+    if len(names) > MAX_RESPONSES_DRAWN:
+        raise InputError(
+            f"One picture holds {MAX_RESPONSES_DRAWN} responses. Give --targets fewer."
+        )
+    return names or known[:USUAL_RESPONSES_DRAWN]
 
 
 def _on_one_clock(cells: pd.Series) -> pd.Series:

@@ -13,7 +13,7 @@ from densreg.cli.matching import matched, reading_for
 from densreg.cli.outputs import check_csv_output, writing
 from densreg.cli.questions import levels_in, names_in, one_of
 from densreg.cli.rows import opened
-from densreg.cli.saved import Saved
+from densreg.cli.saved import SavedModel
 from densreg.distributions.arguments import Response, patterns
 from densreg.distributions.base import Distribution
 from densreg.evaluation.observations import rows_at_once
@@ -22,7 +22,7 @@ from densreg.io.tables import ReadOptions
 MOMENTS = "mean", "std"
 
 
-def run(
+def run_predict(
     model: str,
     path: str,
     reading: ReadOptions,
@@ -32,7 +32,7 @@ def run(
     keep: list[str],
     out: str,
 ) -> None:
-    levels, saved = levels_in(quantiles), Saved.read(model)
+    levels, saved = levels_in(quantiles), SavedModel.read(model)
     check_csv_output(out, path)
     responses, types = saved.columns.responses, saved.description.target_types
     boxes = {f"P({text.strip()})": box_in(text, responses, types) for text in limits}

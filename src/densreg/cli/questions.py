@@ -7,11 +7,11 @@ from contextlib import suppress
 
 from densreg.cli.console import first_few
 from densreg.cli.failures import InputError
-from densreg.estimators.target_types import NAMES, TargetType
+from densreg.estimators.target_types import TYPE_NAMES, TargetType
 from densreg.io.tables.names import name_key
 
 ASSIGNED = re.compile(r"=([^=,]*)(?:,|\Z)")
-TYPES = f"A type is {', '.join(NAMES)}, or bounds such as 0:1, 0: or :100."
+TYPES = f"A type is {', '.join(TYPE_NAMES)}, or bounds such as 0:1, 0: or :100."
 
 
 def names_in(texts: Sequence[str], known: Sequence[str], find: Callable[[str], str]) -> list[str]:

@@ -7,8 +7,11 @@ from pathlib import Path
 
 import typer
 
-PACKAGE = Path(__file__).parents[1]
-WORKFLOW_HOMES = PACKAGE / "paper", PACKAGE.parents[1]  # in a wheel, and in a checkout
+PACKAGE_FOLDER = Path(__file__).parents[1]
+WORKFLOW_HOMES = (
+    PACKAGE_FOLDER / "paper",
+    PACKAGE_FOLDER.parents[1],
+)  # in a wheel, and in a checkout
 NAMED_FILES = (
     "workflow/quick.yaml",
     "workflow/replicates.yaml",

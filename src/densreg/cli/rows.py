@@ -19,7 +19,7 @@ from densreg.io.tables import ReadOptions, Table, open_table
 from densreg.io.tables.errors import NoRoomError
 from densreg.io.tables.table import joined
 
-MOST_ROWS, MOST_CELLS = 2**15, 2**20
+MAX_CHUNK_ROWS, MAX_CHUNK_CELLS = 2**15, 2**20
 NUMBERS_ONLY = "The paper's model (--method) takes only numbers without gaps."
 
 
@@ -74,7 +74,7 @@ class Chunk:
 
 
 @dataclass
-class Rows:
+class RowReader:
     """Reads a table for a model. `inputs` and `responses` map the model's names to the table's."""
 
     table: Table
@@ -103,7 +103,7 @@ class Rows:
     """The rows that lack a response. Like `n_rows`, it is of the latest pass."""
     weightless: Tally = field(init=False)
 
-    def chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
+    def chunks(self, doing: str, most_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
         """One pass over the table. `doing` labels its progress bar."""
         kinds: dict[str, str | None] = dict.fromkeys(self.kept, "text")
         kinds |= {column: self.kinds[name] for name, column in self.inputs.items()}
@@ -114,7 +114,7 @@ class Rows:
         own_weight = self.table.weight if self.learning and not self.numbers_only else None
         roles = (self.weight or own_weight, "number"), (self.group, "category")
         kinds |= {column: kind for column, kind in roles if column is not None}
-        size = max(1, min(most_rows, MOST_CELLS // len(kinds)))
+        size = max(1, min(most_rows, MAX_CHUNK_CELLS // len(kinds)))
         self.n_rows, self.empty, self.weightless = 0, Tally(self.table.unit), Tally(self.table.unit)
         frames = _resized(self.table.chunks(kinds, zoned=True), size)
         for frame in console.tracked(frames, doing, lambda: self.table.progress):
@@ -139,7 +139,7 @@ class Rows:
     def usable(self, chunk: Chunk) -> np.ndarray:
         return chunk.answered(self.wholly)
 
-    def usable_chunks(self, doing: str, most_rows: int = MOST_ROWS) -> Iterator[Chunk]:
+    def usable_chunks(self, doing: str, most_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
         """Only the rows that have the responses which it takes, and count."""
         for chunk in self.chunks(doing, most_rows):
             if (usable := self.usable(chunk)).any():

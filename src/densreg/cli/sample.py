@@ -9,17 +9,17 @@ from densreg.cli.csv_output import CsvWriter, as_whole, text_cells
 from densreg.cli.matching import matched, reading_for
 from densreg.cli.outputs import check_csv_output, writing
 from densreg.cli.rows import Chunk, opened
-from densreg.cli.saved import Saved
+from densreg.cli.saved import SavedModel
 from densreg.distributions.base import Distribution
 from densreg.evaluation.observations import rows_at_once
 from densreg.io.csv_files import own_names
 from densreg.io.tables import ReadOptions
 
-MOST_VALUES = 2**16
+MAX_VALUES_DRAWN = 2**16
 """Drawn and written at a time, so that neither many rows nor many draws take memory."""
 
 
-def run(
+def run_sample(
     model: str,
     path: str,
     reading: ReadOptions,
@@ -28,7 +28,7 @@ def run(
     keep: list[str],
     out: str,
 ) -> None:
-    saved, rng = Saved.read(model), np.random.default_rng(seed)
+    saved, rng = SavedModel.read(model), np.random.default_rng(seed)
     check_csv_output(out, path)
     responses = saved.columns.responses
     with opened(path, reading_for(saved, reading)) as table:
@@ -48,7 +48,7 @@ def _drawn(
 ) -> Iterator[list[np.ndarray]]:
     """The output's columns, piece by piece, with each row's draws together."""
     labels, m = [*text_cells(chunk.kept), chunk.numbers], len(dist.names)
-    most_draws = max(1, MOST_VALUES // m)
+    most_draws = max(1, MAX_VALUES_DRAWN // m)
     most_rows = max(1, most_draws // n_draws)
     for rows in slices(len(chunk), most_rows):
         part = dist[rows]

@@ -22,7 +22,7 @@ NOTE = "command"
 
 @stored("HeldOut")
 @dataclass(frozen=True)
-class HeldOut:
+class HeldOutAccuracy:
     rmse: Annotated[Floats, "m"]
     log_score: float
     how: str
@@ -36,7 +36,7 @@ class Origin:
     columns: list[str] = field(default_factory=list)
     """All those of the table that `fit` read, in their order."""
     has_header: bool = True
-    held_out: HeldOut | None = None
+    held_out: HeldOutAccuracy | None = None
     """The scores of the paper's model, which keeps none itself."""
     history: History = field(default_factory=History)
     group: str | None = None
@@ -51,7 +51,7 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedModel:
     path: str
     model: Any
     origin: Origin

@@ -9,24 +9,24 @@ from rich.console import RenderableType
 from densreg._typing import Floats
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.saved import HeldOut, Saved
+from densreg.cli.saved import HeldOutAccuracy, SavedModel
 from densreg.estimators.target_types import BOUNDED, POSITIVE, REAL, TargetType
 
-MOST_INPUTS_SHOWN = 40
-LEAST_ROWS_FOR_ID = 20
+MAX_INPUTS_SHOWN = 40
+MIN_ROWS_FOR_ID = 20
 READ_AS = {"group": "category", "weight": "number"}
 
 
-def run(path: str) -> None:
-    saved = Saved.read(path)
+def run_info(path: str) -> None:
+    saved = SavedModel.read(path)
     learnt = counted(saved.unadjusted.n_samples_seen_, "row")
     console.show([f"{path} has learnt {learnt}.", *described(saved, every_input=True)])
 
 
-def described(saved: Saved, *, every_input: bool = False) -> Iterator[RenderableType]:
+def described(saved: SavedModel, *, every_input: bool = False) -> Iterator[RenderableType]:
     yield _kind(saved)
     yield ""
-    yield _columns(saved, None if every_input else MOST_INPUTS_SHOWN)
+    yield _columns(saved, None if every_input else MAX_INPUTS_SHOWN)
     yield ""
     yield from _how_to_overrule(saved.description.target_types)
     scores = _held_out(saved)
@@ -49,7 +49,7 @@ def figure(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
 
 
-def _kind(saved: Saved) -> str:
+def _kind(saved: SavedModel) -> str:
     if saved.description.is_posterior:
         return "It is a posterior: its inputs are statistics, and its responses are parameters."
     if saved.method:
@@ -65,7 +65,7 @@ def _kind(saved: Saved) -> str:
     return f"{text}." + " It keeps outliers." * keeps
 
 
-def _columns(saved: Saved, most_inputs: int | None) -> RenderableType:
+def _columns(saved: SavedModel, most_inputs: int | None) -> RenderableType:
     description = saved.description
     columns, kinds = description.columns, description.input_kinds
     rows = [[name, "input", kind] for name, kind in kinds.items()]
@@ -128,17 +128,17 @@ def _values(column: Floats, kind: str) -> str:
 def _is_id(column: Floats, kind: str, n_rows: int) -> bool:
     """A label for each row, or a count of the rows with perhaps some gaps."""
     filled = column[~np.isnan(column)]
-    if not len(np.unique(filled)) == len(filled) >= LEAST_ROWS_FOR_ID:
+    if not len(np.unique(filled)) == len(filled) >= MIN_ROWS_FOR_ID:
         return False
     is_count = not np.any(filled % 1) and np.ptp(filled) < 2 * n_rows
     return kind == "category" or (kind == "number" and bool(is_count))
 
 
-def _held_out(saved: Saved) -> HeldOut | None:
+def _held_out(saved: SavedModel) -> HeldOutAccuracy | None:
     if not hasattr(saved.model, "held_out_"):
         return saved.origin.held_out
     scores = saved.model.held_out_
     how = "by cross-validation on the stored rows"
     if saved.origin.group is not None:
         how += ", a whole group at a time"
-    return HeldOut(**scores, how=how) if scores else None
+    return HeldOutAccuracy(**scores, how=how) if scores else None

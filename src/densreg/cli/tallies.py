@@ -8,7 +8,7 @@ import pandas as pd
 
 from densreg._typing import Ints
 from densreg._wording import counted
-from densreg.cli.console import MOST_LISTED, first_few
+from densreg.cli.console import MAX_ITEMS_LISTED, first_few
 from densreg.io.tables.errors import quoted
 
 
@@ -22,7 +22,7 @@ class Tally:
 
     def add(self, lines: Ints) -> None:
         self.count += len(lines)
-        self.first += lines[: MOST_LISTED - len(self.first)].tolist()
+        self.first += lines[: MAX_ITEMS_LISTED - len(self.first)].tolist()
 
     def __str__(self) -> str:
         places = f"{self.unit}{'s' * (self.count > 1)} {first_few(self.first, self.count)}"
@@ -41,10 +41,10 @@ class NewLevels:
         filled = cells.dropna()
         new = filled[self.unseen(filled)]
         self.rows.add(new.index.to_numpy())
-        self.first = list(dict.fromkeys([*self.first, *new]))[:MOST_LISTED]
+        self.first = list(dict.fromkeys([*self.first, *new]))[:MAX_ITEMS_LISTED]
 
     def __str__(self) -> str:
-        such = "such as " * (len(self.first) == MOST_LISTED)
+        such = "such as " * (len(self.first) == MAX_ITEMS_LISTED)
         return (
             f"a level is new to the model in {self.rows}: {such}"
             f"{first_few([quoted(level) for level in self.first])}. Check its spelling and letter "

@@ -22,18 +22,18 @@ from densreg.cli.outputs import (
     is_standard_output,
     writing,
 )
-from densreg.cli.rows import MOST_ROWS, Chunk, opened
-from densreg.cli.saved import Saved, check_model_path
+from densreg.cli.rows import MAX_CHUNK_ROWS, Chunk, opened
+from densreg.cli.saved import SavedModel, check_model_path
 from densreg.cli.tallies import Tally
 from densreg.evaluation.sequential import MOST_SCORED, score_then_learn
 from densreg.io.atomic import is_stream
 from densreg.io.csv_files import own_names
 from densreg.io.tables import ReadOptions
 
-SCORES = "row", "line", "log_density", "pvalue", "learnt"
+SCORE_HEADINGS = "row", "line", "log_density", "pvalue", "learnt"
 
 
-def run(
+def run_update(
     model: str,
     path: str,
     reading: ReadOptions,
@@ -46,16 +46,16 @@ def run(
     _check_flags(model, path, out, scores, skip_below, keep)
     # The table comes first, so that a slow pipe does not hold the lock.
     with opened(path, reading) as table, locked(model, out), learnt_lines() as lines:
-        saved = _updatable(Saved.read(model))
+        saved = _updatable(SavedModel.read(model))
         rows = matched(saved, table, reading, responses=True, keep=keep, learning=True)
         n_before, types_before = _seen(saved), saved.description.target_types
         if skip_below is not None:
             rows.enforced = {}  # a value against its type is then one more anomaly
         fingerprint, skipped = Fingerprint(saved.origin.history), Tally(table.unit)
-        size = MOST_ROWS if scores is None and skip_below is None else MOST_SCORED
+        size = MAX_CHUNK_ROWS if scores is None and skip_below is None else MOST_SCORED
         with ExitStack() as output:
             file = None if scores is None else output.enter_context(writing(scores, at_end=True))
-            names = [*rows.kept, *own_names(SCORES, rows.kept)]
+            names = [*rows.kept, *own_names(SCORE_HEADINGS, rows.kept)]
             writer = CsvWriter(file, names) if file else None
             for chunk in rows.chunks("Learning", size):
                 usable = rows.usable(chunk)
@@ -70,7 +70,7 @@ def run(
             elif file:
                 file.flush()
             history = fingerprint.remembered() if _seen(saved) > n_before else saved.origin.history
-            Saved(out, saved.model, replace(saved.origin, history=history)).write()
+            SavedModel(out, saved.model, replace(saved.origin, history=history)).write()
 
         rows.report()
         rows.warn_of_empty()
@@ -107,7 +107,7 @@ def _check_flags(
             raise InputError(f"--scores and --out both name {out}. Give each its own file.")
 
 
-def _updatable(saved: Saved) -> Saved:
+def _updatable(saved: SavedModel) -> SavedModel:
     if saved.model is not saved.unadjusted:
         raise InputError(
             f"{saved.path} is an adjusted model, which cannot learn more rows. Update the model "
@@ -123,7 +123,7 @@ def _updatable(saved: Saved) -> Saved:
     return saved
 
 
-def _seen(saved: Saved) -> int:
+def _seen(saved: SavedModel) -> int:
     return saved.model.n_samples_seen_
 
 

@@ -9,7 +9,7 @@ from densreg._typing import Floats, Ints
 from densreg.errors import DataWarning, warn_caller
 from densreg.io.records import stored
 
-MOST_CELLS = 100
+MAX_GROSS_KEPT = 100
 STRAY_SHARE = 1e-3
 """Among very many rows in random order, a few leave even a generous range."""
 
@@ -54,7 +54,7 @@ class Findings:
     """What a model has warned of, for a caller that knows where the rows came from."""
 
     gross: tuple[Cell, ...] = ()
-    """The first MOST_CELLS of the `n_gross` responses that were far from the rest."""
+    """The first MAX_GROSS_KEPT of the `n_gross` responses that were far from the rest."""
     n_gross: int = 0
     outcome: str = ""
     """What such a response does to the model."""
@@ -83,7 +83,7 @@ class Findings:
         else:
             numbers = rows + at
             place = f"row {at[0]}" + (f" (row {numbers[0]} of the stream)" if rows else "")
-        values, room = Y[at, responses], MOST_CELLS - len(self.gross)
+        values, room = Y[at, responses], MAX_GROSS_KEPT - len(self.gross)
         self.gross += tuple(map(Cell, numbers[:room].tolist(), responses.tolist(), values.tolist()))
         self.n_gross, self.outcome = self.n_gross + len(at), outcome
         others = {1: "", 2: " So is 1 more value."}.get(

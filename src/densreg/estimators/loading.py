@@ -11,7 +11,7 @@ from densreg.estimators.findings import Findings
 from densreg.io.model_file import PathLike, as_damage, read_record
 from densreg.io.records import entry
 
-MODULES = {
+ESTIMATOR_MODULES = {
     "AdjustedRegressor": "densreg.mdp.adjusted",
     "DensityRegressor": "densreg.density.estimator",
     "MDPRegressor": "densreg.mdp.estimator",
@@ -28,9 +28,9 @@ def load(path: PathLike) -> Any:
 
     def restore(record: dict[str, Any]) -> DistributionRegressor:
         name = entry(record, "estimator", str)
-        if name not in MODULES:
+        if name not in ESTIMATOR_MODULES:
             raise ModelFileError(f"{path} holds a {name!r}, which needs a newer densreg.")
-        model = getattr(import_module(MODULES[name]), name)._import(record, restore)
+        model = getattr(import_module(ESTIMATOR_MODULES[name]), name)._import(record, restore)
         model.findings_, model.notes_ = Findings(), entry(record, "notes", dict[str, Any])
         return model
 

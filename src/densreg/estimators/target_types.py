@@ -11,10 +11,10 @@ from densreg.distributions.arguments import positions
 from densreg.distributions.maps import as_limits
 from densreg.io.records import stored
 
-REAL, POSITIVE, COUNT, AMOUNT = NAMES = "real", "positive", "count", "amount"
+REAL, POSITIVE, COUNT, AMOUNT = TYPE_NAMES = "real", "positive", "count", "amount"
 BOUNDED = "bounded"
 REQUIREMENTS = {REAL: "a number", POSITIVE: "positive", COUNT: "a whole number from 0"}
-CHOICES = "'real', 'positive', 'count', 'amount', or bounds (low, high)"
+TYPE_CHOICES = "'real', 'positive', 'count', 'amount', or bounds (low, high)"
 
 
 @stored("TargetType")
@@ -29,15 +29,15 @@ class TargetType:
 
     def __post_init__(self) -> None:
         low, high = self.limits
-        if self.name not in (*NAMES, BOUNDED) or not low < high:
+        if self.name not in (*TYPE_NAMES, BOUNDED) or not low < high:
             raise ValueError("a response's type is unknown")
 
     @classmethod
     def parse(cls, given: Any) -> Self:
-        if isinstance(given, str) and given in NAMES:
+        if isinstance(given, str) and given in TYPE_NAMES:
             return cls(given, declared=True)
         if not _is_pair(given):
-            raise ValueError(f"A type is {CHOICES}, not {given!r}.")
+            raise ValueError(f"A type is {TYPE_CHOICES}, not {given!r}.")
         low, high = as_limits(*given)
         if not low < high:
             raise ValueError(f"The lower bound must be below the upper one, unlike in {given!r}.")
