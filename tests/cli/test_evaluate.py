@@ -44,7 +44,7 @@ def test_by_takes_any_column_and_names_the_group_that_is_wrong():
 
 
 def test_by_bins_a_number_over_the_whole_table(monkeypatch):
-    monkeypatch.setattr("densreg.cli.evaluate.rows_at_once", lambda model: 7)
+    monkeypatch.setattr("densreg.cli.reports.rows_at_once", lambda model: 7)
     groups = json.loads(ok("evaluate model new.csv --by x --json").stdout)["groups"]
     assert [group["rows"] for group in groups.values()] == [6] * 5
     assert list(groups) == sorted(groups)

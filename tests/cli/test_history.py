@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from densreg.cli import history
+from densreg.cli import saved
 from tests.cli.support import ok, table
 
 
@@ -17,10 +17,10 @@ def test_a_table_is_known_again_in_another_format_and_order_or_with_more_rows():
 
 
 def test_the_history_is_bounded(monkeypatch):
-    monkeypatch.setattr(history, "MAX_TABLES_REMEMBERED", 3)
-    known = history.History()
+    monkeypatch.setattr(saved, "MAX_TABLES_REMEMBERED", 3)
+    known = saved.History()
     for seed in range(5):
-        fingerprint = history.Fingerprint(known)
+        fingerprint = saved.Fingerprint(known)
         fingerprint.add(table(20, seed))
         assert not fingerprint.repetition()
         known = fingerprint.remembered()

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from densreg.cli.failures import InputError
-from densreg.cli.limits import box_in
+from densreg.cli.arguments import box_in
+from densreg.cli.console import InputError
 from densreg.distributions.particles import Particles
 
 

@@ -51,7 +51,7 @@ def test_calibration_shows_intervals_that_are_too_narrow():
 
 
 def test_a_long_table_is_sampled_and_one_without_responses_has_no_calibration(monkeypatch):
-    monkeypatch.setattr("densreg.cli.pictures.MAX_ROWS_DRAWN", 50)
+    monkeypatch.setattr("densreg.cli.figures.MAX_ROWS_DRAWN", 50)
     monkeypatch.setattr(rows, "MAX_CHUNK_CELLS", 60)
     save(table(120)[["x", "z"]], "t.csv")
     assert "random 50 of the 120" in ok("plot model t.csv --row 111 --out p.svg").stderr

@@ -1,4 +1,4 @@
-from densreg.cli.reproduce import NAMED_FILES
+from densreg.cli.commands import NAMED_FILES
 from tests.support import ROOT
 
 

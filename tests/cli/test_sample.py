@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from densreg import load
-from densreg.cli import sample
+from densreg.cli import predict
 from tests.cli.support import X, csv_of, ok
 
 pytestmark = pytest.mark.usefixtures("several_blocks")
@@ -10,7 +10,7 @@ pytestmark = pytest.mark.usefixtures("several_blocks")
 
 @pytest.mark.parametrize("most_values", [500, 5000])
 def test_draws_are_repeatable_independent_and_follow_each_rows_prediction(most_values, monkeypatch):
-    monkeypatch.setattr(sample, "MAX_VALUES_DRAWN", most_values)
+    monkeypatch.setattr(predict, "MAX_VALUES_DRAWN", most_values)
     draws = csv_of("sample model new.csv --draws 400 --seed 1")
     assert draws.equals(csv_of("sample model new.csv --draws 400 --seed 1"))
     assert list(draws.row) == list(np.repeat(range(1, 31), 400))

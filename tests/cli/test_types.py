@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from densreg import load
-from densreg.cli.questions import types_in
+from densreg.cli.arguments import types_in
 from densreg.evaluation import views
 from tests.cli.support import csv_of, ok, refused, save, table
 from tests.typed_samples import clinic, clinic_model

@@ -11,7 +11,7 @@ from dateutil.tz import tzoffset
 from numpy.testing import assert_allclose, assert_array_equal
 
 from densreg import DataWarning, DensityRegressor
-from densreg.estimators.cells import as_floats, zone_of
+from densreg.estimators.schema import as_floats, zone_of
 from densreg.io.migrations import migrated
 from densreg.mdp.encoding import PlainEncoding
 from tests.samples import hourly_load, reloaded

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from densreg.estimators.cells import as_floats, kind_of
+from densreg.estimators.schema import as_floats, kind_of
 
 NOON = 18263.5  # 2020-01-02
 

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 
-from densreg.estimators.loading import load
+from densreg.estimators.base import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.gibbs import Chain
 from densreg.pipeline import adjust, paper_model, sample_alpha

@@ -1,24 +1,141 @@
 """The commands, their flags and their help. Each imports its work late, so that help is quick."""
 
-from typing import Annotated, Literal
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from functools import wraps
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Option
+from typer.core import TyperCommand, TyperGroup
 
 from densreg import __version__
-from densreg.cli.failures import reported
-from densreg.cli.flags import (
-    Command,
-    CsvPath,
-    Group,
-    Keep,
-    ModelPath,
-    Names,
-    TablePath,
-    reads_table,
-)
-from densreg.cli.reproduce import reproduce
+from densreg.cli.console import reported
 from densreg.io.tables import ReadOptions
+
+Names = list[str] | None
+ModelPath = Annotated[str, typer.Argument(metavar="MODEL", help="A file that `fit` wrote.")]
+TablePath = Annotated[
+    str,
+    typer.Argument(
+        metavar="TABLE", help="A CSV, TSV, xlsx, Parquet or ARFF file, or - for standard input."
+    ),
+]
+Keep = Annotated[
+    Names, typer.Option(metavar="COLUMNS", help="Columns to copy to the output, such as an ID.")
+]
+CsvPath = Annotated[
+    str,
+    typer.Option(metavar="FILE", help="Write here, not to standard output.", show_default=False),
+]
+
+
+class Command(TyperCommand):
+    """Its help shows TABLE for {TABLE}, and no <bool> beside a flag that takes no value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
+
+
+class Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_flags(super().get_params(ctx))
+
+
+def _bare_flags(params: list[Any]) -> list[Any]:
+    for param in params:
+        if getattr(param, "is_flag", False):
+            param.metavar = ""
+    return params
+
+
+def _reading(kind: Any, metavar: str, help: str, **settings: Any) -> Any:
+    panel = "Reading TABLE (worked out unless you say)"
+    option = typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **settings)
+    return Annotated[kind | None, option]
+
+
+READING = {
+    "sheet": _reading(str, "NAME", "A workbook's sheet, by name or position from 1."),
+    "separator": _reading(str, "CHAR", "What stands between cells, such as ';' or tab."),
+    "decimal": _reading(str, "CHAR", "The decimal mark: '.' or ','."),
+    "encoding": _reading(str, "NAME", "Such as utf-8, utf-16 or windows-1252."),
+    "header_line": _reading(int, "N", "The line of column names, from 1; 0 for none.", min=0),
+    "date_order": _reading(Literal["dmy", "mdy", "ymd"], "dmy|mdy|ymd", "How to read 03/04/05."),
+    "na": _reading(list[str], "TEXT", "A further spelling of an empty cell. Repeat for more."),
+}
+
+
+def reads_table(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the READING flags in the place of a command's `reading`, and report its failures."""
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        options = {name: given.pop(name) for name in READING}
+        options["na"] = tuple(options["na"] or ())
+        with reported():
+            command(**given, reading=ReadOptions(**options))
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in READING.items()
+    ]
+    run.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    return run
+
+
+PACKAGE_FOLDER = Path(__file__).parents[1]
+WORKFLOW_HOMES = (
+    PACKAGE_FOLDER / "paper",
+    PACKAGE_FOLDER.parents[1],
+)  # in a wheel, and in a checkout
+NAMED_FILES = (
+    "workflow/quick.yaml",
+    "workflow/replicates.yaml",
+    "workflow/sweeps.yaml",
+    "workflow/readings.yaml",
+    "workflow/profiles/slurm",
+)
+
+
+def reproduce(ctx: typer.Context) -> None:
+    """Reproduce the paper into ./results. Further arguments go to Snakemake.
+
+    The workflow's own files keep the names that they have in a checkout: workflow/quick.yaml,
+    workflow/replicates.yaml, workflow/sweeps.yaml, workflow/readings.yaml and
+    workflow/profiles/slurm. To run only a file's sweeps, start with the target `sweeps`.
+
+    Example: densreg reproduce --cores 2 --configfile workflow/quick.yaml
+    """
+    if find_spec("snakemake") is None:
+        typer.echo(
+            "Error: this needs Snakemake. Install densreg again with its `workflow` extra, as in "
+            "`pip install '.[workflow]'` in a clone.",
+            err=True,
+        )
+        raise typer.Exit(2)
+    home = next(folder for folder in WORKFLOW_HOMES if (folder / "Snakefile").is_file())
+    arguments = [_located(argument, home) for argument in ctx.args]
+    # A later --cores replaces this one, but a profile's would not.
+    cores = [] if any(a.startswith("--profile") for a in arguments) else ["--cores", "all"]
+    command = [sys.executable, "-m", "snakemake", *cores, "--snakefile", str(home / "Snakefile")]
+    os.execv(sys.executable, [*command, *arguments])
+
+
+def _located(argument: str, home: Path) -> str:
+    """The shipped file for one of NAMED_FILES, unless the user has a file of that name."""
+    flag, equals, name = argument.rpartition("=")
+    shipped = name in NAMED_FILES and not Path(name).exists()
+    return f"{flag}{equals}{home / name}" if shipped else argument
+
 
 app = typer.Typer(
     cls=Group,
@@ -238,7 +355,7 @@ def sample(
 
     `densreg sample m.densreg plans.csv --draws 1000 --seed 1 --out d.csv`
     """
-    from densreg.cli.sample import run_sample
+    from densreg.cli.predict import run_sample
 
     run_sample(model, table, reading, draws, seed, keep or [], out)
 
@@ -265,7 +382,7 @@ def evaluate(
 
     `densreg evaluate m.densreg june.csv --by Region`
     """
-    from densreg.cli.evaluate import run_evaluate
+    from densreg.cli.reports import run_evaluate
 
     run_evaluate(model, table, reading, as_json, by)
 
@@ -289,7 +406,7 @@ def explain(
 
     `densreg explain m.densreg june.csv --out why.png`
     """
-    from densreg.cli.explain import run_explain
+    from densreg.cli.figures import run_explain
 
     run_explain(model, table, reading, out)
 
@@ -324,7 +441,7 @@ def plot(
 
     `densreg plot m.densreg june.csv --against Area --row 3 --out june.png`
     """
-    from densreg.cli.plot import PlotFlags, run_plot
+    from densreg.cli.figures import PlotFlags, run_plot
 
     run_plot(model, table, reading, PlotFlags(kind, against, row, targets or []), out)
 
@@ -338,7 +455,7 @@ def info(model: ModelPath) -> None:
     `densreg info m.densreg`
     """
     with reported():
-        from densreg.cli.summary import run_info
+        from densreg.cli.reports import run_info
 
         run_info(model)
 

@@ -1,26 +1,33 @@
-"""`densreg fit`."""
+"""`densreg fit`: the recommended model, or with --method the paper's."""
 
 import math
-from collections.abc import Iterator
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
+from typing import IO
 
+import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
+from densreg._random import stream
+from densreg._typing import Floats
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.failures import InputError
-from densreg.cli.findings import LearntLines, learnt_lines, warn_of_gross
-from densreg.cli.history import Fingerprint, History
-from densreg.cli.locks import locked
+from densreg.cli.arguments import names_in, types_in
+from densreg.cli.console import InputError
 from densreg.cli.outputs import check_output, is_standard_output
-from densreg.cli.questions import names_in, types_in
-from densreg.cli.rows import Chunk, RowReader, opened
-from densreg.cli.saved import Origin, SavedModel
-from densreg.cli.summary import described
+from densreg.cli.reports import described
+from densreg.cli.rows import Chunk, LearntLines, RowReader, learnt_lines, opened, warn_of_gross
+from densreg.cli.saved import Fingerprint, HeldOutAccuracy, History, Origin, SavedModel, locked
+from densreg.distributions.scores import rmse
+from densreg.errors import DataWarning
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.target_types import POSITIVE, TargetType
 from densreg.io.tables import ReadOptions, Table
+from densreg.mdp.estimator import MDPRegressor
 
 RECOMMENDED_ONLY = (
     "categorical",
@@ -69,8 +76,6 @@ def run_fit(path: str, reading: ReadOptions, choices: FitFlags, out: str) -> Non
         with locked(out):
             chunks = _fingerprinted(rows.usable_chunks("Reading"), fingerprint)
             if choices.method:
-                from densreg.cli.fit_paper import fit_paper
-
                 model, held_out = fit_paper(chunks, choices.method, choices.seed, lines)
             else:
                 model, held_out = _fit_recommended(chunks, rows, choices, lines), None
@@ -169,3 +174,135 @@ def _fit_recommended(
     if choices.memory:
         model.set_params(memory=choices.memory)
     return model.fit_chunks(read)
+
+
+class Shuffled:
+    """Puts any number of rows in random order, in bounded memory.
+
+    Each chunk waits in `file` in random order, and each round takes a random share of each. So
+    every row falls in any round with equal chance, and all orders are equally likely.
+    """
+
+    def __init__(self, chunks: Iterable[Floats], file: IO[bytes], rng: np.random.Generator) -> None:
+        self._file, self._rng, self._width = file, rng, 0
+        self._sizes: list[int] = []
+        for chunk in chunks:
+            file.write(rng.permutation(chunk).tobytes())
+            self._sizes.append(len(chunk))
+            self._width = chunk.shape[1]
+
+    def __len__(self) -> int:
+        return sum(self._sizes)
+
+    def __iter__(self) -> Iterator[Floats]:
+        left, ends = np.array(self._sizes), np.cumsum(self._sizes)
+        for rounds in range(len(left), 0, -1):
+            taken = self._rng.binomial(left, 1 / rounds)
+            parts = [
+                self._read(start, size) for start, size in zip(ends - left, taken, strict=True)
+            ]
+            left -= taken
+            if taken.any():
+                yield self._rng.permutation(np.concatenate(parts))
+
+    def _read(self, start: int, size: int) -> Floats:
+        row_bytes = self._width * np.dtype(float).itemsize
+        self._file.seek(int(start) * row_bytes)
+        return np.frombuffer(self._file.read(int(size) * row_bytes)).reshape(size, self._width)
+
+
+MIN_ROWS_FOR_TRIAL, MAX_ROWS_HELD_OUT, MAX_ROWS_IN_TRIAL = 10, 2000, 5000
+TRIAL_CHAIN = 10
+"""The Gibbs sampler's trial fit is this many times shorter than its real one."""
+
+
+@dataclass(frozen=True)
+class Packing:
+    """Rows as one array of line, inputs and responses, which is easy to shuffle."""
+
+    inputs: list[str]
+    responses: list[str]
+
+    def pack(self, chunk: Chunk) -> Floats:
+        return np.column_stack([chunk.lines, chunk.X.to_numpy(float), chunk.Y.to_numpy(float)])
+
+    def unpack(self, rows: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
+        X, Y = np.hsplit(rows[:, 1:], [len(self.inputs)])
+        return pd.DataFrame(X, columns=self.inputs), pd.DataFrame(Y, columns=self.responses)
+
+
+def fit_paper(
+    chunks: Iterator[Chunk], method: str, seed: int, lines: LearntLines
+) -> tuple[MDPRegressor, HeldOutAccuracy | None]:
+    model, rng = MDPRegressor(method, random_state=seed), stream(seed, "command")
+    first = next(chunks)
+    packing = Packing(list(first.X), list(first.Y))
+    packed = map(packing.pack, chain([first], chunks))
+    if method == "vsugs":
+        with tempfile.TemporaryFile() as file:
+            shuffled = Shuffled(packed, file, rng)
+            if len(shuffled) > model.warm_up:
+                return model, _stream(model, shuffled, packing, lines)
+            rows = np.concatenate(list(shuffled))
+    else:
+        rows = np.concatenate(list(packed))
+    lines.add(rows[:, 0])
+    model.set_params(verbose=console.shows_progress()).fit(*packing.unpack(rows))
+    tried = rng.choice(
+        len(rows), min(len(rows), MAX_ROWS_HELD_OUT + MAX_ROWS_IN_TRIAL), replace=False
+    )
+    return model, _trial(model, rows[tried], packing)
+
+
+def _n_held_out(n_rows: int) -> int:
+    return min(n_rows // 5, MAX_ROWS_HELD_OUT)
+
+
+def _stream(
+    model: MDPRegressor, rows: Shuffled, packing: Packing, lines: LearntLines
+) -> HeldOutAccuracy:
+    """Learn the rows online, and score the last of them just before they are learnt."""
+
+    def learn(part: Floats) -> None:
+        if len(part):
+            lines.add(part[:, 0])
+            model.partial_fit(*packing.unpack(part))
+
+    n_early, n_read, late = len(rows) - _n_held_out(len(rows)), 0, []
+
+    def share() -> float:
+        return n_read / len(rows)
+
+    for part in console.tracked(rows, "Learning", share):
+        cut = max(0, n_early - n_read)
+        learn(part[:cut])
+        late.append(part[cut:].copy())
+        n_read += len(part)
+    last = np.concatenate(late)
+    how = f"on the last {len(last):,} rows of the shuffled table, before `fit` learnt them"
+    scores = _scores(model, last, packing, how)
+    learn(last)
+    return scores
+
+
+def _trial(model: MDPRegressor, rows: Floats, packing: Packing) -> HeldOutAccuracy | None:
+    """Fit a second model to most of these rows, and score it on the others."""
+    if len(rows) < MIN_ROWS_FOR_TRIAL:
+        return None
+    trial, kind = clone(model), "a trial fit"
+    if model.method == "gibbs":
+        kind = "a shorter trial chain"
+        trial.set_params(
+            n_sweeps=model.n_sweeps // TRIAL_CHAIN, burn_in=model.burn_in // TRIAL_CHAIN
+        )
+    held, others = np.split(rows, [_n_held_out(len(rows))])
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the real fit gave them
+        trial.fit(*packing.unpack(others))
+    how = f"on {len(held):,} random rows, by {kind} on {len(others):,} others"
+    return _scores(trial, held, packing, how)
+
+
+def _scores(model: MDPRegressor, rows: Floats, packing: Packing, how: str) -> HeldOutAccuracy:
+    X, Y = packing.unpack(rows)
+    dist = model.predict_dist(X)
+    return HeldOutAccuracy(rmse(dist.mean(), Y.to_numpy()), float(dist.logpdf(Y).mean()), how)

@@ -1,20 +1,88 @@
 """A model file as the command sees it: an estimator, and what is known of its tables."""
 
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from densreg._typing import Floats
-from densreg.cli.failures import InputError, watch
-from densreg.cli.history import History
+import numpy as np
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from densreg._typing import Floats, Ints
+from densreg.cli import console
+from densreg.cli.console import InputError, watch
 from densreg.cli.outputs import check_not_printed_into, naming
-from densreg.estimators.base import Description
-from densreg.estimators.loading import load
+from densreg.estimators.base import Description, load
+from densreg.estimators.schema import as_floats, kind_of
 from densreg.estimators.target_types import COUNT
 from densreg.estimators.validation import Columns
 from densreg.io.atomic import is_stream
 from densreg.io.model_file import as_damage, is_model_file
 from densreg.io.records import entry, stored, to_record
+
+MAX_TABLES_REMEMBERED = 1000
+N_MARKS, ENOUGH_MARKS = 16, 14
+
+
+@stored("History")
+@dataclass(frozen=True)
+class History:
+    """The latest tables that a model has learnt."""
+
+    digests: Annotated[Ints, "tables"] = field(default_factory=lambda: np.empty(0, np.int64))
+    """The sum of each table's row hashes."""
+    marks: Annotated[Ints, "marked marks"] = field(
+        default_factory=lambda: np.empty((0, N_MARKS), np.int64)
+    )
+    """A table's lowest row hashes: a random sample of its rows, and the same one every time."""
+
+
+class Fingerprint:
+    """Hashes a table's rows as they are read, to compare it with those in a `History`."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._digest, self._lowest = np.zeros(1, np.int64), np.empty(0, np.int64)
+        self._met = np.zeros(history.marks.shape, bool)
+
+    def add(self, *frames: pd.DataFrame) -> None:
+        hashes = _row_hashes([cells for frame in frames for _, cells in frame.items()])
+        self._digest += hashes.sum()
+        self._lowest = np.sort(np.concatenate([self._lowest, hashes]))[:N_MARKS]
+        self._met |= np.isin(self._history.marks, hashes)
+
+    def repetition(self) -> str:
+        """What the table has in common with an earlier one, to follow its name; or nothing."""
+        if self._digest[0] in self._history.digests:
+            return "has the same rows as a table that the model had already learnt"
+        if np.any(self._met.sum(axis=1) >= ENOUGH_MARKS):
+            return "repeats most or all of a table that the model had already learnt"
+        return ""
+
+    def remembered(self) -> History:
+        digests, marks = np.append(self._history.digests, self._digest), self._history.marks
+        # Where rows often recur by nature, meeting some again says nothing.
+        if len(np.unique(self._lowest)) == marks.shape[1]:
+            marks = np.vstack([marks, self._lowest])
+        return History(digests[-MAX_TABLES_REMEMBERED:], marks[-MAX_TABLES_REMEMBERED:])
+
+
+def _row_hashes(columns: list[pd.Series]) -> Ints:
+    hashes = np.zeros(len(columns[0]), np.uint64)
+    for cells in columns:
+        # Seven digits survive any format. Adding 0 makes −0 and 0 the same.
+        with np.errstate(over="ignore"):
+            values = as_floats(cells, kind_of(cells)).astype(np.float32) + np.float32(0)
+        hashes += np.where(np.isnan(values), np.uint32(2**32 - 1), values.view(np.uint32))
+        hashes += np.uint64(1)
+        for _ in range(2):
+            hashes *= np.uint64(0x9E3779B97F4A7C15)
+            hashes ^= hashes >> np.uint64(32)
+    return hashes.view(np.int64)
+
 
 NOTE = "command"
 """The key of the `Origin` in a model's `notes_`."""
@@ -122,3 +190,24 @@ def check_model_path(path: str) -> None:
             )
     except OSError as error:
         raise InputError(f"Cannot read the model {path}: {error.strerror}.") from None
+
+
+@contextmanager
+def locked(*models: str) -> Iterator[None]:
+    """Wait until no other command is changing these models.
+
+    The system holds the lock, and frees it when a process dies. Its file stays, as removing it
+    would let two waiting commands lock different files.
+    """
+    targets = {Path(os.path.realpath(path)): path for path in models if not is_stream(path)}
+    with ExitStack() as stack:
+        for target in sorted(targets):  # one order for all, so that none waits for ever
+            if not os.access(target.parent, os.W_OK):
+                continue  # a model that is only read, from a place where we could not change it
+            lock = FileLock(target.with_name(f".{target.name[-100:]}.lock"))
+            try:
+                stack.enter_context(lock.acquire(blocking=False))
+            except Timeout:
+                console.note(f"Waiting for another command to finish with {targets[target]}.")
+                stack.enter_context(lock.acquire())
+        yield

@@ -9,22 +9,27 @@ import numpy as np
 
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.csv_output import CsvWriter, text_cells
-from densreg.cli.failures import InputError
-from densreg.cli.findings import learnt_lines, warn_of_drift, warn_of_gross
-from densreg.cli.history import Fingerprint
-from densreg.cli.locks import locked
-from densreg.cli.matching import matched
+from densreg.cli.console import InputError
 from densreg.cli.outputs import (
     STANDARD,
+    CsvWriter,
     check_csv_output,
     check_output,
     is_standard_output,
+    text_cells,
     writing,
 )
-from densreg.cli.rows import MAX_CHUNK_ROWS, Chunk, opened
-from densreg.cli.saved import SavedModel, check_model_path
-from densreg.cli.tallies import Tally
+from densreg.cli.rows import (
+    MAX_CHUNK_ROWS,
+    Chunk,
+    Tally,
+    learnt_lines,
+    matched,
+    opened,
+    warn_of_drift,
+    warn_of_gross,
+)
+from densreg.cli.saved import Fingerprint, SavedModel, check_model_path, locked
 from densreg.evaluation.sequential import MOST_SCORED, score_then_learn
 from densreg.io.atomic import is_stream
 from densreg.io.csv_files import own_names

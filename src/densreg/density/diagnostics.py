@@ -16,8 +16,8 @@ from densreg.density.outliers import code_cells
 from densreg.density.reservoir import StoredRows
 from densreg.density.variables import Variables
 from densreg.errors import DataWarning
-from densreg.estimators.findings import CopiedRows, Findings, Range
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.validation import CopiedRows, Findings, Range
 
 NOTABLE_COPIES = 0.01
 GROUPS_ADVICE = (

@@ -14,11 +14,10 @@ from densreg.density.reservoir import Reservoir
 from densreg.density.state import DensityState, Options
 from densreg.density.streaming import continued
 from densreg.density.variables import Variables
-from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
-from densreg.estimators.findings import Findings, warn_of_empty_responses
+from densreg.estimators.settings import check_count, check_n_jobs, check_positive
 from densreg.estimators.target_types import types_as_plain_data, types_from_plain_data
-from densreg.estimators.validation import check_count, check_n_jobs, check_positive
+from densreg.estimators.validation import Findings, check_row_order, warn_of_empty_responses
 from densreg.io.records import entry, to_record
 
 

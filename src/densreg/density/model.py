@@ -21,7 +21,7 @@ from densreg.density.variables import Variables
 from densreg.density.widening import CoverageMonitor
 from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture, blended
-from densreg.estimators.findings import Range
+from densreg.estimators.validation import Range
 from densreg.io.records import stored
 
 MIN_ROW_WEIGHT = 1e-9

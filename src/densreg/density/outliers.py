@@ -10,8 +10,8 @@ from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.trees import Forest
 from densreg.distributions.mixture import Mixture
-from densreg.estimators.findings import Range
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.validation import Range
 from densreg.io.records import stored
 
 FAR_GAP = 5.0

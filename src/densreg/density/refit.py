@@ -10,7 +10,7 @@ from densreg._typing import Floats, Ints
 from densreg.density.learners.network import MIN_NETWORK_ROWS
 from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.density.variables import Variables
-from densreg.estimators.findings import Range
+from densreg.estimators.validation import Range
 from densreg.io.records import stored
 
 REFIT_GROWTH, REFIT_GROWTH_WHEN_FULL = 0.25, 1.0

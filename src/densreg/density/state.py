@@ -20,9 +20,8 @@ from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.density.variables import Variables
 from densreg.distributions.base import Explicit
 from densreg.estimators.base import Description
-from densreg.estimators.findings import Findings, Range
-from densreg.estimators.progress import steps
-from densreg.estimators.validation import Columns
+from densreg.estimators.settings import steps
+from densreg.estimators.validation import Columns, Findings, Range
 from densreg.io.records import stored
 
 OUTLIER_FATE = "Such a row is not learnt from, unless others come to be like it."

@@ -12,7 +12,7 @@ from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.density.state import DensityState, Options
 from densreg.density.variables import Variables
 from densreg.density.widening import CHECK_EVERY
-from densreg.estimators.findings import Findings
+from densreg.estimators.validation import Findings
 
 MAX_REVIEWED_ROWS = 500
 REFIT_AT_HAND = 0.5

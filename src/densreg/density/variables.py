@@ -11,9 +11,19 @@ from densreg._typing import Floats, Table
 from densreg.density.outliers import UNLIMITED, body_range, code_cells, inlier_range
 from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.errors import DataWarning, warn_caller
-from densreg.estimators.alignment import group_hashes, row_weights
-from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, NUMBER, as_floats, kind_of, zone_of
-from densreg.estimators.findings import Range
+from densreg.estimators.schema import (
+    AS_WRITTEN,
+    CATEGORY,
+    EMPTY,
+    KINDS,
+    NUMBER,
+    as_floats,
+    check_zones,
+    group_hashes,
+    kind_of,
+    row_weights,
+    zone_of,
+)
 from densreg.estimators.target_types import (
     AMOUNT,
     COUNT,
@@ -23,8 +33,7 @@ from densreg.estimators.target_types import (
     declared_types,
     refuse_excluded,
 )
-from densreg.estimators.validation import Columns, numbers, responses
-from densreg.estimators.zones import AS_WRITTEN, check_zones
+from densreg.estimators.validation import Columns, Range, numbers, responses
 from densreg.io.records import stored
 
 MIN_ROWS_FOR_TYPE = 30

@@ -1,4 +1,4 @@
-"""What the estimators have in common."""
+"""What the estimators have in common, and opening the file of any of them."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from numbers import Integral
 from typing import Any, Protocol, Self
 from weakref import WeakValueDictionary
@@ -20,12 +21,11 @@ from densreg._arrays import row_codes
 from densreg._threads import one_thread
 from densreg._typing import Floats, Table
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
-from densreg.estimators.alignment import check_row_order
-from densreg.estimators.findings import Findings
+from densreg.errors import ModelFileError
 from densreg.estimators.target_types import TargetType
-from densreg.estimators.validation import Columns, numbers, responses
-from densreg.io.model_file import PathLike, write_record
-from densreg.io.records import to_record
+from densreg.estimators.validation import Columns, Findings, check_row_order, numbers, responses
+from densreg.io.model_file import PathLike, as_damage, read_record, write_record
+from densreg.io.records import entry, to_record
 
 Restore = Callable[[dict[str, Any]], "DistributionRegressor"]
 
@@ -229,3 +229,44 @@ def predictions(fitted: Fitted, X: Floats) -> Distribution:
 def _predict_on_one_thread(fitted: Fitted, X: Floats) -> Explicit:
     with one_thread():
         return fitted.predict(X)
+
+
+ESTIMATOR_MODULES = {
+    "AdjustedRegressor": "densreg.mdp.adjusted",
+    "DensityRegressor": "densreg.density.estimator",
+    "MDPRegressor": "densreg.mdp.estimator",
+    "PosteriorRegressor": "densreg.priorcheck.amortised",
+}
+"""Only the estimator that a file holds is imported."""
+
+
+def load(path: PathLike) -> Any:
+    """The estimator that `save` wrote to `path`. Loading runs no code from the file.
+
+    Raises `ModelFileError` if the file is damaged, is no model file, or is from a newer release.
+    """
+
+    def restore(record: dict[str, Any]) -> DistributionRegressor:
+        name = entry(record, "estimator", str)
+        if name not in ESTIMATOR_MODULES:
+            raise ModelFileError(f"{path} holds a {name!r}, which needs a newer densreg.")
+        model = getattr(import_module(ESTIMATOR_MODULES[name]), name)._import(record, restore)
+        model.findings_, model.notes_ = Findings(), entry(record, "notes", dict[str, Any])
+        return model
+
+    record = read_record(path)
+    with as_damage(path, ValueError):
+        model = restore(record)
+    with as_damage(path, ValueError, IndexError, ArithmeticError):
+        _try_a_prediction(model)
+    return model
+
+
+def _try_a_prediction(model: DistributionRegressor) -> None:
+    """The parts were checked one by one; a prediction shows whether they fit together."""
+    with np.errstate(all="ignore"):
+        dist = model._predict_checked(np.broadcast_to(0.0, (1, model.n_features_in_)))
+        mean = dist.mean()
+        answers = [mean, dist.std(), dist.logpdf(np.nan_to_num(mean)) if dist.has_density else 0]
+    if any(np.isnan(answer).any() for answer in answers):
+        raise ValueError("it predicts NaN")

@@ -1,15 +1,16 @@
-"""Checks of users' tables and settings."""
+"""Checks of a user's rows: what a model refuses, and what it warns of and keeps on record."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import check_array
 
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, Ints, Table
 from densreg.distributions.arguments import column_names, default_names
+from densreg.errors import DataWarning, warn_caller
 from densreg.io.records import stored
 
 LARGEST_VALUE = 1e100
@@ -160,25 +161,163 @@ def responses(y: Table, n_rows: int, model: str, *, empty: bool = False) -> Floa
     return values
 
 
-def check_count(name: str, value: Any, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+INDEXED = pd.Series, pd.DataFrame
 
 
-def check_positive(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        raise ValueError(f"{name} must be a positive number, not {value!r}.")
+def check_row_order(X: Table, y: Table, sample_weight: Table = None, groups: Table = None) -> None:
+    """Refuse weights or groups whose index shows that they are in another order. For y, warn."""
+    rows, owner = (X, "X") if isinstance(X, INDEXED) else (y, "y")
+    for name, values in ("sample_weight", sample_weight), ("groups", groups):
+        check_order_of(name, values, rows, owner)
+    if _is_reordered(X, y):
+        warn_caller(DataWarning(_complaint("y", "X")))
 
 
-def check_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}.")
+def check_order_of(name: str, values: Table, rows: Table, owner: str = "X") -> None:
+    if _is_reordered(rows, values):
+        raise ValueError(_complaint(name, owner))
 
 
-def check_n_jobs(n_jobs: Any) -> None:
-    if n_jobs is not None and (
-        isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or not n_jobs
-    ):
+def _complaint(name: str, owner: str) -> str:
+    return (
+        f"The index of {name} has the labels of {owner}'s in another order, but rows are matched "
+        f"by position. Pass {name}.loc[{owner}.index], or {name}.to_numpy() if the positions are "
+        "right."
+    )
+
+
+def _is_reordered(rows: Table, values: Table) -> bool:
+    """Whether matching by label is possible, and gives other values than matching by position.
+
+    Indexes with different labels, as after a filter and `reset_index`, say nothing of the order.
+    """
+    if not (isinstance(rows, INDEXED) and isinstance(values, INDEXED)):
+        return False
+    if len(rows) != len(values) or rows.index.equals(values.index):
+        return False
+    labels = np.concatenate([table.index.to_numpy(object) for table in (rows, values)])
+    wanted, given = pd.factorize(labels)[0].reshape(2, -1)
+    if not np.array_equal(np.sort(wanted), np.sort(given)):
+        return False
+    by_label = np.empty(len(rows), int)
+    by_label[np.argsort(wanted, kind="stable")] = np.argsort(given, kind="stable")
+    return not values.iloc[by_label].set_axis(values.index).equals(values)
+
+
+def one_for_each_row(values: Table, name: str, n_rows: int) -> pd.Series:
+    if not isinstance(values, pd.Series):
+        cells: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
+        if cells.shape not in ((n_rows,), (n_rows, 1)):
+            raise ValueError(
+                f"{name} has the shape {cells.shape}, but X has {n_rows} rows. Give one value for "
+                "each row."
+            )
+        values = pd.Series(cells.ravel()).infer_objects()
+    if len(values) != n_rows:
         raise ValueError(
-            f"n_jobs must be a number of threads, -1 for all cores, or None; not {n_jobs!r}."
+            f"X has {n_rows} rows and {name} has {len(values)}: they must have as many."
         )
+    return values
+
+
+MAX_GROSS_KEPT = 100
+STRAY_SHARE = 1e-3
+"""Among very many rows in random order, a few leave even a generous range."""
+
+
+class GrossResponses(DataWarning):
+    """A response that is far from the rest."""
+
+
+class CopiedRows(DataWarning):
+    """Rows that repeat others exactly."""
+
+
+class DriftedInputs(DataWarning):
+    """Inputs that have left the range for which the model was set up."""
+
+
+@stored("Range")
+@dataclass(frozen=True)
+class Range:
+    """The values to expect in each column."""
+
+    low: Annotated[Floats, "columns"]
+    high: Annotated[Floats, "columns"]
+
+    def outside(self, rows: Floats) -> np.ndarray:
+        return (rows < self.low) | (rows > self.high)
+
+    def holds(self, rows: Floats) -> np.ndarray:
+        """Mark the rows that have no value outside."""
+        return np.asarray(~self.outside(rows).any(axis=1))
+
+
+class Cell(NamedTuple):
+    row: int
+    """Counted from 0, over the whole stream."""
+    response: int
+    value: float
+
+
+@dataclass
+class Findings:
+    """What a model has warned of, for a caller that knows where the rows came from."""
+
+    gross: tuple[Cell, ...] = ()
+    """The first MAX_GROSS_KEPT of the `n_gross` responses that were far from the rest."""
+    n_gross: int = 0
+    outcome: str = ""
+    """What such a response does to the model."""
+    drifted: tuple[str, ...] = ()
+    topics: tuple[str, ...] = ()
+    """What else has been warned of."""
+
+    def warn_once(self, topic: str, warning: DataWarning) -> None:
+        if topic not in self.topics:
+            self.topics += (topic,)
+            warn_caller(warning)
+
+    def check_responses(
+        self, expected: Range, Y: Floats, names: list[str], rows: int | Ints, outcome: str
+    ) -> None:
+        """Warn of gross responses.
+
+        `rows` is the number of rows that came before this call's Y or, if Y came in earlier calls,
+        each row's place in the stream.
+        """
+        at, responses = np.nonzero(expected.outside(Y))
+        if not len(at):
+            return
+        if isinstance(rows, np.ndarray):
+            numbers, place = rows[at], f"row {rows[at[0]]} of the stream"
+        else:
+            numbers = rows + at
+            place = f"row {at[0]}" + (f" (row {numbers[0]} of the stream)" if rows else "")
+        values, room = Y[at, responses], MAX_GROSS_KEPT - len(self.gross)
+        self.gross += tuple(map(Cell, numbers[:room].tolist(), responses.tolist(), values.tolist()))
+        self.n_gross, self.outcome = self.n_gross + len(at), outcome
+        others = {1: "", 2: " So is 1 more value."}.get(
+            len(at), f" So are {len(at) - 1} more values."
+        )
+        message = (
+            f"The value {values[0]:g} of {names[responses[0]]!r} in {place} is far from the rest."
+        )
+        warn_caller(GrossResponses(f"{message}{others} {outcome}"))
+
+    def check_inputs(self, expected: Range, X: Floats, names: list[str]) -> None:
+        """Warn of inputs that have left the range of the warm-up rows."""
+        drifted = [names[k] for k in np.flatnonzero(expected.outside(X).mean(axis=0) > STRAY_SHARE)]
+        if drifted:
+            self.drifted = tuple(dict.fromkeys([*self.drifted, *drifted]))
+            message = (
+                f"The inputs {drifted} have left the range of the warm-up rows, which fixed the "
+                "scaling and the basis. If the rows are sorted, shuffle them, or use fit()."
+            )
+            warn_caller(DriftedInputs(message))
+
+
+def warn_of_empty_responses(n_empty: int, n_rows: int, n_responses: int) -> None:
+    if n_empty:
+        lack = "an empty response" if n_responses == 1 else "only empty responses"
+        warn_caller(DataWarning(f"{n_empty:,} of {n_rows:,} rows have {lack}, and are left out."))

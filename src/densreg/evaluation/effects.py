@@ -11,7 +11,7 @@ import pandas as pd
 from densreg._random import stream
 from densreg._typing import Floats, Ints, Table
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.cells import CATEGORY, DATE, as_dates
+from densreg.estimators.schema import CATEGORY, DATE, as_dates
 from densreg.evaluation.observations import check_estimator
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Table
-from densreg.estimators.alignment import check_order_of, one_for_each_row
+from densreg.estimators.validation import check_order_of, one_for_each_row
 
 MOST_GROUPS = 500
 EMPTY = "(empty)"

@@ -13,15 +13,14 @@ from densreg._arrays import slices
 from densreg._typing import Floats, Ints, Table
 from densreg.distributions.base import LARGEST_EXPLICIT, Distribution
 from densreg.errors import DataWarning, warn_caller
-from densreg.estimators.alignment import (
-    check_row_order,
-    group_hashes,
-    one_for_each_row,
-    row_weights,
-)
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.findings import warn_of_empty_responses
-from densreg.estimators.validation import responses
+from densreg.estimators.schema import group_hashes, row_weights
+from densreg.estimators.validation import (
+    check_row_order,
+    one_for_each_row,
+    responses,
+    warn_of_empty_responses,
+)
 from densreg.evaluation.result import Evaluation, scored
 
 MOST_PREDICTED = 2048

@@ -14,8 +14,8 @@ from sklearn.utils import get_tags
 from densreg._typing import Table
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
+from densreg.estimators.settings import check_count
 from densreg.estimators.target_types import refuse_excluded
-from densreg.estimators.validation import check_count
 from densreg.evaluation.observations import Observations, rows_at_once
 from densreg.evaluation.result import Evaluation
 

@@ -17,11 +17,11 @@ from densreg.distributions.arguments import default_names
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import randomised_pit, rmse, stretch_needed
 from densreg.errors import DataWarning, warn_caller
-from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import Description, DistributionRegressor, Fitted, Restore, predictions
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.settings import check_count
 from densreg.estimators.target_types import COUNT, REAL
-from densreg.estimators.validation import Columns, check_count
+from densreg.estimators.validation import Columns, check_row_order
 from densreg.io.records import entry, stored, to_record
 from densreg.mdp.neighbours import NeighbourIndex
 

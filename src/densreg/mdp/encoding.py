@@ -7,8 +7,15 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats, Ints, Table
-from densreg.estimators.cells import CATEGORY, EMPTY, KINDS, as_floats, kind_of, zone_of
-from densreg.estimators.zones import check_zones
+from densreg.estimators.schema import (
+    CATEGORY,
+    EMPTY,
+    KINDS,
+    as_floats,
+    check_zones,
+    kind_of,
+    zone_of,
+)
 from densreg.io.records import stored
 
 MAX_INDICATOR_LEVELS = 30

@@ -12,10 +12,8 @@ from sklearn.utils.metaestimators import available_if
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, Table
 from densreg.distributions.arguments import column_names
-from densreg.estimators.alignment import check_row_order
 from densreg.estimators.base import DistributionRegressor, Restore
-from densreg.estimators.findings import Findings
-from densreg.estimators.validation import Columns, numbers, responses
+from densreg.estimators.validation import Columns, Findings, check_row_order, numbers, responses
 from densreg.io.model_file import PathLike
 from densreg.io.records import entry, to_record
 from densreg.mdp.convergence import convergence, warn_of_disagreement

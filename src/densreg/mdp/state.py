@@ -14,11 +14,10 @@ from densreg._random import stream
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.base import Description
-from densreg.estimators.cells import CATEGORY, NUMBER
-from densreg.estimators.findings import Findings, Range
-from densreg.estimators.progress import shown
 from densreg.estimators.scaling import Scaler
-from densreg.estimators.validation import Columns, check_count, check_flag, check_positive
+from densreg.estimators.schema import CATEGORY, NUMBER
+from densreg.estimators.settings import check_count, check_flag, check_positive, shown
+from densreg.estimators.validation import Columns, Findings, Range
 from densreg.io.model_file import PathLike
 from densreg.io.records import stored
 from densreg.mdp import batch, vsugs

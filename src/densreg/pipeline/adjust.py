@@ -10,7 +10,7 @@ from densreg._arrays import slices
 from densreg._typing import Floats, Table
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import coverage, rmse
-from densreg.estimators.loading import load
+from densreg.estimators.base import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.estimator import MDPRegressor
 from densreg.pipeline.measure import measuring

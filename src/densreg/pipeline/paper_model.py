@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from densreg._typing import Ints
-from densreg.estimators.cells import NUMBER
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.schema import NUMBER
 from densreg.mdp.design import Design, KernelBasis
 from densreg.mdp.encoding import PlainEncoding
 from densreg.mdp.estimator import MDPRegressor

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.estimators.loading import load
+from densreg.estimators.base import load
 from densreg.mdp.estimator import MDPRegressor, pooled
 from densreg.pipeline.measure import measuring, thinned
 from densreg.pipeline.paper_model import convergence_of, score

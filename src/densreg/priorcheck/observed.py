@@ -15,7 +15,7 @@ from densreg._threads import one_thread
 from densreg._typing import Floats, Seed
 from densreg.distributions.arguments import column_names
 from densreg.errors import DataWarning, warn_caller
-from densreg.estimators.validation import check_count, check_positive
+from densreg.estimators.settings import check_count, check_positive
 from densreg.priorcheck.conflict import ConflictCheck, half
 from densreg.priorcheck.margins import (
     MIN_DRAWS_FOR_ATOM,

@@ -13,7 +13,7 @@ import pandas as pd
 
 from densreg._random import resolve_seed, stream
 from densreg._typing import Seed
-from densreg.estimators.validation import check_count, check_positive
+from densreg.estimators.settings import check_count, check_positive
 from densreg.priorcheck.simulation import Batches, Simulator, repeated
 from densreg.priorcheck.sizes import (
     KERNEL_SAMPLE_SIZE,

@@ -11,8 +11,7 @@ from densreg._arrays import as_numbers, compressed
 from densreg._typing import Floats, Table
 from densreg.distributions.arguments import column_names
 from densreg.errors import DataWarning, warn_caller
-from densreg.estimators.alignment import check_row_order
-from densreg.estimators.validation import LARGEST_VALUE, Columns, numbers
+from densreg.estimators.validation import LARGEST_VALUE, Columns, check_row_order, numbers
 
 MIN_POSTERIOR_SIMULATIONS = 50
 

@@ -18,8 +18,7 @@ from densreg._random import stream
 from densreg._typing import Floats
 from densreg.distributions.arguments import column_names
 from densreg.errors import DataWarning, warn_caller
-from densreg.estimators.progress import shown
-from densreg.estimators.validation import check_count, check_n_jobs
+from densreg.estimators.settings import check_count, check_n_jobs, shown
 from densreg.priorcheck.sizes import BATCH_SIZE
 from densreg.priorcheck.space import Space
 

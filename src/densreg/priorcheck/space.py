@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from densreg._typing import Floats
-from densreg.estimators.validation import check_count
+from densreg.estimators.settings import check_count
 from densreg.priorcheck.sizes import GRID_SIZE, MAX_CANDIDATES, N_SOBOL
 
 

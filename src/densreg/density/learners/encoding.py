@@ -11,8 +11,8 @@ from densreg._typing import Floats, Ints, Table
 from densreg.density.folds import FINE_FOLDS
 from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.linear import ElasticNet
-from densreg.estimators.cells import CATEGORY, DATE, as_floats
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.schema import CATEGORY, DATE, as_floats
 from densreg.io.records import stored
 
 MIN_SKEW_FOR_LOG = 6

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from densreg.estimators.loading import load
+from densreg.estimators.base import load
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.bioassay.grids import cell_centres
 from densreg.pipeline.hashing import job_seed

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._typing import Floats
-from densreg.estimators.loading import load
+from densreg.estimators.base import load
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay

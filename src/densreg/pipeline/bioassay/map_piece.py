@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from densreg.estimators.loading import load
+from densreg.estimators.base import load
 from densreg.io.model_file import read_record
 from densreg.io.records import from_record
 from densreg.pipeline.bioassay.grids import write_piece

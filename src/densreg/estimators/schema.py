@@ -10,12 +10,74 @@ import re
 from contextlib import suppress
 from numbers import Real
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from densreg._typing import Floats
-from densreg.estimators.zones import AS_WRITTEN, time_zone, warn_of_other_clock, zone_name
+from densreg._typing import Floats, Table
+from densreg.errors import DataWarning, warn_caller
+from densreg.estimators.validation import (
+    LARGEST_VALUE,
+    one_for_each_row,
+)
+
+# Time zones. A date column is read on one clock, so that an instant has one value in any zone.
+#
+# The clock is that of the first training cell, which keeps the local hour of the day meaningful.
+
+
+AS_WRITTEN, NAIVE = "as written", "naive"
+"""In place of a zone: every time keeps its clock reading; or the training times had no zone."""
+
+
+def zone_name(moment: pd.Timestamp) -> str:
+    """A name such as "America/New_York" if the zone has one, or else an offset such as "-0500"."""
+    if moment.tzinfo is None:
+        return NAIVE
+    with suppress(ValueError, pa.ArrowException):
+        name = pa.scalar(moment.to_pydatetime(warn=False)).type.tz
+        if moment.tz_convert(time_zone(name)).utcoffset() == moment.utcoffset():
+            return name
+    return moment.strftime("%z")
+
+
+def time_zone(zone: str) -> datetime.tzinfo | None:
+    """Raises a ValueError if the name is unknown."""
+    if zone in (AS_WRITTEN, NAIVE):
+        return None
+    if zone.startswith(("+", "-")):
+        return datetime.datetime.strptime(zone, "%z").tzinfo
+    try:
+        return ZoneInfo(zone)
+    except (KeyError, OSError):
+        raise ValueError(f"the time zone {zone!r} is not known on this computer") from None
+
+
+def check_zones(zones: list[str], n_columns: int) -> None:
+    if len(zones) != n_columns:
+        raise ValueError("the columns' time zones do not match the columns")
+    for zone in set(zones):
+        time_zone(zone)
+
+
+def warn_of_other_clock(column: object, zone: str, *, zoned: bool, naive: bool) -> None:
+    """Warn if times with a zone meet times without one, as they have no instant in common."""
+    if zone == NAIVE and zoned:
+        problem = (
+            "with a time zone, but the model learnt times without one. Each is taken at its own "
+            "clock reading. Convert them to the zone of the training times, and then drop the zone."
+        )
+    elif zone not in (AS_WRITTEN, NAIVE) and naive:
+        problem = (
+            f"without a time zone, but the model learnt times in the zone {zone}. They are taken "
+            "to be in that zone too. If they are not, give them their own."
+        )
+    else:
+        return
+    warn_caller(DataWarning(f"Column {column!r} has times {problem}"))
+
 
 NUMBER, DATE, CATEGORY, EMPTY = KINDS = "number", "date", "category", "empty"
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)")
@@ -122,3 +184,33 @@ def _hash(cell: Any) -> float:
     text = str(int(cell) if whole else cell).strip()
     digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=6).digest()
     return float(int.from_bytes(digest, "big"))
+
+
+def row_weights(sample_weight: Table, n_rows: int) -> Floats:
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = _as_cells(sample_weight, "sample_weight", NUMBER, n_rows)
+    for row in np.flatnonzero((weights < 0) | (weights > LARGEST_VALUE))[:1]:
+        raise ValueError(
+            f"sample_weight is {weights[row]:g} in row {row}. A weight must be finite, and not "
+            "negative."
+        )
+    return weights
+
+
+def group_hashes(groups: Table, n_rows: int) -> Floats:
+    """NaN for every row if there are no groups."""
+    if groups is None:
+        return np.full(n_rows, np.nan)
+    return _as_cells(groups, "groups", CATEGORY, n_rows)
+
+
+def _as_cells(values: Table, name: str, kind: str, n_rows: int) -> Floats:
+    column = one_for_each_row(values, name, n_rows)
+    try:
+        cells = as_floats(column, kind)
+    except ValueError as error:
+        raise ValueError(f"{name} {error}.") from None
+    for row in np.flatnonzero(np.isnan(cells))[:1]:
+        raise ValueError(f"{name} is missing (NaN) in row {row}. Give every row a value.")
+    return cells
