@@ -15,7 +15,7 @@ from benchmarks.large.measure import warm_up
 from benchmarks.markup import number_table
 from benchmarks.tables import ROOT, MissingTableError
 from densreg import DensityRegressor
-from densreg.pipeline.reporting.markup import Row, markdown
+from densreg.pipeline.reporting.markup import ReportRow, as_markdown
 
 TABLES: dict[str, Callable[[], Split]] = {"kin8nm": partial(real.kin8nm, 0), "house": real.house}
 
@@ -42,13 +42,17 @@ def main(arguments: list[str] | None = None) -> int:
         (one, first), (two, second) = timed(split, 1), timed(split, 2)
         same = np.array_equal(first, second)
         rows.append(
-            Row([name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}", "yes" if same else "no"])
+            ReportRow(
+                [name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}", "yes" if same else "no"]
+            )
         )
         if not same:
             failures.append(f"{name}: the predictions depend on n_jobs.")
     headings = ["table", "n_jobs=1", "n_jobs=2", "ratio", "same predictions"]
     table = number_table("Wall seconds of a fit", headings, rows, "The target is a ratio of 1.6.")
-    return command.finish(markdown(table), ROOT / "results" / "benchmark" / "threads.md", failures)
+    return command.finish(
+        as_markdown(table), ROOT / "results" / "benchmark" / "threads.md", failures
+    )
 
 
 if __name__ == "__main__":

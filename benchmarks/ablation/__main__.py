@@ -14,7 +14,7 @@ from benchmarks.ablation import measure
 from benchmarks.ablation.parts import WITHOUT
 from benchmarks.ablation.studies import STUDIES
 from benchmarks.markup import number_table, text_table
-from densreg.pipeline.reporting.markup import Row, markdown
+from densreg.pipeline.reporting.markup import ReportRow, as_markdown
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -27,12 +27,14 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def report(results: dict[str, list[dict[str, Any]]], skipped: dict[str, str]) -> str:
-    rows = [Row([part, *(_rise(folds, part) for folds in results.values())]) for part in WITHOUT]
+    rows = [
+        ReportRow([part, *(_rise(folds, part) for folds in results.values())]) for part in WITHOUT
+    ]
     note = "± the standard error over the validation rows. A dash: no prediction changed."
     tables = [number_table("The rise in validation NLL, nats", ["without", *results], rows, note)]
     if skipped:
         tables.append(text_table("Skipped", ["table", "reason"], skipped.items()))
-    return "\n".join(map(markdown, tables))
+    return "\n".join(map(as_markdown, tables))
 
 
 def _rise(folds: list[dict[str, Any]], part: str) -> str:

@@ -8,7 +8,7 @@ from benchmarks.accuracy.studies import METHODS, OURS
 from benchmarks.accuracy.targets import PUBLISHED, PUBLISHED_SOURCES, verdicts
 from benchmarks.markup import number_table, text_table
 from benchmarks.tables import TABLES
-from densreg.pipeline.reporting.markup import Row, Table, markdown
+from densreg.pipeline.reporting.markup import ReportRow, ReportTable, as_markdown
 
 SCORES = {
     "nll": ("Joint negative log likelihood (NLL)", ".3f"),
@@ -31,7 +31,7 @@ def report(results: Results, skipped: dict[str, str]) -> str:
     tables.append(text_table("Targets", ["target", "measured", "verdict"], verdicts(results)))
     if skipped:
         tables.append(text_table("Skipped", ["study", "reason"], skipped.items()))
-    return "\n".join(map(markdown, tables))
+    return "\n".join(map(as_markdown, tables))
 
 
 def _cell(results: Results, study: str, method: str, score: str, form: str) -> str:
@@ -44,36 +44,40 @@ def _cells(results: Results, study: str, method: str) -> list[str]:
     return [_cell(results, study, method, score, form) for score, (_, form) in SCORES.items()]
 
 
-def _real_tables(results: Results, score: str) -> Table:
+def _real_tables(results: Results, score: str) -> ReportTable:
     title, form = SCORES[score]
     rows = [
-        Row([table, *(_cell(results, table, method, score, form) for method in METHODS)])
+        ReportRow([table, *(_cell(results, table, method, score, form) for method in METHODS)])
         for table in TABLES
     ]
     note = "Means of three random splits. Responses are standardised by the training rows."
     return number_table(title, ["table", *METHODS], rows, note)
 
 
-def _heating_load(results: Results) -> Table:
+def _heating_load(results: Results) -> ReportTable:
     ours = _cells(results, "heating_load", OURS)
     if ("heating_load", OURS) in results.by_seed:
         for column, score in enumerate(["nll", "rmse"]):
             ours[column] += f" ± {sem(results.values('heating_load', OURS, score)):.3f}"
     quoted = [
-        Row([f"{name} (quoted)", f"{at['nll']:.2f}", f"{at['rmse']:.2f}", "", ""], quoted=True)
+        ReportRow(
+            [f"{name} (quoted)", f"{at['nll']:.2f}", f"{at['rmse']:.2f}", "", ""], quoted=True
+        )
         for name, at in PUBLISHED.items()
     ]
     return number_table(
         "Energy's heating load, in original units",
         ["method", *HEADINGS],
-        [Row([OURS, *ours]), *quoted],
+        [ReportRow([OURS, *ours]), *quoted],
         f"Mean ± standard error of the twenty standard splits. Quoted: {PUBLISHED_SOURCES}.",
     )
 
 
-def _fork(results: Results) -> Table:
+def _fork(results: Results) -> ReportTable:
     rows = [
-        Row([name, _cell(results, "fork", name, "gap", ".3f"), *_cells(results, "fork", name)])
+        ReportRow(
+            [name, _cell(results, "fork", name, "gap", ".3f"), *_cells(results, "fork", name)]
+        )
         for name in METHODS
     ]
     return number_table(
@@ -84,11 +88,11 @@ def _fork(results: Results) -> Table:
     )
 
 
-def _streams(results: Results) -> Table:
+def _streams(results: Results) -> ReportTable:
     return number_table(
         "Simulated: densreg on rough streams",
         ["stream", *HEADINGS],
-        [Row([label, *_cells(results, study, OURS)]) for study, label in STREAMS.items()],
+        [ReportRow([label, *_cells(results, study, OURS)]) for study, label in STREAMS.items()],
         f"Means of three seeds. Each stream ends with the same {N_ROWS:,} rows, learnt in chunks "
         f"of {CHUNK_SIZE}, and has the same {N_ROWS:,} clean test rows.",
     )

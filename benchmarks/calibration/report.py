@@ -6,7 +6,7 @@ from statistics import fmean
 from benchmarks.calibration.runs import LEAST_COVERAGE, Cell, Cells
 from benchmarks.calibration.studies import CONDITIONS, METHODS, OURS
 from benchmarks.markup import number_table, text_table
-from densreg.pipeline.reporting.markup import Row, Table, markdown
+from densreg.pipeline.reporting.markup import ReportRow, ReportTable, as_markdown
 
 N_CELLS = sum(len(condition.draws) for condition in CONDITIONS.values())
 SIMULATED = "† Laid on real tables by simulation."
@@ -43,7 +43,7 @@ def report(cells: Cells, skipped: dict[str, str]) -> str:
         tables.append(text_table(f"{OURS}'s warnings", ["condition", "table", "text"], warnings))
     if skipped:
         tables.append(text_table("Skipped", ["table", "reason"], skipped.items()))
-    return "\n".join(map(markdown, tables))
+    return "\n".join(map(as_markdown, tables))
 
 
 def verdict(cells: Cells, method: str) -> str:
@@ -79,7 +79,7 @@ def _by_condition(
     lines: dict[str, list[str]],
     summary: Callable[[list[Cell]], str],
     note: str,
-) -> Table:
+) -> ReportTable:
     def entry(method: str, names: list[str]) -> str:
         keys = [(method, name, table) for name in names for table in CONDITIONS[name].draws]
         found = [cells[key] for key in keys if key in cells]
@@ -89,7 +89,7 @@ def _by_condition(
         return summary(found) + part
 
     rows = [
-        Row([label, *(entry(method, names) for method in METHODS)])
+        ReportRow([label, *(entry(method, names) for method in METHODS)])
         for label, names in lines.items()
     ]
     return number_table(
@@ -97,7 +97,7 @@ def _by_condition(
     )
 
 
-def _target(cells: Cells) -> Table:
+def _target(cells: Cells) -> ReportTable:
     rows = []
     for method in METHODS:
         own = _of_method(cells, method).values()
@@ -106,7 +106,7 @@ def _target(cells: Cells) -> Table:
         seconds = sum(cell.seconds for cell in own)
         worst = f"{min(cell.worst_draw for cell in own):.1%}" if own else "not run"
         figures = [*map(str, counts), worst, f"{seconds:.0f}"]
-        rows.append(Row([method, *figures, verdict(cells, method)]))
+        rows.append(ReportRow([method, *figures, verdict(cells, method)]))
     return number_table(
         f"Target: no condition covers under {LEAST_COVERAGE:.0%} without a warning",
         ["method", "cells run", "under it", "unwarned", "worst draw", "CPU seconds", "verdict"],
@@ -115,13 +115,13 @@ def _target(cells: Cells) -> Table:
     )
 
 
-def _details(cells: Cells, method: str) -> Table:
+def _details(cells: Cells, method: str) -> ReportTable:
     rows = []
     for (name, table), cell in _of_method(cells, method).items():
         shares = [f"{share:.1%}" for share in (cell.coverage, cell.worst, cell.worst_draw)]
         sizes = [f"{cell.width:.2f}", f"{cell.score:.2f}"]
         label = f"{name}, {table}" + " †" * CONDITIONS[name].simulated
-        rows.append(Row([label, *shares, *sizes, "yes" if cell.warned else "no"]))
+        rows.append(ReportRow([label, *shares, *sizes, "yes" if cell.warned else "no"]))
     return number_table(
         f"Every cell of {method}",
         ["cell", "coverage", "worst response", "in one draw", "width", "score", "warned"],

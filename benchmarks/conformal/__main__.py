@@ -14,7 +14,7 @@ from benchmarks.accuracy.split import Split, random_split
 from benchmarks.conformal.measure import LEVEL, METHODS, measure
 from benchmarks.markup import number_table
 from benchmarks.tables import TABLES
-from densreg.pipeline.reporting.markup import Row, markdown
+from densreg.pipeline.reporting.markup import ReportRow, as_markdown
 
 N_SPLITS = 3
 SIZES = {
@@ -61,12 +61,14 @@ def main(arguments: list[str] | None = None) -> int:
     notes = [f"Coverage, and mean width in standard deviations, over {N_SPLITS} splits."]
     notes += ["The rows of doubled_noise are simulated.", *skipped.values()]
     table = number_table(f"{LEVEL:.0%} regions", ["table", *METHODS], rows, " ".join(notes))
-    return command.finish(markdown(table), options.results / "conformal.md", failures)
+    return command.finish(as_markdown(table), options.results / "conformal.md", failures)
 
 
-def _row(name: str, region: str, results: list[dict[str, Any]]) -> Row:
+def _row(name: str, region: str, results: list[dict[str, Any]]) -> ReportRow:
     means = (np.mean([r[f"{method}; {region}"] for r in results], axis=0) for method in METHODS)
-    return Row([f"{name}, {region}", *(f"{share:.1%}, {width:.2f}" for share, width in means)])
+    return ReportRow(
+        [f"{name}, {region}", *(f"{share:.1%}, {width:.2f}" for share, width in means)]
+    )
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.large.studies import REAL, SIMULATED
 from benchmarks.markup import number_table, text_table
-from densreg.pipeline.reporting.markup import Row, markdown
+from densreg.pipeline.reporting.markup import ReportRow, as_markdown
 
 JUDGED = ["DensityRegressor", "at most", "verdict"]
 
@@ -26,24 +26,24 @@ def report(results: dict[str, list[dict[str, Any]]], skipped: dict[str, str]) ->
         return judged(mean(study, "seconds"), None, 0)[0]
 
     real = [
-        Row([name, *judged(mean(name, "nll"), study.target), study.published, seconds(name)])
+        ReportRow([name, *judged(mean(name, "nll"), study.target), study.published, seconds(name)])
         for name, study in REAL.items()
     ]
     first_gap = mean("stream", "first_gap")
     simulated = [
         *(
-            Row([name, *judged(mean(name, "gap"), study.target), seconds(name)])
+            ReportRow([name, *judged(mean(name, "gap"), study.target), seconds(name)])
             for name, study in SIMULATED.items()
         ),
-        Row(["stream, at 5,000 rows", *judged(first_gap, None), "–"]),
-        Row(
+        ReportRow(["stream, at 5,000 rows", *judged(first_gap, None), "–"]),
+        ReportRow(
             ["stream, at 300,000", *judged(mean("stream", "gap"), first_gap / 2), seconds("stream")]
         ),
     ]
     costs = [
-        Row(["CPU seconds", *judged(mean("skewed", "seconds"), 300, 0)]),
-        Row(["peak MB", *judged(mean("skewed", "megabytes"), 1000, 0)]),
-        Row(["nats from the truth", *judged(mean("skewed", "gap"), None)]),
+        ReportRow(["CPU seconds", *judged(mean("skewed", "seconds"), 300, 0)]),
+        ReportRow(["peak MB", *judged(mean("skewed", "megabytes"), 1000, 0)]),
+        ReportRow(["nats from the truth", *judged(mean("skewed", "gap"), None)]),
     ]
     tables = [
         number_table(
@@ -67,4 +67,4 @@ def report(results: dict[str, list[dict[str, Any]]], skipped: dict[str, str]) ->
     ]
     if skipped:
         tables.append(text_table("Skipped", ["table", "reason"], skipped.items()))
-    return "\n".join(map(markdown, tables))
+    return "\n".join(map(as_markdown, tables))

@@ -14,7 +14,7 @@ from benchmarks.markup import number_table
 from benchmarks.posterior.measure import measure
 from benchmarks.posterior.tasks import TASKS
 from benchmarks.tables import MissingTableError, locate
-from densreg.pipeline.reporting.markup import Row, markdown
+from densreg.pipeline.reporting.markup import ReportRow, as_markdown
 
 WHEEL = "sbibm-1.1.0-py2.py3-none-any.whl"
 PUBLISHED = {
@@ -45,15 +45,17 @@ def main(arguments: list[str] | None = None) -> int:
     rows = [_row(name, **result) for name, (result,) in command.complete(runs).items()]
     note = "0.5 is perfect. NPE and the best of all methods are from Lueckmann and others (2021)."
     table = number_table("Classifier two-sample scores", HEADINGS, rows, note)
-    return command.finish(markdown(table), options.results / "posterior.md", failures)
+    return command.finish(as_markdown(table), options.results / "posterior.md", failures)
 
 
-def _row(name: str, seconds: float, scores: list[float], verdicts: dict[str, Any]) -> Row:
+def _row(name: str, seconds: float, scores: list[float], verdicts: dict[str, Any]) -> ReportRow:
     faults = [f"{row} {verdict}" for row, verdict in verdicts.items() if verdict != "passes"]
     each = " ".join(f"{score:.3f}" for score in scores)
     published = [f"{score:.3f}" for score in PUBLISHED[name]]
     calibration = "; ".join(faults) or "passes"
-    return Row([name, f"{np.mean(scores):.3f}", each, *published, f"{seconds:.0f}", calibration])
+    return ReportRow(
+        [name, f"{np.mean(scores):.3f}", each, *published, f"{seconds:.0f}", calibration]
+    )
 
 
 if __name__ == "__main__":

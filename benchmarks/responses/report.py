@@ -7,15 +7,15 @@ from benchmarks.markup import number_table, text_table
 from benchmarks.responses.runs import Results
 from benchmarks.responses.studies import OURS
 from benchmarks.responses.targets import EVENTS, LOG_SCORES, ZEROS, Target, blocks
-from densreg.pipeline.reporting.markup import Row, Table, markdown
+from densreg.pipeline.reporting.markup import ReportRow, ReportTable, as_markdown
 
 JUDGED = ["gap", "by fold or seed", "target", "verdict"]
 GAP = "The gap is ours less theirs, ± its standard error over the test rows."
 
 
 def report(results: Results, skipped: dict[str, str]) -> str:
-    def row(target: Target, *first: str) -> Row:
-        return Row([f"{target.table}, {target.figure}", *first, *_compared(target, results)])
+    def row(target: Target, *first: str) -> ReportRow:
+        return ReportRow([f"{target.table}, {target.figure}", *first, *_compared(target, results)])
 
     tables = [
         number_table(
@@ -40,7 +40,7 @@ def report(results: Results, skipped: dict[str, str]) -> str:
     ]
     if skipped:
         tables.append(text_table("Skipped", ["table", "reason"], skipped.items()))
-    return "\n".join(map(markdown, tables))
+    return "\n".join(map(as_markdown, tables))
 
 
 def _mean(values: Floats | None) -> str:
@@ -57,7 +57,7 @@ def _compared(target: Target, results: Results) -> list[str]:
     return [_mean(ours), _mean(theirs), gap, each, target.rule, target.verdict(results)]
 
 
-def _fits(results: Results) -> Table:
+def _fits(results: Results) -> ReportTable:
     rows = []
     for (table, method), found in results.items():
         choices = [f"{name}: {what}" for one in found for name, what in one["choices"].items()]

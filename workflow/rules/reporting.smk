@@ -57,7 +57,7 @@ rule metrics:
     resources:
         **needs(Cost(mb=100, seconds=1)),
     params:
-        **job("reporting.metrics"),
+        **job("reporting.metrics:gather_scores"),
     shell:
         JOB
 
@@ -171,7 +171,7 @@ rule sweeps:
     resources:
         **needs(Cost(mb=100, seconds=1)),
     params:
-        **job("reporting.join_sweeps"),
+        **job("reporting.join_sweeps:join_sweeps"),
     shell:
         JOB
 

@@ -25,8 +25,8 @@ from densreg.io.atomic import is_stream
 from densreg.io.tables import ReadOptions
 from densreg.io.tables.table import joined
 from densreg.plots import style
-from densreg.plots.explanation import MOST_EFFECTS, explanation_figure
-from densreg.plots.overview import Panel, plot_overview
+from densreg.plots.explanation import MAX_EFFECTS_DRAWN, explanation_figure
+from densreg.plots.overview import OverviewPanel, plot_overview
 
 FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
 MAX_ROWS_DRAWN = 2000
@@ -122,7 +122,7 @@ def run_plot(model: str, path: str, reading: ReadOptions, choices: PlotFlags, ou
         dist = saved.model.predict_dist(shown.X).marginal(names)
         Y, y = (chunk.Y.reindex(columns=names).to_numpy(float) for chunk in (shown, one))
 
-        panels: list[Panel] = []
+        panels: list[OverviewPanel] = []
         if choices.wants("bands"):
             panels += views.bands(dist, shown.X.apply(_on_one_clock), Y, against, types)
         if choices.wants("density"):
@@ -192,7 +192,9 @@ def run_explain(model: str, path: str, reading: ReadOptions, out: str | None) ->
         sample = sample[rows.usable(sample)]
         ranked = importance(saved.model, sample.X, sample.Y, random_state=0)
         if out and suffix:
-            shown = [name for name in ranked.index if sample.X[name].notna().any()][:MOST_EFFECTS]
+            shown = [name for name in ranked.index if sample.X[name].notna().any()][
+                :MAX_EFFECTS_DRAWN
+            ]
             found = [effect(saved.model, sample.X, name) for name in shown or ranked.index]
             effects = [(each.table, each.correlations) for each in found]
             write_figure(explanation_figure(ranked, effects), out, suffix)

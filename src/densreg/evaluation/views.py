@@ -20,7 +20,7 @@ from densreg.plots.overview import (
     Bands,
     Bars,
     Calibration,
-    Curve,
+    DensityCurve,
     Dots,
     Joint,
 )
@@ -111,7 +111,7 @@ def _most_telling(X: pd.DataFrame, means: Floats) -> str:
 
 def density(
     dist: Distribution, y: Floats, row: int, types: Mapping[str, TargetType] = {}
-) -> Bars | Curve | Dots | Joint:
+) -> Bars | DensityCurve | Dots | Joint:
     """The distribution of one row's one or two responses. y has NaN for what was not observed."""
     names = [printable(name) for name in dist.names]
     kinds = [types.get(name, UNTYPED) for name in dist.names]
@@ -123,7 +123,9 @@ def density(
             chances = np.diff(dist.marginal_cdf(edges)[:, 0])
             return Bars(row, names[0], edges, chances, interval, y[0])
         grid, heights = _curve(dist, kinds[0], low[0], high[0])
-        return Curve(row, names[0], grid, heights, interval, y[0], masses_at_bounds(dist, kinds[0]))
+        return DensityCurve(
+            row, names[0], grid, heights, interval, y[0], masses_at_bounds(dist, kinds[0])
+        )
     if dist.has_density and any(kind.has_atoms for kind in kinds):
         return _dots(dist, kinds, low, high, y, row)
     draws, axes = dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0], np.linspace(low, high, GRID).T

@@ -14,9 +14,9 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from densreg._typing import Floats
 from densreg.plots.panels import legend, wrapped
-from densreg.plots.style import COLOURS, GREY, INK, WIDTH, journal
+from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal
 
-_BINS = 8
+_MAX_ZETA_BINS = 8
 _CMAP = "viridis"
 
 
@@ -32,7 +32,7 @@ def zeta_figure(
 def _curve(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
     (name,) = base
     table = table.sort_values(name)
-    figure = Figure(figsize=(0.7 * WIDTH, 3.2))
+    figure = Figure(figsize=(0.7 * PAGE_WIDTH, 3.2))
     axes = figure.subplots()
     low, high = ((table["zeta"] + side * table["zeta_se"]).clip(0, 1) for side in (-2, 2))
     band = axes.fill_between(table[name], low, high, color=COLOURS[0], alpha=0.2, lw=0)
@@ -46,7 +46,7 @@ def _curve(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection
 
 def _map(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
     x, y = base
-    figure = Figure(figsize=(0.7 * WIDTH, 4.2))
+    figure = Figure(figsize=(0.7 * PAGE_WIDTH, 4.2))
     axes, colours = figure.subplots(), _colours()
     cells = table.groupby([y, x])["zeta"].mean()
     shape = cells.index.levshape
@@ -66,10 +66,10 @@ def _map(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[s
 def _matrix(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
     """ζ against each hyperparameter on the diagonal, and its mean over each pair below that."""
     names, p = list(base), len(base)
-    side = max(WIDTH, 1.3 * p)
+    side = max(PAGE_WIDTH, 1.3 * p)
     figure, colours = Figure(figsize=(side, 0.95 * side)), _colours()
     layout = figure.add_gridspec(p, p)
-    n_bins = int(np.clip(np.sqrt(len(table) / 8), 2, _BINS))
+    n_bins = int(np.clip(np.sqrt(len(table) / 8), 2, _MAX_ZETA_BINS))
     edges = {name: _bin_edges(table[name], name in log_scale, n_bins) for name in names}
     for row, y in enumerate(names):
         top = figure.add_subplot(layout[row, row])

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from densreg.plots.panels import legend, wrapped
-from densreg.plots.style import COLOURS, INK, WIDTH, journal
+from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal
 
 _BAR = "#9CC7E4"
 _SEED: dict[str, Any] = {"marker": "o", "markersize": 2.5, "color": COLOURS[0], "linestyle": ""}
@@ -19,25 +19,25 @@ _PAPER: dict[str, Any] = {"marker": "D", "markerfacecolor": "white", "color": IN
 
 
 @dataclass(frozen=True)
-class Error:
+class MethodError:
     by_seed: Sequence[float]
     in_paper: float | None
 
 
 @dataclass(frozen=True)
-class Comparison:
+class StudyErrors:
     title: str
     methods: Sequence[str]
-    errors: dict[str, Sequence[Error]]
+    errors: dict[str, Sequence[MethodError]]
     """For each metric, one for each method."""
 
 
 @journal()
-def plot_errors(comparisons: Sequence[Comparison]) -> Figure:
+def plot_errors(comparisons: Sequence[StudyErrors]) -> Figure:
     """A row of panels for each comparison, and a column for each metric."""
     names = [[wrapped(method, 36) for method in c.methods] for c in comparisons]
     lines = [len(row) * max(1 + 0.6 * name.count("\n") for name in row) for row in names]
-    figure = Figure(figsize=(WIDTH, 0.18 * sum(lines) + 0.75 * len(lines) + 0.3))
+    figure = Figure(figsize=(PAGE_WIDTH, 0.18 * sum(lines) + 0.75 * len(lines) + 0.3))
     grid = figure.subplots(
         len(lines), len(comparisons[0].errors), sharey="row", squeeze=False, height_ratios=lines
     )
@@ -59,7 +59,7 @@ def plot_errors(comparisons: Sequence[Comparison]) -> Figure:
     return figure
 
 
-def _bars(axes: Axes, errors: Sequence[Error]) -> None:
+def _bars(axes: Axes, errors: Sequence[MethodError]) -> None:
     for place, error in enumerate(errors):
         if error.by_seed and np.isfinite(error.by_seed).all():
             axes.barh(place, np.mean(error.by_seed), height=0.68, color=_BAR)

@@ -9,10 +9,10 @@ from matplotlib.patches import Patch
 
 from densreg._typing import Floats
 from densreg.plots.panels import legend, wrapped
-from densreg.plots.style import COLOURS, INK, WIDTH, journal
+from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal
 
-_BINS = 50
-_MOST_POINTS = 3000
+_HISTOGRAM_BINS = 50
+_MAX_DRAWS_SCATTERED = 3000
 _DRAWN, _CONFLICT = COLOURS[0], COLOURS[4]
 
 
@@ -22,7 +22,7 @@ def conflict_figure(draws: Floats, statistics: pd.DataFrame, pvalue: float, leve
     names = [wrapped(n if isinstance(n, str) else f"Statistic {n}", 22) for n in statistics.index]
     views = list(map(_view, draws.T, observed))
     with journal():
-        side = min(WIDTH, 2.6 + 1.4 * d)
+        side = min(PAGE_WIDTH, 2.6 + 1.4 * d)
         figure = Figure(figsize=(side, 0.9 * side))
         layout = figure.add_gridspec(d, d)
         for row, own in enumerate(statistics["pvalue"]):
@@ -35,7 +35,7 @@ def conflict_figure(draws: Floats, statistics: pd.DataFrame, pvalue: float, leve
                 axes.set_title(f"Alone, p = {own:.2g}")
             for column in range(row):
                 axes, pair = figure.add_subplot(layout[row, column]), [column, row]
-                points = draws[:_MOST_POINTS, pair].T
+                points = draws[:_MAX_DRAWS_SCATTERED, pair].T
                 axes.plot(*points, ".", color=_DRAWN, ms=2.5, mew=0, alpha=0.3, rasterized=True)
                 axes.plot(*observed[pair], "o", ms=6, mfc="white", mec=INK, mew=1.2)
                 axes.set(xlim=views[column], ylim=views[row])
@@ -64,9 +64,9 @@ def _view(draws: Floats, observed: float) -> tuple[float, float]:
 def _distribution(axes: Axes, draws: Floats, view: tuple[float, float]) -> None:
     shown = draws[(draws >= view[0]) & (draws <= view[1])]
     values, counts = np.unique(shown, return_counts=True)
-    if len(values) <= 2 * _BINS:
+    if len(values) <= 2 * _HISTOGRAM_BINS:
         width = np.clip(80 / len(values), 0.8, 5)
         axes.vlines(values, 0, counts, color=_DRAWN, alpha=0.5, lw=width)
         axes.set_ylim(bottom=0)
     else:
-        axes.hist(shown, _BINS, color=_DRAWN, alpha=0.5, histtype="stepfilled")
+        axes.hist(shown, _HISTOGRAM_BINS, color=_DRAWN, alpha=0.5, histtype="stepfilled")

@@ -16,7 +16,7 @@ from densreg.plots.style import COLOURS, GREY, INK, journal
 
 _SHADE = "#ECECEC"
 
-Curve: TypeAlias = tuple[Sequence[float], Sequence[float]]
+XY: TypeAlias = tuple[Sequence[float], Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Trace:
     title: str
     x_label: str
     y_label: str
-    curves: dict[str, Sequence[Curve]]
+    curves: dict[str, Sequence[XY]]
     """By their name in the legend. Curves of one name share a colour."""
     burn_in: int = 0
     in_paper: float | None = None
@@ -96,7 +96,7 @@ def plot_neighbors(studies: Sequence[tuple[str, Sequence[NeighborScores]]]) -> F
     return figure
 
 
-def _all_curves(trace: Trace) -> list[Curve]:
+def _all_curves(trace: Trace) -> list[XY]:
     return [curve for curves in trace.curves.values() for curve in curves]
 
 

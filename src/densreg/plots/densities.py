@@ -24,7 +24,7 @@ _DWARFING = 2.5
 
 
 @dataclass
-class Prediction:
+class ResponsePredictions:
     """Each method's prediction of one response of one row, by the method's position."""
 
     observed: float
@@ -37,7 +37,7 @@ class Prediction:
 
 @journal()
 def plot_predictions(
-    title: str, methods: Sequence[str], predictions: dict[tuple[str, str], Prediction]
+    title: str, methods: Sequence[str], predictions: dict[tuple[str, str], ResponsePredictions]
 ) -> Figure:
     """A panel for each (response, row): responses run down the page, and rows across it."""
     responses, rows = (list(dict.fromkeys(names)) for names in zip(*predictions, strict=True))
@@ -47,7 +47,9 @@ def plot_predictions(
     for place, axes in enumerate(grid):
         response, row = responses[place // len(rows)], rows[place % len(rows)]
         labels = [*methods, "True density", "Observed"]
-        for key, handle in _draw(axes, predictions[response, row], len(methods)).items():
+        for key, handle in _draw_predictions(
+            axes, predictions[response, row], len(methods)
+        ).items():
             entries[key] = (labels[key], handle)
         if row == rows[0]:
             axes.set_ylabel(wrapped(f"Density of {response}", 15))
@@ -60,7 +62,9 @@ def plot_predictions(
     return figure
 
 
-def _draw(axes: Axes, prediction: Prediction, n_methods: int) -> dict[int, Artist]:
+def _draw_predictions(
+    axes: Axes, prediction: ResponsePredictions, n_methods: int
+) -> dict[int, Artist]:
     """Return what was drawn for each method; the truth and the observation follow the methods."""
     drawn: dict[int, Artist] = {}
     curves = list(prediction.densities.values())
@@ -114,7 +118,7 @@ def _top(peaks: list[float]) -> float:
     return min(max(peaks), 1.4 * kept) or max(peaks)
 
 
-def _note_cut_peaks(axes: Axes, prediction: Prediction, top: float) -> None:
+def _note_cut_peaks(axes: Axes, prediction: ResponsePredictions, top: float) -> None:
     curves = [(_colour(method), curve) for method, curve in prediction.densities.items()]
     curves += [(GREY, prediction.truth)] if prediction.truth else []
     cut = [(colour, x, y) for colour, (x, y) in curves if max(y) > top]

@@ -11,10 +11,10 @@ from matplotlib.patches import Patch
 
 from densreg.plots.overview import SHADES, Bands, mark_x
 from densreg.plots.panels import legend, panels, wrapped
-from densreg.plots.style import COLOURS, GREY, INK, WIDTH, journal
+from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal
 
-MOST_INPUTS, MOST_EFFECTS, MOST_RESPONSES = 12, 3, 4
-_LEAST_JOINED = 8
+MAX_INPUTS_DRAWN, MAX_EFFECTS_DRAWN, MAX_RESPONSES_EXPLAINED = 12, 3, 4
+_MIN_POINTS_JOINED = 8
 _HEADING = {"x": 0.01, "ha": "left", "fontweight": "bold", "fontsize": 10}
 _ENTRIES = [
     ("Typical value", Line2D([], [], color=COLOURS[0])),
@@ -22,7 +22,7 @@ _ENTRIES = [
     ("9 in 10 outcomes", Patch(color=SHADES[0])),
 ]
 
-Tables = tuple[pd.DataFrame, pd.DataFrame]
+EffectTables = tuple[pd.DataFrame, pd.DataFrame]
 """An effect's `table` and `correlations`."""
 
 
@@ -37,12 +37,12 @@ def effect_figure(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
 
 
 @journal()
-def explanation_figure(importance: pd.DataFrame, effects: Sequence[Tables]) -> Figure:
+def explanation_figure(importance: pd.DataFrame, effects: Sequence[EffectTables]) -> Figure:
     """The importance of the inputs above, and below it a column for each effect."""
-    responses = list(effects[0][0].index.unique(1))[:MOST_RESPONSES]
-    pair, bars = _most_moved([each for _, each in effects]), importance[:MOST_INPUTS]
+    responses = list(effects[0][0].index.unique(1))[:MAX_RESPONSES_EXPLAINED]
+    pair, bars = _most_moved([each for _, each in effects]), importance[:MAX_INPUTS_DRAWN]
     heights = [1.1 + 0.24 * len(bars), 0.7 + 1.45 * (len(responses) + len(pair))]
-    figure = Figure(figsize=(WIDTH, sum(heights) + 0.3))
+    figure = Figure(figsize=(PAGE_WIDTH, sum(heights) + 0.3))
     layout = figure.add_gridspec(2, 1, height_ratios=heights)
     above, below = figure.add_subfigure(layout[0]), figure.add_subfigure(layout[1])
     _draw_importance(above, bars, len(importance))
@@ -81,12 +81,14 @@ def _most_moved(correlations: Sequence[pd.DataFrame]) -> list[str]:
     return [str(ranges.idxmax())] if len(ranges) else []
 
 
-def _draw_effect(grid: list[Axes], effect: Tables, responses: list[str], pair: list[str]) -> None:
+def _draw_effect(
+    grid: list[Axes], effect: EffectTables, responses: list[str], pair: list[str]
+) -> None:
     table, correlations = effect
     values, name = correlations.index, str(correlations.index.name)
     labels = None if values.dtype.kind in "fM" else list(values)
     at = np.arange(len(values)) if labels else values.to_numpy()
-    joined = not labels and len(at) >= _LEAST_JOINED
+    joined = not labels and len(at) >= _MIN_POINTS_JOINED
     for axes, response in zip(grid, responses, strict=False):
         quantiles = table.xs(response, level=1).filter(like="q0").to_numpy().T
         Bands(name, response, at, quantiles, at[:0], np.empty(0), labels, joined, False).draw(axes)

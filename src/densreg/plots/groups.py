@@ -9,7 +9,7 @@ from scipy.stats import beta
 from densreg.plots.panels import legend, panels, wrapped
 from densreg.plots.style import COLOURS, GREY, INK, journal
 
-_MOST_GROUPS, _MOST_RESPONSES, _COLUMNS = 30, 9, 3
+_MAX_GROUPS_DRAWN, _MAX_GROUP_PANELS, _GROUP_PANELS_ACROSS = 30, 9, 3
 _WRONG = COLOURS[4]
 
 
@@ -17,10 +17,10 @@ _WRONG = COLOURS[4]
 def groups_figure(held: pd.DataFrame, wrong: pd.MultiIndex) -> Figure:
     """`held` has `level`, `inside` and `rows`, by (group, response). The `wrong` are never cut."""
     groups, responses = (
-        _shown(held, wrong, 0, _MOST_GROUPS),
-        _shown(held, wrong, 1, _MOST_RESPONSES),
+        _shown(held, wrong, 0, _MAX_GROUPS_DRAWN),
+        _shown(held, wrong, 1, _MAX_GROUP_PANELS),
     )
-    figure, grid = panels(len(responses), _COLUMNS, 0.9 + 0.27 * len(groups))
+    figure, grid = panels(len(responses), _GROUP_PANELS_ACROSS, 0.9 + 0.27 * len(groups))
     for k, (axes, response) in enumerate(zip(grid, responses, strict=True)):
         for (group, _), (level, inside, n) in held.xs(
             response, level=1, drop_level=False
@@ -35,7 +35,9 @@ def groups_figure(held: pd.DataFrame, wrong: pd.MultiIndex) -> Figure:
                 axes.plot(inside / n, y, "o", color=colour, mfc=colour if level > 0.5 else "white")
         for level in held["level"].unique():
             axes.axvline(level, color=GREY, ls=":", zorder=0)
-        labels = [wrapped(str(group), 28) if k % _COLUMNS == 0 else "" for group in groups]
+        labels = [
+            wrapped(str(group), 28) if k % _GROUP_PANELS_ACROSS == 0 else "" for group in groups
+        ]
         axes.set_yticks(range(len(groups)), labels)
         axes.set(xlim=(0, 1.02), ylim=(len(groups) - 0.5, -0.5), xlabel="Rows inside the interval")
         axes.set_title(wrapped(response, 30))

@@ -16,15 +16,15 @@ from scipy.stats import binom
 from densreg._typing import Floats, Ints
 from densreg._wording import counted
 from densreg.plots.panels import add_legend, wrapped
-from densreg.plots.style import COLOURS, GREY, INK, WIDTH, journal
+from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal
 
 BAND_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
 REGIONS = 0.9, 0.5
 SHADES = "#CFE3F0", "#86B9DA"
 """For REGIONS, and for the intervals of the same probabilities."""
 _OBSERVED = COLOURS[4]
-_FAR = 3
-_LEAST_MASS = 0.001
+_OFF_SCALE_RANGES = 3
+_MIN_MASS_SHOWN = 0.001
 _THIN: dict[str, Any] = {"linewidths": 0.5, "linestyles": "solid"}
 _ASIDE: dict[str, Any] = {"ha": "right", "va": "top", "color": _OBSERVED}
 
@@ -63,7 +63,7 @@ class Bands:
             )
             axes.margins(x=max(0.05, 0.5 / len(self.at)))
         # One gross value would flatten everything else.
-        far = np.abs(self.y - (q.min() + q.max()) / 2) > _FAR * (np.ptp(q) or np.inf)
+        far = np.abs(self.y - (q.min() + q.max()) / 2) > _OFF_SCALE_RANGES * (np.ptp(q) or np.inf)
         if far.any():
             axes.text(
                 0.99, 0.99, f"{far.sum():,} off the scale", transform=axes.transAxes, **_ASIDE
@@ -89,7 +89,7 @@ class Bands:
 
 
 @dataclass(frozen=True)
-class Curve:
+class DensityCurve:
     row: int
     name: str
     grid: Floats
@@ -233,15 +233,15 @@ class Calibration:
         return entries | {"As expected": chance}
 
 
-Panel = Bands | Bars | Curve | Dots | Joint | Calibration
+OverviewPanel = Bands | Bars | DensityCurve | Dots | Joint | Calibration
 
 
 @journal()
-def plot_overview(shown: Sequence[Panel]) -> Figure:
+def plot_overview(shown: Sequence[OverviewPanel]) -> Figure:
     """Two panels a row. Of an odd number, the first has its row to itself."""
     odd, n_rows = len(shown) % 2, (len(shown) + 1) // 2
     square = len(shown) == 1 and isinstance(shown[0], Dots | Joint | Calibration)
-    figure = Figure(figsize=(4, 3.8) if square else (WIDTH, 2.9 * n_rows + 0.3))
+    figure = Figure(figsize=(4, 3.8) if square else (PAGE_WIDTH, 2.9 * n_rows + 0.3))
     grid = figure.add_gridspec(n_rows, 2)
     for k, panel in enumerate(shown):
         axes = figure.add_subplot(grid[0, :] if odd and not k else grid[k + odd])
@@ -254,7 +254,7 @@ def plot_overview(shown: Sequence[Panel]) -> Figure:
 
 
 def mark_x(axes: Axes, at: np.ndarray, labels: list[str] | None) -> None:
-    room = 15 * axes.get_position().width * WIDTH  # in letters
+    room = 15 * axes.get_position().width * PAGE_WIDTH  # in letters
     if labels:
         upright = (max(map(len, labels)) + 1) * len(labels) <= room
         slant: dict[str, Any] = {} if upright else {"rotation": 45, "ha": "right"}
@@ -274,7 +274,7 @@ def _whole_ticks() -> MaxNLocator:
 
 
 def _notable(masses: dict[float, float]) -> dict[float, float]:
-    return {value: mass for value, mass in masses.items() if mass >= _LEAST_MASS}
+    return {value: mass for value, mass in masses.items() if mass >= _MIN_MASS_SHOWN}
 
 
 def _chance(value: float, mass: float) -> str:

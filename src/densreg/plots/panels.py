@@ -9,14 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from densreg.plots.style import GREY, WIDTH
+from densreg.plots.style import GREY, PAGE_WIDTH
 
 
 def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]:
     """A figure as wide as the page, filled row by row. `height` is a row's, in inches."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, rows * height + 0.3))
+    figure = Figure(figsize=(PAGE_WIDTH, rows * height + 0.3))
     grid = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     figure.align_ylabels()
     return figure, grid
@@ -24,7 +24,7 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]
 
 def notice(text: str) -> Figure:
     """What stands in for a figure that has nothing to draw."""
-    figure = Figure(figsize=(WIDTH, 0.5))
+    figure = Figure(figsize=(PAGE_WIDTH, 0.5))
     figure.text(0.5, 0.5, text, color=GREY, ha="center", va="center")
     return figure
 

@@ -14,7 +14,7 @@ COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#7
 """Okabe and Ito's colour-blind-safe palette, with brown for its yellow and its second blue last."""
 INK = "#222222"
 GREY = "#8A8A8A"
-WIDTH = 7.0
+PAGE_WIDTH = 7.0
 """Inches: the text width of a journal's page."""
 
 _SETTINGS: dict[Any, Any] = {
@@ -29,7 +29,7 @@ _SETTINGS: dict[Any, Any] = {
     "figure.constrained_layout.h_pad": 0.06,
     "figure.constrained_layout.use": True,
     "figure.constrained_layout.w_pad": 0.06,
-    "figure.figsize": (WIDTH, 3.0),
+    "figure.figsize": (PAGE_WIDTH, 3.0),
     "figure.titlesize": 9,
     "font.size": 8,
     "grid.color": "#E6E6E6",

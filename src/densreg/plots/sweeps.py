@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from densreg.plots.panels import legend, wrapped
-from densreg.plots.style import COLOURS, INK, WIDTH, journal
+from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal
 
 _MARKERS = "osD^v<>P"
 _BARS = {  # by `too_narrow`
@@ -34,20 +34,20 @@ class Mark:
 
 
 @dataclass(frozen=True)
-class Panel:
+class SweepPanel:
     marks: Sequence[Mark]
     in_paper: dict[str, float]
     """The printed figure, by series."""
 
 
 @journal()
-def plot_sweep(studies: Sequence[tuple[str, dict[str, Panel]]], setting: str | None) -> Figure:
+def plot_sweep(studies: Sequence[tuple[str, dict[str, SweepPanel]]], setting: str | None) -> Figure:
     """A row of panels for each titled study, one for each score. `setting` names a numeric axis."""
     marks = [mark for _, scores in studies for panel in scores.values() for mark in panel.marks]
     series = list(dict.fromkeys(mark.series for mark in marks))
     places: list[Any] = list(dict.fromkeys(mark.place for mark in marks))
     height = 2.0 if setting else 0.8 + len(places) * (0.14 + 0.05 * len(series))
-    figure = Figure(figsize=(WIDTH, len(studies) * height + 0.5))
+    figure = Figure(figsize=(PAGE_WIDTH, len(studies) * height + 0.5))
     grid = figure.subplots(len(studies), len(studies[0][1]), sharey=not setting, squeeze=False)
     entries: dict[str, Artist] = {
         name: Line2D([], [], linestyle="", **_look(i)) for i, name in enumerate(series)

@@ -7,7 +7,7 @@ import pytest
 from densreg.pipeline.reporting import claims, report
 from densreg.pipeline.reporting.claims import CLAIMS
 from densreg.pipeline.reporting.results import Results
-from densreg.pipeline.reporting.scores import Key
+from densreg.pipeline.reporting.scores import ScoreKey
 from densreg.pipeline.reporting.verdicts import Verdict
 from tests.pipeline.reporting.fabricated import BIOASSAY, PAPER_STUDIES, make_results, write_inputs
 from tests.pipeline.reporting.page import Page
@@ -25,7 +25,7 @@ def score(dataset, split, method, metric, *values, chains=None):
         for run in results.runs_of(dataset, method):
             value = values[run["seed"] % len(values)]
             response = "" if metric == "minutes" else "mean"
-            results.scores[Key(dataset, split, method, metric, response, run["seed"])] = value
+            results.scores[ScoreKey(dataset, split, method, metric, response, run["seed"])] = value
             for chain, own in zip(run.get("chains", []), chains or [value] * 2, strict=False):
                 chain[metric if metric == "minutes" else f"{split}_{metric}"] = own
         return results

@@ -7,25 +7,34 @@ from markdown_it import MarkdownIt
 
 from densreg.pipeline.reporting import markup, rendering
 from densreg.pipeline.reporting.latex import as_latex
-from densreg.pipeline.reporting.markup import Column, Row, Section, Table
+from densreg.pipeline.reporting.markup import Column, ReportRow, ReportTable, Section
 from tests.latex import typeset
 from tests.pipeline.reporting.fabricated import AWKWARD
 
-AWKWARD_TABLE = Table(
+AWKWARD_TABLE = ReportTable(
     AWKWARD,
     [Column(AWKWARD, numeric=False), Column("y", group=AWKWARD)],
-    [Section(AWKWARD, [Row([AWKWARD, "two\nlines"]), Row([AWKWARD, "1"], quoted=True)])],
+    [
+        Section(
+            AWKWARD, [ReportRow([AWKWARD, "two\nlines"]), ReportRow([AWKWARD, "1"], quoted=True)]
+        )
+    ],
     [AWKWARD],
 )
 
 
 def latex_of(name):
-    return as_latex(Table(name, [Column(name)], [Section(name, [Row([name], True)])]), "name")
+    return as_latex(
+        ReportTable(name, [Column(name)], [Section(name, [ReportRow([name], True)])]), "name"
+    )
 
 
 @pytest.mark.parametrize(
     "render",
-    [rendering.html, lambda table: MarkdownIt().enable("table").render(markup.markdown(table))],
+    [
+        rendering.as_html,
+        lambda table: MarkdownIt().enable("table").render(markup.as_markdown(table)),
+    ],
     ids=["html", "markdown"],
 )
 def test_names_stay_plain_text(render):

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.text import Text
 
 from densreg.pipeline.reporting import join_sweeps, sweep
-from densreg.pipeline.reporting.scores import Key, read_scores, write_scores
+from densreg.pipeline.reporting.scores import ScoreKey, read_scores, write_scores
 from densreg.plots.style import journal
 from tests.pipeline.reporting.fabricated import AWKWARD, write_runs
 
@@ -24,7 +24,7 @@ def write_sweep(folder, vary, datasets=("energy",), methods=("vsugs",), main=Non
         for seed, path in zip(SEEDS, runs["scores"], strict=True):
             scores = {key: value + i / 100 for key, value in read_scores([path]).items()}
             for metric in ["alpha", "n_occupied"] * alpha:
-                scores[Key(dataset, "train", "vsugs", metric, "", seed)] = 4.0 + i
+                scores[ScoreKey(dataset, "train", "vsugs", metric, "", seed)] = 4.0 + i
             write_scores(scores, path)
         job["scores"] += runs["scores"]
         job["details"] += runs["details"]
@@ -75,9 +75,9 @@ def test_the_joined_file_has_a_column_for_each_setting_and_the_points_own_names(
         )
         parts.append(outputs["gathered"])
         assert "<i>" not in outputs["html"].read_text()
-    join_sweeps.run(sweeps=parts, joined=tmp_path / "sweeps.csv")
+    join_sweeps.join_sweeps(sweeps=parts, joined=tmp_path / "sweeps.csv")
     table = pd.read_csv(tmp_path / "sweeps.csv", dtype=str, keep_default_na=False)
-    assert list(table) == ["sweep", *Key._fields, "value", "n_basis", "kernel"]
+    assert list(table) == ["sweep", *ScoreKey._fields, "value", "n_basis", "kernel"]
     assert set(table[["sweep", "method", "n_basis", "kernel"]].itertuples(index=False)) == {
         ("'=size", "wide", "5", ""),
         ("'=size", "wide", "9", ""),

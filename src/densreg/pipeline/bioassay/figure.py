@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from densreg.plots.panels import legend, panels
 from densreg.plots.priorcheck import draw_pvalues, draw_zeta_cells, draw_zeta_map
 from densreg.plots.repeats import draw_level, draw_repeats
-from densreg.plots.style import COLOURS, INK, WIDTH, journal, save
+from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal, save
 
 SYMBOLS = {"sigma0": "σ₀", "sigma1": "σ₁"}
 LABELS = {
@@ -61,7 +61,7 @@ def _place(point: Mapping[str, float]) -> str:
 
 
 def _as_in_paper(table: pd.DataFrame, pvalues: pd.DataFrame, found: Summary) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.4))
+    figure = Figure(figsize=(PAGE_WIDTH, 3.4))
     left, right = figure.subplots(1, 2, gridspec_kw={"wspace": 0.06})
     marks = {"Base prior": found["base"], "Checked in (b)": found["check"]}
     draw_zeta_map(left, table.query("method == 'adjusted'"), "sigma0", "sigma1", marks)
@@ -78,7 +78,7 @@ def _as_in_paper(table: pd.DataFrame, pvalues: pd.DataFrame, found: Summary) -> 
 
 
 def _maps(table: pd.DataFrame, found: Summary, titles: Mapping[str, str]) -> Figure:
-    figure = Figure(figsize=(WIDTH, 2.9))
+    figure = Figure(figsize=(PAGE_WIDTH, 2.9))
     row = figure.subplots(1, len(titles), sharey=True)
     marks = {"Base prior": (found["base"], "o"), _place(found["check"]): (found["check"], "s")}
     for letter, axes, name in zip("abcd", row, titles, strict=False):

@@ -3,26 +3,28 @@
 from collections.abc import Iterator
 
 from densreg._wording import counted
-from densreg.pipeline.reporting.markup import Column, Row, Section, Table
+from densreg.pipeline.reporting.markup import Column, ReportRow, ReportTable, Section
 from densreg.pipeline.reporting.rendering import notes
 from densreg.pipeline.reporting.results import Json, Results
-from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
+from densreg.pipeline.reporting.scores import MEAN, WHOLE_FIT, ScoreKey
 from densreg.pipeline.reporting.wording import UNDEFINED, number
 
 LARGEST_RHAT = 1.05
-COLUMNS = ("dataset", "seed", "quantity", "rhat", "ess")
+CONVERGENCE_COLUMNS = ("dataset", "seed", "quantity", "rhat", "ess")
 
 
-def lines(results: Results) -> Iterator[list[object]]:
+def convergence_lines(results: Results) -> Iterator[list[object]]:
     """The lines of convergence.csv. Any fit but the paper's own sampler names its quantities."""
     for run in results.runs:
         prefix = "" if run["method"] == "gibbs" else f"{run['method']}: "
-        yield from _lines(run, run["seed"], prefix)
+        yield from _convergence_lines(run, run["seed"], prefix)
     for dataset, draws in results.alphas.items():
-        yield from _lines(draws, results.runs_of(dataset, "gibbs")[0]["seed"], "alpha_run: ")
+        yield from _convergence_lines(
+            draws, results.runs_of(dataset, "gibbs")[0]["seed"], "alpha_run: "
+        )
 
 
-def _lines(fit: Json, seed: int, prefix: str) -> Iterator[list[object]]:
+def _convergence_lines(fit: Json, seed: int, prefix: str) -> Iterator[list[object]]:
     for row in fit.get("convergence", []):
         figures = ["" if row[name] is None else row[name] for name in ("rhat", "ess")]
         yield [fit["dataset"], seed, prefix + row["quantity"], *figures]
@@ -50,12 +52,12 @@ def _place(results: Results, fit: Json) -> str:
     return f"{results.method_label(method) if method else 'the run for α'} on {study}"
 
 
-def convergence_table(results: Results) -> Table:
+def convergence_table(results: Results) -> ReportTable:
     sections = [
         Section(
             f"{label}: {counted(len(fit['chains']), 'chain')}",
             [
-                Row(
+                ReportRow(
                     [
                         row["quantity"],
                         _figure(row["rhat"], ".2f"),
@@ -69,15 +71,15 @@ def convergence_table(results: Results) -> Table:
         for label, fit in _fits(results)
     ]
     columns = [Column("Quantity", numeric=False), Column("R-hat"), Column("ESS"), Column("Chains")]
-    return Table(
+    return ReportTable(
         "Convergence of the Gibbs sampler", columns, sections, notes("convergence", LARGEST_RHAT)
     )
 
 
-def spread_table(results: Results) -> Table:
+def spread_table(results: Results) -> ReportTable:
     scores = {
         "Test RMSE": ("test_rmse", "test", "rmse", MEAN),
-        "Log score": ("log_score", "test", "log_score", JOINT),
+        "Log score": ("log_score", "test", "log_score", WHOLE_FIT),
         "In-sample RMSE": ("train_rmse", "train", "rmse", MEAN),
     }
     rows = []
@@ -86,15 +88,15 @@ def spread_table(results: Results) -> Table:
             continue
         cells = [label, str(len(fit["chains"]))]
         for name, split, metric, response in scores.values():
-            key = Key(fit["dataset"], split, fit["method"], metric, response, fit["seed"])
+            key = ScoreKey(fit["dataset"], split, fit["method"], metric, response, fit["seed"])
             alone = [chain[name] for chain in fit["chains"]]
             cells += [number(results.scores[key]), f"{number(min(alone))} to {number(max(alone))}"]
-        rows.append(Row(cells))
+        rows.append(ReportRow(cells))
     columns = [Column("Fit", numeric=False), Column("Chains")]
     columns += [Column(part, group) for group in scores for part in ("pooled", "each chain")]
     sections = [Section("", rows)] if rows else []
     title = "The pooled prediction, and the spread between chains"
-    return Table(title, columns, sections, notes("chains"))
+    return ReportTable(title, columns, sections, notes("chains"))
 
 
 def _fits(results: Results) -> list[tuple[str, Json]]:

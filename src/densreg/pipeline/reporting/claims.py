@@ -29,19 +29,19 @@ CLAIMS = [
     _claim("lower_tail", evidence.tails_agree),
     *(
         _claim_on(dataset, "accuracy", evidence.as_accurate, *evidence.printed_rmse(dataset))
-        for dataset in paper.DATASETS
+        for dataset in paper.PAPER_DATASETS
     ),
     *(
         _claim_on(dataset, "adjustment", evidence.adjustment_helps, "vsugs", "adjusted")
-        for dataset in paper.DATASETS
+        for dataset in paper.PAPER_DATASETS
     ),
     _claim("variational_alike", evidence.variational_alike, energy=evidence.VARIATIONAL),
-    _claim("gibbs_worst", evidence.gibbs_worst, energy=list(paper.METHODS)),
+    _claim("gibbs_worst", evidence.gibbs_worst, energy=list(paper.PAPER_METHODS)),
     _claim("in_sample", evidence.in_sample_pattern, energy=evidence.FITTED),
     _claim_on("energy", "speed", evidence.order_of_speed, *evidence.FITTED),
     _claim_on("sarcos", "speed", evidence.order_of_speed, *evidence.FITTED),
     _claim("online_scales", evidence.online_scales, sarcos_full=["vsugs"], sarcos=["gibbs"]),
-    *(_claim_on(dataset, "alpha", evidence.alpha_agrees, "gibbs") for dataset in paper.ALPHA),
+    *(_claim_on(dataset, "alpha", evidence.alpha_agrees, "gibbs") for dataset in paper.PAPER_ALPHA),
 ]
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from densreg._wording import counted
 from densreg.evaluation import paired
 from densreg.evaluation.paired import Estimate, Noise, Score
-from densreg.pipeline.reporting.markup import Column, Row, Section, Table
+from densreg.pipeline.reporting.markup import Column, ReportRow, ReportTable, Section
 from densreg.pipeline.reporting.rendering import notes
 from densreg.pipeline.reporting.results import Json, Results, run_name
-from densreg.pipeline.reporting.scores import JOINT, MEAN, Key
+from densreg.pipeline.reporting.scores import MEAN, WHOLE_FIT, ScoreKey
 from densreg.pipeline.reporting.wording import UNDEFINED, mean, with_interval
 
 METRICS = ("rmse", "mape", "crps", "log_score", "coverage90")
@@ -106,7 +106,7 @@ class Metric:
 
     @property
     def _response(self) -> str:
-        return JOINT if self.name in _OF_THE_WHOLE_FIT else MEAN
+        return WHOLE_FIT if self.name in _OF_THE_WHOLE_FIT else MEAN
 
     @property
     def _simulated(self) -> bool:
@@ -126,7 +126,9 @@ class Metric:
         return self._scores[method]
 
     def _read(self, run: Json) -> Score:
-        key = Key(self.dataset, self.split, run["method"], self.name, self._response, run["seed"])
+        key = ScoreKey(
+            self.dataset, self.split, run["method"], self.name, self._response, run["seed"]
+        )
         score = Score(self.results.scores[key])
         if self.split == "test":
             with np.load(self.results.rows[run_name(run)]) as rows:
@@ -192,7 +194,7 @@ def _by_row(rows: Mapping[str, np.ndarray], metric: str) -> Json:
     return {"influence": influence, "clusters": first[groups], "folds": rows["fold"]}
 
 
-COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
+COMPARISON_COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
 
 
 def lines(results: Results) -> Iterator[list[object]]:
@@ -210,14 +212,14 @@ def lines(results: Results) -> Iterator[list[object]]:
                     yield [dataset, name, method, other, estimate.value, *ends]
 
 
-def table(results: Results, dataset: str) -> Table:
+def table(results: Results, dataset: str) -> ReportTable:
     metrics = {name: Metric(results, dataset, name) for name in HEADINGS}
     rows, contrasts, previous = [], [], None
     for method, other in combinations(results.methods_of(dataset), 2):
         found = [metric.contrast({method: 1, other: -1}) for metric in metrics.values()]
         names = [results.method_label(method) * (method != previous), results.method_label(other)]
         basis = next((contrast.basis for contrast in found if contrast), UNDEFINED)
-        rows.append(Row([*names, *(str(each or UNDEFINED) for each in found), basis]))
+        rows.append(ReportRow([*names, *(str(each or UNDEFINED) for each in found), basis]))
         contrasts += found
         previous = method
     columns = [
@@ -228,5 +230,7 @@ def table(results: Results, dataset: str) -> Table:
     ]
     title = f"{results.dataset_label(dataset)}: paired differences"
     if not rows:
-        return Table(title, columns, [], ["This study has only one method."])
-    return Table(title, columns, [Section("", rows)], notes("paired", results, dataset, contrasts))
+        return ReportTable(title, columns, [], ["This study has only one method."])
+    return ReportTable(
+        title, columns, [Section("", rows)], notes("paired", results, dataset, contrasts)
+    )

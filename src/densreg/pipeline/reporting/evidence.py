@@ -18,16 +18,16 @@ from densreg.pipeline.reporting.scores import MEAN
 from densreg.pipeline.reporting.verdicts import Condition, Evidence, UntestedError
 from densreg.pipeline.reporting.wording import mean
 
-MARGIN = 0.1
-MIN_ZETA = 0.5
+CLAIM_MARGIN = 0.1
+MIN_CLAIMED_ZETA = 0.5
 MAX_TAIL_GAP = 0.02
 ALPHA_FACTOR = 1.5
 
-_ABOVE, _BELOW = math.log(1 + MARGIN), math.log(1 - MARGIN)
+_ABOVE, _BELOW = math.log(1 + CLAIM_MARGIN), math.log(1 - CLAIM_MARGIN)
 _BATCH = ("stick", "polya")
 VARIATIONAL = (*_BATCH, "vsugs")
 FITTED = (*VARIATIONAL, "gibbs")
-_SCORES = {
+_QUANTITIES = {
     ("test", "rmse"): "RMSE",
     ("test", "mape"): "MAPE",
     ("train", "rmse"): "In-sample RMSE",
@@ -52,7 +52,7 @@ def weakly_informative(results: Results) -> Evidence:
             f"ζ by {name}",
             Estimate.from_se(summary[f"zeta_{route}"], summary[f"zeta_se_{route}"]),
             "Monte Carlo error",
-            least=MIN_ZETA,
+            least=MIN_CLAIMED_ZETA,
             shown=_proportion,
             part=name,
         )
@@ -106,7 +106,7 @@ def _ratio(
         factors = {results.method_label(m): p * sign for m, p in powers.items() if p * sign > 0}
         return " × ".join(method + "²" * (power == 2) for method, power in factors.items())
 
-    quantity = f"{_SCORES[score]}: " + " / ".join(filter(None, [product(1), product(-1)]))
+    quantity = f"{_QUANTITIES[score]}: " + " / ".join(filter(None, [product(1), product(-1)]))
     estimate, by_chain, basis, measured = contrast
     part = part or " against ".join(map(results.method_label, powers))
     return Condition(quantity, estimate, basis, least, most, by_chain, _from_log, measured, part)
@@ -123,7 +123,7 @@ def _over(condition: Condition, name: str, divisor: Estimate) -> Condition:
 
 
 def printed_rmse(dataset: str) -> dict[str, float]:
-    cells = {m: paper.printed(dataset, "test", m, "rmse", MEAN) for m in paper.METHODS}
+    cells = {m: paper.printed_cell(dataset, "test", m, "rmse", MEAN) for m in paper.PAPER_METHODS}
     return {method: float(cell) for method, cell in cells.items() if cell}
 
 
@@ -144,7 +144,7 @@ def adjustment_helps(results: Results, dataset: str) -> Evidence:
     powers = {"adjusted": 1.0, "vsugs": -1.0}
     return Evidence(
         [
-            _ratio(results, dataset, score, powers, most=_BELOW, part=_SCORES[score])
+            _ratio(results, dataset, score, powers, most=_BELOW, part=_QUANTITIES[score])
             for score in _TEST_ERRORS
         ]
     )
@@ -180,7 +180,7 @@ def gibbs_worst(results: Results) -> Evidence:
     for score in _TEST_ERRORS:
         for other in (*VARIATIONAL, "adjusted"):
             worse = _ratio(results, "energy", score, {"gibbs": 1, other: -1}, least=0)
-            part = f"{_SCORES[score]} against {results.method_label(other)}"
+            part = f"{_QUANTITIES[score]} against {results.method_label(other)}"
             conditions.append(replace(worse, part=part))
     return Evidence(conditions)
 
@@ -205,7 +205,7 @@ def online_scales(results: Results) -> Evidence:
 
 
 def alpha_agrees(results: Results, dataset: str) -> Evidence:
-    draws, printed = results.alphas.get(dataset), paper.ALPHA[dataset]
+    draws, printed = results.alphas.get(dataset), paper.PAPER_ALPHA[dataset]
     if draws is None:
         raise UntestedError(f"α was not sampled for {results.dataset_label(dataset)}.")
     means = [chain["mean"] for chain in draws["chains"]]
@@ -242,4 +242,4 @@ def sizes_by_outcome(ours: list[Json], theirs: list[Json]) -> list[list[tuple[in
 
 def _clearly_below(errors: list[float], others: list[float]) -> bool:
     always = all(a < b for a, b in zip(errors, others, strict=True))
-    return always and mean(errors) < (1 - MARGIN) * mean(others)
+    return always and mean(errors) < (1 - CLAIM_MARGIN) * mean(others)

@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.results import Json, Results
 from densreg.pipeline.reporting.scores import MEAN
-from densreg.plots.comparison import Comparison, Error, plot_errors
-from densreg.plots.curves import Curve, NeighborScores, Trace, plot_neighbors, plot_traces
-from densreg.plots.densities import Prediction, plot_predictions
+from densreg.plots.comparison import MethodError, StudyErrors, plot_errors
+from densreg.plots.curves import XY, NeighborScores, Trace, plot_neighbors, plot_traces
+from densreg.plots.densities import ResponsePredictions, plot_predictions
 from densreg.plots.panels import notice
 from densreg.plots.style import journal, save
 
-_STEPS = {"vsugs": "Rows after the warm-up"}
-_MOST_SPLITS_TRACED = 3
+_BOUND_X_LABELS = {"vsugs": "Rows after the warm-up"}
+_MAX_SPLITS_TRACED = 3
 _GIBBS_TRACES = {
     "log_likelihood": "Log likelihood",
     "tau": "Noise scale, τ",
@@ -25,13 +25,13 @@ _GIBBS_TRACES = {
 
 
 def errors(results: Results) -> Figure:
-    def error(dataset: str, method: str, metric: str) -> Error:
-        printed = paper.printed(dataset, "test", method, metric, MEAN)
+    def error(dataset: str, method: str, metric: str) -> MethodError:
+        printed = paper.printed_cell(dataset, "test", method, metric, MEAN)
         ours = results.values(dataset, "test", method, metric)
-        return Error(ours, float(printed) if printed else None)
+        return MethodError(ours, float(printed) if printed else None)
 
     comparisons = [
-        Comparison(
+        StudyErrors(
             results.dataset_label(dataset),
             [results.method_label(m) + results.splits_label(dataset, m) for m in methods],
             {
@@ -49,7 +49,7 @@ def lower_bounds(results: Results) -> Figure:
     traces = [
         Trace(
             f"{label}\n{results.method_label(method)}",
-            _STEPS.get(method, "Iteration"),
+            _BOUND_X_LABELS.get(method, "Iteration"),
             "Lower bound",
             {"Each split": curves},
         )
@@ -63,7 +63,7 @@ def gibbs_traces(results: Results) -> Figure:
     traces = [
         Trace(title if name == "log_likelihood" else "", "Sweep", axis, curves, run["burn_in"])
         for label, method, runs in _fits(results)
-        for run in runs[:_MOST_SPLITS_TRACED]
+        for run in runs[:_MAX_SPLITS_TRACED]
         for title in [f"{label}\n{results.method_label(method)}, seed {run['seed']}"]
         for name, axis in _GIBBS_TRACES.items()
         if (curves := _by_chain(run, name))
@@ -82,7 +82,7 @@ def alpha_traces(results: Results) -> Figure:
                 for number, chain in enumerate(draws["chains"], start=1)
             },
             draws["burn_in"],
-            paper.ALPHA.get(dataset),
+            paper.PAPER_ALPHA.get(dataset),
         )
         for dataset, draws in results.alphas.items()
     ]
@@ -99,12 +99,12 @@ def neighbors(results: Results) -> Figure:
 
 
 def predictive(results: Results, dataset: str) -> Figure:
-    predictions: dict[tuple[str, str], Prediction] = {}
+    predictions: dict[tuple[str, str], ResponsePredictions] = {}
     for place, method in enumerate(results.methods):  # a method has one colour in all studies
         for run in results.runs_of(dataset, method)[:1]:
             for example in run["examples"]:
                 panel = (example["response"], f"Test row {example['row'] + 1}")
-                prediction = predictions.setdefault(panel, Prediction(example["observed"]))
+                prediction = predictions.setdefault(panel, ResponsePredictions(example["observed"]))
                 if example["density"]:
                     prediction.densities[place] = (example["grid"], example["density"])
                     prediction.masses[place] = example.get("masses", [])
@@ -137,12 +137,12 @@ def _fits(results: Results) -> list[tuple[str, str, list[Json]]]:
     ]
 
 
-def _curves(fits: list[Json], name: str) -> list[Curve]:
+def _curves(fits: list[Json], name: str) -> list[XY]:
     traces = [fit["trace"].get(name) for fit in fits]
     return [(trace["x"], trace["y"]) for trace in traces if trace and trace["x"]]
 
 
-def _by_chain(run: Json, name: str) -> dict[str, Sequence[Curve]]:
+def _by_chain(run: Json, name: str) -> dict[str, Sequence[XY]]:
     chains = enumerate(run.get("chains", []), start=1)
     return {f"Chain {n}": curves for n, chain in chains if (curves := _curves([chain], name))}
 

@@ -4,14 +4,16 @@ import csv
 from pathlib import Path
 
 from densreg.io.csv_files import original_text, write_csv
-from densreg.pipeline.reporting.scores import Key
+from densreg.pipeline.reporting.scores import ScoreKey
 
 
-def run(*, sweeps: list[Path], joined: Path) -> None:
+def join_sweeps(*, sweeps: list[Path], joined: Path) -> None:
     rows = []
     for path in sweeps:
         with path.open(encoding="utf-8", newline="") as file:
             rows += list(csv.DictReader(file))
-    names = dict.fromkeys(["sweep", *Key._fields, "value", *(name for row in rows for name in row)])
+    names = dict.fromkeys(
+        ["sweep", *ScoreKey._fields, "value", *(name for row in rows for name in row)]
+    )
     lines = ([original_text(row.get(name, "")) for name in names] for row in rows)
     write_csv(joined, map(original_text, names), lines)

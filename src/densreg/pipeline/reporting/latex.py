@@ -3,19 +3,19 @@
 import re
 import unicodedata
 
-from densreg.pipeline.reporting.markup import Table, one_line
+from densreg.pipeline.reporting.markup import ReportTable, one_line
 
 
-def as_latex(table: Table, name: str) -> str:
+def as_latex(table: ReportTable, name: str) -> str:
     """The table as a float, labelled tab:NAME."""
 
     def line(cells: list[str], font: str = "") -> str:
         # The braces keep a leading [ or * from becoming an argument of the line above.
-        return " & ".join(cell and f"{font}{{{_text(cell)}}}" for cell in cells) + r" \\"
+        return " & ".join(cell and f"{font}{{{_latex_text(cell)}}}" for cell in cells) + r" \\"
 
     lines = [
         r"\centering\small",
-        rf"\caption{{{_text(table.title)}}}\label{{tab:{name}}}\smallskip",
+        rf"\caption{{{_latex_text(table.title)}}}\label{{tab:{name}}}\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         r"\begin{tabular}{" + "".join("r" if c.numeric else "l" for c in table.columns) + "}",
         r"\toprule",
@@ -23,7 +23,7 @@ def as_latex(table: Table, name: str) -> str:
     if table.groups:
         spans, rules, first = [], "", 1
         for group, width in table.groups:
-            spans.append(rf"\multicolumn{{{width}}}{{c}}{{{_text(group)}}}")
+            spans.append(rf"\multicolumn{{{width}}}{{c}}{{{_latex_text(group)}}}")
             rules += rf"\cmidrule(lr){{{first}-{first + width - 1}}}" if group else ""
             first += width
         lines += [" & ".join(spans) + r" \\", rules]
@@ -31,20 +31,20 @@ def as_latex(table: Table, name: str) -> str:
     for section in table.sections:
         lines.append(r"\midrule")
         if section.heading:
-            heading = rf"\textbf{{{_text(section.heading)}}}"
+            heading = rf"\textbf{{{_latex_text(section.heading)}}}"
             lines.append(rf"\multicolumn{{{len(table.columns)}}}{{l}}{{{heading}}} \\")
         lines += [line(row.cells, r"\textit" if row.quoted else "") for row in section.rows]
     lines += [
         r"\bottomrule",
         r"\end{tabular}}",
         r"\par\smallskip",
-        rf"\parbox{{\linewidth}}{{\footnotesize {_text(' '.join(table.notes))}}}",
+        rf"\parbox{{\linewidth}}{{\footnotesize {_latex_text(' '.join(table.notes))}}}",
         r"\end{table}",
     ]
-    return "\n".join([*_opening("".join(lines)), *lines]) + "\n"
+    return "\n".join([*_latex_opening("".join(lines)), *lines]) + "\n"
 
 
-def _opening(body: str) -> list[str]:
+def _latex_opening(body: str) -> list[str]:
     """Say what the table needs, and begin it."""
     begin = r"\begin{table}[htbp]"
     if not (foreign := "".join(sorted(set(_BEYOND_PDFLATEX.findall(body))))):
@@ -98,6 +98,6 @@ _LATEX = {
 }
 
 
-def _text(text: str) -> str:
+def _latex_text(text: str) -> str:
     escaped = unicodedata.normalize("NFC", one_line(text)).translate(str.maketrans(_LATEX))
     return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # doubled, these would become ligatures

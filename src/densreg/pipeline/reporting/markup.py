@@ -14,7 +14,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Row:
+class ReportRow:
     cells: list[str]
     quoted: bool = False
     """The figures are the paper's, and are set in italics."""
@@ -23,11 +23,11 @@ class Row:
 @dataclass(frozen=True)
 class Section:
     heading: str
-    rows: list[Row]
+    rows: list[ReportRow]
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     title: str
     columns: list[Column]
     sections: list[Section]
@@ -40,7 +40,7 @@ class Table:
         return [(group, len(list(run))) for group, run in groupby(groups)] if any(groups) else []
 
 
-def markdown(table: Table) -> str:
+def as_markdown(table: ReportTable) -> str:
     def line(cells: list[str], mark: str = "") -> str:
         texts = [_markdown_text(cell) for cell in cells]
         return "| " + " | ".join(text and f"{mark}{text}{mark}" for text in texts) + " |"

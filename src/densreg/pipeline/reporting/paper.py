@@ -4,24 +4,24 @@ import csv
 from functools import cache
 from pathlib import Path
 
-TABLES_FILE = Path(__file__).with_name("paper_tables.csv")
-DATASETS = {
+PAPER_TABLES_FILE = Path(__file__).with_name("paper_tables.csv")
+PAPER_DATASETS = {
     "energy": "Energy",
     "sarcos": "SARCOS subsample",
     "sarcos_full": "SARCOS full, as published",
 }
-RESPONSES = {
+PAPER_RESPONSES = {
     name: [f"y{i + 1}" for i in range(m)]
     for name, m in {"energy": 2, "sarcos": 7, "sarcos_full": 7}.items()
 }
-METHODS = {
+PAPER_METHODS = {
     "gibbs": "Gibbs sampler",
     "stick": "VB (stick breaking)",
     "polya": "VB (Pólya urn)",
     "vsugs": "Matrix VSUGS",
     "adjusted": "Adjusted VSUGS",
 }
-ALPHA = {"energy": 3, "sarcos": 12}
+PAPER_ALPHA = {"energy": 3, "sarcos": 12}
 
 _TWO_Y6 = "The paper heads two columns y6; the first is y5."
 _ROW_COUNT = "The paper gives 44,448 training rows; the file has 44,484."
@@ -41,12 +41,12 @@ MISPRINTS = {
 
 
 @cache
-def _cells() -> dict[tuple[str, ...], str]:
-    with TABLES_FILE.open(encoding="utf-8", newline="") as file:
+def _printed_cells() -> dict[tuple[str, ...], str]:
+    with PAPER_TABLES_FILE.open(encoding="utf-8", newline="") as file:
         _, *rows = csv.reader(file)
     return {tuple(key): value for *key, value in rows}
 
 
-def printed(dataset: str, split: str, method: str, metric: str, response: str) -> str | None:
+def printed_cell(dataset: str, split: str, method: str, metric: str, response: str) -> str | None:
     """A cell of the paper's tables, digit for digit, or None if it has no such cell."""
-    return _cells().get((dataset, split, method, metric, response))
+    return _printed_cells().get((dataset, split, method, metric, response))

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from densreg._wording import counted, listed
 from densreg.pipeline.reporting import paper
-from densreg.pipeline.reporting.markup import Table, one_line
+from densreg.pipeline.reporting.markup import ReportTable, one_line
 from densreg.pipeline.reporting.wording import mean, number, with_interval
 
 _SPACE_IN_FIGURE = re.compile(
@@ -39,7 +39,7 @@ def environment(folder: Path) -> Environment:
 _FRAGMENTS = environment(Path(__file__).with_name("fragments"))
 
 
-def html(table: Table) -> Markup:
+def as_html(table: ReportTable) -> Markup:
     return Markup(_FRAGMENTS.get_template("table.html.jinja").render(table=table))
 
 

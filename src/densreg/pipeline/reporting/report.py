@@ -12,7 +12,7 @@ from markupsafe import Markup
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import chains, contents, evidence, tables
 from densreg.pipeline.reporting.claims import CLAIMS
-from densreg.pipeline.reporting.rendering import environment, html
+from densreg.pipeline.reporting.rendering import as_html, environment
 from densreg.pipeline.reporting.results import Json, Results, read_json
 from densreg.pipeline.reporting.templates import FOLDER
 from densreg.pipeline.reporting.verdicts import Verdict
@@ -67,7 +67,7 @@ def run(
 
 def render(name: str, **context: Any) -> str:
     templates = environment(FOLDER)
-    templates.filters.update(slug=slug, yaml=_yaml, table=html)
+    templates.filters.update(slug=slug, yaml=_yaml, table=as_html)
     templates.globals.update(chains=chains, evidence=evidence, verdicts=list(Verdict), inf=math.inf)
     return templates.get_template(f"{name}.html.jinja").render(context)
 

@@ -10,8 +10,8 @@ from densreg._wording import counted
 from densreg.pipeline.reporting import paper
 from densreg.pipeline.reporting.scores import (
     MEAN,
-    Key,
     RunName,
+    ScoreKey,
     Scores,
     read_scores,
     require_complete,
@@ -83,7 +83,7 @@ class Results:
     ) -> list[float]:
         """A score for each seed; empty if the method did not run, or any seed has none."""
         keys = [
-            Key(dataset, split, method, metric, response, run["seed"])
+            ScoreKey(dataset, split, method, metric, response, run["seed"])
             for run in self.runs_of(dataset, method)
         ]
         return [self.scores[key] for key in keys] if self.scores.keys() >= set(keys) else []
@@ -109,14 +109,16 @@ class Results:
     def dataset_label(self, dataset: str) -> str:
         """Name a dataset for display. Simulated data says so, whatever its label in the config."""
         if dataset not in self.datasets:
-            return paper.DATASETS.get(dataset, dataset)
+            return paper.PAPER_DATASETS.get(dataset, dataset)
         label = self.datasets[dataset]["label"]
         if self.datasets[dataset]["simulated"] and "simulated" not in label.lower():
             return f"{label} (simulated)"
         return label
 
     def method_label(self, method: str) -> str:
-        return self.methods[method]["label"] if method in self.methods else paper.METHODS[method]
+        return (
+            self.methods[method]["label"] if method in self.methods else paper.PAPER_METHODS[method]
+        )
 
     def splits_label(self, dataset: str, method: str) -> str:
         """What follows a label to say how many splits a method ran, if the dataset's differ."""

@@ -10,13 +10,13 @@ from densreg.io.csv_files import original_text, write_csv
 
 MEAN = "mean"
 """In the place of a response: the average over responses."""
-JOINT = ""
+WHOLE_FIT = ""
 """In the place of a response: a score of the whole fit."""
 
-_MOST_LISTED = 10
+_MAX_MISSING_LISTED = 10
 
 
-class Key(NamedTuple):
+class ScoreKey(NamedTuple):
     dataset: str
     split: str
     method: str
@@ -25,7 +25,7 @@ class Key(NamedTuple):
     seed: int
 
 
-Scores: TypeAlias = dict[Key, float]
+Scores: TypeAlias = dict[ScoreKey, float]
 RunName: TypeAlias = tuple[str, str, int]
 """Dataset, method and seed."""
 
@@ -39,13 +39,13 @@ def read_scores(paths: Iterable[Path]) -> Scores:
             for row in rows:
                 place = f"{path}, line {rows.line_num}"
                 try:
-                    names = [row[column] for column in Key._fields[:-1]]
+                    names = [row[column] for column in ScoreKey._fields[:-1]]
                     seed, value = int(row["seed"]), float(row["value"])
                 except (KeyError, TypeError, ValueError) as error:
                     raise ValueError(
                         f"{place} is not a row of scores. Delete the file and run again."
                     ) from error
-                key = Key._make([*map(original_text, names), seed])
+                key = ScoreKey._make([*map(original_text, names), seed])
                 if key in scores:
                     raise ValueError(
                         f"{place} repeats {_describe(key)}. Delete the file and run again."
@@ -55,7 +55,7 @@ def read_scores(paths: Iterable[Path]) -> Scores:
 
 
 def write_scores(scores: Scores, path: Path) -> None:
-    write_csv(path, [*Key._fields, "value"], ([*key, value] for key, value in scores.items()))
+    write_csv(path, [*ScoreKey._fields, "value"], ([*key, value] for key, value in scores.items()))
 
 
 def require_complete(scores: Scores, planned: Mapping[RunName, Sequence[str]]) -> None:
@@ -69,7 +69,7 @@ def require_complete(scores: Scores, planned: Mapping[RunName, Sequence[str]]) -
     found = defaultdict(set)
     for key in scores:
         if key.metric != "mape":
-            found[key.dataset, key.method].add((key.split, key.metric, key.response == JOINT))
+            found[key.dataset, key.method].add((key.split, key.metric, key.response == WHOLE_FIT))
     always = {("train", "minutes", True), ("test", "rmse", False)}
     with_mape = {(key.dataset, key.split, key.seed) for key in scores if key.metric == "mape"}
 
@@ -85,13 +85,13 @@ def require_complete(scores: Scores, planned: Mapping[RunName, Sequence[str]]) -
             if metric == "rmse" and (dataset, split, seed) in with_mape
         }
         for split, metric, joint in sorted(due):
-            for response in [JOINT] if joint else [*responses, MEAN]:
-                key = Key(dataset, split, method, metric, response, seed)
+            for response in [WHOLE_FIT] if joint else [*responses, MEAN]:
+                key = ScoreKey(dataset, split, method, metric, response, seed)
                 if key not in scores:
                     missing.append(_describe(key))
     if missing:
-        more = len(missing) - _MOST_LISTED
-        lines = missing[:_MOST_LISTED] + [f"and {more} more"] * (more > 0)
+        more = len(missing) - _MAX_MISSING_LISTED
+        lines = missing[:_MAX_MISSING_LISTED] + [f"and {more} more"] * (more > 0)
         raise ValueError(
             "The scores are incomplete, and a mean over the rest would mislead. Missing:\n  "
             + "\n  ".join(lines)
@@ -100,7 +100,7 @@ def require_complete(scores: Scores, planned: Mapping[RunName, Sequence[str]]) -
         )
 
 
-def _describe(key: Key) -> str:
+def _describe(key: ScoreKey) -> str:
     response = f" ({key.response})" if key.response else ""
     return (
         f"{key.split} {key.metric}{response} of dataset {key.dataset!r}, "

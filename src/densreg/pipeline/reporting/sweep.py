@@ -15,26 +15,32 @@ from densreg.pipeline.reporting import markup, paper, rendering
 from densreg.pipeline.reporting.chains import LARGEST_RHAT, largest_rhat
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
 from densreg.pipeline.reporting.latex import as_latex
-from densreg.pipeline.reporting.markup import Column, Row, Section, Table
+from densreg.pipeline.reporting.markup import Column, ReportRow, ReportTable, Section
 from densreg.pipeline.reporting.results import Json, Results, read_json, run_name
-from densreg.pipeline.reporting.scores import JOINT, MEAN, Key, read_scores, require_complete
+from densreg.pipeline.reporting.scores import (
+    MEAN,
+    WHOLE_FIT,
+    ScoreKey,
+    read_scores,
+    require_complete,
+)
 from densreg.pipeline.reporting.wording import UNDEFINED, mean, mean_and_sd
 from densreg.plots.style import COLOURS, save
-from densreg.plots.sweeps import Mark, Panel, plot_sweep
+from densreg.plots.sweeps import Mark, SweepPanel, plot_sweep
 
-_SCORES = {  # heading, split, response
+_SWEEP_SCORES = {  # heading, split, response
     "rmse": ("Test RMSE", "test", MEAN),
-    "log_score": ("Log score", "test", JOINT),
+    "log_score": ("Log score", "test", WHOLE_FIT),
     "coverage90": ("90% coverage", "test", MEAN),
-    "alpha": ("Sampled α", "train", JOINT),
-    "n_occupied": ("Components in use", "train", JOINT),
-    "minutes": ("Minutes", "train", JOINT),
+    "alpha": ("Sampled α", "train", WHOLE_FIT),
+    "n_occupied": ("Components in use", "train", WHOLE_FIT),
+    "minutes": ("Minutes", "train", WHOLE_FIT),
 }
 _COMPARED = ("rmse", "log_score")
 
 
 @dataclass(frozen=True)
-class Point:
+class FittedPoint:
     dataset: str
     method: str
     values: Json
@@ -45,36 +51,36 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweepResults:
     name: str
     settings: list[str]
-    points: list[Point]
+    points: list[FittedPoint]
     results: Results
 
-    def values(self, point: Point, metric: str) -> list[float]:
-        _, split, response = _SCORES[metric]
+    def values(self, point: FittedPoint, metric: str) -> list[float]:
+        _, split, response = _SWEEP_SCORES[metric]
         return self.results.values(point.dataset, split, point.key, metric, response)
 
     def shown(self, *metrics: str) -> list[str]:
         return [m for m in metrics if any(self.values(point, m) for point in self.points)]
 
-    def reference(self, point: Point) -> Point:
+    def reference(self, point: FittedPoint) -> FittedPoint:
         """What a point is compared with: its method at the main settings, or else at the first."""
         own = [p for p in self.points if (p.dataset, p.method) == (point.dataset, point.method)]
         return next((p for p in own if p.is_main), own[0])
 
-    def difference(self, point: Point, metric: str) -> Contrast | None:
+    def difference(self, point: FittedPoint, metric: str) -> Contrast | None:
         reference = self.reference(point)
         if point is reference or metric not in _COMPARED:
             return None
         weights = {point.key: 1, reference.key: -1}
         return Metric(self.results, point.dataset, metric).contrast(weights)
 
-    def printed(self, point: Point, metric: str) -> str | None:
+    def printed(self, point: FittedPoint, metric: str) -> str | None:
         method = self.results.methods[point.method].get("like") or point.method
-        if metric == "alpha" and point.dataset in paper.ALPHA and self.values(point, metric):
-            return str(paper.ALPHA[point.dataset])
-        return paper.printed(point.dataset, "test", method, metric, MEAN)
+        if metric == "alpha" and point.dataset in paper.PAPER_ALPHA and self.values(point, metric):
+            return str(paper.PAPER_ALPHA[point.dataset])
+        return paper.printed_cell(point.dataset, "test", method, metric, MEAN)
 
 
 def load(
@@ -86,9 +92,11 @@ def load(
     n_seeds: int,
     datasets: Json,
     methods: Json,
-) -> Sweep:
+) -> SweepResults:
     """Read the runs, whose files come point by point, and within a point seed by seed."""
-    keyed = [Point(**point, key=f"point {number}") for number, point in enumerate(points, start=1)]
+    keyed = [
+        FittedPoint(**point, key=f"point {number}") for number, point in enumerate(points, start=1)
+    ]
     results = Results({}, [], {}, datasets, methods)
     owners = [point for point in keyed for _ in range(n_seeds)]
     records = map(read_json, details)
@@ -99,18 +107,18 @@ def load(
         results.scores.update({key._replace(method=point.key): v for key, v in found.items()})
         results.runs.append(record)
         results.rows[run_name(record)] = own_rows
-    return Sweep(name, list(points[0]["values"]), keyed, results)
+    return SweepResults(name, list(points[0]["values"]), keyed, results)
 
 
-def table(sweep: Sweep) -> Table:
-    results, metrics = sweep.results, sweep.shown(*_SCORES)
+def table(sweep: SweepResults) -> ReportTable:
+    results, metrics = sweep.results, sweep.shown(*_SWEEP_SCORES)
     columns = [Column(setting, numeric=False) for setting in sweep.settings]
     for metric in metrics:
-        heading = _SCORES[metric][0]
+        heading = _SWEEP_SCORES[metric][0]
         compared = [Column("mean", heading), Column("minus the reference", heading)]
         columns += compared if metric in _COMPARED else [Column(heading)]
 
-    sections: dict[str, list[Row]] = {}
+    sections: dict[str, list[ReportRow]] = {}
     differences = []
     for point in sweep.points:
         cells = [_text(value) for value in point.values.values()]
@@ -124,23 +132,23 @@ def table(sweep: Sweep) -> Table:
         heading = f"{results.dataset_label(point.dataset)}, {results.method_label(point.method)}"
         if printed := sweep.printed(point, "rmse"):
             heading += f" (the paper's test RMSE is {printed})"
-        sections.setdefault(heading, []).append(Row(cells))
+        sections.setdefault(heading, []).append(ReportRow(cells))
 
     rhats = [largest_rhat(run) for run in results.runs if "convergence" in run]
     below = rendering.notes("sweep", results, differences, rhats, LARGEST_RHAT)
     title = f"Varying {listed(sweep.settings)}"
     if sweep.settings != [sweep.name]:
         title += f" (the sweep {sweep.name})"
-    return Table(title, columns, [Section(*section) for section in sections.items()], below)
+    return ReportTable(title, columns, [Section(*section) for section in sections.items()], below)
 
 
-def figure(sweep: Sweep) -> Figure:
+def figure(sweep: SweepResults) -> Figure:
     results, axis = sweep.results, _numeric_setting(sweep)
     metrics = sweep.shown(*_COMPARED, "alpha")
     if "alpha" in metrics:
         metrics.append("n_occupied")
 
-    def panel(dataset: str, metric: str) -> Panel:
+    def panel(dataset: str, metric: str) -> SweepPanel:
         marks, printed = [], {}
         for point in sweep.points:
             values = sweep.values(point, metric)
@@ -157,16 +165,16 @@ def figure(sweep: Sweep) -> Figure:
             marks.append(Mark(series, place, mean(values), margin, too_narrow))
             if point.method not in printed and (value := sweep.printed(point, metric)):
                 printed[point.method] = (series, float(value))
-        return Panel(marks, dict(printed.values()))
+        return SweepPanel(marks, dict(printed.values()))
 
     studies = [
-        (results.dataset_label(dataset), {_SCORES[m][0]: panel(dataset, m) for m in metrics})
+        (results.dataset_label(dataset), {_SWEEP_SCORES[m][0]: panel(dataset, m) for m in metrics})
         for dataset in dict.fromkeys(point.dataset for point in sweep.points)
     ]
     return plot_sweep(studies, axis)
 
 
-def _numeric_setting(sweep: Sweep) -> str | None:
+def _numeric_setting(sweep: SweepResults) -> str | None:
     """The setting along which to draw curves: a numeric one, if the curves then have colours."""
     methods_and_values = {(p.method, _text(p.values)) for p in sweep.points}
     levels = {
@@ -195,9 +203,9 @@ def run(
         for key, value in sweep.results.scores.items()
         for point in [by_key[key.method]]
     )
-    write_csv(gathered, ["sweep", *Key._fields, "value", *sweep.settings], lines)
+    write_csv(gathered, ["sweep", *ScoreKey._fields, "value", *sweep.settings], lines)
     summary = table(sweep)
-    markdown.write_text(markup.markdown(summary), encoding="utf-8")
+    markdown.write_text(markup.as_markdown(summary), encoding="utf-8")
     latex.write_text(as_latex(summary, f"sweep_{slug(sweep.name)}"), encoding="utf-8")
-    html.write_text(rendering.html(summary), encoding="utf-8")
+    html.write_text(rendering.as_html(summary), encoding="utf-8")
     save(figure(sweep), *images)
