@@ -16,7 +16,7 @@ import densreg
 from densreg.distributions.mixture import Mixture
 from densreg.io.tables import read_table
 from densreg.pipeline import basis
-from densreg.pipeline.reporting import scores as score_files
+from densreg.pipeline.reporting.results import read_scores
 from densreg.pipeline.steps import join_folds
 from densreg.pipeline.steps.fit_estimator import wants_table
 from tests.cli.support import finish, ok, start
@@ -180,4 +180,4 @@ def test_a_refused_setting_is_not_taken_for_a_refusal_of_several_responses(rows)
 def test_a_runs_scores_hold_no_formula_and_read_back_as_they_were(rows):
     fit("sklearn.linear_model:Ridge")
     assert files()["scores"].read_text().splitlines()[1].startswith("'=x,")
-    assert {key.dataset for key in score_files.read_scores([files()["scores"]])} == {"=x"}
+    assert {key.dataset for key in read_scores([files()["scores"]])} == {"=x"}

@@ -1,6 +1,6 @@
 import pytest
 
-from densreg.plots.densities import ResponsePredictions, plot_predictions
+from densreg.plots.studies import ResponsePredictions, plot_predictions
 from tests.plots.support import texts
 
 pytestmark = pytest.mark.filterwarnings("error")

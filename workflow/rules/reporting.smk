@@ -1,6 +1,6 @@
 # From every run's scores to the tables, the figures and the report. Only these rules see labels.
 
-from densreg.pipeline.reporting import contents
+from densreg.pipeline.reporting.tables import further_tables, paper_tables_on
 from densreg.pipeline.hashing import slug
 
 COMPARED = {run.dataset: PLAN.datasets[run.dataset] for run in PLAN.runs}
@@ -9,8 +9,8 @@ ASKED_FOR = [*COMPARED, *(study["dataset"] for study in PLAN.skipped)]
 PRIORS_ALONE = bool(OWN_PRIORS) and not (ASKED_FOR or BIOASSAY)
 
 TABLES = [
-    *contents.paper_tables_on(ASKED_FOR),
-    *contents.further_tables(COMPARED),
+    *paper_tables_on(ASKED_FOR),
+    *further_tables(COMPARED),
     *(f"{slug(name)}_paired" for name in COMPARED),
     *(["convergence", "chains"] if "gibbs" in ALGORITHMS else []),
 ]
@@ -57,7 +57,7 @@ rule metrics:
     resources:
         **needs(Cost(mb=100, seconds=1)),
     params:
-        **job("reporting.metrics:gather_scores"),
+        **job("reporting.results:gather_scores"),
     shell:
         JOB
 
@@ -171,7 +171,7 @@ rule sweeps:
     resources:
         **needs(Cost(mb=100, seconds=1)),
     params:
-        **job("reporting.join_sweeps:join_sweeps"),
+        **job("reporting.results:join_sweeps"),
     shell:
         JOB
 

@@ -25,7 +25,7 @@ from densreg.io.atomic import is_stream
 from densreg.io.tables import ReadOptions
 from densreg.io.tables.table import joined
 from densreg.plots import style
-from densreg.plots.explanation import MAX_EFFECTS_DRAWN, explanation_figure
+from densreg.plots.evaluation import MAX_EFFECTS_DRAWN, explanation_figure
 from densreg.plots.overview import OverviewPanel, plot_overview
 
 FIGURE_SUFFIXES = ".png", ".pdf", ".svg"

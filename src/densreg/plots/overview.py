@@ -15,8 +15,7 @@ from scipy.stats import binom
 
 from densreg._typing import Floats, Ints
 from densreg._wording import counted
-from densreg.plots.panels import add_legend, wrapped
-from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal
+from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, add_legend, journal, wrapped
 
 BAND_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
 REGIONS = 0.9, 0.5

@@ -11,8 +11,7 @@ from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from densreg.plots.panels import legend, wrapped
-from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal
+from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal, legend, wrapped
 
 _MARKERS = "osD^v<>P"
 _BARS = {  # by `too_narrow`

@@ -40,7 +40,7 @@ class PosteriorCheck:
 
     def plot(self) -> "Figure":
         """A histogram of each column of `ranks`, over the band that uniform ranks keep to."""
-        from densreg.plots.ranks import plot_ranks
+        from densreg.plots.priors import plot_ranks
 
         titles = [f"{name}: {verdict}" for name, verdict in self.table["verdict"].items()]
         return plot_ranks(self.ranks.to_numpy(), titles)

@@ -138,7 +138,7 @@ class Conflict:
 
     def plot(self) -> "Figure":
         """Each statistic under the prior, and each pair of them, with the observed values."""
-        from densreg.plots.conflict import conflict_figure
+        from densreg.plots.priors import conflict_figure
 
         return conflict_figure(self._draws, self.statistics, self.pvalue, _CONFLICT_LEVEL)
 

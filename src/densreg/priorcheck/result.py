@@ -61,7 +61,7 @@ class WeakInformativity:
 
     def plot(self) -> "Figure":
         """ζ as a curve for one hyperparameter, a map for two, and a matrix of panels for more."""
-        from densreg.plots.candidates import zeta_figure
+        from densreg.plots.priors import zeta_figure
 
         return zeta_figure(
             self.table, self._search.base.iloc[0].to_dict(), self._search.space.log_scale

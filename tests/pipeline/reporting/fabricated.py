@@ -6,14 +6,21 @@ from itertools import product
 import numpy as np
 
 from densreg.io.csv_files import write_csv
-from densreg.pipeline.reporting import metrics, paper
-from densreg.pipeline.reporting.results import Results
+from densreg.pipeline.reporting.results import (
+    PAPER_ALPHA,
+    PAPER_DATASETS,
+    PAPER_METHODS,
+    PAPER_RESPONSES,
+    Results,
+    gather_scores,
+    printed_cell,
+)
 
 N_TEST = 30
 AWKWARD = "_a|b* $x^{$ & 50% <i>#1</i> [\\]~α--"
 PAPER_STUDIES = {
-    "energy": list(paper.PAPER_METHODS),
-    "sarcos": list(paper.PAPER_METHODS),
+    "energy": list(PAPER_METHODS),
+    "sarcos": list(PAPER_METHODS),
     "sarcos_full": ["vsugs", "adjusted"],
 }
 
@@ -66,16 +73,16 @@ TRACE = {"x": [1, 2, 3], "y": [-3.0, -2.5, -2.0]}
 def _scores(dataset, method, responses):
     by_response = [("test", "rmse"), ("test", "mape")]
     joint = [("train", "minutes")]
-    if method in paper.PAPER_METHODS:
+    if method in PAPER_METHODS:
         by_response += [("test", "crps"), ("test", "coverage90")]
-    if method in paper.PAPER_METHODS and method != "adjusted":
+    if method in PAPER_METHODS and method != "adjusted":
         by_response += [("train", "rmse"), ("train", "mape")]
         joint += [("test", "log_score")] + [("test", "kl")] * (dataset == "simulated")
     for (split, metric), response in [
         *product(by_response, [*responses, "mean"]),
         *product(joint, [""]),
     ]:
-        value = float(paper.printed_cell(dataset, split, method, metric, response) or 0.5)
+        value = float(printed_cell(dataset, split, method, metric, response) or 0.5)
         yield split, metric, response, value
 
 
@@ -85,7 +92,7 @@ def _details(dataset, method, seed, responses):
     details = {"dataset": dataset, "method": method, "seed": seed, "responses": responses}
     details |= {"n_train": 1200, "n_test": N_TEST, "threads": 3}
     details |= {"warnings": [], "trace": {}, "examples": []}
-    if method not in paper.PAPER_METHODS:
+    if method not in PAPER_METHODS:
         return details | {"warnings": [f"Beware {AWKWARD}"]}
     details["examples"] = [
         {
@@ -151,7 +158,7 @@ def write_runs(
         for seed in (gibbs_seeds if method == "gibbs" and gibbs_seeds else seeds)
     ]
     for number, (dataset, method, seed) in enumerate(runs):
-        names = paper.PAPER_RESPONSES.get(dataset, list(responses))
+        names = PAPER_RESPONSES.get(dataset, list(responses))
         scores, details = folder / f"{number}.csv", folder / f"{number}.json"
         chains = _chains(dataset, n_chains, rhat) if method == "gibbs" else {}
         details.write_text(json.dumps(_details(dataset, method, seed, names) | chains))
@@ -171,10 +178,10 @@ def write_runs(
 def write_inputs(folder, studies, **options):
     """The arguments that the tables, figures and report steps share."""
     job = write_runs(folder, studies, **options)
-    metrics.gather_scores(**job)
+    gather_scores(**job)
     alphas = []
-    for dataset in [name for name in paper.PAPER_ALPHA if name in studies]:
-        alpha = paper.PAPER_ALPHA[dataset]
+    for dataset in [name for name in PAPER_ALPHA if name in studies]:
+        alpha = PAPER_ALPHA[dataset]
         draws = {"dataset": dataset, "alpha_used": alpha, "mean": alpha + 0.25, "sd": 0.5}
         draws |= {"q05": alpha - 1, "q95": alpha + 1, "n_sweeps": 3, "burn_in": 1, "trace": TRACE}
         draws["chains"] = [{"mean": alpha + 0.25, "trace": TRACE}] * 2
@@ -182,7 +189,7 @@ def write_inputs(folder, studies, **options):
         alphas.append(folder / f"alpha_{dataset}.json")
         alphas[-1].write_text(json.dumps(draws | {"prior": {"a_alpha": 1, "b_alpha": 0.1}}))
     methods = dict.fromkeys(method for methods in studies.values() for method in methods)
-    labels = {**paper.PAPER_DATASETS, **paper.PAPER_METHODS, "simulated": "Toy"}
+    labels = {**PAPER_DATASETS, **PAPER_METHODS, "simulated": "Toy"}
     return {
         "metrics": job["metrics"],
         "details": job["details"],
@@ -193,7 +200,7 @@ def write_inputs(folder, studies, **options):
             for name in studies
         },
         "methods": {
-            name: {"label": labels.get(name, name), "in_paper": name in paper.PAPER_METHODS}
+            name: {"label": labels.get(name, name), "in_paper": name in PAPER_METHODS}
             for name in methods
         },
     }

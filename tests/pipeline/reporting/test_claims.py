@@ -5,10 +5,8 @@ from dataclasses import replace
 import pytest
 
 from densreg.pipeline.reporting import claims, report
-from densreg.pipeline.reporting.claims import CLAIMS
-from densreg.pipeline.reporting.results import Results
-from densreg.pipeline.reporting.scores import ScoreKey
-from densreg.pipeline.reporting.verdicts import Verdict
+from densreg.pipeline.reporting.claims import CLAIMS, Verdict
+from densreg.pipeline.reporting.results import Results, ScoreKey
 from tests.pipeline.reporting.fabricated import BIOASSAY, PAPER_STUDIES, make_results, write_inputs
 from tests.pipeline.reporting.page import Page
 

@@ -5,9 +5,15 @@ from xml.etree import ElementTree
 import pytest
 from markdown_it import MarkdownIt
 
-from densreg.pipeline.reporting import markup, rendering
-from densreg.pipeline.reporting.latex import as_latex
-from densreg.pipeline.reporting.markup import Column, ReportRow, ReportTable, Section
+from densreg.pipeline.reporting.markup import (
+    Column,
+    ReportRow,
+    ReportTable,
+    Section,
+    as_html,
+    as_latex,
+    as_markdown,
+)
 from tests.latex import typeset
 from tests.pipeline.reporting.fabricated import AWKWARD
 
@@ -32,8 +38,8 @@ def latex_of(name):
 @pytest.mark.parametrize(
     "render",
     [
-        rendering.as_html,
-        lambda table: MarkdownIt().enable("table").render(markup.as_markdown(table)),
+        as_html,
+        lambda table: MarkdownIt().enable("table").render(as_markdown(table)),
     ],
     ids=["html", "markdown"],
 )

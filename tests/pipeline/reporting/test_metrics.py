@@ -2,9 +2,7 @@ import csv
 
 import pytest
 
-from densreg.pipeline.reporting import metrics
-from densreg.pipeline.reporting.results import Results
-from densreg.pipeline.reporting.scores import read_scores
+from densreg.pipeline.reporting.results import Results, gather_scores, read_scores
 from tests.pipeline.reporting.fabricated import AWKWARD, write_inputs, write_runs
 
 
@@ -20,7 +18,7 @@ def drop_lines(path, text):
 )
 def test_names_survive_the_round_trip(tmp_path, name):
     job = write_runs(tmp_path, {name: [name]}, responses=[name])
-    metrics.gather_scores(**job)
+    gather_scores(**job)
     scores = read_scores([job["metrics"]])
     assert scores == read_scores(job["scores"])
     assert scores[name, "test", name, "rmse", name, 0] == 0.5
@@ -28,7 +26,7 @@ def test_names_survive_the_round_trip(tmp_path, name):
 
 def test_a_spreadsheet_finds_no_formula_in_the_file(tmp_path):
     job = write_runs(tmp_path, {"=1+1": ["@m"]}, responses=["+y"])
-    metrics.gather_scores(**job)
+    gather_scores(**job)
     with job["metrics"].open() as file:
         header, *rows = csv.reader(file)
     assert header == ["dataset", "split", "method", "metric", "response", "seed", "value"]
@@ -49,14 +47,14 @@ def test_missing_rows_are_refused_by_name(tmp_path, seeds, dropped, named):
     job = write_runs(tmp_path, {"energy": ["stick", "vsugs"]}, seeds)
     drop_lines(job["scores"][-1], dropped)
     with pytest.raises(ValueError, match=named):
-        metrics.gather_scores(**job)
+        gather_scores(**job)
     assert not job["metrics"].exists()
 
 
 def test_a_mape_that_one_split_leaves_undefined_is_not_averaged_over_the_rest(tmp_path):
     job = write_runs(tmp_path, {"energy": ["vsugs"]}, seeds=(0, 1))
     drop_lines(job["scores"][1], "test,vsugs,mape")
-    metrics.gather_scores(**job)
+    gather_scores(**job)
     results = Results.load(job["metrics"], job["details"], [], [], [])
     assert results.values("energy", "test", "vsugs", "mape") == []
     assert len(results.values("energy", "train", "vsugs", "mape")) == 2
@@ -78,4 +76,4 @@ def test_a_cut_or_repeated_row_is_refused_by_its_line(tmp_path, line, message):
     with job["scores"][0].open("a") as file:
         file.write(line)
     with pytest.raises(ValueError, match=rf"0\.csv, line 22 {message}"):
-        metrics.gather_scores(**job)
+        gather_scores(**job)

@@ -3,9 +3,8 @@
 import pytest
 
 from densreg.pipeline.reporting import comparisons, sweep
-from densreg.pipeline.reporting.claims import CLAIMS
-from densreg.pipeline.reporting.scores import read_scores, write_scores
-from densreg.pipeline.reporting.verdicts import Verdict
+from densreg.pipeline.reporting.claims import CLAIMS, Verdict
+from densreg.pipeline.reporting.results import read_scores, write_scores
 from tests.pipeline.reporting.fabricated import PAPER_STUDIES, make_results, write_runs
 from tests.pipeline.reporting.page import write_page
 from tests.plots.support import texts

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 
-from densreg.pipeline.reporting import join_sweeps, sweep
-from densreg.pipeline.reporting.scores import ScoreKey, read_scores, write_scores
+from densreg.pipeline.reporting import sweep
+from densreg.pipeline.reporting.results import ScoreKey, join_sweeps, read_scores, write_scores
 from densreg.plots.style import journal
 from tests.pipeline.reporting.fabricated import AWKWARD, write_runs
 
@@ -75,7 +75,7 @@ def test_the_joined_file_has_a_column_for_each_setting_and_the_points_own_names(
         )
         parts.append(outputs["gathered"])
         assert "<i>" not in outputs["html"].read_text()
-    join_sweeps.join_sweeps(sweeps=parts, joined=tmp_path / "sweeps.csv")
+    join_sweeps(sweeps=parts, joined=tmp_path / "sweeps.csv")
     table = pd.read_csv(tmp_path / "sweeps.csv", dtype=str, keep_default_na=False)
     assert list(table) == ["sweep", *ScoreKey._fields, "value", "n_basis", "kernel"]
     assert set(table[["sweep", "method", "n_basis", "kernel"]].itertuples(index=False)) == {

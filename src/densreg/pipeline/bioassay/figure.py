@@ -8,10 +8,14 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from densreg.plots.panels import legend, panels
-from densreg.plots.priorcheck import draw_pvalues, draw_zeta_cells, draw_zeta_map
-from densreg.plots.repeats import draw_level, draw_repeats
-from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal, save
+from densreg.plots.priors import (
+    draw_level,
+    draw_pvalues,
+    draw_repeats,
+    draw_zeta_cells,
+    draw_zeta_map,
+)
+from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal, legend, panels, save
 
 SYMBOLS = {"sigma0": "σ₀", "sigma1": "σ₁"}
 LABELS = {

@@ -11,11 +11,17 @@ import numpy as np
 from densreg._wording import counted
 from densreg.evaluation import paired
 from densreg.evaluation.paired import Estimate, Noise, Score
-from densreg.pipeline.reporting.markup import Column, ReportRow, ReportTable, Section
-from densreg.pipeline.reporting.rendering import notes
-from densreg.pipeline.reporting.results import Json, Results, run_name
-from densreg.pipeline.reporting.scores import MEAN, WHOLE_FIT, ScoreKey
-from densreg.pipeline.reporting.wording import UNDEFINED, mean, with_interval
+from densreg.pipeline.reporting.markup import (
+    UNDEFINED,
+    Column,
+    ReportRow,
+    ReportTable,
+    Section,
+    mean,
+    notes,
+    with_interval,
+)
+from densreg.pipeline.reporting.results import MEAN, WHOLE_FIT, Json, Results, ScoreKey, run_name
 
 METRICS = ("rmse", "mape", "crps", "log_score", "coverage90")
 HEADINGS = {"rmse": "Test RMSE", "log_score": "Log score"}

@@ -6,14 +6,20 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from densreg.pipeline.reporting import paper
-from densreg.pipeline.reporting.results import Json, Results
-from densreg.pipeline.reporting.scores import MEAN
-from densreg.plots.comparison import MethodError, StudyErrors, plot_errors
-from densreg.plots.curves import XY, NeighborScores, Trace, plot_neighbors, plot_traces
-from densreg.plots.densities import ResponsePredictions, plot_predictions
-from densreg.plots.panels import notice
-from densreg.plots.style import journal, save
+from densreg.pipeline.reporting.results import MEAN, PAPER_ALPHA, Json, Results, printed_cell
+from densreg.plots.studies import (
+    XY,
+    MethodError,
+    NeighborScores,
+    ResponsePredictions,
+    StudyErrors,
+    Trace,
+    plot_errors,
+    plot_neighbors,
+    plot_predictions,
+    plot_traces,
+)
+from densreg.plots.style import journal, notice, save
 
 _BOUND_X_LABELS = {"vsugs": "Rows after the warm-up"}
 _MAX_SPLITS_TRACED = 3
@@ -26,7 +32,7 @@ _GIBBS_TRACES = {
 
 def errors(results: Results) -> Figure:
     def error(dataset: str, method: str, metric: str) -> MethodError:
-        printed = paper.printed_cell(dataset, "test", method, metric, MEAN)
+        printed = printed_cell(dataset, "test", method, metric, MEAN)
         ours = results.values(dataset, "test", method, metric)
         return MethodError(ours, float(printed) if printed else None)
 
@@ -82,7 +88,7 @@ def alpha_traces(results: Results) -> Figure:
                 for number, chain in enumerate(draws["chains"], start=1)
             },
             draws["burn_in"],
-            paper.PAPER_ALPHA.get(dataset),
+            PAPER_ALPHA.get(dataset),
         )
         for dataset, draws in results.alphas.items()
     ]

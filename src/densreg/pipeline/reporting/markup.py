@@ -1,8 +1,52 @@
-"""One model of a table, whose text is all plain, and its Markdown."""
+"""How numbers and tables are written, in Markdown, LaTeX and HTML."""
 
+import math
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
+from pathlib import Path
+from statistics import stdev
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
+from markupsafe import Markup
+
+from densreg._wording import counted, listed
+
+UNDEFINED = "–"
+
+
+def number(value: float, style: str = ".3f") -> str:
+    if not math.isfinite(value):
+        return {math.inf: "∞", -math.inf: "−∞"}.get(value, "not a number")
+    return format(value, ".1e" if abs(value) >= 1e5 else style).replace("-", "−")
+
+
+def with_interval(value: float, low: float, high: float, style: str = ".3f") -> str:
+    return f"{number(value, style)} ({number(low, style)} to {number(high, style)})"
+
+
+def mean(values: Sequence[float]) -> float:
+    return sum(values) / len(values)
+
+
+def mean_and_sd(values: Sequence[float], metric: str) -> str:
+    if not values:
+        return UNDEFINED
+    centre = mean(values)
+    if not math.isfinite(centre):
+        return number(centre)
+    if metric == "minutes":  # two significant digits
+        style = f".{max(0, 1 - math.floor(math.log10(max(centre, 1e-4))))}f"
+    elif metric in ("alpha", "n_occupied"):
+        style = ".1f"
+    else:
+        style = ".4f" if len(values) == 1 else ".3f"
+    numbers = [centre] if len(values) == 1 else [centre, stdev(values)]
+    return " ± ".join(number(each, style) for each in numbers)
 
 
 @dataclass(frozen=True)
@@ -65,3 +109,138 @@ def one_line(text: str) -> str:
 def _markdown_text(text: str) -> str:
     # A colon inside a word would start a link or an emoji.
     return re.sub(r"[\\`*_\[\]<>|~$&#@]|:(?=\S)", r"\\\g<0>", one_line(text))
+
+
+def as_latex(table: ReportTable, name: str) -> str:
+    """The table as a float, labelled tab:NAME."""
+
+    def line(cells: list[str], font: str = "") -> str:
+        # The braces keep a leading [ or * from becoming an argument of the line above.
+        return " & ".join(cell and f"{font}{{{_latex_text(cell)}}}" for cell in cells) + r" \\"
+
+    lines = [
+        r"\centering\small",
+        rf"\caption{{{_latex_text(table.title)}}}\label{{tab:{name}}}\smallskip",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        r"\begin{tabular}{" + "".join("r" if c.numeric else "l" for c in table.columns) + "}",
+        r"\toprule",
+    ]
+    if table.groups:
+        spans, rules, first = [], "", 1
+        for group, width in table.groups:
+            spans.append(rf"\multicolumn{{{width}}}{{c}}{{{_latex_text(group)}}}")
+            rules += rf"\cmidrule(lr){{{first}-{first + width - 1}}}" if group else ""
+            first += width
+        lines += [" & ".join(spans) + r" \\", rules]
+    lines.append(line([column.heading for column in table.columns]))
+    for section in table.sections:
+        lines.append(r"\midrule")
+        if section.heading:
+            heading = rf"\textbf{{{_latex_text(section.heading)}}}"
+            lines.append(rf"\multicolumn{{{len(table.columns)}}}{{l}}{{{heading}}} \\")
+        lines += [line(row.cells, r"\textit" if row.quoted else "") for row in section.rows]
+    lines += [
+        r"\bottomrule",
+        r"\end{tabular}}",
+        r"\par\smallskip",
+        rf"\parbox{{\linewidth}}{{\footnotesize {_latex_text(' '.join(table.notes))}}}",
+        r"\end{table}",
+    ]
+    return "\n".join([*_latex_opening("".join(lines)), *lines]) + "\n"
+
+
+def _latex_opening(body: str) -> list[str]:
+    """Say what the table needs, and begin it."""
+    begin = r"\begin{table}[htbp]"
+    if not (foreign := "".join(sorted(set(_BEYOND_PDFLATEX.findall(body))))):
+        return [r"% Needs \usepackage{booktabs,graphicx} and \usepackage[T1]{fontenc}.", begin]
+    return [
+        r"% Needs LuaLaTeX or XeLaTeX, \usepackage{booktabs,graphicx,fontspec}, and",
+        rf"% \setmainfont with a font that has these characters: {foreign}",
+        begin,
+        r"\tracinglostchars=3 % report any character that the font lacks",
+    ]
+
+
+def _greek(letter: str) -> str:
+    """pdfLaTeX has Greek letters only in formulas."""
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return f"$\\{name.title() if letter.isupper() else name.lower()}$"
+
+
+def _script(character: str) -> str:
+    side = "sub" if "SUBSCRIPT" in unicodedata.name(character) else "super"
+    plain = unicodedata.normalize("NFKC", character).replace("−", "$-$")
+    return rf"\text{side}script{{{plain}}}"
+
+
+_BEYOND_PDFLATEX = re.compile(r"[^ -~¡-žȘ-ț–—‘’‚“”„‡•…‰€℃№™←→]|[ĦħĸĿŀŉŦŧ]")
+"""What pdfLaTeX cannot set with the T1 encoding."""
+_LATEX = {
+    **{character: "\\" + character for character in "#$%&_{}"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "±": r"$\pm$",
+    "†": r"\dag{}",
+    "−": "$-$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "∞": r"$\infty$",
+    "×": r"$\times$",
+    "≈": r"$\approx$",
+    "≠": r"$\ne$",
+    "√": r"$\surd$",
+    "∆": r"$\Delta$",
+    "⋅": r"$\cdot$",
+    "′": "$'$",
+    **{character: _script(character) for character in "₀₁₂₃₄₅₆₇₈₉₊₋ₓ⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ"},
+    **{letter: _greek(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"},
+}
+
+
+def _latex_text(text: str) -> str:
+    escaped = unicodedata.normalize("NFC", one_line(text)).translate(str.maketrans(_LATEX))
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # doubled, these would become ligatures
+
+
+_SPACE_IN_FIGURE = re.compile(
+    r"(?<=±) |(?<=\d) (?=to [\d−])|(?<=\d to) (?=[\d−])|(?<=\)) (?=[*†]$)"
+)
+"""So that a tight cell breaks only before its ± or its interval."""
+
+
+def environment(folder: Path) -> Environment:
+    templates = Environment(
+        loader=FileSystemLoader(folder),
+        autoescape=select_autoescape(["html.jinja"]),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(
+        {each.__name__: each for each in (counted, listed, mean, number, one_line, with_interval)},
+        shown=format,
+        unbroken=lambda cell: _SPACE_IN_FIGURE.sub("\N{NO-BREAK SPACE}", cell),
+    )
+    return templates
+
+
+_FRAGMENTS = environment(Path(__file__).with_name("fragments"))
+
+
+def as_html(table: ReportTable) -> Markup:
+    return Markup(_FRAGMENTS.get_template("table.html.jinja").render(table=table))
+
+
+def paragraphs(file: str, macro: str, *arguments: Any) -> list[str]:
+    text = getattr(_FRAGMENTS.get_template(f"{file}.jinja").module, macro)(*arguments)
+    return [one_line(paragraph) for paragraph in text.split("\n\n") if paragraph.strip()]
+
+
+notes = partial(paragraphs, "notes")
+"""The notes below a table, given the name of their macro and its arguments."""

@@ -1,21 +1,164 @@
-"""Everything that a finished run measured, as tables, figures and claims look it up."""
+"""What is reported: the scores that a run measured, and those that the paper prints."""
 
+import csv
 import json
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 from densreg._wording import counted
-from densreg.pipeline.reporting import paper
-from densreg.pipeline.reporting.scores import (
-    MEAN,
-    RunName,
-    ScoreKey,
-    Scores,
-    read_scores,
-    require_complete,
-)
+from densreg.io.csv_files import original_text, write_csv
+
+PAPER_TABLES_FILE = Path(__file__).with_name("paper_tables.csv")
+PAPER_DATASETS = {
+    "energy": "Energy",
+    "sarcos": "SARCOS subsample",
+    "sarcos_full": "SARCOS full, as published",
+}
+PAPER_RESPONSES = {
+    name: [f"y{i + 1}" for i in range(m)]
+    for name, m in {"energy": 2, "sarcos": 7, "sarcos_full": 7}.items()
+}
+PAPER_METHODS = {
+    "gibbs": "Gibbs sampler",
+    "stick": "VB (stick breaking)",
+    "polya": "VB (Pólya urn)",
+    "vsugs": "Matrix VSUGS",
+    "adjusted": "Adjusted VSUGS",
+}
+PAPER_ALPHA = {"energy": 3, "sarcos": 12}
+
+_TWO_Y6 = "The paper heads two columns y6; the first is y5."
+_ROW_COUNT = "The paper gives 44,448 training rows; the file has 44,484."
+MISPRINTS = {
+    "energy_train": [
+        "The paper's mean MAPE for stick breaking, 0.2163, repeats its y1; its row averages 0.2316."
+    ],
+    "sarcos_train": [
+        "The paper's mean RMSE for the Gibbs sampler is 0.1304, but its row averages 0.1388.",
+        _TWO_Y6,
+    ],
+    "sarcos_test": [_TWO_Y6],
+    "sarcos_full_test": [_TWO_Y6, _ROW_COUNT],
+    "sarcos_times": [_ROW_COUNT],
+}
+"""By table. The figures are shown as printed, misprints included."""
+
+
+@cache
+def _printed_cells() -> dict[tuple[str, ...], str]:
+    with PAPER_TABLES_FILE.open(encoding="utf-8", newline="") as file:
+        _, *rows = csv.reader(file)
+    return {tuple(key): value for *key, value in rows}
+
+
+def printed_cell(dataset: str, split: str, method: str, metric: str, response: str) -> str | None:
+    """A cell of the paper's tables, digit for digit, or None if it has no such cell."""
+    return _printed_cells().get((dataset, split, method, metric, response))
+
+
+MEAN = "mean"
+"""In the place of a response: the average over responses."""
+WHOLE_FIT = ""
+"""In the place of a response: a score of the whole fit."""
+
+_MAX_MISSING_LISTED = 10
+
+
+class ScoreKey(NamedTuple):
+    dataset: str
+    split: str
+    method: str
+    metric: str
+    response: str
+    seed: int
+
+
+Scores: TypeAlias = dict[ScoreKey, float]
+RunName: TypeAlias = tuple[str, str, int]
+"""Dataset, method and seed."""
+
+
+def read_scores(paths: Iterable[Path]) -> Scores:
+    """Gather the scores in these files. Names stay text, even NA or 001."""
+    scores: Scores = {}
+    for path in paths:
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = csv.DictReader(file)
+            for row in rows:
+                place = f"{path}, line {rows.line_num}"
+                try:
+                    names = [row[column] for column in ScoreKey._fields[:-1]]
+                    seed, value = int(row["seed"]), float(row["value"])
+                except (KeyError, TypeError, ValueError) as error:
+                    raise ValueError(
+                        f"{place} is not a row of scores. Delete the file and run again."
+                    ) from error
+                key = ScoreKey._make([*map(original_text, names), seed])
+                if key in scores:
+                    raise ValueError(
+                        f"{place} repeats {_describe(key)}. Delete the file and run again."
+                    )
+                scores[key] = value
+    return scores
+
+
+def write_scores(scores: Scores, path: Path) -> None:
+    write_csv(path, [*ScoreKey._fields, "value"], ([*key, value] for key, value in scores.items()))
+
+
+def require_complete(scores: Scores, planned: Mapping[RunName, Sequence[str]]) -> None:
+    """Refuse scores that lack a planned run, or any row of one. `planned` gives its responses.
+
+    Every run has its time and its test RMSE. Any other score is due from all seeds, and for all
+    responses, once one of them has it. Only MAPE differs: a response of exactly 0 leaves it
+    undefined on that split, so it is due with the RMSE wherever any method has it.
+    """
+    present = {(key.dataset, key.method, key.seed) for key in scores}
+    found = defaultdict(set)
+    for key in scores:
+        if key.metric != "mape":
+            found[key.dataset, key.method].add((key.split, key.metric, key.response == WHOLE_FIT))
+    always = {("train", "minutes", True), ("test", "rmse", False)}
+    with_mape = {(key.dataset, key.split, key.seed) for key in scores if key.metric == "mape"}
+
+    missing = []
+    for (dataset, method, seed), responses in planned.items():
+        if (dataset, method, seed) not in present:
+            missing.append(f"every score of dataset {dataset!r}, method {method!r}, seed {seed}")
+            continue
+        due = always | found[dataset, method]
+        due |= {
+            (split, "mape", False)
+            for split, metric, _ in due
+            if metric == "rmse" and (dataset, split, seed) in with_mape
+        }
+        for split, metric, joint in sorted(due):
+            for response in [WHOLE_FIT] if joint else [*responses, MEAN]:
+                key = ScoreKey(dataset, split, method, metric, response, seed)
+                if key not in scores:
+                    missing.append(_describe(key))
+    if missing:
+        more = len(missing) - _MAX_MISSING_LISTED
+        lines = missing[:_MAX_MISSING_LISTED] + [f"and {more} more"] * (more > 0)
+        raise ValueError(
+            "The scores are incomplete, and a mean over the rest would mislead. Missing:\n  "
+            + "\n  ".join(lines)
+            + "\nDelete the file that lacks them (the run's scores.csv under studies/, or "
+            "tables/metrics.csv) and run again."
+        )
+
+
+def _describe(key: ScoreKey) -> str:
+    response = f" ({key.response})" if key.response else ""
+    return (
+        f"{key.split} {key.metric}{response} of dataset {key.dataset!r}, "
+        f"method {key.method!r}, seed {key.seed}"
+    )
+
 
 Json: TypeAlias = dict[str, Any]
 
@@ -109,16 +252,14 @@ class Results:
     def dataset_label(self, dataset: str) -> str:
         """Name a dataset for display. Simulated data says so, whatever its label in the config."""
         if dataset not in self.datasets:
-            return paper.PAPER_DATASETS.get(dataset, dataset)
+            return PAPER_DATASETS.get(dataset, dataset)
         label = self.datasets[dataset]["label"]
         if self.datasets[dataset]["simulated"] and "simulated" not in label.lower():
             return f"{label} (simulated)"
         return label
 
     def method_label(self, method: str) -> str:
-        return (
-            self.methods[method]["label"] if method in self.methods else paper.PAPER_METHODS[method]
-        )
+        return self.methods[method]["label"] if method in self.methods else PAPER_METHODS[method]
 
     def splits_label(self, dataset: str, method: str) -> str:
         """What follows a label to say how many splits a method ran, if the dataset's differ."""
@@ -132,3 +273,21 @@ def run_name(details: Json) -> RunName:
 
 def read_json(path: Path) -> Json:
     return json.loads(path.read_bytes())
+
+
+def gather_scores(*, scores: list[Path], details: list[Path], metrics: Path) -> None:
+    gathered = read_scores(scores)
+    require_complete(gathered, {run_name(run): run["responses"] for run in map(read_json, details)})
+    write_scores(gathered, metrics)
+
+
+def join_sweeps(*, sweeps: list[Path], joined: Path) -> None:
+    rows = []
+    for path in sweeps:
+        with path.open(encoding="utf-8", newline="") as file:
+            rows += list(csv.DictReader(file))
+    names = dict.fromkeys(
+        ["sweep", *ScoreKey._fields, "value", *(name for row in rows for name in row)]
+    )
+    lines = ([original_text(row.get(name, "")) for name in names] for row in rows)
+    write_csv(joined, map(original_text, names), lines)

@@ -11,20 +11,34 @@ from matplotlib.figure import Figure
 from densreg._wording import listed
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.hashing import slug
-from densreg.pipeline.reporting import markup, paper, rendering
-from densreg.pipeline.reporting.chains import LARGEST_RHAT, largest_rhat
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
-from densreg.pipeline.reporting.latex import as_latex
-from densreg.pipeline.reporting.markup import Column, ReportRow, ReportTable, Section
-from densreg.pipeline.reporting.results import Json, Results, read_json, run_name
-from densreg.pipeline.reporting.scores import (
+from densreg.pipeline.reporting.markup import (
+    UNDEFINED,
+    Column,
+    ReportRow,
+    ReportTable,
+    Section,
+    as_html,
+    as_latex,
+    as_markdown,
+    mean,
+    mean_and_sd,
+    notes,
+)
+from densreg.pipeline.reporting.results import (
     MEAN,
+    PAPER_ALPHA,
     WHOLE_FIT,
+    Json,
+    Results,
     ScoreKey,
+    printed_cell,
+    read_json,
     read_scores,
     require_complete,
+    run_name,
 )
-from densreg.pipeline.reporting.wording import UNDEFINED, mean, mean_and_sd
+from densreg.pipeline.reporting.tables import LARGEST_RHAT, largest_rhat
 from densreg.plots.style import COLOURS, save
 from densreg.plots.sweeps import Mark, SweepPanel, plot_sweep
 
@@ -78,9 +92,9 @@ class SweepResults:
 
     def printed(self, point: FittedPoint, metric: str) -> str | None:
         method = self.results.methods[point.method].get("like") or point.method
-        if metric == "alpha" and point.dataset in paper.PAPER_ALPHA and self.values(point, metric):
-            return str(paper.PAPER_ALPHA[point.dataset])
-        return paper.printed_cell(point.dataset, "test", method, metric, MEAN)
+        if metric == "alpha" and point.dataset in PAPER_ALPHA and self.values(point, metric):
+            return str(PAPER_ALPHA[point.dataset])
+        return printed_cell(point.dataset, "test", method, metric, MEAN)
 
 
 def load(
@@ -135,7 +149,7 @@ def table(sweep: SweepResults) -> ReportTable:
         sections.setdefault(heading, []).append(ReportRow(cells))
 
     rhats = [largest_rhat(run) for run in results.runs if "convergence" in run]
-    below = rendering.notes("sweep", results, differences, rhats, LARGEST_RHAT)
+    below = notes("sweep", results, differences, rhats, LARGEST_RHAT)
     title = f"Varying {listed(sweep.settings)}"
     if sweep.settings != [sweep.name]:
         title += f" (the sweep {sweep.name})"
@@ -205,7 +219,7 @@ def run(
     )
     write_csv(gathered, ["sweep", *ScoreKey._fields, "value", *sweep.settings], lines)
     summary = table(sweep)
-    markdown.write_text(markup.as_markdown(summary), encoding="utf-8")
+    markdown.write_text(as_markdown(summary), encoding="utf-8")
     latex.write_text(as_latex(summary, f"sweep_{slug(sweep.name)}"), encoding="utf-8")
-    html.write_text(rendering.as_html(summary), encoding="utf-8")
+    html.write_text(as_html(summary), encoding="utf-8")
     save(figure(sweep), *images)

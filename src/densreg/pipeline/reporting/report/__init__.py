@@ -1,4 +1,7 @@
-"""Write the report: one page that needs no other file. Its text is in templates/."""
+"""Write the report: one page that needs no other file. Its text is in templates/.
+
+This is a package so that an edit of a template reruns the report alone.
+"""
 
 import base64
 import math
@@ -10,12 +13,11 @@ import yaml
 from markupsafe import Markup
 
 from densreg.pipeline.hashing import slug
-from densreg.pipeline.reporting import chains, contents, evidence, tables
-from densreg.pipeline.reporting.claims import CLAIMS
-from densreg.pipeline.reporting.rendering import as_html, environment
+from densreg.pipeline.reporting import claims, tables
+from densreg.pipeline.reporting.claims import CLAIMS, Verdict
+from densreg.pipeline.reporting.markup import as_html, environment
 from densreg.pipeline.reporting.results import Json, Results, read_json
-from densreg.pipeline.reporting.templates import FOLDER
-from densreg.pipeline.reporting.verdicts import Verdict
+from densreg.pipeline.reporting.tables import further_tables, paper_tables_on
 
 
 def run(
@@ -50,9 +52,9 @@ def run(
         results=results,
         findings=findings,
         tables=built,
-        further_tables=list(contents.further_tables(results.datasets)),
+        further_tables=list(further_tables(results.datasets)),
         comparisons=[table for table in paired if table.sections],
-        paper_tables=contents.paper_tables_on(asked_for),
+        paper_tables=paper_tables_on(asked_for),
         sweeps={path.stem: Markup(path.read_text(encoding="utf-8")) for path in sweep_tables},
         images={name: _encoded(path) for name, path in files if path.suffix == ".png"},
         summaries={name: read_json(path) for name, path in files if path.suffix == ".json"},
@@ -66,9 +68,9 @@ def run(
 
 
 def render(name: str, **context: Any) -> str:
-    templates = environment(FOLDER)
+    templates = environment(Path(__file__).with_name("templates"))
     templates.filters.update(slug=slug, yaml=_yaml, table=as_html)
-    templates.globals.update(chains=chains, evidence=evidence, verdicts=list(Verdict), inf=math.inf)
+    templates.globals.update(chains=tables, evidence=claims, verdicts=list(Verdict), inf=math.inf)
     return templates.get_template(f"{name}.html.jinja").render(context)
 
 

@@ -1,0 +1,308 @@
+"""The methods of a study side by side: their errors, traces and predictive densities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import median_low
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal, legend, panels, wrapped
+
+_BAR = "#9CC7E4"
+_SEED: dict[str, Any] = {"marker": "o", "markersize": 2.5, "color": COLOURS[0], "linestyle": ""}
+_PAPER: dict[str, Any] = {"marker": "D", "markerfacecolor": "white", "color": INK, "linestyle": ""}
+
+
+@dataclass(frozen=True)
+class MethodError:
+    by_seed: Sequence[float]
+    in_paper: float | None
+
+
+@dataclass(frozen=True)
+class StudyErrors:
+    title: str
+    methods: Sequence[str]
+    errors: dict[str, Sequence[MethodError]]
+    """For each metric, one for each method."""
+
+
+@journal()
+def plot_errors(comparisons: Sequence[StudyErrors]) -> Figure:
+    """A row of panels for each comparison, and a column for each metric."""
+    names = [[wrapped(method, 36) for method in c.methods] for c in comparisons]
+    lines = [len(row) * max(1 + 0.6 * name.count("\n") for name in row) for row in names]
+    figure = Figure(figsize=(PAGE_WIDTH, 0.18 * sum(lines) + 0.75 * len(lines) + 0.3))
+    grid = figure.subplots(
+        len(lines), len(comparisons[0].errors), sharey="row", squeeze=False, height_ratios=lines
+    )
+    for comparison, labels, row in zip(comparisons, names, grid, strict=True):
+        row[0].set_title(wrapped(comparison.title, 45))
+        row[0].set_yticks(range(len(labels)), labels)
+        row[0].set_ylim(len(labels) - 0.4, -0.6)
+        for axes, (metric, errors) in zip(row, comparison.errors.items(), strict=True):
+            _bars(axes, errors)
+            axes.set_xlabel(metric)
+
+    drawn = [error for c in comparisons for errors in c.errors.values() for error in errors]
+    entries: list[tuple[str, Patch | Line2D]] = [("Ours", Patch(color=_BAR))]
+    if any(len(error.by_seed) > 1 for error in drawn):
+        entries.append(("One seed", Line2D([], [], **_SEED)))
+    if any(error.in_paper is not None for error in drawn):
+        entries.append(("Printed in the paper", Line2D([], [], **_PAPER)))
+    legend(figure, entries)
+    return figure
+
+
+def _bars(axes: Axes, errors: Sequence[MethodError]) -> None:
+    for place, error in enumerate(errors):
+        if error.by_seed and np.isfinite(error.by_seed).all():
+            axes.barh(place, np.mean(error.by_seed), height=0.68, color=_BAR)
+            if len(error.by_seed) > 1:
+                axes.plot(error.by_seed, [place] * len(error.by_seed), **_SEED)
+        else:
+            axes.text(0, place, " undefined", va="center")
+        if error.in_paper is not None:
+            axes.plot(error.in_paper, place, **_PAPER)
+    axes.set_xlim(left=0)
+    axes.grid(axis="x")
+    axes.set_axisbelow(True)
+    axes.tick_params(axis="y", length=0)
+
+
+_SHADE = "#ECECEC"
+
+XY: TypeAlias = tuple[Sequence[float], Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Trace:
+    title: str
+    x_label: str
+    y_label: str
+    curves: dict[str, Sequence[XY]]
+    """By their name in the legend. Curves of one name share a colour."""
+    burn_in: int = 0
+    in_paper: float | None = None
+
+
+@dataclass(frozen=True)
+class NeighborScores:
+    k: Sequence[int]
+    chosen: int
+    train_rmse: Sequence[float]
+    test_rmse: Sequence[float]
+    test_coverage90: Sequence[float]
+
+
+@journal()
+def plot_traces(traces: Sequence[Trace], columns: int = 3) -> Figure:
+    figure, grid = panels(len(traces), columns, height=1.75)
+    names = list(dict.fromkeys(name for trace in traces for name in trace.curves))
+    entries: dict[str, Artist] = {}
+    for axes, trace in zip(grid, traces, strict=True):
+        for name, curves in trace.curves.items():
+            colour = COLOURS[names.index(name) % len(COLOURS)]
+            for x, y in curves:
+                axes.plot(x, y, color=colour, linewidth=0.5 if trace.burn_in else 0.9, alpha=0.85)
+            if 1 < len(names) <= len(COLOURS):
+                entries[name] = Line2D([], [], color=colour)
+        if trace.burn_in:
+            axes.axvspan(0, trace.burn_in, color=_SHADE, linewidth=0, zorder=0)
+            entries["Burn-in"] = Patch(color=_SHADE)
+            _leave_out_start(axes, trace)
+        if trace.in_paper is not None:
+            entries["The paper's value"] = axes.axhline(trace.in_paper, color=INK, linestyle="--")
+        counts = all(value % 1 == 0 for _, y in _all_curves(trace) for value in y)
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=counts, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10]))
+        axes.ticklabel_format(useOffset=False)
+        axes.set(xlabel=trace.x_label, ylabel=trace.y_label)
+        lines = trace.title.split("\n")
+        axes.set_title("\n".join(wrapped(line, 80 // columns) for line in lines))
+    if entries:
+        legend(figure, sorted(entries.items(), key=lambda entry: entry[0] not in names))
+    return figure
+
+
+@journal()
+def plot_neighbors(studies: Sequence[tuple[str, Sequence[NeighborScores]]]) -> Figure:
+    """Error beside coverage, for each titled study. Each seed has its own curves."""
+    figure, grid = panels(2 * len(studies), columns=2, height=1.75)
+    for (title, seeds), left, right in zip(studies, grid[::2], grid[1::2], strict=True):
+        nominal = right.axhline(0.9, color=GREY, linestyle=":")
+        for scores in seeds:
+            (train,) = left.plot(scores.k, scores.train_rmse, "s--", color=COLOURS[1], ms=3)
+            (test,) = left.plot(scores.k, scores.test_rmse, "o-", color=COLOURS[0], ms=3)
+            right.plot(scores.k, scores.test_coverage90, "o-", color=COLOURS[0], ms=3)
+            for axes in (left, right):
+                chosen = axes.axvline(scores.chosen, color=_SHADE, linewidth=8, zorder=0)
+        left.set_title(wrapped(title, 45))
+        _against_k(left, "RMSE", seeds[0].k)
+        _against_k(right, "90% coverage,\nbefore widening", seeds[0].k)
+    legend(
+        figure,
+        [
+            ("Test rows", test),
+            ("Training rows", train),
+            ("The k used", chosen),
+            ("Nominal coverage", nominal),
+        ],
+    )
+    return figure
+
+
+def _all_curves(trace: Trace) -> list[XY]:
+    return [curve for curves in trace.curves.values() for curve in curves]
+
+
+def _leave_out_start(axes: Axes, trace: Trace) -> None:
+    """Scale the axis without the first fifth of the burn-in, which would flatten all the rest."""
+    later = [
+        value
+        for x, y in _all_curves(trace)
+        for sweep, value in zip(x, y, strict=True)
+        if sweep > trace.burn_in / 5
+    ]
+    later += [] if trace.in_paper is None else [trace.in_paper]
+    margin = 0.1 * (max(later) - min(later)) or 1
+    axes.set_ylim(min(later) - margin, max(later) + margin)
+
+
+def _against_k(axes: Axes, label: str, k: Sequence[int]) -> None:
+    axes.set(xscale="log", xlabel="Neighbours, k", ylabel=label)
+    axes.set_xticks(k, [str(count) for count in k])
+    axes.minorticks_off()
+    axes.margins(y=0.12)
+
+
+_TRUTH = "#DDDDDD"
+_RUG = 0.1
+"""Each method's particles lie a further share of the peak below zero."""
+_VISIBLE = 0.03
+"""The axis ends where every density is below this share of its own peak."""
+_DWARFING = 2.5
+"""A curve is cut off if its peak is over this many times the median one."""
+
+
+@dataclass
+class ResponsePredictions:
+    """Each method's prediction of one response of one row, by the method's position."""
+
+    observed: float
+    densities: dict[int, tuple[Sequence[float], Sequence[float]]] = field(default_factory=dict)
+    particles: dict[int, Sequence[float]] = field(default_factory=dict)
+    truth: tuple[Sequence[float], Sequence[float]] | None = None
+    masses: dict[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
+    """Values that have a probability, such as an exact zero, each with it."""
+
+
+@journal()
+def plot_predictions(
+    title: str, methods: Sequence[str], predictions: dict[tuple[str, str], ResponsePredictions]
+) -> Figure:
+    """A panel for each (response, row): responses run down the page, and rows across it."""
+    responses, rows = (list(dict.fromkeys(names)) for names in zip(*predictions, strict=True))
+    figure, grid = panels(len(predictions), len(rows), height=1.4 if len(responses) < 4 else 1.05)
+    figure.set_figheight(figure.get_figheight() + 0.9)
+    entries: dict[int, tuple[str, Artist]] = {}
+    for place, axes in enumerate(grid):
+        response, row = responses[place // len(rows)], rows[place % len(rows)]
+        labels = [*methods, "True density", "Observed"]
+        for key, handle in _draw_predictions(
+            axes, predictions[response, row], len(methods)
+        ).items():
+            entries[key] = (labels[key], handle)
+        if row == rows[0]:
+            axes.set_ylabel(wrapped(f"Density of {response}", 15))
+        if response == responses[0]:
+            axes.set_title(row, loc="center", fontsize=8)
+        if response == responses[-1]:
+            axes.set_xlabel("Standardised response")
+    figure.suptitle(wrapped(title, 90), x=0.01, ha="left")
+    legend(figure, [entries[key] for key in sorted(entries)])
+    return figure
+
+
+def _draw_predictions(
+    axes: Axes, prediction: ResponsePredictions, n_methods: int
+) -> dict[int, Artist]:
+    """Return what was drawn for each method; the truth and the observation follow the methods."""
+    drawn: dict[int, Artist] = {}
+    curves = list(prediction.densities.values())
+    if prediction.truth:
+        drawn[n_methods] = axes.fill_between(*prediction.truth, color=_TRUTH, linewidth=0)
+        curves.append(prediction.truth)
+    for method, (x, y) in prediction.densities.items():
+        dashes = "-" if method < len(COLOURS) else "--"
+        (drawn[method],) = axes.plot(x, y, dashes, color=_colour(method), linewidth=1)
+    peak = _top([max(y) for _, y in curves] or [1])
+    _note_cut_peaks(axes, prediction, peak)
+    for level, (method, particles) in enumerate(prediction.particles.items(), start=1):
+        (drawn[method],) = axes.plot(
+            particles,
+            np.full(len(particles), -_RUG * peak * level),
+            "|",
+            color=_colour(method),
+            markersize=5,
+            markeredgewidth=0.7,
+        )
+    notable = [
+        (k, *each) for k, own in prediction.masses.items() for each in own if each[1] > 0.005
+    ]
+    for method, value, mass in notable:  # as high a share of the peak as it is probable
+        axes.plot([value] * 2, [0, mass * peak], "o-", color=_colour(method), markevery=[1], ms=3)
+        beside: dict[str, Any] = {"xytext": (-3, 0), "textcoords": "offset points", "fontsize": 7}
+        axes.annotate(
+            f"{mass:.0%}", (value, mass * peak), color=_colour(method), ha="right", **beside
+        )
+    drawn[n_methods + 1] = axes.axvline(prediction.observed, color=INK, linestyle="--", lw=0.8)
+
+    shown = np.concatenate(
+        [
+            [prediction.observed, *(value for _, value, _ in notable)],
+            *prediction.particles.values(),
+            *(np.asarray(x)[np.asarray(y) >= _VISIBLE * max(y)] for x, y in curves),
+        ]
+    )
+    margin = 0.05 * np.ptp(shown) or 1
+    bottom = -_RUG * peak * (len(prediction.particles) + 0.8) if prediction.particles else 0
+    axes.set(xlim=(shown.min() - margin, shown.max() + margin), ylim=(bottom, 1.05 * peak))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ticks = np.asarray(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, peak))
+    axes.set_yticks(ticks[ticks <= peak] if curves else [])
+    return drawn
+
+
+def _top(peaks: list[float]) -> float:
+    """The height to show: that of the peaks, or room above those that would be dwarfed."""
+    kept = max(peak for peak in peaks if peak <= _DWARFING * median_low(peaks))
+    return min(max(peaks), 1.4 * kept) or max(peaks)
+
+
+def _note_cut_peaks(axes: Axes, prediction: ResponsePredictions, top: float) -> None:
+    curves = [(_colour(method), curve) for method, curve in prediction.densities.items()]
+    curves += [(GREY, prediction.truth)] if prediction.truth else []
+    cut = [(colour, x, y) for colour, (x, y) in curves if max(y) > top]
+    for line, (colour, x, y) in enumerate(cut):
+        edge = np.asarray(x)[np.asarray(y) > top].max()
+        axes.annotate(
+            f"↑{max(y):.3g}",
+            (edge, top),
+            xytext=(3, 1 - 8 * line),
+            textcoords="offset points",
+            va="top",
+            fontsize=7,
+            color=colour,
+        )
+
+
+def _colour(method: int) -> str:
+    return COLOURS[method % len(COLOURS)]
