@@ -8,6 +8,6 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Singles: TypeAlias = NDArray[np.float32]
 Ints: TypeAlias = NDArray[np.int64]
-Table: TypeAlias = Any
+TableLike: TypeAlias = Any
 """Rows of a table as a user has them: a data frame, a series, an array or nested lists."""
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None

@@ -28,4 +28,4 @@ def folder(fitted, tmp_path, monkeypatch):
 @pytest.fixture
 def several_blocks(monkeypatch):
     """Even new.csv is then predicted a block at a time."""
-    monkeypatch.setattr(observations, "MOST_PREDICTED", 13)
+    monkeypatch.setattr(observations, "MAX_PREDICTED_ROWS", 13)

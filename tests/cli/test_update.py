@@ -56,7 +56,7 @@ def test_a_gross_response_is_named_by_its_line():
 
 def test_the_scores_are_those_of_score_then_learn_across_chunks(monkeypatch):
     for module in sequential, update:
-        monkeypatch.setattr(module, "MOST_SCORED", 7)
+        monkeypatch.setattr(module, "MAX_SCORED_ROWS", 7)
     new = table(30, seed=1)
     written = pd.read_csv(io.StringIO(ok("update model new.csv --scores - --out next").stdout))
     scores = sequential.score_then_learn(load("model"), new[INPUTS], new[RESPONSES])

@@ -46,7 +46,7 @@ def test_a_far_value_leaves_a_proper_distribution():
 
 def test_many_values_of_a_large_mixture_stay_in_bounded_memory(monkeypatch):
     monkeypatch.setattr(base, "BLOCK_SIZE", 2**13)
-    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 2**15)
+    monkeypatch.setattr(base, "MAX_EXPLICIT_SIZE", 2**15)
     large, values = random_mixture(n=1, df=[np.inf] * 200), np.linspace(-3, 3, 2000)
 
     def ask():

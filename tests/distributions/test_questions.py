@@ -35,7 +35,7 @@ def test_answers_are_the_same_deferred_in_blocks_alone_and_for_no_rows(ask, logg
     np.testing.assert_allclose(ask(dist[3], y[3:4]), expected[3:4])
     assert ask(dist[:0], y[:0]).shape == expected[:0].shape
     monkeypatch.setattr(base, "BLOCK_SIZE", 24)
-    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 24)
+    monkeypatch.setattr(base, "MAX_EXPLICIT_SIZE", 24)
     np.testing.assert_allclose(ask(postponed(dist), y), expected)
     assert ask(postponed(dist)[:0], y[:0]).shape == expected[:0].shape
 
@@ -66,14 +66,14 @@ def test_answers_are_the_same_deferred_in_blocks_alone_and_for_no_rows(ask, logg
     ],
 )
 def test_a_bad_question_names_its_cause_at_once(ask, cause, monkeypatch):
-    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 0)
+    monkeypatch.setattr(base, "MAX_EXPLICIT_SIZE", 0)
     with pytest.raises(ValueError, match=cause):
         ask(postponed(with_logs(random_mixture(), [1])))
 
 
 def test_only_a_prediction_too_large_for_memory_is_deferred(monkeypatch):
     mixture = random_mixture(n=11)
-    monkeypatch.setattr(base, "LARGEST_EXPLICIT", 24)
+    monkeypatch.setattr(base, "MAX_EXPLICIT_SIZE", 24)
     small, large = (
         base.predict_within_memory(lambda rows: mixture[rows], np.arange(n), 8) for n in (3, 11)
     )

@@ -30,7 +30,7 @@ from densreg.cli.rows import (
     warn_of_gross,
 )
 from densreg.cli.saved import Fingerprint, SavedModel, check_model_path, locked
-from densreg.evaluation.sequential import MOST_SCORED, score_then_learn
+from densreg.evaluation.sequential import MAX_SCORED_ROWS, score_then_learn
 from densreg.io.atomic import is_stream
 from densreg.io.csv_files import own_names
 from densreg.io.tables import ReadOptions
@@ -57,7 +57,7 @@ def run_update(
         if skip_below is not None:
             rows.enforced = {}  # a value against its type is then one more anomaly
         fingerprint, skipped = Fingerprint(saved.origin.history), Tally(table.unit)
-        size = MAX_CHUNK_ROWS if scores is None and skip_below is None else MOST_SCORED
+        size = MAX_CHUNK_ROWS if scores is None and skip_below is None else MAX_SCORED_ROWS
         with ExitStack() as output:
             file = None if scores is None else output.enter_context(writing(scores, at_end=True))
             names = [*rows.kept, *own_names(SCORE_HEADINGS, rows.kept)]

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from densreg._random import resolve_seed
-from densreg._typing import Floats, Seed, Table
+from densreg._typing import Floats, Seed, TableLike
 from densreg.density.refit import Schedule
 from densreg.density.reservoir import Reservoir
 from densreg.density.state import DensityState, Options
@@ -89,7 +89,9 @@ class DensityRegressor(DistributionRegressor):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None) -> Self:
+    def fit(
+        self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None
+    ) -> Self:
         """Start afresh, and learn from all the rows. Their order matters only with `half_life`.
 
         `sample_weight` says how much each row matters beside the others; one of weight 0 is as
@@ -98,7 +100,7 @@ class DensityRegressor(DistributionRegressor):
         """
         return self.fit_chunks(lambda: [(X, y, sample_weight, groups)])
 
-    def fit_chunks(self, read: Callable[[], Iterable[tuple[Table, ...]]]) -> Self:
+    def fit_chunks(self, read: Callable[[], Iterable[tuple[TableLike, ...]]]) -> Self:
         """`fit` to a table that is too large to hold, with the same result.
 
         `read()` yields the table in chunks, each a tuple of `fit`'s arguments. It is called twice,
@@ -131,7 +133,7 @@ class DensityRegressor(DistributionRegressor):
         return self._adopt(state, findings, afresh=True)
 
     def partial_fit(
-        self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
+        self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None
     ) -> Self:
         """Learn more rows, in their order, with the settings that the model began with.
 
@@ -153,7 +155,7 @@ class DensityRegressor(DistributionRegressor):
             state = continued(before, layout, store, rows, findings, self._options())
             return self._adopt(state, findings, afresh=False)
 
-    def _new_layout(self, X: Table, y: Table) -> Variables:
+    def _new_layout(self, X: TableLike, y: TableLike) -> Variables:
         return Variables.of(X, y, self.target_types, self.log_targets, self.outliers)
 
     def _options(self) -> Options:
@@ -191,7 +193,7 @@ class DensityRegressor(DistributionRegressor):
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
 
-    def _inputs(self, X: Table) -> Floats:
+    def _inputs(self, X: TableLike) -> Floats:
         self._check_fitted()
         return self._state.layout.cells(X)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, TableLike
 from densreg.density.outliers import UNLIMITED, body_range, code_cells, inlier_range
 from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.errors import DataWarning, warn_caller
@@ -94,7 +94,9 @@ class Variables:
         check_zones(self.zones, len(self.kinds))
 
     @classmethod
-    def of(cls, X: Table, y: Table, target_types: Any, log_targets: Any, outliers: Any) -> Self:
+    def of(
+        cls, X: TableLike, y: TableLike, target_types: Any, log_targets: Any, outliers: Any
+    ) -> Self:
         if not isinstance(outliers, str) or outliers not in ("auto", "keep"):
             raise ValueError(f"outliers must be 'auto' or 'keep', not {outliers!r}.")
         n, p = _as_table(X).shape
@@ -138,7 +140,7 @@ class Variables:
         return admitted
 
     def read(
-        self, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
+        self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None
     ) -> tuple[Self, StoredRows]:
         """Training rows, which also settle the kind of any column that has been empty so far.
 
@@ -158,7 +160,7 @@ class Variables:
         refuse_excluded(self.types, Y, self.columns.responses, "fit with another type")
         return layout, StoredRows(np.arange(len(Y)), layout.cells(X), Y, weights, hashes)
 
-    def cells(self, X: Table) -> Floats:
+    def cells(self, X: TableLike) -> Floats:
         table = self._checked(X)
         if not _all_numeric(table) or set(self.kinds) != {NUMBER}:
             values = np.column_stack([self._column(table, k) for k in range(len(self.kinds))])
@@ -180,12 +182,12 @@ class Variables:
         Y[..., self.logged] = np.exp(np.minimum(Y[..., self.logged], 300))
         return Y
 
-    def _checked(self, X: Table) -> Table:
+    def _checked(self, X: TableLike) -> TableLike:
         table = _as_table(X)
         self.columns.check_inputs(X, table.shape[1], ESTIMATOR_NAME)
         return table
 
-    def _column(self, table: Table, k: int) -> Floats:
+    def _column(self, table: TableLike, k: int) -> Floats:
         name = self.columns.inputs[k]
         try:
             return as_floats(_series(table, k), self.kinds[k], self.zones[k], name)
@@ -196,7 +198,7 @@ class Variables:
             ) from None
 
 
-def _as_table(X: Table) -> Table:
+def _as_table(X: TableLike) -> TableLike:
     """A data frame or a 2-D array, with at least one row and column."""
     if isinstance(X, np.ndarray) and (X.dtype.names or (np.ma.isMaskedArray(X) and X.ndim == 2)):
         X = pd.DataFrame(X)
@@ -211,19 +213,19 @@ def _as_table(X: Table) -> Table:
     return check_array(X, dtype=dtype, ensure_all_finite=False, input_name="X")
 
 
-def _dtypes(table: Table) -> list[Any]:
+def _dtypes(table: TableLike) -> list[Any]:
     return [table.dtype] if isinstance(table, np.ndarray) else list(table.dtypes)
 
 
-def _all_numeric(table: Table) -> bool:
+def _all_numeric(table: TableLike) -> bool:
     return all(dtype.kind in "biuf" for dtype in _dtypes(table))
 
 
-def _series(table: Table, k: int) -> pd.Series:
+def _series(table: TableLike, k: int) -> pd.Series:
     return pd.Series(table[:, k]) if isinstance(table, np.ndarray) else table.iloc[:, k]
 
 
-def _new_kind(table: Table, k: int, name: str) -> str:
+def _new_kind(table: TableLike, k: int, name: str) -> str:
     cells = _series(table, k)
     kind = kind_of(cells)
     if kind == CATEGORY and not isinstance(cells.dtype, pd.CategoricalDtype):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from densreg._arrays import as_numbers
-from densreg._typing import Floats, Ints, Table
+from densreg._typing import Floats, Ints, TableLike
 
 Response = str | int
 
@@ -16,7 +16,7 @@ def default_names(n_responses: int) -> list[str]:
     return [f"y{t + 1}" for t in range(n_responses)]
 
 
-def column_names(table: Table) -> list[str] | None:
+def column_names(table: TableLike) -> list[str] | None:
     """The names of a data frame's columns or of a series, unless none of them is text."""
     if isinstance(table, np.ndarray):
         names = list(table.dtype.names or [])
@@ -42,7 +42,9 @@ def positions(responses: Response | Sequence[Response], names: list[str]) -> lis
     return found
 
 
-def response_values(values: Table, names: list[str], n_rows: int, *, empty: bool = False) -> Floats:
+def response_values(
+    values: TableLike, names: list[str], n_rows: int, *, empty: bool = False
+) -> Floats:
     """Values as an (n, m) array, with NaN only if they may be `empty`.
 
     One row serves all distributions, and the other way round.
@@ -73,7 +75,7 @@ def patterns(marks: np.ndarray) -> Iterator[tuple[Ints, list[int]]]:
 
 
 def named_values(
-    values: Mapping[Response, Table], names: list[str], n_rows: int
+    values: Mapping[Response, TableLike], names: list[str], n_rows: int
 ) -> tuple[list[int], Floats]:
     """The positions that `{response: value or (n,) values}` names, and its values side by side."""
     if not hasattr(values, "items"):
@@ -87,7 +89,7 @@ def named_values(
     return found, np.hstack(same_length(*columns))
 
 
-def box_side(bounds: Table, names: list[str], n_rows: int, unbounded: float) -> Floats:
+def box_side(bounds: TableLike, names: list[str], n_rows: int, unbounded: float) -> Floats:
     """One side of a box as an (n, m) array: from nothing, a number, an array or a mapping."""
     if bounds is None or (isinstance(bounds, Mapping) and not bounds):
         bounds = unbounded

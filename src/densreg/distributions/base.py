@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from densreg._random import resolve_seed, stream
-from densreg._typing import Floats, Ints, Seed, Table
+from densreg._typing import Floats, Ints, Seed, TableLike
 from densreg.distributions.arguments import (
     Response,
     box_side,
@@ -21,12 +21,12 @@ from densreg.distributions.arguments import (
     response_values,
     same_length,
 )
-from densreg.distributions.crps import N_DRAWS, crps_from_draws, crps_from_quantiles
+from densreg.distributions.crps import N_CRPS_DRAWS, crps_from_draws, crps_from_quantiles
 
-Rows = slice | Ints
+RowIndex = slice | Ints
 BLOCK_SIZE = 2**21
 """Rows are evaluated in blocks of about this many numbers, which bounds the temporary arrays."""
-LARGEST_EXPLICIT = 8 * BLOCK_SIZE
+MAX_EXPLICIT_SIZE = 8 * BLOCK_SIZE
 
 Predictor = Callable[[Any], "Explicit"]
 Question = Callable[["Explicit", Floats], Floats]
@@ -79,7 +79,7 @@ class Distribution(ABC):
         """The standard deviations, (n, m)."""
         return self._map(lambda part: part._std())
 
-    def logpdf(self, y: Table) -> Floats:
+    def logpdf(self, y: TableLike) -> Floats:
         """The joint log density of y, (n,).
 
         A count, an exact zero or a bound enters by its probability. Between whole numbers a count
@@ -87,7 +87,7 @@ class Distribution(ABC):
         """
         return self._jointly(y, lambda part, values: part._logpdf(values), of_nothing=0)
 
-    def marginal_cdf(self, y: Table) -> Floats:
+    def marginal_cdf(self, y: TableLike) -> Floats:
         """The probability that each response is at most its value in y, (n, m)."""
         return self._singly(y, lambda part, values: part._marginal_cdf(values))
 
@@ -113,7 +113,7 @@ class Distribution(ABC):
         lower, upper = self.quantile([tail, 1 - tail])
         return lower, upper
 
-    def probability(self, lower: Table = None, upper: Table = None) -> Floats:
+    def probability(self, lower: TableLike = None, upper: TableLike = None) -> Floats:
         """The probability that lower < y ≤ upper for all responses at once, (n,).
 
         Each side is None, a number, an array of shape (m,) or (n, m), which may hold ±inf, or a
@@ -127,7 +127,7 @@ class Distribution(ABC):
         high = box_side(upper, self.names, len(self), np.inf)
         return self._map(lambda part, *box: part._probability(*box), *same_length(low, high))
 
-    def pvalue(self, y: Table) -> Floats:
+    def pvalue(self, y: TableLike) -> Floats:
         """The chance of a joint density lower than y's, (n,): small for a surprising y.
 
         It is uniform under the model, rises with that density, and is never 0. A response that is
@@ -141,7 +141,7 @@ class Distribution(ABC):
         """
         return self._jointly(y, lambda part, values: part._pvalue(values), of_nothing=1)
 
-    def crps(self, y: Table, random_state: Seed = 0) -> Floats:
+    def crps(self, y: TableLike, random_state: Seed = 0) -> Floats:
         """The continuous ranked probability score of each response, (n, m); lower is better.
 
         It is in the response's own units. It comes from quantiles at random levels, or from draws
@@ -149,7 +149,7 @@ class Distribution(ABC):
         and averages out over the rows of one call.
         """
         rng = stream(resolve_seed(random_state), "crps")
-        return self._singly(y, lambda part, values: part._crps(values, rng), draws=N_DRAWS)
+        return self._singly(y, lambda part, values: part._crps(values, rng), draws=N_CRPS_DRAWS)
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Floats:
         """Independent draws, (size, n, m)."""
@@ -162,7 +162,7 @@ class Distribution(ABC):
         """The distributions of some responses; a string is a name and an integer a position."""
         return self._select(positions(responses, self.names))
 
-    def condition(self, values: Mapping[Response, Table]) -> "Distribution":
+    def condition(self, values: Mapping[Response, TableLike]) -> "Distribution":
         """The other responses' distributions, given `{response: a value or n values}`.
 
         A string is a name and an integer a position. One distribution takes any number of values.
@@ -177,7 +177,7 @@ class Distribution(ABC):
         row_size = self._row_size * first._growth(given)
         return predict_within_memory(predictor, np.arange(len(known)), row_size)
 
-    def log_odds(self, y: Table) -> Floats:
+    def log_odds(self, y: TableLike) -> Floats:
         """log F/(1 − F) of `marginal_cdf`, (n, m): precise in both tails, and cut off at 1e-16."""
         return self._singly(y, lambda part, values: part._log_odds(values))
 
@@ -187,12 +187,12 @@ class Distribution(ABC):
             lambda part, values: part._from_log_odds(values), log_odds, draws=log_odds.shape[1]
         )
 
-    def _singly(self, y: Table, evaluate: Question, draws: int = 0) -> Floats:
+    def _singly(self, y: TableLike, evaluate: Question, draws: int = 0) -> Floats:
         values = response_values(y, self.names, len(self), empty=True)
         empty = np.isnan(values)
         return np.where(empty, np.nan, self._map(evaluate, np.where(empty, 0, values), draws=draws))
 
-    def _jointly(self, y: Table, evaluate: Question, of_nothing: float) -> Floats:
+    def _jointly(self, y: TableLike, evaluate: Question, of_nothing: float) -> Floats:
         def of_what_is_there(part: "Explicit", values: Floats) -> Floats:
             if not np.isnan(values).any():
                 return evaluate(part, values)
@@ -233,7 +233,7 @@ class Distribution(ABC):
     def _block(self, rows: slice) -> "Explicit": ...
 
     @abstractmethod
-    def _take(self, rows: Rows) -> "Distribution": ...
+    def _take(self, rows: RowIndex) -> "Distribution": ...
 
     @abstractmethod
     def _select(self, responses: list[int]) -> "Distribution": ...
@@ -246,7 +246,7 @@ class Explicit(Distribution):
         return self._take(rows)
 
     @abstractmethod
-    def _take(self, rows: Rows) -> "Explicit": ...
+    def _take(self, rows: RowIndex) -> "Explicit": ...
 
     @abstractmethod
     def _select(self, responses: list[int]) -> "Explicit": ...
@@ -294,7 +294,7 @@ class Explicit(Distribution):
     def _crps(self, y: Floats, rng: np.random.Generator) -> Floats:
         if self._has_cheap_quantiles:
             return crps_from_quantiles(self._from_log_odds, y, rng)
-        return crps_from_draws(self._draw(N_DRAWS, rng), y)
+        return crps_from_draws(self._draw(N_CRPS_DRAWS, rng), y)
 
     def _growth(self, given: list[int]) -> int:
         """How many times larger `_condition` may make a row."""
@@ -340,7 +340,7 @@ class Deferred(Distribution):
     def _block(self, rows: slice) -> Explicit:
         return self.predictor(self.inputs[rows])
 
-    def _take(self, rows: Rows) -> "Deferred":
+    def _take(self, rows: RowIndex) -> "Deferred":
         return replace(self, inputs=self.inputs[rows])
 
     def _select(self, responses: list[int]) -> "Deferred":
@@ -358,7 +358,7 @@ def _conditional(dist: Distribution, given: list[int], values: Floats, rows: Int
 
 def predict_within_memory(predictor: Predictor, inputs: np.ndarray, row_size: int) -> Distribution:
     """`predictor(inputs)`, deferred if it takes too many numbers at `row_size` for each row."""
-    if len(inputs) * row_size <= LARGEST_EXPLICIT:
+    if len(inputs) * row_size <= MAX_EXPLICIT_SIZE:
         return predictor(inputs)
     first = predictor(inputs[:1])
     return Deferred(predictor, inputs.copy(), first.names, row_size, first.has_density)

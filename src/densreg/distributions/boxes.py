@@ -1,8 +1,8 @@
 """The probability of a box under mixtures of multivariate t, and the box of a given probability.
 
-Each component's marginals bound its probability from both sides, and the bounds meet when only one
-response is limited. The gap between them is integrated by Genz's separation of variables on fixed
-Sobol points, which the components share by the width of their gaps.
+Each component's marginals bound its probability from both sides, and the bounds meet when only
+one response is limited. The gap between them is integrated by Genz's separation of variables on
+fixed Sobol points, which the components share by the width of their gaps.
 """
 
 from collections.abc import Callable
@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from densreg._typing import Floats, Ints
-from densreg.distributions.points import LARGE_DF, Distances, share_out, sobol_points
+from densreg.distributions.points import LARGE_DF, DistanceQuantiles, share_out, sobol_points
 from densreg.distributions.student import student_cdf
 
-N_POINTS = 2048
+N_BOX_POINTS = 2048
 MAX_SECANT_STEPS = 8
 
 
@@ -40,7 +40,7 @@ def box_probability(
         for i in np.flatnonzero(open_rows):
             gap = weights[i] * (most[i] - least[i])
             shares = gap ** (2 / 3)
-            component, place = share_out(shares, N_POINTS)
+            component, place = share_out(shares, N_BOX_POINTS)
             mass = np.cbrt(gap)[component]
             sides = np.stack([near[i], far[i], sign[i], start[i], inside[i]])
             rest, stretch = separation.rest(sides, limited[i], component, place)
@@ -63,7 +63,10 @@ class _Separation:
         scale = np.sqrt(np.linalg.diagonal(shape))
         self._correlation = shape / (scale[:, :, None] * scale[:, None])
         self._df = np.minimum(df, LARGE_DF)
-        self._squared_t, self._chi_squared = Distances(df, 1), Distances(np.inf, self._df + 1)
+        self._squared_t, self._chi_squared = (
+            DistanceQuantiles(df, 1),
+            DistanceQuantiles(np.inf, self._df + 1),
+        )
 
     def rest(
         self, sides: Floats, limited: np.ndarray, component: Ints, place: Floats
@@ -77,7 +80,7 @@ class _Separation:
         correlation = self._correlation[used[:, None, None], order[:, :, None], order[:, None]]
         correlation *= sign.T[:, :, None] * sign.T[:, None]
         root = np.linalg.cholesky(correlation + 1e-12 * np.eye(len(responses))).transpose(1, 2, 0)
-        uniform = sobol_points(N_POINTS, len(responses) - 1)
+        uniform = sobol_points(N_BOX_POINTS, len(responses) - 1)
         # Points crowd towards the first response's limits and towards small χ², which resolves
         # the tails and smooths the integrand.
         stretch = place * (1 - place) * uniform[0]
@@ -90,7 +93,7 @@ class _Separation:
         chi_squared = self._chi_squared.at(component, chi_depth)
         divisor = np.sqrt(chi_squared / (self._df[component] + first**2))
 
-        normal, chance = np.empty((len(responses), N_POINTS)), np.ones(N_POINTS)
+        normal, chance = np.empty((len(responses), N_BOX_POINTS)), np.ones(N_BOX_POINTS)
         normal[0] = first * divisor
         for t in range(1, len(responses)):
             row = root[t, : t + 1].take(which, axis=1)

@@ -14,14 +14,14 @@ from densreg._typing import Floats, Ints
 from densreg.distributions.boxes import mirrored
 from densreg.distributions.inversion import student_between
 from densreg.distributions.mixture import Mixture
-from densreg.distributions.points import Distances, choose_by_row, sobol_points
+from densreg.distributions.points import DistanceQuantiles, choose_by_row, sobol_points
 from densreg.distributions.student import log_sum_exp, student_logpdf
 
-N_POINTS = 512
-TINY = 1e-300
+N_CENSORED_POINTS = 512
+MIN_CELL_CHANCE = 1e-300
 
 
-class Placed(NamedTuple):
+class CensoredPoints(NamedTuple):
     log_weights: Floats
     """(n, N). A row's weights sum to the probability of its cells."""
     values: Floats
@@ -35,12 +35,14 @@ def log_probability(mixture: Mixture, low: Floats, high: Floats) -> Floats:
     return log_sum_exp(placed(mixture, low, high).log_weights)
 
 
-def placed(mixture: Mixture, low: Floats, high: Floats, shifts: Floats | None = None) -> Placed:
+def placed(
+    mixture: Mixture, low: Floats, high: Floats, shifts: Floats | None = None
+) -> CensoredPoints:
     """Points within the cells. Uniform `shifts`, (n, m + 1), make a few random points of them."""
-    (n, m), size = low.shape, N_POINTS if shifts is None else N_POINTS // 8
+    (n, m), size = low.shape, N_CENSORED_POINTS if shifts is None else N_CENSORED_POINTS // 8
     shifts = np.full((n, m + 1), 0.5 / size) if shifts is None else shifts
     chances = _log_chances(mixture, low, high)
-    found = Placed(np.empty((n, size)), np.empty((n, size, m)))
+    found = CensoredPoints(np.empty((n, size)), np.empty((n, size, m)))
     # The least likely cell goes first, or few points would reach it.
     first = np.argmin(log_sum_exp(mixture.log_weights[:, None] + chances.mT), axis=1)
     for t in np.unique(first).tolist():
@@ -53,7 +55,7 @@ def placed(mixture: Mixture, low: Floats, high: Floats, shifts: Floats | None = 
 
 def _place(
     mixture: Mixture, low: Floats, high: Floats, chances: Floats, shifts: Floats, size: int
-) -> Placed:
+) -> CensoredPoints:
     n, m = low.shape
     # A component's share of the points lies between what independent and equal responses need.
     guesses = mixture.log_weights + np.array([chances.sum(axis=2), chances.min(axis=2)])
@@ -63,10 +65,10 @@ def _place(
 
     uniforms = (sobol_points(size, m).T + shifts[:, None, 1:]) % 1
     log_weights, white = _walk(mixture, component, low, high, uniforms)
-    log_weights += (mixture.log_weights - np.log(size * shares + TINY))[row, component]
+    log_weights += (mixture.log_weights - np.log(size * shares + MIN_CELL_CHANCE))[row, component]
     offsets = np.einsum("nkst,nkt->nks", np.linalg.cholesky(mixture.shape)[component], white)
     values = mixture.loc[row, component] + mixture.spread[row, component] * offsets
-    return Placed(log_weights, np.clip(values, low[:, None], high[:, None]))
+    return CensoredPoints(log_weights, np.clip(values, low[:, None], high[:, None]))
 
 
 def drawn(mixture: Mixture, low: Floats, high: Floats, uniforms: Floats) -> Floats:
@@ -85,7 +87,7 @@ def middle(mixture: Mixture, low: Floats, high: Floats) -> Floats:
 
 def n_nodes(mixture: Mixture) -> int:
     """Conditioning on cells turns each component into this many."""
-    return 2 ** int(np.log2(max(2 * N_POINTS / len(mixture.df), 8)))
+    return 2 ** int(np.log2(max(2 * N_CENSORED_POINTS / len(mixture.df), 8)))
 
 
 def given_cells(mixture: Mixture, given: list[int], low: Floats, high: Floats) -> Mixture:
@@ -126,7 +128,7 @@ def _log_chances(mixture: Mixture, low: Floats, high: Floats) -> Floats:
     """Each component's log probability of each response's cell, (n, K, m)."""
     _, near, far = mirrored(mixture._in_t_units(low), mixture._in_t_units(high))
     component = np.arange(len(mixture.df))[:, None]
-    return np.log(student_between(near, far, mixture.df, component)[1] + TINY)
+    return np.log(student_between(near, far, mixture.df, component)[1] + MIN_CELL_CHANCE)
 
 
 def _walk(
@@ -146,9 +148,9 @@ def _walk(
         sign, near, far = mirrored(*ends)
         below, inside = student_between(near, far, mixture.df + t, component)
         level = below + np.where(sign > 0, uniforms[..., t], 1 - uniforms[..., t]) * inside
-        placed_t = Distances(mixture.df + t, 1).quantile(component, level)
+        placed_t = DistanceQuantiles(mixture.df + t, 1).quantile(component, level)
         white[..., t] = sign * stretch * np.clip(placed_t, near, far)
-        chance = np.log(inside + TINY)
+        chance = np.log(inside + MIN_CELL_CHANCE)
         if (known := low[:, [t]] == high[:, [t]]).any():
             chance = np.where(known, student_logpdf(near**2, 2 * np.log(unit), df + t, 1), chance)
         log_weights += chance

@@ -7,10 +7,10 @@ from scipy.special import logit
 
 from densreg._typing import Floats
 
-N_DRAWS = 1000
-N_LEVELS = 32
+N_CRPS_DRAWS = 1000
+N_CRPS_LEVELS = 32
 """These are at least as precise as the draws, even across the gap between two modes."""
-LEAST_TAIL = 5e-4
+MIN_CRPS_TAIL = 5e-4
 """No quantile is taken past this, as those of a Student t on the log scale have no mean."""
 
 
@@ -26,9 +26,9 @@ def crps_from_quantiles(
     from_log_odds: Callable[[Floats], Floats], y: Floats, rng: np.random.Generator
 ) -> Floats:
     """Each row's levels are shifted at random, so that their errors cancel over the rows."""
-    even = (np.arange(N_LEVELS)[:, None] + rng.random((len(y), 1, y.shape[1]))) / N_LEVELS
+    even = (np.arange(N_CRPS_LEVELS)[:, None] + rng.random((len(y), 1, y.shape[1]))) / N_CRPS_LEVELS
     # The levels crowd towards both tails, and weigh less there.
     levels, weights = even**2 * (3 - 2 * even), 6 * even * (1 - even)
-    excess = from_log_odds(logit(np.clip(levels, LEAST_TAIL, 1 - LEAST_TAIL))) - y[:, None]
+    excess = from_log_odds(logit(np.clip(levels, MIN_CRPS_TAIL, 1 - MIN_CRPS_TAIL))) - y[:, None]
     # CRPS = 2 ∫ (1{Q(u) > y} − u)(Q(u) − y) du
     return 2 * np.mean(weights * ((excess > 0) - levels) * excess, axis=1)

@@ -8,8 +8,8 @@ from densreg._compiled import compiled
 from densreg._typing import Floats
 from densreg.distributions.student import student_logpdf
 
-NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
-NEGLIGIBLE = 1e-11
+PANEL_NODES, PANEL_WEIGHTS = np.polynomial.legendre.leggauss(6)
+MIN_PEAK_DENSITY = 1e-11
 MAX_T = 1e8
 
 
@@ -34,9 +34,9 @@ def _integrate_all(peaks: Floats, loc: Floats, scale: Floats, df: Floats, low: F
     sums = np.zeros((3, n, m))
     for i in range(n):
         for j in range(size):
-            if peaks[i, j] > NEGLIGIBLE:
+            if peaks[i, j] > MIN_PEAK_DENSITY:
                 # Past this t, the component's weighted density is negligible.
-                fall = 2 * math.log(peaks[i, j] / NEGLIGIBLE) / (df[j] + 1)
+                fall = 2 * math.log(peaks[i, j] / MIN_PEAK_DENSITY) / (df[j] + 1)
                 reach = min(math.sqrt(df[j] * math.expm1(fall)), MAX_T)
                 for t in range(m):
                     parts = _integrate(loc[i, j, t], scale[i, j, t], df[j], low[i, t], reach)
@@ -56,9 +56,9 @@ def _integrate(
     while top > bottom:
         # Gauss–Legendre panels from the top down, narrow near the peak and where eˣ is large.
         width = min(1.5 + (0.5 * top if top > 0 else -top), steep, top - bottom)
-        for k in range(len(NODES)):
-            t = top - width * (1 + NODES[k]) / 2
-            weight = NODE_WEIGHTS[k] * width / 2 * math.exp(-(df + 1) / 2 * math.log1p(t * t / df))
+        for k in range(len(PANEL_NODES)):
+            t = top - width * (1 + PANEL_NODES[k]) / 2
+            weight = PANEL_WEIGHTS[k] * width / 2 * math.exp(-(df + 1) / 2 * math.log1p(t * t / df))
             value = math.expm1(min(loc + scale * t, 0.0))
             mass += weight
             first += weight * value

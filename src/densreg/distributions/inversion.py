@@ -17,10 +17,10 @@ from densreg.distributions.student import student_logpdf
 
 MAX_LOG_ODDS = -math.log(1e-16)
 CELLS_PER_UNIT = 96
-N_CELLS = 16 * CELLS_PER_UNIT
-TINY = 1e-300
-GOLDEN = (math.sqrt(5) - 1) / 2
-MAX_STEPS = 2200  # enough to cross the whole range of doubles by doubling, then halving
+N_SPLINE_CELLS = 16 * CELLS_PER_UNIT
+MIN_T_TAIL = 1e-300
+GOLDEN_STEP = (math.sqrt(5) - 1) / 2
+MAX_HALLEY_STEPS = 2200  # enough to cross the whole range of doubles by doubling, then halving
 SKETCH_SIZE = 2048
 """The components from which the first guesses at a far larger mixture's quantiles come."""
 
@@ -51,10 +51,12 @@ def _sketch(components: Floats, splines: Floats, which: Ints) -> tuple[Floats, F
     weights = components[:, 0, :, 0].sum(axis=0)
     edges = np.cumsum(weights)
     # Uneven steps, so that they cannot keep meeting the same component of each Gibbs draw.
-    places = (np.arange(SKETCH_SIZE) + np.arange(1, SKETCH_SIZE + 1) * GOLDEN % 1) / SKETCH_SIZE
+    places = (
+        np.arange(SKETCH_SIZE) + np.arange(1, SKETCH_SIZE + 1) * GOLDEN_STEP % 1
+    ) / SKETCH_SIZE
     chosen = np.searchsorted(edges, places * edges[-1]).clip(max=len(edges) - 1)
     sample = np.ascontiguousarray(components[:, :, chosen])
-    shares = sample[..., 0] / np.maximum(weights[chosen], TINY) + TINY
+    shares = sample[..., 0] / np.maximum(weights[chosen], MIN_T_TAIL) + MIN_T_TAIL
     sample[..., 0] = shares / shares.sum(axis=-1, keepdims=True)
     return sample, splines, which[chosen]
 
@@ -75,7 +77,7 @@ def _cdf(splines: Floats, which: Ints, t: Floats) -> Floats:
     below = np.empty(len(t))
     for i in range(len(t)):
         position = math.log1p(min(abs(t[i]), 1e300)) * CELLS_PER_UNIT
-        cell = min(int(position), N_CELLS - 1)
+        cell = min(int(position), N_SPLINE_CELLS - 1)
         s, spline = position - cell, splines[which[i], cell]
         tail = math.exp(spline[0] + s * (spline[1] + s * (spline[2] + s * spline[3])))
         tail = tail if abs(t[i]) < np.inf else 0.0
@@ -97,11 +99,11 @@ def _packed(weights: Floats, loc: Floats, scale: Floats, df: Floats) -> tuple[Fl
 @lru_cache(maxsize=1024)
 def _tail_spline(df: float) -> Floats:
     """Cubic Hermite coefficients of log P(T < −t), for each cell of log(1 + t)."""
-    t = np.expm1(np.arange(N_CELLS + 1) / CELLS_PER_UNIT)
+    t = np.expm1(np.arange(N_SPLINE_CELLS + 1) / CELLS_PER_UNIT)
     tail = stdtr(df, -t)
-    value = np.log(np.maximum(tail, TINY))
+    value = np.log(np.maximum(tail, MIN_T_TAIL))
     log_density = student_logpdf(t**2, np.zeros(()), np.asarray(df), 1)
-    slope = np.where(tail > TINY, -np.exp(log_density - value) * (1 + t) / CELLS_PER_UNIT, 0)
+    slope = np.where(tail > MIN_T_TAIL, -np.exp(log_density - value) * (1 + t) / CELLS_PER_UNIT, 0)
     rise, left, right = np.diff(value), slope[:-1], slope[1:]
     spline = np.column_stack(
         [value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
@@ -115,13 +117,13 @@ def _evaluate(
     components: Floats, splines: Floats, which: Ints, y: float
 ) -> tuple[float, float, float]:
     """The log odds of one mixture at y, their slope, and their curvature over that slope."""
-    below = above = TINY
+    below = above = MIN_T_TAIL
     density = rise = 0.0
     for j in range(len(components)):
         t = (y - components[j, 1]) * components[j, 2]
         shifted = 1 + min(abs(t), 1e300)
         position = math.log(shifted) * CELLS_PER_UNIT
-        cell = max(0, min(int(position), N_CELLS - 1))
+        cell = max(0, min(int(position), N_SPLINE_CELLS - 1))
         s = position - cell
         a, b = splines[which[j], cell, 0], splines[which[j], cell, 1]
         c, d = splines[which[j], cell, 2], splines[which[j], cell, 3]
@@ -178,7 +180,7 @@ def _invert(
         if math.isnan(value):
             value, slope, bend = _evaluate(components, splines, which, y)
         low, high, reach, last_step = -np.inf, np.inf, 2 * typical_scale, np.inf
-        for _ in range(MAX_STEPS):
+        for _ in range(MAX_HALLEY_STEPS):
             step = (targets[index] - value) / slope if value != targets[index] else 0.0
             if abs(step * bend) < 1:  # otherwise Newton's step is the safer
                 step /= 1 + step * bend / 2

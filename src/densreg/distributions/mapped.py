@@ -7,7 +7,7 @@ import numpy as np
 from densreg._typing import Floats, Ints
 from densreg.distributions import cells
 from densreg.distributions.arguments import patterns
-from densreg.distributions.base import Explicit, Rows
+from densreg.distributions.base import Explicit, RowIndex
 from densreg.distributions.mapped_moments import covariance, moments
 from densreg.distributions.maps import Map, Warp
 from densreg.distributions.mixture import Mixture
@@ -58,14 +58,14 @@ class Mapped(Explicit):
 
     @property
     def _row_size(self) -> int:
-        points = cells.N_POINTS * len(self.maps) ** 2 + 8 * len(self.inner.df)
+        points = cells.N_CENSORED_POINTS * len(self.maps) ** 2 + 8 * len(self.inner.df)
         return self.inner._row_size + self._has_cells * points
 
     def _growth(self, given: list[int]) -> int:
         in_cells = any(isinstance(self.maps[t], Warp) for t in given)
         return cells.n_nodes(self.inner) if in_cells else 1
 
-    def _take(self, rows: Rows) -> "Mapped":
+    def _take(self, rows: RowIndex) -> "Mapped":
         return Mapped(self.inner._take(rows), self.maps)
 
     def _select(self, responses: list[int]) -> Explicit:

@@ -9,15 +9,15 @@ from densreg.distributions.exp_moments import exp_moments
 from densreg.distributions.maps import MAX_LOG, Exponential, Map, Warp
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.points import Shells
-from densreg.distributions.warp_moments import FARTHEST, warp_moments
+from densreg.distributions.warp_moments import MAX_SCALES_FOR_MOMENTS, warp_moments
 
-CENTRAL = 0.999
+LOG_CENTRAL_MASS = 0.999
 """A Student t on the log scale has no mean, so such a response's moments are of this much of it."""
 MAX_LOG_MOMENT = 350.0
 """Moments stop growing here, at about 1e152, so that a variance is finite."""
 
 
-class Moments(NamedTuple):
+class ResponseMoments(NamedTuple):
     """One response's, (n,) each."""
 
     mean: Floats
@@ -27,25 +27,25 @@ class Moments(NamedTuple):
     """In a covariance, the values whose latent ones lie outside these count as the mean."""
 
 
-def moments(inner: Mixture, maps: list[Map]) -> dict[int, Moments]:
+def moments(inner: Mixture, maps: list[Map]) -> dict[int, ResponseMoments]:
     """Those of each response whose map is not the identity."""
     return {
         t: _of_one(inner._select([t]), each) for t, each in enumerate(maps) if not each.is_identity
     }
 
 
-def _of_one(latent: Mixture, mapping: Map) -> Moments:
+def _of_one(latent: Mixture, mapping: Map) -> ResponseMoments:
     if isinstance(mapping, Exponential):
-        low, high = latent._central_box(np.full(len(latent), 1 - CENTRAL)).swapaxes(0, 1)
+        low, high = latent._central_box(np.full(len(latent), 1 - LOG_CENTRAL_MASS)).swapaxes(0, 1)
         parameters = latent._weights, latent.loc, latent._marginal_scale, latent.df
         shortfall, variance = exp_moments(*parameters, low, high)
         mean, std = _times_exp(1 + shortfall, high), _times_exp(np.sqrt(variance), high)
-        return Moments(mean[:, 0], std[:, 0], low[:, 0], high[:, 0])
+        return ResponseMoments(mean[:, 0], std[:, 0], low[:, 0], high[:, 0])
     assert isinstance(mapping, Warp)
     mean, variance = warp_moments(latent, mapping)
-    reach = FARTHEST * latent._marginal_scale
+    reach = MAX_SCALES_FOR_MOMENTS * latent._marginal_scale
     low, high = np.min(latent.loc - reach, axis=(1, 2)), np.max(latent.loc + reach, axis=(1, 2))
-    return Moments(mean, np.sqrt(variance), low, high)
+    return ResponseMoments(mean, np.sqrt(variance), low, high)
 
 
 def covariance(inner: Mixture, maps: list[Map]) -> Floats:

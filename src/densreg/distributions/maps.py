@@ -13,7 +13,7 @@ from densreg.io.records import stored
 
 MAX_LOG = 700.0
 """Values stay positive and finite."""
-LARGEST = 1e100
+MAX_ROOT = 1e100
 
 
 class Map:
@@ -146,9 +146,9 @@ def _from_root(root: Floats, low: float | None, high: float | None) -> Floats:
         total = np.sqrt(2 * (high - low) - root**2)
         return np.where(root < 0, low + (total + root) ** 2 / 4, high - (total - root) ** 2 / 4)
     if low is not None:
-        return low + np.clip(root, 0, LARGEST) ** 2
+        return low + np.clip(root, 0, MAX_ROOT) ** 2
     assert high is not None
-    return high - np.clip(root, -LARGEST, 0) ** 2
+    return high - np.clip(root, -MAX_ROOT, 0) ** 2
 
 
 def _broken_line(x: Floats, xs: Floats, ys: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.distributions.arguments import default_names
-from densreg.distributions.base import Explicit, Rows
+from densreg.distributions.base import Explicit, RowIndex
 from densreg.distributions.boxes import box_probability, joint_miss
 from densreg.distributions.inversion import mixture_log_odds, mixture_quantiles
 from densreg.distributions.points import choose_by_row
@@ -67,7 +67,7 @@ class Mixture(Explicit):
     def _marginal_scale(self) -> Floats:
         return self.spread * np.sqrt(np.linalg.diagonal(self.shape))
 
-    def _take(self, rows: Rows) -> "Mixture":
+    def _take(self, rows: RowIndex) -> "Mixture":
         by_row = self.log_weights[rows], self.loc[rows], self.spread[rows]
         return Mixture(*by_row, self.shape, self.df, self.names)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from densreg._typing import Floats
-from densreg.distributions.base import Explicit, Rows
+from densreg.distributions.base import Explicit, RowIndex
 
 
 class Particles(Explicit):
@@ -44,7 +44,7 @@ class Particles(Explicit):
     def _row_size(self) -> int:
         return self.sample.shape[1] * self.sample.shape[2]
 
-    def _take(self, rows: Rows) -> "Particles":
+    def _take(self, rows: RowIndex) -> "Particles":
         return Particles(self.particles[rows], self.names, self.sample[rows], self.counts)
 
     def _select(self, responses: list[int]) -> "Particles":

@@ -13,8 +13,8 @@ from densreg._typing import Floats
 from densreg.distributions.points import Shells
 from densreg.distributions.student import student_logpdf
 
-SMALLEST = 1e-300
-CHUNK = 16
+MIN_DENSITY_PVALUE = 1e-300
+COMPONENTS_AT_ONCE = 16
 """This many components at a time stay in the processor's cache."""
 
 
@@ -55,7 +55,7 @@ def _log_density(x: Floats, log_peaks: Floats, loc: Floats, whiten: Floats, df: 
     m, size = x.shape
     affine = np.concatenate([whiten, -whiten @ loc[..., None]], axis=2) / np.sqrt(df)[:, None, None]
     x, top, total = np.vstack([x, np.ones(size)]), log_peaks.max(), np.zeros(size)
-    for part in slices(len(df), CHUNK):
+    for part in slices(len(df), COMPONENTS_AT_ONCE):
         white = (affine[part].reshape(-1, m + 1) @ x).reshape(-1, m, size)
         terms = np.einsum("jtp,jtp->jp", white, white)
         np.log1p(terms, out=terms)
@@ -68,7 +68,7 @@ def _log_density(x: Floats, log_peaks: Floats, loc: Floats, whiten: Floats, df: 
 def _share_below(levels: Floats, weights: Floats, log_density: Floats) -> Floats:
     order = np.argsort(levels)
     levels, weights = levels[order], weights[order]
-    below = np.log(np.maximum(np.cumsum(weights) - weights / 2, SMALLEST))
+    below = np.log(np.maximum(np.cumsum(weights) - weights / 2, MIN_DENSITY_PVALUE))
     chance = np.exp(np.interp(log_density, levels, below, right=0))
     # Past the last point only the order is known, so the chance falls slowly.
-    return np.maximum(chance / (1 + np.maximum(levels[0] - log_density, 0)), SMALLEST)
+    return np.maximum(chance / (1 + np.maximum(levels[0] - log_density, 0)), MIN_DENSITY_PVALUE)

@@ -10,12 +10,12 @@ from densreg.distributions.maps import Warp
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import student_logpdf
 
-NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(20)
+LEGENDRE_NODES, LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(20)
 SUMMED_COUNTS = 12
 """Up to here a count's probabilities are summed. Past it, its rounding hardly matters."""
-NEGLIGIBLE = 1e-4
+MIN_SHARE_FOR_MOMENTS = 1e-4
 """A component's share of its row's mass between the atoms."""
-FARTHEST = 60.0
+MAX_SCALES_FOR_MOMENTS = 60.0
 """In a component's scales. The square of a heavy t has no variance, so its tail ends here."""
 
 
@@ -40,7 +40,7 @@ def warp_moments(mixture: Mixture, warp: Warp) -> tuple[Floats, Floats]:
     _, near, far = mirrored(low, high)
     between = weights * student_between(near, far, mixture.df, np.arange(len(mixture.df)))[1]
     row, component = np.nonzero(
-        between > np.maximum(NEGLIGIBLE * between.sum(axis=1), 1e-14)[:, None]
+        between > np.maximum(MIN_SHARE_FOR_MOMENTS * between.sum(axis=1), 1e-14)[:, None]
     )
     t, shares = _nodes(low[row, component], high[row, component], mixture.df[component])
     values = warp.unrounded(loc[row, component, None] + scale[row, component, None] * t)
@@ -59,9 +59,9 @@ def _nodes(low: Floats, high: Floats, df: Floats) -> tuple[Floats, Floats]:
     nearest = np.clip(0, low, high).clip(-1e100, 1e100)
     # The density has fallen by e¹⁶ from its greatest within the limits at t² = reach².
     reach = np.sqrt(nearest**2 + (df + nearest**2) * np.expm1(32 / (df + 1)))
-    reach = np.minimum(reach, np.abs(nearest) + FARTHEST)
+    reach = np.minimum(reach, np.abs(nearest) + MAX_SCALES_FOR_MOMENTS)
     start, stop = (np.arcsinh(np.clip(end, -reach, reach))[:, None] for end in (low, high))
-    t = np.sinh(start + (stop - start) * (1 + NODES) / 2)
+    t = np.sinh(start + (stop - start) * (1 + LEGENDRE_NODES) / 2)
     log_shares = student_logpdf(t**2, -np.log1p(t**2), df[:, None], 1)
-    shares = NODE_WEIGHTS * np.exp(log_shares - log_shares.max(axis=1, keepdims=True))
+    shares = LEGENDRE_WEIGHTS * np.exp(log_shares - log_shares.max(axis=1, keepdims=True))
     return t, shares / shares.sum(axis=1, keepdims=True)

@@ -19,7 +19,7 @@ from sklearn.utils import Tags
 
 from densreg._arrays import row_codes
 from densreg._threads import one_thread
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, TableLike
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
 from densreg.errors import ModelFileError
 from densreg.estimators.target_types import TargetType
@@ -50,7 +50,7 @@ class Description:
     """Empty for a model whose responses are all real, and cannot be anything else."""
     takes_partial_rows: bool = False
     """Whether it learns from a row that has only some of the responses."""
-    unseen: dict[str, Callable[[Table], np.ndarray]] = field(default_factory=dict)
+    unseen: dict[str, Callable[[TableLike], np.ndarray]] = field(default_factory=dict)
     """For each text input, a function that marks the cells of a series whose level is new."""
     stored_rows: Callable[[], Floats] | None = None
     """Gives the stored inputs and responses side by side. A date is in days, a level a hash."""
@@ -96,21 +96,21 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
     _record_name: str  # stays the same in subclasses, whose code a model file does not hold
     _state: Any
 
-    def predict_dist(self, X: Table) -> Distribution:
+    def predict_dist(self, X: TableLike) -> Distribution:
         """The predictive distribution of each row, in the responses' own units."""
         return self._predict_checked(self._inputs(X))
 
-    def predict(self, X: Table) -> Floats:
+    def predict(self, X: TableLike) -> Floats:
         """The predictive mean, shaped like the training y: (n, m), or (n,)."""
         mean = self.predict_dist(X).mean()
         return mean[:, 0] if self._fitted.columns.flat else mean
 
-    def score(self, X: Table, y: Table, sample_weight: Table = None) -> float:
+    def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """R² of `predict`, averaged over the responses. `log_score` judges the distribution."""
         check_row_order(X, y, sample_weight)
         return super().score(X, self._responses(y, len(self._inputs(X))), sample_weight)
 
-    def log_score(self, X: Table, y: Table) -> float:
+    def log_score(self, X: TableLike, y: TableLike) -> float:
         """The mean joint log density of y, or of what each row has of it; higher is better."""
         check_row_order(X, y)
         dist = self.predict_dist(X)
@@ -176,13 +176,13 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
             self._state = state
         return self
 
-    def _inputs(self, X: Table) -> Floats:
+    def _inputs(self, X: TableLike) -> Floats:
         """New inputs, checked against the training columns, as `Fitted.predict` takes them."""
         columns, rows = self._fitted.columns, numbers(X, "X")
         columns.check_inputs(X, rows.shape[1], type(self).__name__)
         return rows
 
-    def _responses(self, y: Table, n_rows: int, *, empty: bool = False) -> Floats:
+    def _responses(self, y: TableLike, n_rows: int, *, empty: bool = False) -> Floats:
         values = responses(y, n_rows, type(self).__name__, empty=empty)
         self._fitted.columns.check_responses(y, values.shape[1])
         return values
@@ -191,7 +191,7 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         """A mask of the rows that the model would not leave out."""
         return ~np.isnan(Y.sum(axis=1))
 
-    def _n_stored(self, X: Table, Y: Floats) -> int:
+    def _n_stored(self, X: TableLike, Y: Floats) -> int:
         """How many of these rows it stores. Equal rows count once, as they recur innocently."""
         if (stored := self.describe().stored_rows) is None:
             return 0

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, TableLike
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.validation import (
     LARGEST_VALUE,
@@ -186,7 +186,7 @@ def _hash(cell: Any) -> float:
     return float(int.from_bytes(digest, "big"))
 
 
-def row_weights(sample_weight: Table, n_rows: int) -> Floats:
+def row_weights(sample_weight: TableLike, n_rows: int) -> Floats:
     if sample_weight is None:
         return np.ones(n_rows)
     weights = _as_cells(sample_weight, "sample_weight", NUMBER, n_rows)
@@ -198,14 +198,14 @@ def row_weights(sample_weight: Table, n_rows: int) -> Floats:
     return weights
 
 
-def group_hashes(groups: Table, n_rows: int) -> Floats:
+def group_hashes(groups: TableLike, n_rows: int) -> Floats:
     """NaN for every row if there are no groups."""
     if groups is None:
         return np.full(n_rows, np.nan)
     return _as_cells(groups, "groups", CATEGORY, n_rows)
 
 
-def _as_cells(values: Table, name: str, kind: str, n_rows: int) -> Floats:
+def _as_cells(values: TableLike, name: str, kind: str, n_rows: int) -> Floats:
     column = one_for_each_row(values, name, n_rows)
     try:
         cells = as_floats(column, kind)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from densreg._typing import Floats, Ints, Table
+from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.arguments import column_names, default_names
 from densreg.errors import DataWarning, warn_caller
 from densreg.io.records import stored
@@ -44,7 +44,7 @@ class Columns:
                 raise ValueError(f"Two columns are named {repeated!r}. Rename one.")
 
     @classmethod
-    def of(cls, X: Table, y: Table, n_inputs: int, n_responses: int) -> Self:
+    def of(cls, X: TableLike, y: TableLike, n_inputs: int, n_responses: int) -> Self:
         flat = np.asarray(y).ndim == 1
         labels = _labels(X), _labels(y)
         return cls(n_inputs, column_names(X), n_responses, column_names(y), flat, *labels)
@@ -57,7 +57,7 @@ class Columns:
     def responses(self) -> list[str]:
         return self.response_names or default_names(self.n_responses)
 
-    def check_inputs(self, X: Table, width: int, model: str) -> None:
+    def check_inputs(self, X: TableLike, width: int, model: str) -> None:
         _check_names("X", column_names(X), self.input_names)
         _check_names("X", _labels(X), self.input_labels, spell=str)
         if width != self.n_inputs:
@@ -66,7 +66,7 @@ class Columns:
                 "as input."
             )
 
-    def check_responses(self, y: Table, width: int) -> None:
+    def check_responses(self, y: TableLike, width: int) -> None:
         _check_names("y", column_names(y), self.response_names)
         _check_names("y", _labels(y), self.response_labels, spell=str)
         if width != self.n_responses:
@@ -75,7 +75,7 @@ class Columns:
             )
 
 
-def _labels(table: Table) -> list[str] | None:
+def _labels(table: TableLike) -> list[str] | None:
     is_frame = hasattr(table, "iloc") and table.ndim == 2
     labels: list[Any] = list(table.columns) if is_frame else [getattr(table, "name", None)]
     if not all(isinstance(label, tuple) for label in labels):
@@ -106,7 +106,7 @@ def _check_names(
 
 
 def numbers(
-    table: Table,
+    table: TableLike,
     name: str,
     *,
     flat: bool = False,
@@ -134,7 +134,7 @@ def numbers(
     return array
 
 
-def _converted(table: Table, name: str, flat: bool) -> Floats:
+def _converted(table: TableLike, name: str, flat: bool) -> Floats:
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
     if flat and hasattr(table, "to_frame"):
@@ -152,7 +152,7 @@ def _converted(table: Table, name: str, flat: bool) -> Floats:
     )
 
 
-def responses(y: Table, n_rows: int, model: str, *, empty: bool = False) -> Floats:
+def responses(y: TableLike, n_rows: int, model: str, *, empty: bool = False) -> Floats:
     if y is None:
         raise ValueError(f"{model} requires y to be passed, but the target y is None.")
     values = numbers(y, "y", flat=True, empty=empty)
@@ -164,7 +164,9 @@ def responses(y: Table, n_rows: int, model: str, *, empty: bool = False) -> Floa
 INDEXED = pd.Series, pd.DataFrame
 
 
-def check_row_order(X: Table, y: Table, sample_weight: Table = None, groups: Table = None) -> None:
+def check_row_order(
+    X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None
+) -> None:
     """Refuse weights or groups whose index shows that they are in another order. For y, warn."""
     rows, owner = (X, "X") if isinstance(X, INDEXED) else (y, "y")
     for name, values in ("sample_weight", sample_weight), ("groups", groups):
@@ -173,7 +175,7 @@ def check_row_order(X: Table, y: Table, sample_weight: Table = None, groups: Tab
         warn_caller(DataWarning(_complaint("y", "X")))
 
 
-def check_order_of(name: str, values: Table, rows: Table, owner: str = "X") -> None:
+def check_order_of(name: str, values: TableLike, rows: TableLike, owner: str = "X") -> None:
     if _is_reordered(rows, values):
         raise ValueError(_complaint(name, owner))
 
@@ -186,7 +188,7 @@ def _complaint(name: str, owner: str) -> str:
     )
 
 
-def _is_reordered(rows: Table, values: Table) -> bool:
+def _is_reordered(rows: TableLike, values: TableLike) -> bool:
     """Whether matching by label is possible, and gives other values than matching by position.
 
     Indexes with different labels, as after a filter and `reset_index`, say nothing of the order.
@@ -204,7 +206,7 @@ def _is_reordered(rows: Table, values: Table) -> bool:
     return not values.iloc[by_label].set_axis(values.index).equals(values)
 
 
-def one_for_each_row(values: Table, name: str, n_rows: int) -> pd.Series:
+def one_for_each_row(values: TableLike, name: str, n_rows: int) -> pd.Series:
     if not isinstance(values, pd.Series):
         cells: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
         if cells.shape not in ((n_rows,), (n_rows, 1)):

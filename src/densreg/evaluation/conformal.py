@@ -11,7 +11,7 @@ from copy import copy
 
 import numpy as np
 
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, TableLike
 from densreg.distributions.arguments import levels, patterns
 from densreg.distributions.base import Distribution
 from densreg.errors import DataWarning, warn_caller
@@ -19,9 +19,9 @@ from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.target_types import COUNT
 from densreg.evaluation.observations import Observations
 
-_LEAST_ARM = 0.1  # in standard deviations
+_MIN_ARM_IN_STDS = 0.1  # in standard deviations
 _PVALUE_LEVEL = 0.9
-_ROUNDING, _TINY = 1e-9, 1e-100
+_TIE_TOLERANCE, _MIN_ARM = 1e-9, 1e-100
 
 
 class Conformal:
@@ -32,7 +32,7 @@ class Conformal:
     The model is taken as it is now: what it learns later does not change these regions.
     """
 
-    def __init__(self, model: DistributionRegressor, X: Table, y: Table) -> None:
+    def __init__(self, model: DistributionRegressor, X: TableLike, y: TableLike) -> None:
         rows = Observations.checked(model, X, y)
         answered = rows.answered(0, len(rows))
         self._model, self._Y = copy(model), rows.Y[answered]
@@ -41,7 +41,9 @@ class Conformal:
         self._stretches: dict[float, Floats] = {}
         self._sorted: dict[tuple[int, ...], Floats] = {}
 
-    def interval(self, X: Table, level: float = 0.9, joint: bool = False) -> tuple[Floats, Floats]:
+    def interval(
+        self, X: TableLike, level: float = 0.9, joint: bool = False
+    ) -> tuple[Floats, Floats]:
         """The lower and upper ends, (n, m) each, which hold each response with at least `level`.
 
         With `joint` they form a box, which holds all of a row's responses at once that often.
@@ -60,7 +62,7 @@ class Conformal:
         if np.isinf(stretch).any():
             warn_caller(DataWarning(_UNBOUNDED))
         median, below, above = _arms(self._model.predict_dist(X), level)
-        stretch *= 1 + _ROUNDING  # so that a value which ties with the threshold is inside
+        stretch *= 1 + _TIE_TOLERANCE  # so that a value which ties with the threshold is inside
         lower, upper = median - stretch * below, median + stretch * above
         for t, kind in enumerate(self._model.describe().target_types.values()):
             if stretch[t] < np.inf:
@@ -69,7 +71,7 @@ class Conformal:
                 lower[:, t], upper[:, t] = np.clip([lower[:, t], upper[:, t]], *kind.limits)
         return lower, upper
 
-    def pvalue(self, X: Table, y: Table) -> Floats:
+    def pvalue(self, X: TableLike, y: TableLike) -> Floats:
         """The share of calibration rows at least as surprising as each of these, itself counted.
 
         For a row from the same source, it is at most α with a probability of at most α. It is at
@@ -129,16 +131,17 @@ def _arms(dist: Distribution, level: float) -> Floats:
     lower, median, upper = dist.quantile([(1 - level) / 2, 0.5, (1 + level) / 2])
     arms = np.array([median - lower, upper - median])
     if not arms.all():  # where an atom holds a whole side, stretching must still get past it
-        arms = np.where(arms > 0, arms, np.maximum(_LEAST_ARM * dist.std(), _TINY))
+        arms = np.where(arms > 0, arms, np.maximum(_MIN_ARM_IN_STDS * dist.std(), _MIN_ARM))
     return np.array([median, *arms])
 
 
 def _threshold(scores: Floats, level: float, what: str) -> float:
     known = np.sort(scores[~np.isnan(scores)])
-    rank = math.ceil((len(known) + 1) * level - _ROUNDING)
+    rank = math.ceil((len(known) + 1) * level - _TIE_TOLERANCE)
     if rank > len(known):
+        needed = math.ceil(level / (1 - level) - _TIE_TOLERANCE)
         raise ValueError(
-            f"A level of {level:g} needs at least {math.ceil(level / (1 - level) - _ROUNDING):,} "
+            f"A level of {level:g} needs at least {needed:,} "
             f"calibration rows with {what}, but there are {len(known):,}. Give more rows, or ask "
             "for a lower level."
         )

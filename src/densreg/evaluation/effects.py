@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._random import stream
-from densreg._typing import Floats, Ints, Table
+from densreg._typing import Floats, Ints, TableLike
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.schema import CATEGORY, DATE, as_dates
 from densreg.evaluation.observations import check_estimator
@@ -17,8 +17,8 @@ from densreg.evaluation.observations import check_estimator
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
-_N_VALUES, _MOST_LEVELS, _MOST_ROWS = 25, 12, 100
+_EFFECT_QUANTILES = 0.05, 0.25, 0.5, 0.75, 0.95
+_N_EFFECT_VALUES, _MAX_EFFECT_LEVELS, _MAX_EFFECT_ROWS = 25, 12, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Effect:
         return self.table.to_string(float_format="{:.4g}".format, max_rows=20)
 
 
-def effect(model: DistributionRegressor, X: Table, input: str | int) -> Effect:
+def effect(model: DistributionRegressor, X: TableLike, input: str | int) -> Effect:
     """How the predictive distribution moves as one input varies, and the others stay as in X.
 
     `input` is a name or a position. It takes up to 25 of its values in X, or its 12 commonest
@@ -58,14 +58,14 @@ def effect(model: DistributionRegressor, X: Table, input: str | int) -> Effect:
     if not len(chosen := _telling_rows(cells, kind == CATEGORY)):
         raise ValueError(f"The input {name!r} is empty in every row of X, so it cannot be varied.")
 
-    sample = inputs[stream(0, "effect").permutation(len(inputs))[:_MOST_ROWS]]
+    sample = inputs[stream(0, "effect").permutation(len(inputs))[:_MAX_EFFECT_ROWS]]
     pairs = np.triu_indices(len(responses), 1)
     summaries, correlations = [], []
     for value in cells[chosen]:
         dist = model._predict_checked(np.where(np.arange(len(names)) == column, value, sample))
         cov = dist.cov()
         std = np.sqrt(np.linalg.diagonal(cov))
-        summaries.append(np.mean([dist.mean(), std, *dist.quantile(_LEVELS)], axis=1).T)
+        summaries.append(np.mean([dist.mean(), std, *dist.quantile(_EFFECT_QUANTILES)], axis=1).T)
         scales = np.maximum(std[:, pairs[0]] * std[:, pairs[1]], np.finfo(float).tiny)
         correlations.append(np.mean(cov[:, *pairs] / scales, axis=0))
 
@@ -75,7 +75,7 @@ def effect(model: DistributionRegressor, X: Table, input: str | int) -> Effect:
     elif kind == DATE:
         values = as_dates(cells[chosen]).rename(name)
     index = pd.MultiIndex.from_product([values, responses], names=[name, "response"])
-    columns = ["mean", "std", *(f"q{level}" for level in _LEVELS)]
+    columns = ["mean", "std", *(f"q{level}" for level in _EFFECT_QUANTILES)]
     labels = [f"{first} and {second}" for first, second in combinations(responses, 2)]
     return Effect(
         pd.DataFrame(np.vstack(summaries), index, columns),
@@ -88,8 +88,8 @@ def _telling_rows(cells: Floats, categorical: bool) -> Ints:
     filled = np.flatnonzero(~np.isnan(cells))
     values, first, counts = np.unique(cells[filled], return_index=True, return_counts=True)
     if categorical:
-        return filled[first[np.lexsort([first, -counts])[:_MOST_LEVELS]]]
-    if len(values) > _N_VALUES:
+        return filled[first[np.lexsort([first, -counts])[:_MAX_EFFECT_LEVELS]]]
+    if len(values) > _N_EFFECT_VALUES:
         low, high = np.quantile(cells[filled], [0.01, 0.99], method="nearest")
-        first = first[np.unique(np.searchsorted(values, np.linspace(low, high, _N_VALUES)))]
+        first = first[np.unique(np.searchsorted(values, np.linspace(low, high, _N_EFFECT_VALUES)))]
     return filled[first]

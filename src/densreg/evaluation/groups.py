@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from densreg.evaluation.result import SCORES, Evaluation
+from densreg.evaluation.result import RESPONSE_SCORES, Evaluation
 from densreg.evaluation.scores import COVERAGES
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ class GroupedEvaluation:
         """`table` as text, with each score to the digits that its standard error allows."""
         table = self.table.query("rows > 0")
         columns = {"rows": table["rows"].map("{:,}".format)}
-        for name in SCORES:
+        for name in RESPONSE_SCORES:
             scale, unit = (100, "%") if name in COVERAGES else (1, "")
             pairs = scale * table[[name, f"{name}_se"]].to_numpy()
             columns[name] = [_with_error(value, error, unit) for value, error in pairs]

@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from densreg._typing import Table
+from densreg._typing import TableLike
 from densreg.estimators.base import DistributionRegressor
 from densreg.evaluation.grouping import groups_of
 from densreg.evaluation.groups import GroupedEvaluation
@@ -19,13 +19,15 @@ from densreg.evaluation.result import Evaluation, scored
 
 
 @overload
-def evaluate(model: DistributionRegressor, X: Table, y: Table, by: None = None) -> Evaluation: ...
+def evaluate(
+    model: DistributionRegressor, X: TableLike, y: TableLike, by: None = None
+) -> Evaluation: ...
 @overload
 def evaluate(
-    model: DistributionRegressor, X: Table, y: Table, by: str | int | ArrayLike
+    model: DistributionRegressor, X: TableLike, y: TableLike, by: str | int | ArrayLike
 ) -> GroupedEvaluation: ...
 def evaluate(
-    model: DistributionRegressor, X: Table, y: Table, by: Any = None
+    model: DistributionRegressor, X: TableLike, y: TableLike, by: Any = None
 ) -> Evaluation | GroupedEvaluation:
     """Score a fitted model on rows that it has not learnt.
 

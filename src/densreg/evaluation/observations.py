@@ -10,8 +10,8 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import has_fit_parameter
 
 from densreg._arrays import slices
-from densreg._typing import Floats, Ints, Table
-from densreg.distributions.base import LARGEST_EXPLICIT, Distribution
+from densreg._typing import Floats, Ints, TableLike
+from densreg.distributions.base import MAX_EXPLICIT_SIZE, Distribution
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.schema import group_hashes, row_weights
@@ -23,7 +23,7 @@ from densreg.estimators.validation import (
 )
 from densreg.evaluation.result import Evaluation, scored
 
-MOST_PREDICTED = 2048
+MAX_PREDICTED_ROWS = 2048
 
 
 class ImpossibleValues(DataWarning):
@@ -40,15 +40,15 @@ def check_estimator(model: Any) -> None:
 
 def rows_at_once(model: DistributionRegressor) -> int:
     """So many rows' predictions are worked out once, however many questions follow."""
-    return max(1, min(MOST_PREDICTED, LARGEST_EXPLICIT // 2 // model.describe().row_size))
+    return max(1, min(MAX_PREDICTED_ROWS, MAX_EXPLICIT_SIZE // 2 // model.describe().row_size))
 
 
 @dataclass(frozen=True)
 class Observations:
     """They reach the model as they were given."""
 
-    X: Table
-    y: Table
+    X: TableLike
+    y: TableLike
     Y: Floats
     """y as numbers, (n, m)."""
     index: pd.Index
@@ -59,7 +59,12 @@ class Observations:
 
     @classmethod
     def of(
-        cls, model: Any, X: Table, y: Table, sample_weight: Table = None, groups: Table = None
+        cls,
+        model: Any,
+        X: TableLike,
+        y: TableLike,
+        sample_weight: TableLike = None,
+        groups: TableLike = None,
     ) -> Self:
         check_estimator(model)
         index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(X))
@@ -77,7 +82,7 @@ class Observations:
         return cls(X, y, Y, index, row_weights(sample_weight, n) > 0, metadata)
 
     @classmethod
-    def checked(cls, model: DistributionRegressor, X: Table, y: Table) -> Self:
+    def checked(cls, model: DistributionRegressor, X: TableLike, y: TableLike) -> Self:
         """Rows to judge a fitted model on, with the errors and warnings that they call for."""
         rows = cls.of(model, X, y)
         rows.check_columns(model)
@@ -128,7 +133,7 @@ class Observations:
                 return True
         return False
 
-    def inputs(self, rows: Ints) -> Table:
+    def inputs(self, rows: Ints) -> TableLike:
         return _safe_indexing(self.X, rows)
 
     def teach(self, learn: Callable[..., Any], rows: Ints) -> Any:

@@ -15,7 +15,7 @@ from scipy.special import ndtri, stdtrit
 
 from densreg._typing import Floats
 
-LEVEL = 0.95
+CONFIDENCE_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Estimate:
     def from_se(cls, value: float, se: float) -> Self:
         return cls(value, lambda level: float(ndtri((1 + level) / 2)) * se)
 
-    def interval(self, level: float = LEVEL) -> tuple[float, float]:
+    def interval(self, level: float = CONFIDENCE_LEVEL) -> tuple[float, float]:
         margin = self.margin(level)
         return self.value - margin, self.value + margin
 

@@ -15,8 +15,8 @@ from densreg.evaluation.scores import CALIBRATION_LEVELS, COVERAGES, row_scores,
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SCORES = "rmse", "crps", *COVERAGES
-FAR = 10
+RESPONSE_SCORES = "rmse", "crps", *COVERAGES
+OUTLIER_STDS = 10
 """In standard deviations of the prediction."""
 
 
@@ -40,7 +40,7 @@ class Evaluation:
     """The rows that have at least one response."""
     _names: list[str]
     _totals: Floats
-    """Sums and sums of squares, (2, m, len(SCORES)). The terms of RMSE are squared errors."""
+    """Sums and sums of squares, (2, m, scores). The terms of RMSE are squared errors."""
     _log_density: Floats | None
     """Its sum and its sum of squares."""
     _inside: Ints
@@ -66,7 +66,7 @@ class Evaluation:
         Each is over the rows that have the response, and NaN if none has.
         """
         index = pd.Index(self._names, name="response")
-        means = pd.DataFrame(self._totals[0], index, list(SCORES)).div(self.counts, axis=0)
+        means = pd.DataFrame(self._totals[0], index, list(RESPONSE_SCORES)).div(self.counts, axis=0)
         return means.assign(rmse=np.sqrt(means["rmse"]))
 
     @property
@@ -154,8 +154,10 @@ class Evaluation:
 def scored(dist: Distribution, Y: Floats, labels: pd.Index, seed: int) -> Evaluation:
     """Evaluate predictions against rows that each have a response, and these labels."""
     scores, mean = row_scores(dist, Y, seed=seed), dist.mean()
-    totals = _sums(np.stack([(mean - Y) ** 2, *(scores[name] for name in SCORES[1:])], axis=-1))
-    far = np.where(np.abs(mean - Y) > FAR * dist.std(), (mean - Y) ** 2, 0)
+    totals = _sums(
+        np.stack([(mean - Y) ** 2, *(scores[name] for name in RESPONSE_SCORES[1:])], axis=-1)
+    )
+    far = np.where(np.abs(mean - Y) > OUTLIER_STDS * dist.std(), (mean - Y) ** 2, 0)
     farthest = [
         Outlier(labels[[row]].item(), float(Y[row, t]), float(far[row, t]))
         for t, row in enumerate(far.argmax(axis=0))

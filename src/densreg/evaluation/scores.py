@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from densreg._arrays import slices
-from densreg._typing import Floats, Ints, Table
+from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.arguments import response_values
 from densreg.distributions.base import BLOCK_SIZE, Distribution
-from densreg.distributions.crps import N_DRAWS, crps_from_draws
+from densreg.distributions.crps import N_CRPS_DRAWS, crps_from_draws
 from densreg.distributions.scores import coverage, randomised_pit
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
@@ -17,7 +17,7 @@ CALIBRATION_LEVELS = np.linspace(0, 1, 21)
 
 
 def row_scores(
-    dist: Any, y: Table, *, seed: int = 0, coverages: Mapping[str, float] = COVERAGES
+    dist: Any, y: TableLike, *, seed: int = 0, coverages: Mapping[str, float] = COVERAGES
 ) -> dict[str, np.ndarray]:
     """Score each row of y, (n, m) or (n,), by its own predictive distribution.
 
@@ -53,11 +53,11 @@ def _crps(dist: Any, Y: Floats, seed: int) -> Floats:
     """A user's distribution is drawn from, in blocks of rows if it can be indexed."""
     if isinstance(dist, Distribution):
         return dist.crps(Y, seed)
-    step = BLOCK_SIZE // (N_DRAWS * Y.shape[1]) if hasattr(dist, "__getitem__") else len(Y)
+    step = BLOCK_SIZE // (N_CRPS_DRAWS * Y.shape[1]) if hasattr(dist, "__getitem__") else len(Y)
     step, scores = max(1, step), np.empty(Y.shape)
     for rows in slices(len(Y), step):
         draws = (dist if len(Y) <= step else dist[rows]).rvs(
-            N_DRAWS, random_state=seed + rows.start
+            N_CRPS_DRAWS, random_state=seed + rows.start
         )
         scores[rows] = crps_from_draws(draws.swapaxes(0, 1), Y[rows])
     return scores

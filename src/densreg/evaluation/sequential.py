@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from densreg._typing import Table
+from densreg._typing import TableLike
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.settings import check_count
@@ -19,18 +19,18 @@ from densreg.estimators.target_types import refuse_excluded
 from densreg.evaluation.observations import Observations, rows_at_once
 from densreg.evaluation.result import Evaluation
 
-SCORED_SHARE, MOST_SCORED = 0.02, 1000
+SCORED_SHARE, MAX_SCORED_ROWS = 0.02, 1000
 """Rows are scored together in batches of this share of the rows that the model remembers."""
 
 
 def score_then_learn(
     model: DistributionRegressor,
-    X: Table,
-    y: Table,
+    X: TableLike,
+    y: TableLike,
     skip_below: float | None = None,
     *,
-    sample_weight: Table = None,
-    groups: Table = None,
+    sample_weight: TableLike = None,
+    groups: TableLike = None,
 ) -> pd.DataFrame:
     """Teach a fitted model more rows, in place, and say how surprising each was beforehand.
 
@@ -97,11 +97,11 @@ def _refuse_impossible(model: DistributionRegressor, rows: Observations, remedy:
 
 
 def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:
-    """Ranges of rows, which grow as the model learns. None crosses a multiple of MOST_SCORED."""
+    """Ranges of rows that grow as the model learns. None crosses a multiple of MAX_SCORED_ROWS."""
     start = 0
     while start < n_rows:
         remembered = min(model.n_samples_seen_, model.describe().half_life or np.inf)
-        size = min(int(SCORED_SHARE * remembered), MOST_SCORED - start % MOST_SCORED)
+        size = min(int(SCORED_SHARE * remembered), MAX_SCORED_ROWS - start % MAX_SCORED_ROWS)
         stop = start + max(1, min(size, rows_at_once(model)))
         yield start, stop
         start = stop
@@ -109,13 +109,13 @@ def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:
 
 def backtest(
     estimator: DistributionRegressor,
-    X: Table,
-    y: Table,
+    X: TableLike,
+    y: TableLike,
     start: int,
     step: int,
     *,
-    sample_weight: Table = None,
-    groups: Table = None,
+    sample_weight: TableLike = None,
+    groups: TableLike = None,
 ) -> Evaluation:
     """Replay a table in its order, to see how well each stretch is predicted from those before it.
 

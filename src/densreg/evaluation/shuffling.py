@@ -5,16 +5,16 @@ import pandas as pd
 
 from densreg._arrays import slices
 from densreg._random import resolve_seed, stream
-from densreg._typing import Floats, Ints, Seed, Table
+from densreg._typing import Floats, Ints, Seed, TableLike
 from densreg.distributions.base import Distribution
 from densreg.estimators.base import DistributionRegressor
 from densreg.evaluation.observations import Observations, rows_at_once
 
-_SHUFFLED_ROWS, _MOST_SHUFFLES = 2000, 10
+_SHUFFLED_ROWS, _MAX_SHUFFLES = 2000, 10
 
 
 def importance(
-    model: DistributionRegressor, X: Table, y: Table, random_state: Seed = None
+    model: DistributionRegressor, X: TableLike, y: TableLike, random_state: Seed = None
 ) -> pd.DataFrame:
     """How much worse the model does on these rows when one input is shuffled among them.
 
@@ -39,7 +39,7 @@ def importance(
         raise ValueError(f"Shuffling an input takes at least 2 rows with a response, not {n}.")
     rng = stream(resolve_seed(random_state), "importance")
     donors = np.array(
-        [_cycle(n, rng) for _ in range(np.clip(_SHUFFLED_ROWS // n, 1, _MOST_SHUFFLES))]
+        [_cycle(n, rng) for _ in range(np.clip(_SHUFFLED_ROWS // n, 1, _MAX_SHUFFLES))]
     )
 
     table = []

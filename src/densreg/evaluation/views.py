@@ -25,12 +25,12 @@ from densreg.plots.overview import (
     Joint,
 )
 
-MOST_GROUPS, ROWS_A_BIN, LEAST_IN_SWEEP = 16, 24, 8
-POOLED_DRAWS, DENSITY_DRAWS, GRID = 200_000, 4000, 120
-MOST_BARS, DOTS_A_SIDE, DOT_DRAWS, PARTICLE_BINS = 60, 16, 50_000, 15
+MAX_BAND_GROUPS, ROWS_A_BIN, MIN_POINTS_IN_SWEEP = 16, 24, 8
+POOLED_DRAWS, DENSITY_DRAWS, DENSITY_GRID = 200_000, 4000, 120
+MAX_COUNT_BARS, DOTS_A_SIDE, DOT_DRAWS, PARTICLE_BINS = 60, 16, 50_000, 15
 
 
-class Groups(NamedTuple):
+class BandGroups(NamedTuple):
     """Rows that have about the same value of an input."""
 
     of_row: Ints
@@ -77,7 +77,8 @@ def bands(
             x=x[drawn],
             y=Y[drawn, t],
             labels=groups.labels,
-            joined=groups.binned or (alone and not groups.labels and len(at) >= LEAST_IN_SWEEP),
+            joined=groups.binned
+            or (alone and not groups.labels and len(at) >= MIN_POINTS_IN_SWEEP),
             pooled=not alone and max(map(len, members)) > 1,
             whole=types.get(name, UNTYPED).name == COUNT,
         )
@@ -85,17 +86,17 @@ def bands(
     ]
 
 
-def _grouped(cells: pd.Series, alone: bool) -> Groups:
+def _grouped(cells: pd.Series, alone: bool) -> BandGroups:
     if cells.dtype.kind not in "fM":
         counts = cells.value_counts()
-        levels = sorted(counts[counts > 0].index[:MOST_GROUPS])
+        levels = sorted(counts[counts > 0].index[:MAX_BAND_GROUPS])
         of_row = pd.Index(levels, dtype=object).get_indexer(cells.astype(object))
-        return Groups(of_row, False, [printable(str(level)) for level in levels])
-    binned = not alone and cells.nunique() > MOST_GROUPS and cells.count() >= 2 * ROWS_A_BIN
+        return BandGroups(of_row, False, [printable(str(level)) for level in levels])
+    binned = not alone and cells.nunique() > MAX_BAND_GROUPS and cells.count() >= 2 * ROWS_A_BIN
     if binned:
-        n_bins = min(MOST_GROUPS, cells.count() // ROWS_A_BIN)
+        n_bins = min(MAX_BAND_GROUPS, cells.count() // ROWS_A_BIN)
         cells = np.floor((cells.rank() - 1) * n_bins / cells.count())
-    return Groups(pd.factorize(cells, sort=True)[0], binned, None)
+    return BandGroups(pd.factorize(cells, sort=True)[0], binned, None)
 
 
 def _most_telling(X: pd.DataFrame, means: Floats) -> str:
@@ -119,7 +120,7 @@ def density(
     if len(names) == 1:
         interval = tuple(float(end[0, 0]) for end in dist.interval(0.9))
         if kinds[0].name == COUNT:
-            edges = _whole_edges(low[0], high[0], MOST_BARS)
+            edges = _whole_edges(low[0], high[0], MAX_COUNT_BARS)
             chances = np.diff(dist.marginal_cdf(edges)[:, 0])
             return Bars(row, names[0], edges, chances, interval, y[0])
         grid, heights = _curve(dist, kinds[0], low[0], high[0])
@@ -128,13 +129,18 @@ def density(
         )
     if dist.has_density and any(kind.has_atoms for kind in kinds):
         return _dots(dist, kinds, low, high, y, row)
-    draws, axes = dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0], np.linspace(low, high, GRID).T
+    draws, axes = (
+        dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0],
+        np.linspace(low, high, DENSITY_GRID).T,
+    )
     if not dist.has_density:
         return Joint(row, names, np.unique(draws, axis=0).T, None, y)
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     # A point lies in the p region if a share p of the draws have a higher density.
     edges = np.quantile(dist.logpdf(draws), 1 - np.array(REGIONS))
-    log_density = np.maximum(dist.logpdf(points), edges.min() - 50).reshape(GRID, GRID)
+    log_density = np.maximum(dist.logpdf(points), edges.min() - 50).reshape(
+        DENSITY_GRID, DENSITY_GRID
+    )
     return Joint(row, names, axes, (log_density, edges), y)
 
 
@@ -156,10 +162,10 @@ def _whole_edges(low: float, high: float, most: int) -> Floats:
 
 
 def _curve(dist: Distribution, kind: TargetType, low: float, high: float) -> tuple[Floats, Floats]:
-    grid = np.linspace(low, high, 4 * GRID)
+    grid = np.linspace(low, high, 4 * DENSITY_GRID)
     if dist.has_density and not kind.has_atoms:
         return grid, np.exp(dist.logpdf(grid))
-    edges = np.linspace(low, high, 1 + (GRID if dist.has_density else PARTICLE_BINS))
+    edges = np.linspace(low, high, 1 + (DENSITY_GRID if dist.has_density else PARTICLE_BINS))
     heights = mean_density(dist, kind, edges)
     if dist.has_density:
         return grid, np.interp(grid, (edges[:-1] + edges[1:]) / 2, heights)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠].|[\t\r]", re.DOTALL)
-_NUMBER = re.compile(r"\s*+[+-]?[.,]?\d[\d.,]*+([eE][+-]?\d++)?\s*+%?\s*+")
+_FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠].|[\t\r]", re.DOTALL)
+_SPREADSHEET_NUMBER = re.compile(r"\s*+[+-]?[.,]?\d[\d.,]*+([eE][+-]?\d++)?\s*+%?\s*+")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')  # some spreadsheets split at semicolons or tabs
 
 
@@ -38,4 +38,4 @@ def own_names(ours: Sequence[str], theirs: Sequence[str]) -> list[str]:
 def _is_formula(text: str) -> bool:
     # Text that has its own apostrophe gets another, so that reading back is never ambiguous.
     text = text.lstrip("'")
-    return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
+    return bool(_FORMULA_START.match(text)) and not _SPREADSHEET_NUMBER.fullmatch(text)

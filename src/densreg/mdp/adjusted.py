@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 
-from densreg._typing import Floats, Ints, Seed, Table
+from densreg._typing import Floats, Ints, Seed, TableLike
 from densreg.distributions.arguments import default_names
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import randomised_pit, rmse, stretch_needed
@@ -200,7 +200,7 @@ class AdjustedRegressor(DistributionRegressor):
         self.n_neighbors = n_neighbors
         self.random_state = random_state
 
-    def fit(self, X: Table, y: Table) -> Self:
+    def fit(self, X: TableLike, y: TableLike) -> Self:
         """Fit the model unless it is frozen, and store these rows as the neighbours."""
         self._check_size()
         frozen = isinstance(self.estimator, FrozenEstimator)
@@ -262,7 +262,7 @@ class AdjustedRegressor(DistributionRegressor):
         stretches = self._state.stretches if self.n_neighbors == "auto" else None
         return Adjusted(self.estimator_._fitted, self._state, k, stretches)
 
-    def _inputs(self, X: Table) -> Floats:
+    def _inputs(self, X: TableLike) -> Floats:
         self._check_fitted()
         return self.estimator_._inputs(X)
 

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from densreg._random import resolve_seed
 from densreg._threads import one_thread
-from densreg._typing import Floats, Seed, Table
+from densreg._typing import Floats, Seed, TableLike
 from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 from densreg.mdp.centres import centres_and_kappa2
@@ -32,11 +32,11 @@ class KernelBasis(TransformerMixin, BaseEstimator):
         κ²; larger values give smoother terms.
     """
 
-    centres: Table
+    centres: TableLike
     kappa2: float
 
     @classmethod
-    def from_rows(cls, X: Table, n_basis: int = 200, random_state: Seed = None) -> Self:
+    def from_rows(cls, X: TableLike, n_basis: int = 200, random_state: Seed = None) -> Self:
         """The paper's choice: random rows as centres, and their mean distance as κ².
 
         With fewer than `n_basis` rows, all are centres. If they all coincide, κ² is 1.
@@ -44,11 +44,11 @@ class KernelBasis(TransformerMixin, BaseEstimator):
         rows = np.asarray(X, dtype=float)
         return cls(*centres_and_kappa2(rows, n_basis, resolve_seed(random_state)))
 
-    def fit(self, X: Table, y: Any = None) -> Self:
+    def fit(self, X: TableLike, y: Any = None) -> Self:
         """Learn nothing: the basis is used as given."""
         return self
 
-    def transform(self, X: Table) -> Floats:
+    def transform(self, X: TableLike) -> Floats:
         """The terms, (n, N)."""
         rows, centres = np.asarray(X, dtype=float), np.asarray(self.centres, dtype=float)
         if centres.ndim != 2 or centres.shape[1:] != rows.shape[1:]:
@@ -86,7 +86,7 @@ class Design:
         """e = (1, the basis terms) for each row, (n, D)."""
         terms = self.scaled(X)
         if self.basis is not None:
-            raw: Table = self.basis.transform(terms)
+            raw: TableLike = self.basis.transform(terms)
             terms = raw.toarray() if issparse(raw) else np.asarray(raw)
         E = np.empty((len(X), terms.shape[1] + 1))
         E[:, 0], E[:, 1:] = 1, terms

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 import pandas as pd
 
-from densreg._typing import Floats, Ints, Table
+from densreg._typing import Floats, Ints, TableLike
 from densreg.estimators.schema import (
     CATEGORY,
     EMPTY,
@@ -59,7 +59,7 @@ class PlainEncoding:
                 flagged += [k] * cells.hasnans
         return cls(kinds, medians, np.array(flagged, np.int64), levels, zones)
 
-    def cells(self, X: Table) -> Floats:
+    def cells(self, X: TableLike) -> Floats:
         """One float for each cell of a table."""
         columns = []
         for kind, zone, (name, cells) in zip(

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
 from densreg._random import resolve_seed
-from densreg._typing import Floats, Seed, Table
+from densreg._typing import Floats, Seed, TableLike
 from densreg.distributions.arguments import column_names
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.validation import Columns, Findings, check_row_order, numbers, responses
@@ -143,8 +143,8 @@ class MDPRegressor(DistributionRegressor):
 
     def fit(
         self,
-        X: Table,
-        y: Table,
+        X: TableLike,
+        y: TableLike,
         *,
         checkpoint: PathLike | None = None,
         keep_checkpoint: bool = False,
@@ -167,7 +167,7 @@ class MDPRegressor(DistributionRegressor):
         return self._adopt(state, findings, afresh=True)
 
     @available_if(_is_online)
-    def partial_fit(self, X: Table, y: Table) -> Self:
+    def partial_fit(self, X: TableLike, y: TableLike) -> Self:
         """Learn more rows, in their order, with the settings that the model began with.
 
         A new model holds back its first `warm_up` rows, takes the scaling and the basis from
@@ -192,7 +192,7 @@ class MDPRegressor(DistributionRegressor):
             findings = self._findings_so_far()
             return self._adopt(state.continued(X, Y, findings), findings, afresh=False)
 
-    def _begin(self, X: Table, y: Table) -> tuple[MDPState, Floats, Floats]:
+    def _begin(self, X: TableLike, y: TableLike) -> tuple[MDPState, Floats, Floats]:
         params = self.get_params(deep=False) | {"random_state": None}  # the state keeps the seed
         settings = MDPSettings(**deepcopy(params))
         rows = _cells(X, settings.encoding)
@@ -200,7 +200,7 @@ class MDPRegressor(DistributionRegressor):
         columns = Columns.of(X, y, rows.shape[1], values.shape[1])
         return MDPState(settings, columns, resolve_seed(self.random_state)), rows, values
 
-    def _inputs(self, X: Table) -> Floats:
+    def _inputs(self, X: TableLike) -> Floats:
         if encoding := self._learnt.settings.encoding:
             self._learnt.columns.check_inputs(X, np.shape(X)[-1], type(self).__name__)
             return _cells(X, encoding)
@@ -313,7 +313,7 @@ def _check_agreement(state: MDPState) -> None:
         warn_of_disagreement(convergence(state.diagnostics.monitored, n_chains), n_chains)
 
 
-def _cells(X: Table, encoding: PlainEncoding | None) -> Floats:
+def _cells(X: TableLike, encoding: PlainEncoding | None) -> Floats:
     if encoding is None:
         return numbers(X, "X")
     return numbers(encoding.cells(X), "X", empty=True, names=column_names(X))

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from densreg._arrays import slices
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, TableLike
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import coverage, rmse
 from densreg.estimators.base import load
@@ -42,7 +42,7 @@ def run(
     scored.write(**outputs)
 
 
-def _particles(adjusted: AdjustedRegressor, X: Table) -> Particles:
+def _particles(adjusted: AdjustedRegressor, X: TableLike) -> Particles:
     """The library would defer a large prediction, and search for neighbours at every score."""
     dists: list[Any] = [
         adjusted.predict_dist(X[rows]) for rows in slices(len(X), PARTICLE_BLOCK_ROWS)
@@ -52,7 +52,7 @@ def _particles(adjusted: AdjustedRegressor, X: Table) -> Particles:
 
 
 def _curve(
-    adjusted: AdjustedRegressor, scored: Particles, X: Table, Y: Floats, scale: Floats
+    adjusted: AdjustedRegressor, scored: Particles, X: TableLike, Y: Floats, scale: Floats
 ) -> dict[str, Any]:
     """The error at each k. The test figures are for display: k has been chosen by now."""
     chosen, errors = adjusted.n_neighbors_, adjusted.neighbor_errors_

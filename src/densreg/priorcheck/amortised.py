@@ -10,7 +10,7 @@ import numpy as np
 from densreg._arrays import row_codes
 from densreg._random import resolve_seed, stream
 from densreg._threads import one_thread
-from densreg._typing import Floats, Seed, Table
+from densreg._typing import Floats, Seed, TableLike
 from densreg.density.estimator import DensityRegressor
 from densreg.density.folds import Folds
 from densreg.density.learners.base import TrainingSet
@@ -125,8 +125,8 @@ VALIDATION_SHARE, MAX_VALIDATION_ROWS = 0.1, 2000
 
 
 def posterior(
-    parameters: Table,
-    statistics: Table,
+    parameters: TableLike,
+    statistics: TableLike,
     bounds: Mapping[Any, Any] | None = None,
     random_state: Seed = None,
 ) -> "PosteriorRegressor":
@@ -167,7 +167,7 @@ class PosteriorRegressor(DistributionRegressor):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Table, y: Table) -> Self:
+    def fit(self, X: TableLike, y: TableLike) -> Self:
         """Learn the parameters y from the statistics X."""
         theta, statistics = successful(y, X)
         X, Y, seed = statistics.to_numpy(), theta.to_numpy(), resolve_seed(self.random_state)
@@ -187,7 +187,7 @@ class PosteriorRegressor(DistributionRegressor):
             state = state.with_network(X, Y, out) if out.any() else state
         return self._adopt(state, regression.findings_, afresh=True)
 
-    def predict_dist(self, X: Table) -> Distribution:
+    def predict_dist(self, X: TableLike) -> Distribution:
         """The posterior of each dataset. It warns of statistics that are unlike the simulations'.
 
         One dataset's statistics may be a 1-D array, a dict or a series; several are a table.
@@ -208,16 +208,16 @@ class PosteriorRegressor(DistributionRegressor):
         """The simulations that its regression learnt."""
         return self._state.density.store.n_rows
 
-    def _quietly(self, X: Table) -> Distribution:
+    def _quietly(self, X: TableLike) -> Distribution:
         return super().predict_dist(X)
 
-    def _has_learnt(self, X: Table, Y: Floats) -> bool:
+    def _has_learnt(self, X: TableLike, Y: Floats) -> bool:
         """Whether it stores many of these simulations, though they are too varied to recur."""
         stored = self._state.density.store.sample()
         varied = row_codes(np.hstack([stored.cells, stored.Y])).max() + 1 == len(stored)
         return bool(varied) and self._n_stored(X, Y) > len(Y) / 10
 
-    def _inputs(self, X: Table) -> Floats:
+    def _inputs(self, X: TableLike) -> Floats:
         return np.array(observed_rows(X, self._fitted.columns), order="C")
 
     def _export(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from densreg._arrays import slices
 from densreg._random import resolve_seed, stream
-from densreg._typing import Floats, Seed, Table
+from densreg._typing import Floats, Seed, TableLike
 from densreg.distributions.arguments import column_names, response_values
 from densreg.errors import DataWarning, warn_caller
 from densreg.priorcheck.amortised import PosteriorRegressor
@@ -47,7 +47,7 @@ class PosteriorCheck:
 
 
 def check_posterior(
-    model: Any, parameters: Table, statistics: Table, random_state: Seed = None
+    model: Any, parameters: TableLike, statistics: TableLike, random_state: Seed = None
 ) -> PosteriorCheck:
     """Test a posterior on fresh simulations, for being too narrow, too wide or shifted.
 

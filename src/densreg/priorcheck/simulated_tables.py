@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.neighbors import NearestNeighbors
 
 from densreg._arrays import as_numbers, compressed
-from densreg._typing import Floats, Table
+from densreg._typing import Floats, TableLike
 from densreg.distributions.arguments import column_names
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.validation import LARGEST_VALUE, Columns, check_row_order, numbers
@@ -16,7 +16,7 @@ from densreg.estimators.validation import LARGEST_VALUE, Columns, check_row_orde
 MIN_POSTERIOR_SIMULATIONS = 50
 
 
-def successful(parameters: Table, statistics: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
+def successful(parameters: TableLike, statistics: TableLike) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The simulations whose statistics all exist. It warns of the others.
 
     Statistics that exist come from a simulation that did not fail, so their posterior is the same
@@ -47,7 +47,7 @@ def successful(parameters: Table, statistics: Table) -> tuple[pd.DataFrame, pd.D
     return theta[exist], X[exist]
 
 
-def observed_rows(observed: Table, columns: Columns) -> pd.DataFrame:
+def observed_rows(observed: TableLike, columns: Columns) -> pd.DataFrame:
     """One dataset's statistics or several datasets', with the columns in the simulations' order."""
     labels = column_names(observed.to_frame().T) if isinstance(observed, pd.Series) else None
     # A series' labels name statistics, unless it is a column of the only one.
@@ -79,7 +79,7 @@ def _exist(X: pd.DataFrame) -> np.ndarray:
     return np.abs(X.to_numpy()) <= LARGEST_VALUE
 
 
-def _frame(table: Table, name: str) -> pd.DataFrame:
+def _frame(table: TableLike, name: str) -> pd.DataFrame:
     """Floats, with NaN for a masked cell. A 1-D table is one column."""
     try:
         if isinstance(table, Mapping):

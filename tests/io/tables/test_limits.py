@@ -12,8 +12,8 @@ from tests.io.tables.support import FRAME
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (lambda: b"1," * limits.COLUMNS + b"1\n", "limit of 10,000"),
-        (lambda: b"x\n1\n" + b"a" * (limits.LINE_CHARACTERS + 1), "line 3: .* 1,000,000 char"),
+        (lambda: b"1," * limits.MAX_TABLE_COLUMNS + b"1\n", "limit of 10,000"),
+        (lambda: b"x\n1\n" + b"a" * (limits.MAX_LINE_CHARACTERS + 1), "line 3: .* 1,000,000 char"),
         (lambda: b'x,y\n1,2\n"' + (b"a" * 999 + b"\n") * 1100, "line 3: .* 1,000,000 char"),
         (lambda: gzip.compress(b"\n" * 10**7) * 11, "200 times its size"),
     ],
@@ -27,13 +27,13 @@ def test_text_past_a_limit_is_refused(path, content, message):
 @pytest.mark.parametrize(
     ("writer", "limit", "message"),
     [
-        ("to_excel", "WORKBOOK_BYTES", "MB when unpacked"),
-        ("to_excel", "SHEET_ROWS", "2 rows"),
-        ("to_excel", "SHEET_CELLS", "2 cells"),
-        ("to_excel", "COLUMNS", "more columns"),
-        ("to_parquet", "COLUMNS", "more columns"),
-        ("to_parquet", "ROW_GROUP_BYTES", "row group"),
-        ("to_parquet", "LINE_CHARACTERS", "cell is longer"),
+        ("to_excel", "MAX_WORKBOOK_BYTES", "MB when unpacked"),
+        ("to_excel", "MAX_SHEET_ROWS", "2 rows"),
+        ("to_excel", "MAX_SHEET_CELLS", "2 cells"),
+        ("to_excel", "MAX_TABLE_COLUMNS", "more columns"),
+        ("to_parquet", "MAX_TABLE_COLUMNS", "more columns"),
+        ("to_parquet", "MAX_ROW_GROUP_BYTES", "row group"),
+        ("to_parquet", "MAX_LINE_CHARACTERS", "cell is longer"),
     ],
 )
 def test_a_binary_file_past_a_limit_is_refused(path, monkeypatch, writer, limit, message):

@@ -7,7 +7,7 @@ import numpy as np
 
 from densreg._arrays import compressed
 from densreg._random import stream
-from densreg._typing import Floats, Ints, Table
+from densreg._typing import Floats, Ints, TableLike
 from densreg.density.folds import FINE_FOLDS
 from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.linear import ElasticNet
@@ -134,7 +134,7 @@ class CategoryEncoder:
     def unseen(self, column: Floats) -> np.ndarray:
         return self._positions(column) == len(self.levels)
 
-    def unseen_cells(self, cells: Table) -> np.ndarray:
+    def unseen_cells(self, cells: TableLike) -> np.ndarray:
         """`unseen`, for a series as the user has it."""
         return self.unseen(as_floats(cells, CATEGORY))
 

@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 from densreg._wording import counted
 from densreg.io.tables import limits
 from densreg.io.tables.arrays import stripped
-from densreg.io.tables.blocks import CATEGORY, DATE, CellBlock, Grid, Row, blocks_of
+from densreg.io.tables.blocks import CATEGORY, DATE, CellBlock, Grid, GridRow, blocks_of
 from densreg.io.tables.delimited import regular_block
 from densreg.io.tables.encoding import Passage, passages
 from densreg.io.tables.errors import TableError
 from densreg.io.tables.sources import Source
 
-_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|%.*|[{},]|[^\s{},%]+""")
-_START = re.compile(r"(?:\s*+%.*+)*+\s*+@relation\s", re.IGNORECASE)
+_ARFF_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+"|%.*|[{},]|[^\s{},%]+""")
+_ARFF_START = re.compile(r"(?:\s*+%.*+)*+\s*+@relation\s", re.IGNORECASE)
 _JAVA_FIELD = re.compile(r"'([^']*)'|([A-Za-z])\2*|%")
 _DIRECTIVES = {"yy": "%y", "MMM": "%b", "MMMM": "%B", "EEEE": "%A", "%": "%%"} | {
     letter: f"%{code}" for letter, code in zip("yMdDHhmsSaEzZX", "YmdjHIMSfpaZzz", strict=True)
@@ -35,7 +35,7 @@ class _Attribute(NamedTuple):
 
 def is_arff(source: Source, encoding: str) -> bool:
     start = next(passages(source, encoding), None)
-    return start is not None and bool(_START.match(start.text))
+    return start is not None and bool(_ARFF_START.match(start.text))
 
 
 def arff_grid(source: Source, encoding: str) -> Grid:
@@ -45,7 +45,7 @@ def arff_grid(source: Source, encoding: str) -> Grid:
         _without_weight(tokens)[1]
         for passage in passages(source, encoding)
         if "{" in passage.text
-        for _, tokens in _lines(passage, data_line)
+        for _, tokens in _arff_lines(passage, data_line)
     )
 
     def blocks() -> Iterator[CellBlock]:
@@ -56,7 +56,9 @@ def arff_grid(source: Source, encoding: str) -> Grid:
                 cells = map(stripped, block.columns)
                 yield replace(block, columns=[pc.if_else(pc.equal(c, "?"), "", c) for c in cells])
             else:
-                rows = (_row(*line, zeros, weighted) for line in _lines(passage, data_line))
+                rows = (
+                    _arff_row(*line, zeros, weighted) for line in _arff_lines(passage, data_line)
+                )
                 yield from blocks_of(rows, passage.progress)
 
     return Grid(
@@ -69,9 +71,9 @@ def arff_grid(source: Source, encoding: str) -> Grid:
     )
 
 
-def _lines(passage: Passage, after: int = 0) -> Iterator[tuple[int, list[str]]]:
+def _arff_lines(passage: Passage, after: int = 0) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(passage.text.split("\n"), passage.first_line):
-        tokens = [token for token in _TOKEN.findall(line) if token[0] != "%"]
+        tokens = [token for token in _ARFF_TOKEN.findall(line) if token[0] != "%"]
         if tokens and number > after:
             yield number, tokens
 
@@ -79,7 +81,7 @@ def _lines(passage: Passage, after: int = 0) -> Iterator[tuple[int, list[str]]]:
 def _declarations(source: Source, encoding: str) -> tuple[list[_Attribute], int]:
     attributes: list[_Attribute] = []
     for passage in passages(source, encoding):
-        for number, (keyword, *tokens) in _lines(passage):
+        for number, (keyword, *tokens) in _arff_lines(passage):
             if keyword.lower() == "@attribute" and tokens:
                 attributes.append(_attribute(number, *map(_unquoted, tokens)))
                 limits.check_columns(len(attributes), number)
@@ -118,7 +120,7 @@ def _without_weight(tokens: list[str]) -> tuple[list[str], str]:
     return tokens, ""
 
 
-def _row(line: int, tokens: list[str], zeros: list[str], weighted: bool) -> Row:
+def _arff_row(line: int, tokens: list[str], zeros: list[str], weighted: bool) -> GridRow:
     tokens, weight = _without_weight(tokens)
     cells = [token for token in tokens if token != ","]
     if tokens[:1] == ["{"]:
@@ -133,7 +135,7 @@ def _row(line: int, tokens: list[str], zeros: list[str], weighted: bool) -> Row:
             line=line,
         )
     cells = ["" if cell == "?" else _unquoted(cell) for cell in cells]
-    return Row(line, cells + [weight or "1"] * weighted)
+    return GridRow(line, cells + [weight or "1"] * weighted)
 
 
 def _dense(line: int, tokens: list[str], zeros: list[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """A column's cells as an Arrow array.
 
-It holds text, numbers (Parquet), or both side by side (a sheet, where each cell has its own type).
+It holds text, numbers (Parquet), or both side by side (a sheet, where each cell has its type).
 A stored number never depends on a decimal mark.
 """
 

@@ -21,7 +21,7 @@ BLOCK_CELLS = 500_000
 NUMBER, DATE, CATEGORY, TEXT = KINDS = "number", "date", "category", "text"
 
 
-class Row(NamedTuple):
+class GridRow(NamedTuple):
     line: int
     cells: list[Any]
 
@@ -59,11 +59,11 @@ class CellBlock:
                 blank &= as_numpy(pc.equal(stripped(column), ""))
         return blank
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[GridRow]:
         """List the rows, with their cells as stripped text."""
         cells = zip(*(stripped(column).to_pylist() for column in self.columns), strict=True)
         return [
-            Row(int(line), list(row[:length]))
+            GridRow(int(line), list(row[:length]))
             for line, length, row in zip(self.lines, self.lengths, cells, strict=True)
         ]
 
@@ -90,7 +90,7 @@ class Grid:
 
 
 def blocks_of(
-    rows: Iterable[Row], progress: float, array: Callable[[Any], pa.Array] = text_array
+    rows: Iterable[GridRow], progress: float, array: Callable[[Any], pa.Array] = text_array
 ) -> Iterator[CellBlock]:
     """Pads ragged rows, few enough at a time that one wide row cannot blow up a block."""
 
@@ -99,7 +99,7 @@ def blocks_of(
         columns = [array(column) for column in zip_longest(*cells, fillvalue="")]
         return CellBlock(np.array(lines), np.array([len(row) for row in cells]), columns, progress)
 
-    batch: list[Row] = []
+    batch: list[GridRow] = []
     width = 0
     for row in rows:
         limits.check_columns(len(row.cells), row.line)

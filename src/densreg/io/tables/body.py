@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 
 from densreg._wording import counted
 from densreg.io.tables.arrays import as_numpy, matches, stripped
-from densreg.io.tables.blocks import CellBlock, Grid, Row
+from densreg.io.tables.blocks import CellBlock, Grid, GridRow
 from densreg.io.tables.errors import Option, TableError
-from densreg.io.tables.header import Layout
+from densreg.io.tables.header import TableLayout
 from densreg.io.tables.spelling import COMMENT, NO_VALUE, is_value
 
 _FOOTER_ROWS = 20
@@ -25,10 +25,10 @@ _SUMMARY = re.compile(
 _ROWS_TO_SHOW_LEVELS = 5
 
 
-class Body:
+class TableBody:
     """One pass over the rows. Afterwards, `notes` says what was left out."""
 
-    def __init__(self, grid: Grid, layout: Layout, unit: str) -> None:
+    def __init__(self, grid: Grid, layout: TableLayout, unit: str) -> None:
         self._grid, self._layout, self._unit = grid, layout, unit
         self._counts: Counter[str] = Counter()
         self._first: dict[str, int] = {}
@@ -51,7 +51,7 @@ class Body:
             if not (block := self._data_rows(block)):
                 continue
             if held is not None and len(block) <= _FOOTER_ROWS:
-                block = _joined(held.take(slice(-_FOOTER_ROWS, None)), block)
+                block = _joined_blocks(held.take(slice(-_FOOTER_ROWS, None)), block)
                 held = held.take(slice(-_FOOTER_ROWS))
             if held:
                 yield self._checked(held)
@@ -93,7 +93,7 @@ class Body:
             end -= 1
         return block.take(slice(end))
 
-    def _footer_kind(self, row: Row, above: Row) -> str | None:
+    def _footer_kind(self, row: GridRow, above: GridRow) -> str | None:
         layout = self._layout
         filled = [(position, cell) for position, cell in enumerate(row.cells) if cell]
         if not filled or layout.width == 1:
@@ -147,7 +147,7 @@ def _comments(block: CellBlock, width: int) -> np.ndarray:
     return found
 
 
-def _repeats(block: CellBlock, row: Row) -> np.ndarray:
+def _repeats(block: CellBlock, row: GridRow) -> np.ndarray:
     found = np.full(len(block), any(row.cells[: len(block.columns)]))
     for position, column in enumerate(block.columns):
         if not found.any():
@@ -157,7 +157,7 @@ def _repeats(block: CellBlock, row: Row) -> np.ndarray:
     return found
 
 
-def _joined(first: CellBlock, second: CellBlock) -> CellBlock:
+def _joined_blocks(first: CellBlock, second: CellBlock) -> CellBlock:
     return CellBlock(
         np.concatenate([first.lines, second.lines]),
         np.concatenate([first.lengths, second.lengths]),

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from densreg._typing import Floats
 from densreg.io.tables.arrays import as_numpy, stored_numbers, stripped, text_array
 from densreg.io.tables.dates import as_iso, read_dates
-from densreg.io.tables.numbers import Numbers, plain_numbers, read_numbers
+from densreg.io.tables.numbers import NumberReadings, plain_numbers, read_numbers
 from densreg.io.tables.options import DECIMALS, ReadOptions
 from densreg.io.tables.spelling import BOOLEANS, NEVER_A_LEVEL, NO_VALUE
 
@@ -32,7 +32,7 @@ class Cells:
         return stripped(self.column[row : row + 1])[0].as_py()
 
     @property
-    def numbers(self) -> Numbers:
+    def numbers(self) -> NumberReadings:
         return self._read[0]
 
     @property
@@ -54,10 +54,13 @@ class Cells:
         return as_numpy(pa.array(list(BOOLEANS.values())).take(position))
 
     @cached_property
-    def _read(self) -> tuple[Numbers, np.ndarray]:
+    def _read(self) -> tuple[NumberReadings, np.ndarray]:
         is_text = pa.types.is_string(self.column.type)
         if self.stored is not None and not pa.types.is_struct(self.column.type):
-            numbers, filled = Numbers(dict.fromkeys(DECIMALS, self.stored)), ~np.isnan(self.stored)
+            numbers, filled = (
+                NumberReadings(dict.fromkeys(DECIMALS, self.stored)),
+                ~np.isnan(self.stored),
+            )
         elif is_text and not self._na and (plain := plain_numbers(self.column)):
             numbers, filled = plain, np.full(len(self.column), True)
         else:
@@ -69,12 +72,12 @@ class Cells:
                     numbers.by_decimal[decimal] = np.where(written, values, self.stored)
         return numbers, filled & ~self._is_code(numbers) if self._na else filled
 
-    def _is_code(self, numbers: Numbers) -> np.ndarray:
+    def _is_code(self, numbers: NumberReadings) -> np.ndarray:
         """Whether a cell is a number that stands for an empty one: -9999 is also -9999.0."""
         codes = read_numbers(text_array(self._na))
         return np.isin(self._likeliest(numbers), self._likeliest(codes))
 
-    def _likeliest(self, numbers: Numbers) -> Floats:
+    def _likeliest(self, numbers: NumberReadings) -> Floats:
         preferred = numbers.by_decimal[self._options.decimal or "."]
         return np.where(np.isnan(preferred), np.fmin(*numbers.by_decimal.values()), preferred)
 

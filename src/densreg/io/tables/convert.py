@@ -18,17 +18,17 @@ from densreg.io.tables.dates import with_offsets
 from densreg.io.tables.errors import Option, TableError, quoted
 from densreg.io.tables.spelling import BOOLEANS
 
-BOOLEAN, AS_WRITTEN = "boolean", "as written"
-_DECIMAL = "-?(?:0|[1-9][0-9]*)[.,][0-9]+"
-_MOST_SPELLINGS = 10_000
+BOOLEAN, LEVELS_AS_WRITTEN = "boolean", "as written"
+_DECIMAL_LEVEL = "-?(?:0|[1-9][0-9]*)[.,][0-9]+"
+_MAX_LEVEL_SPELLINGS = 10_000
 
 
 @dataclass(frozen=True)
-class Converter:
+class ColumnConverter:
     name: str
     kind: str
     reading: str
-    """A decimal mark or BOOLEAN for numbers, an order for dates, or AS_WRITTEN for categories."""
+    """A decimal mark or BOOLEAN for numbers, an order for dates, or LEVELS_AS_WRITTEN."""
     holds: str | None
     """What most cells are. None if the kind was worked out from them, so the user may change it."""
 
@@ -54,7 +54,7 @@ class Converter:
             levels = text_array([unicodedata.normalize("NFC", level) for level in levels.tolist()])
         lower = pc.ascii_lower(levels)
         levels = pc.if_else(pc.is_in(lower, pa.array(list(BOOLEANS))), lower, levels)
-        if self.reading != AS_WRITTEN:
+        if self.reading != LEVELS_AS_WRITTEN:
             levels = _shortest(levels)
         merged = levels.dictionary_encode()
         codes = as_numpy(merged.indices.take(encoded.indices).fill_null(-1))
@@ -87,10 +87,10 @@ def spellings_differ(columns: Iterable[pa.Array]) -> bool:
     seen = pa.array([], pa.string())
     for column in columns:
         levels = stripped(column).unique()
-        seen = pa.concat_arrays([seen, levels.filter(matches(levels, _DECIMAL))]).unique()
+        seen = pa.concat_arrays([seen, levels.filter(matches(levels, _DECIMAL_LEVEL))]).unique()
         if len(_shortest(seen).unique()) < len(seen):
             return True
-        if len(seen) > _MOST_SPELLINGS:
+        if len(seen) > _MAX_LEVEL_SPELLINGS:
             break
     return False
 
@@ -99,4 +99,4 @@ def _shortest(levels: pa.Array) -> pa.Array:
     """3.0 is the level 3, and 2,50 the level 2.5, as in a format that stores numbers."""
     could_be_grouped = matches(levels, "-?[1-9][0-9]{0,2}[.,][0-9]{3}")
     short = pc.utf8_rtrim(pc.utf8_rtrim(pc.replace_substring(levels, ",", "."), "0"), ".")
-    return pc.if_else(matches(levels, _DECIMAL) & ~could_be_grouped, short, levels)
+    return pc.if_else(matches(levels, _DECIMAL_LEVEL) & ~could_be_grouped, short, levels)

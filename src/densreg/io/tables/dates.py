@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from densreg._typing import Ints
 from densreg.io.tables.arrays import as_numpy, matches, replaced, text_array
 from densreg.io.tables.options import DATE_ORDERS
-from densreg.io.tables.spelling import DATE, DATE_SHORTHANDS, MONTHS
+from densreg.io.tables.spelling import DATE_PATTERN, DATE_SHORTHANDS, MONTHS
 
 NOT_A_DATE = np.datetime64("NaT", "us")
 _PIVOT = 69  # as in POSIX, 68 is 2068 and 69 is 1969
@@ -31,10 +31,10 @@ def read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray
         return dict.fromkeys(DATE_ORDERS, as_numpy(text.cast(pa.timestamp("us"))))
     encoded = text.fill_null("").dictionary_encode()
     distinct = replaced(encoded.dictionary, DATE_SHORTHANDS)
-    rows = matches(distinct, DATE)
+    rows = matches(distinct, DATE_PATTERN)
     by_order = {order: np.full(len(distinct), NOT_A_DATE) for order in DATE_ORDERS}
     if rows.any():
-        parts = pc.extract_regex(distinct.filter(rows), f"^{DATE}$")
+        parts = pc.extract_regex(distinct.filter(rows), f"^{DATE_PATTERN}$")
         for order, dates in _readings(parts, year_first).items():
             by_order[order][rows] = dates
     return {order: dates[as_numpy(encoded.indices)] for order, dates in by_order.items()}
@@ -57,7 +57,7 @@ def with_offsets(readings: np.ndarray, text: pa.Array) -> np.ndarray:
     if not matches(text, r".*[:T].*(?i:Z|UTC|GMT|[-+][0-9:]+)").any():
         return readings
     text = replaced(text, DATE_SHORTHANDS)
-    zones = as_numpy(pc.extract_regex(text, f"^{DATE}$").field("zone").fill_null(""))
+    zones = as_numpy(pc.extract_regex(text, f"^{DATE_PATTERN}$").field("zone").fill_null(""))
     moments = pd.DatetimeIndex(readings).to_numpy(object, copy=True)
     for zone in set(zones) - {""}:
         offset = zone.replace(":", "").ljust(5, "0") if zone[0] in "+-" else "Z"

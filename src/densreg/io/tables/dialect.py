@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from densreg.io.tables import limits
-from densreg.io.tables.blocks import Row
+from densreg.io.tables.blocks import GridRow
 from densreg.io.tables.errors import TableError
 from densreg.io.tables.spelling import is_comment, is_date, is_value
 
@@ -39,7 +39,7 @@ class Splitter:
         last_line = text.rstrip("\n").rpartition("\n")[2]
         return not (self._open or uneven) and self._is_closed(last_line)
 
-    def rows(self, lines: Iterable[str], first_line: int) -> Iterator[Row]:
+    def rows(self, lines: Iterable[str], first_line: int) -> Iterator[GridRow]:
         for number, line in enumerate(lines, first_line):
             if self._open:
                 self._open.append(line)
@@ -47,12 +47,12 @@ class Splitter:
                 limits.check_line(self._length, self._start)
                 if self._is_closed(f'"{line}'):
                     text, self._open = "\n".join(self._open), []
-                    yield Row(self._start, self._split(text))
+                    yield GridRow(self._start, self._split(text))
             elif '"' not in line or self._is_closed(line):
                 if line:
-                    yield Row(number, self._split(line))
+                    yield GridRow(number, self._split(line))
             elif is_comment(line):
-                yield Row(number, [line])
+                yield GridRow(number, [line])
             else:
                 self._open, self._start, self._length = [line], number, len(line)
 

@@ -79,7 +79,7 @@ def passages(source: Source, encoding: str) -> Iterator[Passage]:
         text = _with_line_feeds(text.removesuffix(held)).replace("\ufeff", "")
         if not piece and (text := text.rstrip("\x1a")):  # the old end-of-file mark
             text = text.removesuffix("\n") + "\n"
-        _check(text, line)
+        _check_text(text, line)
         end = text.rfind("\n") + 1
         text, rest = text[:end], text[end:] + held
         if text:
@@ -93,7 +93,7 @@ def _with_line_feeds(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _check(text: str, line: int) -> None:
+def _check_text(text: str, line: int) -> None:
     if (position := text.find("\0")) >= 0:
         raise TableError(
             "This is not text, nor a format that can be read.",
@@ -101,8 +101,8 @@ def _check(text: str, line: int) -> None:
             line=line + text.count("\n", 0, position),
         )
     start = 0
-    while len(text) - start > limits.LINE_CHARACTERS:
-        end = text.rfind("\n", start, start + limits.LINE_CHARACTERS + 1)
+    while len(text) - start > limits.MAX_LINE_CHARACTERS:
+        end = text.rfind("\n", start, start + limits.MAX_LINE_CHARACTERS + 1)
         if end < 0:
             limits.check_line(len(text) - start, line + text.count("\n", 0, start))
         start = end + 1

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable
 from typing import NamedTuple
 
-_LONGEST_QUOTE = 60
+_MAX_QUOTE_LENGTH = 60
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it again."
 
 
@@ -24,7 +24,7 @@ class Option(NamedTuple):
 
     def as_flag(self) -> str:
         """Spell the option as it can be typed in a shell."""
-        typable = self.value.isprintable() and len(self.value) <= _LONGEST_QUOTE
+        typable = self.value.isprintable() and len(self.value) <= _MAX_QUOTE_LENGTH
         quote = repr if self.name == "decimal" else shlex.quote  # a bare mark is easily missed
         return f"--{self.name.replace('_', '-')} {quote(self.value) if typable else 'TEXT'}"
 
@@ -64,4 +64,4 @@ class NoRoomError(TableError):
 
 def quoted(text: str) -> str:
     """A user's text for a message: short, and with control characters spelt out."""
-    return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}…")
+    return repr(text if len(text) <= _MAX_QUOTE_LENGTH else f"{text[:_MAX_QUOTE_LENGTH]}…")

@@ -4,20 +4,20 @@ import re
 from itertools import pairwise, takewhile, zip_longest
 from statistics import median_high
 
-from densreg.io.tables.blocks import Row
+from densreg.io.tables.blocks import GridRow
 from densreg.io.tables.errors import Option, TableError
 from densreg.io.tables.spelling import NO_VALUE, is_comment, is_value
 
-_LONGEST_UNIT = 16
+_MAX_UNIT_LENGTH = 16
 _UNIT_IN_BRACKETS = re.compile(r"\[.*\]|\(.*\)")
-YEAR = re.compile("(1[89]|20)[0-9]{2}|2100")
+_YEAR_NAME = re.compile("(1[89]|20)[0-9]{2}|2100")
 NO_NAMES = Option("header_line", "0")
 
 
-class Head:
+class TableHead:
     """The first rows. Names are words where the rows further down have values."""
 
-    def __init__(self, rows: list[Row], na: tuple[str, ...]) -> None:
+    def __init__(self, rows: list[GridRow], na: tuple[str, ...]) -> None:
         self.rows = rows
         self._empty = {*NO_VALUE, *(word.strip().lower() for word in na)}
         plain = [row for row in rows if not is_comment(row.cells[0])] or rows
@@ -32,7 +32,7 @@ class Head:
                     votes.setdefault(position, []).append(is_value(cell))
         self.value_columns = frozenset(p for p, vote in votes.items() if 2 * sum(vote) >= len(vote))
 
-    def find_header(self) -> Row | None:
+    def find_header(self) -> GridRow | None:
         if not self.value_columns:
             plain = [row for row in self.rows if not is_comment(row.cells[0])]
             most = max([row.n_filled for row in plain], default=0)
@@ -54,12 +54,12 @@ class Head:
         self._check_is_mostly_words(header)
         return header
 
-    def is_title(self, row: Row) -> bool:
+    def is_title(self, row: GridRow) -> bool:
         is_narrow = 2 * row.n_filled <= self._n_typical
         is_text = not any(map(is_value, row.cells))
         return is_comment(row.cells[0]) or (is_narrow and is_text and not self._has_gaps(row))
 
-    def is_units(self, row: Row, header: Row) -> bool:
+    def is_units(self, row: GridRow, header: GridRow) -> bool:
         """Brackets, or short words where most columns of values should have a value."""
         pairs = zip_longest(row.cells, header.cells, fillvalue="")  # a name may be merged over both
         row = row._replace(cells=["" if cell == name else cell for cell, name in pairs])
@@ -68,12 +68,12 @@ class Head:
             return True
         if not words or any(map(is_value, row.cells)) or is_comment(row.cells[0]):
             return False
-        is_short = max(map(len, words)) <= _LONGEST_UNIT
+        is_short = max(map(len, words)) <= _MAX_UNIT_LENGTH
         n_units = len(words) + row.cells.count("-")
         is_full = n_units > 1 and 2 * n_units >= len(self.value_columns)
         return self._is_bracketed(row) or (is_short and is_full)
 
-    def _has_gaps(self, row: Row) -> bool:
+    def _has_gaps(self, row: GridRow) -> bool:
         """Data whose values are all empty. A title would start at the left, and be no level."""
         usual = self.typical[-1].cells
         left = next(position for position, cell in enumerate(usual) if cell)
@@ -82,39 +82,39 @@ class Head:
         below = (other.cells[left : left + 1] for other in self.typical)
         return not row.cells[left] or [row.cells[left]] in below
 
-    def _is_bracketed(self, row: Row) -> bool:
+    def _is_bracketed(self, row: GridRow) -> bool:
         return all(map(_UNIT_IN_BRACKETS.fullmatch, self._words(row)))
 
-    def _in_value_columns(self, row: Row) -> list[str]:
+    def _in_value_columns(self, row: GridRow) -> list[str]:
         cells = (cell for position, cell in enumerate(row.cells) if position in self.value_columns)
         return [cell for cell in cells if cell.lower() not in self._empty]
 
-    def _words(self, row: Row) -> list[str]:
+    def _words(self, row: GridRow) -> list[str]:
         return [cell for cell in self._in_value_columns(row) if not is_value(cell)]
 
-    def _values(self, row: Row) -> list[str]:
+    def _values(self, row: GridRow) -> list[str]:
         return [cell for cell in self._in_value_columns(row) if is_value(cell)]
 
-    def _is_wide(self, row: Row) -> bool:
+    def _is_wide(self, row: GridRow) -> bool:
         """A label and its value, as in `Date:,2020-04-03`, are part of the title."""
         is_label = row.cells[0].endswith(":") and row.n_filled <= 2
         return 2 * (row.n_filled + (not row.cells[0])) > self._n_typical and not is_label
 
-    def _is_data(self, row: Row) -> bool:
+    def _is_data(self, row: GridRow) -> bool:
         if is_comment(row.cells[0]) or len(row.cells) < max(self.value_columns):
             return False
         return self._is_wide(row) and bool(self._values(row)) and not self._words(row)
 
-    def _could_be_names(self, row: Row) -> bool:
+    def _could_be_names(self, row: GridRow) -> bool:
         return self._is_wide(row) and bool(self._words(row))
 
-    def _check_is_mostly_words(self, row: Row) -> None:
+    def _check_is_mostly_words(self, row: GridRow) -> None:
         """Else it may be a row of data with a stray word. Names such as years go upwards."""
         values = self._values(row)
         if len(values) >= len(self._words(row)) and not rising_steps(values):
             raise _unsure(row)
 
-    def _as_numbered(self, row: Row) -> Row | None:
+    def _as_numbered(self, row: GridRow) -> GridRow | None:
         """Names such as 0, 1, 2 or 2019, 2020 look like data, but not like the rows below.
 
         Years beside words are names. Of other such rows, only the user can say.
@@ -122,7 +122,7 @@ class Head:
         values, others = self._values(row), [other for other in self.typical if other != row]
         below = [cell for other in others for cell in self._values(other)]
         if _are_years(row) and not all(map(is_value, filter(None, row.cells))):
-            is_unlike = len(values) > 2 or not any(map(YEAR.fullmatch, below))
+            is_unlike = len(values) > 2 or not any(map(_YEAR_NAME.fullmatch, below))
             if below and is_unlike and not any(map(_are_years, others)):
                 return row
         could_be_names = rising_steps(values) == {1} and (_are_years(row) or len(values) > 2)
@@ -131,12 +131,12 @@ class Head:
         return None
 
 
-def _are_years(row: Row) -> bool:
+def _are_years(row: GridRow) -> bool:
     """Whether its values are years that rise or fall, in even steps unless there are many."""
     years = [cell for cell in row.cells if is_value(cell)]
     steps = rising_steps(years) or rising_steps(years[::-1])
     is_series = steps in ({1}, {5}, {10}) or (bool(steps) and len(years) > 3)
-    return is_series and all(map(YEAR.fullmatch, years))
+    return is_series and all(map(_YEAR_NAME.fullmatch, years))
 
 
 def rising_steps(cells: list[str]) -> set[int]:
@@ -147,7 +147,7 @@ def rising_steps(cells: list[str]) -> set[int]:
     return steps if all(step > 0 for step in steps) else set()
 
 
-def _unsure(row: Row) -> TableError:
+def _unsure(row: GridRow) -> TableError:
     remedy = "Use {} if it holds the names, or {} if there are none."
     return TableError(
         "This could be the names or a row of data.",

@@ -10,7 +10,7 @@ from densreg.io.tables.errors import TableError
 from densreg.io.tables.options import ReadOptions
 from densreg.io.tables.sources import Source
 
-WORKBOOK, PARQUET, TEXT = "workbook", "parquet", "text"
+WORKBOOK_FORMAT, PARQUET_FORMAT, TEXT_FORMAT = "workbook", "parquet", "text"
 _RESAVE = "Save the table as CSV, xlsx or Parquet."
 _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): ("an old .xls workbook, or one with a password", _RESAVE),
@@ -28,23 +28,23 @@ _REFUSED = {
 def find_format(source: Source) -> str:
     start = source.read(0, 256)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return WORKBOOK
+        return WORKBOOK_FORMAT
     # A CSV file's first name may be PAR1 too, but no control character follows it.
     if start.startswith(b"PAR1") and start[4:5] < b" " and start[4:5] not in (b"\t", b"\r", b"\n"):
-        return PARQUET
+        return PARQUET_FORMAT
     for marks, (what, remedy) in _REFUSED.items():
         if start.lstrip().lower().startswith(marks):
             raise TableError(f"This is {what}, which cannot be read.", remedy)
-    return TEXT
+    return TEXT_FORMAT
 
 
 def open_grid(source: Source, file_format: str, options: ReadOptions) -> Grid:
     """Open a file's cells. An option that its format has no use for is ignored."""
-    if file_format == WORKBOOK:
+    if file_format == WORKBOOK_FORMAT:
         from densreg.io.tables.workbook import workbook_grid
 
         return workbook_grid(source, options.sheet)
-    if file_format == PARQUET:
+    if file_format == PARQUET_FORMAT:
         from densreg.io.tables.parquet import parquet_grid
 
         return parquet_grid(source)

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 
-from densreg.io.tables.blocks import CellBlock, Grid, Row
+from densreg.io.tables.blocks import CellBlock, Grid, GridRow
 from densreg.io.tables.errors import Option, TableError
 from densreg.io.tables.first_rows import (
+    _YEAR_NAME,
     NO_NAMES,
-    YEAR,
-    Head,
+    TableHead,
     rising_steps,
 )
 from densreg.io.tables.options import ReadOptions
@@ -20,16 +20,16 @@ _HEAD_ROWS, _HEAD_CELLS = 400, 50_000
 
 
 @dataclass(frozen=True)
-class Layout:
-    header: Row | None
-    units: Row | None
-    titles: list[Row]
+class TableLayout:
+    header: GridRow | None
+    units: GridRow | None
+    titles: list[GridRow]
     first_line: int
     """No line before it is data."""
     width: int
     value_columns: frozenset[int]
     """Those that start with numbers or dates."""
-    start: list[Row]
+    start: list[GridRow]
     """The first rows of data."""
     has_row_names: bool = False
     """Whether the header skips the first column, as R's does. `header` has a blank added for it."""
@@ -37,7 +37,7 @@ class Layout:
     """The last row of a header that joins several."""
 
 
-def find_layout(grid: Grid, options: ReadOptions) -> Layout:
+def find_layout(grid: Grid, options: ReadOptions) -> TableLayout:
     rows = _first_rows(grid.blocks(), options.header_line or 1)
     if options.header_line and (not rows or rows[0].line != options.header_line):
         raise TableError(
@@ -48,7 +48,7 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         )
     if not rows:
         raise TableError("It is empty.", "Check that the table was saved or sent.")
-    head = Head(rows, options.na)
+    head = TableHead(rows, options.na)
     if options.header_line is None:
         header = head.find_header()
         # Names that are one short miss the last column, which may be the only one of values.
@@ -65,19 +65,19 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         if options.header_line is None and titles and start:
             _check_is_no_short_header(titles[-1], start[0])
         first_line = titles[-1].line + 1 if titles else 1
-        return Layout(None, None, titles, first_line, width, head.value_columns, start)
+        return TableLayout(None, None, titles, first_line, width, head.value_columns, start)
     top = bottom = rows.index(header)
     while top and _are_grouped(rows[top - 1], rows[top], grid.spans):
         top -= 1
     while bottom + 1 < len(rows) and _are_grouped(rows[bottom], rows[bottom + 1], grid.spans):
         bottom += 1
-    header, start = _joined(rows[top : bottom + 1], grid.spans), rows[bottom + 1 :]
+    header, start = _joined_names(rows[top : bottom + 1], grid.spans), rows[bottom + 1 :]
     units = start.pop(0) if len(start) > 1 and head.is_units(start[0], header) else None
     first_line = (units or header).line + 1
     if has_row_names := _has_row_names(header, start, grid.separator):
         header = header._replace(cells=["", *header.cells])
     width, lower = len(header.cells), rows[bottom].cells if top < bottom else ()
-    return Layout(
+    return TableLayout(
         header,
         units,
         rows[:top],
@@ -90,17 +90,17 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     )
 
 
-def _are_grouped(upper: Row, lower: Row, spans: dict[int, list[range]]) -> bool:
+def _are_grouped(upper: GridRow, lower: GridRow, spans: dict[int, list[range]]) -> bool:
     """Whether a merged cell stands over several names. Alone and at the left, it is a title."""
     left = next(position for position, cell in enumerate(lower.cells) if cell)
     is_title = upper.n_filled == 1 and any(upper.cells[: left + 1])
-    are_names = all(map(YEAR.fullmatch, filter(is_value, lower.cells)))
+    are_names = all(map(_YEAR_NAME.fullmatch, filter(is_value, lower.cells)))
     below = (lower.cells[span.start : span.stop] for span in spans.get(upper.line, ()))
     is_over_several = lower.line == upper.line + 1 and any(sum(map(bool, c)) > 1 for c in below)
     return is_over_several and are_names and not is_title
 
 
-def _joined(rows: list[Row], spans: dict[int, list[range]]) -> Row:
+def _joined_names(rows: list[GridRow], spans: dict[int, list[range]]) -> GridRow:
     """Each column's name, after those of the merged cells above it."""
     levels = [row.cells.copy() for row in rows]
     for row, cells in zip(rows[:-1], levels, strict=False):
@@ -108,10 +108,10 @@ def _joined(rows: list[Row], spans: dict[int, list[range]]) -> Row:
             for position in range(span.start, min(span.stop, len(cells))):
                 cells[position] = cells[span.start]
     names = [" ".join(filter(None, dict.fromkeys(parts))) for parts in zip(*levels, strict=True)]
-    return Row(rows[-1].line, names)
+    return GridRow(rows[-1].line, names)
 
 
-def _has_row_names(header: Row, start: list[Row], separator: str | None) -> bool:
+def _has_row_names(header: GridRow, start: list[GridRow], separator: str | None) -> bool:
     """Every row has one cell more than the header, and begins with a label of its own."""
     rows = [row.cells for row in start if not is_comment(row.cells[0])]
     if len(rows) < 2 or any(len(cells) != len(header.cells) + 1 for cells in rows):
@@ -125,7 +125,7 @@ def _has_row_names(header: Row, start: list[Row], separator: str | None) -> bool
     return bool(rising_steps(labels)) and not could_be_decimals
 
 
-def _check_is_no_short_header(title: Row, first: Row) -> None:
+def _check_is_no_short_header(title: GridRow, first: GridRow) -> None:
     """Decimal commas between commas double the cells, and the names then look like a title."""
     is_plain = not (is_comment(title.cells[0]) or title.cells[0].endswith(":"))
     if is_plain and title.n_filled > 1 and first.line == title.line + 1:
@@ -138,8 +138,8 @@ def _check_is_no_short_header(title: Row, first: Row) -> None:
         )
 
 
-def _first_rows(blocks: Iterator[CellBlock], first_line: int) -> list[Row]:
-    rows: list[Row] = []
+def _first_rows(blocks: Iterator[CellBlock], first_line: int) -> list[GridRow]:
+    rows: list[GridRow] = []
     for block in blocks:
         wanted = max(min(_HEAD_ROWS, _HEAD_CELLS // len(block.columns)), 10)
         block = block.take((block.lines >= first_line) & ~block.is_blank())

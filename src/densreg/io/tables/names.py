@@ -7,17 +7,19 @@ from difflib import get_close_matches
 
 from densreg.io.tables.blocks import CATEGORY
 from densreg.io.tables.errors import TableError, quoted
-from densreg.io.tables.survey import Profile
+from densreg.io.tables.survey import ColumnProfile
 
 _UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")  # pandas' word for a blank name
 _COMMENT_MARK = re.compile(r"^#+ +(?!of )")  # but "# of rooms" is a name
-_MOST_LISTED = 12
+_MAX_LISTED_COLUMNS = 12
 _WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _OF_DATES = re.compile(".*(date|datum|day)|dt|dob|time(stamp)?|week|month|period|fecha|(yy)?yymmdd")
 _OF_NUMBERS = re.compile("id|no|nr|num(ber)?|code|key|ref|serial|sku|amount|price|cost|total|count")
 
 
-def name_columns(header: list[str], profiles: list[Profile]) -> tuple[dict[str, int], list[str]]:
+def name_columns(
+    header: list[str], profiles: list[ColumnProfile]
+) -> tuple[dict[str, int], list[str]]:
     """The position of each column that is kept, by its name, and notes."""
     header = [_COMMENT_MARK.sub("", header[0]), *header[1:]] if header else []
     names = {position: _tidy(name) for position, name in enumerate(header)}
@@ -39,7 +41,7 @@ def name_columns(header: list[str], profiles: list[Profile]) -> tuple[dict[str, 
     return columns, notes
 
 
-def number_columns(profiles: list[Profile]) -> tuple[dict[str, int], list[str]]:
+def number_columns(profiles: list[ColumnProfile]) -> tuple[dict[str, int], list[str]]:
     """Name the columns by position, empty ones too, and list the empty ones at the end."""
     last = max((p for p, profile in enumerate(profiles, 1) if profile.n_filled), default=1)
     columns = {str(position + 1): position for position in range(len(profiles))}
@@ -61,7 +63,9 @@ def find_name(wanted: str, names: list[str]) -> str:
         return names[int(wanted) - 1]
     by_key = {name_key(name): name for name in names}
     nearest = by_key[get_close_matches(name_key(wanted), by_key, n=1, cutoff=0)[0]]
-    listed = ", ".join(map(quoted, names[:_MOST_LISTED])) + ", …" * (len(names) > _MOST_LISTED)
+    listed = ", ".join(map(quoted, names[:_MAX_LISTED_COLUMNS])) + ", …" * (
+        len(names) > _MAX_LISTED_COLUMNS
+    )
     raise TableError(
         f"There is no column {quoted(wanted)}; the nearest is {quoted(nearest)}. "
         f"The columns are {listed}."
@@ -86,6 +90,6 @@ def name_key(name: str) -> str:
     return re.sub(r"[\s_\u200b]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _is_index(profile: Profile) -> bool:
+def _is_index(profile: ColumnProfile) -> bool:
     """Row numbers or labels. Measurements and dates are data, with a name or without."""
     return profile.n_whole == profile.n_filled or profile.kind == CATEGORY

@@ -9,30 +9,30 @@ import pyarrow.compute as pc
 from densreg._typing import Floats
 from densreg.io.tables.arrays import as_numpy, matches, replaced
 from densreg.io.tables.options import DECIMALS
-from densreg.io.tables.spelling import FULL_WIDTH, MINUS, NUMBER, SPACE, UNIT, unsigned
+from densreg.io.tables.spelling import FULL_WIDTH, MINUS, NUMBER_PATTERN, SPACE, UNIT, unsigned
 
 _PROBE = 32
 _OTHER_MARK = {".": ",", ",": "."}
 
 
-class Numbers(NamedTuple):
+class NumberReadings(NamedTuple):
     by_decimal: dict[str, Floats]
     """NaN where a cell is no number with that decimal mark."""
     units: pa.Array | None = None
     """Each cell's percent or currency sign, if any cell has one."""
 
 
-def read_numbers(text: pa.Array) -> Numbers:
+def read_numbers(text: pa.Array) -> NumberReadings:
     """Read stripped text, in which an empty cell is null."""
     if numbers := plain_numbers(text):
         return numbers
     text = text.fill_null("")
     if (is_wide := matches(text, FULL_WIDTH)).any():
         text = pc.if_else(is_wide, pc.utf8_normalize(text, "NFKC"), text)
-    text = pc.if_else(matches(text, NUMBER), text, None)
+    text = pc.if_else(matches(text, NUMBER_PATTERN), text, None)
     by_decimal = {decimal: np.full(len(text), np.nan) for decimal in DECIMALS}
     if text.null_count == len(text):
-        return Numbers(by_decimal)
+        return NumberReadings(by_decimal)
 
     rows = as_numpy(text.is_valid())
     units = pc.struct_field(pc.extract_regex(text, f"(?P<unit>{UNIT})"), 0).fill_null("")
@@ -44,10 +44,10 @@ def read_numbers(text: pa.Array) -> Numbers:
         digits = replaced(text, {f"[{_OTHER_MARK[decimal]}'’]|{SPACE}": ""})
         digits = pc.if_else(fits, pc.replace_substring(digits, decimal, "."), None)
         values[rows] = _scaled(digits, is_percent)
-    return Numbers(by_decimal, units if pc.any(pc.not_equal(units, "")).as_py() else None)
+    return NumberReadings(by_decimal, units if pc.any(pc.not_equal(units, "")).as_py() else None)
 
 
-def plain_numbers(text: pa.Array) -> Numbers | None:
+def plain_numbers(text: pa.Array) -> NumberReadings | None:
     """The quick way, for cells that are all finite numbers without grouping or units."""
     for decimal in DECIMALS:
         # A failing cast is slow, so a few cells go first.
@@ -60,7 +60,7 @@ def plain_numbers(text: pa.Array) -> Numbers | None:
         if len(rows):
             rows = rows[matches(text.take(rows), rf"[-+]?[1-9][0-9]{{0,2}}[{decimal}][0-9]{{3}}")]
             other[rows] = np.round(1000 * values[rows])
-        return Numbers({decimal: values, _OTHER_MARK[decimal]: other})
+        return NumberReadings({decimal: values, _OTHER_MARK[decimal]: other})
     return None
 
 

@@ -75,9 +75,10 @@ def _damage_explained() -> Iterator[None]:
 def _check_size(metadata: pq.FileMetaData, packed: int) -> None:
     limits.check_columns(metadata.num_columns)
     groups = [metadata.row_group(position) for position in range(metadata.num_row_groups)]
-    if any(group.total_byte_size > limits.ROW_GROUP_BYTES for group in groups):
+    if any(group.total_byte_size > limits.MAX_ROW_GROUP_BYTES for group in groups):
         raise TableError(
-            f"A row group passes the limit of {limits.ROW_GROUP_BYTES // 10**9} GB when unpacked.",
+            f"A row group passes the limit of {limits.MAX_ROW_GROUP_BYTES // 10**9} GB "
+            "when unpacked.",
             "Write the file with smaller row groups.",
         )
     # A run of equal cells takes no room even when unpacked, so each cell counts as a byte.
@@ -111,9 +112,9 @@ def _text_bytes(column: pa.Array) -> int:
     lengths = pc.binary_length(
         column.dictionary if _is_bytes(column.dictionary) else as_text(column.dictionary)
     ).take(column.indices)
-    if (pc.max(lengths).as_py() or 0) > limits.LINE_CHARACTERS:
+    if (pc.max(lengths).as_py() or 0) > limits.MAX_LINE_CHARACTERS:
         raise TableError(
-            f"A cell is longer than the limit of {limits.LINE_CHARACTERS:,} characters.",
+            f"A cell is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters.",
             "Save only the columns that you need.",
         )
     return pc.sum(lengths).as_py() or 0

@@ -33,7 +33,7 @@ _SIGNED = (
     rf"(?:{unsigned('.')}|{unsigned(',')})(?:{SPACE}*{UNIT})?"
 )
 # Accountants bracket a negative number, or put its minus last.
-NUMBER = rf"{_SIGNED}|(?:{UNIT}{SPACE}*)?\({_SIGNED}\)|(?:{unsigned('.')}|{unsigned(',')})-"
+NUMBER_PATTERN = rf"{_SIGNED}|(?:{UNIT}{SPACE}*)?\({_SIGNED}\)|(?:{unsigned('.')}|{unsigned(',')})-"
 FULL_WIDTH = "[０-９．，＋－]+"
 
 MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
@@ -42,7 +42,7 @@ _MONTH = (
     "|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
 )
 _NTH = "(?:st|nd|rd|th)?"
-DATE = (
+DATE_PATTERN = (
     r"(?i:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(?P<first>[0-9]{{4}}|[0-9]{{1,2}}|{_MONTH}){_NTH}(?P<mark>[-/. ]|\. )"
     rf"(?P<second>[0-9]{{1,2}}|{_MONTH}){_NTH}(?:[-/. ]|[.,] )(?P<third>[0-9]{{4}}|[0-9]{{1,2}})"
@@ -60,20 +60,20 @@ DATE_SHORTHANDS = {
     "(T[0-9]{2}:[0-9]{2})([0-9]{2})": r"\1:\2",
 }
 
-_LONGEST_VALUE = 64
-_NUMBER = re.compile(NUMBER)
-_DATE = re.compile(rf"{DATE}|[12][0-9]{{3}}-[01][0-9]|{_DAY}T[0-9]{{4}}[-+0-9:.Z]*")
+_MAX_VALUE_LENGTH = 64
+_NUMBER_CELL = re.compile(NUMBER_PATTERN)
+_DATE_CELL = re.compile(rf"{DATE_PATTERN}|[12][0-9]{{3}}-[01][0-9]|{_DAY}T[0-9]{{4}}[-+0-9:.Z]*")
 
 
 def is_date(cell: str) -> bool:
-    return len(cell) <= _LONGEST_VALUE and bool(_DATE.fullmatch(cell))
+    return len(cell) <= _MAX_VALUE_LENGTH and bool(_DATE_CELL.fullmatch(cell))
 
 
 def is_value(cell: str) -> bool:
     """Whether a stripped cell looks like data rather than a name."""
-    if len(cell) > _LONGEST_VALUE:
+    if len(cell) > _MAX_VALUE_LENGTH:
         return False
-    return bool(_NUMBER.fullmatch(cell)) or is_date(cell) or cell.lower() in BOOLEANS
+    return bool(_NUMBER_CELL.fullmatch(cell)) or is_date(cell) or cell.lower() in BOOLEANS
 
 
 def is_comment(text: str) -> bool:

@@ -17,19 +17,19 @@ from densreg.io.tables.blocks import CATEGORY, DATE, NUMBER
 from densreg.io.tables.cells import Cells
 from densreg.io.tables.errors import Option, TableError, quoted
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS
-from densreg.io.tables.totals import Sums
+from densreg.io.tables.totals import ColumnSums
 
 _FIRST_DAY, _LAST_DAY = 1700_01_01, 2199_12_31
 _MONTHS_TO_SHOW_DATES = 6
 
 
-class Example(NamedTuple):
+class ExampleCell(NamedTuple):
     line: int
     text: str
 
 
 @dataclass
-class Profile:
+class ColumnProfile:
     """A reading is a decimal mark or an order of dates."""
 
     n_numbers: int = 0
@@ -41,13 +41,13 @@ class Profile:
     """The numbers that could be dates, such as 19580329."""
     months: set[int] = field(default_factory=set)
     """Those of such numbers, as 195803."""
-    sums: dict[str, Sums] = field(default_factory=lambda: defaultdict(Sums))
-    first_filled: Example | None = None
+    sums: dict[str, ColumnSums] = field(default_factory=lambda: defaultdict(ColumnSums))
+    first_filled: ExampleCell | None = None
     fits: Counter[str] = field(default_factory=Counter)
     """The cells that each reading can read."""
-    disputed: dict[tuple[str, str], Example] = field(default_factory=dict)
+    disputed: dict[tuple[str, str], ExampleCell] = field(default_factory=dict)
     """The first cell to which two readings give different values."""
-    units: dict[str, Example] = field(default_factory=dict)
+    units: dict[str, ExampleCell] = field(default_factory=dict)
     """The first number written with each sign, and with none."""
 
     @property
@@ -76,9 +76,9 @@ class Profile:
         return self.n_like_dates == self.n_filled and len(self.months) >= _MONTHS_TO_SHOW_DATES
 
     def add(self, cells: Cells, lines: Ints) -> None:
-        def first(rows: np.ndarray) -> Example:
+        def first(rows: np.ndarray) -> ExampleCell:
             row = int(np.argmax(rows))
-            return Example(int(lines[row]), cells.text_at(row))
+            return ExampleCell(int(lines[row]), cells.text_at(row))
 
         def compare(readings: dict[str, np.ndarray], names: tuple[str, ...]) -> np.ndarray:
             fits = {name: filled & ~np.isnan(readings[name]) for name in names}
@@ -124,7 +124,7 @@ class Profile:
         most = max(self.fits[reading] for reading in readings)
         return [reading for reading in readings if self.fits[reading] == most]
 
-    def dispute(self, readings: list[str]) -> Example | None:
+    def dispute(self, readings: list[str]) -> ExampleCell | None:
         pairs = (pair for pair in combinations(readings, 2) if pair in self.disputed)
         return min((self.disputed[pair] for pair in pairs), default=None)
 
@@ -132,14 +132,14 @@ class Profile:
 class Conventions:
     """Settles a column's reading: by the user, else by its own cells, else by the other columns."""
 
-    def __init__(self, profiles: list[Profile], separator: str | None) -> None:
+    def __init__(self, profiles: list[ColumnProfile], separator: str | None) -> None:
         self._separator = separator
         self._shown: dict[str, set[str]] = {}
         for kind, readings in (NUMBER, DECIMALS), (DATE, DATE_ORDERS):
             best = (profile.best(readings) for profile in profiles if profile.kind == kind)
             self._shown[kind] = {readings[0] for readings in best if len(readings) == 1}
 
-    def decimal(self, profile: Profile, name: str) -> str:
+    def decimal(self, profile: ColumnProfile, name: str) -> str:
         best, shown = profile.best(DECIMALS), self._shown[NUMBER]
         example = profile.dispute(list(DECIMALS))
         if example is None:
@@ -162,7 +162,7 @@ class Conventions:
             column=name,
         )
 
-    def date_order(self, profile: Profile, name: str) -> str:
+    def date_order(self, profile: ColumnProfile, name: str) -> str:
         best = profile.best(DATE_ORDERS)
         example = profile.dispute(best)
         if example is None:
@@ -178,7 +178,7 @@ class Conventions:
         )
 
 
-def check_units(profile: Profile, name: str) -> None:
+def check_units(profile: ColumnProfile, name: str) -> None:
     """A currency sign may be left off, but 12 beside 12% could be either."""
     units = {unit: first for unit, first in profile.units.items() if unit or "%" in profile.units}
     if len(units) > 1:

@@ -11,18 +11,20 @@ import pandas as pd
 from densreg.io.csv_files import own_names
 from densreg.io.tables import formats
 from densreg.io.tables.blocks import CATEGORY, DATE, KINDS, NUMBER, CellBlock, Grid
-from densreg.io.tables.body import Body, ragged
+from densreg.io.tables.body import TableBody, ragged
 from densreg.io.tables.cells import Cells
-from densreg.io.tables.convert import AS_WRITTEN, BOOLEAN, Converter, spellings_differ
+from densreg.io.tables.convert import BOOLEAN, LEVELS_AS_WRITTEN, ColumnConverter, spellings_differ
 from densreg.io.tables.errors import RECALCULATE, TableError, quoted
-from densreg.io.tables.header import Layout, find_layout
+from densreg.io.tables.header import TableLayout, find_layout
 from densreg.io.tables.names import find_name, name_columns, number_columns, suggests_dates
 from densreg.io.tables.options import ReadOptions
 from densreg.io.tables.sources import open_source
-from densreg.io.tables.survey import Conventions, Profile, check_units
+from densreg.io.tables.survey import ColumnProfile, Conventions, check_units
 from densreg.io.tables.totals import find_totals
 
-_WEIGHTS = "The rows have weights, which only `densreg fit` and `update` use, without --method."
+_WEIGHTS_NOTE = (
+    "The rows have weights, which only `densreg fit` and `update` use, without --method."
+)
 _ORDER_NAMES = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -65,14 +67,14 @@ class Table:
         self._grid, self._options, self._place = grid, options, place
         self.label, self.progress, self.notes = place.label, 0.0, list(grid.notes)
         self.unit, self.trailing = place.unit, []
-        self._layout: Layout | None = None
+        self._layout: TableLayout | None = None
         header, width = grid.names, len(grid.names or ())
         if header is None:
             self._layout = layout = find_layout(grid, options)
             header, width = layout.header.cells if layout.header else None, layout.width
         self.has_header = header is not None
 
-        self._profiles = [Profile() for _ in range(width + grid.weighted)]
+        self._profiles = [ColumnProfile() for _ in range(width + grid.weighted)]
         n_rows, last_line = self._survey()
         if header is None:
             self._columns, self.trailing = number_columns(self._profiles)
@@ -87,10 +89,10 @@ class Table:
         self.weight = own_names(["weight"], self.names)[0] if grid.weighted else None
         if self.weight:
             self._columns[self.weight] = width
-            self.notes.append(_WEIGHTS)
+            self.notes.append(_WEIGHTS_NOTE)
         kept = [self._profiles[position] for position in self._columns.values()]
         self._conventions = Conventions(kept, grid.separator)
-        self._converters: dict[tuple[str, str | None], Converter] = {}
+        self._converters: dict[tuple[str, str | None], ColumnConverter] = {}
         self._note_conventions()
         numbers = {n: self._profile(n).sums.values() for n in self.names if self.kind(n) == NUMBER}
         self._totals_line, notes = find_totals(numbers, last_line, self.unit)
@@ -145,13 +147,13 @@ class Table:
         """All the chunks in one frame."""
         return joined(list(self.chunks(kinds)))
 
-    def _profile(self, name: str) -> Profile:
+    def _profile(self, name: str) -> ColumnProfile:
         return self._profiles[self._columns[name]]
 
     def _blocks(self) -> Iterable[CellBlock]:
         if self._layout is None:
             return self._grid.blocks()
-        return Body(self._grid, self._layout, self.unit)
+        return TableBody(self._grid, self._layout, self.unit)
 
     def _cells(self, block: CellBlock, position: int) -> Cells:
         return Cells(block.columns[position], self._options, self._grid.date_formats.get(position))
@@ -162,7 +164,7 @@ class Table:
             n_rows, last_line = n_rows + len(block), block.lines[-1]
             for position, profile in enumerate(self._profiles):
                 profile.add(self._cells(block, position), block.lines)
-        if isinstance(blocks, Body):
+        if isinstance(blocks, TableBody):
             self.notes += blocks.notes
         return n_rows, last_line
 
@@ -180,14 +182,14 @@ class Table:
             if profile.first_filled and profile.kind == NUMBER and 2 * profile.n_filled < n_rows:
                 raise ragged(profile.first_filled.line, named + 1, named)
 
-    def _converter(self, name: str, kind: str | None) -> Converter:
+    def _converter(self, name: str, kind: str | None) -> ColumnConverter:
         if kind not in (None, *KINDS):
             raise ValueError(f"A column's kind is one of {KINDS} or None, not {kind!r}.")
         if (name, kind) not in self._converters:
             chosen = kind or self.kind(name)
             reading = self._reading(name, chosen)
             holds = self._profile(name).kind if kind else None
-            self._converters[name, kind] = Converter(name, chosen, reading, holds)
+            self._converters[name, kind] = ColumnConverter(name, chosen, reading, holds)
         return self._converters[name, kind]
 
     def _reading(self, name: str, kind: str) -> str:
@@ -202,7 +204,7 @@ class Table:
             return self._options.date_order or self._conventions.date_order(profile, name)
         if kind == CATEGORY and profile.n_whole < profile.n_numbers:
             columns = (block.columns[position] for block in self._blocks())
-            return AS_WRITTEN if spellings_differ(columns) else ""
+            return LEVELS_AS_WRITTEN if spellings_differ(columns) else ""
         return ""
 
     def _note_conventions(self) -> None:
@@ -240,7 +242,7 @@ def open_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
             options.check()
             source = stack.enter_context(open_source(path))
             file_format = formats.find_format(source)
-            place.unit = "line" if file_format == formats.TEXT else "row"
+            place.unit = "line" if file_format == formats.TEXT_FORMAT else "row"
             table = Table(formats.open_grid(source, file_format, options), options, place)
         yield table
 

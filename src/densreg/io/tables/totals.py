@@ -9,12 +9,12 @@ import numpy as np
 from densreg._typing import Floats, Ints
 from densreg.io.tables.errors import quoted
 
-_ROUNDING = 0.002
-_FEWEST_TERMS = 3
+_TOTAL_TOLERANCE = 0.002
+_MIN_TERMS_IN_TOTAL = 3
 
 
 @dataclass
-class Sums:
+class ColumnSums:
     count: int = 0
     total: float = 0.0
     squares: float = 0.0
@@ -33,13 +33,13 @@ class Sums:
     @property
     def has_total(self) -> bool:
         """Whether the largest number is the sum of the rest, and not one of two like outliers."""
-        is_sum = abs(self.total - 2 * self.largest) < _ROUNDING * abs(self.largest)
+        is_sum = abs(self.total - 2 * self.largest) < _TOTAL_TOLERANCE * abs(self.largest)
         stands_alone = self.squares < 1.9 * self.largest * self.largest
-        return is_sum and stands_alone and self.count > _FEWEST_TERMS
+        return is_sum and stands_alone and self.count > _MIN_TERMS_IN_TOTAL
 
 
 def find_totals(
-    columns: Mapping[str, Iterable[Sums]], last_line: int, unit: str
+    columns: Mapping[str, Iterable[ColumnSums]], last_line: int, unit: str
 ) -> tuple[int, list[str]]:
     """The line to leave out, or 0, and notes. One column may add up by chance, so it takes two."""
     found = {name: sums.line for name, each in columns.items() for sums in each if sums.has_total}

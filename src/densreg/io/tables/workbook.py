@@ -17,17 +17,17 @@ from openpyxl.utils import coordinate_to_tuple, range_boundaries
 from densreg._wording import cell_text
 from densreg.io.tables import limits
 from densreg.io.tables.arrays import text_array
-from densreg.io.tables.blocks import Grid, Row, blocks_of
+from densreg.io.tables.blocks import Grid, GridRow, blocks_of
 from densreg.io.tables.errors import RECALCULATE, Option, TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 from densreg.io.tables.spelling import is_value
 
-_FORMULA = re.compile(
+_FORMULA_CELL = re.compile(
     rb'<c r="(\w++)"([^<>]*+)><f[^<>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v>([^<]*+)</v>)?</c>'
 )
 _MERGED = re.compile(rb'<(?:\w++:)?mergeCell ref="([A-Z]++[0-9]++:[A-Z]++[0-9]++)"')
 _AWAITS_CALCULATION = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
-_LONGEST_FORMULA = 10_000
+_MAX_FORMULA_LENGTH = 10_000
 
 
 def workbook_grid(source: Source, sheet: str | None) -> Grid:
@@ -67,8 +67,8 @@ def _check_archive(archive: zipfile.ZipFile, packed: int) -> None:
 
 
 def _check_size(size: int) -> None:
-    if size > limits.WORKBOOK_BYTES:
-        raise _too_large(f"{limits.WORKBOOK_BYTES // 10**6} MB when unpacked")
+    if size > limits.MAX_WORKBOOK_BYTES:
+        raise _too_large(f"{limits.MAX_WORKBOOK_BYTES // 10**6} MB when unpacked")
 
 
 def _too_large(limit: str) -> TableError:
@@ -120,7 +120,7 @@ def _grid(sheet: Any) -> Grid:
     return Grid(lambda: iter(blocks), spans=dict(spans))
 
 
-def _filled_down(rows: Iterator[Row], bottoms: dict[int, dict[int, int]]) -> Iterator[Row]:
+def _filled_down(rows: Iterator[GridRow], bottoms: dict[int, dict[int, int]]) -> Iterator[GridRow]:
     """A merged cell is saved in its top row only, but belongs to each."""
     merged: dict[int, tuple[int, Any]] = {}
     characters = 0
@@ -134,23 +134,23 @@ def _filled_down(rows: Iterator[Row], bottoms: dict[int, dict[int, int]]) -> Ite
                 merged[column] = bottom, cells[column]
         characters += sum(len(cell) for cell in cells if isinstance(cell, str))
         _check_size(characters)  # one shared string can fill every cell
-        yield Row(line, cells)
+        yield GridRow(line, cells)
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any) -> Iterator[GridRow]:
     sheet.reset_dimensions()  # the declared size is often wrong
     n_rows = width = scanned = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if number > limits.SHEET_ROWS:
-            raise _too_large(f"{limits.SHEET_ROWS:,} rows")
+        if number > limits.MAX_SHEET_ROWS:
+            raise _too_large(f"{limits.MAX_SHEET_ROWS:,} rows")
         cells = list(values)
         while cells and cells[-1] is None:
             cells.pop()
         n_rows, width, scanned = n_rows + bool(cells), max(width, len(cells)), scanned + len(values)
-        if max(scanned, n_rows * width) > limits.SHEET_CELLS:
-            raise _too_large(f"{limits.SHEET_CELLS:,} cells in a sheet")
+        if max(scanned, n_rows * width) > limits.MAX_SHEET_CELLS:
+            raise _too_large(f"{limits.MAX_SHEET_CELLS:,} cells in a sheet")
         if cells:
-            yield Row(number, cells)
+            yield GridRow(number, cells)
 
 
 def _mixed_array(cells: Sequence[Any]) -> pa.Array:
@@ -169,7 +169,7 @@ def _number(cell: Any) -> float | None:
 def _formulas_at_zero(sheet: Any) -> dict[int, list[int]]:
     """The rows of the formulas, in each column where all give 0. One with no result is refused."""
     rows, calculated = defaultdict(list), set()
-    for cell, attributes, result in (found.groups() for found in _in_xml(sheet, _FORMULA)):
+    for cell, attributes, result in (found.groups() for found in _in_xml(sheet, _FORMULA_CELL)):
         if not result and b't="str"' not in attributes:
             raise TableError(
                 f"The formula in cell {cell.decode()} has no saved result.", RECALCULATE
@@ -187,5 +187,5 @@ def _in_xml(sheet: Any, pattern: re.Pattern[bytes]) -> Iterator[re.Match[bytes]]
     with sheet._get_source() as xml:
         text = b""
         while piece := xml.read(PIECE_BYTES):
-            text = text[-_LONGEST_FORMULA:] + piece
+            text = text[-_MAX_FORMULA_LENGTH:] + piece
             yield from pattern.finditer(text)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from densreg._wording import counted, listed
-from densreg.evaluation.paired import LEVEL, Estimate, Noise, noise_of_mean
+from densreg.evaluation.paired import CONFIDENCE_LEVEL, Estimate, Noise, noise_of_mean
 from densreg.io.csv_files import write_csv
 from densreg.pipeline.reporting.comparisons import Metric, Weights
 from densreg.pipeline.reporting.markup import mean, paragraphs
@@ -56,12 +56,12 @@ class Condition:
     part: str = ""
     """The part of the claim that this decides, with any other conditions that name it."""
 
-    def verdict(self, level: float = LEVEL, value: float | None = None) -> Verdict:
+    def verdict(self, level: float = CONFIDENCE_LEVEL, value: float | None = None) -> Verdict:
         """Decide by the interval, around the estimate or `value`. Only refuting uses `level`."""
         if not self.measured:
             return Verdict.UNDECIDED
         inside = self._depth(self.estimate.value if value is None else value)
-        if inside >= self.estimate.margin(LEVEL):
+        if inside >= self.estimate.margin(CONFIDENCE_LEVEL):
             return Verdict.REPRODUCED
         if -inside > self.estimate.margin(level):
             return Verdict.NOT_REPRODUCED
@@ -73,12 +73,14 @@ class Condition:
     @property
     def standing(self) -> Verdict:
         """The verdict on this condition alone, if no single chain gives another."""
-        return self.verdict() if self.chains_agree(LEVEL) else Verdict.UNDECIDED
+        return self.verdict() if self.chains_agree(CONFIDENCE_LEVEL) else Verdict.UNDECIDED
 
     @property
     def support(self) -> float:
         """How far inside the range the estimate lies, in half-widths of its interval."""
-        return self._depth(self.estimate.value) / (self.estimate.margin(LEVEL) or math.ulp(1))
+        return self._depth(self.estimate.value) / (
+            self.estimate.margin(CONFIDENCE_LEVEL) or math.ulp(1)
+        )
 
     @property
     def figures(self) -> tuple[float, ...]:
@@ -156,7 +158,7 @@ class Claim:
 def _decide(conditions: list[Condition]) -> tuple[Verdict, str]:
     # A claim needs all of its conditions, but any one can refute it. So refuting has as many
     # chances to err as there are conditions, and its level is raised to match (Bonferroni).
-    level = 1 - (1 - LEVEL) / len(conditions)
+    level = 1 - (1 - CONFIDENCE_LEVEL) / len(conditions)
     verdicts = [(each.verdict(level), each.chains_agree(level)) for each in conditions]
     if (Verdict.NOT_REPRODUCED, True) in verdicts:
         return Verdict.NOT_REPRODUCED, ""
