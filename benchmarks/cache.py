@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from densreg.io.atomic import replacing
+from densreg.io.files import replacing
 from densreg.pipeline.planning.fingerprint import _parse, closure
 
 

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from densreg.evaluation import observations
+from densreg.evaluation import held_out
 from tests.cli.support import NEW, ok, save, table
 
 
@@ -28,4 +28,4 @@ def folder(fitted, tmp_path, monkeypatch):
 @pytest.fixture
 def several_blocks(monkeypatch):
     """Even new.csv is then predicted a block at a time."""
-    monkeypatch.setattr(observations, "MAX_PREDICTED_ROWS", 13)
+    monkeypatch.setattr(held_out, "MAX_PREDICTED_ROWS", 13)

@@ -7,7 +7,7 @@ import pytest
 
 from densreg import load
 from densreg.cli import update
-from densreg.evaluation import sequential
+from densreg.evaluation import held_out
 from tests.cli.support import ok, refused, save, table
 from tests.samples import assert_same_predictions, small
 
@@ -55,11 +55,11 @@ def test_a_gross_response_is_named_by_its_line():
 
 
 def test_the_scores_are_those_of_score_then_learn_across_chunks(monkeypatch):
-    for module in sequential, update:
+    for module in held_out, update:
         monkeypatch.setattr(module, "MAX_SCORED_ROWS", 7)
     new = table(30, seed=1)
     written = pd.read_csv(io.StringIO(ok("update model new.csv --scores - --out next").stdout))
-    scores = sequential.score_then_learn(load("model"), new[INPUTS], new[RESPONSES])
+    scores = held_out.score_then_learn(load("model"), new[INPUTS], new[RESPONSES])
     np.testing.assert_allclose(written[list(scores)], scores.astype(float), rtol=1e-9)
 
 

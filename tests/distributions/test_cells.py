@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
-from densreg.distributions import cells
+from densreg.distributions import censored
 from densreg.distributions.mapped import mapped
 from densreg.distributions.maps import IDENTITY, Warp
 from densreg.distributions.scores import randomised_pit
@@ -131,7 +131,7 @@ def test_pvalues_flag_few_of_the_draws_and_any_absurd_row():
 def test_draws_within_cells_follow_the_mixture_there():
     latent, rng = LATENT.marginal(["A", "B"]), np.random.default_rng(0)
     low, high = np.tile([-np.inf, -np.inf], (3000, 1)), np.tile([-0.3, np.inf], (3000, 1))
-    drawn = cells.drawn(latent[np.zeros(3000, int)], low, high, rng.random((3000, 4)))
+    drawn = censored.drawn(latent[np.zeros(3000, int)], low, high, rng.random((3000, 4)))
     expected = latent.rvs(20_000, random_state=1)[:, 0]
     assert np.all(stats.ks_2samp(drawn, expected[expected[:, 0] <= -0.3]).pvalue > 1e-3)
 

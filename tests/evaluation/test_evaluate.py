@@ -8,7 +8,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 
 from densreg import AdjustedRegressor, DataWarning
-from densreg.evaluation import evaluate, observations, row_scores
+from densreg.evaluation import evaluate, held_out, row_scores
 from tests.distributions.mixtures import mean_crps, normal_crps
 from tests.samples import small, smooth
 
@@ -23,7 +23,7 @@ def model():
 
 
 def test_the_scores_are_those_of_their_definitions(model, monkeypatch):
-    monkeypatch.setattr(observations, "MAX_PREDICTED_ROWS", 25)
+    monkeypatch.setattr(held_out, "MAX_PREDICTED_ROWS", 25)
     result, dist = evaluate(model, NEW_X, NEW_Y), model.predict_dist(NEW_X)
     table = result.table
     assert list(table) == ["rmse", "crps", "coverage50", "coverage90"]
@@ -86,7 +86,7 @@ def test_the_figure_passes_through_the_tables_coverage(model):
     ],
 )
 def test_bad_tables_are_refused(model, inputs, responses, said, monkeypatch):
-    monkeypatch.setattr(observations, "MAX_PREDICTED_ROWS", 25)
+    monkeypatch.setattr(held_out, "MAX_PREDICTED_ROWS", 25)
     with pytest.raises(ValueError, match=said):
         evaluate(model, inputs, responses)
 

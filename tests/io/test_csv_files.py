@@ -1,4 +1,4 @@
-from densreg.io.csv_files import text_cell
+from densreg.io.files import text_cell
 
 
 def test_a_long_run_of_spaces_is_told_from_a_number():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from densreg.io.atomic import replacing
+from densreg.io.files import replacing
 from densreg.pipeline.planning.plan import unavailable
 from densreg.pipeline.steps import download
 from tests.pipeline.support import serving

@@ -10,8 +10,8 @@ import numpy as np
 
 from densreg.cli.console import InputError, first_few
 from densreg.estimators.target_types import TYPE_NAMES, TargetType
-from densreg.evaluation.atoms import UNTYPED, is_atom
-from densreg.io.tables.names import name_key
+from densreg.evaluation.scores import UNTYPED, is_atom
+from densreg.io.tables.columns import name_key
 
 ASSIGNED = re.compile(r"=([^=,]*)(?:,|\Z)")
 TYPES = f"A type is {', '.join(TYPE_NAMES)}, or bounds such as 0:1, 0: or :100."

@@ -22,7 +22,7 @@ from densreg._wording import listed, printable
 from densreg.cli import interruptions
 from densreg.errors import DataWarning, ModelFileError
 from densreg.io.tables import TableError
-from densreg.io.tables.errors import Option
+from densreg.io.tables.options import Option
 
 Item = TypeVar("Item")
 MAX_ITEMS_LISTED = 5

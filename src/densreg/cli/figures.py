@@ -20,8 +20,8 @@ from densreg.cli.rows import Chunk, RowReader, has_responses, matched, opened, r
 from densreg.cli.saved import Fingerprint, SavedModel
 from densreg.estimators.schema import DATE, as_dates, as_floats, kind_of, zone_of
 from densreg.evaluation import effect, importance, views
-from densreg.evaluation.observations import ImpossibleValues
-from densreg.io.atomic import is_stream
+from densreg.evaluation.held_out import ImpossibleValues
+from densreg.io.files import is_stream
 from densreg.io.tables import ReadOptions
 from densreg.io.tables.table import joined
 from densreg.plots import style

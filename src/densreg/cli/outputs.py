@@ -16,8 +16,7 @@ import pandas as pd
 
 from densreg._wording import cell_text, printable
 from densreg.cli.console import InputError, WriteError
-from densreg.io.atomic import is_stream, replacing
-from densreg.io.csv_files import text_cell
+from densreg.io.files import is_stream, replacing, text_cell
 from densreg.io.model_file import is_model_file
 
 STANDARD = "-"

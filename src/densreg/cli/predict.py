@@ -15,8 +15,8 @@ from densreg.cli.rows import Chunk, matched, opened, reading_for
 from densreg.cli.saved import SavedModel
 from densreg.distributions.arguments import Response, patterns
 from densreg.distributions.base import Distribution
-from densreg.evaluation.observations import rows_at_once
-from densreg.io.csv_files import own_names
+from densreg.evaluation.held_out import rows_at_once
+from densreg.io.files import own_names
 from densreg.io.tables import ReadOptions
 
 MOMENTS = "mean", "std"

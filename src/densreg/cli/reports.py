@@ -21,9 +21,8 @@ from densreg.cli.rows import RowReader, matched, opened
 from densreg.cli.saved import Fingerprint, HeldOutAccuracy, SavedModel
 from densreg.estimators.target_types import BOUNDED, POSITIVE, REAL, TargetType
 from densreg.evaluation import Evaluation, evaluate
-from densreg.evaluation.grouping import groups_of
-from densreg.evaluation.groups import GroupedEvaluation
-from densreg.evaluation.observations import ImpossibleValues, rows_at_once
+from densreg.evaluation.held_out import ImpossibleValues, groups_of, rows_at_once
+from densreg.evaluation.result import GroupedEvaluation
 from densreg.evaluation.scores import COVERAGES
 from densreg.io.tables import ReadOptions
 

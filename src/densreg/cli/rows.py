@@ -19,9 +19,9 @@ from densreg.cli.console import MAX_ITEMS_LISTED, USER_ERRORS, InputError, Write
 from densreg.cli.saved import SavedModel
 from densreg.estimators.target_types import POSITIVE, TargetType
 from densreg.estimators.validation import LARGEST_VALUE, DriftedInputs, Findings, GrossResponses
-from densreg.evaluation.observations import ImpossibleValues
+from densreg.evaluation.held_out import ImpossibleValues
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
-from densreg.io.tables.errors import NoRoomError, quoted
+from densreg.io.tables.options import NoRoomError, quoted
 from densreg.io.tables.table import joined
 
 

@@ -19,7 +19,7 @@ from densreg.estimators.base import Description, load
 from densreg.estimators.schema import as_floats, kind_of
 from densreg.estimators.target_types import COUNT
 from densreg.estimators.validation import Columns
-from densreg.io.atomic import is_stream
+from densreg.io.files import is_stream
 from densreg.io.model_file import as_damage, is_model_file
 from densreg.io.records import entry, stored, to_record
 

@@ -30,9 +30,8 @@ from densreg.cli.rows import (
     warn_of_gross,
 )
 from densreg.cli.saved import Fingerprint, SavedModel, check_model_path, locked
-from densreg.evaluation.sequential import MAX_SCORED_ROWS, score_then_learn
-from densreg.io.atomic import is_stream
-from densreg.io.csv_files import own_names
+from densreg.evaluation.held_out import MAX_SCORED_ROWS, score_then_learn
+from densreg.io.files import is_stream, own_names
 from densreg.io.tables import ReadOptions
 
 SCORE_HEADINGS = "row", "line", "log_density", "pvalue", "learnt"

@@ -15,7 +15,7 @@ from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
 from densreg.density.bulk import Bulk, OutOfFold, blend_of
 from densreg.density.learners.base import TrainingSet
-from densreg.distributions.cells import drawn, normal_within
+from densreg.distributions.censored import drawn, normal_within
 from densreg.distributions.mapped import split_at_cells
 from densreg.distributions.mixture import Mixture
 

@@ -14,7 +14,7 @@ from densreg.density.learners.base import TrainingSet
 from densreg.density.variables import Variables
 from densreg.density.warps import chosen_warp, with_shares_of, with_tamed_tail
 from densreg.distributions.base import Explicit
-from densreg.distributions.cells import normal_within
+from densreg.distributions.censored import normal_within
 from densreg.distributions.mapped import latent_cells, mapped
 from densreg.distributions.maps import EXPONENTIAL, IDENTITY, Map, Warp
 from densreg.distributions.mixture import Mixture

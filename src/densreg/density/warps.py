@@ -13,7 +13,7 @@ from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.linear import ElasticNet
 from densreg.density.learners.trees import Forest
-from densreg.distributions.cells import normal_within
+from densreg.distributions.censored import normal_within
 from densreg.distributions.mapped import latent_cells
 from densreg.distributions.maps import Warp, to_root
 from densreg.estimators.target_types import COUNT, TargetType

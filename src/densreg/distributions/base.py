@@ -21,7 +21,7 @@ from densreg.distributions.arguments import (
     response_values,
     same_length,
 )
-from densreg.distributions.crps import N_CRPS_DRAWS, crps_from_draws, crps_from_quantiles
+from densreg.distributions.scores import N_CRPS_DRAWS, crps_from_draws, crps_from_quantiles
 
 RowIndex = slice | Ints
 BLOCK_SIZE = 2**21

@@ -7,11 +7,20 @@ import numpy as np
 from densreg._typing import Floats, Ints
 from densreg.distributions.arguments import default_names
 from densreg.distributions.base import Explicit, RowIndex
-from densreg.distributions.boxes import box_probability, joint_miss
-from densreg.distributions.inversion import mixture_log_odds, mixture_quantiles
-from densreg.distributions.points import choose_by_row
-from densreg.distributions.student import NORMAL_DF, log_sum_exp, student_cdf, student_logpdf
-from densreg.distributions.surprise import chance_of_lower_density
+from densreg.distributions.quadrature import (
+    box_probability,
+    chance_of_lower_density,
+    choose_by_row,
+    joint_miss,
+)
+from densreg.distributions.student import (
+    NORMAL_DF,
+    log_sum_exp,
+    mixture_log_odds,
+    mixture_quantiles,
+    student_cdf,
+    student_logpdf,
+)
 
 FEW_COMPONENTS, MANY_COMPONENTS = 64, 1000
 

@@ -1,9 +1,13 @@
 """The Student t's formulas. Infinite degrees of freedom give the normal."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import betaln, gammaln, ndtr, stdtr
 
-from densreg._typing import Floats
+from densreg._compiled import compiled
+from densreg._typing import Floats, Ints
 
 NORMAL_DF = 1e15
 """Stands in for infinity, so that one formula serves both families to rounding."""
@@ -25,3 +29,198 @@ def log_sum_exp(terms: Floats) -> Floats:
     top = np.maximum(terms.max(axis=-1), -np.finfo(float).max)
     with np.errstate(divide="ignore"):
         return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
+
+
+# Distribution functions and quantiles of mixtures of univariate t, compiled.
+#
+# Everything is on the scale of log F/(1 − F), which keeps both tails precise and is nearly linear
+# in y, so that Halley's method needs about one step from the neighbouring solution. The t's log
+# tail is a cubic spline in log(1 + |t|), with a relative error under 1e-7 down to a tail of 1e-16.
+
+
+MAX_LOG_ODDS = -math.log(1e-16)
+CELLS_PER_UNIT = 96
+N_SPLINE_CELLS = 16 * CELLS_PER_UNIT
+MIN_T_TAIL = 1e-300
+GOLDEN_STEP = (math.sqrt(5) - 1) / 2
+MAX_HALLEY_STEPS = 2200  # enough to cross the whole range of doubles by doubling, then halving
+SKETCH_SIZE = 2048
+"""The components from which the first guesses at a far larger mixture's quantiles come."""
+
+
+def mixture_log_odds(weights: Floats, loc: Floats, scale: Floats, df: Floats, y: Floats) -> Floats:
+    """log F(y)/(1 − F(y)) for weights (n, K), loc and scale (n, K, m), df (K,) and y (n, m)."""
+    log_odds = _evaluate_all(*_packed(weights, loc, scale, df), np.array(y, order="C"))
+    return np.clip(log_odds, -MAX_LOG_ODDS, MAX_LOG_ODDS)
+
+
+def mixture_quantiles(
+    weights: Floats, loc: Floats, scale: Floats, df: Floats, log_odds: Floats
+) -> Floats:
+    """The y, (n, k, m), at which each marginal has the given log odds, (n, k, m)."""
+    targets = np.array(log_odds.swapaxes(1, 2), dtype=float, order="C")
+    order = np.argsort(targets, axis=-1)
+    components, splines, which = _packed(weights, loc, scale, df)
+    roots = np.full(targets.shape, np.nan)
+    # Many targets lie close enough together to be each other's first guesses.
+    if len(df) >= 4 * SKETCH_SIZE and targets.shape[-1] <= 4:
+        _invert_all(*_sketch(components, splines, which), targets, order, roots)
+    _invert_all(components, splines, which, targets, order, roots)
+    return roots.swapaxes(1, 2)
+
+
+def _sketch(components: Floats, splines: Floats, which: Ints) -> tuple[Floats, Floats, Ints]:
+    """A smaller mixture like `_packed`'s: a systematic sample by the rows' mean weights."""
+    weights = components[:, 0, :, 0].sum(axis=0)
+    edges = np.cumsum(weights)
+    # Uneven steps, so that they cannot keep meeting the same component of each Gibbs draw.
+    places = (
+        np.arange(SKETCH_SIZE) + np.arange(1, SKETCH_SIZE + 1) * GOLDEN_STEP % 1
+    ) / SKETCH_SIZE
+    chosen = np.searchsorted(edges, places * edges[-1]).clip(max=len(edges) - 1)
+    sample = np.ascontiguousarray(components[:, :, chosen])
+    shares = sample[..., 0] / np.maximum(weights[chosen], MIN_T_TAIL) + MIN_T_TAIL
+    sample[..., 0] = shares / shares.sum(axis=-1, keepdims=True)
+    return sample, splines, which[chosen]
+
+
+def student_between(
+    low: Floats, high: Floats, df: Floats, component: Ints
+) -> tuple[Floats, Floats]:
+    """P(T < low) and P(low < T < high), for low ≤ −|high| and T with df[component]; all (n, N)."""
+    distinct, which = np.unique(df, return_inverse=True)
+    splines = np.stack([_tail_spline(value) for value in distinct])
+    which = np.broadcast_to(which[component], low.shape).ravel()
+    below, upto = (_cdf(splines, which, end.ravel()).reshape(low.shape) for end in (low, high))
+    return below, np.maximum(upto - below, 0)
+
+
+@compiled(error_model="numpy", fastmath={"contract"})
+def _cdf(splines: Floats, which: Ints, t: Floats) -> Floats:
+    below = np.empty(len(t))
+    for i in range(len(t)):
+        position = math.log1p(min(abs(t[i]), 1e300)) * CELLS_PER_UNIT
+        cell = min(int(position), N_SPLINE_CELLS - 1)
+        s, spline = position - cell, splines[which[i], cell]
+        tail = math.exp(spline[0] + s * (spline[1] + s * (spline[2] + s * spline[3])))
+        tail = tail if abs(t[i]) < np.inf else 0.0
+        below[i] = tail if t[i] < 0 else 1 - tail
+    return below
+
+
+def _packed(weights: Floats, loc: Floats, scale: Floats, df: Floats) -> tuple[Floats, Floats, Ints]:
+    """Weight, location and 1/scale side by side, (n, m, K, 3); the splines; each component's."""
+    n, size, m = loc.shape
+    components = np.empty((n, m, size, 3))
+    components[..., 0] = weights[:, None]
+    components[..., 1] = loc.swapaxes(1, 2)
+    components[..., 2] = 1 / scale.swapaxes(1, 2)
+    distinct, which = np.unique(df, return_inverse=True)
+    return components, np.stack([_tail_spline(value) for value in distinct]), which
+
+
+@lru_cache(maxsize=1024)
+def _tail_spline(df: float) -> Floats:
+    """Cubic Hermite coefficients of log P(T < −t), for each cell of log(1 + t)."""
+    t = np.expm1(np.arange(N_SPLINE_CELLS + 1) / CELLS_PER_UNIT)
+    tail = stdtr(df, -t)
+    value = np.log(np.maximum(tail, MIN_T_TAIL))
+    log_density = student_logpdf(t**2, np.zeros(()), np.asarray(df), 1)
+    slope = np.where(tail > MIN_T_TAIL, -np.exp(log_density - value) * (1 + t) / CELLS_PER_UNIT, 0)
+    rise, left, right = np.diff(value), slope[:-1], slope[1:]
+    spline = np.column_stack(
+        [value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
+    )
+    spline[-1, 2:] = 0  # past the last cell the tail is a power law
+    return spline
+
+
+@compiled(error_model="numpy", fastmath={"contract"})
+def _evaluate(
+    components: Floats, splines: Floats, which: Ints, y: float
+) -> tuple[float, float, float]:
+    """The log odds of one mixture at y, their slope, and their curvature over that slope."""
+    below = above = MIN_T_TAIL
+    density = rise = 0.0
+    for j in range(len(components)):
+        t = (y - components[j, 1]) * components[j, 2]
+        shifted = 1 + min(abs(t), 1e300)
+        position = math.log(shifted) * CELLS_PER_UNIT
+        cell = max(0, min(int(position), N_SPLINE_CELLS - 1))
+        s = position - cell
+        a, b = splines[which[j], cell, 0], splines[which[j], cell, 1]
+        c, d = splines[which[j], cell, 2], splines[which[j], cell, 3]
+        weight = components[j, 0]
+        tail = weight * math.exp(a + s * (b + s * (c + s * d)))
+        # The log tail's derivatives in log(1 + |t|), and that variable's in |y|
+        first = (b + s * (2 * c + 3 * s * d)) * CELLS_PER_UNIT
+        second, rate = (2 * c + 6 * s * d) * CELLS_PER_UNIT**2, components[j, 2] / shifted
+        density -= tail * first * rate
+        rise += tail * (first * (first - 1) + second) * rate * (rate if t < 0 else -rate)
+        below += tail if t < 0 else weight - tail
+        above += weight - tail if t < 0 else tail
+    slope = density / (below * above)
+    return math.log(below / above), slope, rise / density - slope * (above - below)
+
+
+@compiled(error_model="numpy")
+def _evaluate_all(components: Floats, splines: Floats, which: Ints, y: Floats) -> Floats:
+    log_odds = np.empty_like(y)
+    for i in range(y.shape[0]):
+        for t in range(y.shape[1]):
+            log_odds[i, t] = _evaluate(components[i, t], splines, which, y[i, t])[0]
+    return log_odds
+
+
+@compiled(error_model="numpy")
+def _invert_all(
+    components: Floats, splines: Floats, which: Ints, targets: Floats, order: Ints, roots: Floats
+) -> None:
+    for i in range(targets.shape[0]):
+        for t in range(targets.shape[1]):
+            _invert(components[i, t], splines, which, targets[i, t], order[i, t], roots[i, t])
+
+
+@compiled(error_model="numpy")
+def _invert(
+    components: Floats, splines: Floats, which: Ints, targets: Floats, order: Ints, roots: Floats
+) -> None:
+    """Halley's method within a bracket, for one mixture's targets in rising order.
+
+    `roots` comes with a first guess at each, or with NaN to start from the root before.
+    """
+    y = typical_scale = sharpest = 0.0
+    for j in range(len(components)):
+        y += components[j, 0] * components[j, 1]
+        typical_scale += components[j, 0] / components[j, 2]
+        sharpest = max(sharpest, components[j, 2])
+    # After a step this small, the error that is left is about its cube.
+    tolerance = 2e-3 / sharpest
+    value = slope = bend = np.nan
+    for index in order:
+        if math.isfinite(roots[index]):
+            y, value = roots[index], np.nan
+        if math.isnan(value):
+            value, slope, bend = _evaluate(components, splines, which, y)
+        low, high, reach, last_step = -np.inf, np.inf, 2 * typical_scale, np.inf
+        for _ in range(MAX_HALLEY_STEPS):
+            step = (targets[index] - value) / slope if value != targets[index] else 0.0
+            if abs(step * bend) < 1:  # otherwise Newton's step is the safer
+                step /= 1 + step * bend / 2
+            if abs(step) <= tolerance:
+                break
+            if value < targets[index]:
+                low = y
+            else:
+                high = y
+            if high - low == np.inf:
+                if not abs(step) <= reach or slope <= 0:
+                    step = reach if value < targets[index] else -reach
+                    reach *= 2
+            elif not (low < y + step < high and abs(step) < last_step / 2):
+                step = (low + high) / 2 - y
+            if y + step == y:
+                break
+            y, last_step = y + step, abs(step)
+            value, slope, bend = _evaluate(components, splines, which, y)
+        roots[index] = y + step

@@ -17,7 +17,7 @@ from densreg.distributions.base import Distribution
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.target_types import COUNT
-from densreg.evaluation.observations import Observations
+from densreg.evaluation.held_out import Observations
 
 _MIN_ARM_IN_STDS = 0.1  # in standard deviations
 _PVALUE_LEVEL = 0.9

@@ -1,21 +1,218 @@
-"""Scoring a fitted model on rows whose responses are known."""
+"""Scoring a model on rows that it has not learnt: all at once, by group, or in their order."""
 
 from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
 from functools import reduce
+from numbers import Real
 from operator import add
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.validation import has_fit_parameter
 
-from densreg._typing import TableLike
+from densreg._arrays import slices
+from densreg._typing import Floats, Ints, TableLike
+from densreg.distributions.base import MAX_EXPLICIT_SIZE, Distribution
+from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
-from densreg.evaluation.grouping import groups_of
-from densreg.evaluation.groups import GroupedEvaluation
-from densreg.evaluation.observations import (
-    Observations,
+from densreg.estimators.schema import group_hashes, row_weights
+from densreg.estimators.settings import check_count
+from densreg.estimators.target_types import refuse_excluded
+from densreg.estimators.validation import (
+    check_order_of,
+    check_row_order,
+    one_for_each_row,
+    responses,
+    warn_of_empty_responses,
 )
-from densreg.evaluation.result import Evaluation, scored
+from densreg.evaluation.result import Evaluation, GroupedEvaluation, scored
+
+MAX_PREDICTED_ROWS = 2048
+
+
+class ImpossibleValues(DataWarning):
+    """A value that its response's type rules out."""
+
+
+def check_estimator(model: Any) -> None:
+    if not isinstance(model, DistributionRegressor):
+        raise TypeError(
+            f"Expected a densreg estimator, not {type(model).__name__}. To score another "
+            "model's predictive distributions, pass them to row_scores."
+        )
+
+
+def rows_at_once(model: DistributionRegressor) -> int:
+    """So many rows' predictions are worked out once, however many questions follow."""
+    return max(1, min(MAX_PREDICTED_ROWS, MAX_EXPLICIT_SIZE // 2 // model.describe().row_size))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """They reach the model as they were given."""
+
+    X: TableLike
+    y: TableLike
+    Y: Floats
+    """y as numbers, (n, m)."""
+    index: pd.Index
+    counted: np.ndarray
+    """Marks the rows whose weight is not 0."""
+    metadata: dict[str, pd.Series]
+    """`sample_weight` and `groups`, if they were given."""
+
+    @classmethod
+    def of(
+        cls,
+        model: Any,
+        X: TableLike,
+        y: TableLike,
+        sample_weight: TableLike = None,
+        groups: TableLike = None,
+    ) -> Self:
+        check_estimator(model)
+        index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(X))
+        name, n = type(model).__name__, len(index)
+        Y, metadata = responses(y, n, name, empty=True), {}
+        for key, values in ("sample_weight", sample_weight), ("groups", groups):
+            if values is not None:
+                if not has_fit_parameter(model, key):
+                    raise TypeError(
+                        f"{name} takes no {key}. Leave it out, or use DensityRegressor."
+                    )
+                metadata[key] = one_for_each_row(values, key, n)
+        check_row_order(X, y, sample_weight, groups)
+        group_hashes(groups, n)  # a gap is refused before any row is learnt
+        return cls(X, y, Y, index, row_weights(sample_weight, n) > 0, metadata)
+
+    @classmethod
+    def checked(cls, model: DistributionRegressor, X: TableLike, y: TableLike) -> Self:
+        """Rows to judge a fitted model on, with the errors and warnings that they call for."""
+        rows = cls.of(model, X, y)
+        rows.check_columns(model)
+        rows.require_responses(0)
+        rows.warn_of_impossible(model, rows.answered(0, len(rows)))
+        return rows
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def check_columns(self, model: DistributionRegressor) -> None:
+        """Refuse a bad cell before any work is done, and by its row in the whole table."""
+        model._inputs(self.X)
+        model._responses(self.y, len(self), empty=True)
+
+    def require_responses(self, start: int) -> None:
+        """Refuse a table with nothing to score from this row on, and warn of empty rows."""
+        if not len(self.answered(start, len(self))):
+            raise ValueError(f"Every row to score has {self.lack}.")
+        n_counted = int(self.counted.sum())
+        n_empty = n_counted - len(self.answered(0, len(self)))
+        warn_of_empty_responses(n_empty, n_counted, self.Y.shape[1])
+
+    @property
+    def lack(self) -> str:
+        """Why a row may be left out."""
+        return "an empty response" + (" (NaN)" if self.counted.all() else " or the weight 0")
+
+    def answered(self, start: int, stop: int, *, wholly: bool = False) -> Ints:
+        """The positions of the rows in this range that have a weight, and a response or all."""
+        there = ~np.isnan(self.Y[start:stop])
+        filled = there.all(axis=1) if wholly else there.any(axis=1)
+        return start + np.flatnonzero(filled & self.counted[start:stop])
+
+    def warn_of_impossible(self, model: DistributionRegressor, rows: Ints) -> bool:
+        """Name the first value of these rows that its type rules out, and say if there is one."""
+        for name, kind in model.describe().target_types.items():
+            y = self.Y[rows, model.response_names_.index(name)]
+            if len(found := np.flatnonzero(kind.excludes(y))):
+                more = f", as are {len(found) - 1:,} more" * (len(found) > 1)
+                remedy = " If that is wrong, declare its type in target_types."
+                message = (
+                    f"The value {y[found[0]]:.15g} of {name!r} in row {rows[found[0]]} is "
+                    f"impossible to the model{more}, so the log score may be -inf. The response "
+                    f"was {'declared' if kind.declared else 'inferred'} to be {kind.requirement}."
+                )
+                warn_caller(ImpossibleValues(message + remedy * (not kind.declared)))
+                return True
+        return False
+
+    def inputs(self, rows: Ints) -> TableLike:
+        return _safe_indexing(self.X, rows)
+
+    def teach(self, learn: Callable[..., Any], rows: Ints) -> Any:
+        """Call a model's `fit` or `partial_fit` with these rows."""
+        metadata = {key: values.iloc[rows].to_numpy() for key, values in self.metadata.items()}
+        return learn(self.inputs(rows), _safe_indexing(self.y, rows), **metadata)
+
+    def evaluations(
+        self, model: DistributionRegressor, start: int, stop: int
+    ) -> Iterator[Evaluation]:
+        """Evaluate a range of rows, in bounded memory. Each range gets draws of its own."""
+        for rows, dist in self.predictions(model, start, stop):
+            yield scored(dist, self.Y[rows], self.index[rows], seed=start)
+
+    def predictions(
+        self, model: DistributionRegressor, start: int, stop: int
+    ) -> Iterator[tuple[Ints, Distribution]]:
+        for block in slices(stop, rows_at_once(model), start):
+            if len(rows := self.answered(block.start, block.stop)):
+                yield rows, model.predict_dist(self.inputs(rows))
+
+
+MAX_EVALUATED_GROUPS = 500
+EMPTY_GROUP = "(empty)"
+_MAX_UNBINNED_VALUES, _N_GROUP_BINS = 12, 5
+
+
+def groups_of(by: Any, X: TableLike) -> pd.Series:
+    """Each row's group, as a categorical series. Numbers or dates with many values are binned."""
+    if isinstance(by, Hashable) and not isinstance(by, tuple | range):
+        frame = pd.DataFrame(X)
+        if by not in frame.columns:
+            raise ValueError(
+                f"by={by!r} is no column of X, which has {list(frame.columns)}. Name one of them, "
+                "or give a label for each row."
+            )
+        by = frame[by]
+    check_order_of("by", by, X)
+    labels = one_for_each_row(pd.Series(by) if isinstance(by, pd.Categorical) else by, "by", len(X))
+    if labels.dtype.kind in "iufmM" and labels.nunique() > _MAX_UNBINNED_VALUES:
+        labels = _binned(labels)
+    elif labels.dtype.kind == "f" and (labels.dropna() % 1 == 0).all():
+        labels = labels.convert_dtypes()
+    groups = labels.astype("category")
+    if groups.nunique() > MAX_EVALUATED_GROUPS:
+        raise ValueError(
+            f"There are {groups.nunique():,} groups, and at most {MAX_EVALUATED_GROUPS} can be "
+            "evaluated. Group the rows by something coarser."
+        )
+    if groups.isna().any():
+        groups = groups.cat.set_categories([*dict.fromkeys([*groups.cat.categories, EMPTY_GROUP])])
+        groups = groups.fillna(EMPTY_GROUP)
+    return groups
+
+
+def _binned(values: pd.Series) -> pd.Series:
+    """Bins of about equally many rows, named by their ends. Equal values share a bin."""
+    bins = (values.rank(method="min") - 1) * _N_GROUP_BINS // values.count()
+    ends = values.groupby(bins.to_numpy(float, na_value=np.nan)).agg(["min", "max"])
+    if values.dtype.kind == "M":
+        forms = ["%Y-%m-%d", "%Y-%m-%d %H:%M", ""]
+    else:
+        forms = [f",.{digits}g" for digits in range(4, 18)] if values.dtype.kind == "f" else [""]
+    for form in forms:  # the first that tells the ends apart
+        written = ends.map(lambda end, f=form: format(end, f))
+        if written.stack().nunique() == ends.stack().nunique():
+            break
+    names = [" to ".join(dict.fromkeys(pair)) for pair in written.to_numpy()]
+    codes = ends.index.get_indexer(bins.to_numpy(float, na_value=np.nan))
+    return pd.Series(pd.Categorical.from_codes(codes, names), values.index, name=values.name)
 
 
 @overload
@@ -58,3 +255,148 @@ def evaluate(
             )
     labels = groups.categories.tolist()
     return GroupedEvaluation({labels[code]: found[code] for code in sorted(found)})
+
+
+SCORED_SHARE, MAX_SCORED_ROWS = 0.02, 1000
+"""Rows are scored together in batches of this share of the rows that the model remembers."""
+
+
+def score_then_learn(
+    model: DistributionRegressor,
+    X: TableLike,
+    y: TableLike,
+    skip_below: float | None = None,
+    *,
+    sample_weight: TableLike = None,
+    groups: TableLike = None,
+) -> pd.DataFrame:
+    """Teach a fitted model more rows, in place, and say how surprising each was beforehand.
+
+    Rows are scored in batches of 2% of those that the model has learnt, or of its half-life, and
+    of 1,000 at most. Each batch is learnt before the next is scored.
+
+    Parameters
+    ----------
+    skip_below : float, optional
+        Do not learn a row whose p-value is below this. A value that its declared type rules out
+        is then skipped too, with a p-value of 0; otherwise it is refused.
+    sample_weight, groups : optional
+        A value for each row, for the model's `partial_fit`.
+
+    Returns
+    -------
+    data frame, indexed like X
+        `log_density`, `pvalue` and `learnt`. A row is scored on the responses that it has, though
+        the paper's model learns it only if it has them all. A row with none, or with the weight 0,
+        has NaN for both scores, and is not learnt.
+    """
+    rows = Observations.of(model, X, y, sample_weight, groups)
+    if not hasattr(model, "partial_fit"):
+        raise TypeError(
+            f"This {type(model).__name__} cannot learn more rows, as it has no partial_fit. Use "
+            "backtest, which fits it again."
+        )
+    rows.check_columns(model)
+    if skip_below is None:
+        _refuse_impossible(model, rows, "set skip_below to skip such rows")
+    elif not (isinstance(skip_below, Real) and 0 < skip_below < 1):
+        raise ValueError(f"skip_below must be a p-value such as 0.001, not {skip_below!r}.")
+
+    log_density, pvalue = np.full((2, len(rows)), np.nan)
+    learnt, ruled_out, warned = np.zeros(len(rows), bool), _ruled_out(model, rows), False
+    wholly = not model.describe().takes_partial_rows
+    for start, stop in _batches(model, len(rows)):
+        if len(batch := rows.answered(start, stop)):
+            warned = warned or rows.warn_of_impossible(model, batch[~ruled_out[batch]])
+            dist, Y = model.predict_dist(rows.inputs(batch)), rows.Y[batch]
+            log_density[batch] = np.where(ruled_out[batch], -np.inf, dist.logpdf(Y))
+            pvalue[batch] = np.where(log_density[batch] > -np.inf, dist.pvalue(Y), 0)
+            usable = rows.answered(start, stop, wholly=wholly)
+            if len(accepted := usable[pvalue[usable] >= (skip_below or 0)]):
+                rows.teach(model.partial_fit, accepted)
+                learnt[accepted] = True
+    scores = {"log_density": log_density, "pvalue": pvalue, "learnt": learnt}
+    return pd.DataFrame(scores, index=rows.index)
+
+
+def _ruled_out(model: DistributionRegressor, rows: Observations) -> np.ndarray:
+    """Mark the rows that have a value against a declared type."""
+    marks = np.zeros(len(rows), bool)
+    for t, kind in enumerate(model.describe().target_types.values()):
+        marks |= kind.excludes(rows.Y[:, t]) & kind.declared
+    return marks
+
+
+def _refuse_impossible(model: DistributionRegressor, rows: Observations, remedy: str) -> None:
+    """`partial_fit` would refuse such a value too, but only after learning the rows before it."""
+    if types := model.describe().target_types:
+        Y = np.where(rows.counted[:, None], rows.Y, np.nan)
+        refuse_excluded(list(types.values()), Y, list(types), remedy)
+
+
+def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:
+    """Ranges of rows that grow as the model learns. None crosses a multiple of MAX_SCORED_ROWS."""
+    start = 0
+    while start < n_rows:
+        remembered = min(model.n_samples_seen_, model.describe().half_life or np.inf)
+        size = min(int(SCORED_SHARE * remembered), MAX_SCORED_ROWS - start % MAX_SCORED_ROWS)
+        stop = start + max(1, min(size, rows_at_once(model)))
+        yield start, stop
+        start = stop
+
+
+def backtest(
+    estimator: DistributionRegressor,
+    X: TableLike,
+    y: TableLike,
+    start: int,
+    step: int,
+    *,
+    sample_weight: TableLike = None,
+    groups: TableLike = None,
+) -> Evaluation:
+    """Replay a table in its order, to see how well each stretch is predicted from those before it.
+
+    A clone of `estimator` is fitted to the first `start` rows. It then scores the next `step`
+    rows, learns them, and so on to the end. An estimator without `partial_fit` is fitted again,
+    to all the rows so far. A row is scored on the responses that it has, though the paper's model
+    learns it only if it has them all. A row with none keeps its place, but is left out.
+
+    `sample_weight` and `groups` are passed on to the learning. The scores count all rows alike,
+    except that one of weight 0 is left out too.
+
+    Returns
+    -------
+    Evaluation
+        Of all the rows after the first `start`.
+    """
+    rows = Observations.of(estimator, X, y, sample_weight, groups)
+    check_count("start", start, 1)
+    check_count("step", step, 1)
+    if start >= len(rows):
+        raise ValueError(f"start={start} leaves none of the {len(rows):,} rows to score.")
+    wholly = not get_tags(estimator).input_tags.allow_nan
+    if not len(first := rows.answered(0, start, wholly=wholly)):
+        raise ValueError(f"The first {start:,} rows all have {rows.lack}. Raise start.")
+    rows.require_responses(start)
+    n_usable = len(rows.answered(0, len(rows), wholly=wholly))
+    if n_partial := len(rows.answered(0, len(rows))) - n_usable:
+        count = f"{n_partial:,} of {len(rows):,} rows"
+        warn_caller(DataWarning(f"{count} have an empty response, which this model cannot learn."))
+    model = rows.teach(clone(estimator).fit, first)
+    rows.check_columns(model)
+    _refuse_impossible(model, rows, "declare another type")
+    return reduce(add, _replay(model, rows, start, step))
+
+
+def _replay(model: Any, rows: Observations, start: int, step: int) -> Iterator[Evaluation]:
+    wholly = not model.describe().takes_partial_rows
+    for first in range(start, len(rows), step):
+        stop = min(first + step, len(rows))
+        rows.warn_of_impossible(model, rows.answered(first, stop))
+        yield from rows.evaluations(model, first, stop)
+        if stop < len(rows) and len(new := rows.answered(first, stop, wholly=wholly)):
+            if hasattr(model, "partial_fit"):
+                rows.teach(model.partial_fit, new)
+            else:
+                rows.teach(model.fit, rows.answered(0, stop, wholly=wholly))

@@ -9,8 +9,8 @@ from densreg._arrays import slices
 from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.arguments import response_values
 from densreg.distributions.base import BLOCK_SIZE, Distribution
-from densreg.distributions.crps import N_CRPS_DRAWS, crps_from_draws
-from densreg.distributions.scores import coverage, randomised_pit
+from densreg.distributions.scores import N_CRPS_DRAWS, coverage, crps_from_draws, randomised_pit
+from densreg.estimators.target_types import COUNT, REAL, TargetType
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
 CALIBRATION_LEVELS = np.linspace(0, 1, 21)
@@ -76,3 +76,31 @@ def rows_inside(dist: Distribution, Y: Floats, seed: int = 0) -> Ints:
     # A value lies in the central interval of level p if |2F − 1| ≤ p. Where F jumps, it is drawn.
     reach = np.minimum(np.abs(2 * randomised_pit(dist, Y, seed) - 1), 1)
     return np.sum(reach[..., None] <= CALIBRATION_LEVELS, axis=0)
+
+
+UNTYPED = TargetType(REAL, declared=True)
+"""Stands for a response of a model that has no types."""
+
+
+def is_atom(kind: TargetType, y: Floats) -> np.ndarray:
+    """Mark the values that `logpdf` scores by their probability, and not by a density."""
+    return ~np.isnan(y) if kind.name == COUNT else np.isin(y, kind.limits) & kind.has_atoms
+
+
+def masses_at_bounds(dist: Distribution, kind: TargetType) -> dict[float, float]:
+    """The probability of each bound, for one row's one response. A count has no bound apart."""
+    bounds = [end for end in kind.limits if np.isfinite(end)]
+    if not kind.has_atoms or kind.name == COUNT:
+        return {}
+    return {end: float(dist.probability(np.nextafter(end, -np.inf), end)[0]) for end in bounds}
+
+
+def mean_density(dist: Distribution, kind: TargetType, edges: Floats) -> Floats:
+    """One row's density of one response, averaged between the edges, without the bounds' masses.
+
+    Beside a bound the density itself may be infinite, which no picture can show.
+    """
+    upto = dist.marginal_cdf(edges)[:, 0]
+    for bound, mass in masses_at_bounds(dist, kind).items():
+        upto = upto - mass * (edges >= bound)
+    return np.maximum(np.diff(upto), 0) / np.diff(edges)

@@ -12,8 +12,14 @@ from densreg.density.learners.encoding import variance_between
 from densreg.distributions.base import Distribution
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import COUNT, TargetType
-from densreg.evaluation.atoms import UNTYPED, is_atom, masses_at_bounds, mean_density
-from densreg.evaluation.scores import CALIBRATION_LEVELS, rows_inside
+from densreg.evaluation.scores import (
+    CALIBRATION_LEVELS,
+    UNTYPED,
+    is_atom,
+    masses_at_bounds,
+    mean_density,
+    rows_inside,
+)
 from densreg.plots.overview import (
     BAND_LEVELS,
     REGIONS,

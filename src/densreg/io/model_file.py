@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from densreg.errors import ModelFileError
-from densreg.io.atomic import replacing
+from densreg.io.files import replacing
 from densreg.io.migrations import FORMAT_VERSION, migrated
 
 FORMAT_NAME = "densreg"

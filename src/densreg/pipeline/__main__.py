@@ -20,7 +20,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from densreg.io.atomic import replacing
+from densreg.io.files import replacing
 from densreg.pipeline.hashing import mismatch
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -16,9 +16,15 @@ from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import rmse
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import TargetType
-from densreg.evaluation.atoms import UNTYPED, is_atom, masses_at_bounds, mean_density
-from densreg.evaluation.scores import has_density, row_scores
-from densreg.io.csv_files import own_names, write_csv
+from densreg.evaluation.scores import (
+    UNTYPED,
+    has_density,
+    is_atom,
+    masses_at_bounds,
+    mean_density,
+    row_scores,
+)
+from densreg.io.files import own_names, write_csv
 from densreg.pipeline.measure import Measurement
 from densreg.pipeline.split_file import Split
 

@@ -13,7 +13,7 @@ import pandas as pd
 from densreg._typing import Floats, Ints
 from densreg.estimators.schema import CATEGORY, EMPTY, NUMBER, kind_of
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
-from densreg.io.tables.errors import Option
+from densreg.io.tables.options import Option
 from densreg.io.tables.table import joined
 from densreg.mdp.encoding import PlainEncoding
 

@@ -19,7 +19,7 @@ from densreg.density.shape import blend_weights
 from densreg.density.state import DensityState
 from densreg.distributions.arguments import column_names, default_names, positions
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
-from densreg.distributions.cells import normal_within
+from densreg.distributions.censored import normal_within
 from densreg.distributions.mapped import Mapped, mapped
 from densreg.distributions.maps import Warp
 from densreg.distributions.mixture import blended

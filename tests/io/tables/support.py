@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from densreg.io.tables import ReadOptions, TableError, open_table
-from densreg.io.tables.errors import Option
+from densreg.io.tables.options import Option
 
 CLEAN = "town,x,y\nZürich,1.5,10\nOslo,-2.25,20\nRome,3,30\n"
 EXPECTED = {"town": ["Zürich", "Oslo", "Rome"], "x": [1.5, -2.25, 3], "y": [10, 20, 30]}

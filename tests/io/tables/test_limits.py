@@ -5,15 +5,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from densreg.io.tables import TableError, limits, read_table
+from densreg.io.tables import TableError, read_table, sources
 from tests.io.tables.support import FRAME
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (lambda: b"1," * limits.MAX_TABLE_COLUMNS + b"1\n", "limit of 10,000"),
-        (lambda: b"x\n1\n" + b"a" * (limits.MAX_LINE_CHARACTERS + 1), "line 3: .* 1,000,000 char"),
+        (lambda: b"1," * sources.MAX_TABLE_COLUMNS + b"1\n", "limit of 10,000"),
+        (lambda: b"x\n1\n" + b"a" * (sources.MAX_LINE_CHARACTERS + 1), "line 3: .* 1,000,000 char"),
         (lambda: b'x,y\n1,2\n"' + (b"a" * 999 + b"\n") * 1100, "line 3: .* 1,000,000 char"),
         (lambda: gzip.compress(b"\n" * 10**7) * 11, "200 times its size"),
     ],
@@ -39,13 +39,13 @@ def test_text_past_a_limit_is_refused(path, content, message):
 def test_a_binary_file_past_a_limit_is_refused(path, monkeypatch, writer, limit, message):
     with path.open("wb") as file:
         getattr(FRAME, writer)(file)
-    monkeypatch.setattr(limits, limit, 2)
+    monkeypatch.setattr(sources, limit, 2)
     with pytest.raises(TableError, match=message):
         read_table(path)
 
 
 def test_a_tiny_parquet_file_of_very_many_cells_is_refused(path, monkeypatch):
     pq.write_table(pa.table({"x": np.zeros(10**6, np.int8)}), path, compression="zstd")
-    monkeypatch.setattr(limits, "EXPANSION_FROM_BYTES", 1000)
+    monkeypatch.setattr(sources, "EXPANSION_FROM_BYTES", 1000)
     with pytest.raises(TableError, match="200 times its size"):
         read_table(path)

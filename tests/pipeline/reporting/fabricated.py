@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.reporting.results import (
     PAPER_ALPHA,
     PAPER_DATASETS,

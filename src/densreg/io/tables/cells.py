@@ -1,17 +1,276 @@
-"""One block of one column, in every way that it could be meant."""
+"""What a cell could mean: an empty cell, a number or a date."""
 
+import datetime
+import re
+from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densreg._typing import Floats
-from densreg.io.tables.arrays import as_numpy, stored_numbers, stripped, text_array
-from densreg.io.tables.dates import as_iso, read_dates
-from densreg.io.tables.numbers import NumberReadings, plain_numbers, read_numbers
-from densreg.io.tables.options import DECIMALS, ReadOptions
-from densreg.io.tables.spelling import BOOLEANS, NEVER_A_LEVEL, NO_VALUE
+from densreg._typing import Floats, Ints
+from densreg.io.tables.grid import as_numpy, matches, replaced, stored_numbers, stripped, text_array
+from densreg.io.tables.options import DATE_ORDERS, DECIMALS, ReadOptions
+
+NEVER_A_LEVEL = ("", "#N/A", "<NA>", "\\N", "NaN", "nan")
+"""Empty in any column."""
+NO_VALUE = (
+    *(word.lower() for word in NEVER_A_LEVEL),
+    *("na", "n/a", "n.a.", "#na", "-nan", "nat", "null", "(null)", "none", "nil", "missing"),
+    *("-", "--", "–", "—", "?", ".", ".."),
+)
+"""Empty among numbers or dates, in either case. In a text column, these can be real levels."""
+BOOLEANS = {"false": 0.0, "true": 1.0}
+COMMENT = "#+ "
+"""Without the space, it may be a cell such as #12 or #N/A."""
+
+SPACE = "[ \u00a0\u2009\u202f]"
+MINUS = "[-−–]"
+UNIT = "[$€£¥₹₩₽%]"
+
+
+def unsigned(decimal: str) -> str:
+    """Digits with this decimal mark, and any grouping that goes with it."""
+    point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{group}|{SPACE}|['’])[0-9]{{3}})+"
+    if decimal == ".":
+        whole += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # as in India
+    return rf"(?:(?:{whole})(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE](?:\+|{MINUS})?[0-9]+)?"
+
+
+_SIGNED = (
+    rf"(?:\+|{MINUS})?(?:{UNIT}{SPACE}*{MINUS}?)?"
+    rf"(?:{unsigned('.')}|{unsigned(',')})(?:{SPACE}*{UNIT})?"
+)
+# Accountants bracket a negative number, or put its minus last.
+NUMBER_PATTERN = rf"{_SIGNED}|(?:{UNIT}{SPACE}*)?\({_SIGNED}\)|(?:{unsigned('.')}|{unsigned(',')})-"
+FULL_WIDTH = "[０-９．，＋－]+"
+
+MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
+_MONTH = (
+    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    "|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+)
+_NTH = "(?:st|nd|rd|th)?"
+DATE_PATTERN = (
+    r"(?i:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    rf"(?P<first>[0-9]{{4}}|[0-9]{{1,2}}|{_MONTH}){_NTH}(?P<mark>[-/. ]|\. )"
+    rf"(?P<second>[0-9]{{1,2}}|{_MONTH}){_NTH}(?:[-/. ]|[.,] )(?P<third>[0-9]{{4}}|[0-9]{{1,2}})"
+    r"(?:(?:T|,? +)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})"
+    r"(?::(?P<seconds>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?"
+    rf"(?:{SPACE}?(?P<half>[ap])\.?m\.?)?"
+    r"(?: ?(?P<zone>Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?))?)?)"
+)
+_DAY = "([12][0-9]{3})([01][0-9])([0-3][0-9])"
+DATE_SHORTHANDS = {
+    r"^([12][0-9]{3})-([01][0-9])$": r"\1-\2-01",
+    rf"(?i)^({_MONTH})[- ]([12][0-9]{{3}})$": r"1 \1 \2",
+    rf"^{_DAY}(?:\.0)?$": r"\1-\2-\3",
+    rf"^{_DAY}[T ]([0-9]{{2}}):?([0-9]{{2}})": r"\1-\2-\3T\4:\5",
+    "(T[0-9]{2}:[0-9]{2})([0-9]{2})": r"\1:\2",
+}
+
+_MAX_VALUE_LENGTH = 64
+_NUMBER_CELL = re.compile(NUMBER_PATTERN)
+_DATE_CELL = re.compile(rf"{DATE_PATTERN}|[12][0-9]{{3}}-[01][0-9]|{_DAY}T[0-9]{{4}}[-+0-9:.Z]*")
+
+
+def is_date(cell: str) -> bool:
+    return len(cell) <= _MAX_VALUE_LENGTH and bool(_DATE_CELL.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a stripped cell looks like data rather than a name."""
+    if len(cell) > _MAX_VALUE_LENGTH:
+        return False
+    return bool(_NUMBER_CELL.fullmatch(cell)) or is_date(cell) or cell.lower() in BOOLEANS
+
+
+def is_comment(text: str) -> bool:
+    return bool(re.match(COMMENT, text))
+
+
+_PROBE = 32
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+class NumberReadings(NamedTuple):
+    by_decimal: dict[str, Floats]
+    """NaN where a cell is no number with that decimal mark."""
+    units: pa.Array | None = None
+    """Each cell's percent or currency sign, if any cell has one."""
+
+
+def read_numbers(text: pa.Array) -> NumberReadings:
+    """Read stripped text, in which an empty cell is null."""
+    if numbers := plain_numbers(text):
+        return numbers
+    text = text.fill_null("")
+    if (is_wide := matches(text, FULL_WIDTH)).any():
+        text = pc.if_else(is_wide, pc.utf8_normalize(text, "NFKC"), text)
+    text = pc.if_else(matches(text, NUMBER_PATTERN), text, None)
+    by_decimal = {decimal: np.full(len(text), np.nan) for decimal in DECIMALS}
+    if text.null_count == len(text):
+        return NumberReadings(by_decimal)
+
+    rows = as_numpy(text.is_valid())
+    units = pc.struct_field(pc.extract_regex(text, f"(?P<unit>{UNIT})"), 0).fill_null("")
+    is_percent = as_numpy(pc.equal(units, "%"))[rows]
+    text = replaced(text.drop_null(), {f"{SPACE}*{UNIT}{SPACE}*": "", MINUS: "-"})
+    text = replaced(text, {r"^\((.*)\)$|^(.*)-$": r"-\1\2"})
+    for decimal, values in by_decimal.items():
+        fits = matches(text, f"[-+]?{unsigned(decimal)}")
+        digits = replaced(text, {f"[{_OTHER_MARK[decimal]}'’]|{SPACE}": ""})
+        digits = pc.if_else(fits, pc.replace_substring(digits, decimal, "."), None)
+        values[rows] = _scaled(digits, is_percent)
+    return NumberReadings(by_decimal, units if pc.any(pc.not_equal(units, "")).as_py() else None)
+
+
+def plain_numbers(text: pa.Array) -> NumberReadings | None:
+    """The quick way, for cells that are all finite numbers without grouping or units."""
+    for decimal in DECIMALS:
+        # A failing cast is slow, so a few cells go first.
+        if _cast(text[:_PROBE], decimal) is None or (values := _cast(text, decimal)) is None:
+            continue
+        position = as_numpy(pc.find_substring(text, decimal).fill_null(-1))
+        other = np.where(position < 0, values, np.nan)
+        length = as_numpy(pc.binary_length(text).fill_null(0))
+        rows = np.flatnonzero((position > 0) & (length - position == 4))
+        if len(rows):
+            rows = rows[matches(text.take(rows), rf"[-+]?[1-9][0-9]{{0,2}}[{decimal}][0-9]{{3}}")]
+            other[rows] = np.round(1000 * values[rows])
+        return NumberReadings({decimal: values, _OTHER_MARK[decimal]: other})
+    return None
+
+
+def _cast(text: pa.Array, decimal: str) -> Floats | None:
+    if decimal == ",":
+        if pc.any(pc.match_substring(text, ".")).as_py():
+            return None
+        text = pc.replace_substring(text, ",", ".")
+    try:
+        values = as_numpy(text.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    return values if np.isfinite(values).sum() == len(text) - text.null_count else None
+
+
+def _scaled(digits: pa.Array, is_percent: np.ndarray) -> Floats:
+    """12.3% is the number nearest to 0.123, which 12.3 / 100 is not."""
+    if not is_percent.any():
+        return as_numpy(digits.cast(pa.float64()))
+    has_exponent = as_numpy(pc.match_substring(digits, "e", ignore_case=True).fill_null(False))
+    shifted = pc.if_else(
+        is_percent & ~has_exponent, pc.binary_join_element_wise(digits, "e-2", ""), digits
+    )
+    return as_numpy(shifted.cast(pa.float64())) / np.where(is_percent & has_exponent, 100, 1)
+
+
+# Text as dates, under each order of day, month and year.
+#
+# A time is read as its clock shows it. `with_offsets` puts its zone back.
+
+
+NOT_A_DATE = np.datetime64("NaT", "us")
+_PIVOT = 69  # as in POSIX, 68 is 2068 and 69 is 1969
+
+
+def read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray]:
+    """NaT where a stripped cell is no date in that order. A date such as 2020-04-03 fits them all.
+
+    25/04/20 is taken for 20 April 2025 only if `year_first` says so.
+    """
+    with suppress(pa.ArrowInvalid):
+        text[:32].cast(pa.timestamp("us"))
+        return dict.fromkeys(DATE_ORDERS, as_numpy(text.cast(pa.timestamp("us"))))
+    encoded = text.fill_null("").dictionary_encode()
+    distinct = replaced(encoded.dictionary, DATE_SHORTHANDS)
+    rows = matches(distinct, DATE_PATTERN)
+    by_order = {order: np.full(len(distinct), NOT_A_DATE) for order in DATE_ORDERS}
+    if rows.any():
+        parts = pc.extract_regex(distinct.filter(rows), f"^{DATE_PATTERN}$")
+        for order, dates in _readings(parts, year_first).items():
+            by_order[order][rows] = dates
+    return {order: dates[as_numpy(encoded.indices)] for order, dates in by_order.items()}
+
+
+def as_iso(text: pa.Array, date_format: str) -> pa.Array:
+    """Respell dates that are written in this format of strptime's. Other cells become empty."""
+
+    def respelt(cell: str) -> str:
+        with suppress(ValueError, re.error):
+            return datetime.datetime.strptime(cell, date_format).isoformat()
+        return ""
+
+    encoded = text.dictionary_encode()
+    return text_array([*map(respelt, encoded.dictionary.to_pylist())]).take(encoded.indices)
+
+
+def with_offsets(readings: np.ndarray, text: pa.Array) -> np.ndarray:
+    """The same times, as timestamps with a zone where their stripped text states one."""
+    if not matches(text, r".*[:T].*(?i:Z|UTC|GMT|[-+][0-9:]+)").any():
+        return readings
+    text = replaced(text, DATE_SHORTHANDS)
+    zones = as_numpy(pc.extract_regex(text, f"^{DATE_PATTERN}$").field("zone").fill_null(""))
+    moments = pd.DatetimeIndex(readings).to_numpy(object, copy=True)
+    for zone in set(zones) - {""}:
+        offset = zone.replace(":", "").ljust(5, "0") if zone[0] in "+-" else "Z"
+        with suppress(ValueError):  # such as +99, which is no offset
+            clock, rows = datetime.datetime.strptime(offset, "%z").tzinfo, zones == zone
+            moments[rows] = pd.DatetimeIndex(readings[rows]).tz_localize(clock).to_numpy(object)
+    return moments
+
+
+def _readings(parts: pa.StructArray, year_first: bool) -> dict[str, np.ndarray]:
+    fields = [parts.field(name) for name in ("first", "second", "third")]
+    named = [matches(field, "[A-Za-z]+") for field in fields]
+    length = [as_numpy(pc.binary_length(field)) for field in fields]
+    value = [_integers(field) for field in fields]
+    mark = parts.field("mark")
+    # 1.2.10 is a version, and 1 2 10 three numbers.
+    has_full_year = ((length[0] == 4) & ~named[0]) | (length[2] == 4)
+    is_loose = matches(mark, r"\. ?") & ~has_full_year & (np.minimum(*length[:2]) < 2)
+    is_date = named[0] | named[1] | ~(is_loose | matches(mark, " "))
+    clock = _time_of_day(parts)
+
+    readings = {}
+    for order in DATE_ORDERS:
+        y, m, d = (order.index(letter) for letter in "ymd")
+        fits = is_date & ~named[y] & ~named[d] & (length[y] > 1) & (length[d] < 3)
+        if order == "ymd" and not year_first:
+            fits &= (length[y] == 4) | (matches(mark, "-") & ~named[m])
+        century = np.where(length[y] == 4, 0, np.where(value[y] < _PIVOT, 2000, 1900))
+        month = (12 * (century + value[y] - 1970) + value[m] - 1).astype("datetime64[M]")
+        day = month.astype("datetime64[D]") + (value[d] - 1).astype("timedelta64[D]")
+        fits &= (value[m] >= 1) & (value[m] <= 12) & (day.astype("datetime64[M]") == month)
+        readings[order] = np.where(fits, day + clock, NOT_A_DATE)
+
+    # A month's name or a leading year says which order it is.
+    says_order = named[0] | named[1] | (length[0] == 4)
+    stated = np.full(len(parts), NOT_A_DATE)
+    for order in DATE_ORDERS if year_first else reversed(DATE_ORDERS):
+        stated = np.where(np.isnat(readings[order]), stated, readings[order])
+    return {order: np.where(says_order, stated, dates) for order, dates in readings.items()}
+
+
+def _integers(field: pa.Array) -> Ints:
+    """A month's name is its number, and a part that is absent is 0."""
+    month = pc.index_in(pc.utf8_lower(pc.utf8_slice_codeunits(field, 0, 3)), text_array(MONTHS))
+    digits = pc.if_else(pc.ascii_is_decimal(field), field, "0").cast(pa.int64())
+    return as_numpy(digits) + as_numpy(month.fill_null(-1)) + 1
+
+
+def _time_of_day(parts: pa.StructArray) -> np.ndarray:
+    hour, minute, second = (_integers(parts.field(name)) for name in ("hour", "minute", "seconds"))
+    fraction = pc.utf8_slice_codeunits(pc.utf8_rpad(parts.field("fraction"), 6, "0"), 0, 6)
+    morning, afternoon = (matches(parts.field("half"), half) for half in ("[aA]", "[pP]"))
+    fits = (hour <= np.where(morning | afternoon, 12, 23)) & (minute < 60) & (second <= 60)
+    hour = np.where(morning | afternoon, hour % 12, hour) + 12 * afternoon
+    microseconds = (3600 * hour + 60 * minute + second) * 10**6 + _integers(fraction)
+    return np.where(fits, microseconds.astype("timedelta64[us]"), np.timedelta64("NaT", "us"))
 
 
 class Cells:

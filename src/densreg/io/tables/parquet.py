@@ -12,10 +12,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import types
 
-from densreg.io.tables import limits
-from densreg.io.tables.arrays import as_text, replaced, text_array
-from densreg.io.tables.blocks import BLOCK_CELLS, CATEGORY, CellBlock, Grid
-from densreg.io.tables.errors import TableError, quoted
+from densreg.io.tables import sources
+from densreg.io.tables.grid import (
+    BLOCK_CELLS,
+    CATEGORY,
+    CellBlock,
+    Grid,
+    as_text,
+    replaced,
+    text_array,
+)
+from densreg.io.tables.options import TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
@@ -44,7 +51,7 @@ def parquet_grid(source: Source) -> Grid:
             for batch in _batches(source, file.metadata, names):
                 size = sum(_text_bytes(column) for column in batch.columns)
                 text_bytes += size
-                limits.check_expansion(text_bytes // _LEVEL_BYTES, source.size)
+                sources.check_expansion(text_bytes // _LEVEL_BYTES, source.size)
                 step = max(len(batch) // (size // _BLOCK_TEXT_BYTES + 1), 1)
                 for start in range(0, len(batch), step):
                     part = batch.slice(start, step)
@@ -73,17 +80,17 @@ def _damage_explained() -> Iterator[None]:
 
 
 def _check_size(metadata: pq.FileMetaData, packed: int) -> None:
-    limits.check_columns(metadata.num_columns)
+    sources.check_columns(metadata.num_columns)
     groups = [metadata.row_group(position) for position in range(metadata.num_row_groups)]
-    if any(group.total_byte_size > limits.MAX_ROW_GROUP_BYTES for group in groups):
+    if any(group.total_byte_size > sources.MAX_ROW_GROUP_BYTES for group in groups):
         raise TableError(
-            f"A row group passes the limit of {limits.MAX_ROW_GROUP_BYTES // 10**9} GB "
+            f"A row group passes the limit of {sources.MAX_ROW_GROUP_BYTES // 10**9} GB "
             "when unpacked.",
             "Write the file with smaller row groups.",
         )
     # A run of equal cells takes no room even when unpacked, so each cell counts as a byte.
     sizes = (max(g.total_byte_size, g.num_rows * metadata.num_columns) for g in groups)
-    limits.check_expansion(sum(sizes), packed)
+    sources.check_expansion(sum(sizes), packed)
 
 
 def _batches(
@@ -112,9 +119,9 @@ def _text_bytes(column: pa.Array) -> int:
     lengths = pc.binary_length(
         column.dictionary if _is_bytes(column.dictionary) else as_text(column.dictionary)
     ).take(column.indices)
-    if (pc.max(lengths).as_py() or 0) > limits.MAX_LINE_CHARACTERS:
+    if (pc.max(lengths).as_py() or 0) > sources.MAX_LINE_CHARACTERS:
         raise TableError(
-            f"A cell is longer than the limit of {limits.MAX_LINE_CHARACTERS:,} characters.",
+            f"A cell is longer than the limit of {sources.MAX_LINE_CHARACTERS:,} characters.",
             "Save only the columns that you need.",
         )
     return pc.sum(lengths).as_py() or 0

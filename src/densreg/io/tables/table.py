@@ -3,24 +3,80 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from densreg.io.csv_files import own_names
-from densreg.io.tables import formats
-from densreg.io.tables.blocks import CATEGORY, DATE, KINDS, NUMBER, CellBlock, Grid
-from densreg.io.tables.body import TableBody, ragged
+from densreg.io.files import own_names
 from densreg.io.tables.cells import Cells
-from densreg.io.tables.convert import BOOLEAN, LEVELS_AS_WRITTEN, ColumnConverter, spellings_differ
-from densreg.io.tables.errors import RECALCULATE, TableError, quoted
-from densreg.io.tables.header import TableLayout, find_layout
-from densreg.io.tables.names import find_name, name_columns, number_columns, suggests_dates
-from densreg.io.tables.options import ReadOptions
-from densreg.io.tables.sources import open_source
-from densreg.io.tables.survey import ColumnProfile, Conventions, check_units
-from densreg.io.tables.totals import find_totals
+from densreg.io.tables.columns import (
+    BOOLEAN,
+    LEVELS_AS_WRITTEN,
+    ColumnConverter,
+    ColumnProfile,
+    Conventions,
+    check_units,
+    find_name,
+    find_totals,
+    name_columns,
+    number_columns,
+    spellings_differ,
+    suggests_dates,
+)
+from densreg.io.tables.grid import CATEGORY, DATE, KINDS, NUMBER, CellBlock, Grid
+from densreg.io.tables.layout import TableBody, TableLayout, find_layout, ragged
+from densreg.io.tables.options import RECALCULATE, ReadOptions, TableError, quoted
+from densreg.io.tables.sources import Source, find_encoding, open_source
+from densreg.io.tables.text import arff_grid, delimited_grid, is_arff
+
+WORKBOOK_FORMAT, PARQUET_FORMAT, TEXT_FORMAT = "workbook", "parquet", "text"
+_RESAVE = "Save the table as CSV, xlsx or Parquet."
+_REFUSED = {
+    (b"\xd0\xcf\x11\xe0",): ("an old .xls workbook, or one with a password", _RESAVE),
+    (b"\x1f\x8b", b"bzh91ay", b"\xfd7zxz", b"(\xb5/\xfd", b"7z\xbc\xaf", b"rar!\x1a"): (
+        "packed in another way than with gzip, once",
+        "Unpack it first.",
+    ),
+    (b"%pdf-",): ("a PDF file", _RESAVE),
+    (b"<?xml", b"<!doctype", b"<html", b"<table"): ("a web page or XML", _RESAVE),
+    (b'{"', b"[{", b"{\n", b"[\n", b"{\r", b"[\r"): ("JSON", _RESAVE),
+    (b"version https://git-lfs",): ("a Git LFS pointer", "Fetch the file with `git lfs pull`."),
+}
+
+
+def find_format(source: Source) -> str:
+    start = source.read(0, 256)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return WORKBOOK_FORMAT
+    # A CSV file's first name may be PAR1 too, but no control character follows it.
+    if start.startswith(b"PAR1") and start[4:5] < b" " and start[4:5] not in (b"\t", b"\r", b"\n"):
+        return PARQUET_FORMAT
+    for marks, (what, remedy) in _REFUSED.items():
+        if start.lstrip().lower().startswith(marks):
+            raise TableError(f"This is {what}, which cannot be read.", remedy)
+    return TEXT_FORMAT
+
+
+def open_grid(source: Source, file_format: str, options: ReadOptions) -> Grid:
+    """Open a file's cells. An option that its format has no use for is ignored."""
+    if file_format == WORKBOOK_FORMAT:
+        from densreg.io.tables.workbook import workbook_grid
+
+        return workbook_grid(source, options.sheet)
+    if file_format == PARQUET_FORMAT:
+        from densreg.io.tables.parquet import parquet_grid
+
+        return parquet_grid(source)
+    encoding = options.encoding or find_encoding(source)
+    if is_arff(source, encoding):
+        grid = arff_grid(source, encoding)
+    else:
+        grid = delimited_grid(source, encoding, options)
+    if encoding in ("UTF-8", options.encoding):
+        return grid
+    return replace(grid, notes=[f"Read the text as {encoding}.", *grid.notes])
+
 
 _WEIGHTS_NOTE = (
     "The rows have weights, which only `densreg fit` and `update` use, without --method."
@@ -241,9 +297,9 @@ def open_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
         with place.named_in_errors():
             options.check()
             source = stack.enter_context(open_source(path))
-            file_format = formats.find_format(source)
-            place.unit = "line" if file_format == formats.TEXT_FORMAT else "row"
-            table = Table(formats.open_grid(source, file_format, options), options, place)
+            file_format = find_format(source)
+            place.unit = "line" if file_format == TEXT_FORMAT else "row"
+            table = Table(open_grid(source, file_format, options), options, place)
         yield table
 
 

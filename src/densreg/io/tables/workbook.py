@@ -15,12 +15,11 @@ import pyarrow as pa
 from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
 from densreg._wording import cell_text
-from densreg.io.tables import limits
-from densreg.io.tables.arrays import text_array
-from densreg.io.tables.blocks import Grid, GridRow, blocks_of
-from densreg.io.tables.errors import RECALCULATE, Option, TableError, quoted
+from densreg.io.tables import sources
+from densreg.io.tables.cells import is_value
+from densreg.io.tables.grid import Grid, GridRow, blocks_of, text_array
+from densreg.io.tables.options import RECALCULATE, Option, TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
-from densreg.io.tables.spelling import is_value
 
 _FORMULA_CELL = re.compile(
     rb'<c r="(\w++)"([^<>]*+)><f[^<>]*+>(?:[^<]*+</f>)?(?:<v ?/>|<v>([^<]*+)</v>)?</c>'
@@ -63,12 +62,12 @@ def _check_archive(archive: zipfile.ZipFile, packed: int) -> None:
     if not any(name.startswith("xl/") for name in names):
         raise TableError("This is a zip archive, not a table.", "Give a table from inside it.")
     _check_size(size)
-    limits.check_expansion(size, packed)
+    sources.check_expansion(size, packed)
 
 
 def _check_size(size: int) -> None:
-    if size > limits.MAX_WORKBOOK_BYTES:
-        raise _too_large(f"{limits.MAX_WORKBOOK_BYTES // 10**6} MB when unpacked")
+    if size > sources.MAX_WORKBOOK_BYTES:
+        raise _too_large(f"{sources.MAX_WORKBOOK_BYTES // 10**6} MB when unpacked")
 
 
 def _too_large(limit: str) -> TableError:
@@ -141,14 +140,14 @@ def _rows(sheet: Any) -> Iterator[GridRow]:
     sheet.reset_dimensions()  # the declared size is often wrong
     n_rows = width = scanned = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if number > limits.MAX_SHEET_ROWS:
-            raise _too_large(f"{limits.MAX_SHEET_ROWS:,} rows")
+        if number > sources.MAX_SHEET_ROWS:
+            raise _too_large(f"{sources.MAX_SHEET_ROWS:,} rows")
         cells = list(values)
         while cells and cells[-1] is None:
             cells.pop()
         n_rows, width, scanned = n_rows + bool(cells), max(width, len(cells)), scanned + len(values)
-        if max(scanned, n_rows * width) > limits.MAX_SHEET_CELLS:
-            raise _too_large(f"{limits.MAX_SHEET_CELLS:,} cells in a sheet")
+        if max(scanned, n_rows * width) > sources.MAX_SHEET_CELLS:
+            raise _too_large(f"{sources.MAX_SHEET_CELLS:,} cells in a sheet")
         if cells:
             yield GridRow(number, cells)
 

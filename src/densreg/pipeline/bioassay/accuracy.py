@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from densreg._typing import Floats
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.bioassay.fit import model_settings
 from densreg.pipeline.bioassay.grids import cell_centres
 from densreg.pipeline.hashing import job_seed

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from densreg.estimators.base import load
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.bioassay.grids import cell_centres
 from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay

@@ -9,7 +9,7 @@ import pandas as pd
 
 from densreg._typing import Floats
 from densreg.estimators.base import load
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.hashing import job_seed
 from densreg.priorcheck import bioassay
 from densreg.priorcheck.routes import AdjustedRoute, DirectRoute, Route

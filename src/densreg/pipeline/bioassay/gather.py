@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.priorcheck import bioassay
 
 AXES = ["sigma0", "sigma1"]

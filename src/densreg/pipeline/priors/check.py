@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from densreg.distributions.arguments import column_names
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.priors.observed_file import read_observed
 from densreg.pipeline.priors.pieces import read_statistics

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.priors.pieces import read_piece, read_statistics, read_warnings
 from densreg.pipeline.priors.search import searching
 from densreg.plots.style import save

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from densreg.io.tables import ReadOptions, Table
-from densreg.io.tables.blocks import NUMBER
-from densreg.io.tables.names import find_name
+from densreg.io.tables.columns import find_name
+from densreg.io.tables.grid import NUMBER
 from densreg.pipeline.user_table import opened
 
 

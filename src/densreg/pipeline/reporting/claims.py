@@ -12,7 +12,7 @@ from typing import Any
 
 from densreg._wording import counted, listed
 from densreg.evaluation.paired import CONFIDENCE_LEVEL, Estimate, Noise, noise_of_mean
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.reporting.comparisons import Metric, Weights
 from densreg.pipeline.reporting.markup import mean, paragraphs
 from densreg.pipeline.reporting.results import (

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from densreg._wording import counted
-from densreg.io.csv_files import original_text, write_csv
+from densreg.io.files import original_text, write_csv
 
 PAPER_TABLES_FILE = Path(__file__).with_name("paper_tables.csv")
 PAPER_DATASETS = {

@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from densreg._wording import listed
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
 from densreg.pipeline.reporting.markup import (

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from densreg._wording import counted
-from densreg.io.csv_files import write_csv
+from densreg.io.files import write_csv
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting.markup import (
     UNDEFINED,

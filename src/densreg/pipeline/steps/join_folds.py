@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from densreg.io.csv_files import original_text
+from densreg.io.files import original_text
 from densreg.pipeline.scoring import Scored
 
 

@@ -11,11 +11,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
 from densreg._typing import Floats, Ints
-from densreg.distributions.boxes import mirrored
-from densreg.distributions.inversion import student_between
 from densreg.distributions.mixture import Mixture
-from densreg.distributions.points import DistanceQuantiles, choose_by_row, sobol_points
-from densreg.distributions.student import log_sum_exp, student_logpdf
+from densreg.distributions.quadrature import (
+    DistanceQuantiles,
+    choose_by_row,
+    mirrored,
+    sobol_points,
+)
+from densreg.distributions.student import log_sum_exp, student_between, student_logpdf
 
 N_CENSORED_POINTS = 512
 MIN_CELL_CHANCE = 1e-300

@@ -1,0 +1,419 @@
+"""What a whole column holds, how it is converted, and what it is called."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from densreg._typing import Floats, Ints
+from densreg.io.tables.cells import BOOLEANS, Cells, with_offsets
+from densreg.io.tables.grid import (
+    CATEGORY,
+    DATE,
+    NUMBER,
+    TEXT,
+    as_numpy,
+    as_text,
+    matches,
+    stripped,
+    text_array,
+)
+from densreg.io.tables.options import DATE_ORDERS, DECIMALS, Option, TableError, quoted
+
+_TOTAL_TOLERANCE = 0.002
+_MIN_TERMS_IN_TOTAL = 3
+
+
+@dataclass
+class ColumnSums:
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+    largest: float = 0.0
+    line: int = 0
+
+    def add(self, values: Floats, lines: Ints) -> None:
+        values = np.where(np.isfinite(values), values, 0.0)
+        with np.errstate(all="ignore"):
+            self.count += int(np.count_nonzero(values))
+            self.total += float(values.sum())
+            self.squares += float(np.square(values).sum())
+        if abs(values[row := np.abs(values).argmax()]) > abs(self.largest):
+            self.largest, self.line = float(values[row]), int(lines[row])
+
+    @property
+    def has_total(self) -> bool:
+        """Whether the largest number is the sum of the rest, and not one of two like outliers."""
+        is_sum = abs(self.total - 2 * self.largest) < _TOTAL_TOLERANCE * abs(self.largest)
+        stands_alone = self.squares < 1.9 * self.largest * self.largest
+        return is_sum and stands_alone and self.count > _MIN_TERMS_IN_TOTAL
+
+
+def find_totals(
+    columns: Mapping[str, Iterable[ColumnSums]], last_line: int, unit: str
+) -> tuple[int, list[str]]:
+    """The line to leave out, or 0, and notes. One column may add up by chance, so it takes two."""
+    found = {name: sums.line for name, each in columns.items() for sums in each if sums.has_total}
+    for line, n_columns in Counter(found.values()).most_common(1):
+        name = next(name for name in found if found[name] == line)
+        place = f"{unit} {line}, whose {quoted(name)} is the sum of the other rows'"
+        if n_columns > 1 and line == last_line:
+            return line, [f"Left out a row of totals at {place}."]
+        return 0, [f"Read {place}, as data. Delete it if it is a row of totals."]
+    return 0, []
+
+
+# What the whole file says about each column: its kind, decimal mark and order of dates.
+#
+# It is gathered before any cell is converted, so evidence on the last line counts for the first.
+
+
+_FIRST_DAY, _LAST_DAY = 1700_01_01, 2199_12_31
+_MONTHS_TO_SHOW_DATES = 6
+
+
+class ExampleCell(NamedTuple):
+    line: int
+    text: str
+
+
+@dataclass
+class ColumnProfile:
+    """A reading is a decimal mark or an order of dates."""
+
+    n_numbers: int = 0
+    n_dates: int = 0
+    n_booleans: int = 0
+    n_words: int = 0
+    n_whole: int = 0
+    n_like_dates: int = 0
+    """The numbers that could be dates, such as 19580329."""
+    months: set[int] = field(default_factory=set)
+    """Those of such numbers, as 195803."""
+    sums: dict[str, ColumnSums] = field(default_factory=lambda: defaultdict(ColumnSums))
+    first_filled: ExampleCell | None = None
+    fits: Counter[str] = field(default_factory=Counter)
+    """The cells that each reading can read."""
+    disputed: dict[tuple[str, str], ExampleCell] = field(default_factory=dict)
+    """The first cell to which two readings give different values."""
+    units: dict[str, ExampleCell] = field(default_factory=dict)
+    """The first number written with each sign, and with none."""
+
+    @property
+    def n_filled(self) -> int:
+        return self.n_numbers + self.n_dates + self.n_booleans + self.n_words
+
+    @property
+    def is_boolean(self) -> bool:
+        return self.n_booleans > 0 and self.n_booleans == self.n_filled
+
+    @property
+    def depends_on_order(self) -> bool:
+        return bool(self.dispute(list(DATE_ORDERS))) or len(self.best(DATE_ORDERS)) < 3
+
+    @property
+    def kind(self) -> str:
+        """A few words among numbers or dates are mistakes, not categories."""
+        if self.is_boolean or 2 * self.n_numbers >= self.n_filled:
+            return NUMBER
+        return DATE if 2 * self.n_dates >= self.n_filled else CATEGORY
+
+    def digits_are_dates(self, named_so: bool) -> bool:
+        """Few numbers are valid dates, so a column of nothing else needs no name to show it."""
+        if named_so:
+            return 2 * self.n_like_dates > self.n_filled
+        return self.n_like_dates == self.n_filled and len(self.months) >= _MONTHS_TO_SHOW_DATES
+
+    def add(self, cells: Cells, lines: Ints) -> None:
+        def first(rows: np.ndarray) -> ExampleCell:
+            row = int(np.argmax(rows))
+            return ExampleCell(int(lines[row]), cells.text_at(row))
+
+        def compare(readings: dict[str, np.ndarray], names: tuple[str, ...]) -> np.ndarray:
+            fits = {name: filled & ~np.isnan(readings[name]) for name in names}
+            self.fits.update({name: int(np.count_nonzero(fits[name])) for name in names})
+            for a, b in combinations(names, 2):
+                rows = fits[a] & fits[b] & (readings[a] != readings[b])
+                if (a, b) not in self.disputed and rows.any():
+                    self.disputed[a, b] = first(rows)
+            return np.logical_or.reduce(list(fits.values()))
+
+        filled = cells.is_filled
+        if not filled.any():
+            return
+        self.first_filled = self.first_filled or first(filled)
+        by_decimal, units = cells.numbers
+        is_number = compare(by_decimal, DECIMALS)
+        size = np.fmin(*map(np.abs, by_decimal.values()))
+        self.n_numbers += int(is_number.sum())
+        self.n_whole += int((filled & (size == np.floor(size))).sum())
+        if (rows := filled & (size >= _FIRST_DAY) & (size <= _LAST_DAY)).any():
+            rows &= ~np.isnat(cells.dates(rows)["ymd"])
+            self.n_like_dates += int(rows.sum())
+            self.months.update(np.unique(size[rows] // 100).tolist())
+        for decimal in self.best(DECIMALS):
+            self.sums[decimal].add(np.where(filled, by_decimal[decimal], 0), lines)
+        written = is_number & (size != 0)
+        if cells.stored is not None:
+            written &= np.isnan(cells.stored)
+        for unit in [""] if units is None else units.unique().to_pylist():
+            rows = written if units is None else written & as_numpy(pc.equal(units, unit))
+            if unit not in self.units and rows.any():
+                self.units[unit] = first(rows)
+
+        if (rest := filled & ~is_number).any():
+            n_dates = int(compare(cells.dates(rest), DATE_ORDERS).sum())
+            n_booleans = int((rest & ~np.isnan(cells.booleans())).sum())
+            self.n_dates += n_dates
+            self.n_booleans += n_booleans
+            self.n_words += int(rest.sum()) - n_dates - n_booleans
+
+    def best(self, readings: tuple[str, ...]) -> list[str]:
+        """Those that read most cells."""
+        most = max(self.fits[reading] for reading in readings)
+        return [reading for reading in readings if self.fits[reading] == most]
+
+    def dispute(self, readings: list[str]) -> ExampleCell | None:
+        pairs = (pair for pair in combinations(readings, 2) if pair in self.disputed)
+        return min((self.disputed[pair] for pair in pairs), default=None)
+
+
+class Conventions:
+    """Settles a column's reading: by the user, else by its own cells, else by the other columns."""
+
+    def __init__(self, profiles: list[ColumnProfile], separator: str | None) -> None:
+        self._separator = separator
+        self._shown: dict[str, set[str]] = {}
+        for kind, readings in (NUMBER, DECIMALS), (DATE, DATE_ORDERS):
+            best = (profile.best(readings) for profile in profiles if profile.kind == kind)
+            self._shown[kind] = {readings[0] for readings in best if len(readings) == 1}
+
+    def decimal(self, profile: ColumnProfile, name: str) -> str:
+        best, shown = profile.best(DECIMALS), self._shown[NUMBER]
+        example = profile.dispute(list(DECIMALS))
+        if example is None:
+            return best[0]
+        # One mistyped 2,5 must not turn every 1.234 into 1234 when the other columns use points.
+        is_thin = 20 * abs(profile.fits["."] - profile.fits[","]) < profile.n_numbers
+        if len(best) == 1 and not (is_thin and len(shown) > 1):
+            return best[0]
+        if len(shown) == 1:
+            return next(iter(shown))
+        # 1.234 is taken at its word unless the file looks as if it came from a comma's locale.
+        beside_whole = profile.n_whole > 0 and self._separator in ("\t", "|")
+        if not (shown or "," in example.text or self._separator == ";" or beside_whole):
+            return "."
+        raise TableError(
+            f"The mark in {quoted(example.text)} could be a decimal mark or group thousands.",
+            "Say which is the decimal mark: {} or {}.",
+            *(Option("decimal", mark) for mark in DECIMALS),
+            line=example.line,
+            column=name,
+        )
+
+    def date_order(self, profile: ColumnProfile, name: str) -> str:
+        best = profile.best(DATE_ORDERS)
+        example = profile.dispute(best)
+        if example is None:
+            return best[0]
+        if len(self._shown[DATE]) == 1 and (order := next(iter(self._shown[DATE]))) in best:
+            return order
+        raise TableError(
+            f"Nothing in the file says which part of {quoted(example.text)} is the day.",
+            f"Use {' or '.join(['{}'] * len(best))}.",
+            *(Option("date_order", order) for order in best),
+            line=example.line,
+            column=name,
+        )
+
+
+def check_units(profile: ColumnProfile, name: str) -> None:
+    """A currency sign may be left off, but 12 beside 12% could be either."""
+    units = {unit: first for unit, first in profile.units.items() if unit or "%" in profile.units}
+    if len(units) > 1:
+        earlier, later = sorted(units.values())[:2]
+        raise TableError(
+            f"{quoted(later.text)} is not in the same unit as {quoted(earlier.text)} above it.",
+            "Write the whole column in one unit.",
+            line=later.line,
+            column=name,
+        )
+
+
+BOOLEAN, LEVELS_AS_WRITTEN = "boolean", "as written"
+_DECIMAL_LEVEL = "-?(?:0|[1-9][0-9]*)[.,][0-9]+"
+_MAX_LEVEL_SPELLINGS = 10_000
+
+
+@dataclass(frozen=True)
+class ColumnConverter:
+    name: str
+    kind: str
+    reading: str
+    """A decimal mark or BOOLEAN for numbers, an order for dates, or LEVELS_AS_WRITTEN."""
+    holds: str | None
+    """What most cells are. None if the kind was worked out from them, so the user may change it."""
+
+    def __call__(self, cells: Cells, lines: Ints, zoned: bool) -> np.ndarray | pd.Categorical:
+        if self.kind == TEXT:
+            return as_numpy(as_text(cells.column))
+        if self.kind == CATEGORY:
+            return self._categories(cells)
+        filled = cells.is_filled
+        readings = cells.dates(filled) if self.kind == DATE else cells.numbers.by_decimal
+        values = cells.booleans() if self.reading == BOOLEAN else readings[self.reading]
+        if (wrong := filled & ~np.isfinite(values)).any():
+            row = int(np.argmax(wrong))
+            fits_another = any(np.isfinite(other[row]) for other in readings.values())
+            raise self._misfit(cells.text_at(row), int(lines[row]), fits_another)
+        values = np.where(filled, values, np.array(None, values.dtype))
+        return with_offsets(values, cells.date_text) if zoned and self.kind == DATE else values
+
+    def _categories(self, cells: Cells) -> pd.Categorical:
+        encoded = pc.if_else(cells.is_level, cells.text, None).dictionary_encode()
+        levels = encoded.dictionary
+        if not as_numpy(pc.string_is_ascii(levels)).all():  # Arrow's own NFC only decomposes
+            levels = text_array([unicodedata.normalize("NFC", level) for level in levels.tolist()])
+        lower = pc.ascii_lower(levels)
+        levels = pc.if_else(pc.is_in(lower, pa.array(list(BOOLEANS))), lower, levels)
+        if self.reading != LEVELS_AS_WRITTEN:
+            levels = _shortest(levels)
+        merged = levels.dictionary_encode()
+        codes = as_numpy(merged.indices.take(encoded.indices).fill_null(-1))
+        return pd.Categorical.from_codes(codes, merged.dictionary.to_pylist())
+
+    def _misfit(self, text: str, line: int, fits_another: bool) -> TableError:
+        remedy, options = "Correct it", []
+        if not fits_another:
+            is_infinite = re.fullmatch(r"[-+]?(inf(inity)?|[\d.]+e\+?\d+)", text, re.IGNORECASE)
+            problem = f"is not a {'finite ' * bool(is_infinite)}{self.kind}"
+            if self.holds not in (None, self.kind):
+                problem += ", nor is most of its column"
+                remedy = f"Check that the column is the right one and was saved as {self.kind}s"
+            remedy += ", or use {} if it stands for an empty cell"
+            options.append(Option("na", text))
+        elif self.kind == DATE:
+            problem = f"is not a date in the order {self.reading}, which the column is read in"
+        else:
+            problem = f"is not a number with the column's decimal mark, {self.reading!r}"
+        if self.holds is None:
+            remedy += f". If the column does not hold {self.kind}s, use {{}} or {{}}"
+            options += [Option("categorical", self.name), Option("ignore", self.name)]
+        return TableError(
+            f"{quoted(text)} {problem}.", f"{remedy}.", *options, line=line, column=self.name
+        )
+
+
+def spellings_differ(columns: Iterable[pa.Array]) -> bool:
+    """Whether levels such as 1.1 and 1.10 both occur, which must then stay apart."""
+    seen = pa.array([], pa.string())
+    for column in columns:
+        levels = stripped(column).unique()
+        seen = pa.concat_arrays([seen, levels.filter(matches(levels, _DECIMAL_LEVEL))]).unique()
+        if len(_shortest(seen).unique()) < len(seen):
+            return True
+        if len(seen) > _MAX_LEVEL_SPELLINGS:
+            break
+    return False
+
+
+def _shortest(levels: pa.Array) -> pa.Array:
+    """3.0 is the level 3, and 2,50 the level 2.5, as in a format that stores numbers."""
+    could_be_grouped = matches(levels, "-?[1-9][0-9]{0,2}[.,][0-9]{3}")
+    short = pc.utf8_rtrim(pc.utf8_rtrim(pc.replace_substring(levels, ",", "."), "0"), ".")
+    return pc.if_else(matches(levels, _DECIMAL_LEVEL) & ~could_be_grouped, short, levels)
+
+
+_UNNAMED = re.compile(r"Unnamed: \d+(\.\d+)?")  # pandas' word for a blank name
+_COMMENT_MARK = re.compile(r"^#+ +(?!of )")  # but "# of rooms" is a name
+_MAX_LISTED_COLUMNS = 12
+_WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_OF_DATES = re.compile(".*(date|datum|day)|dt|dob|time(stamp)?|week|month|period|fecha|(yy)?yymmdd")
+_OF_NUMBERS = re.compile("id|no|nr|num(ber)?|code|key|ref|serial|sku|amount|price|cost|total|count")
+
+
+def name_columns(
+    header: list[str], profiles: list[ColumnProfile]
+) -> tuple[dict[str, int], list[str]]:
+    """The position of each column that is kept, by its name, and notes."""
+    header = [_COMMENT_MARK.sub("", header[0]), *header[1:]] if header else []
+    names = {position: _tidy(name) for position, name in enumerate(header)}
+    names = {p: name for p, name in names.items() if name or profiles[p].n_filled}
+    notes = []
+    if len(names) > 1 and not names[first := min(names)] and _is_index(profiles[first]):
+        del names[first]
+        notes.append("Left out an unnamed index column.")
+
+    counts, columns = Counter(names.values()), {}
+    for position, name in names.items():
+        if not name or counts[name] > 1:
+            fault = "shares its name with another" if name else "has no name"
+            name = f"{name} (column {position + 1})" if name else f"column {position + 1}"
+            while name in counts:
+                name += "'"
+            notes.append(f"Column {position + 1} {fault}, and is called {quoted(name)}.")
+        columns[name] = position
+    return columns, notes
+
+
+def number_columns(profiles: list[ColumnProfile]) -> tuple[dict[str, int], list[str]]:
+    """Name the columns by position, empty ones too, and list the empty ones at the end."""
+    last = max((p for p, profile in enumerate(profiles, 1) if profile.n_filled), default=1)
+    columns = {str(position + 1): position for position in range(len(profiles))}
+    return columns, list(columns)[last:]
+
+
+def find_name(wanted: str, names: list[str]) -> str:
+    if wanted in names:
+        return wanted
+    alike = [name for name in names if name_key(name) == name_key(wanted)]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise TableError(
+            f"The name {quoted(wanted)} fits both {quoted(alike[0])} and {quoted(alike[1])}.",
+            "Spell it exactly.",
+        )
+    if re.fullmatch(r" *[0-9]{1,9} *", wanted) and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    by_key = {name_key(name): name for name in names}
+    nearest = by_key[get_close_matches(name_key(wanted), by_key, n=1, cutoff=0)[0]]
+    listed = ", ".join(map(quoted, names[:_MAX_LISTED_COLUMNS])) + ", …" * (
+        len(names) > _MAX_LISTED_COLUMNS
+    )
+    raise TableError(
+        f"There is no column {quoted(wanted)}; the nearest is {quoted(nearest)}. "
+        f"The columns are {listed}."
+    )
+
+
+def suggests_dates(name: str) -> bool | None:
+    """True for a name such as `saleDate`, False for one such as `order_id`, and else None."""
+    for word in reversed(_WORD.findall(name)):
+        if _OF_DATES.fullmatch(word.lower()) or _OF_NUMBERS.fullmatch(word.lower()):
+            return bool(_OF_DATES.fullmatch(word.lower()))
+    return None
+
+
+def _tidy(name: str) -> str:
+    name = " ".join(part.strip() for part in unicodedata.normalize("NFC", name).splitlines())
+    return "" if _UNNAMED.fullmatch(name) else name.strip()
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its letter case, spaces and underscores."""
+    return re.sub(r"[\s_\u200b]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def _is_index(profile: ColumnProfile) -> bool:
+    """Row numbers or labels. Measurements and dates are data, with a name or without."""
+    return profile.n_whole == profile.n_filled or profile.kind == CATEGORY

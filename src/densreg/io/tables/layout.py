@@ -1,0 +1,449 @@
+"""Which of a file's rows are the names, and which are data."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile, zip_longest
+from statistics import median_high
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from densreg._wording import counted
+from densreg.io.tables.cells import COMMENT, NO_VALUE, is_comment, is_value
+from densreg.io.tables.grid import CellBlock, Grid, GridRow, as_numpy, matches, stripped
+from densreg.io.tables.options import Option, ReadOptions, TableError
+
+_MAX_UNIT_LENGTH = 16
+_UNIT_IN_BRACKETS = re.compile(r"\[.*\]|\(.*\)")
+_YEAR_NAME = re.compile("(1[89]|20)[0-9]{2}|2100")
+NO_NAMES = Option("header_line", "0")
+
+
+class TableHead:
+    """The first rows. Names are words where the rows further down have values."""
+
+    def __init__(self, rows: list[GridRow], na: tuple[str, ...]) -> None:
+        self.rows = rows
+        self._empty = {*NO_VALUE, *(word.strip().lower() for word in na)}
+        plain = [row for row in rows if not is_comment(row.cells[0])] or rows
+        widest = sorted([row.n_filled for row in plain])[-2:][0]  # one long title does not count
+        wide = [row for row in plain if 2 * row.n_filled > widest]
+        self.typical = wide[len(wide) // 2 :]
+        self._n_typical = median_high([row.n_filled for row in self.typical])
+        votes: dict[int, list[bool]] = {}
+        for row in self.typical:
+            for position, cell in enumerate(row.cells):
+                if cell.lower() not in self._empty:
+                    votes.setdefault(position, []).append(is_value(cell))
+        self.value_columns = frozenset(p for p, vote in votes.items() if 2 * sum(vote) >= len(vote))
+
+    def find_header(self) -> GridRow | None:
+        if not self.value_columns:
+            plain = [row for row in self.rows if not is_comment(row.cells[0])]
+            most = max([row.n_filled for row in plain], default=0)
+            return next((row for row in plain if 2 * row.n_filled > most), self.rows[-1])
+        above = list(takewhile(lambda row: not self._is_data(row), self.rows))
+        candidates = [row for row in above if self._could_be_names(row)]
+        candidates = [row for row in candidates if not is_comment(row.cells[0])] or [
+            # NumPy writes its header as a comment.
+            row
+            for row in candidates[-1:]
+            if len(row.cells) == len(self.typical[0].cells)
+        ]
+        if not candidates:
+            return self._as_numbered(self.rows[len(above)]) if len(above) < len(self.rows) else None
+        most = max(len(set(self._words(row))) for row in candidates)
+        *others, header = [row for row in candidates if len(set(self._words(row))) == most]
+        while others and (others[-1].line == header.line - 1 or self._is_bracketed(header)):
+            header = others.pop()  # the lower one holds units
+        self._check_is_mostly_words(header)
+        return header
+
+    def is_title(self, row: GridRow) -> bool:
+        is_narrow = 2 * row.n_filled <= self._n_typical
+        is_text = not any(map(is_value, row.cells))
+        return is_comment(row.cells[0]) or (is_narrow and is_text and not self._has_gaps(row))
+
+    def is_units(self, row: GridRow, header: GridRow) -> bool:
+        """Brackets, or short words where most columns of values should have a value."""
+        pairs = zip_longest(row.cells, header.cells, fillvalue="")  # a name may be merged over both
+        row = row._replace(cells=["" if cell == name else cell for cell, name in pairs])
+        words = self._words(row)
+        if set(row.cells) - {""} == {"-"}:  # nothing has a unit
+            return True
+        if not words or any(map(is_value, row.cells)) or is_comment(row.cells[0]):
+            return False
+        is_short = max(map(len, words)) <= _MAX_UNIT_LENGTH
+        n_units = len(words) + row.cells.count("-")
+        is_full = n_units > 1 and 2 * n_units >= len(self.value_columns)
+        return self._is_bracketed(row) or (is_short and is_full)
+
+    def _has_gaps(self, row: GridRow) -> bool:
+        """Data whose values are all empty. A title would start at the left, and be no level."""
+        usual = self.typical[-1].cells
+        left = next(position for position, cell in enumerate(usual) if cell)
+        if len(row.cells) != len(usual) or self._words(row) or any(row.cells[:left]):
+            return False
+        below = (other.cells[left : left + 1] for other in self.typical)
+        return not row.cells[left] or [row.cells[left]] in below
+
+    def _is_bracketed(self, row: GridRow) -> bool:
+        return all(map(_UNIT_IN_BRACKETS.fullmatch, self._words(row)))
+
+    def _in_value_columns(self, row: GridRow) -> list[str]:
+        cells = (cell for position, cell in enumerate(row.cells) if position in self.value_columns)
+        return [cell for cell in cells if cell.lower() not in self._empty]
+
+    def _words(self, row: GridRow) -> list[str]:
+        return [cell for cell in self._in_value_columns(row) if not is_value(cell)]
+
+    def _values(self, row: GridRow) -> list[str]:
+        return [cell for cell in self._in_value_columns(row) if is_value(cell)]
+
+    def _is_wide(self, row: GridRow) -> bool:
+        """A label and its value, as in `Date:,2020-04-03`, are part of the title."""
+        is_label = row.cells[0].endswith(":") and row.n_filled <= 2
+        return 2 * (row.n_filled + (not row.cells[0])) > self._n_typical and not is_label
+
+    def _is_data(self, row: GridRow) -> bool:
+        if is_comment(row.cells[0]) or len(row.cells) < max(self.value_columns):
+            return False
+        return self._is_wide(row) and bool(self._values(row)) and not self._words(row)
+
+    def _could_be_names(self, row: GridRow) -> bool:
+        return self._is_wide(row) and bool(self._words(row))
+
+    def _check_is_mostly_words(self, row: GridRow) -> None:
+        """Else it may be a row of data with a stray word. Names such as years go upwards."""
+        values = self._values(row)
+        if len(values) >= len(self._words(row)) and not rising_steps(values):
+            raise _unsure(row)
+
+    def _as_numbered(self, row: GridRow) -> GridRow | None:
+        """Names such as 0, 1, 2 or 2019, 2020 look like data, but not like the rows below.
+
+        Years beside words are names. Of other such rows, only the user can say.
+        """
+        values, others = self._values(row), [other for other in self.typical if other != row]
+        below = [cell for other in others for cell in self._values(other)]
+        if _are_years(row) and not all(map(is_value, filter(None, row.cells))):
+            is_unlike = len(values) > 2 or not any(map(_YEAR_NAME.fullmatch, below))
+            if below and is_unlike and not any(map(_are_years, others)):
+                return row
+        could_be_names = rising_steps(values) == {1} and (_are_years(row) or len(values) > 2)
+        if could_be_names and not all(cell.isdigit() for cell in below):
+            raise _unsure(row)
+        return None
+
+
+def _are_years(row: GridRow) -> bool:
+    """Whether its values are years that rise or fall, in even steps unless there are many."""
+    years = [cell for cell in row.cells if is_value(cell)]
+    steps = rising_steps(years) or rising_steps(years[::-1])
+    is_series = steps in ({1}, {5}, {10}) or (bool(steps) and len(years) > 3)
+    return is_series and all(map(_YEAR_NAME.fullmatch, years))
+
+
+def rising_steps(cells: list[str]) -> set[int]:
+    """The steps between whole numbers that rise; none if they are anything else."""
+    if not all(cell.isdecimal() and is_value(cell) for cell in cells):
+        return set()
+    steps = {int(after) - int(before) for before, after in pairwise(cells)}
+    return steps if all(step > 0 for step in steps) else set()
+
+
+def _unsure(row: GridRow) -> TableError:
+    remedy = "Use {} if it holds the names, or {} if there are none."
+    return TableError(
+        "This could be the names or a row of data.",
+        remedy,
+        Option("header_line", str(row.line)),
+        NO_NAMES,
+        line=row.line,
+    )
+
+
+_HEAD_ROWS, _HEAD_CELLS = 400, 50_000
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    header: GridRow | None
+    units: GridRow | None
+    titles: list[GridRow]
+    first_line: int
+    """No line before it is data."""
+    width: int
+    value_columns: frozenset[int]
+    """Those that start with numbers or dates."""
+    start: list[GridRow]
+    """The first rows of data."""
+    has_row_names: bool = False
+    """Whether the header skips the first column, as R's does. `header` has a blank added for it."""
+    lower_names: Sequence[str] = ()
+    """The last row of a header that joins several."""
+
+
+def find_layout(grid: Grid, options: ReadOptions) -> TableLayout:
+    rows = _first_rows(grid.blocks(), options.header_line or 1)
+    if options.header_line and (not rows or rows[0].line != options.header_line):
+        raise TableError(
+            "There are no names here.",
+            "Give their line, counted from 1, with {}.",
+            Option("header_line", "N"),
+            line=options.header_line,
+        )
+    if not rows:
+        raise TableError("It is empty.", "Check that the table was saved or sent.")
+    head = TableHead(rows, options.na)
+    if options.header_line is None:
+        header = head.find_header()
+        # Names that are one short miss the last column, which may be the only one of values.
+        is_words = len(rows[0].cells) > 1 and not any(map(is_value, rows[0].cells))
+        if header is None and is_words and _has_row_names(rows[0], rows[1:], grid.separator):
+            header = rows[0]
+    else:
+        header = rows[0] if options.header_line else None
+
+    if header is None:
+        titles = list(takewhile(head.is_title, rows))
+        start = rows[len(titles) :]
+        width = Counter(len(row.cells) for row in head.typical).most_common(1)[0][0]
+        if options.header_line is None and titles and start:
+            _check_is_no_short_header(titles[-1], start[0])
+        first_line = titles[-1].line + 1 if titles else 1
+        return TableLayout(None, None, titles, first_line, width, head.value_columns, start)
+    top = bottom = rows.index(header)
+    while top and _are_grouped(rows[top - 1], rows[top], grid.spans):
+        top -= 1
+    while bottom + 1 < len(rows) and _are_grouped(rows[bottom], rows[bottom + 1], grid.spans):
+        bottom += 1
+    header, start = _joined_names(rows[top : bottom + 1], grid.spans), rows[bottom + 1 :]
+    units = start.pop(0) if len(start) > 1 and head.is_units(start[0], header) else None
+    first_line = (units or header).line + 1
+    if has_row_names := _has_row_names(header, start, grid.separator):
+        header = header._replace(cells=["", *header.cells])
+    width, lower = len(header.cells), rows[bottom].cells if top < bottom else ()
+    return TableLayout(
+        header,
+        units,
+        rows[:top],
+        first_line,
+        width,
+        head.value_columns,
+        start,
+        has_row_names,
+        lower,
+    )
+
+
+def _are_grouped(upper: GridRow, lower: GridRow, spans: dict[int, list[range]]) -> bool:
+    """Whether a merged cell stands over several names. Alone and at the left, it is a title."""
+    left = next(position for position, cell in enumerate(lower.cells) if cell)
+    is_title = upper.n_filled == 1 and any(upper.cells[: left + 1])
+    are_names = all(map(_YEAR_NAME.fullmatch, filter(is_value, lower.cells)))
+    below = (lower.cells[span.start : span.stop] for span in spans.get(upper.line, ()))
+    is_over_several = lower.line == upper.line + 1 and any(sum(map(bool, c)) > 1 for c in below)
+    return is_over_several and are_names and not is_title
+
+
+def _joined_names(rows: list[GridRow], spans: dict[int, list[range]]) -> GridRow:
+    """Each column's name, after those of the merged cells above it."""
+    levels = [row.cells.copy() for row in rows]
+    for row, cells in zip(rows[:-1], levels, strict=False):
+        for span in spans.get(row.line, ()):
+            for position in range(span.start, min(span.stop, len(cells))):
+                cells[position] = cells[span.start]
+    names = [" ".join(filter(None, dict.fromkeys(parts))) for parts in zip(*levels, strict=True)]
+    return GridRow(rows[-1].line, names)
+
+
+def _has_row_names(header: GridRow, start: list[GridRow], separator: str | None) -> bool:
+    """Every row has one cell more than the header, and begins with a label of its own."""
+    rows = [row.cells for row in start if not is_comment(row.cells[0])]
+    if len(rows) < 2 or any(len(cells) != len(header.cells) + 1 for cells in rows):
+        return False
+    labels = [cells[0] for cells in rows]
+    if len(set(labels) - {""}) < len(rows) or not all(cells[-1] for cells in rows):
+        return False
+    if not any(map(is_value, labels)):
+        return True
+    could_be_decimals = separator == "," and all(cells[1].isdigit() for cells in rows)
+    return bool(rising_steps(labels)) and not could_be_decimals
+
+
+def _check_is_no_short_header(title: GridRow, first: GridRow) -> None:
+    """Decimal commas between commas double the cells, and the names then look like a title."""
+    is_plain = not (is_comment(title.cells[0]) or title.cells[0].endswith(":"))
+    if is_plain and title.n_filled > 1 and first.line == title.line + 1:
+        raise TableError(
+            f"This could be a title, or {title.n_filled} names for {len(first.cells)} columns.",
+            "Give every column a name, and quote a cell that holds the separator; or use "
+            "{} if there are no names.",
+            NO_NAMES,
+            line=title.line,
+        )
+
+
+def _first_rows(blocks: Iterator[CellBlock], first_line: int) -> list[GridRow]:
+    rows: list[GridRow] = []
+    for block in blocks:
+        wanted = max(min(_HEAD_ROWS, _HEAD_CELLS // len(block.columns)), 10)
+        block = block.take((block.lines >= first_line) & ~block.is_blank())
+        rows += block.take(slice(wanted)).rows()
+        if len(rows) >= wanted:
+            return rows[:wanted]
+    return rows
+
+
+_FOOTER_ROWS = 20
+_SUMMARY = re.compile(
+    "((grand |sub)?total[es]?|sum(me|a)?|gesamt|totaal|average|avg|mean|median|min(imum)?"
+    "|max(imum)?|count|std|stdev|sd) ?:?",
+    re.IGNORECASE,
+)
+_ROWS_TO_SHOW_LEVELS = 5
+
+
+class TableBody:
+    """One pass over the rows. Afterwards, `notes` says what was left out."""
+
+    def __init__(self, grid: Grid, layout: TableLayout, unit: str) -> None:
+        self._grid, self._layout, self._unit = grid, layout, unit
+        self._counts: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+        self._leave_out("title row", [row.line for row in layout.titles])
+        self._leave_out("units row", [layout.units.line] if layout.units else [])
+
+    @property
+    def notes(self) -> list[str]:
+        shifted = "The names are one short, so they start at the second column, as in R's files."
+        return [shifted] * self._layout.has_row_names + [
+            f"Left out {counted(count, what)}, {'from' if count > 1 else 'at'} "
+            f"{self._unit} {self._first[what]}."
+            for what, count in self._counts.items()
+        ]
+
+    def __iter__(self) -> Iterator[CellBlock]:
+        """A block is held back until enough rows follow it to show that it has no footer."""
+        held = None
+        for block in self._grid.blocks():
+            if not (block := self._data_rows(block)):
+                continue
+            if held is not None and len(block) <= _FOOTER_ROWS:
+                block = _joined_blocks(held.take(slice(-_FOOTER_ROWS, None)), block)
+                held = held.take(slice(-_FOOTER_ROWS))
+            if held:
+                yield self._checked(held)
+            held = block
+        if held and (held := self._without_footer(held)):
+            yield self._checked(held)
+
+    def _leave_out(self, what: str, lines: list[int] | np.ndarray) -> None:
+        if len(lines):
+            self._counts[what] += len(lines)
+            self._first[what] = min(self._first.get(what, lines[0]), lines[0])
+
+    def _data_rows(self, block: CellBlock) -> CellBlock:
+        layout = self._layout
+        block = block.take((block.lines >= layout.first_line) & ~block.is_blank())
+        if self._grid.separator:
+            is_comment = _comments(block, layout.width)
+            self._leave_out("comment", block.lines[is_comment])
+            block = block.take(~is_comment)
+        # In a single column of text, the name may be a level too.
+        if layout.header and (layout.width > 1 or layout.value_columns):
+            for row in filter(None, [layout.header, layout.units, *layout.titles[:_FOOTER_ROWS]]):
+                repeats = _repeats(block, row)
+                self._leave_out("repeated header row", block.lines[repeats])
+                block = block.take(~repeats)
+
+        too_long = ~replace(block, columns=block.columns[layout.width :]).is_blank()
+        lengths = np.where(too_long, block.lengths, np.minimum(block.lengths, layout.width))
+        padding = [pa.repeat("", len(block))] * (layout.width - len(block.columns))
+        return replace(block, lengths=lengths, columns=block.columns[: layout.width] + padding)
+
+    def _without_footer(self, block: CellBlock) -> CellBlock:
+        rows = block.take(slice(-_FOOTER_ROWS - 1, None)).rows()
+        end = len(block)
+        for above, row in zip(rows[-2::-1], rows[::-1], strict=False):
+            if not (what := self._footer_kind(row, above)):
+                break
+            self._leave_out(what, [row.line])
+            end -= 1
+        return block.take(slice(end))
+
+    def _footer_kind(self, row: GridRow, above: GridRow) -> str | None:
+        layout = self._layout
+        filled = [(position, cell) for position, cell in enumerate(row.cells) if cell]
+        if not filled or layout.width == 1:
+            return None
+        position, label = filled[0]
+        earlier = [other.cells for other in (*layout.start, above) if other.line < row.line]
+        column = [cells[position] for cells in earlier if position < len(cells)]
+        if is_value(label) or label.lower() in NO_VALUE or label in column:
+            return None
+        is_set_apart = row.line > above.line + 1 and (" " in label or _SUMMARY.fullmatch(label))
+        is_out_of_place = is_set_apart or position in layout.value_columns or not any(column)
+        # Among words, "Average" could be a level, unless it is new after many rows.
+        is_new = "total" in label.lower() or len(column) > _ROWS_TO_SHOW_LEVELS
+        if _SUMMARY.fullmatch(label) and (is_out_of_place or is_new):
+            return "summary row"
+        has_values = any(is_value(cell) for _, cell in filled)
+        is_short = len(row.cells) < layout.width
+        is_note = (is_out_of_place and len(filled) == 1) or (is_short and not has_values)
+        return "footnote" if is_note else None
+
+    def _checked(self, block: CellBlock) -> CellBlock:
+        """A row with a cell too few or too many may have all its cells in the wrong columns."""
+        layout = self._layout
+        names = layout.header.cells if layout.header else [""]
+        least = max((p for p, name in enumerate(names, 1) if name), default=layout.width)
+        wrong = (block.lengths < least) | (block.lengths > layout.width)
+        if wrong.any():
+            row = np.argmax(wrong)
+            raise ragged(int(block.lines[row]), int(block.lengths[row]), least)
+        return block
+
+
+def ragged(line: int, length: int, width: int) -> TableError:
+    remedy = "Quote a cell that holds the separator, and give every column a name"
+    if length < width:
+        remedy = "Complete or delete the row; an empty cell needs its separator too"
+    return TableError(
+        f"This row has {counted(length, 'cell')}, but the table has {counted(width, 'column')}.",
+        f"{remedy}. If the table was misjudged, use {{}} or {{}}.",
+        Option("separator", "MARK"),
+        Option("header_line", "N"),
+        line=line,
+    )
+
+
+def _comments(block: CellBlock, width: int) -> np.ndarray:
+    found = as_numpy(pc.starts_with(block.columns[0], "#"))
+    if found.any():
+        is_alone = (block.lengths == 1) & (width > 1)
+        found &= is_alone | matches(block.columns[0], f"{COMMENT}.*")
+    return found
+
+
+def _repeats(block: CellBlock, row: GridRow) -> np.ndarray:
+    found = np.full(len(block), any(row.cells[: len(block.columns)]))
+    for position, column in enumerate(block.columns):
+        if not found.any():
+            break
+        cell = row.cells[position] if position < len(row.cells) else ""
+        found &= as_numpy(pc.equal(stripped(column), cell))
+    return found
+
+
+def _joined_blocks(first: CellBlock, second: CellBlock) -> CellBlock:
+    return CellBlock(
+        np.concatenate([first.lines, second.lines]),
+        np.concatenate([first.lengths, second.lengths]),
+        [pa.concat_arrays(pair) for pair in zip(first.columns, second.columns, strict=True)],
+        second.progress,
+    )
