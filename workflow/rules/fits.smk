@@ -20,7 +20,7 @@ rule fit:
     resources:
         **needs(cost_of("fit")),
     params:
-        **fit_job("fit"),
+        **fit_job("fit", "fit"),
     shell:
         JOB
 
@@ -42,10 +42,7 @@ rule sample_chain:
     resources:
         **needs(cost_of("sample_chain")),
     params:
-        **job(
-            "sample_chain",
-            lambda w: PLAN.study(w.dataset).chain_settings(w.method, int(w.chain)),
-        ),
+        **chain_job("sample_chain"),
     shell:
         JOB
 
@@ -87,7 +84,7 @@ rule adjust:
     resources:
         **needs(table_cost(mb=500, seconds=11)),
     params:
-        **fit_job("adjust"),
+        **fit_job("adjust", "adjust"),
     shell:
         JOB
 
@@ -106,10 +103,7 @@ rule fit_estimator:
     resources:
         **needs(table_cost(mb=1500, seconds=300)),
     params:
-        **job(
-            "steps.fit_estimator",
-            lambda w: PLAN.study(w.dataset).fit_settings("fit_estimator", w.method),
-        ),
+        **fit_job("steps.fit_estimator", "fit_estimator"),
     shell:
         JOB
 

@@ -1,7 +1,8 @@
 # The files, settings and costs that take more than a line to state in a rule.
 
-from densreg.pipeline.planning.resources import fit_cost, study_cost
 from densreg.pipeline.hashing import slug
+from densreg.pipeline.planning.fingerprint import code_hash
+from densreg.pipeline.planning.resources import fit_cost, study_cost
 
 
 def scored(folder):
@@ -23,10 +24,10 @@ def table_cost(**measured):
     return lambda w: study_cost(PLAN.study(w.dataset), **measured)
 
 
-def cost_of(step):
+def cost_of(rule_name):
     def cost(wildcards):
         study = PLAN.study(wildcards.dataset)
-        recipe = study.recipes[step, wildcards.method]
+        recipe = study.recipes[rule_name, wildcards.method]
         return fit_cost(study, recipe.kind, recipe.sizes)
 
     return cost
@@ -38,8 +39,17 @@ def alpha_cost(wildcards):
     return Cost(one.mb, one.seconds * run.get("n_chains", 1))
 
 
-def fit_job(step):
-    return job(step, lambda w: PLAN.study(w.dataset).fit_settings(step, w.method))
+def fit_job(step, rule_name):
+    """The `params` of a job that makes one of the plan's fits for that rule."""
+    return job(step, lambda w: PLAN.study(w.dataset).fit_settings(rule_name, w.method))
+
+
+def chain_job(step):
+    """The checkpoint is named for the code, so that an edited sampler starts afresh."""
+    checkpoint = {"checkpoint": f"{code_hash(step)}.checkpoint"}
+    return job(
+        step, lambda w: PLAN.study(w.dataset).chain_settings(w.method, int(w.chain)) | checkpoint
+    )
 
 
 def sweep_files(file):

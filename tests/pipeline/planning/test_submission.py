@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 
@@ -14,16 +15,19 @@ from tests.pipeline.support import resolved
 
 def test_a_job_stops_if_its_own_code_was_edited_while_it_waited(monkeypatch):
     monkeypatch.setenv("SUBMITTED", "")
-    hashes = {"fit": "a", "basis": "b"}
-    monkeypatch.setattr(jobs, "code_hash", lambda step, estimator: hashes[step])
-    Submission.of(resolved(), missing={}).send("SUBMITTED", hashes)
-    hashes["fit"] = "edited"
+    hashes = defaultdict(str, {"fit": "a", "basis": "b", "mine:Forest": "c"})
+    monkeypatch.setattr(jobs, "code_hash", lambda step=None, address=None: hashes[step or address])
+    config = resolved(methods={"forest": {"estimator": "mine:Forest"}})
+    Submission.of(config, missing={}).send("SUBMITTED", ["fit", "basis"])
+    hashes["fit"] = hashes["mine:Forest"] = "edited"
 
     received = Submission.receive("SUBMITTED")
-    assert received.config == resolved()
+    assert received.config == config
     assert received.code_of("basis", None) == "b"
     with pytest.raises(ConfigError, match="code of fit was edited"):
         received.code_of("fit", None)
+    with pytest.raises(ConfigError, match="code of mine:Forest was edited"):
+        received.code_of("basis", "mine:Forest")
 
 
 def test_a_job_that_was_sent_no_settings_does_not_fall_back_on_the_defaults():

@@ -25,9 +25,9 @@ class _Module:
 
 
 @cache
-def code_hash(step: str, estimator: str | None = None) -> str:
-    """The fingerprint of a pipeline step and, given as `module:name`, of a user's own code."""
-    files = closure(step, estimator)
+def code_hash(step: str | None = None, address: str | None = None) -> str:
+    """The fingerprint of a step, of the code at an address such as `module:name`, or of both."""
+    files = closure(step, address)
     parts = {name: _parse(name, path).digest for name, path in files.items()}
     for folder in {path.parent for path in files.values() if path.is_relative_to(PACKAGE_FOLDER)}:
         for path in _package_data(folder):
@@ -35,13 +35,12 @@ def code_hash(step: str, estimator: str | None = None) -> str:
     return _digest(repr(sorted(parts.items())).encode())
 
 
-def closure(step: str, estimator: str | None = None) -> dict[str, Path]:
-    """The modules that a job runs. Of installed libraries, only those that `estimator` names."""
-    wanted = [(f"densreg.pipeline.{name}", "") for name in ("__main__", step.partition(":")[0])]
-    named = None
-    if estimator:
-        named, _, attribute = estimator.partition(":")
-        wanted.append((named, attribute))
+def closure(step: str | None = None, address: str | None = None) -> dict[str, Path]:
+    """The modules that a job runs. Of installed libraries, only those that `address` names."""
+    named, _, attribute = (address or "").partition(":")
+    wanted = [(named, attribute)] if address else []
+    if step:
+        wanted += [(f"densreg.pipeline.{own}", "") for own in ("__main__", step.partition(":")[0])]
     files: dict[str, Path] = {}
     seen = set()
     while wanted:

@@ -32,9 +32,6 @@ from densreg.pipeline.planning.priors import read_priors
 # again when it starts. It therefore takes its config from here, and stops if its code has changed.
 
 
-SIMULATING_STEPS = ("priors.simulate", "priors.score", "priors.gather")
-
-
 @dataclass
 class Submission:
     config: Config
@@ -43,7 +40,7 @@ class Submission:
     tables: dict[str, str]
     """The SHA-256 of each of the user's tables, by its path."""
     code: dict[str, str] = field(default_factory=dict)
-    """The fingerprint of each step, by `STEP` or `STEP MODULE:NAME` if it runs a user's code."""
+    """The fingerprint of each step, and of each `module:name` that the config names."""
 
     @classmethod
     def of(cls, config: Config, missing: dict[str, list[str]]) -> Self:
@@ -58,12 +55,8 @@ class Submission:
         """Put it in an environment variable, which jobs inherit, in letters that no shell minds."""
         estimators = {method.get("estimator") for method in self.config["methods"].values()}
         simulators = {prior.entry["simulate"] for prior in read_priors(self.config).values()}
-        addresses = {"steps.fit_estimator": estimators} | dict.fromkeys(
-            SIMULATING_STEPS, simulators
-        )
-        for step in steps:
-            for address in addresses.get(step, [None]):
-                self.code_of(step, address)
+        self.code = {step: code_hash(step) for step in steps}
+        self.code |= {own: code_hash(address=own) for own in (estimators | simulators) - {None}}
         text = json.dumps(vars(self), default=str)
         os.environ[variable] = base64.b64encode(zlib.compress(text.encode())).decode()
 
@@ -73,14 +66,15 @@ class Submission:
             raise ConfigError(f"this job did not inherit {variable}, which holds its settings.")
         return cls(**json.loads(zlib.decompress(base64.b64decode(os.environ[variable]))))
 
-    def code_of(self, step: str, estimator: str | None) -> str:
-        """A step's fingerprint, which must still be the one that the run started with."""
-        name, found = f"{step} {estimator or ''}".strip(), code_hash(step, estimator)
-        if self.code.setdefault(name, found) != found:
-            raise ConfigError(
-                f"The code of {name} was edited after this run started. Start the run again."
-            )
-        return found
+    def code_of(self, step: str, address: str | None) -> str:
+        """The fingerprint of a step and any code of a user's, which must be as the run found it."""
+        found = {step: code_hash(step)} | ({address: code_hash(address=address)} if address else {})
+        for name, fingerprint in found.items():
+            if self.code.setdefault(name, fingerprint) != fingerprint:
+                raise ConfigError(
+                    f"The code of {name} was edited after this run started. Start the run again."
+                )
+        return " ".join(found.values())
 
 
 Settings = Mapping[str, Any]

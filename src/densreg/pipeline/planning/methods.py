@@ -120,14 +120,15 @@ def _check_keys(name: str, entry: Config, root: str) -> None:
 
 
 DIGEST_LENGTH = 12
-_STEPS = {"gibbs": "pool_chains", "adjusted": "adjust"}
+_SCORING_RULES = {"gibbs": "pool_chains", "adjusted": "adjust"}
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that decides a step's result, but for the split."""
+    """All that decides a job's result, but for the split."""
 
-    step: str
+    rule: str
+    """The name of the workflow's rule that makes it."""
     kind: str
     """The root of the methods that it serves, or the word basis."""
     settings: Config
@@ -136,7 +137,7 @@ class Recipe:
 
     @cached_property
     def digest(self) -> str:
-        parts = [self.step, self.kind, self.settings, self.source and self.source.digest]
+        parts = [self.rule, self.kind, self.settings, self.source and self.source.digest]
         text = json.dumps(parts, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:DIGEST_LENGTH]
 
@@ -147,9 +148,9 @@ class Recipe:
         return self.settings | self.settings.get("params", {}) | inherited
 
 
-def step_of(method: Method) -> str:
-    """The step that scores this method."""
-    return "fit_estimator" if method.estimator else _STEPS.get(method.root, "fit")
+def rule_of(method: Method) -> str:
+    """The rule that scores this method."""
+    return "fit_estimator" if method.estimator else _SCORING_RULES.get(method.root, "fit")
 
 
 def recipe_of(method: Method, model: Config, key: str) -> Recipe:
@@ -181,16 +182,16 @@ def basis_of(model: Config) -> Recipe:
     return Recipe("basis", "basis", {key: _plain(model[key]) for key in BASIS_KEYS})
 
 
-def _fit(step: str, algorithm: str, used: Config) -> Recipe:
+def _fit(rule: str, algorithm: str, used: Config) -> Recipe:
     elsewhere = {*BASIS_KEYS, *PRIOR, *ALPHA_PRIOR, "n_chains", "row_order"}
     params = {key: used[key] for key in SETTINGS_OF[algorithm] if key not in elsewhere}
     prior = pick(used, *PRIOR, *(ALPHA_PRIOR if params.get("sample_alpha") else ()))
     settings: Config = {"params": params, "prior": prior}
-    if step == "fit":
+    if rule == "fit":
         settings["algorithm"] = algorithm
     if algorithm == "vsugs":
         settings["row_order"] = used["row_order"]
-    return Recipe(step, algorithm, settings, basis_of(used))
+    return Recipe(rule, algorithm, settings, basis_of(used))
 
 
 def _plain(value: Any) -> Any:

@@ -20,7 +20,6 @@ from densreg.pipeline.planning.config import (
     mirror_folder,
     pick,
 )
-from densreg.pipeline.planning.fingerprint import code_hash
 from densreg.pipeline.planning.methods import (
     ALPHA_PRIOR,
     DIGEST_LENGTH,
@@ -36,7 +35,7 @@ from densreg.pipeline.planning.methods import (
     flat,
     read_methods,
     recipe_of,
-    step_of,
+    rule_of,
 )
 from densreg.pipeline.steps.download import requested
 
@@ -99,7 +98,7 @@ class Study:
         self.model = READINGS | PRIOR | ALPHA_PRIOR | unstated | stated
 
         self._names: dict[str, str] = {}  # by digest
-        self.recipes: dict[tuple[str, str], Recipe] = {}  # by step and name
+        self.recipes: dict[tuple[str, str], Recipe] = {}  # by rule and name
         self._place_methods()
 
     def _place_methods(self) -> None:
@@ -112,7 +111,7 @@ class Study:
         ]
         for name, recipe in recipes:
             self._place(recipe, name)
-            if recipe.step == "pool_chains" and recipe.source:
+            if recipe.rule == "pool_chains" and recipe.source:
                 self._place(recipe.source, name)
         for _, recipe in recipes:
             self.name_of(recipe)
@@ -120,7 +119,7 @@ class Study:
 
     def _place(self, recipe: Recipe, name: str) -> None:
         self._names.setdefault(recipe.digest, name)
-        self.recipes[recipe.step, name] = recipe
+        self.recipes[recipe.rule, name] = recipe
 
     def name_of(self, recipe: Recipe) -> str:
         """Find where a recipe's files go: to a method with those settings, or under their hash.
@@ -150,8 +149,8 @@ class Study:
     def split_file(self, split: str) -> str:
         return f"{self.folder}/{split}/split.npz"
 
-    def basis_file(self, split: str, step: str, name: str) -> str:
-        return f"{self.folder}/{split}/{self._source(step, name)}.npz"
+    def basis_file(self, split: str, rule: str, name: str) -> str:
+        return f"{self.folder}/{split}/{self._source(rule, name)}.npz"
 
     def chain_files(self, split: str, name: str) -> list[str]:
         folder = f"{self.folder}/{split}/{self._source('pool_chains', name)}"
@@ -169,8 +168,8 @@ class Study:
         split = self.splits(self._config["seeds"][0])[0]
         return {"split": self.split_file(split), "basis": f"{self.folder}/{split}/basis.npz"}
 
-    def _source(self, step: str, name: str) -> str:
-        source = self.recipes[step, name].source
+    def _source(self, rule: str, name: str) -> str:
+        source = self.recipes[rule, name].source
         assert source is not None
         return self.name_of(source)
 
@@ -195,17 +194,12 @@ class Study:
     def basis_settings(self, name: str) -> Config:
         return self.recipes["basis", name].settings
 
-    def fit_settings(self, step: str, name: str) -> Config:
-        """For the steps `fit`, `adjust` and `fit_estimator`."""
-        return {"method": self._method(step, name), **self.recipes[step, name].settings}
+    def fit_settings(self, rule: str, name: str) -> Config:
+        """For the rules `fit`, `adjust` and `fit_estimator`."""
+        return {"method": self._method(rule, name), **self.recipes[rule, name].settings}
 
     def chain_settings(self, name: str, chain: int) -> Config:
-        # The checkpoint is named for the code, so that an edited sampler starts afresh.
-        return {
-            "chain": chain,
-            "checkpoint": f"{code_hash('sample_chain')}.checkpoint",
-            **self.recipes["sample_chain", name].settings,
-        }
+        return {"chain": chain, **self.recipes["sample_chain", name].settings}
 
     def pool_settings(self, name: str) -> Config:
         return {"method": self._method("pool_chains", name)}
@@ -216,9 +210,9 @@ class Study:
             "prior": pick(self.model, *PRIOR, *ALPHA_PRIOR),
         }
 
-    def _method(self, step: str, name: str) -> str:
+    def _method(self, rule: str, name: str) -> str:
         """The method's name in a job's files. A fit that only sweeps use has its root's."""
-        return self._written_as.get(name, self.recipes[step, name].kind)
+        return self._written_as.get(name, self.recipes[rule, name].kind)
 
     def _job(self, split: str, **settings: object) -> Config:
         return {"dataset": self.name, "seed": _numbers(split)[0], **settings}
@@ -473,15 +467,15 @@ class Plan:
     def study(self, dataset_slug: str) -> Study:
         return self._by_slug[dataset_slug]
 
-    def folders(self, step: str, *, saved: bool | None = None) -> str:
-        """A wildcard constraint for the folders that a step fills, with or without a hash.
+    def folders(self, rule: str, *, saved: bool | None = None) -> str:
+        """A wildcard constraint for the folders that a rule fills, with or without a hash.
 
         With `saved`, only those of the estimators that are, or are not, densreg's own.
         """
         names = [
             slug(name)
             for name, method in self._methods.items()
-            if step_of(method) == step
+            if rule_of(method) == rule
             and saved in (None, bool(re.match(r"densreg\b", method.estimator or "")))
         ]
         return f"(?:{one_of(names)})(?:-[0-9a-f]{{{DIGEST_LENGTH}}})?"
