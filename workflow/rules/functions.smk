@@ -46,10 +46,8 @@ def fit_job(step, rule_name):
 
 def chain_job(step):
     """The checkpoint is named for the code, so that an edited sampler starts afresh."""
-    checkpoint = {"checkpoint": f"{code_hash(step)}.checkpoint"}
-    return job(
-        step, lambda w: PLAN.study(w.dataset).chain_settings(w.method, int(w.chain)) | checkpoint
-    )
+    named = {"checkpoint": f"{code_hash(step)}.checkpoint"}
+    return job(step, lambda w: PLAN.study(w.dataset).chain_settings(w.method, int(w.chain)) | named)
 
 
 def sweep_files(file):
