@@ -1,5 +1,6 @@
 """What a user may say about a table, and the reader's one error, which suggests what to say."""
 
+import json
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,9 +14,12 @@ class Option(NamedTuple):
     """A setting that a remedy suggests, for the command, the workflow or Python to spell."""
 
     name: str
-    value: str
+    value: str | None = None
+    """Without one, only the setting's name is spelt."""
 
     def in_python(self) -> str:
+        if self.value is None:
+            return self.name
         value = self.value if self.name == "header_line" else repr(self.value)
         return {
             "na": f"ReadOptions(na=({value},))",
@@ -25,16 +29,29 @@ class Option(NamedTuple):
 
     def as_flag(self) -> str:
         """Spell the option as it can be typed in a shell."""
+        flag = f"--{self.name.replace('_', '-')}"
+        if self.value is None:
+            return flag
         typable = self.value.isprintable() and len(self.value) <= _MAX_QUOTE_LENGTH
         quote = repr if self.name == "decimal" else shlex.quote  # a bare mark is easily missed
-        return f"--{self.name.replace('_', '-')} {quote(self.value) if typable else 'TEXT'}"
+        return f"{flag} {quote(self.value) if typable else 'TEXT'}"
+
+    def as_config_key(self) -> str:
+        """Spell the option as a dataset's key, such as `date_order: dmy`."""
+        key, value = self
+        if value is None:
+            return f"`{key}`"
+        if not (value.isalpha() or key == "header_line"):
+            value = json.dumps(value, ensure_ascii=False)
+        is_list = key in ("na", "ignore", "categorical")
+        return f"`{key}: [{value}]`" if is_list else f"`{key}: {value}`"
 
 
 class TableError(ValueError):
     """A table that cannot be read. The message names the file, the place and the remedy.
 
     Each {} in the remedy stands for one of `options`. They are spelt as Python, unless whoever
-    catches the error sets `spell`.
+    opens the table, or catches the error, sets `spell`.
     """
 
     def __init__(

@@ -1,13 +1,14 @@
 """An open table. Opening surveys the whole file once; each call of `chunks` reads it again."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from densreg._wording import listed
 from densreg.io.files import own_names
 from densreg.io.tables.cells import Cells
 from densreg.io.tables.columns import (
@@ -26,7 +27,7 @@ from densreg.io.tables.columns import (
 )
 from densreg.io.tables.grid import CATEGORY, DATE, KINDS, NUMBER, CellBlock, Grid
 from densreg.io.tables.layout import TableBody, TableLayout, find_layout, ragged
-from densreg.io.tables.options import RECALCULATE, ReadOptions, TableError, quoted
+from densreg.io.tables.options import RECALCULATE, Option, ReadOptions, TableError, quoted
 from densreg.io.tables.sources import Source, find_encoding, open_source
 from densreg.io.tables.text import arff_grid, delimited_grid, is_arff
 
@@ -86,9 +87,10 @@ _ORDER_NAMES = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 @dataclass
 class _Place:
-    """How messages refer to the file and its rows."""
+    """How messages refer to the file, to its rows, and to the user's settings."""
 
     label: str
+    spell: Callable[[Option], str]
     unit: str = "line"
 
     @contextmanager
@@ -99,7 +101,7 @@ class _Place:
             except OSError as cause:
                 raise TableError(f"It cannot be read ({cause.strerror}).", "Try again.") from cause
         except TableError as error:
-            error.label, error.unit = self.label, self.unit
+            error.label, error.unit, error.spell = self.label, self.unit, self.spell
             raise
 
 
@@ -289,10 +291,18 @@ def joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 @contextmanager
-def open_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Iterator[Table]:
-    """The table in a file or a pipe, or on standard input if `path` is "-"."""
+def open_table(
+    path: str | os.PathLike[str],
+    options: ReadOptions | None = None,
+    *,
+    spell: Callable[[Option], str] = Option.in_python,
+) -> Iterator[Table]:
+    """The table in a file or a pipe, or on standard input if `path` is "-".
+
+    `spell` writes the settings that its errors name, such as a command's flags.
+    """
     path, options = os.fspath(path), options or ReadOptions()
-    place = _Place("standard input" if path == "-" else path)
+    place = _Place("standard input" if path == "-" else path, spell)
     with ExitStack() as stack:
         with place.named_in_errors():
             options.check()
@@ -307,3 +317,73 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
     """All of a table, each column as what it holds."""
     with open_table(path, options) as table:
         return table.read(dict.fromkeys(filter(None, [*table.names, table.weight])))
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    """What each column is for, by the table's own names."""
+
+    targets: list[str]
+    inputs: dict[str, str | None]
+    """What to read each as: "category", or None for what it holds."""
+    group: str | None
+    weight: str | None
+
+    @property
+    def kinds(self) -> dict[str, str | None]:
+        """Every column that is used, as `Table.read` takes them."""
+        extras = {self.group: CATEGORY, self.weight: NUMBER}
+        kinds = self.inputs | dict.fromkeys(self.targets, NUMBER)
+        return kinds | {name: kind for name, kind in extras.items() if name}
+
+
+def roles(
+    table: Table,
+    *,
+    targets: Sequence[str],
+    ignore: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    group: str | None = None,
+    weight: str | None = None,
+) -> ColumnRoles:
+    """Find the columns that a user named, and refuse one with two roles. The rest are inputs.
+
+    An error names these arguments as the `spell` of `open_table` writes them: `Option.as_flag`
+    for the command, and `Option.as_config_key` for the workflow.
+    """
+
+    def spelt(role: str) -> str:
+        return table._place.spell(Option(role))
+
+    def find(role: str, typed: Iterable[str | None]) -> list[str]:
+        try:
+            return [table.find(name) for name in typed if name is not None]
+        except TableError as error:
+            error.remedy = f"{error.remedy} Correct {spelt(role)}.".strip()
+            raise
+
+    typed = {"targets": targets, "ignore": ignore, "group": [group], "weight": [weight]}
+    named = {role: find(role, names) for role, names in typed.items()}
+    categories = find("categorical", categorical)
+    with table._place.named_in_errors():
+        if not targets:
+            raise TableError(f"{spelt('targets')} names no column.", "Give at least one response.")
+        taken: dict[str, str] = {}
+        for role, names in named.items():
+            for name in names:
+                # A group or a weight is no input in any case, so to ignore it too is no clash.
+                if (first := taken.get(name)) not in (None, "ignore"):
+                    where = "twice in" if first == role else f"in both {spelt(taken[name])} and"
+                    raise TableError(f"It is {where} {spelt(role)}.", "Name it once.", column=name)
+                taken[name] = role
+        inputs = [name for name in table.names if name not in taken]
+        for name in categories:
+            if name not in (*inputs, *named["group"]):
+                problem = f"It is in {spelt('categorical')}, but is no input."
+                raise TableError(problem, "Name it once.", column=name)
+        if not inputs:
+            given = listed([spelt(role) for role in named if named[role]])
+            raise TableError("It has no column left for an input.", f"Name fewer in {given}.")
+    kinds = {name: CATEGORY if name in categories else None for name in inputs}
+    group, weight = (next(iter(named[role]), None) for role in ("group", "weight"))
+    return ColumnRoles(named["targets"], kinds, group, weight)
