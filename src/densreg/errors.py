@@ -1,11 +1,36 @@
-"""The package's own warning and error, and how it warns."""
+"""The package's own warning and errors, and how it warns."""
 
 import inspect
 import warnings
+from collections.abc import Hashable
+from typing import Any, Literal, NamedTuple
 
 
 class DataWarning(UserWarning):
     """Something about the rows that is likely to hurt the result."""
+
+
+Fault = Literal["empty", "too large", "no number", "negative", "against its type"]
+
+
+class BadCell(NamedTuple):
+    fault: Fault
+    argument: str
+    """Which table holds it: "X", "y", "sample_weight" or "groups"."""
+    row: int
+    column: int
+    """Positions in that table."""
+    label: Hashable
+    """The row's label in the table's index; None for an array."""
+    value: Any
+
+
+class CellError(ValueError):
+    """A value that is refused. `cell` describes it, for a program that words its own message."""
+
+    def __init__(self, message: str, cell: BadCell | None = None) -> None:
+        super().__init__(message)  # unpickling calls this without the cell, and sets it afterwards
+        self.cell = cell
 
 
 class ModelFileError(ValueError):

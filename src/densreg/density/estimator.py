@@ -129,7 +129,8 @@ class DensityRegressor(DistributionRegressor):
         state = DensityState.learnt(
             layout, store, schedule, findings, self._options(), watched=False
         )
-        state = state.with_unsampled((layout.read(*chunk)[1] for chunk in read()), findings)
+        again = (layout.read(*chunk)[1] for chunk in findings.labelling(read()))
+        state = state.with_unsampled(again, findings)
         return self._adopt(state, findings, afresh=True)
 
     def partial_fit(
@@ -153,6 +154,7 @@ class DensityRegressor(DistributionRegressor):
                 return self
             findings = self._findings_so_far()
             state = continued(before, layout, store, rows, findings, self._options())
+            findings.label_rows(X, store.n_rows, n_used)
             return self._adopt(state, findings, afresh=False)
 
     def _new_layout(self, X: TableLike, y: TableLike) -> Variables:

@@ -137,6 +137,7 @@ class DensityState:
             stored_rows=self._stored_rows,
             capacity=self.store.capacity,
             half_life=self.store.half_life,
+            keeps_outliers=self.layout.keeps_outliers,
         )
 
     def _stored_rows(self) -> Floats:

@@ -157,7 +157,7 @@ class Variables:
         self.columns.check_responses(y, Y.shape[1])
         weights, hashes = row_weights(sample_weight, len(Y)), group_hashes(groups, len(Y))
         Y = np.where(weights[:, None] > 0, Y, np.nan)
-        refuse_excluded(self.types, Y, self.columns.responses, "fit with another type")
+        refuse_excluded(self.types, Y, self.columns.responses, "fit with another type", y)
         return layout, StoredRows(np.arange(len(Y)), layout.cells(X), Y, weights, hashes)
 
     def cells(self, X: TableLike) -> Floats:
@@ -168,7 +168,7 @@ class Variables:
             values = np.asarray(table, dtype=float)
         else:
             values = table.to_numpy(float, na_value=np.nan)
-        return numbers(values, "X", empty=True, names=self.columns.input_names)
+        return numbers(values, "X", empty=True, names=self.columns.input_names, source=X)
 
     def usable(self, rows: StoredRows, n_before: int) -> StoredRows:
         """The rows that have a response and a weight, numbered and as they are stored."""

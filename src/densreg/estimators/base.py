@@ -57,6 +57,9 @@ class Description:
     capacity: int = 0
     """The most rows that it stores."""
     half_life: float | None = None
+    keeps_outliers: bool = False
+    n_neighbors: int | None = None
+    """How many neighbours adjust each prediction; None for a model that is not adjusted."""
     is_posterior: bool = False
     """Whether its inputs are statistics, and its responses parameters."""
 

@@ -17,11 +17,8 @@ import pandas as pd
 import pyarrow as pa
 
 from densreg._typing import Floats, TableLike
-from densreg.errors import DataWarning, warn_caller
-from densreg.estimators.validation import (
-    LARGEST_VALUE,
-    one_for_each_row,
-)
+from densreg.errors import CellError, DataWarning, Fault, warn_caller
+from densreg.estimators.validation import LARGEST_VALUE, bad_cell, one_for_each_row
 
 # Time zones. A date column is read on one clock, so that an instant has one value in any zone.
 #
@@ -191,9 +188,11 @@ def row_weights(sample_weight: TableLike, n_rows: int) -> Floats:
         return np.ones(n_rows)
     weights = _as_cells(sample_weight, "sample_weight", NUMBER, n_rows)
     for row in np.flatnonzero((weights < 0) | (weights > LARGEST_VALUE))[:1]:
-        raise ValueError(
+        fault: Fault = "negative" if weights[row] < 0 else "too large"
+        raise CellError(
             f"sample_weight is {weights[row]:g} in row {row}. A weight must be finite, and not "
-            "negative."
+            "negative.",
+            bad_cell(fault, "sample_weight", sample_weight, row, 0, weights[row]),
         )
     return weights
 
@@ -212,5 +211,8 @@ def _as_cells(values: TableLike, name: str, kind: str, n_rows: int) -> Floats:
     except ValueError as error:
         raise ValueError(f"{name} {error}.") from None
     for row in np.flatnonzero(np.isnan(cells))[:1]:
-        raise ValueError(f"{name} is missing (NaN) in row {row}. Give every row a value.")
+        raise CellError(
+            f"{name} is missing (NaN) in row {row}. Give every row a value.",
+            bad_cell("empty", name, values, row, 0, np.nan),
+        )
     return cells

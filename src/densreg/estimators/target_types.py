@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from densreg._typing import Floats
+from densreg._typing import Floats, TableLike
 from densreg.distributions.arguments import positions
 from densreg.distributions.maps import as_limits
+from densreg.errors import CellError
+from densreg.estimators.validation import bad_cell
 from densreg.io.records import stored
 
 REAL, POSITIVE, COUNT, AMOUNT = TYPE_NAMES = "real", "positive", "count", "amount"
@@ -96,14 +98,17 @@ def declared_types(target_types: Any, log_targets: Any, names: list[str]) -> lis
     return [given.get(t, TargetType(REAL, declared=False)) for t in range(len(names))]
 
 
-def refuse_excluded(types: list[TargetType], Y: Floats, names: list[str], remedy: str) -> None:
-    """Raise an error that names the first value that a declared type rules out."""
+def refuse_excluded(
+    types: list[TargetType], Y: Floats, names: list[str], remedy: str, source: TableLike
+) -> None:
+    """Refuse the first value that a declared type rules out. Y was made from the table `source`."""
     excluded = [each.excludes(y) & each.declared for each, y in zip(types, Y.T, strict=True)]
     for row, t in np.argwhere(np.transpose(excluded))[:1]:
         said = "in log_targets" if types[t].name == POSITIVE else f"of the type {types[t].public!r}"
-        raise ValueError(
+        raise CellError(
             f"{names[t]!r} is {said}, but is {Y[row, t]:.15g} in row {row}. It must be "
-            f"{types[t].requirement}. Correct or empty that cell, or {remedy}."
+            f"{types[t].requirement}. Correct or empty that cell, or {remedy}.",
+            bad_cell("against its type", "y", source, row, t, Y[row, t]),
         )
 
 

@@ -1,7 +1,7 @@
 """Checks of a user's rows: what a model refuses, and what it warns of and keeps on record."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -10,11 +10,12 @@ from sklearn.utils import check_array
 
 from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.arguments import column_names, default_names
-from densreg.errors import DataWarning, warn_caller
+from densreg.errors import BadCell, CellError, DataWarning, Fault, warn_caller
 from densreg.io.records import stored
 
 LARGEST_VALUE = 1e100
 """Sums of squares of anything larger could overflow."""
+INDEXED = pd.Series, pd.DataFrame
 
 
 @stored("Columns")
@@ -105,6 +106,17 @@ def _check_names(
     )
 
 
+def bad_cell(
+    fault: Fault, argument: str, table: TableLike, row: Any, column: Any, value: Any
+) -> BadCell:
+    """The cell at these positions of a user's table, with its row's label."""
+    return BadCell(fault, argument, int(row), int(column), _row_label(table, row), value)
+
+
+def _row_label(table: TableLike, row: int) -> Hashable:
+    return table.index[[row]].item() if isinstance(table, INDEXED) else None
+
+
 def numbers(
     table: TableLike,
     name: str,
@@ -112,11 +124,12 @@ def numbers(
     flat: bool = False,
     empty: bool = False,
     names: list[str] | None = None,
+    source: TableLike = None,
 ) -> Floats:
     """A table as a C-ordered 2-D array of floats.
 
-    `flat` lets a 1-D table stand for one column, and `empty` lets NaN through. `names` are those
-    of an array's columns.
+    `flat` lets a 1-D table stand for one column, and `empty` lets NaN through. An array may have
+    been made from the user's table `source`, whose columns have these `names`.
     """
     ready = type(table) is np.ndarray and table.dtype == float and table.ndim == 2 and table.size
     array = table if ready else _converted(table, name, flat)  # the check costs more than an update
@@ -126,10 +139,12 @@ def numbers(
         row, column = np.argwhere(bad)[0]
         names, value = names or column_names(table), array[row, column]
         what = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else f"{value:.3g}"
-        raise ValueError(
+        fault: Fault = "empty" if np.isnan(value) else "too large"
+        raise CellError(
             f"{name} contains {what} in row {row}, "
             f"column {names[column] if names else int(column)!r}. "
-            "Correct the value or leave the row out."
+            "Correct the value or leave the row out.",
+            bad_cell(fault, name, table if source is None else source, row, column, value),
         )
     return array
 
@@ -146,7 +161,12 @@ def _converted(table: TableLike, name: str, flat: bool) -> Floats:
                     raise TypeError("dates are not numbers")
                 values.astype(float)
             except (TypeError, ValueError) as error:
-                raise ValueError(f"Column {column!r} of {name} must be numeric: {error}.") from None
+                unread = pd.to_numeric(values.astype(str), errors="coerce").isna()
+                row, k = np.argmax(unread & values.notna()), list(table.columns).index(column)
+                raise CellError(
+                    f"Column {column!r} of {name} must be numeric: {error}.",
+                    bad_cell("no number", name, table, row, k, values.iloc[row]),
+                ) from None
     return check_array(
         table, dtype=np.float64, ensure_2d=not flat, ensure_all_finite=False, input_name=name
     )
@@ -159,9 +179,6 @@ def responses(y: TableLike, n_rows: int, model: str, *, empty: bool = False) -> 
     if len(values) != n_rows:
         raise ValueError(f"X has {n_rows} rows and y has {len(values)}: they must have as many.")
     return values
-
-
-INDEXED = pd.Series, pd.DataFrame
 
 
 def check_row_order(
@@ -223,6 +240,8 @@ def one_for_each_row(values: TableLike, name: str, n_rows: int) -> pd.Series:
 
 
 MAX_GROSS_KEPT = 100
+MAX_LABELS_KEPT = 10_000
+"""A response may prove gross only in a later call, so a stream's first labels are kept."""
 STRAY_SHARE = 1e-3
 """Among very many rows in random order, a few leave even a generous range."""
 
@@ -269,11 +288,14 @@ class Findings:
     gross: tuple[Cell, ...] = ()
     """The first MAX_GROSS_KEPT of the `n_gross` responses that were far from the rest."""
     n_gross: int = 0
+    gross_labels: tuple[Hashable, ...] = ()
+    """For each of `gross`, its row's label in the index of X; None if that is not known."""
     outcome: str = ""
     """What such a response does to the model."""
     drifted: tuple[str, ...] = ()
     topics: tuple[str, ...] = ()
     """What else has been warned of."""
+    _labels: dict[int, Hashable] = field(default_factory=dict, repr=False, compare=False)
 
     def warn_once(self, topic: str, warning: DataWarning) -> None:
         if topic not in self.topics:
@@ -306,6 +328,27 @@ class Findings:
             f"The value {values[0]:g} of {names[responses[0]]!r} in {place} is far from the rest."
         )
         warn_caller(GrossResponses(f"{message}{others} {outcome}"))
+
+    def label_rows(self, X: TableLike, n_before: int = 0, n_learnt: int = 0) -> None:
+        """Label what was found while X was learnt, after `n_before` rows.
+
+        A stream gives `n_learnt`. If that is all of X, its rows can still be labelled later.
+        """
+        self.gross_labels += tuple(
+            _row_label(X, row - n_before) if row >= n_before else self._labels.get(row)
+            for row, _, _ in self.gross[len(self.gross_labels) :]
+        )
+        room = MAX_LABELS_KEPT - len(self._labels)
+        if room and isinstance(X, INDEXED) and n_learnt == len(X):
+            self._labels = self._labels | dict(enumerate(X.index[:room], n_before))
+
+    def labelling(self, chunks: Iterable[tuple[TableLike, ...]]) -> Iterator[tuple[TableLike, ...]]:
+        """The chunks of `fit`'s arguments. What is found in each is labelled before the next."""
+        n_before = 0
+        for chunk in chunks:
+            yield chunk
+            self.label_rows(chunk[0], n_before)
+            n_before += len(np.asarray(chunk[1]))
 
     def check_inputs(self, expected: Range, X: Floats, names: list[str]) -> None:
         """Warn of inputs that have left the range of the warm-up rows."""

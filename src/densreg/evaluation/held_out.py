@@ -331,7 +331,7 @@ def _refuse_impossible(model: DistributionRegressor, rows: Observations, remedy:
     """`partial_fit` would refuse such a value too, but only after learning the rows before it."""
     if types := model.describe().target_types:
         Y = np.where(rows.counted[:, None], rows.Y, np.nan)
-        refuse_excluded(list(types.values()), Y, list(types), remedy)
+        refuse_excluded(list(types.values()), Y, list(types), remedy, rows.y)
 
 
 def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:

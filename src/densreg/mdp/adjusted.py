@@ -97,7 +97,7 @@ class Adjusted:
         return self.model.coordinates(X)
 
     def describe(self) -> Description:
-        return replace(self.model.describe(), row_size=self.row_size)
+        return replace(self.model.describe(), row_size=self.row_size, n_neighbors=self.k)
 
 
 def own_log_odds(model: DistributionRegressor, X: Floats, Y: Floats) -> Floats:

@@ -157,9 +157,10 @@ class MDPRegressor(DistributionRegressor):
         keep them until your own results are safe. The other methods are quick, and ignore both.
         """
         check_row_order(X, y)
-        state, X, Y = self._begin(X, y)
+        state, rows, Y = self._begin(X, y)
         findings = Findings()
-        state = state.fitted_to(X, Y, findings, checkpoint)
+        state = state.fitted_to(rows, Y, findings, checkpoint)
+        findings.label_rows(X)
         _check_agreement(state)
         if checkpoint and self.method == "gibbs" and not keep_checkpoint:
             for path in checkpoint_files(checkpoint, self.n_chains):
@@ -176,10 +177,10 @@ class MDPRegressor(DistributionRegressor):
         check_row_order(X, y)
         with self._turn():
             if self.__sklearn_is_fitted__():
-                state, X = self._state.with_verbose(self.verbose), self._inputs(X)
-                Y = self._responses(y, len(X))
+                state, rows = self._state.with_verbose(self.verbose), self._inputs(X)
+                Y = self._responses(y, len(rows))
             else:
-                state, X, Y = self._begin(X, y)
+                state, rows, Y = self._begin(X, y)
                 if self.warm_up == 0 and state.settings.learns_from_rows:
                     raise ValueError(
                         "With warm_up=0 there are no rows to take a scaling or a basis from. Set "
@@ -190,7 +191,9 @@ class MDPRegressor(DistributionRegressor):
                     f"A fit by {state.settings.method!r} cannot go on: call fit() again."
                 )
             findings = self._findings_so_far()
-            return self._adopt(state.continued(X, Y, findings), findings, afresh=False)
+            after = state.continued(rows, Y, findings)
+            findings.label_rows(X, state.n_rows, len(rows))
+            return self._adopt(after, findings, afresh=False)
 
     def _begin(self, X: TableLike, y: TableLike) -> tuple[MDPState, Floats, Floats]:
         params = self.get_params(deep=False) | {"random_state": None}  # the state keeps the seed
@@ -316,4 +319,4 @@ def _check_agreement(state: MDPState) -> None:
 def _cells(X: TableLike, encoding: PlainEncoding | None) -> Floats:
     if encoding is None:
         return numbers(X, "X")
-    return numbers(encoding.cells(X), "X", empty=True, names=column_names(X))
+    return numbers(encoding.cells(X), "X", empty=True, names=column_names(X), source=X)
