@@ -18,7 +18,7 @@ from densreg.estimators.scaling import Scaler
 from densreg.features import KernelBasis
 from densreg.mdp import batch, vsugs
 from densreg.mdp.gibbs import SWEEPS_PER_ROUND, Chain, SweepSchedule
-from densreg.mdp.model import STICKS, Hyperparameters, Posterior, before_any_row, resolve_prior
+from densreg.mdp.model import STICKS, Hyperparameters, Posterior, resolve_prior
 
 T, D = 10, 201
 WARM_UP, STREAMED = 200, 2048
@@ -69,7 +69,7 @@ def _gap(ours: Floats, theirs: Floats) -> str:
 def from_the_prior(X: Floats, Y: Floats) -> tuple[Posterior, Floats, Floats]:
     """VSUGS alone opens the components one by one, so that no two are equal."""
     prior, E, Y = problem(X, Y)
-    start = vsugs.update(before_any_row(prior), 3, E[STREAMED:], Y[STREAMED:]).posterior
+    start = vsugs.update(vsugs.before_any_row(prior), 3, E[STREAMED:], Y[STREAMED:]).posterior
     return start, E[:STREAMED], Y[:STREAMED]
 
 

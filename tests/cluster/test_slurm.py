@@ -61,7 +61,8 @@ def folder(tmp_path_factory):
     copy_data(folder)
     studies = shutil.copytree(LOCAL / "studies", folder / "results" / "quick" / "studies")
     shutil.rmtree(studies / "simulated")
-    (studies / "energy" / "alpha.json").unlink(missing_ok=True)
+    for name in "alpha.densreg", "alpha.json":
+        (studies / "energy" / name).unlink(missing_ok=True)
     output_of([*SNAKEMAKE, *QUICK, *SLURM], folder)
     return folder
 

@@ -1,7 +1,7 @@
 import pytest
 
 from densreg import ModelFileError
-from densreg.mdp import gibbs as checkpoint
+from densreg.mdp import gibbs
 from densreg.mdp.gibbs import Chain
 from tests.samples import file_bytes, small, smooth
 
@@ -11,8 +11,8 @@ LONG = {"n_sweeps": 800, "burn_in": 100, "thin": 50, "sample_alpha": True}
 @pytest.fixture
 def rounds(monkeypatch):
     """Save before every round, stop once at sweep 500, and list where the rounds begin."""
-    monkeypatch.setattr(checkpoint, "MIN_CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr(checkpoint, "WORK_PER_SAVE", 0)
+    monkeypatch.setattr(gibbs, "MIN_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(gibbs, "WORK_PER_SAVE", 0)
     begun, advance = [], Chain.advance
 
     def stop_once(chain, *run):

@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 from densreg.mdp import gibbs
-from densreg.mdp import gibbs as gibbs_coefficients
 from densreg.mdp.gibbs import ComponentGrams, SweepSchedule, draw_coefficients
 from tests.mdp import twins
 
@@ -78,7 +77,7 @@ def test_gewekes_joint_distribution_test(general):
 
 @pytest.mark.parametrize("dual_below", [0, np.inf])
 def test_both_forms_draw_from_the_conjugate_posterior(dual_below, monkeypatch):
-    monkeypatch.setattr(gibbs_coefficients, "DUAL_BELOW", dual_below)
+    monkeypatch.setattr(gibbs, "DUAL_BELOW", dual_below)
     prior, E, Y = twins.problem(15, n_components=1, general=True)
     prior, omega, tau = replace(prior, coef_precision=None), np.linspace(0.5, 2, 5), 0.7
     rng, size, M = np.random.default_rng(0), 3000, prior.coef_mean[0]

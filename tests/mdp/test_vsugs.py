@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from densreg.mdp import vsugs
-from densreg.mdp.model import Posterior, before_any_row, sequential_weights, variational_omega
+from densreg.mdp.model import Posterior, sequential_weights, variational_omega
 from densreg.mdp.predictive import variational_predictive
 from tests.mdp import twins
 
@@ -22,7 +22,7 @@ from tests.mdp import twins
 )
 def test_the_fast_form_matches_the_row_by_row_precision_form(sizes):
     prior, E, Y = twins.problem(75, **sizes)
-    fast = vsugs.update(before_any_row(prior), prior.alpha, E, Y)
+    fast = vsugs.update(vsugs.before_any_row(prior), prior.alpha, E, Y)
     state, q, gains = twins.vsugs(prior, E, Y)
     twins.assert_posterior(fast.posterior, state)
     np.testing.assert_allclose(fast.q, q, atol=1e-8)
@@ -38,7 +38,7 @@ def test_equal_components_are_worked_out_once_and_change_nothing(cuts):
         prior, coef_mean=prior.coef_mean[means], coef_precision=prior.coef_precision[precisions]
     )
     state, q, gains = twins.vsugs(prior, E, Y, seen=6)
-    posterior = replace(before_any_row(prior), n_rows=6)
+    posterior = replace(vsugs.before_any_row(prior), n_rows=6)
     for rows in np.split(np.arange(50), cuts):
         posterior, fast_q, fast_gains = vsugs.update(posterior, prior.alpha, E[rows], Y[rows])
         np.testing.assert_allclose(fast_q, q[rows], atol=1e-8)
@@ -49,7 +49,7 @@ def test_equal_components_are_worked_out_once_and_change_nothing(cuts):
 
 def test_shared_matrices_predict_as_whole_ones_do():
     prior, E, Y = twins.problem(40, n_components=4)
-    start = replace(before_any_row(prior), n_rows=4, counts=np.array([0.0, 3, 0, 1]))
+    start = replace(vsugs.before_any_row(prior), n_rows=4, counts=np.array([0.0, 3, 0, 1]))
     shared = vsugs.update(start, prior.alpha, E, Y).posterior
     whole, weights = Posterior(**twins.fields(shared)), np.full(4, 0.25)
     assert len(shared.shared_cov.distinct) == 3
@@ -65,7 +65,7 @@ def test_shared_matrices_predict_as_whole_ones_do():
 @given(cuts=st.sets(st.integers(1, 149), max_size=12))
 def test_any_chunking_gives_one_posterior(cuts):
     prior, E, Y = twins.problem(150)
-    posterior = before_any_row(prior)
+    posterior = vsugs.before_any_row(prior)
     whole = vsugs.update(posterior, prior.alpha, E, Y).posterior
     for rows in np.split(np.arange(150), sorted(cuts)):
         posterior = vsugs.update(posterior, prior.alpha, E[rows], Y[rows]).posterior
@@ -75,7 +75,7 @@ def test_any_chunking_gives_one_posterior(cuts):
 def test_one_component_reaches_the_closed_form_posterior():
     # So sure a prior holds λ at 4, and the model is then a conjugate linear regression.
     prior, E, Y = twins.problem(1000, n_terms=20, n_components=1, a_tau=4e14, b_tau=1e14)
-    posterior = before_any_row(prior)
+    posterior = vsugs.before_any_row(prior)
     for row in range(1000):
         posterior = vsugs.update(posterior, prior.alpha, E[[row]], Y[[row]]).posterior
     V = np.diag(prior.a_omega / prior.b_omega) + 4 * E.T @ E

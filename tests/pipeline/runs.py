@@ -6,9 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from densreg.pipeline import basis, fit, pool_chains, sample_chain
 from densreg.pipeline.split_file import Split
-from densreg.pipeline.steps import fit_estimator, simulate, split
+from densreg.pipeline.steps import (
+    basis,
+    fit_batch,
+    fit_estimator,
+    fit_vsugs,
+    postprocess,
+    sample_chains,
+    simulate,
+    split,
+)
 from tests.pipeline.support import read_scores
 
 SPLIT, BASIS, MODEL = Path("split.npz"), Path("basis.npz"), Path("model.densreg")
@@ -47,7 +55,7 @@ def row_scores(folder="."):
 def run_chain(number, **params):
     Path(f"chain{number}").mkdir(exist_ok=True)
     model = Path(f"chain{number}", MODEL)
-    sample_chain.run(
+    sample_chains.sample_chain(
         split=SPLIT,
         basis=BASIS,
         model=model,
@@ -62,10 +70,11 @@ def run_chain(number, **params):
 def fit_paper(method, folder=".", **settings):
     common = {"split": SPLIT, "model": MODEL, "method": method, **files(folder)}
     if method == "gibbs":
-        pool_chains.run(**common, chains=[run_chain(k, **settings) for k in (1, 2)])
+        postprocess.pool_chains(**common, chains=[run_chain(k, **settings) for k in (1, 2)])
     else:
         params = PARAMS | {"warm_up": 60, "max_iter": 10}
-        fit.run(**common, basis=BASIS, algorithm=method, params=params, prior={}, **settings)
+        step = fit_vsugs if method == "vsugs" else fit_batch
+        step.run(**common, basis=BASIS, algorithm=method, params=params, prior={}, **settings)
     return outputs(folder)
 
 

@@ -14,7 +14,8 @@ from sklearn.frozen import FrozenEstimator
 from densreg.estimators.base import load
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.gibbs import Chain
-from densreg.pipeline import adjust, paper_model, sample_alpha
+from densreg.pipeline.planning.fingerprint import closure
+from densreg.pipeline.steps import basis, postprocess, sample_chains
 from tests.pipeline.runs import (
     BASIS,
     DENSITY_SCORES,
@@ -31,6 +32,11 @@ from tests.pipeline.runs import (
     run_chain,
     study,
 )
+from tests.samples import file_bytes
+
+
+def design_of(rows):
+    return basis.settings_on(BASIS, rows, "vsugs", {}, {}).basis
 
 
 def errors_of(model, rows):
@@ -62,11 +68,11 @@ def test_the_scores_are_those_of_the_saved_model(method):
 
 @pytest.mark.parametrize("n_neighbors", ["auto", 20])
 def test_the_adjustment_is_scored_at_the_chosen_k(n_neighbors, monkeypatch):
-    monkeypatch.setattr(adjust, "PARTICLE_BLOCK_ROWS", 7)
+    monkeypatch.setattr(postprocess, "PARTICLE_BLOCK_ROWS", 7)
     rows = study()
     fit_paper("vsugs")
     models = {"unadjusted": MODEL, "model": Path("adjusted.densreg")}
-    adjust.run(split=SPLIT, **models, **files(), method="adjusted", n_neighbors=n_neighbors)
+    postprocess.adjust(split=SPLIT, **models, **files(), method="adjusted", n_neighbors=n_neighbors)
     assert_allclose(errors_of(load(models["model"]), rows), row_scores()["error"], atol=1e-4)
     scores, details = outputs()
     curve = details["neighbors"]
@@ -114,21 +120,53 @@ def test_a_fit_that_uses_every_component_says_so(monkeypatch):
 
 def test_the_readings_of_the_paper_change_the_scaling_the_width_and_the_order():
     rows = study()
-    usual = paper_model.load_design(BASIS, rows)
+    usual = design_of(rows)
     assert fit_paper("vsugs", row_order="file")[0] != fit_paper("vsugs")[0]
-    wide = paper_model.load_design(BASIS, study(width=3, standardize="inputs"))
+    wide = design_of(study(width=3, standardize="inputs"))
     assert wide.basis.kappa2 == 3 * usual.basis.kappa2
     assert wide.responses.scale.tolist() == [1, 1]
-    raw = paper_model.load_design(BASIS, study(standardize=False))
+    raw = design_of(study(standardize=False))
     assert_allclose(raw.basis.centres, usual.inputs.restore(usual.basis.centres))
 
 
 def test_the_alpha_run_summarises_the_sweeps_after_the_burn_in():
     study()
-    summary = Path("alpha.json")
+    model, summary = Path("alpha.densreg"), Path("alpha.json")
     params = PARAMS | {"n_chains": 2}
-    sample_alpha.run(split=SPLIT, basis=BASIS, summary=summary, params=params, prior={})
+    sample_chains.sample_alpha(split=SPLIT, basis=BASIS, model=model, params=params, prior={})
+    postprocess.summarise_alpha(model=model, summary=summary, dataset="d")
     record = json.loads(summary.read_text())
     assert_allclose(record["mean"], np.mean([c["trace"]["y"][20:] for c in record["chains"]]))
     assert "alpha" in [found["quantity"] for found in record["convergence"]]
     assert record["q05"] < record["q95"]
+
+
+@pytest.mark.parametrize("method", ["gibbs", "stick", "vsugs"])
+def test_a_step_saves_the_file_that_the_library_would(method, tmp_path):
+    rows = study()
+    fit_paper(method)
+    path = Path("chain2", MODEL) if method == "gibbs" else MODEL
+    refitted = clone(load(path)).fit(*rows.own_rows(rows.train_rows))
+    refitted.notes_ = load(path).notes_
+    assert file_bytes(refitted, tmp_path) == path.read_bytes()
+
+
+ALGORITHMS = {"mdp.batch", "mdp.vsugs", "mdp.gibbs"}
+NEVER_RUN = ("mdp.adjusted", "mdp.convergence", "mdp.estimator", "density.", "plots", "priorcheck")
+SCORING = ("evaluation", "pipeline.scoring", "distributions.scores", "distributions.base")
+
+
+@pytest.mark.parametrize(
+    ("step", "algorithms", "absent"),
+    [
+        ("steps.basis", set(), NEVER_RUN + SCORING),
+        ("steps.sample_chains:sample_chain", {"mdp.gibbs"}, NEVER_RUN + SCORING),
+        ("steps.sample_chains:sample_alpha", {"mdp.gibbs"}, NEVER_RUN + SCORING),
+        ("steps.fit_batch", {"mdp.batch"}, NEVER_RUN),
+        ("steps.fit_vsugs", {"mdp.vsugs", "mdp.batch"}, NEVER_RUN),  # the warm-up is in batch
+    ],
+)
+def test_a_fit_is_rerun_only_by_edits_of_the_algorithm_that_it_runs(step, algorithms, absent):
+    modules = {name.removeprefix("densreg.") for name in closure(step)}
+    assert modules & ALGORITHMS == algorithms
+    assert not [name for name in modules if name.startswith(absent)]

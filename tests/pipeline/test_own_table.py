@@ -15,9 +15,8 @@ from sklearn.preprocessing import OneHotEncoder
 import densreg
 from densreg.distributions.mixture import Mixture
 from densreg.io.tables import read_table
-from densreg.pipeline import basis
 from densreg.pipeline.reporting.results import read_scores
-from densreg.pipeline.steps import join_folds
+from densreg.pipeline.steps import basis, join_folds
 from densreg.pipeline.steps.fit_estimator import wants_table
 from tests.cli.support import finish, ok, start
 from tests.pipeline.runs import (

@@ -12,6 +12,7 @@ DISPLAYS = REPORT | {"tables", "claims", "figures"}
 SUMMARIES = DISPLAYS | {"metrics"}
 CHAINS = "gibbs/chain1", "gibbs/chain2"
 FITS = (*PAPER_METHODS, *CHAINS)
+ALPHA = {"mine/alpha", "mine/alpha_summary"}
 
 
 def mine(*steps, seed=0):
@@ -32,7 +33,7 @@ def test_a_finished_run_has_nothing_to_do_even_after_cosmetic_edits(project):
         ({"methods": {"vsugs": {"label": "Online"}}}, DISPLAYS),
         ({"model": {"n_sweeps": 500}}, mine("gibbs", *CHAINS) | SUMMARIES),
         ({"model": {"n_chains": 3}}, mine("gibbs", "gibbs/chain3") | SUMMARIES),
-        ({"model": {"n_basis": 6}}, mine("basis", *FITS) | {"mine/alpha"} | SUMMARIES),
+        ({"model": {"n_basis": 6}}, mine("basis", *FITS) | ALPHA | SUMMARIES),
         (
             {"seeds": [0, 1]},
             mine("split", "basis", "forest", *FITS, seed=1) | odd_jobs(1) | SUMMARIES,
@@ -57,11 +58,19 @@ def test_a_changed_table_reruns_only_its_dataset_even_if_its_date_is_old(project
         ("src/densreg/priorcheck/bioassay.py", {"bioassay", "claims"} | REPORT),
         (
             "src/densreg/mdp/model.py",
-            mine(*FITS) | {"mine/alpha", "bioassay"} | SUMMARIES,
+            mine("basis", *FITS) | ALPHA | {"bioassay"} | SUMMARIES,
+        ),
+        (
+            "src/densreg/mdp/vsugs.py",
+            mine("vsugs", "adjusted", "gibbs") | {"mine/alpha_summary", "bioassay"} | SUMMARIES,
+        ),
+        (
+            "src/densreg/mdp/gibbs.py",
+            mine("gibbs", *CHAINS, "adjusted") | ALPHA | {"bioassay"} | SUMMARIES,
         ),
         ("own.py", {job for job in odd_jobs() if not job.endswith("/split")} | SUMMARIES),
     ],
-    ids=["bioassay", "formula", "own estimator"],
+    ids=["bioassay", "formula", "VSUGS", "Gibbs", "own estimator"],
 )
 def test_an_edited_module_reruns_only_the_rules_that_import_it(project, module, jobs):
     project.edit(module)

@@ -75,6 +75,6 @@ rule basis:
     resources:
         **needs(table_cost(mb=300, seconds=3)),
     params:
-        **job("basis", lambda w: PLAN.study(w.dataset).basis_settings(w.basis)),
+        **job("steps.basis", lambda w: PLAN.study(w.dataset).basis_settings(w.basis)),
     shell:
         JOB

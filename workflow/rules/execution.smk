@@ -6,7 +6,7 @@ from densreg.pipeline.planning.resources import allotted_cores
 # These only read scores and take seconds, which is less than a wait in a cluster's queue.
 LIGHT_STEPS = ("reporting.", "steps.join_folds", "bioassay.gather", "bioassay.figure")
 for defined in workflow.rules:
-    if defined.shellcmd == JOB and defined.params.step.startswith(LIGHT_STEPS):
+    if defined.shellcmd == JOB and str(defined.params.step).startswith(LIGHT_STEPS):
         workflow.localrules(defined.name)
 
 if workflow.is_main_process:

@@ -20,7 +20,7 @@ rule fit:
     resources:
         **needs(cost_of("fit")),
     params:
-        **fit_job("fit", "fit"),
+        **variational_job(batch="steps.fit_batch", vsugs="steps.fit_vsugs"),
     shell:
         JOB
 
@@ -42,7 +42,7 @@ rule sample_chain:
     resources:
         **needs(cost_of("sample_chain")),
     params:
-        **chain_job("sample_chain"),
+        **chain_job("steps.sample_chains:sample_chain"),
     shell:
         JOB
 
@@ -63,7 +63,10 @@ rule pool_chains:
     resources:
         **needs(lambda w: pool_cost(PLAN.study(w.dataset), w.method)),
     params:
-        **job("pool_chains", lambda w: PLAN.study(w.dataset).pool_settings(w.method)),
+        **job(
+            "steps.postprocess:pool_chains",
+            lambda w: PLAN.study(w.dataset).pool_settings(w.method),
+        ),
     shell:
         JOB
 
@@ -84,7 +87,7 @@ rule adjust:
     resources:
         **needs(table_cost(mb=500, seconds=11)),
     params:
-        **fit_job("adjust", "adjust"),
+        **fit_job("steps.postprocess:adjust", "adjust"),
     shell:
         JOB
 
@@ -152,7 +155,7 @@ rule sample_alpha:
         split=lambda w: PLAN.study(w.dataset).alpha_inputs["split"],
         basis=lambda w: PLAN.study(w.dataset).alpha_inputs["basis"],
     output:
-        summary=f"{RESULTS}/{STUDY}/alpha.json",
+        model=f"{RESULTS}/{STUDY}/alpha.densreg",
     log:
         f"{LOGS}/{STUDY}/alpha.log",
     conda:
@@ -160,6 +163,25 @@ rule sample_alpha:
     resources:
         **needs(alpha_cost),
     params:
-        **job("sample_alpha", lambda w: PLAN.study(w.dataset).alpha_settings()),
+        **job("steps.sample_chains:sample_alpha", lambda w: PLAN.study(w.dataset).alpha_settings()),
+    shell:
+        JOB
+
+
+rule summarise_alpha:
+    input:
+        model=f"{RESULTS}/{STUDY}/alpha.densreg",
+    output:
+        summary=f"{RESULTS}/{STUDY}/alpha.json",
+    log:
+        f"{LOGS}/{STUDY}/alpha_summary.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(table_cost(mb=500, seconds=5)),
+    params:
+        **job(
+            "steps.postprocess:summarise_alpha", lambda w: {"dataset": PLAN.study(w.dataset).name}
+        ),
     shell:
         JOB

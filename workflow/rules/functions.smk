@@ -44,6 +44,17 @@ def fit_job(step, rule_name):
     return job(step, lambda w: PLAN.study(w.dataset).fit_settings(rule_name, w.method))
 
 
+def variational_job(*, batch, vsugs):
+    """The `params` of the rule `fit`, whose step, and so whose code, depends on the algorithm."""
+    jobs = {step: fit_job(step, "fit") for step in (batch, vsugs)}
+
+    def step(wildcards):
+        settings = PLAN.study(wildcards.dataset).fit_settings("fit", wildcards.method)
+        return vsugs if settings["algorithm"] == "vsugs" else batch
+
+    return jobs[batch] | {"step": step, "code": lambda w: jobs[step(w)]["code"](w)}
+
+
 def chain_job(step):
     """The checkpoint is named for the code, so that an edited sampler starts afresh."""
     named = {"checkpoint": f"{code_hash(step)}.checkpoint"}

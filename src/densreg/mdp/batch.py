@@ -11,7 +11,11 @@ from scipy.special import digamma, entr, gammaln, softmax
 
 from densreg._random import stream
 from densreg._typing import Floats
+from densreg.estimators.settings import shown
+from densreg.mdp.design import check_finite
 from densreg.mdp.model import (
+    STICKS,
+    URN,
     Hyperparameters,
     Posterior,
     Truncation,
@@ -21,44 +25,16 @@ from densreg.mdp.model import (
     omega_posterior,
     tau_posterior,
 )
+from densreg.mdp.state import Diagnostics, MDPProblem
 
-Real = Floats | float
-
-
-def expected_log_inverse_gamma(a: Real, b: Real) -> Floats:
-    """E log x = log b − ψ(a), for x ~ IG(a, b)."""
-    return np.log(b) - digamma(a)
-
-
-def expected_log_likelihood(
-    distance: Floats, a: float, b: float, nu: float, log_det: float, m: int
-) -> Floats:
-    """ℓ = −½ (m log 2π + m E log τ + E log|Σ| + λd), given log|S|."""
-    expected_log_det = log_det - m * np.log(2) - digamma(_half_steps(nu, m)).sum()
-    constant = m * (np.log(2 * np.pi) + expected_log_inverse_gamma(a, b)) + expected_log_det
-    return -(constant + a / b * distance) / 2
-
-
-def kl_inverse_gamma(a: Real, b: Real, a0: Real, b0: Real) -> Floats:
-    """KL(IG(a, b) ‖ IG(a₀, b₀))."""
-    shape_terms = (a - a0) * digamma(a) - gammaln(a) + gammaln(a0)
-    return shape_terms + a0 * np.log(b / b0) + a * (b0 - b) / b
-
-
-def kl_inverse_wishart(nu: float, nu0: float, log_det_ratio: float, trace: float, m: int) -> float:
-    """KL(IW(ν, S) ‖ IW(ν₀, S₀)), given log|S| − log|S₀| and tr(S₀Q)."""
-    half, half0 = _half_steps(nu, m), _half_steps(nu0, m)
-    shape_terms = ((half - half0) * digamma(half) - gammaln(half) + gammaln(half0)).sum()
-    return shape_terms + (nu0 * log_det_ratio + trace - nu * m) / 2
-
-
-def _half_steps(nu: float, m: int) -> Floats:
-    """(ν − t)/2 for t < m: the arguments in the multivariate gamma and digamma functions."""
-    return (nu - np.arange(m)) / 2
-
-
+TRIAL_ITERATIONS = 20
+"""Every start runs for this many iterations, and only the best one goes on."""
+SINGLE_ITERATIONS = 3
+"""Of the single regression whose residuals give the further starts."""
 NEGLIGIBLE_ASSIGNMENT = 1e-18
 """A row with a smaller share in a component changes its sums by less than their rounding."""
+
+_Real = Floats | float
 
 
 @dataclass(frozen=True)
@@ -96,8 +72,69 @@ class Iterate:
         )
 
 
+def fit_batch(problem: MDPProblem) -> tuple[Posterior, Diagnostics]:
+    E = problem.design.checked_vectors(problem.X)
+    last, bounds = ascend(problem, E, problem.Y)
+    fitted = in_sample_fit(last.q, E, last.coefficients.mean)
+    return last.posterior(), Diagnostics(fitted, {"lower_bound": bounds}, {})
+
+
+def in_sample_fit(q: Floats, E: Floats, coef: Floats) -> Floats:
+    """Σ_j q_ij B_jᵀe_i."""
+    return np.einsum("ij,ijt->it", q, component_means(E, coef))
+
+
+def ascend(problem: MDPProblem, E: Floats, Y: Floats) -> tuple[Iterate, Floats]:
+    """Ascend from the most promising start. The bounds are that start's, at each iteration."""
+    settings, prior = problem.settings, problem.prior
+    truncation = STICKS if settings.method == "stick" else URN
+
+    def trial(q: Floats) -> tuple[list[float], Iterate, Iterator[Iterate]]:
+        iterates, bounds = iterate(prior, truncation, E, Y, q), []
+        for last in islice(iterates, min(TRIAL_ITERATIONS, settings.max_iter)):
+            bounds.append(last.lower_bound)
+        return bounds, last, iterates
+
+    starts = islice(_first_assignments(prior, truncation, E, Y, problem.seed), settings.n_starts)
+    bounds, last, iterates = max(map(trial, starts), key=lambda tried: tried[0][-1])
+    for _ in shown(range(len(bounds), settings.max_iter), "Variational Bayes", settings.verbose):
+        last = next(iterates)
+        bounds.append(last.lower_bound)
+    check_finite(lower_bounds := np.array(bounds))
+    return last, lower_bounds
+
+
+def _first_assignments(
+    prior: Hyperparameters, truncation: Truncation, E: Floats, Y: Floats, seed: int
+) -> Iterator[Floats]:
+    """The paper's start, and then 2, 4, 8, ... clusters, with at most T of them.
+
+    The paper's random assignments make all components alike, and the ascent then often merges
+    separate modes. Clusters of one regression's residuals start those modes apart.
+    """
+    n, n_components = len(E), len(prior.coef_mean)
+    yield random_assignments(n, n_components, stream(seed, "assignments"))
+    one_hot = np.eye(n_components)
+    single = iterate(prior, truncation, E, Y, one_hot[np.zeros(n, int)])
+    residuals = Y - E @ next(islice(single, SINGLE_ITERATIONS - 1, None)).coefficients.mean[0]
+    residuals /= np.maximum(residuals.std(axis=0), 1e-300)
+    size, start = 2, 1
+    while True:
+        yield one_hot[_clusters(residuals, min(size, n_components), stream(seed, "start", start))]
+        size, start = min(2 * size, n_components), start + 1
+
+
 def random_assignments(n_rows: int, n_components: int, rng: np.random.Generator) -> Floats:
     return np.eye(n_components)[rng.integers(n_components, size=n_rows)]
+
+
+def _clusters(points: Floats, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Each point's cluster by k-means. Too few distinct points give fewer clusters."""
+    from scipy.cluster.vq import kmeans, vq
+
+    if not np.isfinite(points).all():  # the ascent reports the cause
+        return np.zeros(len(points), int)
+    return vq(points, kmeans(points, min(size, len(points)), iter=3, thresh=1e-3, rng=rng)[0])[0]
 
 
 def iterate(
@@ -173,11 +210,11 @@ def _update_rest(
     a_omega, b_omega = omega_posterior(prior, squares)
 
     # q_ij ∝ exp(ℓ_ij + prior_ij)
-    likelihood = expected_log_likelihood(distance, a_tau, b_tau, nu, log_det, m)
+    likelihood = _expected_log_likelihood(distance, a_tau, b_tau, nu, log_det, m)
     q = softmax(likelihood + truncation.log_prior(q, prior.alpha), axis=1)
 
     # 2 KL_β = Σ_k W_kk s_k − mDT + mT Σ_k E log ω_k + m Σ_j log|V_j| + the terms in C_j
-    log_omega = expected_log_inverse_gamma(a_omega, b_omega)
+    log_omega = _expected_log_inverse_gamma(a_omega, b_omega)
     twice_kl_coef = (
         np.sum(a_omega / b_omega * squares + m * n_components * (log_omega - 1))
         - 2 * m * np.log(np.einsum("jkk->jk", roots)).sum()
@@ -188,42 +225,40 @@ def _update_rest(
         np.sum(q * likelihood + entr(q))
         + truncation.log_evidence(q.sum(axis=0), prior.alpha)
         - twice_kl_coef / 2
-        - kl_inverse_wishart(nu, prior.nu, log_det_ratio, np.sum(prior.scale * Q), m)
-        - kl_inverse_gamma(a_tau, b_tau, prior.a_tau, prior.b_tau)
-        - kl_inverse_gamma(a_omega, b_omega, prior.a_omega, prior.b_omega).sum()
+        - _kl_inverse_wishart(nu, prior.nu, log_det_ratio, np.sum(prior.scale * Q), m)
+        - _kl_inverse_gamma(a_tau, b_tau, prior.a_tau, prior.b_tau)
+        - _kl_inverse_gamma(a_omega, b_omega, prior.a_omega, prior.b_omega).sum()
     )
     return Iterate(q, coefficients, nu, scale, a_tau, b_tau, a_omega / b_omega, float(lower_bound))
 
 
-# Where batch variational Bayes starts.
-#
-# The paper's random assignments make all components alike, and the ascent then often merges
-# separate modes. Clusters of one regression's residuals start those modes apart.
+def _expected_log_inverse_gamma(a: _Real, b: _Real) -> Floats:
+    """E log x = log b − ψ(a), for x ~ IG(a, b)."""
+    return np.log(b) - digamma(a)
 
 
-SINGLE_ITERATIONS = 3
+def _expected_log_likelihood(
+    distance: Floats, a: float, b: float, nu: float, log_det: float, m: int
+) -> Floats:
+    """ℓ = −½ (m log 2π + m E log τ + E log|Σ| + λd), given log|S|."""
+    expected_log_det = log_det - m * np.log(2) - digamma(_half_steps(nu, m)).sum()
+    constant = m * (np.log(2 * np.pi) + _expected_log_inverse_gamma(a, b)) + expected_log_det
+    return -(constant + a / b * distance) / 2
 
 
-def first_assignments(
-    prior: Hyperparameters, truncation: Truncation, E: Floats, Y: Floats, seed: int
-) -> Iterator[Floats]:
-    """The paper's start, and then 2, 4, 8, ... clusters, with at most T of them."""
-    n, n_components = len(E), len(prior.coef_mean)
-    yield random_assignments(n, n_components, stream(seed, "assignments"))
-    one_hot = np.eye(n_components)
-    single = iterate(prior, truncation, E, Y, one_hot[np.zeros(n, int)])
-    residuals = Y - E @ next(islice(single, SINGLE_ITERATIONS - 1, None)).coefficients.mean[0]
-    residuals /= np.maximum(residuals.std(axis=0), 1e-300)
-    size, start = 2, 1
-    while True:
-        yield one_hot[_clusters(residuals, min(size, n_components), stream(seed, "start", start))]
-        size, start = min(2 * size, n_components), start + 1
+def _kl_inverse_gamma(a: _Real, b: _Real, a0: _Real, b0: _Real) -> Floats:
+    """KL(IG(a, b) ‖ IG(a₀, b₀))."""
+    shape_terms = (a - a0) * digamma(a) - gammaln(a) + gammaln(a0)
+    return shape_terms + a0 * np.log(b / b0) + a * (b0 - b) / b
 
 
-def _clusters(points: Floats, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Each point's cluster by k-means. Too few distinct points give fewer clusters."""
-    from scipy.cluster.vq import kmeans, vq
+def _kl_inverse_wishart(nu: float, nu0: float, log_det_ratio: float, trace: float, m: int) -> float:
+    """KL(IW(ν, S) ‖ IW(ν₀, S₀)), given log|S| − log|S₀| and tr(S₀Q)."""
+    half, half0 = _half_steps(nu, m), _half_steps(nu0, m)
+    shape_terms = ((half - half0) * digamma(half) - gammaln(half) + gammaln(half0)).sum()
+    return shape_terms + (nu0 * log_det_ratio + trace - nu * m) / 2
 
-    if not np.isfinite(points).all():  # the ascent reports the cause
-        return np.zeros(len(points), int)
-    return vq(points, kmeans(points, min(size, len(points)), iter=3, thresh=1e-3, rng=rng)[0])[0]
+
+def _half_steps(nu: float, m: int) -> Floats:
+    """(ν − t)/2 for t < m: the arguments in the multivariate gamma and digamma functions."""
+    return (nu - np.arange(m)) / 2

@@ -1,32 +1,12 @@
-"""Whether Gibbs chains agree, judged on quantities that do not depend on the components' labels."""
+"""Whether Gibbs chains agree. It is cheap to import, for the report's use of the threshold."""
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from densreg._typing import Floats
 from densreg.errors import warn_caller
-from densreg.mdp.gibbs import Draws
 
 LARGEST_RHAT = 1.05
-MONITORED_ROWS = 3
-
-
-def monitored(draws: Draws, trace: dict[str, Floats], E: Floats) -> dict[str, Floats]:
-    """Each quantity's value at one chain's kept draws. `trace` is at the same sweeps."""
-    quantities = {
-        "log_likelihood": trace["log_likelihood"],
-        "noise": np.exp(np.linalg.slogdet(draws.noise_cov)[1] / (2 * draws.noise_cov.shape[1])),
-        "n_occupied": trace["n_occupied"],
-    }
-    if "alpha" in trace:
-        quantities["alpha"] = trace["alpha"]
-    rows = np.unique(np.linspace(0, len(E) - 1, MONITORED_ROWS).astype(int))
-    for k, e in enumerate(E[rows]):
-        # Σ_j w_j β_jᵀe, of each response in turn
-        means = e @ draws.coef[..., k % draws.coef.shape[-1], None]
-        quantities[f"prediction_{k + 1}"] = np.sum(draws.weights * means[..., 0], axis=1)
-    return quantities
 
 
 def convergence(quantities: dict[str, Floats], n_chains: int) -> pd.DataFrame:
@@ -44,6 +24,8 @@ def convergence(quantities: dict[str, Floats], n_chains: int) -> pd.DataFrame:
 
 
 def warn_of_disagreement(table: pd.DataFrame, n_chains: int) -> None:
+    from sklearn.exceptions import ConvergenceWarning
+
     rhat = table["rhat"]
     if rhat.isna().all():
         warn_caller(ConvergenceWarning("The chains keep too few draws to tell whether they agree."))

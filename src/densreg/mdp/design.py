@@ -18,6 +18,13 @@ from densreg.io.records import stored
 from densreg.mdp.centres import centres_and_kappa2
 from densreg.mdp.encoding import PlainEncoding
 
+MAX_BASIS_TERM = 1e7
+"""Past this, eᵀPe is so much larger than the noise that an update is mostly rounding."""
+TOO_LARGE = (
+    "The values are too large for the updates to keep their precision. Use standardize=True or "
+    "rescale the columns, and look for wrong values."
+)
+
 
 @stored("KernelBasis")
 @dataclass(eq=False, repr=False)
@@ -92,21 +99,13 @@ class Design:
         E[:, 0], E[:, 1:] = 1, terms
         return E
 
-
-MAX_BASIS_TERM = 1e7
-"""Past this, eᵀPe is so much larger than the noise that an update is mostly rounding."""
-TOO_LARGE = (
-    "The values are too large for the updates to keep their precision. Use standardize=True or "
-    "rescale the columns, and look for wrong values."
-)
-
-
-def checked_vectors(design: Design, X: Floats) -> Floats:
-    E = design.vectors(X)
-    largest = max(E.max(), -E.min())
-    if not largest <= MAX_BASIS_TERM:
-        raise ValueError(f"The inputs give a basis term of {largest:.3g}. {TOO_LARGE}")
-    return E
+    def checked_vectors(self, X: Floats) -> Floats:
+        """The vectors of rows to learn from, which must leave the updates their precision."""
+        E = self.vectors(X)
+        largest = max(E.max(), -E.min())
+        if not largest <= MAX_BASIS_TERM:
+            raise ValueError(f"The inputs give a basis term of {largest:.3g}. {TOO_LARGE}")
+        return E
 
 
 def check_finite(values: Floats) -> None:

@@ -1,27 +1,96 @@
 """The paper's model, as a scikit-learn estimator."""
 
 from collections.abc import Sequence
-from copy import copy, deepcopy
-from dataclasses import replace
-from typing import Any, Self
+from copy import deepcopy
+from dataclasses import fields, replace
+from functools import cached_property, partial
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
-from densreg._random import resolve_seed
-from densreg._typing import Floats, Seed, TableLike
-from densreg.distributions.arguments import column_names
+from densreg._typing import Floats, TableLike
 from densreg.estimators.base import DistributionRegressor, Restore
-from densreg.estimators.validation import Columns, Findings, check_row_order, numbers, responses
+from densreg.estimators.validation import Findings, check_row_order
 from densreg.io.model_file import PathLike
 from densreg.io.records import entry, to_record
+from densreg.mdp.batch import fit_batch
 from densreg.mdp.convergence import convergence, warn_of_disagreement
 from densreg.mdp.design import Design, KernelBasis
-from densreg.mdp.encoding import PlainEncoding
-from densreg.mdp.gibbs import checkpoint_files
-from densreg.mdp.model import Posterior, Prior, variational_omega
-from densreg.mdp.state import Diagnostics, MDPResult, MDPSettings, MDPState, pooled_chains
+from densreg.mdp.gibbs import checkpoint_files, fit_gibbs, pooled_chains
+from densreg.mdp.model import Draws, Posterior, variational_omega
+from densreg.mdp.predictive import MDPPredictor
+from densreg.mdp.state import (
+    GROSS_RESPONSE_EFFECT,
+    Algorithm,
+    HeldRows,
+    MDPArguments,
+    MDPFit,
+    MDPProblem,
+    MDPSettings,
+    MDPState,
+    expected_inputs,
+    expected_responses,
+    solve,
+)
+from densreg.mdp.vsugs import continue_fit, fit_vsugs
+
+
+class _StreamState(MDPState):
+    """A state that `partial_fit` can go on from, which takes VSUGS. It is saved as any other."""
+
+    @cached_property
+    def current(self) -> MDPFit:
+        """The fit, or a provisional one of the held rows, which is made only if it is asked for."""
+        if self.fit is not None:
+            return self.fit
+        assert self.held is not None
+        quiet = replace(self.settings, verbose=False)
+        return solve(fit_vsugs, quiet, self.held.X, self.held.Y, self.seed)[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def with_verbose(self, verbose: int) -> Self:
+        """Whether progress shows is up to each call, unlike the other settings."""
+        if verbose == self.settings.verbose:
+            return self
+        return replace(self, settings=replace(self.settings, verbose=verbose))
+
+    def continued(self, X: Floats, Y: Floats, findings: Findings) -> Self:
+        """The state after `partial_fit`."""
+        state, taken = self, 0
+        if self.held is not None or self.fit is None:
+            taken = self.settings.warm_up - self.n_rows if self.settings.warm_up else len(X)
+            state = self._warmed(X[:taken], Y[:taken])
+        names, effect = self.columns.responses, GROSS_RESPONSE_EFFECT
+        if state.response_range is not None:
+            if self.held is not None and state.held is None:
+                findings.check_responses(state.response_range, self.held.Y, names, 0, effect)
+            findings.check_responses(state.response_range, Y, names, self.n_rows, effect)
+        if state.input_range is not None:
+            findings.check_inputs(state.input_range, X, self.columns.inputs)
+        fit = state.fit
+        if fit is not None and taken < len(X):
+            fit = continue_fit(fit, X[taken:], Y[taken:])
+        return replace(state, n_rows=self.n_rows + len(X), fit=fit, diagnostics=None)
+
+    def _warmed(self, X: Floats, Y: Floats) -> Self:
+        """Add rows to the warm-up, and fit it if that makes it whole."""
+        settings = self.settings
+        before = self.held or HeldRows(X[:0], Y[:0])
+        X, Y = np.concatenate([before.X, X]), np.concatenate([before.Y, Y])
+        if len(X) < settings.warm_up:
+            MDPProblem.of(settings, X, Y, self.seed)  # refuse now what the fit would refuse later
+            return type(self)(settings, self.columns, self.seed, held=HeldRows(X, Y))
+        return replace(
+            self,
+            held=None,
+            fit=solve(fit_vsugs, settings, X, Y, self.seed)[0],
+            input_range=expected_inputs(X) if settings.warm_up and not settings.encoding else None,
+            response_range=expected_responses(Y),
+        )
 
 
 def _is_online(model: "MDPRegressor") -> bool:
@@ -30,7 +99,7 @@ def _is_online(model: "MDPRegressor") -> bool:
     return True
 
 
-class MDPRegressor(DistributionRegressor):
+class MDPRegressor(MDPArguments, DistributionRegressor):
     """A matrix-variate Dirichlet process mixture of regressions (Ong, Nott and Jasra).
 
     The defaults are the paper's settings for its Energy data, except for `n_starts`.
@@ -98,48 +167,7 @@ class MDPRegressor(DistributionRegressor):
     """
 
     _record_name = "MDPRegressor"
-    _state: MDPState
-
-    def __init__(
-        self,
-        method: str = "vsugs",
-        *,
-        basis: Any = "kernel",
-        n_basis: int = 200,
-        n_components: int = 10,
-        alpha: float = 3.0,
-        prior: Prior | None = None,
-        warm_up: int = 200,
-        max_iter: int = 100,
-        n_starts: int = 4,
-        n_chains: int = 1,
-        n_sweeps: int = 25_000,
-        burn_in: int = 15_000,
-        thin: int = 10,
-        sample_alpha: bool = False,
-        standardize: bool = True,
-        shuffle: bool = True,
-        verbose: bool = False,
-        random_state: Seed = None,
-    ) -> None:
-        self.method = method
-        self.basis = basis
-        self.n_basis = n_basis
-        self.n_components = n_components
-        self.alpha = alpha
-        self.prior = prior
-        self.warm_up = warm_up
-        self.max_iter = max_iter
-        self.n_starts = n_starts
-        self.n_chains = n_chains
-        self.n_sweeps = n_sweeps
-        self.burn_in = burn_in
-        self.thin = thin
-        self.sample_alpha = sample_alpha
-        self.standardize = standardize
-        self.shuffle = shuffle
-        self.verbose = verbose
-        self.random_state = random_state
+    _state: _StreamState
 
     def fit(
         self,
@@ -159,9 +187,10 @@ class MDPRegressor(DistributionRegressor):
         check_row_order(X, y)
         state, rows, Y = self._begin(X, y)
         findings = Findings()
-        state = state.fitted_to(rows, Y, findings, checkpoint)
+        state = state.fitted_by(_algorithm(self.method, checkpoint), rows, Y, findings)
         findings.label_rows(X)
-        _check_agreement(state)
+        if (n_chains := self.n_chains) > 1:
+            warn_of_disagreement(convergence(state.kept_diagnostics.monitored, n_chains), n_chains)
         if checkpoint and self.method == "gibbs" and not keep_checkpoint:
             for path in checkpoint_files(checkpoint, self.n_chains):
                 path.unlink(missing_ok=True)
@@ -195,34 +224,30 @@ class MDPRegressor(DistributionRegressor):
             findings.label_rows(X, state.n_rows, len(rows))
             return self._adopt(after, findings, afresh=False)
 
-    def _begin(self, X: TableLike, y: TableLike) -> tuple[MDPState, Floats, Floats]:
+    def _begin(self, X: TableLike, y: TableLike) -> tuple[_StreamState, Floats, Floats]:
         params = self.get_params(deep=False) | {"random_state": None}  # the state keeps the seed
-        settings = MDPSettings(**deepcopy(params))
-        rows = _cells(X, settings.encoding)
-        values = responses(y, len(rows), type(self).__name__)
-        columns = Columns.of(X, y, rows.shape[1], values.shape[1])
-        return MDPState(settings, columns, resolve_seed(self.random_state)), rows, values
+        return _StreamState.begin(MDPSettings(**deepcopy(params)), X, y, self.random_state)
 
     def _inputs(self, X: TableLike) -> Floats:
-        if encoding := self._learnt.settings.encoding:
+        if self._learnt.settings.encoding:
             self._learnt.columns.check_inputs(X, np.shape(X)[-1], type(self).__name__)
-            return _cells(X, encoding)
+            return self._learnt.settings.cells(X)
         return super()._inputs(X)
 
     @property
     def fitted_values_(self) -> Floats:
-        return self._diagnostics.fitted_values
+        return self._learnt.kept_diagnostics.fitted_values
 
     @property
     def trace_(self) -> dict[str, Floats]:
-        n_chains, trace = self._learnt.settings.n_chains, self._diagnostics.trace
-        return trace if n_chains == 1 else {k: v.reshape(n_chains, -1) for k, v in trace.items()}
+        state = self._learnt
+        return state.traces if state.settings.n_chains > 1 else state.kept_diagnostics.trace
 
     @property
     def convergence_(self) -> pd.DataFrame:
-        if not self._diagnostics.monitored:
+        if not (monitored := self._learnt.kept_diagnostics.monitored):
             raise AttributeError("Only a new fit by the Gibbs sampler has chains to compare.")
-        return convergence(self._diagnostics.monitored, self._learnt.settings.n_chains)
+        return convergence(monitored, self._learnt.settings.n_chains)
 
     @property
     def lower_bound_(self) -> float:
@@ -230,7 +255,7 @@ class MDPRegressor(DistributionRegressor):
 
     @property
     def weights_(self) -> Floats:
-        return self._learnt.weights.copy()
+        return self._fitted.weights.copy()
 
     @property
     def coef_(self) -> Floats:
@@ -243,8 +268,7 @@ class MDPRegressor(DistributionRegressor):
 
     @property
     def n_occupied_(self) -> int:
-        counts = self._learnt.current.posterior.counts
-        return round(float(np.median(np.sum(counts >= 1 - 1e-6, axis=-1))))
+        return self._learnt.n_occupied
 
     @property
     def cap_reached_(self) -> bool:
@@ -260,15 +284,13 @@ class MDPRegressor(DistributionRegressor):
         return settings.n_sweeps if settings.method == "gibbs" else settings.max_iter
 
     @property
-    def _learnt(self) -> MDPState:
+    def _learnt(self) -> _StreamState:
         self._check_fitted()
         return self._state
 
     @property
-    def _diagnostics(self) -> Diagnostics:
-        if self._learnt.diagnostics is None:
-            raise AttributeError("Only fit() keeps in-sample fits and traces; a stream has none.")
-        return self._learnt.diagnostics
+    def _fitted(self) -> MDPPredictor:
+        return MDPPredictor(self._learnt)
 
     @property
     def _variational(self) -> Posterior:
@@ -291,32 +313,26 @@ class MDPRegressor(DistributionRegressor):
     @classmethod
     def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
         model = cls(**vars(entry(record, "params", MDPSettings)))
-        model._state = entry(record, "state", MDPState)
+        model._state = entry(record, "state", _StreamState)
         return model
 
 
-def pooled(chains: Sequence[MDPRegressor]) -> MDPRegressor:
-    """The model of `n_chains`, from chains that ran apart on the same rows, settings and basis.
+def _algorithm(method: str, checkpoint: PathLike | None) -> Algorithm:
+    if method == "gibbs":
+        return partial(fit_gibbs, checkpoint=checkpoint)
+    return fit_vsugs if method == "vsugs" else fit_batch
+
+
+def pooled(chains: Sequence[MDPRegressor]) -> MDPState:
+    """The fit of `n_chains`, from chains that ran apart on the same rows, settings and basis.
 
     Chain k must have the `random_state` `chain_seed(seed, k)`.
     """
-    model, first = copy(chains[0]).set_params(n_chains=len(chains)), chains[0]._learnt
-    results = [MDPResult(chain._learnt.current.posterior, chain._diagnostics) for chain in chains]
-    draws, diagnostics = pooled_chains(results)
-    settings, fit = replace(first.settings, n_chains=len(chains)), first.current
-    state = replace(
-        first, settings=settings, fit=replace(fit, posterior=draws), diagnostics=diagnostics
+    states = [chain._learnt for chain in chains]
+    draws, diagnostics = pooled_chains(
+        [cast(Draws, state.current.posterior) for state in states],
+        [state.kept_diagnostics for state in states],
     )
-    _check_agreement(state)
-    return model._adopt(state, chains[0].findings_, afresh=True)
-
-
-def _check_agreement(state: MDPState) -> None:
-    if state.diagnostics and (n_chains := state.settings.n_chains) > 1:
-        warn_of_disagreement(convergence(state.diagnostics.monitored, n_chains), n_chains)
-
-
-def _cells(X: TableLike, encoding: PlainEncoding | None) -> Floats:
-    if encoding is None:
-        return numbers(X, "X")
-    return numbers(encoding.cells(X), "X", empty=True, names=column_names(X), source=X)
+    settings = replace(states[0].settings, n_chains=len(chains))
+    fit = replace(states[0].current, posterior=draws)
+    return replace(states[0], settings=settings, fit=fit, diagnostics=diagnostics)

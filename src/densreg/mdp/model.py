@@ -1,4 +1,4 @@
-"""The matrix-variate Dirichlet process mixture, and its variational posterior.
+"""The matrix-variate Dirichlet process mixture: its prior, posteriors and shared updates.
 
 With n rows, m responses, T components and a basis vector e of D terms:
 
@@ -18,89 +18,6 @@ from scipy.special import betaln, digamma, gammaln
 
 from densreg._typing import Floats, Ints
 from densreg.io.records import stored
-
-
-@stored("Hyperparameters")
-@dataclass(frozen=True)
-class Hyperparameters:
-    """A prior with every size and default settled."""
-
-    alpha: float
-    a_alpha: float
-    b_alpha: float
-    a_tau: float
-    b_tau: float
-    a_omega: Annotated[Floats, "D"]
-    b_omega: Annotated[Floats, "D"]
-    nu: float
-    scale: Annotated[Floats, "m m"]
-    coef_mean: Annotated[Floats, "T D m"]
-    coef_precision: Annotated[Floats, "T D D"] | None
-    """None stands for C_j = 0, which the algorithms exploit."""
-
-    def precision(self, j: int, inverse_omega: Floats) -> Floats:
-        """A_j = W + C_j, (D, D)."""
-        diagonal = np.diag(inverse_omega)
-        return diagonal if self.coef_precision is None else diagonal + self.coef_precision[j]
-
-
-@stored("SharedMatrices")
-@dataclass(frozen=True)
-class SharedMatrices:
-    """A matrix for each component, kept once for each group of equal components."""
-
-    distinct: Annotated[Floats, "G D D"]
-    groups: Annotated[Ints, "T"]
-
-    def __post_init__(self) -> None:
-        if set(self.groups.tolist()) != set(range(len(self.distinct))):
-            raise ValueError("the components' groups do not match their matrices")
-
-
-@stored("Posterior")
-@dataclass(frozen=True)
-class Posterior:
-    """q(β_j | Σ) = MatrixNormal(B_j, P_j, Σ), q(Σ) = IW(ν, S), q(τ) = IG(a, b), and the n_j."""
-
-    coef: Annotated[Floats, "T D m"]
-    coef_cov: Annotated[Floats, "T D D"] | SharedMatrices
-    nu: float
-    scale: Annotated[Floats, "m m"]
-    a_tau: float
-    b_tau: float
-    counts: Annotated[Floats, "T"]
-    n_rows: int
-    lower_bound: float
-
-    def __post_init__(self) -> None:
-        cov, (T, D, _) = self.coef_cov, self.coef.shape
-        if isinstance(cov, SharedMatrices) and (len(cov.groups), cov.distinct.shape[1]) != (T, D):
-            raise ValueError("the coefficients and their covariances differ in size")
-
-    @property
-    def shared_cov(self) -> SharedMatrices:
-        """The P_j, in whichever form they are kept."""
-        if isinstance(self.coef_cov, SharedMatrices):
-            return self.coef_cov
-        return SharedMatrices(self.coef_cov, np.arange(len(self.coef_cov)))
-
-
-def before_any_row(prior: Hyperparameters) -> Posterior:
-    """The prior as a posterior, with Ω⁻¹ at its prior mean."""
-    components = range(len(prior.coef_mean))
-    precision = np.stack([prior.precision(j, prior.a_omega / prior.b_omega) for j in components])
-    return Posterior(
-        coef=prior.coef_mean,
-        coef_cov=np.linalg.inv(precision),
-        nu=prior.nu,
-        scale=prior.scale,
-        a_tau=prior.a_tau,
-        b_tau=prior.b_tau,
-        counts=np.zeros(len(components)),
-        n_rows=0,
-        lower_bound=0.0,
-    )
-
 
 NumberOrArray: TypeAlias = Any
 """A number or an array."""
@@ -150,6 +67,25 @@ class Prior:
         return isinstance(other, Prior) and all(
             np.array_equal(getattr(self, f.name), getattr(other, f.name)) for f in fields(self)
         )
+
+
+@stored("Hyperparameters")
+@dataclass(frozen=True)
+class Hyperparameters:
+    """A prior with every size and default settled."""
+
+    alpha: float
+    a_alpha: float
+    b_alpha: float
+    a_tau: float
+    b_tau: float
+    a_omega: Annotated[Floats, "D"]
+    b_omega: Annotated[Floats, "D"]
+    nu: float
+    scale: Annotated[Floats, "m m"]
+    coef_mean: Annotated[Floats, "T D m"]
+    coef_precision: Annotated[Floats, "T D D"] | None
+    """None stands for C_j = 0, which the algorithms exploit."""
 
 
 def resolve_prior(prior: Prior, alpha: float, shape: tuple[int, int, int]) -> Hyperparameters:
@@ -207,6 +143,58 @@ def _matrix(prior: Prior, name: str, shape: tuple[int, ...]) -> Floats:
     return (value + value.swapaxes(-1, -2)) / 2
 
 
+@stored("SharedMatrices")
+@dataclass(frozen=True)
+class SharedMatrices:
+    """A matrix for each component, kept once for each group of equal components."""
+
+    distinct: Annotated[Floats, "G D D"]
+    groups: Annotated[Ints, "T"]
+
+    def __post_init__(self) -> None:
+        if set(self.groups.tolist()) != set(range(len(self.distinct))):
+            raise ValueError("the components' groups do not match their matrices")
+
+
+@stored("Posterior")
+@dataclass(frozen=True)
+class Posterior:
+    """q(β_j | Σ) = MatrixNormal(B_j, P_j, Σ), q(Σ) = IW(ν, S), q(τ) = IG(a, b), and the n_j."""
+
+    coef: Annotated[Floats, "T D m"]
+    coef_cov: Annotated[Floats, "T D D"] | SharedMatrices
+    nu: float
+    scale: Annotated[Floats, "m m"]
+    a_tau: float
+    b_tau: float
+    counts: Annotated[Floats, "T"]
+    n_rows: int
+    lower_bound: float
+
+    def __post_init__(self) -> None:
+        cov, (T, D, _) = self.coef_cov, self.coef.shape
+        if isinstance(cov, SharedMatrices) and (len(cov.groups), cov.distinct.shape[1]) != (T, D):
+            raise ValueError("the coefficients and their covariances differ in size")
+
+    @property
+    def shared_cov(self) -> SharedMatrices:
+        """The P_j, in whichever form they are kept."""
+        if isinstance(self.coef_cov, SharedMatrices):
+            return self.coef_cov
+        return SharedMatrices(self.coef_cov, np.arange(len(self.coef_cov)))
+
+
+@stored("Draws")
+@dataclass(frozen=True)
+class Draws:
+    """The posterior as the Gibbs sampler gives it."""
+
+    coef: Annotated[Floats, "draws T D m"]
+    noise_cov: Annotated[Floats, "draws m m"]  # τΣ
+    weights: Annotated[Floats, "draws T"]  # (n_j + α/T)/(n + α)
+    counts: Annotated[Floats, "draws T"]
+
+
 def cholesky_in_place(matrix: Floats) -> Floats:
     """The lower factor of a Fortran-ordered matrix; the upper triangle is not read or changed."""
     factor, failed = dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
@@ -247,6 +235,8 @@ def variational_omega(prior: Hyperparameters, posterior: Posterior) -> tuple[Flo
 
 
 class Truncation(NamedTuple):
+    """A truncation of the Dirichlet process: the Pólya urn, or stick breaking."""
+
     log_prior: Callable[[Floats, float], Floats]
     """prior_ij, from the soft assignments q and α."""
     log_evidence: Callable[[Floats, float], float]

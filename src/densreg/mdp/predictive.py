@@ -1,12 +1,70 @@
-"""The predictive distribution of each kind of posterior."""
+"""What a fit predicts: the predictive distribution of each kind of posterior."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dtrmm
 
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
-from densreg.mdp.gibbs import Draws
-from densreg.mdp.model import Posterior, component_means
+from densreg.estimators.base import Description
+from densreg.estimators.schema import CATEGORY, NUMBER
+from densreg.estimators.validation import Columns
+from densreg.mdp.design import Design
+from densreg.mdp.model import STICKS, URN, Draws, Posterior, component_means, sequential_weights
+from densreg.mdp.state import MDPState
+
+PREDICTIVE_WEIGHTS = {"vsugs": sequential_weights, "polya": URN.weights, "stick": STICKS.weights}
+
+
+@dataclass(frozen=True)
+class MDPPredictor:
+    """A state as `Fitted`. It stands apart so that sampling a chain imports no distribution."""
+
+    state: MDPState
+
+    @property
+    def columns(self) -> Columns:
+        return self.state.columns
+
+    @property
+    def weights(self) -> Floats:
+        fit, method = self.state.current, self.state.settings.method
+        if isinstance(fit.posterior, Draws):
+            return fit.posterior.weights
+        return PREDICTIVE_WEIGHTS[method](fit.posterior.counts, fit.prior.alpha)
+
+    @property
+    def row_size(self) -> int:
+        coef = self.state.current.posterior.coef
+        return 2 * coef.shape[-2] + coef.size // coef.shape[-2]
+
+    def predict(self, X: Floats) -> Mixture:
+        design, posterior = self.state.current.design, self.state.current.posterior
+        if isinstance(posterior, Draws):
+            mixture = _sampled_predictive(posterior, design.vectors(X))
+        else:
+            mixture = variational_predictive(posterior, self.weights, design.vectors(X))
+        scaler = design.responses
+        return mixture.rescaled(scaler.centre, scaler.scale, self.columns.responses)
+
+    def coordinates(self, X: Floats) -> Floats:
+        given = self.state.settings.basis
+        return given.scaled(X) if isinstance(given, Design) else X
+
+    def describe(self) -> Description:
+        inputs, encoding = self.columns.inputs, self.state.settings.encoding
+        kinds = dict(zip(inputs, encoding.kinds if encoding else repeat(NUMBER), strict=False))
+        unseen: dict[str, Any] = {
+            name: partial(encoding.unseen, k)
+            for k, name in enumerate(inputs)
+            if encoding and kinds[name] == CATEGORY
+        }
+        method, takes_gaps = self.state.settings.method, encoding is not None
+        return Description(self.columns, kinds, self.row_size, takes_gaps, method, unseen=unseen)
 
 
 def variational_predictive(posterior: Posterior, weights: Floats, E: Floats) -> Mixture:
@@ -28,7 +86,7 @@ def _quadratic_form(P: Floats, E: Floats) -> Floats:
     return np.einsum("ik,ik->i", half, E)
 
 
-def sampled_predictive(draws: Draws, E: Floats) -> Mixture:
+def _sampled_predictive(draws: Draws, E: Floats) -> Mixture:
     """Σ_j (n_j + α/T)/(n + α) · N(β_jᵀe, τΣ), averaged over the draws."""
     n_draws, n_components, n_terms, m = draws.coef.shape
     loc = (E @ draws.coef.reshape(-1, n_terms, m)).swapaxes(0, 1)

@@ -10,6 +10,7 @@ equal. Each such group is worked out once. Neither device changes the algebra.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,11 @@ from scipy.linalg.blas import dgemm, dsymm, dsyrk, dtrsm
 from densreg._arrays import slices
 from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
-from densreg.mdp.model import Posterior, SharedMatrices
+from densreg.estimators.settings import shown
+from densreg.mdp.batch import ascend, in_sample_fit
+from densreg.mdp.design import check_finite, guarded
+from densreg.mdp.model import Hyperparameters, Posterior, SharedMatrices
+from densreg.mdp.state import DESIGN_CHUNK_ROWS, Diagnostics, MDPFit, MDPProblem
 
 VSUGS_BLOCK_ROWS = 32
 
@@ -30,6 +35,58 @@ class VsugsUpdate(NamedTuple):
     posterior: Posterior
     q: Floats  # each row's assignment when it was seen, (n, T)
     gains: Floats  # what each row added to the lower bound, (n,)
+
+
+def fit_vsugs(problem: MDPProblem) -> tuple[Posterior, Diagnostics]:
+    """Warm up in batch on the first rows, and learn the others one by one."""
+    settings, design, prior, X, Y, _seed = problem
+    n, first = len(X), min(settings.warm_up, len(X))
+    q, gains = np.empty((n, settings.n_components)), np.empty(n)
+    if first:
+        last, _ = ascend(problem, design.checked_vectors(X[:first]), Y[:first])
+        posterior, q[:first] = last.posterior(), last.q
+    else:
+        posterior = before_any_row(prior)
+    warm_bound, chunks = posterior.lower_bound, slices(n, DESIGN_CHUNK_ROWS, first)
+    for rows in shown(chunks, "Matrix VSUGS", settings.verbose and n > first):
+        E = design.checked_vectors(X[rows])
+        posterior, q[rows], gains[rows] = update(posterior, prior.alpha, E, Y[rows])
+    fitted = [
+        in_sample_fit(q[rows], design.vectors(X[rows]), posterior.coef)
+        for rows in slices(n, DESIGN_CHUNK_ROWS)
+    ]
+    trace: dict[str, Floats] = {"lower_bound": warm_bound + np.cumsum(gains[first:])}
+    return posterior, Diagnostics(np.concatenate(fitted), trace, {})
+
+
+def continue_fit(fit: MDPFit, X: Floats, Y: Floats) -> MDPFit:
+    """Learn more rows, whose responses are in their own units."""
+    assert isinstance(fit.posterior, Posterior)
+    with guarded():
+        Y, posterior = fit.design.responses.transform(Y), fit.posterior
+        for rows in slices(len(X), DESIGN_CHUNK_ROWS):
+            E = fit.design.checked_vectors(X[rows])
+            posterior = update(posterior, fit.prior.alpha, E, Y[rows]).posterior
+    return replace(fit, posterior=posterior)
+
+
+def before_any_row(prior: Hyperparameters) -> Posterior:
+    """The prior as a posterior, with Ω⁻¹ at its prior mean."""
+    # A_j = W + C_j
+    precision = np.stack([np.diag(prior.a_omega / prior.b_omega)] * len(prior.coef_mean))
+    if prior.coef_precision is not None:
+        precision += prior.coef_precision
+    return Posterior(
+        coef=prior.coef_mean,
+        coef_cov=np.linalg.inv(precision),
+        nu=prior.nu,
+        scale=prior.scale,
+        a_tau=prior.a_tau,
+        b_tau=prior.b_tau,
+        counts=np.zeros(len(precision)),
+        n_rows=0,
+        lower_bound=0.0,
+    )
 
 
 def update(posterior: Posterior, alpha: float, E: Floats, Y: Floats) -> VsugsUpdate:
@@ -48,6 +105,7 @@ def update(posterior: Posterior, alpha: float, E: Floats, Y: Floats) -> VsugsUpd
         b_tau = _recurse(G, residuals, *urn, *noise, q[rows], gains[rows])
 
     P = (_learn_row if n == 1 else _learn_blocks)(cov.distinct, B, E, Y, recurse)
+    check_finite(gains)
     learnt = Posterior(
         coef=B[cov.groups],
         coef_cov=SharedMatrices(P, cov.groups),

@@ -96,9 +96,9 @@ def test_the_hash_does_not_depend_on_where_the_package_lies(tmp_path, monkeypatc
 
 
 def test_a_real_step_covers_every_module_that_python_loads_for_it_and_no_other_study():
-    script = "import sys, densreg.pipeline.adjust; print(*sys.modules)"
+    script = "import sys, densreg.pipeline.steps.postprocess; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    closure = fingerprint.closure("adjust")
+    closure = fingerprint.closure("steps.postprocess:adjust")
     assert {name for name in loaded if name.startswith("densreg")} <= closure.keys()
     assert "densreg.mdp.estimator" in closure
     assert not [name for name in closure if "bioassay" in name or "reporting" in name]
