@@ -14,6 +14,7 @@ dependencies:
   - openpyxl=3.1.5
   - pandas=3.0.6
   - pyarrow=25.0.0
+  - pylatexenc=2.10
   - pyyaml=6.0.3
   - requests=2.34.2
   - rich=15.0.0

@@ -5,8 +5,7 @@ import pandas as pd
 
 from densreg._typing import Floats
 from densreg.errors import warn_caller
-
-LARGEST_RHAT = 1.05
+from densreg.mdp import MAX_RHAT
 
 
 def convergence(quantities: dict[str, Floats], n_chains: int) -> pd.DataFrame:
@@ -29,10 +28,10 @@ def warn_of_disagreement(table: pd.DataFrame, n_chains: int) -> None:
     rhat = table["rhat"]
     if rhat.isna().all():
         warn_caller(ConvergenceWarning("The chains keep too few draws to tell whether they agree."))
-    elif rhat.max() > LARGEST_RHAT:
+    elif rhat.max() > MAX_RHAT:
         message = (
             f"The {n_chains} chains disagree: R-hat is {rhat.max():.2f} for {rhat.idxmax()}, and "
-            f"above {LARGEST_RHAT} for {np.sum(rhat > LARGEST_RHAT)} of {len(rhat)} quantities. "
+            f"above {MAX_RHAT} for {np.sum(rhat > MAX_RHAT)} of {len(rhat)} quantities. "
             "Predictions pool them all, but one chain's results would depend on its seed. Run more "
             "sweeps, or more chains."
         )

@@ -81,6 +81,7 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]
     return figure, grid
 
 
+@journal()
 def notice(text: str) -> Figure:
     """What stands in for a figure that has nothing to draw."""
     figure = Figure(figsize=(PAGE_WIDTH, 0.5))

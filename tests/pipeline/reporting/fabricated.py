@@ -10,14 +10,19 @@ from densreg.pipeline.reporting.results import (
     PAPER_ALPHA,
     PAPER_DATASETS,
     PAPER_METHODS,
-    PAPER_RESPONSES,
     Results,
     gather_scores,
-    printed_cell,
+    printed_cells,
 )
 
 N_TEST = 30
 AWKWARD = "_a|b* $x^{$ & 50% <i>#1</i> [\\]~α--"
+SARCOS_RESPONSES = [f"y{i}" for i in range(1, 8)]
+PAPER_RESPONSES = {
+    "energy": ["y1", "y2"],
+    "sarcos": SARCOS_RESPONSES,
+    "sarcos_full": SARCOS_RESPONSES,
+}
 PAPER_STUDIES = {
     "energy": list(PAPER_METHODS),
     "sarcos": list(PAPER_METHODS),
@@ -82,7 +87,7 @@ def _scores(dataset, method, responses):
         *product(by_response, [*responses, "mean"]),
         *product(joint, [""]),
     ]:
-        value = float(printed_cell(dataset, split, method, metric, response) or 0.5)
+        value = float(printed_cells().get((dataset, split, method, metric, response), 0.5))
         yield split, metric, response, value
 
 

@@ -51,8 +51,9 @@ def test_names_stay_plain_text(render):
 
 def test_latex_escapes_every_special_character():
     assert (
-        r"{\_a\textbar{}b* \$x\textasciicircum{}\{\$ \& 50\% \textless{}i\textgreater{}\#1"
-        r"\textless{}/i\textgreater{} [\textbackslash{}]\textasciitilde{}$\alpha$-{}-} & "
+        r"{\_a\textbar{}b* \$x\textasciicircum{}\{\$ \& 50\% \ensuremath{<}i\ensuremath{>}\#1"
+        r"\ensuremath{<}/i\ensuremath{>} [\textbackslash{}]\textasciitilde{}"
+        r"\ensuremath{\alpha}-{}-} & "
         r"{two lines} \\"
     ) in as_latex(AWKWARD_TABLE, "odd").splitlines()
 

@@ -56,8 +56,8 @@ def test_a_mape_that_one_split_leaves_undefined_is_not_averaged_over_the_rest(tm
     drop_lines(job["scores"][1], "test,vsugs,mape")
     gather_scores(**job)
     results = Results.load(job["metrics"], job["details"], [], [], [])
-    assert results.values("energy", "test", "vsugs", "mape") == []
-    assert len(results.values("energy", "train", "vsugs", "mape")) == 2
+    assert results.values("energy", "vsugs", "mape") == []
+    assert len(results.values("energy", "vsugs", "train_mape")) == 2
 
 
 def test_a_seed_dropped_from_the_gathered_file_is_refused_too(tmp_path):

@@ -1,4 +1,3 @@
-import csv
 import math
 from collections import Counter
 from statistics import fmean
@@ -8,15 +7,16 @@ import pytest
 
 from densreg.pipeline.reporting import tables
 from densreg.pipeline.reporting.markup import as_markdown
-from densreg.pipeline.reporting.results import (
-    MISPRINTS,
-    PAPER_RESPONSES,
-    PAPER_TABLES_FILE,
-    printed_cell,
-)
-from densreg.pipeline.reporting.tables import further_tables, paper_tables, score_tables
+from densreg.pipeline.reporting.results import printed_cells
+from densreg.pipeline.reporting.tables import further_tables, paper_tables
 from tests.latex import typeset
-from tests.pipeline.reporting.fabricated import AWKWARD, PAPER_STUDIES, make_results, write_inputs
+from tests.pipeline.reporting.fabricated import (
+    AWKWARD,
+    PAPER_RESPONSES,
+    PAPER_STUDIES,
+    make_results,
+    write_inputs,
+)
 
 
 def rows(table):
@@ -27,13 +27,8 @@ def csv_files(folder):
     return {name: folder / f"{name}.csv" for name in ("differences", "convergence")}
 
 
-def printed_rows():
-    with PAPER_TABLES_FILE.open() as file:
-        return list(csv.DictReader(file))
-
-
 def test_ours_is_the_mean_and_sd_over_seeds_above_the_papers(tmp_path):
-    table = score_tables(make_results(tmp_path, PAPER_STUDIES, seeds=(0, 1, 2)))["energy_train"]
+    table = tables.build(make_results(tmp_path, PAPER_STUDIES, seeds=(0, 1, 2)))["energy_train"]
     ours, theirs = rows(table)[:2]
     assert ours[:3] == ["Gibbs sampler", "ours", "0.147 ± 0.100"]
     assert " ".join(theirs) == " paper 0.0474 0.0450 0.0462 0.0605 0.0667 0.0636 141"
@@ -43,7 +38,7 @@ def test_ours_is_the_mean_and_sd_over_seeds_above_the_papers(tmp_path):
 
 def test_methods_with_different_splits_are_also_shown_on_those_they_share(tmp_path):
     studies = {"energy": ["gibbs", "vsugs"]}
-    built = score_tables(make_results(tmp_path, studies, seeds=(0, 1, 2), gibbs_seeds=(0,)))
+    built = tables.build(make_results(tmp_path, studies, seeds=(0, 1, 2), gibbs_seeds=(0,)))
     for name in ("energy_test", "density_scores"):
         own, shared = ({r.cells[0]: r.cells[-1] for r in s.rows} for s in built[name].sections)
         assert "±" in own["Matrix VSUGS [3 splits]"]
@@ -73,27 +68,27 @@ def test_every_two_methods_and_every_chain_diagnostic_have_a_line(tmp_path):
 
 
 def test_the_six_tables_show_every_printed_figure_even_if_nothing_ran(tmp_path):
-    built = score_tables(make_results(tmp_path, {}))
+    built = tables.build(make_results(tmp_path, {}))
     shown = Counter(c for name in paper_tables() for row in rows(built[name]) for c in row)
-    assert shown >= Counter(row["value"] for row in printed_rows())
-    assert shown["not run"] == len(printed_rows())
+    assert shown >= Counter(printed_cells().values())
+    assert shown["not run"] == len(printed_cells())
 
 
-def test_the_noted_misprints_are_the_only_wrong_means():
+def test_the_noted_misprints_are_the_only_wrong_means(tmp_path):
     wrong = {}
-    for row in printed_rows():
-        *key, response, value = row.values()
+    for (*key, response), value in printed_cells().items():
         if response == "mean":
-            average = fmean(float(printed_cell(*key, y)) for y in PAPER_RESPONSES[key[0]])
+            average = fmean(float(printed_cells()[*key, y]) for y in PAPER_RESPONSES[key[0]])
             if abs(average - float(value)) > 2e-4:
                 wrong[f"{key[0]}_{key[1]}"] = f"averages {average:.4f}"
     assert wrong.keys() == {"energy_train", "sarcos_train"}
-    assert all(text in MISPRINTS[name][0] for name, text in wrong.items())
+    built = tables.build(make_results(tmp_path, {}))
+    assert all(text in " ".join(built[name].notes) for name, text in wrong.items())
 
 
 def test_a_users_method_appears_wherever_it_has_a_score(tmp_path):
     studies = {"energy": ["vsugs", "forest"], "NA": ["forest"]}
-    built = score_tables(make_results(tmp_path, studies, responses=["Load"]))
+    built = tables.build(make_results(tmp_path, studies, responses=["Load"]))
     assert rows(built["energy_test"])[-1] == ["forest", "ours", *["0.5000"] * 6]
     (own,) = [table for table in built.values() if table.title == "NA: test error"]
     assert [column.heading for column in own.columns] == ["Method", *["Load", "Mean"] * 2]
@@ -102,21 +97,21 @@ def test_a_users_method_appears_wherever_it_has_a_score(tmp_path):
 
 
 def test_simulated_data_says_so_whatever_its_label(tmp_path):
-    built = score_tables(make_results(tmp_path, {"simulated": ["vsugs"], "energy": ["vsugs"]}))
+    built = tables.build(make_results(tmp_path, {"simulated": ["vsugs"], "energy": ["vsugs"]}))
     assert [section.heading for section in built["truth_distance"].sections] == ["Toy (simulated)"]
     text = "".join(map(as_markdown, built.values()))
-    assert text.count("Toy") == text.count("Toy (simulated)") == 5
+    assert text.count("Toy") == text.count("Toy (simulated)") == 6
 
 
 def test_sampled_alpha_stands_beside_the_papers(tmp_path):
-    (energy,) = rows(score_tables(make_results(tmp_path, {"energy": ["vsugs"]}))["alpha"])
+    (energy,) = rows(tables.build(make_results(tmp_path, {"energy": ["vsugs"]}))["alpha"])
     assert energy[:6] == ["Energy", "3", "3", "3.25", "0.50", "2.00 to 4.00"]
 
 
 def test_an_infinite_score_is_shown_and_not_dropped_from_the_mean(tmp_path):
     results = make_results(tmp_path, {"energy": ["gibbs"]}, seeds=(0, 1))
     results.scores["energy", "test", "gibbs", "mape", "mean", 1] = math.inf
-    assert rows(score_tables(results)["energy_test"])[0][-1] == "∞"
+    assert rows(tables.build(results)["energy_test"])[0][-1] == "∞"
 
 
 @pytest.mark.parametrize("departs", [False, True])

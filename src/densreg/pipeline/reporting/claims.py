@@ -1,7 +1,12 @@
-"""The paper's claims, the conditions that they set, and how intervals decide them."""
+"""The paper's claims, and the step that writes a verdict on each.
+
+A rule turns the paper's words into `Condition`s, which are inequalities, and their intervals decide
+the claim. Where the words need a size ("similar", "significant"), it is one margin for all claims.
+The paper's own tables meet every condition. To add a claim, write its rule, list it in `CLAIMS`,
+and give its words a macro in fragments/claims.jinja.
+"""
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -14,9 +19,9 @@ from densreg._wording import counted, listed
 from densreg.evaluation.paired import CONFIDENCE_LEVEL, Estimate, Noise, noise_of_mean
 from densreg.io.files import write_csv
 from densreg.pipeline.reporting.comparisons import Metric, Weights
-from densreg.pipeline.reporting.markup import mean, paragraphs
+from densreg.pipeline.reporting.markup import paragraphs
 from densreg.pipeline.reporting.results import (
-    MEAN,
+    MEASURES,
     PAPER_ALPHA,
     PAPER_DATASETS,
     PAPER_METHODS,
@@ -24,6 +29,25 @@ from densreg.pipeline.reporting.results import (
     Results,
     printed_cell,
 )
+
+CLAIM_MARGIN = 0.1
+MIN_CLAIMED_ZETA = 0.5
+MAX_TAIL_GAP = 0.02
+ALPHA_FACTOR = 1.5
+RULE_SIZES = {
+    "margin": CLAIM_MARGIN,
+    "zeta": MIN_CLAIMED_ZETA,
+    "tail_gap": MAX_TAIL_GAP,
+    "alpha_factor": ALPHA_FACTOR,
+    "alpha": PAPER_ALPHA,
+}
+"""What the words of the claims and of the report quote."""
+
+_ABOVE, _BELOW = math.log(1 + CLAIM_MARGIN), math.log(1 - CLAIM_MARGIN)
+_BATCH = ("stick", "polya")
+_VARIATIONAL = (*_BATCH, "vsugs")
+_FITTED = (*_VARIATIONAL, "gibbs")
+_QUANTITIES = {"rmse": "RMSE", "mape": "MAPE", "train_rmse": "In-sample RMSE", "minutes": "Time"}
 
 
 class Verdict(StrEnum):
@@ -177,30 +201,6 @@ def _decide(conditions: list[Condition]) -> tuple[Verdict, str]:
     return Verdict.UNDECIDED, "The interval does not settle it."
 
 
-# The conditions that each of the paper's claims sets on the results.
-#
-# A rule turns the paper's words into inequalities. Where the words need a size ("similar",
-# "significant"), it is one margin for all claims. The paper's own tables meet every condition.
-
-
-CLAIM_MARGIN = 0.1
-MIN_CLAIMED_ZETA = 0.5
-MAX_TAIL_GAP = 0.02
-ALPHA_FACTOR = 1.5
-
-_ABOVE, _BELOW = math.log(1 + CLAIM_MARGIN), math.log(1 - CLAIM_MARGIN)
-_BATCH = ("stick", "polya")
-VARIATIONAL = (*_BATCH, "vsugs")
-FITTED = (*VARIATIONAL, "gibbs")
-_QUANTITIES = {
-    ("test", "rmse"): "RMSE",
-    ("test", "mape"): "MAPE",
-    ("train", "rmse"): "In-sample RMSE",
-    ("train", "minutes"): "Time",
-}
-_TEST_ERRORS = (("test", "rmse"), ("test", "mape"))
-
-
 def _bioassay(results: Results) -> Json:
     summary = results.bioassay
     if summary is None:
@@ -210,7 +210,7 @@ def _bioassay(results: Results) -> Json:
     return summary
 
 
-def weakly_informative(results: Results) -> Evidence:
+def _weakly_informative(results: Results) -> Evidence:
     summary = _bioassay(results)
     conditions = [
         Condition(
@@ -230,7 +230,7 @@ def weakly_informative(results: Results) -> Evidence:
     return Evidence(conditions, [remark])
 
 
-def tails_agree(results: Results) -> Evidence:
+def _tails_agree(results: Results) -> Evidence:
     summary = _bioassay(results)
     gap = Estimate(summary["lower_tail_gap"], lambda _: summary["lower_tail_gap_margin"])
     return Evidence(
@@ -249,17 +249,17 @@ def _from_log(value: float) -> float:
 def _ratio(
     results: Results,
     dataset: str,
-    score: tuple[str, str],
+    score: str,
     powers: Weights,
     least: float = -math.inf,
     most: float = math.inf,
     part: str = "",
 ) -> Condition:
     """A condition on the logarithm of a product of the methods' scores, each to its power."""
-    label, (split, name) = results.dataset_label(dataset), score
+    label, name = results.dataset_label(dataset), MEASURES[score].metric
     if not results.runs_of(dataset):
         raise UntestedError(f"This study was not run: {label}.")
-    metric = Metric(results, dataset, name, split, log=True)
+    metric = Metric(results, dataset, score, log=True)
     for method in powers:
         if not metric.has(method):
             raise UntestedError(f"{label} has no {name} for {results.method_label(method)}.")
@@ -287,36 +287,36 @@ def _over(condition: Condition, name: str, divisor: Estimate) -> Condition:
     )
 
 
-def printed_rmse(dataset: str) -> dict[str, float]:
-    cells = {m: printed_cell(dataset, "test", m, "rmse", MEAN) for m in PAPER_METHODS}
+def _printed_rmse(dataset: str) -> dict[str, float]:
+    cells = {m: printed_cell(dataset, m, "rmse") for m in PAPER_METHODS}
     return {method: float(cell) for method, cell in cells.items() if cell}
 
 
-def as_accurate(results: Results, dataset: str) -> Evidence:
+def _as_accurate(results: Results, dataset: str) -> Evidence:
     return Evidence(
         [
             _over(
-                _ratio(results, dataset, ("test", "rmse"), {method: 1}, most=_ABOVE),
+                _ratio(results, dataset, "rmse", {method: 1}, most=_ABOVE),
                 "the paper's",
                 Estimate.from_se(math.log(printed), 0),
             )
-            for method, printed in printed_rmse(dataset).items()
+            for method, printed in _printed_rmse(dataset).items()
         ]
     )
 
 
-def adjustment_helps(results: Results, dataset: str) -> Evidence:
+def _adjustment_helps(results: Results, dataset: str) -> Evidence:
     powers = {"adjusted": 1.0, "vsugs": -1.0}
     return Evidence(
         [
             _ratio(results, dataset, score, powers, most=_BELOW, part=_QUANTITIES[score])
-            for score in _TEST_ERRORS
+            for score in ("rmse", "mape")
         ]
     )
 
 
-def in_sample_pattern(results: Results) -> Evidence:
-    ratio = partial(_ratio, results, "energy", ("train", "rmse"))
+def _in_sample_pattern(results: Results) -> Evidence:
+    ratio = partial(_ratio, results, "energy", "train_rmse")
     below = partial(ratio, part="the Gibbs sampler's closer fit")
     above = partial(ratio, part="VSUGS's looser fit")
     conditions = []
@@ -331,45 +331,45 @@ def in_sample_pattern(results: Results) -> Evidence:
     return Evidence(conditions)
 
 
-def variational_alike(results: Results) -> Evidence:
+def _variational_alike(results: Results) -> Evidence:
     return Evidence(
         [
-            _ratio(results, "energy", ("test", "rmse"), {a: 1, b: -1}, -_ABOVE, _ABOVE)
-            for a, b in combinations(VARIATIONAL, 2)
+            _ratio(results, "energy", "rmse", {a: 1, b: -1}, -_ABOVE, _ABOVE)
+            for a, b in combinations(_VARIATIONAL, 2)
         ]
     )
 
 
-def gibbs_worst(results: Results) -> Evidence:
+def _gibbs_worst(results: Results) -> Evidence:
     conditions = []
-    for score in _TEST_ERRORS:
-        for other in (*VARIATIONAL, "adjusted"):
+    for score in ("rmse", "mape"):
+        for other in (*_VARIATIONAL, "adjusted"):
             worse = _ratio(results, "energy", score, {"gibbs": 1, other: -1}, least=0)
             part = f"{_QUANTITIES[score]} against {results.method_label(other)}"
             conditions.append(replace(worse, part=part))
     return Evidence(conditions)
 
 
-def order_of_speed(results: Results, dataset: str) -> Evidence:
+def _order_of_speed(results: Results, dataset: str) -> Evidence:
     pairs = [*((batch, "vsugs") for batch in _BATCH), *(("gibbs", batch) for batch in _BATCH)]
     return Evidence(
         [
-            _ratio(results, dataset, ("train", "minutes"), {slower: 1, faster: -1}, least=0)
+            _ratio(results, dataset, "minutes", {slower: 1, faster: -1}, least=0)
             for slower, faster in pairs
         ]
     )
 
 
-def online_scales(results: Results) -> Evidence:
-    online = _ratio(results, "sarcos_full", ("train", "minutes"), {"vsugs": 1}, most=_BELOW)
-    gibbs = _ratio(results, "sarcos", ("train", "minutes"), {"gibbs": 1})
+def _online_scales(results: Results) -> Evidence:
+    online = _ratio(results, "sarcos_full", "minutes", {"vsugs": 1}, most=_BELOW)
+    gibbs = _ratio(results, "sarcos", "minutes", {"gibbs": 1})
     ratio = _over(online, f"{results.method_label('gibbs')} on the subsample", gibbs.estimate)
     by_chain = [online.estimate.value - value for value in gibbs.by_chain]
     basis, measured = f"{online.basis}; {gibbs.basis}", online.measured and gibbs.measured
     return Evidence([replace(ratio, basis=basis, by_chain=by_chain, measured=measured)])
 
 
-def alpha_agrees(results: Results, dataset: str) -> Evidence:
+def _alpha_agrees(results: Results, dataset: str) -> Evidence:
     draws, printed = results.alphas.get(dataset), PAPER_ALPHA[dataset]
     if draws is None:
         raise UntestedError(f"α was not sampled for {results.dataset_label(dataset)}.")
@@ -392,57 +392,36 @@ def alpha_agrees(results: Results, dataset: str) -> Evidence:
     return Evidence([condition], [remark], doubt * too_wide)
 
 
-def sizes_by_outcome(ours: list[Json], theirs: list[Json]) -> list[list[tuple[int, float, float]]]:
-    """The bioassay's sizes at which `ours` errs clearly less, neither, and clearly more.
-
-    Each number of simulations comes with the two routes' mean errors.
-    """
-    outcomes: list[list[tuple[int, float, float]]] = [[], [], []]
-    for own, other in zip(ours, theirs, strict=True):
-        a, b = own["errors"], other["errors"]
-        outcome = 1 - _clearly_below(a, b) + _clearly_below(b, a)
-        outcomes[outcome].append((own["n_simulations"], mean(a), mean(b)))
-    return outcomes
-
-
-def _clearly_below(errors: list[float], others: list[float]) -> bool:
-    always = all(a < b for a, b in zip(errors, others, strict=True))
-    return always and mean(errors) < (1 - CLAIM_MARGIN) * mean(others)
-
-
-_RULES = sys.modules[__name__]
-
-
 def _claim(name: str, find: Callable[[Results], Evidence], **fits: Sequence[str]) -> Claim:
-    statement, gist, rule = paragraphs("claims", name, _RULES)
+    statement, gist, rule = paragraphs("claims", name, RULE_SIZES)
     return Claim(name, statement, gist, rule, find, fits)
 
 
 def _claim_on(dataset: str, name: str, find: Callable[..., Evidence], *methods: str) -> Claim:
     """A claim that the paper makes of several datasets."""
-    statement, gist, rule = paragraphs("claims", name, _RULES, dataset)
+    statement, gist, rule = paragraphs("claims", name, RULE_SIZES, dataset)
     find = partial(find, dataset=dataset)
     return Claim(f"{name}_{dataset}", statement, gist, rule, find, {dataset: methods})
 
 
 CLAIMS = [
-    _claim("weak_prior", weakly_informative),
-    _claim("lower_tail", tails_agree),
+    _claim("weak_prior", _weakly_informative),
+    _claim("lower_tail", _tails_agree),
     *(
-        _claim_on(dataset, "accuracy", as_accurate, *printed_rmse(dataset))
+        _claim_on(dataset, "accuracy", _as_accurate, *_printed_rmse(dataset))
         for dataset in PAPER_DATASETS
     ),
     *(
-        _claim_on(dataset, "adjustment", adjustment_helps, "vsugs", "adjusted")
+        _claim_on(dataset, "adjustment", _adjustment_helps, "vsugs", "adjusted")
         for dataset in PAPER_DATASETS
     ),
-    _claim("variational_alike", variational_alike, energy=VARIATIONAL),
-    _claim("gibbs_worst", gibbs_worst, energy=list(PAPER_METHODS)),
-    _claim("in_sample", in_sample_pattern, energy=FITTED),
-    _claim_on("energy", "speed", order_of_speed, *FITTED),
-    _claim_on("sarcos", "speed", order_of_speed, *FITTED),
-    _claim("online_scales", online_scales, sarcos_full=["vsugs"], sarcos=["gibbs"]),
-    *(_claim_on(dataset, "alpha", alpha_agrees, "gibbs") for dataset in PAPER_ALPHA),
+    _claim("variational_alike", _variational_alike, energy=_VARIATIONAL),
+    _claim("gibbs_worst", _gibbs_worst, energy=list(PAPER_METHODS)),
+    _claim("in_sample", _in_sample_pattern, energy=_FITTED),
+    _claim_on("energy", "speed", _order_of_speed, *_FITTED),
+    _claim_on("sarcos", "speed", _order_of_speed, *_FITTED),
+    _claim("online_scales", _online_scales, sarcos_full=["vsugs"], sarcos=["gibbs"]),
+    *(_claim_on(dataset, "alpha", _alpha_agrees, "gibbs") for dataset in PAPER_ALPHA),
 ]
 
 

@@ -21,13 +21,11 @@ from densreg.pipeline.reporting.markup import (
     notes,
     with_interval,
 )
-from densreg.pipeline.reporting.results import MEAN, WHOLE_FIT, Json, Results, ScoreKey, run_name
+from densreg.pipeline.reporting.results import MEASURES, Json, Results, run_name
 
-METRICS = ("rmse", "mape", "crps", "log_score", "coverage90")
-HEADINGS = {"rmse": "Test RMSE", "log_score": "Log score"}
+COMPARISON_COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
 ASSUMED_FACTOR = 2
 """How far out a time or an in-sample error is taken to be, if no method has a second split."""
-_OF_THE_WHOLE_FIT = ("log_score", "minutes")
 
 Weights: TypeAlias = Mapping[str, float]
 """A weight for each method: 1 and −1 give a difference."""
@@ -55,17 +53,16 @@ class Contrast(NamedTuple):
 
 @dataclass(frozen=True)
 class Metric:
-    """One score of a dataset's methods. With `log`, its contrasts are logarithms of ratios."""
+    """One of `MEASURES`, for a dataset's methods. With `log`, a contrast is the log of a ratio."""
 
     results: Results
     dataset: str
     name: str
-    split: str = "test"
     log: bool = False
     _scores: dict[str, dict[int, Score]] = field(default_factory=dict, init=False)
 
     def has(self, method: str) -> bool:
-        values = self.results.values(self.dataset, self.split, method, self.name, self._response)
+        values = self.results.values(self.dataset, method, self.name)
         return bool(values) and all((0 if self.log else -math.inf) < v < math.inf for v in values)
 
     def contrast(self, weights: Weights) -> Contrast | None:
@@ -111,10 +108,6 @@ class Metric:
         return Contrast(Estimate(value, lambda _: margin), [], basis, measured=False)
 
     @property
-    def _response(self) -> str:
-        return WHOLE_FIT if self.name in _OF_THE_WHOLE_FIT else MEAN
-
-    @property
     def _simulated(self) -> bool:
         """Whether each seed has new data, so that no two splits share a row."""
         return self.results.datasets[self.dataset]["simulated"]
@@ -132,11 +125,8 @@ class Metric:
         return self._scores[method]
 
     def _read(self, run: Json) -> Score:
-        key = ScoreKey(
-            self.dataset, self.split, run["method"], self.name, self._response, run["seed"]
-        )
-        score = Score(self.results.scores[key])
-        if self.split == "test":
+        score = Score(self.results.score(run, self.name))
+        if MEASURES[self.name].split == "test":
             with np.load(self.results.rows[run_name(run)]) as rows:
                 score = replace(score, **_by_row(rows, self.name))
             if self._simulated:
@@ -145,11 +135,10 @@ class Metric:
 
     def _chain_shifts(self, weights: Weights, seeds: list[int]) -> list[list[float]]:
         """For each method with several chains, how far each chain alone would move the contrast."""
-        key = self.name if self.name in _OF_THE_WHOLE_FIT else f"{self.split}_{self.name}"
         found = []
         for method, weight in weights.items():
             runs = [r for r in self.results.runs_of(self.dataset, method) if r["seed"] in seeds]
-            alone = np.array([[c.get(key) for c in r.get("chains", [])] for r in runs], dtype=float)
+            alone = np.array([MEASURES[self.name].by_chain(run) for run in runs], dtype=float)
             if alone.shape[1] > 1 and np.isfinite(alone).all():
                 pooled = mean([self._by_seed(method)[seed].value for seed in seeds])
                 shifts = (np.log(alone) if self.log else alone).mean(axis=0) - pooled
@@ -200,16 +189,13 @@ def _by_row(rows: Mapping[str, np.ndarray], metric: str) -> Json:
     return {"influence": influence, "clusters": first[groups], "folds": rows["fold"]}
 
 
-COMPARISON_COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
-
-
 def lines(results: Results) -> Iterator[list[object]]:
     """The lines of comparisons.csv: `method` minus `other`, for every two methods.
 
     The file has no daggers, so an interval that would need one has no ends.
     """
     for dataset in results.datasets:
-        for name in METRICS:
+        for name in "rmse", "mape", "crps", "log_score", "coverage90":
             metric = Metric(results, dataset, name)
             for method, other in combinations(results.methods_of(dataset), 2):
                 if contrast := metric.contrast({method: 1, other: -1}):
@@ -219,10 +205,10 @@ def lines(results: Results) -> Iterator[list[object]]:
 
 
 def table(results: Results, dataset: str) -> ReportTable:
-    metrics = {name: Metric(results, dataset, name) for name in HEADINGS}
+    metrics = [Metric(results, dataset, name) for name in ("rmse", "log_score")]
     rows, contrasts, previous = [], [], None
     for method, other in combinations(results.methods_of(dataset), 2):
-        found = [metric.contrast({method: 1, other: -1}) for metric in metrics.values()]
+        found = [metric.contrast({method: 1, other: -1}) for metric in metrics]
         names = [results.method_label(method) * (method != previous), results.method_label(other)]
         basis = next((contrast.basis for contrast in found if contrast), UNDEFINED)
         rows.append(ReportRow([*names, *(str(each or UNDEFINED) for each in found), basis]))
@@ -231,7 +217,7 @@ def table(results: Results, dataset: str) -> ReportTable:
     columns = [
         Column("Method", numeric=False),
         Column("minus", numeric=False),
-        *map(Column, HEADINGS.values()),
+        *(Column(MEASURES[metric.name].heading) for metric in metrics),
         Column("The interval rests on", numeric=False),
     ]
     title = f"{results.dataset_label(dataset)}: paired differences"

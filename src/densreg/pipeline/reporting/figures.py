@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from densreg.pipeline.reporting.results import MEAN, PAPER_ALPHA, Json, Results, printed_cell
+from densreg.pipeline.reporting.results import MEASURES, PAPER_ALPHA, Json, Results, printed_cell
 from densreg.plots.studies import (
     XY,
     MethodError,
@@ -19,7 +19,7 @@ from densreg.plots.studies import (
     plot_predictions,
     plot_traces,
 )
-from densreg.plots.style import journal, notice, save
+from densreg.plots.style import notice, save
 
 _BOUND_X_LABELS = {"vsugs": "Rows after the warm-up"}
 _MAX_SPLITS_TRACED = 3
@@ -30,19 +30,20 @@ _GIBBS_TRACES = {
 }
 
 
-def errors(results: Results) -> Figure:
-    def error(dataset: str, method: str, metric: str) -> MethodError:
-        printed = printed_cell(dataset, "test", method, metric, MEAN)
-        ours = results.values(dataset, "test", method, metric)
-        return MethodError(ours, float(printed) if printed else None)
+def _errors(results: Results) -> Figure:
+    def error(dataset: str, method: str, name: str) -> MethodError:
+        printed = printed_cell(dataset, method, name)
+        return MethodError(
+            results.values(dataset, method, name), float(printed) if printed else None
+        )
 
     comparisons = [
         StudyErrors(
             results.dataset_label(dataset),
             [results.method_label(m) + results.splits_label(dataset, m) for m in methods],
             {
-                f"Test {metric.upper()}": [error(dataset, method, metric) for method in methods]
-                for metric in ("rmse", "mape")
+                MEASURES[name].heading: [error(dataset, method, name) for method in methods]
+                for name in ("rmse", "mape")
             },
         )
         for dataset in results.datasets
@@ -51,7 +52,7 @@ def errors(results: Results) -> Figure:
     return plot_errors(comparisons) if comparisons else notice("No study was run.")
 
 
-def lower_bounds(results: Results) -> Figure:
+def _lower_bounds(results: Results) -> Figure:
     traces = [
         Trace(
             f"{label}\n{results.method_label(method)}",
@@ -65,7 +66,7 @@ def lower_bounds(results: Results) -> Figure:
     return plot_traces(traces) if traces else notice("No variational method was run.")
 
 
-def gibbs_traces(results: Results) -> Figure:
+def _gibbs_traces(results: Results) -> Figure:
     traces = [
         Trace(title if name == "log_likelihood" else "", "Sweep", axis, curves, run["burn_in"])
         for label, method, runs in _fits(results)
@@ -77,7 +78,7 @@ def gibbs_traces(results: Results) -> Figure:
     return plot_traces(traces) if traces else notice("No Gibbs sampler was run.")
 
 
-def alpha_traces(results: Results) -> Figure:
+def _alpha_traces(results: Results) -> Figure:
     traces = [
         Trace(
             results.dataset_label(dataset),
@@ -95,7 +96,7 @@ def alpha_traces(results: Results) -> Figure:
     return plot_traces(traces, columns=2) if traces else notice("α was not sampled.")
 
 
-def neighbors(results: Results) -> Figure:
+def _neighbors(results: Results) -> Figure:
     studies = [
         (label, [NeighborScores(**run["neighbors"]) for run in runs])
         for label, _, runs in _fits(results)
@@ -104,7 +105,7 @@ def neighbors(results: Results) -> Figure:
     return plot_neighbors(studies) if studies else notice("No adjusted method was run.")
 
 
-def predictive(results: Results, dataset: str) -> Figure:
+def _predictive(results: Results, dataset: str) -> Figure:
     predictions: dict[tuple[str, str], ResponsePredictions] = {}
     for place, method in enumerate(results.methods):  # a method has one colour in all studies
         for run in results.runs_of(dataset, method)[:1]:
@@ -125,12 +126,12 @@ def predictive(results: Results, dataset: str) -> Figure:
 
 
 FIGURES: dict[str, Callable[..., Figure]] = {
-    "test_error": errors,
-    "neighbors": neighbors,
-    "predictive": predictive,
-    "lower_bounds": lower_bounds,
-    "gibbs_traces": gibbs_traces,
-    "alpha_traces": alpha_traces,
+    "test_error": _errors,
+    "neighbors": _neighbors,
+    "predictive": _predictive,
+    "lower_bounds": _lower_bounds,
+    "gibbs_traces": _gibbs_traces,
+    "alpha_traces": _alpha_traces,
 }
 
 
@@ -156,5 +157,4 @@ def _by_chain(run: Json, name: str) -> dict[str, Sequence[XY]]:
 def run(*, png: list[Path], pdf: list[Path], figures: list[Json], **measured: Any) -> None:
     results = Results.load(**measured)
     for wanted, *images in zip(figures, png, pdf, strict=True):
-        with journal():
-            save(FIGURES[wanted["figure"]](results, **wanted["options"]), *images)
+        save(FIGURES[wanted["figure"]](results, **wanted["options"]), *images)

@@ -1,4 +1,7 @@
-"""How numbers and tables are written, in Markdown, LaTeX and HTML."""
+"""One model of a table, whose text is all plain, and how it is written in Markdown, LaTeX and HTML.
+
+The words of its notes, and of the claims, are macros in fragments/.
+"""
 
 import math
 import re
@@ -13,40 +16,11 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
 from markupsafe import Markup
+from pylatexenc.latexencode import unicode_to_latex
 
 from densreg._wording import counted, listed
 
 UNDEFINED = "–"
-
-
-def number(value: float, style: str = ".3f") -> str:
-    if not math.isfinite(value):
-        return {math.inf: "∞", -math.inf: "−∞"}.get(value, "not a number")
-    return format(value, ".1e" if abs(value) >= 1e5 else style).replace("-", "−")
-
-
-def with_interval(value: float, low: float, high: float, style: str = ".3f") -> str:
-    return f"{number(value, style)} ({number(low, style)} to {number(high, style)})"
-
-
-def mean(values: Sequence[float]) -> float:
-    return sum(values) / len(values)
-
-
-def mean_and_sd(values: Sequence[float], metric: str) -> str:
-    if not values:
-        return UNDEFINED
-    centre = mean(values)
-    if not math.isfinite(centre):
-        return number(centre)
-    if metric == "minutes":  # two significant digits
-        style = f".{max(0, 1 - math.floor(math.log10(max(centre, 1e-4))))}f"
-    elif metric in ("alpha", "n_occupied"):
-        style = ".1f"
-    else:
-        style = ".4f" if len(values) == 1 else ".3f"
-    numbers = [centre] if len(values) == 1 else [centre, stdev(values)]
-    return " ± ".join(number(each, style) for each in numbers)
 
 
 @dataclass(frozen=True)
@@ -83,6 +57,44 @@ class ReportTable:
         groups = [column.group for column in self.columns]
         return [(group, len(list(run))) for group, run in groupby(groups)] if any(groups) else []
 
+    def write(self, name: str, markdown: Path, latex: Path) -> None:
+        markdown.write_text(as_markdown(self), encoding="utf-8")
+        latex.write_text(as_latex(self, name), encoding="utf-8")
+
+
+def number(value: float, style: str = ".3f") -> str:
+    if not math.isfinite(value):
+        return {math.inf: "∞", -math.inf: "−∞"}.get(value, "not a number")
+    return format(value, ".1e" if abs(value) >= 1e5 else style).replace("-", "−")
+
+
+def with_interval(value: float, low: float, high: float, style: str = ".3f") -> str:
+    return f"{number(value, style)} ({number(low, style)} to {number(high, style)})"
+
+
+def mean(values: Sequence[float]) -> float:
+    return sum(values) / len(values)
+
+
+def mean_and_sd(values: Sequence[float], metric: str) -> str:
+    if not values:
+        return UNDEFINED
+    centre = mean(values)
+    if not math.isfinite(centre):
+        return number(centre)
+    if metric == "minutes":  # two significant digits
+        style = f".{max(0, 1 - math.floor(math.log10(max(centre, 1e-4))))}f"
+    elif metric in ("alpha", "n_occupied"):
+        style = ".1f"
+    else:
+        style = ".4f" if len(values) == 1 else ".3f"
+    numbers = [centre] if len(values) == 1 else [centre, stdev(values)]
+    return " ± ".join(number(each, style) for each in numbers)
+
+
+def one_line(text: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).strip()
+
 
 def as_markdown(table: ReportTable) -> str:
     def line(cells: list[str], mark: str = "") -> str:
@@ -100,10 +112,6 @@ def as_markdown(table: ReportTable) -> str:
             lines.append(line([section.heading] + [""] * (len(table.columns) - 1), "**"))
         lines += [line(row.cells, "*" if row.quoted else "") for row in section.rows]
     return "\n".join([*lines, "", *map(_markdown_text, table.notes)]) + "\n"
-
-
-def one_line(text: str) -> str:
-    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).strip()
 
 
 def _markdown_text(text: str) -> str:
@@ -162,13 +170,7 @@ def _latex_opening(body: str) -> list[str]:
     ]
 
 
-def _greek(letter: str) -> str:
-    """pdfLaTeX has Greek letters only in formulas."""
-    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
-    return f"$\\{name.title() if letter.isupper() else name.lower()}$"
-
-
-def _script(character: str) -> str:
+def _latex_script(character: str) -> str:
     side = "sub" if "SUBSCRIPT" in unicodedata.name(character) else "super"
     plain = unicodedata.normalize("NFKC", character).replace("−", "$-$")
     return rf"\text{side}script{{{plain}}}"
@@ -177,29 +179,14 @@ def _script(character: str) -> str:
 _BEYOND_PDFLATEX = re.compile(r"[^ -~¡-žȘ-ț–—‘’‚“”„‡•…‰€℃№™←→]|[ĦħĸĿŀŉŦŧ]")
 """What pdfLaTeX cannot set with the T1 encoding."""
 _LATEX = {
-    **{character: "\\" + character for character in "#$%&_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
+    # Only these, as for many others the library writes a look-alike, or needs further packages.
+    **{
+        character: unicode_to_latex(character, replacement_latex_protection="braces-after-macro")
+        for character in "#$%&_{}\\^~<>±†−≤≥∞≈≠√∆⋅′αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+    },
+    **{character: _latex_script(character) for character in "₀₁₂₃₄₅₆₇₈₉₊₋ₓ⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ"},
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
-    "±": r"$\pm$",
-    "†": r"\dag{}",
-    "−": "$-$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "∞": r"$\infty$",
-    "×": r"$\times$",
-    "≈": r"$\approx$",
-    "≠": r"$\ne$",
-    "√": r"$\surd$",
-    "∆": r"$\Delta$",
-    "⋅": r"$\cdot$",
-    "′": "$'$",
-    **{character: _script(character) for character in "₀₁₂₃₄₅₆₇₈₉₊₋ₓ⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ"},
-    **{letter: _greek(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"},
 }
 
 

@@ -1,9 +1,12 @@
-"""What is reported: the scores that a run measured, and those that the paper prints."""
+"""The numbers that are reported: the scores that a run measured, and those that the paper prints.
+
+Tables, figures and claims look both up by a dataset, a method and a name in `MEASURES`.
+"""
 
 import csv
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -12,59 +15,14 @@ from typing import Any, NamedTuple, Self, TypeAlias
 from densreg._wording import counted
 from densreg.io.files import original_text, write_csv
 
-PAPER_TABLES_FILE = Path(__file__).with_name("paper_tables.csv")
-PAPER_DATASETS = {
-    "energy": "Energy",
-    "sarcos": "SARCOS subsample",
-    "sarcos_full": "SARCOS full, as published",
-}
-PAPER_RESPONSES = {
-    name: [f"y{i + 1}" for i in range(m)]
-    for name, m in {"energy": 2, "sarcos": 7, "sarcos_full": 7}.items()
-}
-PAPER_METHODS = {
-    "gibbs": "Gibbs sampler",
-    "stick": "VB (stick breaking)",
-    "polya": "VB (Pólya urn)",
-    "vsugs": "Matrix VSUGS",
-    "adjusted": "Adjusted VSUGS",
-}
-PAPER_ALPHA = {"energy": 3, "sarcos": 12}
-
-_TWO_Y6 = "The paper heads two columns y6; the first is y5."
-_ROW_COUNT = "The paper gives 44,448 training rows; the file has 44,484."
-MISPRINTS = {
-    "energy_train": [
-        "The paper's mean MAPE for stick breaking, 0.2163, repeats its y1; its row averages 0.2316."
-    ],
-    "sarcos_train": [
-        "The paper's mean RMSE for the Gibbs sampler is 0.1304, but its row averages 0.1388.",
-        _TWO_Y6,
-    ],
-    "sarcos_test": [_TWO_Y6],
-    "sarcos_full_test": [_TWO_Y6, _ROW_COUNT],
-    "sarcos_times": [_ROW_COUNT],
-}
-"""By table. The figures are shown as printed, misprints included."""
-
-
-@cache
-def _printed_cells() -> dict[tuple[str, ...], str]:
-    with PAPER_TABLES_FILE.open(encoding="utf-8", newline="") as file:
-        _, *rows = csv.reader(file)
-    return {tuple(key): value for *key, value in rows}
-
-
-def printed_cell(dataset: str, split: str, method: str, metric: str, response: str) -> str | None:
-    """A cell of the paper's tables, digit for digit, or None if it has no such cell."""
-    return _printed_cells().get((dataset, split, method, metric, response))
-
+Json: TypeAlias = dict[str, Any]
+RunName: TypeAlias = tuple[str, str, int]
+"""Dataset, method and seed."""
 
 MEAN = "mean"
 """In the place of a response: the average over responses."""
 WHOLE_FIT = ""
 """In the place of a response: a score of the whole fit."""
-
 _MAX_MISSING_LISTED = 10
 
 
@@ -78,93 +36,72 @@ class ScoreKey(NamedTuple):
 
 
 Scores: TypeAlias = dict[ScoreKey, float]
-RunName: TypeAlias = tuple[str, str, int]
-"""Dataset, method and seed."""
 
 
-def read_scores(paths: Iterable[Path]) -> Scores:
-    """Gather the scores in these files. Names stay text, even NA or 001."""
-    scores: Scores = {}
-    for path in paths:
-        with path.open(encoding="utf-8", newline="") as file:
-            rows = csv.DictReader(file)
-            for row in rows:
-                place = f"{path}, line {rows.line_num}"
-                try:
-                    names = [row[column] for column in ScoreKey._fields[:-1]]
-                    seed, value = int(row["seed"]), float(row["value"])
-                except (KeyError, TypeError, ValueError) as error:
-                    raise ValueError(
-                        f"{place} is not a row of scores. Delete the file and run again."
-                    ) from error
-                key = ScoreKey._make([*map(original_text, names), seed])
-                if key in scores:
-                    raise ValueError(
-                        f"{place} repeats {_describe(key)}. Delete the file and run again."
-                    )
-                scores[key] = value
-    return scores
+class Measure(NamedTuple):
+    """A kind of score: its heading, and where the files have it."""
+
+    heading: str
+    split: str
+    metric: str
+    response: str = MEAN
+
+    def row(self, dataset: str, method: str, response: str | None = None) -> tuple[str, ...]:
+        """A `ScoreKey` but for its seed. With a `response`, the score is of that one alone."""
+        return dataset, self.split, method, self.metric, response or self.response
+
+    def by_chain(self, run: Json) -> list[Any]:
+        """The score of each of a run's Gibbs chains alone, or None where that was not recorded."""
+        name = self.metric if self.response == WHOLE_FIT else f"{self.split}_{self.metric}"
+        return [chain.get(name) for chain in run.get("chains", [])]
 
 
-def write_scores(scores: Scores, path: Path) -> None:
-    write_csv(path, [*ScoreKey._fields, "value"], ([*key, value] for key, value in scores.items()))
+MEASURES = {
+    "rmse": Measure("Test RMSE", "test", "rmse"),
+    "mape": Measure("Test MAPE", "test", "mape"),
+    "train_rmse": Measure("In-sample RMSE", "train", "rmse"),
+    "train_mape": Measure("In-sample MAPE", "train", "mape"),
+    "log_score": Measure("Log score", "test", "log_score", WHOLE_FIT),
+    "crps": Measure("CRPS", "test", "crps"),
+    "coverage90": Measure("90% coverage", "test", "coverage90"),
+    "kl": Measure("KL divergence (nats)", "test", "kl", WHOLE_FIT),
+    "rmse_truth": Measure("RMSE from the true mean", "test", "rmse_truth"),
+    "alpha": Measure("Sampled α", "train", "alpha", WHOLE_FIT),
+    "n_occupied": Measure("Components in use", "train", "n_occupied", WHOLE_FIT),
+    "minutes": Measure("Minutes", "train", "minutes", WHOLE_FIT),
+}
+
+PAPER_DATASETS = {
+    "energy": "Energy",
+    "sarcos": "SARCOS subsample",
+    "sarcos_full": "SARCOS full, as published",
+}
+PAPER_METHODS = {
+    "gibbs": "Gibbs sampler",
+    "stick": "VB (stick breaking)",
+    "polya": "VB (Pólya urn)",
+    "vsugs": "Matrix VSUGS",
+    "adjusted": "Adjusted VSUGS",
+}
+PAPER_ALPHA = {"energy": 3, "sarcos": 12}
 
 
-def require_complete(scores: Scores, planned: Mapping[RunName, Sequence[str]]) -> None:
-    """Refuse scores that lack a planned run, or any row of one. `planned` gives its responses.
-
-    Every run has its time and its test RMSE. Any other score is due from all seeds, and for all
-    responses, once one of them has it. Only MAPE differs: a response of exactly 0 leaves it
-    undefined on that split, so it is due with the RMSE wherever any method has it.
-    """
-    present = {(key.dataset, key.method, key.seed) for key in scores}
-    found = defaultdict(set)
-    for key in scores:
-        if key.metric != "mape":
-            found[key.dataset, key.method].add((key.split, key.metric, key.response == WHOLE_FIT))
-    always = {("train", "minutes", True), ("test", "rmse", False)}
-    with_mape = {(key.dataset, key.split, key.seed) for key in scores if key.metric == "mape"}
-
-    missing = []
-    for (dataset, method, seed), responses in planned.items():
-        if (dataset, method, seed) not in present:
-            missing.append(f"every score of dataset {dataset!r}, method {method!r}, seed {seed}")
-            continue
-        due = always | found[dataset, method]
-        due |= {
-            (split, "mape", False)
-            for split, metric, _ in due
-            if metric == "rmse" and (dataset, split, seed) in with_mape
-        }
-        for split, metric, joint in sorted(due):
-            for response in [WHOLE_FIT] if joint else [*responses, MEAN]:
-                key = ScoreKey(dataset, split, method, metric, response, seed)
-                if key not in scores:
-                    missing.append(_describe(key))
-    if missing:
-        more = len(missing) - _MAX_MISSING_LISTED
-        lines = missing[:_MAX_MISSING_LISTED] + [f"and {more} more"] * (more > 0)
-        raise ValueError(
-            "The scores are incomplete, and a mean over the rest would mislead. Missing:\n  "
-            + "\n  ".join(lines)
-            + "\nDelete the file that lacks them (the run's scores.csv under studies/, or "
-            "tables/metrics.csv) and run again."
-        )
+@cache
+def printed_cells() -> dict[tuple[str, ...], str]:
+    """The paper's tables, digit for digit and misprints included, by `Measure.row`."""
+    with Path(__file__).with_name("paper_tables.csv").open(encoding="utf-8", newline="") as file:
+        _, *rows = csv.reader(file)
+    return {tuple(key): value for *key, value in rows}
 
 
-def _describe(key: ScoreKey) -> str:
-    response = f" ({key.response})" if key.response else ""
-    return (
-        f"{key.split} {key.metric}{response} of dataset {key.dataset!r}, "
-        f"method {key.method!r}, seed {key.seed}"
-    )
-
-
-Json: TypeAlias = dict[str, Any]
+def printed_cell(dataset: str, method: str, name: str, response: str | None = None) -> str | None:
+    return printed_cells().get(MEASURES[name].row(dataset, method, response))
 
 
 @dataclass(frozen=True)
 class Results:
+    """Everything that a finished run measured."""
+
     scores: Scores
     runs: list[Json]
     """Each run's details.json."""
@@ -188,10 +125,8 @@ class Results:
         rows: Sequence[Path] = (),
     ) -> Self:
         runs = [read_json(path) for path in details]
-        scores = read_scores([metrics])
-        require_complete(scores, {run_name(run): run["responses"] for run in runs})
         return cls(
-            scores,
+            complete_scores([metrics], runs),
             runs,
             {alpha["dataset"]: alpha for alpha in map(read_json, alphas)},
             datasets,
@@ -221,15 +156,22 @@ class Results:
         kept = [run for run in runs if run["seed"] in shared]
         return replace(self, runs=kept) if 0 < len(kept) < len(runs) else None
 
+    def score(self, run: Json, name: str) -> float:
+        row = MEASURES[name].row(run["dataset"], run["method"])
+        return self.scores[ScoreKey._make([*row, run["seed"]])]
+
     def values(
-        self, dataset: str, split: str, method: str, metric: str, response: str = MEAN
+        self, dataset: str, method: str, name: str, response: str | None = None
     ) -> list[float]:
         """A score for each seed; empty if the method did not run, or any seed has none."""
-        keys = [
-            ScoreKey(dataset, split, method, metric, response, run["seed"])
-            for run in self.runs_of(dataset, method)
-        ]
+        row = MEASURES[name].row(dataset, method, response)
+        keys = [ScoreKey._make([*row, run["seed"]]) for run in self.runs_of(dataset, method)]
         return [self.scores[key] for key in keys] if self.scores.keys() >= set(keys) else []
+
+    @property
+    def gibbs_fits(self) -> list[Json]:
+        """Each run of the sampler: the fits, and then the runs for α, which have no "method"."""
+        return [fit for fit in [*self.runs, *self.alphas.values()] if "convergence" in fit]
 
     def split_counts(self, datasets: Iterable[str]) -> list[int]:
         """The different numbers of splits that these datasets' methods ran, in order."""
@@ -275,13 +217,98 @@ def read_json(path: Path) -> Json:
     return json.loads(path.read_bytes())
 
 
+def largest_rhat(fit: Json) -> float:
+    return max((row["rhat"] or 0 for row in fit["convergence"]), default=0)
+
+
+def read_scores(paths: Iterable[Path]) -> Scores:
+    """Gather the scores in these files. Names stay text, even NA or 001."""
+    scores: Scores = {}
+    for path in paths:
+        with path.open(encoding="utf-8", newline="") as file:
+            rows = csv.DictReader(file)
+            for row in rows:
+                place = f"{path}, line {rows.line_num}"
+                try:
+                    names = [row[column] for column in ScoreKey._fields[:-1]]
+                    seed, value = int(row["seed"]), float(row["value"])
+                except (KeyError, TypeError, ValueError) as error:
+                    raise ValueError(
+                        f"{place} is not a row of scores. Delete the file and run again."
+                    ) from error
+                key = ScoreKey._make([*map(original_text, names), seed])
+                if key in scores:
+                    raise ValueError(
+                        f"{place} repeats {_describe(key)}. Delete the file and run again."
+                    )
+                scores[key] = value
+    return scores
+
+
+def write_scores(scores: Scores, path: Path) -> None:
+    write_csv(path, [*ScoreKey._fields, "value"], ([*key, value] for key, value in scores.items()))
+
+
+def complete_scores(paths: Iterable[Path], runs: Sequence[Json]) -> Scores:
+    """Read the scores of these runs, and refuse them if any row is missing.
+
+    Every run has its time and its test RMSE. Any other score is due from all seeds, and for all
+    responses, once one of them has it. Only MAPE differs: a response of exactly 0 leaves it
+    undefined on that split, so it is due with the RMSE wherever any method has it.
+    """
+    scores = read_scores(paths)
+    present = {(key.dataset, key.method, key.seed) for key in scores}
+    found = defaultdict(set)
+    for key in scores:
+        if key.metric != "mape":
+            found[key.dataset, key.method].add((key.split, key.metric, key.response == WHOLE_FIT))
+    always = {("train", "minutes", True), ("test", "rmse", False)}
+    with_mape = {(key.dataset, key.split, key.seed) for key in scores if key.metric == "mape"}
+
+    missing = []
+    for run in runs:
+        dataset, method, seed = run_name(run)
+        if (dataset, method, seed) not in present:
+            missing.append(f"every score of dataset {dataset!r}, method {method!r}, seed {seed}")
+            continue
+        due = always | found[dataset, method]
+        due |= {
+            (split, "mape", False)
+            for split, metric, _ in due
+            if metric == "rmse" and (dataset, split, seed) in with_mape
+        }
+        for split, metric, joint in sorted(due):
+            for response in [WHOLE_FIT] if joint else [*run["responses"], MEAN]:
+                key = ScoreKey(dataset, split, method, metric, response, seed)
+                if key not in scores:
+                    missing.append(_describe(key))
+    if missing:
+        more = len(missing) - _MAX_MISSING_LISTED
+        lines = missing[:_MAX_MISSING_LISTED] + [f"and {more} more"] * (more > 0)
+        raise ValueError(
+            "The scores are incomplete, and a mean over the rest would mislead. Missing:\n  "
+            + "\n  ".join(lines)
+            + "\nDelete the file that lacks them (the run's scores.csv under studies/, or "
+            "tables/metrics.csv) and run again."
+        )
+    return scores
+
+
+def _describe(key: ScoreKey) -> str:
+    response = f" ({key.response})" if key.response else ""
+    return (
+        f"{key.split} {key.metric}{response} of dataset {key.dataset!r}, "
+        f"method {key.method!r}, seed {key.seed}"
+    )
+
+
 def gather_scores(*, scores: list[Path], details: list[Path], metrics: Path) -> None:
-    gathered = read_scores(scores)
-    require_complete(gathered, {run_name(run): run["responses"] for run in map(read_json, details)})
-    write_scores(gathered, metrics)
+    """The step that gathers every run's scores into one file."""
+    write_scores(complete_scores(scores, list(map(read_json, details))), metrics)
 
 
 def join_sweeps(*, sweeps: list[Path], joined: Path) -> None:
+    """The step that joins the sweeps' files. A setting is empty where it was not varied."""
     rows = []
     for path in sweeps:
         with path.open(encoding="utf-8", newline="") as file:

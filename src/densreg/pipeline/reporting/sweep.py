@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from densreg._wording import listed
 from densreg.io.files import write_csv
+from densreg.mdp import MAX_RHAT
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
 from densreg.pipeline.reporting.markup import (
@@ -19,37 +20,25 @@ from densreg.pipeline.reporting.markup import (
     ReportTable,
     Section,
     as_html,
-    as_latex,
-    as_markdown,
     mean,
     mean_and_sd,
     notes,
 )
 from densreg.pipeline.reporting.results import (
-    MEAN,
+    MEASURES,
     PAPER_ALPHA,
-    WHOLE_FIT,
     Json,
     Results,
     ScoreKey,
+    complete_scores,
+    largest_rhat,
     printed_cell,
     read_json,
-    read_scores,
-    require_complete,
     run_name,
 )
-from densreg.pipeline.reporting.tables import LARGEST_RHAT, largest_rhat
 from densreg.plots.style import COLOURS, save
 from densreg.plots.sweeps import Mark, SweepPanel, plot_sweep
 
-_SWEEP_SCORES = {  # heading, split, response
-    "rmse": ("Test RMSE", "test", MEAN),
-    "log_score": ("Log score", "test", WHOLE_FIT),
-    "coverage90": ("90% coverage", "test", MEAN),
-    "alpha": ("Sampled α", "train", WHOLE_FIT),
-    "n_occupied": ("Components in use", "train", WHOLE_FIT),
-    "minutes": ("Minutes", "train", WHOLE_FIT),
-}
 _COMPARED = ("rmse", "log_score")
 
 
@@ -72,8 +61,7 @@ class SweepResults:
     results: Results
 
     def values(self, point: FittedPoint, metric: str) -> list[float]:
-        _, split, response = _SWEEP_SCORES[metric]
-        return self.results.values(point.dataset, split, point.key, metric, response)
+        return self.results.values(point.dataset, point.key, metric)
 
     def shown(self, *metrics: str) -> list[str]:
         return [m for m in metrics if any(self.values(point, m) for point in self.points)]
@@ -94,7 +82,7 @@ class SweepResults:
         method = self.results.methods[point.method].get("like") or point.method
         if metric == "alpha" and point.dataset in PAPER_ALPHA and self.values(point, metric):
             return str(PAPER_ALPHA[point.dataset])
-        return printed_cell(point.dataset, "test", method, metric, MEAN)
+        return printed_cell(point.dataset, method, metric)
 
 
 def load(
@@ -115,8 +103,7 @@ def load(
     owners = [point for point in keyed for _ in range(n_seeds)]
     records = map(read_json, details)
     for point, own_scores, record, own_rows in zip(owners, scores, records, rows, strict=True):
-        found = read_scores([own_scores])
-        require_complete(found, {run_name(record): record["responses"]})
+        found = complete_scores([own_scores], [record])
         record["method"] = point.key  # the files may be another run's, and carry its name
         results.scores.update({key._replace(method=point.key): v for key, v in found.items()})
         results.runs.append(record)
@@ -125,10 +112,11 @@ def load(
 
 
 def table(sweep: SweepResults) -> ReportTable:
-    results, metrics = sweep.results, sweep.shown(*_SWEEP_SCORES)
+    results = sweep.results
+    metrics = sweep.shown(*_COMPARED, "coverage90", "alpha", "n_occupied", "minutes")
     columns = [Column(setting, numeric=False) for setting in sweep.settings]
     for metric in metrics:
-        heading = _SWEEP_SCORES[metric][0]
+        heading = MEASURES[metric].heading
         compared = [Column("mean", heading), Column("minus the reference", heading)]
         columns += compared if metric in _COMPARED else [Column(heading)]
 
@@ -148,8 +136,8 @@ def table(sweep: SweepResults) -> ReportTable:
             heading += f" (the paper's test RMSE is {printed})"
         sections.setdefault(heading, []).append(ReportRow(cells))
 
-    rhats = [largest_rhat(run) for run in results.runs if "convergence" in run]
-    below = notes("sweep", results, differences, rhats, LARGEST_RHAT)
+    rhats = list(map(largest_rhat, results.gibbs_fits))
+    below = notes("sweep", results, differences, rhats, MAX_RHAT)
     title = f"Varying {listed(sweep.settings)}"
     if sweep.settings != [sweep.name]:
         title += f" (the sweep {sweep.name})"
@@ -182,7 +170,7 @@ def figure(sweep: SweepResults) -> Figure:
         return SweepPanel(marks, dict(printed.values()))
 
     studies = [
-        (results.dataset_label(dataset), {_SWEEP_SCORES[m][0]: panel(dataset, m) for m in metrics})
+        (results.dataset_label(dataset), {MEASURES[m].heading: panel(dataset, m) for m in metrics})
         for dataset in dict.fromkeys(point.dataset for point in sweep.points)
     ]
     return plot_sweep(studies, axis)
@@ -219,7 +207,6 @@ def run(
     )
     write_csv(gathered, ["sweep", *ScoreKey._fields, "value", *sweep.settings], lines)
     summary = table(sweep)
-    markdown.write_text(as_markdown(summary), encoding="utf-8")
-    latex.write_text(as_latex(summary, f"sweep_{slug(sweep.name)}"), encoding="utf-8")
+    summary.write(f"sweep_{slug(sweep.name)}", markdown, latex)
     html.write_text(as_html(summary), encoding="utf-8")
     save(figure(sweep), *images)

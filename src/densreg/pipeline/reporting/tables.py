@@ -1,13 +1,18 @@
-"""Which tables a run has, what goes in each, and the step that writes them."""
+"""Which tables a run has, what goes in each, and the step that writes them.
 
-from collections.abc import Callable, Iterable, Iterator
+To add one, name its function in `further_tables`, and give its notes a macro in notes.jinja.
+Planning a run asks here for the tables' names, so NumPy is loaded only to build them.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from densreg._wording import counted
 from densreg.io.files import write_csv
+from densreg.mdp import MAX_RHAT
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting.markup import (
     UNDEFINED,
@@ -15,30 +20,29 @@ from densreg.pipeline.reporting.markup import (
     ReportRow,
     ReportTable,
     Section,
-    as_latex,
-    as_markdown,
     mean_and_sd,
     notes,
     number,
 )
 from densreg.pipeline.reporting.results import (
     MEAN,
-    MISPRINTS,
+    MEASURES,
     PAPER_ALPHA,
     PAPER_DATASETS,
     PAPER_METHODS,
-    PAPER_RESPONSES,
     WHOLE_FIT,
     Json,
     Results,
-    ScoreKey,
     printed_cell,
+    printed_cells,
 )
 
-NOT_RUN = "not run"
+_NOT_RUN = "not run"
 _METHOD = Column("Method", numeric=False)
-_SOURCE = Column("Source", numeric=False)
 _MAX_RESPONSES_SIDE_BY_SIDE = 3
+
+_Cell: TypeAlias = Callable[[Results, str, str], str]
+"""What a column shows for a dataset and a method."""
 
 
 def paper_tables() -> dict[str, Callable[[Results], ReportTable]]:
@@ -62,7 +66,7 @@ def paper_tables_on(datasets: Iterable[str]) -> list[str]:
 
 
 def further_tables(datasets: Iterable[str]) -> dict[str, Callable[[Results], ReportTable]]:
-    """Those that the paper lacks, by file name."""
+    """The tables of scores that the paper lacks, by file name."""
     errors = {
         f"{slug(dataset)}_{split}": partial(_errors, dataset=dataset, split=split)
         for dataset in datasets
@@ -77,47 +81,69 @@ def further_tables(datasets: Iterable[str]) -> dict[str, Callable[[Results], Rep
     }
 
 
-def score_tables(results: Results) -> dict[str, ReportTable]:
-    tables = {}
+def build(results: Results) -> dict[str, ReportTable]:
+    """Every table that a run can have, by file name."""
+    from densreg.pipeline.reporting import comparisons
+
+    tables = {name: make(results) for name, make in further_tables(results.datasets).items()}
     for place, (name, make) in enumerate(paper_tables().items(), start=1):
         table = make(results)
         title = f"{table.title} (the paper's Table {place})"
-        tables[name] = replace(table, title=title, notes=table.notes + MISPRINTS.get(name, []))
-    return tables | {name: make(results) for name, make in further_tables(results.datasets).items()}
+        tables[name] = replace(table, title=title, notes=table.notes + notes("misprints", name))
+    for dataset in results.datasets:
+        tables[f"{slug(dataset)}_paired"] = comparisons.table(results, dataset)
+    return tables | {"convergence": _convergence(results), "chains": _chain_spread(results)}
+
+
+def run(
+    *,
+    markdown: list[Path],
+    latex: list[Path],
+    differences: Path,
+    convergence: Path,
+    names: list[str],
+    departs: bool,
+    **measured: Any,
+) -> None:
+    """Write each named table as Markdown and LaTeX, and the comparisons and diagnostics as CSV."""
+    from densreg.pipeline.reporting import comparisons
+
+    results = Results.load(**measured)
+    tables, warning = build(results), notes("departure") * departs
+    for name, *files in zip(names, markdown, latex, strict=True):
+        replace(tables[name], notes=warning + tables[name].notes).write(name, *files)
+    write_csv(differences, comparisons.COMPARISON_COLUMNS, comparisons.lines(results))
+    write_csv(convergence, ("dataset", "seed", "quantity", "rhat", "ess"), _diagnostics(results))
 
 
 def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> ReportTable:
-    runs = results.runs_of(dataset)
-    responses = [*(runs[0]["responses"] if runs else PAPER_RESPONSES[dataset]), MEAN]
-    headings = [*responses[:-1], "Mean"]
-    quoted = [m for m in PAPER_METHODS if printed_cell(dataset, split, m, "rmse", MEAN)]
-    ours = [m for m in results.methods if results.values(dataset, split, m, "rmse")]
+    """RMSE and MAPE by response, with the paper's figures below ours wherever it prints them."""
+    rmse, mape = ("rmse", "mape") if split == "test" else ("train_rmse", "train_mape")
+    responses = _responses(results, dataset)
+    quoted = [method for method in PAPER_METHODS if printed_cell(dataset, method, rmse)]
+    ours = [method for method in results.methods if results.values(dataset, method, rmse)]
 
-    def rows(shown: Results, scores: list[tuple[str, str]]) -> list[ReportRow]:
-        lines = []
+    def rows(shown: Results, scores: Sequence[tuple[str, str | None]]) -> Iterator[ReportRow]:
         for method in dict.fromkeys(quoted + ours):
-            cells = [_cell(shown, dataset, split, method, *score) for score in scores]
-            lines.append(
-                ReportRow([_method(shown, dataset, method), *["ours"] * bool(quoted), *cells])
-            )
+            cells = [_cell(shown, dataset, method, *score) for score in scores]
+            yield ReportRow([_method(shown, dataset, method), *["ours"] * bool(quoted), *cells])
             if method in quoted and shown is results:
-                cells = [_printed(dataset, split, method, *score) for score in scores]
-                lines.append(ReportRow(["", "paper", *cells], quoted=True))
-        return lines
+                cells = [printed_cell(dataset, method, *score) or UNDEFINED for score in scores]
+                yield ReportRow(["", "paper", *cells], quoted=True)
 
-    columns = [_METHOD, *[_SOURCE] * bool(quoted)]
-    blocks = {name: [(name.lower(), r) for r in responses] for name in ("RMSE", "MAPE")}
-    if len(responses) - 1 <= _MAX_RESPONSES_SIDE_BY_SIDE:
-        columns += [Column(heading, group) for group in blocks for heading in headings]
-        scores = blocks["RMSE"] + blocks["MAPE"]
-        if timed:
-            columns.append(Column("Minutes"))
-            scores.append(("minutes", WHOLE_FIT))
-        blocks = {"": scores}
+    columns = [_METHOD, *[Column("Source", numeric=False)] * bool(quoted)]
+    blocks: dict[str, list[tuple[str, str | None]]] = {
+        heading: [(name, response) for response in [*responses, MEAN]]
+        for heading, name in {"RMSE": rmse, "MAPE": mape}.items()
+    }
+    if len(responses) <= _MAX_RESPONSES_SIDE_BY_SIDE:
+        columns += [Column(heading, group) for group in blocks for heading in [*responses, "Mean"]]
+        columns += [Column("Minutes")] * timed
+        blocks = {"": [*blocks["RMSE"], *blocks["MAPE"], *[("minutes", None)] * timed]}
     else:
-        columns += [Column(heading) for heading in headings]
+        columns += map(Column, [*responses, "Mean"])
     sections = [
-        Section(heading, rows(shown, scores))
+        Section(heading, list(rows(shown, scores)))
         for name, scores in blocks.items()
         for heading, shown in _views(results, dataset, name)
     ]
@@ -127,20 +153,26 @@ def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> 
     return ReportTable(title, columns, sections, notes("errors", results, dataset, split, timed))
 
 
+def _responses(results: Results, dataset: str) -> list[str]:
+    """A study's responses; if it was not run, those of the paper's tables."""
+    if runs := results.runs_of(dataset):
+        return runs[0]["responses"]
+    return sorted({key[-1] for key in printed_cells() if key[0] == dataset} - {MEAN, WHOLE_FIT})
+
+
 def _sarcos_times(results: Results) -> ReportTable:
     studies = ["sarcos", "sarcos_full"]
     columns = [
         Column(side, results.dataset_label(d)) for d in studies for side in ("ours", "paper")
     ]
-    quoted = [m for m in PAPER_METHODS if printed_cell("sarcos", "train", m, "minutes", WHOLE_FIT)]
     rows = []
-    for method in quoted:
+    for method in [each for each in PAPER_METHODS if printed_cell("sarcos", each, "minutes")]:
         cells = [results.method_label(method)]
         for dataset in studies:
-            score = (dataset, "train", method, "minutes", WHOLE_FIT)
-            due = printed_cell(*score) or results.values(*score)
-            ours = _cell(results, *score) if due else UNDEFINED
-            cells += [ours + results.splits_label(dataset, method), _printed(*score)]
+            printed = printed_cell(dataset, method, "minutes")
+            due = printed or results.runs_of(dataset, method)
+            ours = _cell(results, dataset, method, "minutes") if due else UNDEFINED
+            cells += [ours + results.splits_label(dataset, method), printed or UNDEFINED]
         rows.append(ReportRow(cells))
     below = notes("sarcos_times", results, studies)
     return ReportTable("SARCOS: minutes to fit", [_METHOD, *columns], [Section("", rows)], below)
@@ -149,75 +181,44 @@ def _sarcos_times(results: Results) -> ReportTable:
 def _times(results: Results) -> ReportTable:
     quoted = not PAPER_DATASETS.keys().isdisjoint(results.datasets)
 
-    def cells(shown: Results, dataset: str, method: str) -> list[str]:
-        score = (dataset, "train", method, "minutes", WHOLE_FIT)
-        threads = sorted({run["threads"] for run in shown.runs_of(dataset, method)})
-        return [_cell(shown, *score), ", ".join(map(str, threads)), *[_printed(*score)] * quoted]
+    def threads(shown: Results, dataset: str, method: str) -> str:
+        counts = {run["threads"] for run in shown.runs_of(dataset, method)}
+        return ", ".join(map(str, sorted(counts)))
 
-    headings = ["Minutes", "Threads", *["Minutes in the paper"] * quoted]
-    return _by_dataset(results, "Time to fit", headings, cells, notes("times", results, quoted))
+    def printed(_: Results, dataset: str, method: str) -> str:
+        return printed_cell(dataset, method, "minutes") or UNDEFINED
+
+    columns = _scores("minutes") | {"Threads": threads}
+    columns |= {"Minutes in the paper": printed} if quoted else {}
+    return _by_dataset(results, "Time to fit", columns, notes("times", results, quoted))
 
 
 def _density_scores(results: Results) -> ReportTable:
-    scores = [("log_score", WHOLE_FIT), ("crps", MEAN), ("coverage90", MEAN)]
-    return _by_dataset(
-        results,
-        "Predictive distributions on the test rows",
-        ["Log score", "CRPS", "90% coverage"],
-        partial(_test_cells, scores),
-        notes("density_scores", results),
-    )
+    title, below = "Predictive distributions on the test rows", notes("density_scores", results)
+    return _by_dataset(results, title, _scores("log_score", "crps", "coverage90"), below)
 
 
 def _truth_distance(results: Results) -> ReportTable:
-    return _by_dataset(
-        results,
-        "Simulated studies: distance to the truth",
-        ["KL divergence (nats)", "RMSE from the true mean"],
-        partial(_test_cells, [("kl", WHOLE_FIT), ("rmse_truth", MEAN)]),
-        notes("truth_distance"),
-    )
+    title = "Simulated studies: distance to the truth"
+    return _by_dataset(results, title, _scores("kl", "rmse_truth"), notes("truth_distance"))
 
 
-def _alpha(results: Results) -> ReportTable:
-    headings = ["Paper", "Used in the fits", "Posterior mean", "sd", "90% interval", "Sweeps kept"]
-    headings.append("Each chain's mean")
-    rows = []
-    for dataset in [name for name in results.datasets if name in PAPER_ALPHA | results.alphas]:
-        cells = [NOT_RUN] * (len(headings) - 1)
-        if draws := results.alphas.get(dataset):
-            cells = [
-                f"{draws['alpha_used']:g}",
-                f"{draws['mean']:.2f}",
-                f"{draws['sd']:.2f}",
-                f"{draws['q05']:.2f} to {draws['q95']:.2f}",
-                f"{draws['n_sweeps'] - draws['burn_in']:,} of {draws['n_sweeps']:,}",
-                ", ".join(f"{chain['mean']:.2f}" for chain in draws["chains"]),
-            ]
-        printed = str(PAPER_ALPHA.get(dataset, UNDEFINED))
-        rows.append(ReportRow([results.dataset_label(dataset), printed, *cells]))
-    columns = [Column("Dataset", numeric=False), *map(Column, headings)]
-    sections = [Section("", rows)] if results.alphas else []
-    return ReportTable(
-        "The concentration α", columns, sections, list(dict.fromkeys(notes("alpha", results)))
-    )
+def _scores(*names: str) -> dict[str, _Cell]:
+    return {MEASURES[name].heading: partial(_cell, name=name) for name in names}
 
 
 def _by_dataset(
-    results: Results,
-    title: str,
-    headings: list[str],
-    cells: Callable[[Results, str, str], list[str]],
-    below: list[str],
+    results: Results, title: str, cells: dict[str, _Cell], below: list[str]
 ) -> ReportTable:
     """A section for each dataset, and a row for each of its methods that has anything to show."""
-    columns, sections, listed = [_METHOD, *map(Column, headings)], [], []
+    columns, sections, listed = [_METHOD, *map(Column, cells)], [], []
     for dataset in results.datasets:
         for heading, shown in _views(results, dataset, results.dataset_label(dataset)):
             rows = [
-                ReportRow([_method(shown, dataset, method), *cells(shown, dataset, method)])
+                ReportRow([_method(shown, dataset, method), *texts])
                 for method in results.methods_of(dataset)
-                if set(cells(shown, dataset, method)) != {UNDEFINED}
+                for texts in [[cell(shown, dataset, method) for cell in cells.values()]]
+                if set(texts) != {UNDEFINED}
             ]
             if rows:
                 sections.append(Section(heading, rows))
@@ -244,161 +245,87 @@ def _method(results: Results, dataset: str, method: str) -> str:
     return results.method_label(method) + results.splits_label(dataset, method)
 
 
-def _test_cells(
-    scores: list[tuple[str, str]], results: Results, dataset: str, method: str
-) -> list[str]:
-    return [_cell(results, dataset, "test", method, *score) for score in scores]
-
-
 def _cell(
-    results: Results, dataset: str, split: str, method: str, metric: str, response: str
+    results: Results, dataset: str, method: str, name: str, response: str | None = None
 ) -> str:
     if not results.runs_of(dataset, method):
-        return NOT_RUN
-    return mean_and_sd(results.values(dataset, split, method, metric, response), metric)
+        return _NOT_RUN
+    return mean_and_sd(results.values(dataset, method, name, response), name)
 
 
-def _printed(dataset: str, split: str, method: str, metric: str, response: str) -> str:
-    return printed_cell(dataset, split, method, metric, response) or UNDEFINED
+def _alpha(results: Results) -> ReportTable:
+    headings = ["Paper", "Used in the fits", "Posterior mean", "sd", "90% interval", "Sweeps kept"]
+    headings.append("Each chain's mean")
+    rows = []
+    for dataset in [name for name in results.datasets if name in PAPER_ALPHA | results.alphas]:
+        cells = [_NOT_RUN] * (len(headings) - 1)
+        if draws := results.alphas.get(dataset):
+            cells = [
+                f"{draws['alpha_used']:g}",
+                f"{draws['mean']:.2f}",
+                f"{draws['sd']:.2f}",
+                f"{draws['q05']:.2f} to {draws['q95']:.2f}",
+                f"{draws['n_sweeps'] - draws['burn_in']:,} of {draws['n_sweeps']:,}",
+                ", ".join(f"{chain['mean']:.2f}" for chain in draws["chains"]),
+            ]
+        printed = str(PAPER_ALPHA.get(dataset, UNDEFINED))
+        rows.append(ReportRow([results.dataset_label(dataset), printed, *cells]))
+    columns = [Column("Dataset", numeric=False), *map(Column, headings)]
+    sections = [Section("", rows)] if results.alphas else []
+    below = list(dict.fromkeys(notes("alpha", results)))
+    return ReportTable("The concentration α", columns, sections, below)
 
 
-LARGEST_RHAT = 1.05
-CONVERGENCE_COLUMNS = ("dataset", "seed", "quantity", "rhat", "ess")
+def _chain_spread(results: Results) -> ReportTable:
+    """How much the disagreement of the Gibbs sampler's chains moves its scores."""
+    measures = {name: MEASURES[name] for name in ("rmse", "log_score", "train_rmse")}
+    rows = []
+    for fit in results.gibbs_fits:
+        if "method" in fit and len(fit["chains"]) > 1:
+            cells = [_fit_label(results, fit), str(len(fit["chains"]))]
+            for name, measure in measures.items():
+                alone = measure.by_chain(fit)
+                cells.append(number(results.score(fit, name)))
+                cells.append(f"{number(min(alone))} to {number(max(alone))}")
+            rows.append(ReportRow(cells))
+    columns = [Column("Fit", numeric=False), Column("Chains")]
+    for measure in measures.values():
+        columns += [Column("pooled", measure.heading), Column("each chain", measure.heading)]
+    title = "The pooled prediction, and the spread between chains"
+    return ReportTable(title, columns, [Section("", rows)] if rows else [], notes("chains"))
 
 
-def convergence_lines(results: Results) -> Iterator[list[object]]:
-    """The lines of convergence.csv. Any fit but the paper's own sampler names its quantities."""
-    for run in results.runs:
-        prefix = "" if run["method"] == "gibbs" else f"{run['method']}: "
-        yield from _convergence_lines(run, run["seed"], prefix)
-    for dataset, draws in results.alphas.items():
-        yield from _convergence_lines(
-            draws, results.runs_of(dataset, "gibbs")[0]["seed"], "alpha_run: "
-        )
+def _convergence(results: Results) -> ReportTable:
+    def row(quantity: str, rhat: float | None, ess: float | None) -> ReportRow:
+        rhat_cell = UNDEFINED if rhat is None else number(rhat, ".2f")
+        ess_cell = UNDEFINED if ess is None else number(ess, ",.0f")
+        return ReportRow([quantity, rhat_cell, ess_cell, "disagree" * ((rhat or 0) > MAX_RHAT)])
 
-
-def _convergence_lines(fit: Json, seed: int, prefix: str) -> Iterator[list[object]]:
-    for row in fit.get("convergence", []):
-        figures = ["" if row[name] is None else row[name] for name in ("rhat", "ess")]
-        yield [fit["dataset"], seed, prefix + row["quantity"], *figures]
-
-
-def largest_rhat(fit: Json) -> float:
-    return max((row["rhat"] or 0 for row in fit["convergence"]), default=0)
-
-
-def worst_rhats(results: Results, *, single: bool) -> dict[str, float]:
-    """The largest R-hat in each place, among the fits with a single chain or with several."""
-    worst: dict[str, float] = {}
-    for _, fit in _fits(results):
-        if (len(fit["chains"]) == 1) == single:
-            place = _place(results, fit)
-            worst[place] = max(worst.get(place, 0), largest_rhat(fit))
-    return worst
-
-
-def _place(results: Results, fit: Json) -> str:
-    """The fit's study, and what it is there unless it is the paper's own sampler."""
-    study, method = results.dataset_label(fit["dataset"]), fit.get("method")
-    if method == "gibbs":
-        return study
-    return f"{results.method_label(method) if method else 'the run for α'} on {study}"
-
-
-def convergence_table(results: Results) -> ReportTable:
     sections = [
         Section(
-            f"{label}: {counted(len(fit['chains']), 'chain')}",
-            [
-                ReportRow(
-                    [
-                        row["quantity"],
-                        _figure(row["rhat"], ".2f"),
-                        _figure(row["ess"], ",.0f"),
-                        "disagree" * ((row["rhat"] or 0) > LARGEST_RHAT),
-                    ]
-                )
-                for row in fit["convergence"]
-            ],
+            f"{_fit_label(results, fit)}: {counted(len(fit['chains']), 'chain')}",
+            [row(each["quantity"], each["rhat"], each["ess"]) for each in fit["convergence"]],
         )
-        for label, fit in _fits(results)
+        for fit in results.gibbs_fits
     ]
     columns = [Column("Quantity", numeric=False), Column("R-hat"), Column("ESS"), Column("Chains")]
-    return ReportTable(
-        "Convergence of the Gibbs sampler", columns, sections, notes("convergence", LARGEST_RHAT)
-    )
+    below = notes("convergence", MAX_RHAT)
+    return ReportTable("Convergence of the Gibbs sampler", columns, sections, below)
 
 
-def spread_table(results: Results) -> ReportTable:
-    scores = {
-        "Test RMSE": ("test_rmse", "test", "rmse", MEAN),
-        "Log score": ("log_score", "test", "log_score", WHOLE_FIT),
-        "In-sample RMSE": ("train_rmse", "train", "rmse", MEAN),
-    }
-    rows = []
-    for label, fit in _fits(results):
-        if "method" not in fit or len(fit["chains"]) == 1:
-            continue
-        cells = [label, str(len(fit["chains"]))]
-        for name, split, metric, response in scores.values():
-            key = ScoreKey(fit["dataset"], split, fit["method"], metric, response, fit["seed"])
-            alone = [chain[name] for chain in fit["chains"]]
-            cells += [number(results.scores[key]), f"{number(min(alone))} to {number(max(alone))}"]
-        rows.append(ReportRow(cells))
-    columns = [Column("Fit", numeric=False), Column("Chains")]
-    columns += [Column(part, group) for group in scores for part in ("pooled", "each chain")]
-    sections = [Section("", rows)] if rows else []
-    title = "The pooled prediction, and the spread between chains"
-    return ReportTable(title, columns, sections, notes("chains"))
+def _diagnostics(results: Results) -> Iterator[list[object]]:
+    """The lines of convergence.csv. Any fit but the paper's own sampler names its quantities."""
+    for fit in results.gibbs_fits:
+        method = fit.get("method", "alpha_run")
+        prefix = "" if method == "gibbs" else f"{method}: "
+        run = fit if "method" in fit else results.runs_of(fit["dataset"], "gibbs")[0]
+        for row in fit["convergence"]:
+            figures = ["" if row[name] is None else row[name] for name in ("rhat", "ess")]
+            yield [fit["dataset"], run["seed"], prefix + row["quantity"], *figures]
 
 
-def _fits(results: Results) -> list[tuple[str, Json]]:
-    """Each run of the sampler, under its name: the fits, and then the runs for α."""
-    label = results.dataset_label
-    fits = [
-        (f"{label(run['dataset'])}, {results.method_label(run['method'])}, seed {run['seed']}", run)
-        for run in results.runs
-    ]
-    fits += [(f"{label(name)}, the run for α", draws) for name, draws in results.alphas.items()]
-    return [(name, fit) for name, fit in fits if "convergence" in fit]
-
-
-def _figure(value: float | None, style: str) -> str:
-    return UNDEFINED if value is None else number(value, style)
-
-
-_DEPARTS = "This run is not the paper's protocol; the report lists the settings that differ."
-
-
-def build(results: Results) -> dict[str, ReportTable]:
-    """Every table that a run can have, by file name."""
-    from densreg.pipeline.reporting import comparisons  # planning a run loads no NumPy
-
-    return {
-        **score_tables(results),
-        **{f"{slug(name)}_paired": comparisons.table(results, name) for name in results.datasets},
-        "convergence": convergence_table(results),
-        "chains": spread_table(results),
-    }
-
-
-def run(
-    *,
-    markdown: list[Path],
-    latex: list[Path],
-    differences: Path,
-    convergence: Path,
-    names: list[str],
-    departs: bool,
-    **measured: Any,
-) -> None:
-    from densreg.pipeline.reporting import comparisons
-
-    results = Results.load(**measured)
-    tables = build(results)
-    for name, markdown_file, latex_file in zip(names, markdown, latex, strict=True):
-        table = replace(tables[name], notes=[_DEPARTS] * departs + tables[name].notes)
-        markdown_file.write_text(as_markdown(table), encoding="utf-8")
-        latex_file.write_text(as_latex(table, name), encoding="utf-8")
-    write_csv(differences, comparisons.COMPARISON_COLUMNS, comparisons.lines(results))
-    write_csv(convergence, CONVERGENCE_COLUMNS, convergence_lines(results))
+def _fit_label(results: Results, fit: Json) -> str:
+    study = results.dataset_label(fit["dataset"])
+    if "method" not in fit:
+        return f"{study}, the run for α"
+    return f"{study}, {results.method_label(fit['method'])}, seed {fit['seed']}"

@@ -12,12 +12,12 @@ from typing import Any
 import yaml
 from markupsafe import Markup
 
+from densreg.mdp import MAX_RHAT
 from densreg.pipeline.hashing import slug
-from densreg.pipeline.reporting import claims, tables
-from densreg.pipeline.reporting.claims import CLAIMS, Verdict
-from densreg.pipeline.reporting.markup import as_html, environment
-from densreg.pipeline.reporting.results import Json, Results, read_json
-from densreg.pipeline.reporting.tables import further_tables, paper_tables_on
+from densreg.pipeline.reporting import tables
+from densreg.pipeline.reporting.claims import CLAIM_MARGIN, CLAIMS, RULE_SIZES, Verdict
+from densreg.pipeline.reporting.markup import as_html, environment, mean
+from densreg.pipeline.reporting.results import Json, Results, largest_rhat, read_json
 
 
 def run(
@@ -52,9 +52,9 @@ def run(
         results=results,
         findings=findings,
         tables=built,
-        further_tables=list(further_tables(results.datasets)),
+        further_tables=list(tables.further_tables(results.datasets)),
         comparisons=[table for table in paired if table.sections],
-        paper_tables=paper_tables_on(asked_for),
+        paper_tables=tables.paper_tables_on(asked_for),
         sweeps={path.stem: Markup(path.read_text(encoding="utf-8")) for path in sweep_tables},
         images={name: _encoded(path) for name, path in files if path.suffix == ".png"},
         summaries={name: read_json(path) for name, path in files if path.suffix == ".json"},
@@ -70,8 +70,39 @@ def run(
 def render(name: str, **context: Any) -> str:
     templates = environment(Path(__file__).with_name("templates"))
     templates.filters.update(slug=slug, yaml=_yaml, table=as_html)
-    templates.globals.update(chains=tables, evidence=claims, verdicts=list(Verdict), inf=math.inf)
+    templates.globals.update(worst_rhats=_worst_rhats, sizes_by_outcome=_sizes_by_outcome)
+    templates.globals.update(rules=RULE_SIZES, MAX_RHAT=MAX_RHAT, verdicts=Verdict, inf=math.inf)
     return templates.get_template(f"{name}.html.jinja").render(context)
+
+
+def _worst_rhats(results: Results, *, single: bool) -> dict[str, float]:
+    """The largest R-hat in each place, among the fits with a single chain or with several."""
+    worst: dict[str, float] = {}
+    for fit in results.gibbs_fits:
+        if (len(fit["chains"]) == 1) == single:
+            place, method = results.dataset_label(fit["dataset"]), fit.get("method")
+            if method != "gibbs":  # the paper's own sampler goes without saying
+                place = f"{results.method_label(method) if method else 'the run for α'} on {place}"
+            worst[place] = max(worst.get(place, 0), largest_rhat(fit))
+    return worst
+
+
+def _sizes_by_outcome(ours: list[Json], theirs: list[Json]) -> list[list[tuple[int, float, float]]]:
+    """The bioassay's sizes at which `ours` errs clearly less, neither, and clearly more.
+
+    Each number of simulations comes with the two routes' mean errors.
+    """
+    outcomes: list[list[tuple[int, float, float]]] = [[], [], []]
+    for own, other in zip(ours, theirs, strict=True):
+        a, b = own["errors"], other["errors"]
+        outcome = 1 - _clearly_below(a, b) + _clearly_below(b, a)
+        outcomes[outcome].append((own["n_simulations"], mean(a), mean(b)))
+    return outcomes
+
+
+def _clearly_below(errors: list[float], others: list[float]) -> bool:
+    always = all(a < b for a, b in zip(errors, others, strict=True))
+    return always and mean(errors) < (1 - CLAIM_MARGIN) * mean(others)
 
 
 def _encoded(image: Path) -> str:
