@@ -1,11 +1,16 @@
 """Any estimator as a method of the workflow."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import BayesianRidge, LinearRegression
 
+from densreg import DensityRegressor, MDPRegressor
+from densreg.pipeline.planning.plan import Plan
+from densreg.pipeline.steps.fit_estimator import _is_densreg_model
 from tests.pipeline.runs import (
     DENSITY_SCORES,
     POINT_SCORES,
@@ -13,6 +18,7 @@ from tests.pipeline.runs import (
     metrics,
     study,
 )
+from tests.pipeline.support import resolved
 
 
 @pytest.mark.parametrize("n_responses", [1, 2])
@@ -65,3 +71,24 @@ def test_an_estimator_that_cannot_be_loaded_is_named():
         ImportError, match=r"methods\.mine\.estimator: cannot load sklearn\.svm:SV "
     ):
         fit_own("sklearn.svm:SV")
+
+
+def test_our_estimators_and_their_subclasses_are_known_wherever_their_files_lie():
+    def made_in(module, *bases):
+        return type("Model", bases, {"__module__": module})()
+
+    assert _is_densreg_model(DensityRegressor()) and _is_densreg_model(MDPRegressor())
+    assert _is_densreg_model(made_in("mine", DensityRegressor))
+    assert _is_densreg_model(made_in("densreg.some.new.place"))
+    assert not _is_densreg_model(made_in("densreg_extras", LinearRegression))
+    assert not _is_densreg_model(None)
+
+
+@pytest.mark.parametrize(
+    ("address", "saved"),
+    [("densreg:DensityRegressor", True), ("densreg.moved:Model", True), ("densreg_x:Model", False)],
+)
+def test_the_plan_saves_the_models_of_our_estimators_alone(address, saved):
+    plan = Plan(resolved(methods={"mine": {"estimator": address}}))
+    assert re.fullmatch(plan.folders("fit_estimator", saved=saved), "mine")
+    assert not re.fullmatch(plan.folders("fit_estimator", saved=not saved), "mine")

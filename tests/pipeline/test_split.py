@@ -56,7 +56,7 @@ def test_the_seed_fixes_the_split_and_the_training_size_leaves_the_test_rows_alo
         ({"table": TABLE.replace({"x": {6: np.inf}})}, "line 8, column 'x': 'inf'"),
         ({"table": TABLE.assign(A="high")}, "line 2, column 'A': 'high'"),
         ({"table": TABLE.assign(x=[f"r{i}" for i in range(50)]), "ignore": ["flat"]}, "no usable"),
-        ({"ignore": ["b_B"]}, "'B b' is named in `targets`, and again in `ignore`"),
+        ({"ignore": ["b_B"]}, "'B b': It is in both `targets` and `ignore`"),
         ({"table": TABLE.assign(mean=1), "targets": ["mean"]}, "Rename the column 'mean'"),
     ],
 )

@@ -9,7 +9,12 @@ from densreg._arrays import slices
 from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.arguments import response_values
 from densreg.distributions.base import BLOCK_SIZE, Distribution
-from densreg.distributions.scores import N_CRPS_DRAWS, coverage, crps_from_draws, randomised_pit
+from densreg.distributions.scores import (
+    N_CRPS_DRAWS,
+    crps_from_draws,
+    randomised_pit,
+    rmse,
+)
 from densreg.estimators.target_types import COUNT, REAL, TargetType
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
@@ -17,13 +22,19 @@ CALIBRATION_LEVELS = np.linspace(0, 1, 21)
 
 
 def row_scores(
-    dist: Any, y: TableLike, *, seed: int = 0, coverages: Mapping[str, float] = COVERAGES
+    dist: Any,
+    y: TableLike,
+    *,
+    seed: int = 0,
+    coverages: Mapping[str, float] = COVERAGES,
+    keep_intervals: bool = False,
 ) -> dict[str, np.ndarray]:
     """Score each row of y, (n, m) or (n,), by its own predictive distribution.
 
     `dist` is what `predict_dist` returns, or any object with some of its methods. A score whose
     method is missing is left out. `seed` chooses the draws of the CRPS, and `coverages` names the
-    levels of the intervals.
+    levels of the intervals. They can be slow to find, so `keep_intervals` returns their ends too,
+    as "coverage90_interval", (2, n, m), and so on.
 
     Returns
     -------
@@ -41,8 +52,11 @@ def row_scores(
         scores["crps"] = _crps(dist, Y, seed)
     if hasattr(dist, "interval"):
         for name, level in coverages.items():
-            inside = coverage(dist, Y, level)
+            lower, upper = dist.interval(level)
+            inside = (lower <= Y) & (upper >= Y)
             scores[name] = np.where(empty, np.nan, inside) if empty.any() else inside
+            if keep_intervals:
+                scores[f"{name}_interval"] = np.array([lower, upper])
     if has_density(dist):
         log_density = np.reshape(dist.logpdf(Y), len(Y))
         scores["log_score"] = np.where(empty.all(axis=1), np.nan, log_density)
@@ -60,6 +74,14 @@ def _crps(dist: Any, Y: Floats, seed: int) -> Floats:
             N_CRPS_DRAWS, random_state=seed + rows.start
         )
         scores[rows] = crps_from_draws(draws.swapaxes(0, 1), Y[rows])
+    return scores
+
+
+def point_scores(errors: Floats, observed: Floats) -> dict[str, Floats]:
+    """Each response's "rmse" and, unless an observed value is 0, its "mape"."""
+    scores = {"rmse": rmse(observed + errors, observed)}
+    if np.all(observed != 0):
+        scores["mape"] = np.mean(np.abs(errors / observed), axis=0)
     return scores
 
 

@@ -1,1 +1,1 @@
-"""One small module for each rule of the workflow: read inputs, call the library, write outputs."""
+"""The workflow's code: `planning` says what to run, `steps` and `reporting` are its jobs."""

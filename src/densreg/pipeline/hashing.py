@@ -1,4 +1,4 @@
-"""Telling whether a file is the one that was published."""
+"""What must be the same on every machine: a file's checksum, a job's seed, a folder's name."""
 
 import hashlib
 import json

@@ -2,12 +2,10 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from importlib import import_module
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -47,17 +45,3 @@ def thinned(values: Floats) -> dict[str, list[float]]:
     """Evenly spaced points of a trace, with its first and last; x counts from 1."""
     kept = np.linspace(0, len(values) - 1, min(len(values), TRACE_POINTS)).round().astype(int)
     return {"x": (kept + 1).tolist(), "y": np.asarray(values)[kept].tolist()}
-
-
-def load_callable(address: str, key: str) -> Callable[..., Any]:
-    module, _, name = address.partition(":")
-    try:
-        found = getattr(import_module(module), name)
-    except (ImportError, AttributeError) as error:
-        raise ImportError(
-            f"{key}: cannot load {address} ({error}). Check the name, and install the module or "
-            "put it in the working directory."
-        ) from error
-    if not callable(found):
-        raise TypeError(f"{key}: {address} is no function or class, but a {type(found).__name__}.")
-    return found

@@ -1,4 +1,7 @@
-"""Score one fitted method on its split, and write the four files that every run has."""
+"""Score one fitted method on its split, and write the four files that every run has.
+
+`densreg.evaluation` computes the scores. Here they are put on the standardised scale.
+"""
 
 import json
 from collections.abc import Sequence
@@ -22,16 +25,170 @@ from densreg.evaluation.scores import (
     is_atom,
     masses_at_bounds,
     mean_density,
+    point_scores,
     row_scores,
 )
 from densreg.io.files import own_names, write_csv
 from densreg.pipeline.measure import Measurement
 from densreg.pipeline.split_file import Split
 
+RUN_COLUMNS = ("dataset", "split", "method", "metric", "response", "seed", "value")
 EXAMPLE_ROWS, EXAMPLE_GRID, EXAMPLE_DRAWS = 3, 300, 200
 
 
-def examples(
+@dataclass
+class Scored:
+    """A run's results. All but `predictions` are standardised, so that methods can be compared."""
+
+    details: dict[str, Any]
+    fit_scores: dict[str, Any]
+    """What was measured on the training rows: a number, or one for each response."""
+    rows: dict[str, Any]
+    """Each test row's scores, from which the run's and all comparisons follow."""
+    predictions: pd.DataFrame
+    """The test rows and their predictions, in the table's own names and units."""
+
+    @classmethod
+    def of(
+        cls,
+        split: Split,
+        method: str,
+        measurement: Measurement,
+        prediction: Floats,
+        dist: Any,
+        fitted: tuple[Ints, Floats] | None = None,
+        *,
+        own_units: bool,
+        types: Sequence[TargetType] = (),
+        first_rows: Any = None,
+    ) -> Self:
+        """Score the test rows' `prediction` and `dist`, if any.
+
+        `fitted` holds training rows' positions and their in-sample fits. All are standardised or,
+        with `own_units`, in the table's units. `types` are the responses', if the model has any.
+        `first_rows` may hold `dist`'s first EXAMPLE_ROWS, in a form that is quicker to ask.
+        """
+        X, Y = split.own_rows(split.test_rows)
+        standard = Scaler(split.y_mean, split.y_scale)
+        units = standard if own_units else Scaler.identity(len(split.responses))
+        truth = Mixture(**split.truth) if split.truth else None
+        prediction, fit_scores = units.transform(prediction), {"minutes": measurement.minutes}
+        if fitted is not None:
+            observed = standard.transform(split.own_rows(fitted[0])[1].to_numpy())
+            fit_scores |= point_scores(units.transform(fitted[1]) - observed, observed)
+        rows = {
+            "row": split.test_rows,
+            "fold": np.full(len(Y), split.fold),
+            "group": split.groups[split.test_rows],
+            "observed": split.Y_test,
+            "error": prediction - split.Y_test,
+        }
+
+        shown = {"mean": standard.restore(prediction)}
+        values, types = Y.to_numpy() if own_units else split.Y_test, types or [UNTYPED] * Y.shape[1]
+        atoms = np.column_stack([is_atom(*each) for each in zip(types, values.T, strict=True)])
+        found = row_scores(dist, values, coverages={"coverage90": 0.9}, keep_intervals=True)
+        log_density = None
+        if "coverage90" in found:
+            rows["coverage90"] = found["coverage90"]
+            lower, upper = standard.restore(units.transform(found["coverage90_interval"]))
+            shown |= {"q0.05": lower, "q0.95": upper}
+        # With z = (y − centre)/scale, CRPS_z = CRPS_y/scale and log p(z) = log p(y) + Σ log scale.
+        # A probability is the same in any units, so a count, a zero or a bound adds no log scale.
+        if "crps" in found:
+            rows["crps"] = found["crps"] / units.scale
+            shown["crps"] = rows["crps"] * standard.scale
+        if "log_score" in found:
+            rows["log_score"] = found["log_score"] + _log_scale(units, atoms)
+            log_density = rows["log_score"] - _log_scale(standard, atoms)
+        if truth is not None:
+            rows["error_truth"] = prediction - truth.mean()
+        if truth is not None and "log_score" in rows:
+            rows["kl"] = truth.logpdf(split.Y_test) - rows["log_score"]
+
+        details: dict[str, Any] = {
+            "dataset": split.dataset,
+            "method": method,
+            "seed": split.seed,
+            "n_train": len(split.Y_train),
+            "n_test": len(split.Y_test),
+            "threads": max((pool["num_threads"] for pool in threadpool_info()), default=1),
+            "responses": split.responses,
+            "warnings": [*measurement.warnings, *_impossible(types, values, split.responses)],
+            "trace": {},
+            "examples": _examples(first_rows or dist, units, truth, split, types),
+        }
+        if "log_score" in rows and atoms.any():
+            counts = zip(split.responses, atoms.sum(axis=0).tolist(), strict=True)
+            details["atoms"] = {name: count for name, count in counts if count}
+        return cls(details, fit_scores, rows, _predictions(split, X, Y, shown, rows, log_density))
+
+    def write(self, *, scores: Path, details: Path, predictions: Path, rows: Path) -> None:
+        test = point_scores(self.rows["error"], self.rows["observed"])
+        if "error_truth" in self.rows:
+            test["rmse_truth"] = rmse(self.rows["error_truth"], np.zeros(1))
+        averaged = "crps", "coverage90", "log_score", "kl"
+        test |= {name: self.rows[name].mean(axis=0) for name in averaged if name in self.rows}
+        run = self.details
+        lines = (
+            [run["dataset"], part, run["method"], metric, response, run["seed"], value]
+            for part, found in {"train": self.fit_scores, "test": test}.items()
+            for metric, values in found.items()
+            for response, value in _by_response(values, run["responses"])
+        )
+        write_csv(scores, RUN_COLUMNS, lines)
+        details.write_text(json.dumps(self.details), encoding="utf-8")
+        np.savez(rows, **self.rows)
+        table = self.predictions.astype(object).where(self.predictions.notna(), "")
+        write_csv(predictions, table.columns, table.itertuples(index=False))
+
+
+def _log_scale(units: Scaler, atoms: np.ndarray) -> Floats:
+    """For each row, Σ log scale over the values that are scored by a density."""
+    logs = np.log(units.scale)
+    return logs.sum() - atoms @ logs
+
+
+def _impossible(types: Sequence[TargetType], Y: Floats, names: list[str]) -> list[str]:
+    return [
+        f"{name!r} was {'declared' if kind.declared else 'inferred'} to be {kind.requirement}, "
+        "but is not in every test row, so the log score may be -inf. Check the table, or set "
+        "target_types in the method's params."
+        for kind, y, name in zip(types, Y.T, names, strict=True)
+        if kind.excludes(y).any()
+    ]
+
+
+def _predictions(
+    split: Split,
+    X: pd.DataFrame,
+    Y: pd.DataFrame,
+    shown: dict[str, Floats],
+    rows: dict[str, Any],
+    log_density: Floats | None,
+) -> pd.DataFrame:
+    """Name the answers as `densreg predict` does. `row` counts from 1, below the header."""
+    places = {"row": split.test_rows + 1} | ({"fold": rows["fold"]} if split.fold else {})
+    answers = {f"{y}_{name}": shown[name][:, t] for t, y in enumerate(Y) for name in shown}
+    if log_density is not None:
+        answers["log_density"] = log_density
+    table = pd.concat([X, Y], axis=1).reset_index(drop=True)
+    for name in table.select_dtypes("datetime"):
+        table[name] = table[name].astype("string")  # a date without a time, if none has one
+    before, after = (
+        pd.DataFrame(ours).set_axis(own_names(list(ours), list(table)), axis=1)
+        for ours in (places, answers)
+    )
+    return pd.concat([before, table, after], axis=1).iloc[np.argsort(split.test_rows)]
+
+
+def _by_response(values: Any, responses: list[str]) -> list[tuple[str, float]]:
+    if np.ndim(values) == 0:
+        return [("", float(values))]
+    return [*zip(responses, values.tolist(), strict=True), ("mean", float(values.mean()))]
+
+
+def _examples(
     dist: Any, units: Scaler, truth: Mixture | None, split: Split, types: Sequence[TargetType]
 ) -> list[dict[str, Any]]:
     """Describe the first test rows for a figure: each response's density, or else a sample."""
@@ -94,164 +251,3 @@ def _density(
     if not isinstance(one, Distribution):  # a user's may need a row for each value
         one = one[np.zeros(len(grid), dtype=int)]
     return (scale * np.exp(one.logpdf(centre + scale * grid[:, None]))).tolist()
-
-
-RUN_COLUMNS = ("dataset", "split", "method", "metric", "response", "seed", "value")
-SCORED_LEVEL = 0.9
-
-
-@dataclass
-class Scored:
-    """A run's results. All but `predictions` are standardised, so that methods can be compared."""
-
-    details: dict[str, Any]
-    fit_scores: dict[str, Any]
-    """What was measured on the training rows: a number, or one for each response."""
-    rows: dict[str, Any]
-    """Each test row's scores, from which the run's and all comparisons follow."""
-    predictions: pd.DataFrame
-    """The test rows and their predictions, in the table's own names and units."""
-
-    @classmethod
-    def of(
-        cls,
-        split: Split,
-        method: str,
-        measurement: Measurement,
-        prediction: Floats,
-        dist: Any,
-        fitted: tuple[Ints, Floats] | None = None,
-        *,
-        own_units: bool,
-        types: Sequence[TargetType] = (),
-        first_rows: Any = None,
-    ) -> Self:
-        """Score the test rows' `prediction` and `dist`, if any.
-
-        `fitted` holds training rows' positions and their in-sample fits. All are standardised or,
-        with `own_units`, in the table's units. `types` are the responses', if the model has any.
-        `first_rows` may hold `dist`'s first EXAMPLE_ROWS, in a form that is quicker to ask.
-        """
-        X, Y = split.own_rows(split.test_rows)
-        standard = Scaler(split.y_mean, split.y_scale)
-        units = standard if own_units else Scaler.identity(len(split.responses))
-        truth = Mixture(**split.truth) if split.truth else None
-        prediction, fit_scores = units.transform(prediction), {"minutes": measurement.minutes}
-        if fitted is not None:
-            observed = standard.transform(split.own_rows(fitted[0])[1].to_numpy())
-            fit_scores |= point_scores(units.transform(fitted[1]) - observed, observed)
-        rows = {
-            "row": split.test_rows,
-            "fold": np.full(len(Y), split.fold),
-            "group": split.groups[split.test_rows],
-            "observed": split.Y_test,
-            "error": prediction - split.Y_test,
-        }
-        # With z = (y − centre)/scale, CRPS_z = CRPS_y/scale and log p(z) = log p(y) + Σ log scale.
-        # A probability is the same in any units, so a count, a zero or a bound adds no log scale.
-        shown = {"mean": standard.restore(prediction)}
-        values, types = Y.to_numpy() if own_units else split.Y_test, types or [UNTYPED] * Y.shape[1]
-        atoms = np.column_stack([is_atom(*each) for each in zip(types, values.T, strict=True)])
-        found = row_scores(dist, values, coverages={})
-        log_density = None
-        if hasattr(dist, "interval"):
-            lower, upper = (units.transform(end) for end in dist.interval(SCORED_LEVEL))
-            rows["coverage90"] = (lower <= split.Y_test) & (split.Y_test <= upper)
-            shown |= {"q0.05": standard.restore(lower), "q0.95": standard.restore(upper)}
-        if "crps" in found:
-            rows["crps"] = found["crps"] / units.scale
-            shown["crps"] = rows["crps"] * standard.scale
-        if "log_score" in found:
-            rows["log_score"] = found["log_score"] + _log_scale(units, atoms)
-            log_density = rows["log_score"] - _log_scale(standard, atoms)
-        if truth is not None:
-            rows["error_truth"] = prediction - truth.mean()
-        if truth is not None and "log_score" in rows:
-            rows["kl"] = truth.logpdf(split.Y_test) - rows["log_score"]
-        details: dict[str, Any] = {
-            "dataset": split.dataset,
-            "method": method,
-            "seed": split.seed,
-            "n_train": len(split.Y_train),
-            "n_test": len(split.Y_test),
-            "threads": max((pool["num_threads"] for pool in threadpool_info()), default=1),
-            "responses": split.responses,
-            "warnings": [*measurement.warnings, *_impossible(types, values, split.responses)],
-            "trace": {},
-            "examples": examples(first_rows or dist, units, truth, split, types),
-        }
-        if "log_score" in rows and atoms.any():
-            counts = zip(split.responses, atoms.sum(axis=0).tolist(), strict=True)
-            details["atoms"] = {name: count for name, count in counts if count}
-        return cls(details, fit_scores, rows, _predictions(split, X, Y, shown, rows, log_density))
-
-    def write(self, *, scores: Path, details: Path, predictions: Path, rows: Path) -> None:
-        test = point_scores(self.rows["error"], self.rows["observed"])
-        if "error_truth" in self.rows:
-            test["rmse_truth"] = rmse(self.rows["error_truth"], np.zeros(1))
-        averaged = "crps", "coverage90", "log_score", "kl"
-        test |= {name: self.rows[name].mean(axis=0) for name in averaged if name in self.rows}
-        run = self.details
-        lines = (
-            [run["dataset"], part, run["method"], metric, response, run["seed"], value]
-            for part, found in {"train": self.fit_scores, "test": test}.items()
-            for metric, values in found.items()
-            for response, value in _by_response(values, run["responses"])
-        )
-        write_csv(scores, RUN_COLUMNS, lines)
-        details.write_text(json.dumps(self.details), encoding="utf-8")
-        np.savez(rows, **self.rows)
-        table = self.predictions.astype(object).where(self.predictions.notna(), "")
-        write_csv(predictions, table.columns, table.itertuples(index=False))
-
-
-def _log_scale(units: Scaler, atoms: np.ndarray) -> Floats:
-    """For each row, Σ log scale over the values that are scored by a density."""
-    logs = np.log(units.scale)
-    return logs.sum() - atoms @ logs
-
-
-def _impossible(types: Sequence[TargetType], Y: Floats, names: list[str]) -> list[str]:
-    return [
-        f"{name!r} was {'declared' if kind.declared else 'inferred'} to be {kind.requirement}, "
-        "but is not in every test row, so the log score may be -inf. Check the table, or set "
-        "target_types in the method's params."
-        for kind, y, name in zip(types, Y.T, names, strict=True)
-        if kind.excludes(y).any()
-    ]
-
-
-def point_scores(errors: Floats, observed: Floats) -> dict[str, Any]:
-    scores = {"rmse": rmse(observed + errors, observed)}
-    if np.all(observed != 0):  # a response at its training mean leaves MAPE undefined
-        scores["mape"] = np.mean(np.abs(errors / observed), axis=0)
-    return scores
-
-
-def _predictions(
-    split: Split,
-    X: pd.DataFrame,
-    Y: pd.DataFrame,
-    shown: dict[str, Floats],
-    rows: dict[str, Any],
-    log_density: Floats | None,
-) -> pd.DataFrame:
-    """Name the answers as `densreg predict` does. `row` counts from 1, below the header."""
-    places = {"row": split.test_rows + 1} | ({"fold": rows["fold"]} if split.fold else {})
-    answers = {f"{y}_{name}": shown[name][:, t] for t, y in enumerate(Y) for name in shown}
-    if log_density is not None:
-        answers["log_density"] = log_density
-    table = pd.concat([X, Y], axis=1).reset_index(drop=True)
-    for name in table.select_dtypes("datetime"):
-        table[name] = table[name].astype("string")  # a date without a time, if none has one
-    before, after = (
-        pd.DataFrame(ours).set_axis(own_names(list(ours), list(table)), axis=1)
-        for ours in (places, answers)
-    )
-    return pd.concat([before, table, after], axis=1).iloc[np.argsort(split.test_rows)]
-
-
-def _by_response(values: Any, responses: list[str]) -> list[tuple[str, float]]:
-    if np.ndim(values) == 0:
-        return [("", float(values))]
-    return [*zip(responses, values.tolist(), strict=True), ("mean", float(values.mean()))]

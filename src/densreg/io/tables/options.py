@@ -3,8 +3,8 @@
 import json
 import shlex
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 _MAX_QUOTE_LENGTH = 60
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it again."
@@ -109,6 +109,13 @@ class ReadOptions:
     @property
     def separator_character(self) -> str | None:
         return self.separator and _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+
+    @classmethod
+    def from_config(cls, keys: dict[str, Any]) -> Self:
+        """Read a dataset's keys. YAML takes a sheet's position, or -9999, for a number."""
+        options = cls(**keys)
+        sheet = options.sheet and str(options.sheet)
+        return replace(options, sheet=sheet, na=tuple(map(str, options.na)))
 
     def check(self) -> None:
         separator = self.separator_character

@@ -1,4 +1,8 @@
-"""The config as nested sections: the names of its keys, and how to merge it and take from it."""
+"""From the user's settings to a checked config, or to one line that says what is wrong.
+
+`resolve` lays them over the defaults, holds the result to the schema, and then looks for the faults
+that a schema cannot see.
+"""
 
 import json
 import os
@@ -28,6 +32,42 @@ FILE_KEYS = ("path", "test_path", "observed")
 
 class ConfigError(ValueError):
     """A run that cannot start. The message names the setting and the remedy."""
+
+
+def resolve(overrides: Mapping[str, Any], defaults: Path, schema: Path) -> Config:
+    """The defaults with `overrides` applied and `null` entries removed, once they pass all checks.
+
+    A section that was removed whole is None (`bioassay`, `alpha_run`, `repeats`) or empty.
+    """
+    validator, base = _Validator(read_yaml(schema)), read_yaml(defaults)
+    merged = merge(base, overrides)
+    _expand_paths(merged)
+    for sweep in _sections(merged, "sweeps").values():
+        if isinstance(sweep.get("vary"), dict):
+            sweep["vary"] = _exponents(dict(leaves(sweep["vary"])))
+    for method in _sections(merged, "methods").values():
+        method |= _exponents(pick(method, "params"))
+    _read_text_as_json(merged, validator)
+    config = _without_nulls(merged)
+    _refuse(_violations(config, validator))
+
+    empty: Config = {"datasets": {}, "methods": {}, "sweeps": {}, "priors": {}}
+    config = empty | dict.fromkeys(["repeats", "alpha_run", "bioassay"]) | config
+    _replace_sizes_by_folds(config, base)
+    _refuse(_faults(config, merged, base))
+    for name, sweep in config["sweeps"].items():
+        if any(lineage(config["methods"], m)[-1] in PAPER_METHODS for m in sweep["methods"]):
+            _refuse(_varied_violations(f"sweeps.{name}.vary", sweep["vary"], validator))
+    return pick(config, *merged, *config)
+
+
+def _refuse(problems: Iterable[str]) -> None:
+    """Only the first is told, so a check may take for granted that those before it have passed."""
+    for problem in problems:
+        raise ConfigError(problem)
+
+
+# Reading a config.
 
 
 def read_yaml(path: Path) -> Config:
@@ -87,6 +127,67 @@ def is_offline(config: Config) -> bool:
     return config["offline"] or os.environ.get("DENSREG_OFFLINE", "") not in ("", "0")
 
 
+# Putting the user's settings into the form that the schema expects.
+
+
+def _sections(config: Config, key: str) -> Config:
+    """The entries under `key` that are sections, in a config that is not yet checked."""
+    entries = config[key] if isinstance(config.get(key), dict) else {}
+    return {name: entry for name, entry in entries.items() if isinstance(entry, dict)}
+
+
+def _expand_paths(config: Config) -> None:
+    """Read `~` and `$NAME` as a shell would. Drop a `./` or a last `/`, as Snakemake warns."""
+    places = [(config, "", key) for key in ("results_dir", "data_dir", "data_mirror")]
+    for kind in ("datasets", "priors"):
+        for name, entry in _sections(config, kind).items():
+            places += [(entry, f"{kind}.{name}.", key) for key in FILE_KEYS]
+    for section, prefix, key in places:
+        if isinstance(section.get(key), str) and section[key]:
+            path = Path(os.path.expanduser(os.path.expandvars(section[key])))  # noqa: PTH111
+            if (unset := re.search(r"\$\{?([A-Za-z_]\w*)", str(path))) and not path.exists():
+                raise ConfigError(f"{prefix}{key} uses the variable {unset[1]}, which is not set.")
+            section[key] = str(path)
+
+
+def _exponents(value: Any) -> Any:
+    """Read 1e-3 as a number where no schema says that it is one. To YAML it is text."""
+    if isinstance(value, dict):
+        return {key: _exponents(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_exponents(item) for item in value]
+    is_number = isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+", value)
+    return float(value) if is_number else value
+
+
+def _read_text_as_json(settings: Any, validator: Any) -> None:
+    """YAML reads 1e-3 as text, and Snakemake's --config reads every nested value so."""
+    for error in list(validator.iter_errors(settings)):
+        if error.validator in ("type", "enum") and isinstance(error.instance, str):
+            *section, key = error.absolute_path
+            with suppress(ValueError):
+                reduce(getitem, section, settings)[key] = json.loads(error.instance)
+
+
+def _without_nulls(section: Config) -> Config:
+    """Drop the entries that are null, except in `params`, where None can be a real argument."""
+    return {
+        key: _without_nulls(value) if isinstance(value, dict) and key != "params" else value
+        for key, value in section.items()
+        if value is not None
+    }
+
+
+def _replace_sizes_by_folds(config: Config, base: Config) -> None:
+    """Let `folds` on a built-in dataset take the place of the sizes that it comes with."""
+    for name, dataset in config["datasets"].items():
+        for key, size in pick(base["datasets"].get(name, {}), "n_train", "n_test").items():
+            if "folds" in dataset and dataset.get(key) == size:
+                del dataset[key]
+
+
+# How settings fail the schema.
+
 _TYPE_NAMES = {
     "array": "a list",
     "boolean": "true or false",
@@ -96,7 +197,7 @@ _TYPE_NAMES = {
     "string": "text (put it in quotes)",
 }
 # JSON Schema counts 200.0 as an integer, but the library does not.
-Validator = validators.extend(
+_Validator = validators.extend(
     Draft202012Validator,
     type_checker=Draft202012Validator.TYPE_CHECKER.redefine(
         "integer", lambda _, value: type(value) is int
@@ -104,22 +205,13 @@ Validator = validators.extend(
 )
 
 
-def read_text_as_json(settings: Any, validator: Any) -> None:
-    """YAML reads 1e-3 as text, and Snakemake's --config reads every nested value so."""
-    for error in list(validator.iter_errors(settings)):
-        if error.validator in ("type", "enum") and isinstance(error.instance, str):
-            *section, key = error.absolute_path
-            with suppress(ValueError):
-                reduce(getitem, section, settings)[key] = json.loads(error.instance)
-
-
-def violations(settings: Any, validator: Any, *section: str) -> list[str]:
+def _violations(settings: Any, validator: Any, *section: str) -> list[str]:
     # A misspelt key also makes the right one missing, and is the more useful of the two to hear of.
     errors = sorted(validator.iter_errors(settings), key=lambda each: each.validator == "required")
     return [_explain(error, *section) for error in errors]
 
 
-def varied_violations(key: str, vary: Config, validator: Any) -> Iterator[str]:
+def _varied_violations(key: str, vary: Config, validator: Any) -> Iterator[str]:
     """Hold what a sweep of the paper's methods varies to the rules of that setting's own key."""
     definitions = validator.schema["$defs"]
     model = dict(definitions["model"]["properties"])
@@ -130,13 +222,13 @@ def varied_violations(key: str, vary: Config, validator: Any) -> Iterator[str]:
         if setting not in rules:
             hint = nearest(setting, rules)
             yield f"{key}.{setting} is no setting of the paper's methods; the nearest is {hint}."
-        read_text_as_json(values, validator.evolve(schema={"items": rules[setting]}))
+        _read_text_as_json(values, validator.evolve(schema={"items": rules[setting]}))
         for value in values:
             if value is not None or setting.removeprefix("prior.") not in ("nu", "scale"):
-                yield from violations(value, validator.evolve(schema=rules[setting]), key, setting)
+                yield from _violations(value, validator.evolve(schema=rules[setting]), key, setting)
 
 
-def unknown_key(prefix: str, key: str, valid: Iterable[str]) -> str:
+def _unknown_key(prefix: str, key: str, valid: Iterable[str]) -> str:
     return f"{prefix}{key} is not a config key; the nearest is {prefix}{nearest(key, valid)}."
 
 
@@ -146,7 +238,7 @@ def _explain(error: ValidationError, *section: str) -> str:
     if error.validator == "additionalProperties":
         valid = error.schema["properties"]
         unknown = next(name for name in value if name not in valid)
-        return unknown_key(f"{key}." if key else "", unknown, valid)
+        return _unknown_key(f"{key}." if key else "", unknown, valid)
     if error.validator == "required":
         missing = next(name for name in rule if name not in value)
         if missing == "estimator":
@@ -169,6 +261,8 @@ def _explain(error: ValidationError, *section: str) -> str:
     return f"{key}: {error.message}."
 
 
+# The faults that lie between keys, or on the disk.
+
 # For each source (None is a user's table): the keys that it needs, and those that it may have.
 _TEST_KEYS = ("n_test", "folds", "test_path")
 _SOURCE_KEYS = {
@@ -182,7 +276,7 @@ _COMMON_KEYS = ("source", "label", "n_train", "methods", "model")
 _BENCHMARK_KEYS = ("n_chains", "width", "standardize", "row_order", "sample_alpha", "n_starts")
 
 
-def faults(config: Config, merged: Config, base: Config) -> Iterator[str]:
+def _faults(config: Config, merged: Config, base: Config) -> Iterator[str]:
     """`merged` is the config before `null` has removed its entries, and `base` the defaults."""
     yield from _misspelt_removals(merged, base)
     yield from _dataset_faults(config)
@@ -195,7 +289,7 @@ def _misspelt_removals(merged: Config, base: Config, prefix: str = "") -> Iterat
     """`gibs: null` would remove nothing, and the schema never sees it."""
     for key, value in merged.items():
         if value is None and key not in base and get_close_matches(key, base, cutoff=0.8):
-            yield unknown_key(prefix, key, base)
+            yield _unknown_key(prefix, key, base)
         if isinstance(value, dict) and isinstance(base.get(key), dict):
             yield from _misspelt_removals(value, base[key], f"{prefix}{key}.")
 
@@ -272,90 +366,16 @@ def _model_faults(config: Config) -> Iterator[str]:
     for name, dataset in config["datasets"].items():
         chains[f"datasets.{name}.model"] = config["model"] | dataset.get("model", {})
     for key, lengths in chains.items():
-        if lengths and lengths["burn_in"] >= lengths["n_sweeps"]:
-            yield (
-                f"{key}.burn_in ({lengths['burn_in']}) must be less than "
-                f"{key}.n_sweeps ({lengths['n_sweeps']})."
-            )
+        if lengths:
+            check_burn_in(lengths, prefix=f"{key}.")
     for key in pick((config["bioassay"] or {}).get("model", {}), *_BENCHMARK_KEYS):
         yield f"bioassay.model.{key} does not apply to the bioassay; remove it."
 
 
-def resolve(overrides: Mapping[str, Any], defaults: Path, schema: Path) -> Config:
-    """The defaults with `overrides` applied and `null` entries removed, once they pass all checks.
-
-    A section that was removed whole is None (`bioassay`, `alpha_run`, `repeats`) or empty.
-    """
-    validator, base = Validator(read_yaml(schema)), read_yaml(defaults)
-    merged = merge(base, overrides)
-    _expand_paths(merged)
-    for sweep in _sections(merged, "sweeps").values():
-        if isinstance(sweep.get("vary"), dict):
-            sweep["vary"] = _exponents(dict(leaves(sweep["vary"])))
-    for method in _sections(merged, "methods").values():
-        method |= _exponents(pick(method, "params"))
-    read_text_as_json(merged, validator)
-    config = _without_nulls(merged)
-    _refuse(violations(config, validator))
-
-    empty: Config = {"datasets": {}, "methods": {}, "sweeps": {}, "priors": {}}
-    config = empty | dict.fromkeys(["repeats", "alpha_run", "bioassay"]) | config
-    _replace_sizes_by_folds(config, base)
-    _refuse(faults(config, merged, base))
-    for name, sweep in config["sweeps"].items():
-        if any(lineage(config["methods"], m)[-1] in PAPER_METHODS for m in sweep["methods"]):
-            _refuse(varied_violations(f"sweeps.{name}.vary", sweep["vary"], validator))
-    return pick(config, *merged, *config)
-
-
-def _refuse(problems: Iterable[str]) -> None:
-    """Only the first is told, so a check may take for granted that those before it have passed."""
-    for problem in problems:
-        raise ConfigError(problem)
-
-
-def _sections(config: Config, key: str) -> Config:
-    """The entries under `key` that are sections, in a config that is not yet checked."""
-    entries = config[key] if isinstance(config.get(key), dict) else {}
-    return {name: entry for name, entry in entries.items() if isinstance(entry, dict)}
-
-
-def _expand_paths(config: Config) -> None:
-    """Read `~` and `$NAME` as a shell would. Drop a `./` or a last `/`, as Snakemake warns."""
-    places = [(config, "", key) for key in ("results_dir", "data_dir", "data_mirror")]
-    for kind in ("datasets", "priors"):
-        for name, entry in _sections(config, kind).items():
-            places += [(entry, f"{kind}.{name}.", key) for key in FILE_KEYS]
-    for section, prefix, key in places:
-        if isinstance(section.get(key), str) and section[key]:
-            path = Path(os.path.expanduser(os.path.expandvars(section[key])))  # noqa: PTH111
-            if (unset := re.search(r"\$\{?([A-Za-z_]\w*)", str(path))) and not path.exists():
-                raise ConfigError(f"{prefix}{key} uses the variable {unset[1]}, which is not set.")
-            section[key] = str(path)
-
-
-def _exponents(value: Any) -> Any:
-    """Read 1e-3 as a number where no schema says that it is one. To YAML it is text."""
-    if isinstance(value, dict):
-        return {key: _exponents(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_exponents(item) for item in value]
-    is_number = isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+", value)
-    return float(value) if is_number else value
-
-
-def _replace_sizes_by_folds(config: Config, base: Config) -> None:
-    """Let `folds` on a built-in dataset take the place of the sizes that it comes with."""
-    for name, dataset in config["datasets"].items():
-        for key, size in pick(base["datasets"].get(name, {}), "n_train", "n_test").items():
-            if "folds" in dataset and dataset.get(key) == size:
-                del dataset[key]
-
-
-def _without_nulls(section: Config) -> Config:
-    """Drop the entries that are null, except in `params`, where None can be a real argument."""
-    return {
-        key: _without_nulls(value) if isinstance(value, dict) and key != "params" else value
-        for key, value in section.items()
-        if value is not None
-    }
+def check_burn_in(lengths: Config, *, prefix: str = "", where: str = "") -> None:
+    """Refuse a chain that keeps no draw. Its keys have a `prefix`, or else `where` names it."""
+    if lengths["burn_in"] >= lengths["n_sweeps"]:
+        raise ConfigError(
+            f"{where}{prefix}burn_in ({lengths['burn_in']}) must be less than "
+            f"{prefix}n_sweeps ({lengths['n_sweeps']})."
+        )

@@ -26,14 +26,26 @@ from densreg.pipeline.planning.config import (
 from densreg.pipeline.planning.fingerprint import PACKAGE_FOLDER, code_hash
 from densreg.pipeline.planning.priors import read_priors
 
-# What a run started from, so that a job that waits in a queue cannot be made from anything else.
-#
-# Snakemake records a job as the main process planned it, but a cluster job parses the Snakefile
-# again when it starts. It therefore takes its config from here, and stops if its code has changed.
+Settings = Mapping[str, Any]
+
+# A job's files and settings grow with the number of runs, and the system limits a program's
+# arguments. So they go through a pipe, from `printf`, which is part of the shell.
+# A job that fails shows the end of its log.
+COMMAND = (
+    "{params.environment} printf '%s\\n' {params.files:q} {params.settings:q}"
+    ' | "$DENSREG_PYTHON" -m densreg.pipeline {params.step:q} {threads}'
+    " >{log:q} 2>&1 || {{ tail -n 5 {log:q} >&2; exit 1; }}"
+)
 
 
 @dataclass
 class Submission:
+    """What a run started from, so that a job that waits in a queue is made from nothing else.
+
+    Snakemake records a job as the main process planned it, but a cluster job parses the Snakefile
+    again when it starts. It takes its config from here, and stops if its code has changed.
+    """
+
     config: Config
     missing: dict[str, list[str]]
     """The published files that could not be had, each with the reasons."""
@@ -77,18 +89,6 @@ class Submission:
         return " ".join(found.values())
 
 
-Settings = Mapping[str, Any]
-
-# A job's files and settings grow with the number of runs, and the system limits a program's
-# arguments. So they go through a pipe, from `printf`, which is part of the shell.
-# A job that fails shows the end of its log.
-COMMAND = (
-    "{params.environment} printf '%s\\n' {params.files:q} {params.settings:q}"
-    ' | "$DENSREG_PYTHON" -m densreg.pipeline {params.step:q} {threads}'
-    " >{log:q} 2>&1 || {{ tail -n 5 {log:q} >&2; exit 1; }}"
-)
-
-
 class Jobs:
     """Makes the `params` with which each rule fills in COMMAND."""
 
@@ -115,7 +115,7 @@ class Jobs:
             return settings(wildcards) if callable(settings) else settings or {}
 
         def code(wildcards: Any) -> str:
-            own = resolved(wildcards)
+            own = resolved(wildcards)  # these two settings name code that the step will import
             return self._submission.code_of(step, own.get("estimator") or own.get("simulate"))
 
         def as_json(wildcards: Any) -> str:
@@ -154,17 +154,6 @@ def environment(config: Config, *, conda: bool) -> str:
     return f"set -euo pipefail; export {exports} PYTHONPATH={path};"
 
 
-def remove_partial_files(outputs: Iterable[str]) -> None:
-    """Delete the temporary files that killed jobs left beside these finished outputs.
-
-    Other such files stay, as another run may be writing in the same folders.
-    """
-    for output in outputs:
-        path = Path(output).resolve()
-        for partial in path.parent.glob(f".partial-*-{glob.escape(path.name[-100:])}"):
-            partial.unlink(missing_ok=True)
-
-
 def _package_alone() -> Path:
     """A folder that holds only a link to the package.
 
@@ -176,3 +165,14 @@ def _package_alone() -> Path:
     with suppress(FileExistsError):
         (folder / PACKAGE_FOLDER.name).symlink_to(PACKAGE_FOLDER, target_is_directory=True)
     return folder
+
+
+def remove_partial_files(outputs: Iterable[str]) -> None:
+    """Delete the temporary files that killed jobs left beside these finished outputs.
+
+    Other such files stay, as another run may be writing in the same folders.
+    """
+    for output in outputs:
+        path = Path(output).resolve()
+        for partial in path.parent.glob(f".partial-*-{glob.escape(path.name[-100:])}"):
+            partial.unlink(missing_ok=True)

@@ -1,4 +1,7 @@
-"""The methods of the config, each with the settings that it takes and those that it changes."""
+"""The config's methods, and the recipe of each on a dataset.
+
+A recipe knows a fit by the settings that it really uses, so that equal fits are one job.
+"""
 
 import hashlib
 import inspect
@@ -7,14 +10,15 @@ import sys
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, Self
 
 from densreg.pipeline.planning.config import (
     PAPER_METHODS,
     Config,
     ConfigError,
+    check_burn_in,
     lineage,
     nearest,
     pick,
@@ -34,6 +38,9 @@ SETTINGS_OF = {
     "vsugs": _VSUGS,
     "adjusted": (*_VSUGS, "n_neighbors"),
 }
+
+DIGEST_LENGTH = 12
+_SCORING_RULES = {"gibbs": "pool_chains", "adjusted": "adjust"}
 
 
 @dataclass(frozen=True)
@@ -77,31 +84,6 @@ def read_methods(config: Config) -> dict[str, Method]:
     return methods
 
 
-def check_taken(key: str, setting: str, name: str, taken: Collection[str]) -> None:
-    """Refuse the config key `key` unless the method called `name` takes its setting."""
-    if setting not in taken:
-        hint = f"the nearest that it takes is {nearest(setting, taken)}" if taken else "it has none"
-        raise ConfigError(f"{key}: the method {name} takes no setting {setting}; {hint}.")
-
-
-def check_arguments(keys: dict[str, str], name: str, estimator: str) -> None:
-    """Refuse a config key whose setting is not an argument of the estimator.
-
-    One that cannot be loaded here is left to its job, which may have another environment.
-    """
-    module, _, attribute = estimator.partition(":")
-    sys.path.insert(0, folder := str(Path.cwd()))
-    try:
-        parameters = inspect.signature(getattr(import_module(module), attribute)).parameters
-    except Exception:  # a user's module may raise anything
-        return
-    finally:
-        sys.path.remove(folder)
-    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for key, setting in keys.items():
-            check_taken(key, setting, name, parameters)
-
-
 def _check_keys(name: str, entry: Config, root: str) -> None:
     if root not in PAPER_METHODS:
         own = ["params", "takes_table", *(["estimator"] if name == root else [])]
@@ -119,8 +101,28 @@ def _check_keys(name: str, entry: Config, root: str) -> None:
         check_taken(f"methods.{name}.{section}.{setting}", setting, name, SETTINGS_OF[root])
 
 
-DIGEST_LENGTH = 12
-_SCORING_RULES = {"gibbs": "pool_chains", "adjusted": "adjust"}
+def check_taken(key: str, setting: str, name: str, taken: Collection[str]) -> None:
+    """Refuse the config key `key` unless the method called `name` takes its setting."""
+    if setting not in taken:
+        hint = f"the nearest that it takes is {nearest(setting, taken)}" if taken else "it has none"
+        raise ConfigError(f"{key}: the method {name} takes no setting {setting}; {hint}.")
+
+
+def check_arguments(keys: dict[str, str], name: str, estimator: str) -> None:
+    """Refuse a config key whose setting is not an argument of the estimator.
+
+    One that cannot be loaded here is left to its job, which may have another environment.
+    """
+    sys.path.insert(0, folder := str(Path.cwd()))
+    try:
+        parameters = inspect.signature(resolve_name(estimator)).parameters
+    except Exception:  # a user's module may raise anything
+        return
+    finally:
+        sys.path.remove(folder)
+    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for key, setting in keys.items():
+            check_taken(key, setting, name, parameters)
 
 
 @dataclass(frozen=True)
@@ -166,11 +168,7 @@ def recipe_of(method: Method, model: Config, key: str) -> Recipe:
 
     used = {name: _plain(value) for name, value in (model | method.changes).items()}
     if method.root == "gibbs":
-        if used["burn_in"] >= used["n_sweeps"]:
-            raise ConfigError(
-                f"{key}: burn_in ({used['burn_in']}) must be less than "
-                f"n_sweeps ({used['n_sweeps']})."
-            )
+        check_burn_in(used, where=f"{key}: ")
         chains = _fit("sample_chain", "gibbs", used)
         return Recipe("pool_chains", "gibbs", pick(used, "n_chains"), chains)
     if method.root == "adjusted":

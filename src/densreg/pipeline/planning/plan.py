@@ -1,4 +1,8 @@
-"""What a run will do: the studies whose data can be had, their jobs, and what is left out."""
+"""What a run will do: the studies whose data can be had, their jobs, and what is left out.
+
+A `Plan` holds a `Study` for each dataset and a `Sweep` for each grid of settings. The rules ask
+them for each job's files and settings.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -38,46 +42,25 @@ from densreg.pipeline.planning.methods import (
     rule_of,
 )
 from densreg.pipeline.steps.download import requested
+from densreg.pipeline.user_code import is_ours
 
-
-def unavailable(files: Iterable[str], config: Config) -> dict[str, list[str]]:
-    """Find the files that no folder holds and no address offers, each with the reasons."""
-    folders = [folder for folder in (Path(config["data_dir"]), mirror_folder(config)) if folder]
-    absent = {file for file in files if not any((folder / file).is_file() for folder in folders)}
-    if is_offline(config):
-        return {file: ["offline mode forbids a download"] for file in absent}
-    addresses = {file: config["downloads"][file]["addresses"] for file in absent}
-    with ThreadPoolExecutor(sum(map(len, addresses.values())) or 1) as pool:
-        asked = {file: pool.map(_failure, addresses[file]) for file in absent}
-    failures = {file: list(answers) for file, answers in asked.items()}
-    return {file: reasons for file, reasons in failures.items() if all(reasons)}
-
-
-def _failure(address: str) -> str:
-    """Say why an address offers no file, or nothing if it does."""
-    # Some servers refuse HEAD, so start a GET and read none of its body.
-    try:
-        with requested(address):
-            return ""
-    except OSError as error:
-        return f"{address}: {error}"
-
-
-# One dataset of the config: its files, its methods, and the settings of each of its jobs.
-#
-# A job is given only the settings that it uses, because any change reruns it. It is known by
-# its `split`, which is seedN or seedN/foldK, and by the `name` of its folder there.
-
-
-SOURCE_FILES = {
+_SOURCE_FILES = {
     "energy": ["ENB2012_data.xlsx"],
     "sarcos": ["sarcos_inv_test.mat"],
     "sarcos_full": ["sarcos_inv.mat", "sarcos_inv_test.mat"],
 }
-REAL_DATA_CHAINS = 4
+_REAL_DATA_CHAINS = 4
+# The other columns of tables/sweeps.csv.
+_SWEEP_COLUMNS = ("sweep", "dataset", "method", "seed", "split", "metric", "response", "value")
 
 
 class Study:
+    """One dataset of the config: its files, its methods, and the settings of each of its jobs.
+
+    A job is given only the settings that it uses, because any change reruns it. It is known by its
+    `split`, which is seedN or seedN/foldK, and by the `name` of its folder there.
+    """
+
     def __init__(self, name: str, config: Config) -> None:
         self._config = config
         self.entry = entry = config["datasets"][name]
@@ -89,11 +72,11 @@ class Study:
         self.simulated = self.source == "simulated"
         self.folds = entry.get("folds", 0)
         self.methods = [key for key in config["methods"] if key in entry.get("methods", [key])]
-        self.downloads = SOURCE_FILES.get(self.source, [])
+        self.downloads = _SOURCE_FILES.get(self.source, [])
         self.files = [f"{config['data_dir']}/{file}" for file in self.downloads]
         self.files += pick(entry, "path", "test_path").values()
 
-        unstated = {"n_chains": 1 if self.simulated else REAL_DATA_CHAINS, "n_neighbors": "auto"}
+        unstated = {"n_chains": 1 if self.simulated else _REAL_DATA_CHAINS, "n_neighbors": "auto"}
         stated = flat(merge(config["model"], entry.get("model", {})))
         self.model = READINGS | PRIOR | ALPHA_PRIOR | unstated | stated
 
@@ -222,48 +205,6 @@ def _numbers(split: str) -> list[int]:
     return [int(digits) for digits in re.findall(r"\d+", split)]
 
 
-def departures(config: Config, studies: list[Study]) -> list[dict[str, Any]]:
-    """Each setting that differs from the paper's, under the config key that sets it.
-
-    A row also lists the datasets that it affects, and those of the paper's methods.
-    """
-    rows: dict[str, dict[str, Any]] = {}
-
-    def row(key: str, paper: Any, used: Any, methods: list[str]) -> dict[str, Any]:
-        new = {"key": key, "paper": paper, "used": used, "datasets": [], "methods": methods}
-        return rows.setdefault(repr((key, paper, used)), new)
-
-    for study in (study for study in studies if study.name in PROTOCOL["datasets"]):
-        entry = study.entry
-        own_keys = dict(leaves(entry))
-        used = entry | {
-            "source": study.source,
-            "model": merge(config["model"], entry.get("model", {})),
-        }
-        if study.source == "sarcos" and not study.folds:  # the paper took only some of the rows
-            used.setdefault("n_train", "all")
-        stated = merge(PROTOCOL["every_dataset"], PROTOCOL["datasets"][study.name])
-        for key, paper, value in _differences(stated, used):
-            of_model, setting = key.startswith("model."), key.rpartition(".")[2]
-            methods = [m for m in PAPER_METHODS if not of_model or setting in SETTINGS_OF[m]]
-            where = key if of_model and key not in own_keys else f"datasets.{study.name}.{key}"
-            row(where, paper, value, methods)["datasets"].append(study.name)
-    for key, paper, value in _differences(pick(PROTOCOL, "bioassay"), config):
-        row(key, paper, value, [])
-    return list(rows.values())
-
-
-def _differences(paper: Config, used: Config) -> Iterator[tuple[str, Any, Any]]:
-    stated = dict(leaves(paper))
-    for key, value in leaves(used):
-        if key in stated and value != stated[key]:
-            yield key, stated[key], value
-
-
-# The other columns of tables/sweeps.csv.
-_SWEEP_COLUMNS = ("sweep", "dataset", "method", "seed", "split", "metric", "response", "value")
-
-
 class GridPoint(NamedTuple):
     """One method at one point of the grid. Its folder may be shared with any equal run."""
 
@@ -275,7 +216,7 @@ class GridPoint(NamedTuple):
 
 
 class Sweep:
-    """A checked sweep, whose fits have their places in those of `studies` that it names."""
+    """A grid of settings, tried with each method on the same splits. `studies` place its fits."""
 
     def __init__(
         self, name: str, config: Config, methods: dict[str, Method], studies: dict[str, Study]
@@ -419,7 +360,7 @@ class Plan:
             for name, entry in config["methods"].items()
             for root in [self._methods[name].root]
         }
-        self.departures = departures(config, self.studies)
+        self.departures = _departures(config, self.studies)
 
     def _check_estimators(self, sweeps: Iterable[Sweep]) -> None:
         """Check the arguments that a `like` or a sweep changes. Any other run imports nothing."""
@@ -475,8 +416,7 @@ class Plan:
         names = [
             slug(name)
             for name, method in self._methods.items()
-            if rule_of(method) == rule
-            and saved in (None, bool(re.match(r"densreg\b", method.estimator or "")))
+            if rule_of(method) == rule and saved in (None, is_ours(method.estimator or ""))
         ]
         return f"(?:{one_of(names)})(?:-[0-9a-f]{{{DIGEST_LENGTH}}})?"
 
@@ -503,3 +443,67 @@ class Plan:
 def one_of(names: Iterable[str]) -> str:
     """A wildcard constraint that matches just these names, and nothing if there are none."""
     return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def unavailable(files: Iterable[str], config: Config) -> dict[str, list[str]]:
+    """Find the files that no folder holds and no address offers, each with the reasons.
+
+    This is settled before any job, so that a dry run shows the whole plan.
+    """
+    folders = [folder for folder in (Path(config["data_dir"]), mirror_folder(config)) if folder]
+    absent = {file for file in files if not any((folder / file).is_file() for folder in folders)}
+    if is_offline(config):
+        return {file: ["offline mode forbids a download"] for file in absent}
+    addresses = {file: config["downloads"][file]["addresses"] for file in absent}
+    with ThreadPoolExecutor(sum(map(len, addresses.values())) or 1) as pool:
+        asked = {file: pool.map(_failure, addresses[file]) for file in absent}
+    failures = {file: list(answers) for file, answers in asked.items()}
+    return {file: reasons for file, reasons in failures.items() if all(reasons)}
+
+
+def _failure(address: str) -> str:
+    """Say why an address offers no file, or nothing if it does."""
+    # Some servers refuse HEAD, so start a GET and read none of its body.
+    try:
+        with requested(address):
+            return ""
+    except OSError as error:
+        return f"{address}: {error}"
+
+
+def _departures(config: Config, studies: list[Study]) -> list[dict[str, Any]]:
+    """Each setting that differs from the paper's, under the config key that sets it.
+
+    A row also lists the datasets that it affects, and those of the paper's methods.
+    """
+    rows: dict[str, dict[str, Any]] = {}
+
+    def row(key: str, paper: Any, used: Any, methods: list[str]) -> dict[str, Any]:
+        new = {"key": key, "paper": paper, "used": used, "datasets": [], "methods": methods}
+        return rows.setdefault(repr((key, paper, used)), new)
+
+    for study in (study for study in studies if study.name in PROTOCOL["datasets"]):
+        entry = study.entry
+        own_keys = dict(leaves(entry))
+        used = entry | {
+            "source": study.source,
+            "model": merge(config["model"], entry.get("model", {})),
+        }
+        if study.source == "sarcos" and not study.folds:  # the paper took only some of the rows
+            used.setdefault("n_train", "all")
+        stated = merge(PROTOCOL["every_dataset"], PROTOCOL["datasets"][study.name])
+        for key, paper, value in _differences(stated, used):
+            of_model, setting = key.startswith("model."), key.rpartition(".")[2]
+            methods = [m for m in PAPER_METHODS if not of_model or setting in SETTINGS_OF[m]]
+            where = key if of_model and key not in own_keys else f"datasets.{study.name}.{key}"
+            row(where, paper, value, methods)["datasets"].append(study.name)
+    for key, paper, value in _differences(pick(PROTOCOL, "bioassay"), config):
+        row(key, paper, value, [])
+    return list(rows.values())
+
+
+def _differences(paper: Config, used: Config) -> Iterator[tuple[str, Any, Any]]:
+    stated = dict(leaves(paper))
+    for key, value in leaves(used):
+        if key in stated and value != stated[key]:
+            yield key, stated[key], value

@@ -6,11 +6,11 @@ from typing import Any
 
 from densreg.distributions.arguments import column_names
 from densreg.io.files import write_csv
+from densreg.io.tables import ReadOptions
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.priors.observed_file import read_observed
 from densreg.pipeline.priors.pieces import read_statistics
 from densreg.pipeline.priors.search import naming
-from densreg.pipeline.user_table import read_options
 from densreg.plots.style import save
 from densreg.priorcheck.observed import conflict_of
 
@@ -29,7 +29,7 @@ def run(
     draws = read_statistics([at_base])
     with naming(f"{key}.observed"), measuring() as measured:
         values, notes = read_observed(
-            observed, read_options(reading), column_names(draws), draws.shape[1]
+            observed, ReadOptions.from_config(reading), column_names(draws), draws.shape[1]
         )
         conflict = conflict_of(draws.set_axis(values.index, axis=1), values, bandwidth=bandwidth)
     table = conflict.statistics.reset_index(names="statistic")

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from densreg.io.tables import ReadOptions, Table
+from densreg.io.tables import ReadOptions, Table, open_table
 from densreg.io.tables.columns import find_name
 from densreg.io.tables.grid import NUMBER
-from densreg.pipeline.user_table import opened
+from densreg.io.tables.options import Option
 
 
 def read_observed(
@@ -17,7 +17,7 @@ def read_observed(
 
     They are matched by name if both the simulator and the table have names.
     """
-    with opened(path, options) as table:
+    with open_table(path, options, spell=Option.as_config_key) as table:
         n_rows = len(table.read({table.names[0]: "text"}))
         values = _down(table, names) if n_rows > 1 or not table.has_header else None
         if values is None and n_rows == 1:

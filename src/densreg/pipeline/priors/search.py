@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 from joblib import parallel_config
 
-from densreg.pipeline.measure import load_callable, measuring
+from densreg.pipeline.measure import measuring
+from densreg.pipeline.user_code import load_callable
 from densreg.priorcheck.search import Search
 
 OWN_SEED = (

@@ -1,4 +1,8 @@
-"""Fit and score a user's estimator, which needs only `fit` and `predict`."""
+"""Fit and score a user's estimator, which needs only `fit` and `predict`.
+
+Two things are found out by trying: whether it needs a data frame after all, and whether it refuses
+several responses. The rest is read from its attributes, tags and signatures.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -11,67 +15,16 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.distributions.mixture import Mixture
-from densreg.pipeline.measure import Measurement, load_callable, measuring
+from densreg.pipeline.measure import Measurement, measuring
 from densreg.pipeline.scoring import Scored
 from densreg.pipeline.split_file import Split
+from densreg.pipeline.user_code import is_ours, load_callable
 
-
-def is_ours(model: Any) -> bool:
-    """Whether it is a densreg estimator. Importing their base class would slow other jobs."""
-    return any(each.__module__ == "densreg.estimators.base" for each in type(model).__mro__)
-
-
-def wants_table(model: Any) -> bool | None:
-    """Decide whether an estimator gets the table as it is, or else standardised arrays.
-
-    Its own `takes_table` settles it. Otherwise it gets the table if it declares that it takes text,
-    or if it picks columns by name or type, which no array allows. None means that it has not said.
-    """
-    if hasattr(model, "takes_table"):
-        return bool(model.takes_table)
-    return has_tag(model, "input_tags", "string") or _picks_columns(model) or None
-
-
-def has_tag(model: Any, group: str, tag: str) -> bool:
-    with suppress(AttributeError):  # a plain class has no tags
-        return getattr(getattr(model.__sklearn_tags__(), group), tag)
-    return False
-
-
-def _picks_columns(model: Any) -> bool:
-    """Whether the estimator holds, at any depth, a ColumnTransformer that needs a data frame."""
-    if not hasattr(model, "__sklearn_tags__"):  # it is spared scikit-learn's slow import
-        return False
-    from sklearn.compose import ColumnTransformer, make_column_selector
-
-    with suppress(AttributeError):  # `get_params` fails on a class that renames its arguments
-        return any(
-            isinstance(column, str | make_column_selector)
-            for part in model.get_params().values()
-            if isinstance(part, ColumnTransformer)
-            for *_, columns in part.transformers
-            for column in np.ravel(columns)
-        )
-    return False
-
-
-def argument_of(model: Any, method: str, argument: str) -> str | None:
-    """An argument's name, after those of any Pipeline's last steps; None if it is not taken."""
-    prefix = ""
-    while hasattr(model, "steps"):
-        name, model = model.steps[-1]
-        prefix += f"{name}__"
-    with suppress(ValueError):  # a compiled method may have no signature
-        if argument in inspect.signature(getattr(model, method)).parameters:
-            return prefix + argument
-    return None
-
-
-NEEDS_A_FRAME = AttributeError, IndexError
+_NEEDS_A_FRAME = AttributeError, IndexError
 """What an array raises when it is asked for a named column or a method of a data frame."""
 
 
-class EstimatorFit(NamedTuple):
+class _EstimatorFit(NamedTuple):
     models: list[Any]
     """One for all responses, or one for each."""
     measurement: Measurement
@@ -98,7 +51,7 @@ def run(
     as_table = wants_table(create()) if takes_table is None else takes_table
     try:
         fit = _fit(create, study, bool(as_table))
-    except NEEDS_A_FRAME as refusal:
+    except _NEEDS_A_FRAME as refusal:
         if as_table is not None:
             raise
         print(f"{estimator} failed on arrays: {refusal}")
@@ -116,7 +69,7 @@ def run(
     fitted = None if fitted is None else (fit.train_rows, np.column_stack([fitted]))
     if model:
         joint.save(model)
-    types = list(joint.describe().target_types.values()) if is_ours(joint) else []
+    types = list(joint.describe().target_types.values()) if _is_densreg_model(joint) else []
     scored = Scored.of(
         study,
         method,
@@ -130,27 +83,27 @@ def run(
     scored.write(**outputs)
 
 
-def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> EstimatorFit:
+def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorFit:
     X: Any
     Y: Any
     models = [create()]
     if as_table:  # in the table's order, as `densreg fit` would meet the rows
         train_rows = np.sort(split.train_rows)
-        if is_ours(models[0]) and has_tag(models[0], "input_tags", "allow_nan"):
+        if _is_densreg_model(models[0]) and _has_tag(models[0], "input_tags", "allow_nan"):
             train_rows = np.union1d(train_rows, split.partial_rows)
         (X, Y), (X_test, _) = split.own_rows(train_rows), split.own_rows(split.test_rows)
         columns = [Y[name] for name in Y]
     else:
         train_rows, X, Y, X_test = split.train_rows, split.X_train, split.Y_train, split.X_test
         columns = list(Y.T)
-    argument = argument_of(models[0], "fit", "groups")
+    argument = _argument_of(models[0], "fit", "groups")
     groups = {argument: split.groups[train_rows]} if argument and split.is_grouped else {}
     try:
         with measuring() as measurement:
             # scikit-learn's convention for a single response is a vector.
             models[0].fit(X, Y if len(columns) > 1 else columns[0], **groups)
     except ValueError as refusal:
-        if len(columns) == 1 or (as_table and has_tag(models[0], "target_tags", "multi_output")):
+        if len(columns) == 1 or (as_table and _has_tag(models[0], "target_tags", "multi_output")):
             raise
         models = [create() for _ in columns]
         with measuring() as measurement:
@@ -159,12 +112,12 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> EstimatorFi
         measurement.warnings.append(
             f"Fitted to each response alone, because a joint fit raised: {refusal}"
         )
-    return EstimatorFit(models, measurement, as_table, train_rows, X_test)
+    return _EstimatorFit(models, measurement, as_table, train_rows, X_test)
 
 
-def _normal(fit: EstimatorFit, prediction: Floats, estimator: str) -> Mixture | None:
+def _normal(fit: _EstimatorFit, prediction: Floats, estimator: str) -> Mixture | None:
     """Independent normals, for an estimator whose `predict` takes `return_std`."""
-    if not argument_of(fit.models[0], "predict", "return_std"):
+    if not _argument_of(fit.models[0], "predict", "return_std"):
         return None
     std = np.column_stack([each.predict(fit.X_test, return_std=True)[1] for each in fit.models])
     if std.shape[1] not in (1, prediction.shape[1]) or not np.all((std > 0) & np.isfinite(std)):
@@ -185,3 +138,57 @@ def _check(prediction: Floats, Y: Floats, estimator: str) -> None:
         )
     if not np.isfinite(prediction).all():
         raise ValueError(f"{estimator} predicted NaN or infinity, which cannot be scored.")
+
+
+# What an estimator says of itself.
+
+
+def _is_densreg_model(model: Any) -> bool:
+    """Whether it is one of densreg's estimators, or of a user's subclass of one."""
+    return any(is_ours(each.__module__) for each in type(model).__mro__)
+
+
+def wants_table(model: Any) -> bool | None:
+    """Decide whether an estimator gets the table as it is, or else standardised arrays.
+
+    Its own `takes_table` settles it. Otherwise it gets the table if it declares that it takes text,
+    or if it picks columns by name or type, which no array allows. None means that it has not said.
+    """
+    if hasattr(model, "takes_table"):
+        return bool(model.takes_table)
+    return _has_tag(model, "input_tags", "string") or _picks_columns(model) or None
+
+
+def _has_tag(model: Any, group: str, tag: str) -> bool:
+    with suppress(AttributeError):  # a plain class has no tags
+        return getattr(getattr(model.__sklearn_tags__(), group), tag)
+    return False
+
+
+def _picks_columns(model: Any) -> bool:
+    """Whether the estimator holds, at any depth, a ColumnTransformer that needs a data frame."""
+    if not hasattr(model, "__sklearn_tags__"):  # it is spared scikit-learn's slow import
+        return False
+    from sklearn.compose import ColumnTransformer, make_column_selector
+
+    with suppress(AttributeError):  # `get_params` fails on a class that renames its arguments
+        return any(
+            isinstance(column, str | make_column_selector)
+            for part in model.get_params().values()
+            if isinstance(part, ColumnTransformer)
+            for *_, columns in part.transformers
+            for column in np.ravel(columns)
+        )
+    return False
+
+
+def _argument_of(model: Any, method: str, argument: str) -> str | None:
+    """An argument's name, after those of any Pipeline's last steps; None if it is not taken."""
+    prefix = ""
+    while hasattr(model, "steps"):
+        name, model = model.steps[-1]
+        prefix += f"{name}__"
+    with suppress(ValueError):  # a compiled method may have no signature
+        if argument in inspect.signature(getattr(model, method)).parameters:
+            return prefix + argument
+    return None

@@ -14,11 +14,12 @@ from densreg._typing import Floats, TableLike
 from densreg.distributions.particles import Particles
 from densreg.distributions.scores import coverage, rmse
 from densreg.estimators.base import load
+from densreg.evaluation.scores import point_scores
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.convergence import convergence, warn_of_disagreement
 from densreg.mdp.estimator import MDPRegressor, pooled
 from densreg.pipeline.measure import Measurement, measuring, thinned
-from densreg.pipeline.scoring import Scored, point_scores
+from densreg.pipeline.scoring import Scored
 from densreg.pipeline.split_file import Split
 from densreg.pipeline.steps.fit_batch import score_state
 

@@ -1,8 +1,8 @@
 """Read a real dataset, draw its training and test rows, and standardise them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,42 +10,17 @@ from numpy.typing import ArrayLike
 from scipy.io import loadmat
 
 from densreg._typing import Floats, Ints
-from densreg.io.tables import ReadOptions
+from densreg.estimators.schema import CATEGORY, EMPTY, NUMBER, kind_of
+from densreg.io.tables import ReadOptions, open_table
+from densreg.io.tables.options import Option
+from densreg.io.tables.table import joined, roles
+from densreg.mdp.encoding import PlainEncoding
 from densreg.pipeline.hashing import job_seed, mismatch
 from densreg.pipeline.split_file import Split
-from densreg.pipeline.user_table import UserTable, read_options
-
-SARCOS_INPUTS = 21
-SARCOS_TORQUES = 7
-
-
-def read_published(source: str, files: list[Path], checksums: list[str]) -> UserTable:
-    for path, sha256 in zip(files, checksums, strict=True):
-        if problem := mismatch(path, sha256):  # no download checks a file that was put in place
-            raise ValueError(
-                f"{path} is not the expected file: {problem}. Delete it to get it again, "
-                f"or accept it by setting its sha256 under `downloads` in the config."
-            )
-    if source == "energy":
-        return UserTable.read(files, ReadOptions(sheet="1"), targets=["Y1", "Y2"])
-    matrices = [_read_sarcos(path) for path in files]
-    X, Y = np.hsplit(np.vstack(matrices), [SARCOS_INPUTS])
-    inputs = pd.DataFrame(X, columns=[f"x{j + 1}" for j in range(SARCOS_INPUTS)])
-    torques = pd.DataFrame(Y, columns=[f"y{t + 1}" for t in range(SARCOS_TORQUES)])
-    return UserTable(files[0], inputs, torques, len(matrices[0]), None, [])
-
-
-def _read_sarcos(path: Path) -> Floats:
-    table = loadmat(path).get(path.stem)
-    if table is None or table.shape[1] != SARCOS_INPUTS + SARCOS_TORQUES:
-        raise ValueError(
-            f"{path} must hold a matrix called {path.stem}, with {SARCOS_INPUTS} inputs and then "
-            f"{SARCOS_TORQUES} torques in each row."
-        )
-    return table.astype(np.float64)
-
 
 MIN_TRAINING_ROWS = 2
+_SARCOS_INPUTS = 21
+_SARCOS_TORQUES = 7
 
 
 def run(
@@ -66,9 +41,9 @@ def run(
 ) -> None:
     """Of two files, the second holds the test rows. `columns` are `targets`, `group` and so on."""
     if source == "table":
-        table = UserTable.read(files, read_options(reading or {}), **columns)
+        table = UserTable.read(files, ReadOptions.from_config(reading or {}), **columns)
     else:
-        table = read_published(source, files, checksums)
+        table = _read_published(source, files, checksums)
     rng, key = np.random.default_rng(job_seed(seed, "split", dataset)), f"datasets.{dataset}"
     pool, groups, partial, notes = table.usable_rows, table.groups, table.partial_rows, []
 
@@ -159,3 +134,132 @@ def _repeats(rows: ArrayLike, others: ArrayLike) -> np.ndarray:
 
     distance, _ = KDTree(others).query(rows, p=np.inf, distance_upper_bound=1e-6)
     return np.isfinite(distance)
+
+
+# Reading the dataset.
+
+
+@dataclass(frozen=True)
+class UserTable:
+    """A table's rows as they are, and as numbers for the methods that take only arrays."""
+
+    path: Path
+    inputs: pd.DataFrame
+    """Numbers, dates and categories, as the command reads them."""
+    responses: pd.DataFrame
+    n_first: int
+    """The rows of the first file. Those of a test file follow them."""
+    group: pd.Series | None
+    notes: list[str]
+    """What the reader worked out or left out."""
+
+    @classmethod
+    def read(cls, files: list[Path], options: ReadOptions, **named: Any) -> Self:
+        """Read a table and any test file, given the columns that `targets` and the like name."""
+        path = files[0]
+        if "mean" in named["targets"]:
+            raise ValueError(
+                f"Rename the column 'mean' of {path}: the tables use that name for the mean over "
+                "the responses."
+            )
+        with open_table(path, options, spell=Option.as_config_key) as table:
+            columns = roles(table, **named)
+            cells = table.read(columns.kinds)
+        inputs, group = cells[list(columns.inputs)], cells.get(columns.group)
+        first = cls(path, inputs, cells[columns.targets], len(inputs), group, table.notes)
+        return first._followed_by(files[1], options) if files[1:] else first
+
+    def _followed_by(self, path: Path, options: ReadOptions) -> Self:
+        """This table, and below it the same columns of a test file, read as the same kinds."""
+        kinds = {name: kind_of(cells) for name, cells in self.inputs.items()}
+        kinds |= dict.fromkeys(self.responses, NUMBER)
+        if self.group is not None:
+            kinds[self.group.name] = CATEGORY
+        with open_table(path, options, spell=Option.as_config_key) as table:
+            found = {table.find(name): kind for name, kind in kinds.items()}
+            cells = table.read({name: None if k == EMPTY else k for name, k in found.items()})
+        test = cells[list(found)].set_axis(list(kinds), axis=1)
+        both = joined([pd.concat([self.inputs, self.responses, self.group], axis=1), test])
+        both = both.reset_index(drop=True)
+        group = None if self.group is None else both[self.group.name]
+        inputs, responses = both[self.inputs.columns], both[self.responses.columns]
+        return type(self)(
+            self.path, inputs, responses, self.n_first, group, self.notes + table.notes
+        )
+
+    @property
+    def groups(self) -> Ints:
+        """A code for each row. Without a group column, every row is a group of its own."""
+        if self.group is None:
+            return np.arange(len(self.inputs))
+        if n_empty := self.group.iloc[self.usable_rows].isna().sum():
+            raise ValueError(
+                f"The group {self.group.name!r} is empty in {n_empty:,} rows of {self.path}. "
+                "Give every row its group."
+            )
+        return pd.factorize(self.group)[0]
+
+    @property
+    def usable_rows(self) -> Ints:
+        """The positions of the rows that have every response."""
+        return np.flatnonzero(self.responses.notna().all(axis=1))
+
+    @property
+    def partial_rows(self) -> Ints:
+        """The positions of the rows that have some responses but not all, and a group if due."""
+        there = self.responses.notna()
+        return np.flatnonzero(there.any(axis=1) & ~there.all(axis=1) & (self.groups >= 0))
+
+    def encode(self, train_rows: Ints) -> tuple[Floats, list[str]]:
+        """Turn all rows' inputs into numbers, learning from the training rows; note each change."""
+        notes, train = list(self.notes), self.inputs.iloc[train_rows]
+        if n_empty := len(self.inputs) - len(self.usable_rows):
+            notes.append(
+                f"Rows left out for an empty response: {n_empty:,} of {len(self.inputs):,}."
+            )
+        encoding = PlainEncoding.learn(train)
+        for name, kind, levels in zip(train, encoding.kinds, encoding.levels, strict=True):
+            if change := _change(kind, len(levels), train[name].nunique(), self.inputs[name]):
+                notes.append(f"In the arrays, column {name!r} {change}.")
+        X = encoding.transform(encoding.cells(self.inputs))
+        if not X.size:
+            raise ValueError(f"{self.path} has no usable input. {' '.join(notes)}")
+        return X, notes
+
+
+def _change(kind: str, n_indicators: int, n_levels: int, cells: pd.Series) -> str:
+    if kind == EMPTY:
+        return "is left out, as it is empty in every training row"
+    if kind == CATEGORY and not n_indicators:
+        return "is left out, as it is text that no two training rows share"
+    if kind == CATEGORY:
+        return f"is text, with an indicator for {n_indicators} of its {n_levels:,} training levels"
+    n_empty = cells.isna().sum()
+    return f"has empty cells ({n_empty:,}), filled with the training rows' median" * bool(n_empty)
+
+
+def _read_published(source: str, files: list[Path], checksums: list[str]) -> UserTable:
+    """Read a published dataset as a user's table would be."""
+    for path, sha256 in zip(files, checksums, strict=True):
+        if problem := mismatch(path, sha256):  # no download checks a file that was put in place
+            raise ValueError(
+                f"{path} is not the expected file: {problem}. Delete it to get it again, "
+                f"or accept it by setting its sha256 under `downloads` in the config."
+            )
+    if source == "energy":
+        return UserTable.read(files, ReadOptions(sheet="1"), targets=["Y1", "Y2"])
+    matrices = [_read_sarcos(path) for path in files]
+    X, Y = np.hsplit(np.vstack(matrices), [_SARCOS_INPUTS])
+    inputs = pd.DataFrame(X, columns=[f"x{j + 1}" for j in range(_SARCOS_INPUTS)])
+    torques = pd.DataFrame(Y, columns=[f"y{t + 1}" for t in range(_SARCOS_TORQUES)])
+    return UserTable(files[0], inputs, torques, len(matrices[0]), None, [])
+
+
+def _read_sarcos(path: Path) -> Floats:
+    table = loadmat(path).get(path.stem)
+    if table is None or table.shape[1] != _SARCOS_INPUTS + _SARCOS_TORQUES:
+        raise ValueError(
+            f"{path} must hold a matrix called {path.stem}, with {_SARCOS_INPUTS} inputs and then "
+            f"{_SARCOS_TORQUES} torques in each row."
+        )
+    return table.astype(np.float64)
