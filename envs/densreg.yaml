@@ -2,7 +2,7 @@
 channels: [conda-forge]
 dependencies:
   - python=3.11
-  - charset-normalizer=3.5.2
+  - chardet=7.4.3
   - jinja2=3.1.6
   - joblib=1.6.0
   - jsonschema=4.26.0

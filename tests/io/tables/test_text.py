@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from densreg.io.tables import TableError
+from densreg.io.tables import TableError, sources
 from tests.io.tables.support import CLEAN, EXPECTED, HEADER, ROWS, column, opened, read, refused
 
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -98,9 +98,22 @@ def test_in_python_a_remedy_names_the_option_and_not_a_flag():
 @pytest.mark.parametrize("n_before", [0, 4094, 9000])
 @pytest.mark.parametrize("codec", ["utf-8", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_one_letter_beyond_ascii_is_read_wherever_it_lies(codec, n_before):
-    for word in ["ü", "€", "µ", "ÄÖ", *["Я", "да", "😀"] * (codec != "cp1252")]:
+    # Eight characters of UTF-16 without its mark are too few to tell, if one is an emoji.
+    emoji = ["😀"] * (n_before > 0 or codec not in ("utf-16-le", "utf-16-be"))
+    for word in ["ü", "€", "µ", "ÄÖ", *["Я", "да", *emoji] * (codec != "cp1252")]:
         content = ("a,b\n" + "x,1\n" * n_before + f"{word},1\n").encode(codec)
         assert read(content, {"a": "text"}, header_line=1)["a"].iloc[-1] == word
+
+
+@pytest.mark.parametrize("name", ["T (°C)", "price €", "area m²", "Größe", "it’s"])
+@pytest.mark.parametrize("codec", ["utf-8", "cp1252"])
+def test_a_sign_in_one_name_is_read(codec, name):
+    assert list(read(f"{name},y\r\n1.5,2\r\n2.5,3\r\n".encode(codec))) == [name, "y"]
+
+
+def test_a_letter_that_straddles_two_pieces_is_read(monkeypatch):
+    monkeypatch.setattr(sources, "PIECE_BYTES", 9)
+    assert read("a,b\nx,1\nü,2\n".encode())["a"].tolist() == ["x", "ü"]
 
 
 def test_options_settle_what_cannot_be_worked_out():

@@ -1,4 +1,7 @@
-"""What a cell could mean: an empty cell, a number or a date."""
+"""What a cell could mean: nothing, a number under either decimal mark, or a date in any order.
+
+`Cells` reads a block of a column in all these ways. The patterns suit both `re` and Arrow's RE2.
+"""
 
 import datetime
 import re
@@ -73,6 +76,10 @@ DATE_SHORTHANDS = {
     "(T[0-9]{2}:[0-9]{2})([0-9]{2})": r"\1:\2",
 }
 
+_PROBE = 32
+_OTHER_MARK = {".": ",", ",": "."}
+NOT_A_DATE = np.datetime64("NaT", "us")
+_PIVOT = 69  # as in POSIX, 68 is 2068 and 69 is 1969
 _MAX_VALUE_LENGTH = 64
 _NUMBER_CELL = re.compile(NUMBER_PATTERN)
 _DATE_CELL = re.compile(rf"{DATE_PATTERN}|[12][0-9]{{3}}-[01][0-9]|{_DAY}T[0-9]{{4}}[-+0-9:.Z]*")
@@ -93,10 +100,6 @@ def is_comment(text: str) -> bool:
     return bool(re.match(COMMENT, text))
 
 
-_PROBE = 32
-_OTHER_MARK = {".": ",", ",": "."}
-
-
 class NumberReadings(NamedTuple):
     by_decimal: dict[str, Floats]
     """NaN where a cell is no number with that decimal mark."""
@@ -104,8 +107,80 @@ class NumberReadings(NamedTuple):
     """Each cell's percent or currency sign, if any cell has one."""
 
 
+class Cells:
+    def __init__(self, column: pa.Array, options: ReadOptions, date_format: str | None) -> None:
+        self.column, self._options, self._date_format = column, options, date_format
+        self._na = [word.strip() for word in options.na]
+        self.stored = stored_numbers(column)
+
+    @cached_property
+    def text(self) -> pa.Array:
+        return stripped(self.column)
+
+    @cached_property
+    def date_text(self) -> pa.Array:
+        return as_iso(self.text, self._date_format) if self._date_format else self.text
+
+    def text_at(self, row: int) -> str:
+        return stripped(self.column[row : row + 1])[0].as_py()
+
+    @property
+    def numbers(self) -> NumberReadings:
+        return self._read[0]
+
+    @property
+    def is_filled(self) -> np.ndarray:
+        """As a number or a date."""
+        return self._read[1]
+
+    @property
+    def is_level(self) -> np.ndarray:
+        """Filled as a category."""
+        is_level = ~_among(self.text, [*NEVER_A_LEVEL, *self._na])
+        return is_level & ~self._is_code(self.numbers) if self._na else is_level
+
+    def dates(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        return read_dates(pc.if_else(rows, self.date_text, None), self._options.date_order == "ymd")
+
+    def booleans(self) -> Floats:
+        position = pc.index_in(pc.ascii_lower(self.text), text_array(list(BOOLEANS)))
+        return as_numpy(pa.array(list(BOOLEANS.values())).take(position))
+
+    @cached_property
+    def _read(self) -> tuple[NumberReadings, np.ndarray]:
+        is_text = pa.types.is_string(self.column.type)
+        if self.stored is not None and not pa.types.is_struct(self.column.type):
+            numbers, filled = (
+                NumberReadings(dict.fromkeys(DECIMALS, self.stored)),
+                ~np.isnan(self.stored),
+            )
+        elif is_text and not self._na and (plain := plain_numbers(self.column)):
+            numbers, filled = plain, np.full(len(self.column), True)
+        else:
+            filled = ~(_among(pc.ascii_lower(self.text), NO_VALUE) | _among(self.text, self._na))
+            written = filled if self.stored is None else filled & np.isnan(self.stored)
+            numbers = read_numbers(pc.if_else(written, self.text, None))
+            if self.stored is not None:
+                for decimal, values in numbers.by_decimal.items():
+                    numbers.by_decimal[decimal] = np.where(written, values, self.stored)
+        return numbers, filled & ~self._is_code(numbers) if self._na else filled
+
+    def _is_code(self, numbers: NumberReadings) -> np.ndarray:
+        """Whether a cell is a number that stands for an empty one: -9999 is also -9999.0."""
+        codes = read_numbers(text_array(self._na))
+        return np.isin(self._likeliest(numbers), self._likeliest(codes))
+
+    def _likeliest(self, numbers: NumberReadings) -> Floats:
+        preferred = numbers.by_decimal[self._options.decimal or "."]
+        return np.where(np.isnan(preferred), np.fmin(*numbers.by_decimal.values()), preferred)
+
+
+def _among(text: pa.Array, words: list[str] | tuple[str, ...]) -> np.ndarray:
+    return as_numpy(pc.is_in(text, text_array(words)))
+
+
 def read_numbers(text: pa.Array) -> NumberReadings:
-    """Read stripped text, in which an empty cell is null."""
+    """Read stripped text, in which an empty cell is null. Arrow's parser rounds correctly."""
     if numbers := plain_numbers(text):
         return numbers
     text = text.fill_null("")
@@ -169,22 +244,14 @@ def _scaled(digits: pa.Array, is_percent: np.ndarray) -> Floats:
     return as_numpy(shifted.cast(pa.float64())) / np.where(is_percent & has_exponent, 100, 1)
 
 
-# Text as dates, under each order of day, month and year.
-#
-# A time is read as its clock shows it. `with_offsets` puts its zone back.
-
-
-NOT_A_DATE = np.datetime64("NaT", "us")
-_PIVOT = 69  # as in POSIX, 68 is 2068 and 69 is 1969
-
-
 def read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray]:
     """NaT where a stripped cell is no date in that order. A date such as 2020-04-03 fits them all.
 
-    25/04/20 is taken for 20 April 2025 only if `year_first` says so.
+    25/04/20 is taken for 20 April 2025 only if `year_first` says so. A time is read as its clock
+    shows it, and `with_offsets` puts its zone back.
     """
     with suppress(pa.ArrowInvalid):
-        text[:32].cast(pa.timestamp("us"))
+        text[:_PROBE].cast(pa.timestamp("us"))
         return dict.fromkeys(DATE_ORDERS, as_numpy(text.cast(pa.timestamp("us"))))
     encoded = text.fill_null("").dictionary_encode()
     distinct = replaced(encoded.dictionary, DATE_SHORTHANDS)
@@ -271,75 +338,3 @@ def _time_of_day(parts: pa.StructArray) -> np.ndarray:
     hour = np.where(morning | afternoon, hour % 12, hour) + 12 * afternoon
     microseconds = (3600 * hour + 60 * minute + second) * 10**6 + _integers(fraction)
     return np.where(fits, microseconds.astype("timedelta64[us]"), np.timedelta64("NaT", "us"))
-
-
-class Cells:
-    def __init__(self, column: pa.Array, options: ReadOptions, date_format: str | None) -> None:
-        self.column, self._options, self._date_format = column, options, date_format
-        self._na = [word.strip() for word in options.na]
-        self.stored = stored_numbers(column)
-
-    @cached_property
-    def text(self) -> pa.Array:
-        return stripped(self.column)
-
-    @cached_property
-    def date_text(self) -> pa.Array:
-        return as_iso(self.text, self._date_format) if self._date_format else self.text
-
-    def text_at(self, row: int) -> str:
-        return stripped(self.column[row : row + 1])[0].as_py()
-
-    @property
-    def numbers(self) -> NumberReadings:
-        return self._read[0]
-
-    @property
-    def is_filled(self) -> np.ndarray:
-        """As a number or a date."""
-        return self._read[1]
-
-    @property
-    def is_level(self) -> np.ndarray:
-        """Filled as a category."""
-        is_level = ~_among(self.text, [*NEVER_A_LEVEL, *self._na])
-        return is_level & ~self._is_code(self.numbers) if self._na else is_level
-
-    def dates(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        return read_dates(pc.if_else(rows, self.date_text, None), self._options.date_order == "ymd")
-
-    def booleans(self) -> Floats:
-        position = pc.index_in(pc.ascii_lower(self.text), text_array(list(BOOLEANS)))
-        return as_numpy(pa.array(list(BOOLEANS.values())).take(position))
-
-    @cached_property
-    def _read(self) -> tuple[NumberReadings, np.ndarray]:
-        is_text = pa.types.is_string(self.column.type)
-        if self.stored is not None and not pa.types.is_struct(self.column.type):
-            numbers, filled = (
-                NumberReadings(dict.fromkeys(DECIMALS, self.stored)),
-                ~np.isnan(self.stored),
-            )
-        elif is_text and not self._na and (plain := plain_numbers(self.column)):
-            numbers, filled = plain, np.full(len(self.column), True)
-        else:
-            filled = ~(_among(pc.ascii_lower(self.text), NO_VALUE) | _among(self.text, self._na))
-            written = filled if self.stored is None else filled & np.isnan(self.stored)
-            numbers = read_numbers(pc.if_else(written, self.text, None))
-            if self.stored is not None:
-                for decimal, values in numbers.by_decimal.items():
-                    numbers.by_decimal[decimal] = np.where(written, values, self.stored)
-        return numbers, filled & ~self._is_code(numbers) if self._na else filled
-
-    def _is_code(self, numbers: NumberReadings) -> np.ndarray:
-        """Whether a cell is a number that stands for an empty one: -9999 is also -9999.0."""
-        codes = read_numbers(text_array(self._na))
-        return np.isin(self._likeliest(numbers), self._likeliest(codes))
-
-    def _likeliest(self, numbers: NumberReadings) -> Floats:
-        preferred = numbers.by_decimal[self._options.decimal or "."]
-        return np.where(np.isnan(preferred), np.fmin(*numbers.by_decimal.values()), preferred)
-
-
-def _among(text: pa.Array, words: list[str] | tuple[str, ...]) -> np.ndarray:
-    return as_numpy(pc.is_in(text, text_array(words)))

@@ -1,4 +1,8 @@
-"""What a whole column holds, how it is converted, and what it is called."""
+"""What the whole file says about each column, how its cells are converted, and what it is called.
+
+A column's kind, decimal mark and order of dates are gathered before any cell is converted, so
+evidence on the last line counts for the first.
+"""
 
 import re
 import unicodedata
@@ -29,12 +33,16 @@ from densreg.io.tables.grid import (
 )
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS, Option, TableError, quoted
 
+_FIRST_DAY, _LAST_DAY = 1700_01_01, 2199_12_31
+_MONTHS_TO_SHOW_DATES = 6
 _TOTAL_TOLERANCE = 0.002
 _MIN_TERMS_IN_TOTAL = 3
 
 
 @dataclass
 class ColumnSums:
+    """What tells a row of totals: wherever it stands, it is half of its column's sum."""
+
     count: int = 0
     total: float = 0.0
     squares: float = 0.0
@@ -70,15 +78,6 @@ def find_totals(
             return line, [f"Left out a row of totals at {place}."]
         return 0, [f"Read {place}, as data. Delete it if it is a row of totals."]
     return 0, []
-
-
-# What the whole file says about each column: its kind, decimal mark and order of dates.
-#
-# It is gathered before any cell is converted, so evidence on the last line counts for the first.
-
-
-_FIRST_DAY, _LAST_DAY = 1700_01_01, 2199_12_31
-_MONTHS_TO_SHOW_DATES = 6
 
 
 class ExampleCell(NamedTuple):
@@ -256,6 +255,8 @@ _MAX_LEVEL_SPELLINGS = 10_000
 
 @dataclass(frozen=True)
 class ColumnConverter:
+    """Gives cells as the kind that was asked for, or an error at the first that is not of it."""
+
     name: str
     kind: str
     reading: str

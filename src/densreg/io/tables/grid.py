@@ -1,4 +1,8 @@
-"""What every format is read into: blocks of rows, stored by column."""
+"""What every format is read into: blocks of rows, stored by column.
+
+A column's cells are an Arrow array. It holds text, numbers (Parquet), or both side by side (a
+sheet, where each cell has its own type). A stored number never depends on a decimal mark.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,51 +16,6 @@ import pyarrow.compute as pc
 from densreg._typing import Floats, Ints
 from densreg._wording import cell_text
 from densreg.io.tables import sources
-
-# A column's cells as an Arrow array.
-#
-# It holds text, numbers (Parquet), or both side by side (a sheet, where each cell has its type).
-# A stored number never depends on a decimal mark.
-
-
-def text_array(cells: Sequence[str]) -> pa.Array:
-    return pa.array(cells, pa.string())
-
-
-def as_text(column: pa.Array) -> pa.Array:
-    """Give any column as text, in which an empty cell is the empty string."""
-    if pa.types.is_struct(column.type):
-        return column.field("text")
-    if pa.types.is_floating(column.type):
-        distinct, positions = np.unique(column.to_numpy(zero_copy_only=False), return_inverse=True)
-        return text_array([cell_text(number) for number in distinct]).take(positions)
-    return column.cast(pa.string()).fill_null("")
-
-
-def stripped(column: pa.Array) -> pa.Array:
-    return pc.utf8_trim_whitespace(as_text(column))
-
-
-def as_numpy(array: pa.Array) -> np.ndarray:
-    return array.to_numpy(zero_copy_only=False)
-
-
-def stored_numbers(column: pa.Array) -> Floats | None:
-    """Give the cells that are stored as numbers, with NaN for the rest; None if all is text."""
-    if pa.types.is_struct(column.type):
-        return as_numpy(column.field("number"))
-    return None if pa.types.is_string(column.type) else as_numpy(column).astype(np.float64)
-
-
-def matches(text: pa.Array, pattern: str) -> np.ndarray:
-    return as_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"))
-
-
-def replaced(text: pa.Array, replacements: dict[str, str]) -> pa.Array:
-    for pattern, replacement in replacements.items():
-        text = pc.replace_substring_regex(text, pattern, replacement)
-    return text
-
 
 BLOCK_CELLS = 500_000
 NUMBER, DATE, CATEGORY, TEXT = KINDS = "number", "date", "category", "text"
@@ -128,6 +87,45 @@ class Grid:
     """The columns that are merged into one cell, on each line."""
     uncalculated: dict[int, list[int]] = field(default_factory=dict)
     """In each column, the lines whose cell only stands in for a formula's result."""
+
+
+def text_array(cells: Sequence[str]) -> pa.Array:
+    return pa.array(cells, pa.string())
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """Give any column as text, in which an empty cell is the empty string."""
+    if pa.types.is_struct(column.type):
+        return column.field("text")
+    if pa.types.is_floating(column.type):
+        distinct, positions = np.unique(column.to_numpy(zero_copy_only=False), return_inverse=True)
+        return text_array([cell_text(number) for number in distinct]).take(positions)
+    return column.cast(pa.string()).fill_null("")
+
+
+def stripped(column: pa.Array) -> pa.Array:
+    return pc.utf8_trim_whitespace(as_text(column))
+
+
+def as_numpy(array: pa.Array) -> np.ndarray:
+    return array.to_numpy(zero_copy_only=False)
+
+
+def stored_numbers(column: pa.Array) -> Floats | None:
+    """Give the cells that are stored as numbers, with NaN for the rest; None if all is text."""
+    if pa.types.is_struct(column.type):
+        return as_numpy(column.field("number"))
+    return None if pa.types.is_string(column.type) else as_numpy(column).astype(np.float64)
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    return as_numpy(pc.match_substring_regex(text, f"^(?:{pattern})$"))
+
+
+def replaced(text: pa.Array, replacements: dict[str, str]) -> pa.Array:
+    for pattern, replacement in replacements.items():
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
 
 
 def blocks_of(

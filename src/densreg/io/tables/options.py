@@ -1,4 +1,7 @@
-"""What a user may say about a table, and the reader's one error, which suggests what to say."""
+"""What a user may say about a table, and the reader's one error, which suggests what to say.
+
+It loads no NumPy, as the command's help and the workflow's planning import it.
+"""
 
 import json
 import shlex
@@ -6,8 +9,74 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
+DECIMALS = ".", ","
+DATE_ORDERS = "dmy", "mdy", "ymd"
+_SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": " "}
 _MAX_QUOTE_LENGTH = 60
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it again."
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means "work it out". The command's flags and the workflow's keys have these names."""
+
+    sheet: str | None = None
+    """A name, or a position from 1."""
+    separator: str | None = None
+    """One character, "tab" or "space"."""
+    decimal: str | None = None
+    encoding: str | None = None
+    header_line: int | None = None
+    """The line of the names, from 1; 0 means that there are none."""
+    date_order: str | None = None
+    na: tuple[str, ...] = ()
+    """Further spellings of an empty cell."""
+
+    @property
+    def separator_character(self) -> str | None:
+        return self.separator and _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+
+    @classmethod
+    def from_config(cls, keys: dict[str, Any]) -> Self:
+        """Read a dataset's keys. YAML takes a sheet's position, or -9999, for a number."""
+        options = cls(**keys)
+        sheet = options.sheet and str(options.sheet)
+        return replace(options, sheet=sheet, na=tuple(map(str, options.na)))
+
+    def check(self) -> None:
+        separator = self.separator_character
+        if separator is not None and not is_separator(separator):
+            raise TableError(
+                f"{quoted(separator)} cannot be the separator.",
+                "Give one punctuation mark, as in {} or {} or {}.",
+                *(Option("separator", mark) for mark in (";", "tab", "space")),
+            )
+        for name, allowed, fault in (
+            ("decimal", DECIMALS, "cannot be the decimal mark"),
+            ("date_order", DATE_ORDERS, "is not an order of day, month and year"),
+        ):
+            if (given := getattr(self, name)) not in (None, *allowed):
+                remedy = f"Use {' or '.join(['{}'] * len(allowed))}."
+                raise TableError(f"{given!r} {fault}.", remedy, *(Option(name, a) for a in allowed))
+        if self.header_line is not None and self.header_line < 0:
+            raise TableError(
+                "Lines are counted from 1.",
+                "Use {} for a table without names.",
+                Option("header_line", "0"),
+            )
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise TableError(
+                f"{self.encoding!r} is not a known text encoding.",
+                "Give its usual name, as in {} or {}.",
+                Option("encoding", "utf-8"),
+                Option("encoding", "cp1250"),
+            ) from None
+
+
+def is_separator(text: str) -> bool:
+    return len(text) == 1 and text.isascii() and not text.isalnum() and text not in '"\r\n\0'
 
 
 class Option(NamedTuple):
@@ -83,71 +152,3 @@ class NoRoomError(TableError):
 def quoted(text: str) -> str:
     """A user's text for a message: short, and with control characters spelt out."""
     return repr(text if len(text) <= _MAX_QUOTE_LENGTH else f"{text[:_MAX_QUOTE_LENGTH]}…")
-
-
-DECIMALS = ".", ","
-DATE_ORDERS = "dmy", "mdy", "ymd"
-_SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": " "}
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """None means "work it out". The command's flags and the workflow's keys have these names."""
-
-    sheet: str | None = None
-    """A name, or a position from 1."""
-    separator: str | None = None
-    """One character, "tab" or "space"."""
-    decimal: str | None = None
-    encoding: str | None = None
-    header_line: int | None = None
-    """The line of the names, from 1; 0 means that there are none."""
-    date_order: str | None = None
-    na: tuple[str, ...] = ()
-    """Further spellings of an empty cell."""
-
-    @property
-    def separator_character(self) -> str | None:
-        return self.separator and _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
-
-    @classmethod
-    def from_config(cls, keys: dict[str, Any]) -> Self:
-        """Read a dataset's keys. YAML takes a sheet's position, or -9999, for a number."""
-        options = cls(**keys)
-        sheet = options.sheet and str(options.sheet)
-        return replace(options, sheet=sheet, na=tuple(map(str, options.na)))
-
-    def check(self) -> None:
-        separator = self.separator_character
-        if separator is not None and not is_separator(separator):
-            raise TableError(
-                f"{quoted(separator)} cannot be the separator.",
-                "Give one punctuation mark, as in {} or {} or {}.",
-                *(Option("separator", mark) for mark in (";", "tab", "space")),
-            )
-        for name, allowed, fault in (
-            ("decimal", DECIMALS, "cannot be the decimal mark"),
-            ("date_order", DATE_ORDERS, "is not an order of day, month and year"),
-        ):
-            if (given := getattr(self, name)) not in (None, *allowed):
-                remedy = f"Use {' or '.join(['{}'] * len(allowed))}."
-                raise TableError(f"{given!r} {fault}.", remedy, *(Option(name, a) for a in allowed))
-        if self.header_line is not None and self.header_line < 0:
-            raise TableError(
-                "Lines are counted from 1.",
-                "Use {} for a table without names.",
-                Option("header_line", "0"),
-            )
-        try:
-            "a".encode(self.encoding or "utf-8")
-        except (LookupError, ValueError):
-            raise TableError(
-                f"{self.encoding!r} is not a known text encoding.",
-                "Give its usual name, as in {} or {}.",
-                Option("encoding", "utf-8"),
-                Option("encoding", "cp1250"),
-            ) from None
-
-
-def is_separator(text: str) -> bool:
-    return len(text) == 1 and text.isascii() and not text.isalnum() and text not in '"\r\n\0'

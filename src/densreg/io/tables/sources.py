@@ -1,8 +1,11 @@
-"""From a path, a pipe or a gzip file to bytes, and from bytes to whole lines of text."""
+"""From a path, a pipe or a gzip file to bytes, and from bytes to whole lines of text.
+
+Every format's limits are here. They lie well above real use, so that a damaged or hostile file
+cannot exhaust the machine.
+"""
 
 import codecs
 import gzip
-import math
 import os
 import shutil
 import stat
@@ -15,7 +18,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from charset_normalizer import from_bytes
+import chardet
 
 from densreg.io.tables.options import NoRoomError, Option, TableError
 
@@ -28,6 +31,19 @@ MAX_SHEET_CELLS = 20_000_000
 MAX_ROW_GROUP_BYTES = 2_000_000_000
 MAX_EXPANSION, EXPANSION_FROM_BYTES = 200, 100_000_000
 """Real tables pack about tenfold. A ratio bounds gzip and Parquet and lets a stream be long."""
+
+PIECE_BYTES = 1 << 21
+_GZIP = b"\x1f\x8b"
+# More candidates would misread short Western tables: "Größe" as Chinese, or "m²" as Polish.
+_ENCODINGS = {
+    "utf-8": "UTF-8",
+    "utf-8-sig": "UTF-8",
+    "utf-16": "UTF-16",
+    "utf-16-le": "UTF-16-LE",
+    "utf-16-be": "UTF-16-BE",
+    "utf-32": "UTF-32",
+    "cp1252": "Windows-1252",
+}
 
 
 def check_columns(count: int, line: int | None = None) -> None:
@@ -54,10 +70,6 @@ def check_expansion(unpacked: int, packed: int) -> None:
             f"It unpacks to more than the limit of {MAX_EXPANSION} times its size.",
             "If you trust the file, give it as plain CSV.",
         )
-
-
-PIECE_BYTES = 1 << 21
-_GZIP = b"\x1f\x8b"
 
 
 @dataclass(frozen=True)
@@ -91,7 +103,7 @@ def open_source(path: str) -> Iterator[Source]:
             if is_stream:
                 stream, file = file, stack.enter_context(_scratch())
                 shutil.copyfileobj(stream, file)
-            source = _whole(file)
+            source = Source(file, file.seek(0, os.SEEK_END))
             if source.read(0, len(_GZIP)) == _GZIP:
                 source = _unpack(source, stack.enter_context(_scratch()))
         except OSError as error:
@@ -118,10 +130,6 @@ def _standard_input() -> IO[bytes]:
     return sys.stdin.buffer
 
 
-def _whole(file: IO[bytes]) -> Source:
-    return Source(file, file.seek(0, os.SEEK_END))
-
-
 def _unpack(packed: Source, target: IO[bytes]) -> Source:
     packed.file.seek(0)
     try:
@@ -133,18 +141,7 @@ def _unpack(packed: Source, target: IO[bytes]) -> Source:
         raise TableError(
             "This gzip file is cut short or damaged.", "Copy or pack it again."
         ) from None
-    return _whole(target)
-
-
-_ENCODINGS = {  # in order of preference
-    "utf_32": "UTF-32",
-    "utf_16": "UTF-16",
-    "utf_8": "UTF-8",
-    "cp1252": "Windows-1252",
-    "utf_16_le": "UTF-16-LE",
-    "utf_16_be": "UTF-16-BE",
-}
-_SAMPLE_BYTES = 1 << 14
+    return Source(target, target.tell())
 
 
 class Passage(NamedTuple):
@@ -156,37 +153,22 @@ class Passage(NamedTuple):
 
 
 def find_encoding(source: Source) -> str:
-    """Choose the first of the documented encodings in which the file reads as a table.
-
-    The library's own ranking expects prose: in a short table it takes one € for mojibake.
-    """
-    readings = from_bytes(
-        _sample(source),
-        cp_isolation=list(_ENCODINGS),
-        threshold=math.inf,
-        preemptive_behaviour=False,
+    """Which of the documented encodings the text has. With none, reading it names the bad line."""
+    found = chardet.detect(
+        _first_beyond_ascii(source), include_encodings=_ENCODINGS, compat_names=False
     )
-    tables = [reading for reading in readings if _is_table(str(reading))] or readings
-    fitting = {codec for reading in tables for codec in reading.could_be_from_charset}
-    found = next((codec for codec in _ENCODINGS if codec in fitting), "utf_8")
-    # A file with some UTF-8 in it is UTF-8 that is damaged or mixed, and is refused at that line.
-    utf8 = codecs.iterdecode((piece for piece, _ in source.pieces()), "utf-8", "ignore")
-    return "UTF-8" if found == "cp1252" and not all(map(str.isascii, utf8)) else _ENCODINGS[found]
+    return _ENCODINGS.get(found["encoding"] or "", "UTF-8")
 
 
-def _is_table(text: str) -> bool:
-    """Whether text is mostly digits, marks and Latin letters, as no misreading of UTF-16 is."""
-    return "\0" not in text and 2 * len(text.encode("latin-1", "ignore")) > len(text)
-
-
-def _sample(source: Source) -> bytes:
-    """Take whole characters from the first stretch of the file that is not plain ASCII."""
-    for start in range(0, source.size, _SAMPLE_BYTES):
-        if not (stretch := source.read(start, _SAMPLE_BYTES)).isascii() or b"\0" in stretch:
-            sample = source.read(start, 2 * _SAMPLE_BYTES)
-            while len(sample) > _SAMPLE_BYTES and not sample[-2:].isascii():
-                sample = sample[:-4]
-            return sample
+def _first_beyond_ascii(source: Source) -> bytes:
+    """The first line that is not plain ASCII, however far down. The lines below must agree."""
+    for start in range(0, source.size, PIECE_BYTES):
+        piece = source.read(start, PIECE_BYTES)
+        if b"\0" in piece:  # as in UTF-16, whose lines cannot be told yet
+            return piece
+        if not piece.isascii():
+            lines = source.read(start, PIECE_BYTES + MAX_LINE_CHARACTERS).splitlines()
+            return next(line for line in lines if not line.isascii())
     return b""
 
 
@@ -219,11 +201,7 @@ def _with_line_feeds(text: str) -> str:
 
 def _check_text(text: str, line: int) -> None:
     if (position := text.find("\0")) >= 0:
-        raise TableError(
-            "This is not text, nor a format that can be read.",
-            "Save the table as CSV, xlsx or Parquet.",
-            line=line + text.count("\n", 0, position),
-        )
+        raise _not_text(line + text.count("\n", 0, position))
     start = 0
     while len(text) - start > MAX_LINE_CHARACTERS:
         end = text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1)
@@ -232,11 +210,18 @@ def _check_text(text: str, line: int) -> None:
         start = end + 1
 
 
+def _not_text(line: int) -> TableError:
+    problem = "This is not text, nor a format that can be read."
+    return TableError(problem, "Save the table as CSV, xlsx or Parquet.", line=line)
+
+
 def _undecodable(error: UnicodeError, encoding: str, line: int) -> TableError:
     if isinstance(error, UnicodeDecodeError):
         with suppress(UnicodeError):
             before = error.object[: error.start].decode(encoding, "replace")
             line += _with_line_feeds(before).count("\n")
+        if encoding == "UTF-8" and b"\0" in error.object:
+            return _not_text(line)
     return TableError(
         f"This is not {encoding} text.",
         "Save the table as UTF-8, or name its encoding, as in {}.",

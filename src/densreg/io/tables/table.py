@@ -1,9 +1,14 @@
-"""An open table. Opening surveys the whole file once; each call of `chunks` reads it again."""
+"""An open table, and the roles of its columns.
+
+Opening surveys the whole file once; each call of `chunks` reads it again. A file's bytes
+(`sources`) become a grid of cells (`text`, `workbook` or `parquet`), whose rows of data are found
+(`layout`), and whose columns are profiled and then converted (`cells` and `columns`).
+"""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -28,10 +33,9 @@ from densreg.io.tables.columns import (
 from densreg.io.tables.grid import CATEGORY, DATE, KINDS, NUMBER, CellBlock, Grid
 from densreg.io.tables.layout import TableBody, TableLayout, find_layout, ragged
 from densreg.io.tables.options import RECALCULATE, Option, ReadOptions, TableError, quoted
-from densreg.io.tables.sources import Source, find_encoding, open_source
-from densreg.io.tables.text import arff_grid, delimited_grid, is_arff
+from densreg.io.tables.sources import Source, open_source
+from densreg.io.tables.text import text_grid
 
-WORKBOOK_FORMAT, PARQUET_FORMAT, TEXT_FORMAT = "workbook", "parquet", "text"
 _RESAVE = "Save the table as CSV, xlsx or Parquet."
 _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): ("an old .xls workbook, or one with a password", _RESAVE),
@@ -44,41 +48,6 @@ _REFUSED = {
     (b'{"', b"[{", b"{\n", b"[\n", b"{\r", b"[\r"): ("JSON", _RESAVE),
     (b"version https://git-lfs",): ("a Git LFS pointer", "Fetch the file with `git lfs pull`."),
 }
-
-
-def find_format(source: Source) -> str:
-    start = source.read(0, 256)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return WORKBOOK_FORMAT
-    # A CSV file's first name may be PAR1 too, but no control character follows it.
-    if start.startswith(b"PAR1") and start[4:5] < b" " and start[4:5] not in (b"\t", b"\r", b"\n"):
-        return PARQUET_FORMAT
-    for marks, (what, remedy) in _REFUSED.items():
-        if start.lstrip().lower().startswith(marks):
-            raise TableError(f"This is {what}, which cannot be read.", remedy)
-    return TEXT_FORMAT
-
-
-def open_grid(source: Source, file_format: str, options: ReadOptions) -> Grid:
-    """Open a file's cells. An option that its format has no use for is ignored."""
-    if file_format == WORKBOOK_FORMAT:
-        from densreg.io.tables.workbook import workbook_grid
-
-        return workbook_grid(source, options.sheet)
-    if file_format == PARQUET_FORMAT:
-        from densreg.io.tables.parquet import parquet_grid
-
-        return parquet_grid(source)
-    encoding = options.encoding or find_encoding(source)
-    if is_arff(source, encoding):
-        grid = arff_grid(source, encoding)
-    else:
-        grid = delimited_grid(source, encoding, options)
-    if encoding in ("UTF-8", options.encoding):
-        return grid
-    return replace(grid, notes=[f"Read the text as {encoding}.", *grid.notes])
-
-
 _WEIGHTS_NOTE = (
     "The rows have weights, which only `densreg fit` and `update` use, without --method."
 )
@@ -91,7 +60,7 @@ class _Place:
 
     label: str
     spell: Callable[[Option], str]
-    unit: str = "line"
+    unit: str = "row"
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
@@ -307,9 +276,7 @@ def open_table(
         with place.named_in_errors():
             options.check()
             source = stack.enter_context(open_source(path))
-            file_format = find_format(source)
-            place.unit = "line" if file_format == TEXT_FORMAT else "row"
-            table = Table(open_grid(source, file_format, options), options, place)
+            table = Table(_open_grid(source, options, place), options, place)
         yield table
 
 
@@ -317,6 +284,25 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
     """All of a table, each column as what it holds."""
     with open_table(path, options) as table:
         return table.read(dict.fromkeys(filter(None, [*table.names, table.weight])))
+
+
+def _open_grid(source: Source, options: ReadOptions, place: _Place) -> Grid:
+    """The content tells the format. Each format's library is imported only for it."""
+    start = source.read(0, 256)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        from densreg.io.tables.workbook import workbook_grid
+
+        return workbook_grid(source, options.sheet)
+    # A CSV file's first name may be PAR1 too, but no control character follows it.
+    if start.startswith(b"PAR1") and start[4:5] < b" " and start[4:5] not in (b"\t", b"\r", b"\n"):
+        from densreg.io.tables.parquet import parquet_grid
+
+        return parquet_grid(source)
+    for marks, (what, remedy) in _REFUSED.items():
+        if start.lstrip().lower().startswith(marks):
+            raise TableError(f"This is {what}, which cannot be read.", remedy)
+    place.unit = "line"
+    return text_grid(source, options)
 
 
 @dataclass(frozen=True)
