@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.ablation.parts import WITHOUT
 from benchmarks.accuracy.split import Floats, Split
 from densreg import DensityRegressor
-from densreg.density.learners import network as members
-from densreg.density.learners import stacking as mean
+from densreg.density.learners import network, stacking
 
 N_FOLDS = 5
 
@@ -21,8 +20,8 @@ N_FOLDS = 5
 def measure(split: Split) -> dict[str, Any]:
     """The NLL with every part, and each validation row's rise in NLL without each."""
     # The network runs wherever it would have, had no rows been cut for validation.
-    least_rows = members.MIN_NETWORK_ROWS * (N_FOLDS - 1) // N_FOLDS
-    with threadpool_limits(1), shared_fits(), patch.object(members, "MIN_NETWORK_ROWS", least_rows):
+    least_rows = network.MIN_NETWORK_ROWS * (N_FOLDS - 1) // N_FOLDS
+    with threadpool_limits(1), shared_fits(), patch.object(network, "MIN_NETWORK_ROWS", least_rows):
         whole, rises = log_densities(split), {}
         for part, without in WITHOUT.items():
             with without():
@@ -40,7 +39,7 @@ def log_densities(split: Split) -> Floats:
 def shared_fits() -> Iterator[None]:
     """A learner or a member of the network is trained once for the same arguments."""
     with ExitStack() as stack:
-        for owner, name in [(members, "trained"), *((kind, "learn") for kind in mean.LEARNERS)]:
+        for owner, name in [(network, "trained"), *((kind, "fit") for kind in stacking.LEARNERS)]:
             stack.enter_context(patch.object(owner, name, _remembering(getattr(owner, name))))
         yield
 

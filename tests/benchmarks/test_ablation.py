@@ -19,10 +19,10 @@ Y = X + 0.3 * np.column_stack([NOISE[:, 0], np.sign(X[:, 0]) * NOISE[:, 0] + 0.2
 
 def parts():
     """Each learner's weight, and the families of experts."""
-    bulk = DensityRegressor(random_state=0).fit(X, Y)._state.model.bulk
-    mean = bulk.centre.mean
+    model = DensityRegressor(random_state=0).fit(X, Y)._state.model
+    mean = model.mean
     weights = {each.name: w.sum() for each, w in zip(mean.learners, mean.weights, strict=True)}
-    return weights, [(expert.target, len(expert.gates) > 0) for expert in bulk.blend.experts]
+    return weights, [(expert.target, len(expert.gates) > 0) for expert in model.shape.experts]
 
 
 @pytest.fixture(scope="module")

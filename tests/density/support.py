@@ -30,7 +30,7 @@ def width(model, X):
     return np.mean(upper - lower)
 
 
-def task_of(X, Y, weights=None, groups=None):
+def training_set(X, Y, weights=None, groups=None):
     groups = np.arange(len(X)) if groups is None else groups
     weights = np.ones(len(X)) if weights is None else weights
     return TrainingSet(X, Y, weights, Folds(groups, groups % 10), 0)
@@ -42,7 +42,7 @@ def inputs(n, seed=0):
 
 
 def filled(n, memory, half_life=None, seed=0, cuts=()):
-    store = Reservoir(memory, half_life, seed, 0, [])
+    store = Reservoir.empty(memory, half_life, seed)
     for chunk in np.split(np.arange(n, dtype=float)[:, None], cuts):
         store = store.extended(
             StoredRows(chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))))

@@ -27,7 +27,9 @@ def test_identical_responses_and_rows_are_no_obstacle():
 
 def test_no_row_is_gross_if_most_would_be():
     X, Y = smooth(12, m=12)
-    assert np.isfinite(fit(X, Y + 1e6 * np.eye(12)).log_score(X, Y))
+    model = fit(X, Y + 1e6 * np.eye(12))
+    assert model.findings_.n_gross == 0
+    assert np.isfinite(model.log_score(X, Y))
 
 
 def test_values_out_of_all_proportion_leave_the_answers_finite():

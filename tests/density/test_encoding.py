@@ -2,17 +2,17 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from densreg.density.learners.encoding import CategoryEncoder, NumberEncoder, variance_between
-from tests.density.support import task_of
+from tests.density.support import training_set
 
 
 def test_a_rows_level_mean_leaves_out_its_own_response():
     rng = np.random.default_rng(0)
     level = rng.integers(40, size=400).astype(float)
     Y = np.sin(level)[:, None] + rng.normal(0, 0.3, (400, 1))
-    first = CategoryEncoder.learn(level, task_of(Y, Y))[1]
+    first = CategoryEncoder.fit(level, training_set(Y, Y))[1]
     indicated = first[:, :-3].any(axis=1)
     row = np.argmin(indicated)
-    second = CategoryEncoder.learn(level, task_of(Y, Y + (np.arange(400) == row)[:, None]))[1]
+    second = CategoryEncoder.fit(level, training_set(Y, Y + (np.arange(400) == row)[:, None]))[1]
     assert first[row, -3] == second[row, -3] != 0
     assert np.corrcoef(first[~indicated, -3], np.sin(level[~indicated]))[0, 1] > 0.95
     assert not first[indicated, -3:].any()

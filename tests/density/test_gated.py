@@ -15,7 +15,7 @@ NEW = np.hstack(two_modes(3000, seed=1))
 
 
 def learn(rows, n_components=2):
-    return GatedMixture.learn(
+    return GatedMixture.fit(
         rows,
         np.ones(len(rows)),
         n_gates=1,
@@ -34,7 +34,7 @@ def test_it_recovers_a_known_two_mode_density():
 
 def test_the_quadratic_form_of_the_e_step_matches_scipy():
     mixture = learn(V)[0]
-    joint = mixture._components(mixture.anchor)
+    joint = mixture._components(mixture.batch_moments)
     parts = zip(joint.log_weights[0], joint.loc[0], joint.shape, joint.df, strict=True)
     each = [np.exp(w) * stats.multivariate_t(*component).pdf(NEW) for w, *component in parts]
     by_fold = np.reshape(each, (4, 2, -1)).sum(axis=1)

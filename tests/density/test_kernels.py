@@ -12,7 +12,7 @@ from densreg.density.learners.kernel_ridge import (
     Matern,
     neg_log_posterior,
 )
-from tests.density.support import task_of
+from tests.density.support import training_set
 from tests.samples import smooth
 
 
@@ -49,7 +49,7 @@ def test_kernel_ridge_is_a_gaussian_process_and_its_predictions_really_leave_one
 
     ridge = min(KERNEL_RIDGES[4:14], key=lambda r: np.sum((left_out(r) - Y[:, 0]) ** 2))
     model, held_out = KernelRidge._solve(
-        Matern(True, np.zeros(2)), X, task_of(X, Y), np.ones(25, bool)
+        Matern(True, np.zeros(2)), X, training_set(X, Y), np.ones(25, bool)
     )
     mean, std = process(ridge, slice(None)).predict(new, return_std=True)
     assert_allclose(held_out.mean[:, 0], left_out(ridge), atol=1e-3)
@@ -60,8 +60,8 @@ def test_kernel_ridge_is_a_gaussian_process_and_its_predictions_really_leave_one
 def test_the_centres_that_a_smooth_kernel_drops_change_little():
     rng = np.random.default_rng(0)
     X, new = rng.uniform(-2, 2, (2, 300, 2))
-    task = task_of(X, np.sin(X[:, :1]) + X[:, 1:] ** 2 / 4 + rng.normal(0, 0.2, (300, 1)))
-    few = KernelRidge.fit(task, [True], 300)[0]
+    task = training_set(X, np.sin(X[:, :1]) + X[:, 1:] ** 2 / 4 + rng.normal(0, 0.2, (300, 1)))
+    few = KernelRidge.on_centres(task, [True], 300)[0]
     every = KernelRidge._solve(few.kernels[0], X, task, np.ones(300, bool))[0]
     assert len(few.centres) < 100
     assert_allclose(few.predict(new).mean, every.predict(new).mean, atol=0.02)
@@ -83,6 +83,6 @@ def test_kernel_ridge_leaves_out_whole_groups_of_weighted_rows(n_centres):
         return np.hstack(means)
 
     expected = min(map(left_out, KERNEL_RIDGES), key=lambda mean: weights @ (mean - Y[:, 0]) ** 2)
-    task = task_of(X, Y, weights, groups)
+    task = training_set(X, Y, weights, groups)
     held_out = KernelRidge._solve(kernel, centres, task, np.ones(30, bool))[1]
     assert_allclose(held_out.mean[:, 0], expected, atol=1e-4)

@@ -7,18 +7,21 @@ from scipy.optimize import minimize
 from sklearn.linear_model import enet_path
 
 from densreg.density.learners.linear import L1_SHARE, ElasticNet, penalty_path
+from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.learners.stacking import LEARNERS, convex_weights
 from densreg.density.learners.trees import BoostedTrees
 from densreg.density.scale import SCALE_DF, fit_log_scale
-from tests.density.support import task_of
+from tests.density.support import training_set
 from tests.samples import smooth
 
+FROM_FEW_ROWS = [kind for kind in LEARNERS if kind is not NetworkEnsemble]
 
-@pytest.mark.parametrize("learner", LEARNERS)
+
+@pytest.mark.parametrize("learner", FROM_FEW_ROWS)
 def test_every_learner_follows_the_heavier_rows(learner):
     X, heavy = np.repeat(smooth(40)[0], 2, axis=0), np.arange(80) % 2 == 0
     Y, weights = np.where(heavy, 1.0, -1)[:, None], np.where(heavy, 1.8, 0.2)
-    fitted = learner.learn(task_of(X, Y, weights, np.arange(80) // 2)).learner
+    fitted = learner.fit(training_set(X, Y, weights, np.arange(80) // 2)).learner
     assert_allclose(fitted.predict(X).mean, 0.8, atol=0.1)
 
 
@@ -27,7 +30,7 @@ def test_every_learner_follows_the_heavier_rows(learner):
 def test_held_out_predictions_cannot_predict_pure_noise(learner):
     rng = np.random.default_rng(0)
     X, Y = rng.normal(size=(100, 60)), rng.normal(size=(100, 1))
-    held_out = learner.learn(task_of(X, Y)).held_out.mean
+    held_out = learner.fit(training_set(X, Y)).held_out.mean
     assert np.corrcoef(held_out[:, 0], Y[:, 0])[0, 1] < 3 / np.sqrt(100)
 
 
@@ -46,14 +49,14 @@ def test_the_elastic_net_agrees_with_scikit_learn(n, p):
 def test_the_linear_learner_finds_two_inputs_among_more_than_there_are_rows():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 200))
-    model, _ = ElasticNet.learn(task_of(X, X[:, [3]] - X[:, [7]] + rng.normal(0, 0.1, (80, 1))))
+    model, _ = ElasticNet.fit(training_set(X, X[:, [3]] - X[:, [7]] + rng.normal(0, 0.1, (80, 1))))
     assert np.flatnonzero(np.abs(model.coef) > 0.1).tolist() == [3, 7]
 
 
 def test_a_missing_openmp_runtime_gets_its_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "lightgbm", None)
     with pytest.raises(ImportError, match="libomp"):
-        BoostedTrees.learn(task_of(*smooth(20)))
+        BoostedTrees.fit(training_set(*smooth(20)))
 
 
 def test_the_stack_agrees_with_a_constrained_optimiser():
@@ -74,8 +77,7 @@ def test_the_scale_regression_recovers_known_coefficients():
     signals = rng.normal(1, 1, size=(n, 2))
     residuals = np.exp(signals @ [0.5, 0] - 1) * np.abs(rng.standard_t(SCALE_DF, n))
     coef, intercept = fit_log_scale(signals, residuals, np.ones(n))
-    error = np.sqrt(
-        (SCALE_DF + 3) / (2 * SCALE_DF * n)
-    )  # from the Fisher information of a t's log scale
+    # From the Fisher information of a t's log scale
+    error = np.sqrt((SCALE_DF + 3) / (2 * SCALE_DF * n))
     assert_allclose(coef, [0.5, 0], atol=4 * error)
     assert intercept == pytest.approx(-1, abs=4 * np.sqrt(3) * error)

@@ -8,11 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from densreg.density import folds
-from densreg.density import folds as dependence
-from densreg.density import refit as schedule
-from densreg.density.learners import network as members
-from densreg.density.learners import network_member as training
+from densreg.density import folds, refit
+from densreg.density.learners import network_member
 from tests.density.support import fit, streamed_with_saves
 from tests.samples import assert_same_predictions, smooth
 
@@ -34,11 +31,10 @@ def test_separated_modes_round_a_curved_mean_are_found_and_honestly_scored():
 @pytest.fixture
 def small_network(monkeypatch):
     """A network for few rows and few steps."""
-    for module in members, schedule:
-        monkeypatch.setattr(module, "MIN_NETWORK_ROWS", 100)
-    for module in folds, dependence:
-        monkeypatch.setattr(module, "MIN_HASHED_IDENTITIES", 100)
-    monkeypatch.setattr(training, "MAX_TRAINING_STEPS", 100)
+    monkeypatch.setattr("densreg.density.learners.network.MIN_NETWORK_ROWS", 100)
+    monkeypatch.setattr(refit, "MIN_NETWORK_ROWS", 100)
+    monkeypatch.setattr(folds, "MIN_HASHED_IDENTITIES", 100)
+    monkeypatch.setattr(network_member, "MAX_TRAINING_STEPS", 100)
 
 
 def network_of(model):
@@ -86,7 +82,7 @@ def test_learners_that_add_nothing_are_skipped_until_the_rows_double(small_netwo
     y = X.sum(axis=1) + rng.normal(0, 0.1, 840)
 
     def learners(model):
-        return {each.name for each in model._state.model.bulk.centre.mean.learners}
+        return {each.name for each in model._state.model.mean.learners}
 
     model = fit(X[:530], y[:530])
     assert "boosting" in learners(model)
@@ -100,9 +96,9 @@ def test_a_streamed_row_never_trains_the_member_that_will_hold_it_out(small_netw
     groups = np.arange(400) // 2
     model = fit(X[:300], y[:300], groups=groups[:300], memory=250)
     before = model._state
-    rows = before.layout.read(X, y, None, groups)[1]
-    sample = dependence.assign_folds(rows, before.layout.is_text, before.seed)
-    assert_array_equal(before.model.known.buckets(sample.rows, before.seed), sample.folds.buckets)
+    rows = before.variables.read(X, y, None, groups)[1]
+    sample = folds.assign_folds(rows, before.variables.is_text, before.seed)
+    assert_array_equal(before.groups.buckets(sample.rows, before.seed), sample.folds.buckets)
 
     network, cells = network_of(model), X[:64]
     network = replace(network, live=replace(network.live, waiting=network.live.waiting[:0]))
@@ -115,10 +111,13 @@ def test_a_streamed_row_never_trains_the_member_that_will_hold_it_out(small_netw
 
 def gain_from_later_rows(X, y):
     model, (new, truth, _) = fit(X, y, memory=400), modes(2000, 1)
-    network, standard = network_of(model), model._state.model.lines.scaler.transform(truth[:, None])
+    network, standard = (
+        network_of(model),
+        model._state.model.transform.scaler.transform(truth[:, None]),
+    )
     after, before = (
-        each.predict(network.inputs(new)).logpdf(standard).mean()
-        for each in (network, network.anchored(slice(None)))
+        each.mixture(network.encoded(new)).logpdf(standard).mean()
+        for each in (network, network.as_fitted())
     )
     return after - before
 
@@ -131,7 +130,7 @@ def test_rows_past_the_memory_go_on_teaching(small_network):
 @pytest.mark.slow
 @pytest.mark.parametrize("by", ["input", "response"])
 def test_sorted_rows_past_the_memory_do_no_harm(small_network, by, monkeypatch):
-    monkeypatch.setattr(training, "MAX_TRAINING_STEPS", 400)
+    monkeypatch.setattr(network_member, "MAX_TRAINING_STEPS", 400)
     X, y, _ = modes(10_000, 0)
     order = np.argsort(X[:, 0] if by == "input" else y)
     assert gain_from_later_rows(X[order], y[order]) > -0.02

@@ -54,7 +54,7 @@ def test_early_learnings_do_not_depend_on_the_chunks():
     whole, in_parts = taught(X, Y), taught(X, Y, range(100, 175, 7))
     assert_same_predictions(in_parts, whole, X[-9:])
     scheduled = taught(X[:, 1:], Y)
-    assert whole._state.novelty.n_learnt > scheduled._state.novelty.n_learnt
+    assert whole._state.policy.n_learnt > scheduled._state.policy.n_learnt
 
 
 def test_one_more_row_counts_at_once_and_fit_starts_afresh():
@@ -68,7 +68,7 @@ def test_fit_learns_from_rows_that_it_does_not_store_whatever_its_chunks():
     model = DensityRegressor(memory=30, random_state=0).fit(X, Y)
     chunks = [(X[:150], Y[:150]), (X[150:], Y[150:])]
     assert_same_predictions(clone(model).fit_chunks(lambda: chunks), model, NEW[:9])
-    stored = model._state.store.sample().numbers
+    stored = model._state.reservoir.sample().numbers
     others = np.where(np.isin(np.arange(400), stored)[:, None], Y, Y + 0.2)
     assert len(stored) == 30
     assert np.mean(clone(model).fit(X, others).predict(NEW) - model.predict(NEW)) > 0.1

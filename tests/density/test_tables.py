@@ -98,7 +98,7 @@ def test_other_tables_with_names_refuse_another_order(form):
 def test_a_masked_cell_is_empty():
     X, y = np.ma.masked_less([[1], [-9], [3]], 0), np.ma.masked_less([1, 2, -9], 0)
     with pytest.warns(DataWarning, match="1 of 3 rows"):
-        stored = fit(X, y)._state.store.sample()
+        stored = fit(X, y)._state.reservoir.sample()
     assert_allclose(stored.cells, [[1], [np.nan]])
 
 

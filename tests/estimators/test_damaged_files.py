@@ -86,7 +86,11 @@ def test_an_edited_array_is_refused_or_leaves_a_model_that_answers(tmp_path, ori
     def edited(content):
         array = np.load(io.BytesIO(content))
         changes = {"shorter": array[..., 1:], "longer": np.concatenate([array, array])}
-        return npy((changes | {"negated": -array, "huge": array + 10**9, "zero": 0 * array})[edit])
+        return npy(
+            (changes | {"negated": -array, "huge": array + np.int64(10**9), "zero": 0 * array})[
+                edit
+            ]
+        )
 
     with zipfile.ZipFile(original) as archive:
         member = data.draw(st.sampled_from(archive.namelist()[1:]))
@@ -111,7 +115,7 @@ def test_a_file_that_would_unpack_to_far_more_is_refused(tmp_path):
         (lambda old: pickle.dumps({}), "not a densreg model"),
         (lambda old: with_member(old, ".json", lambda _: b"{}"), "not a densreg model"),
         (
-            lambda old: with_member(old, ".json", lambda j: j.replace(b'n": 2', b'n": 99', 1)),
+            lambda old: with_member(old, ".json", lambda j: j.replace(b'n": 3', b'n": 99', 1)),
             "newer",
         ),
         (lambda old: with_member(old, "counts.npy", lambda _: npy(np.ones(2))), "disagree"),

@@ -1,6 +1,8 @@
-"""What `DensityRegressor` tells its user of the rows that it has just learnt from."""
+"""What a fit tells its user: how well it predicts its own rows, and what is odd about them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Annotated, Self
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -15,10 +17,24 @@ from densreg.density.learners.trees import Forest
 from densreg.density.outliers import code_cells
 from densreg.density.reservoir import StoredRows
 from densreg.density.variables import Variables
+from densreg.distributions.base import Explicit
+from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.validation import CopiedRows, Findings, Range
+from densreg.io.records import stored
 
+MAX_INFLATION_NATS = 0.05
+"""For each row: what a model may lose by being wide for rows unlike those that it learnt from."""
+MAX_SCORE_FALL = 2
+"""In standard errors."""
+MIN_HIDDEN_GROUPS = 20
+MAX_PROBED_ROWS, MAX_PROBED_COLUMNS, N_SEED_COLUMNS = 1500, 30, 3
+MIN_AGREEMENT_LIFT = 3
+"""A column belongs to a group if its rows agree in it this many times as often as other rows."""
+NEAR_COPY_NEIGHBOURS, NEAR_COPY_VOLUME = 12, 0.002
+"""A near-copy lies within this share of the volume that holds a row's nearest neighbours."""
+MIN_ERROR_RATIO, MIN_ERROR_T = 1.12, 3
 NOTABLE_COPIES = 0.01
 GROUPS_ADVICE = (
     "The intervals hold for more rows of these groups, and are too narrow for new ones. To predict "
@@ -26,40 +42,61 @@ GROUPS_ADVICE = (
 )
 
 
+@stored("HeldOutScores")
+@dataclass(frozen=True)
+class HeldOutScores:
+    """How well the stored rows were predicted without themselves."""
+
+    rmse: Annotated[Floats, "m", "gaps"]
+    log_score: float
+
+    @classmethod
+    def of(
+        cls, rows: StoredRows, predictions: Iterable[tuple[Ints, Explicit]], variables: Variables
+    ) -> Self:
+        Y, weights = variables.restored(rows.Y), rows.weights
+        mean, log_density = np.empty(Y.shape), np.empty(len(Y))
+        for some, dist in predictions:
+            mean[some], log_density[some] = dist.mean(), dist.logpdf(Y[some])
+        errors = np.full(Y.shape[1], np.nan)
+        for t, there in enumerate(~np.isnan(Y.T)):
+            if there.any():
+                errors[t] = rmse(mean[there][:, [t]], Y[there][:, [t]], weights[there])[0]
+        return cls(errors, float(np.average(log_density, weights=weights)))
+
+    def hold_for(self, log_density: Floats, inflation_cost: Floats, weights: Floats) -> bool:
+        """Whether later rows score about as well, without being widened much."""
+        shares, losses = weights / weights.sum(), self.log_score - log_density
+        if not np.isfinite(loss := shares @ losses) or shares @ inflation_cost > MAX_INFLATION_NATS:
+            return False
+        return bool(loss <= MAX_SCORE_FALL * np.linalg.norm(shares * (losses - loss)))
+
+
 def warn_of_sample(
-    findings: Findings,
-    layout: Variables,
-    ordinary: Range,
-    stored: StoredRows,
-    sample: FoldedSample,
-    grouped_by: list[int] | None,
+    findings: Findings, variables: Variables, inliers: Range, sample: FoldedSample
 ) -> None:
-    """Warn of copies, groups, gaps and codes, each only once."""
-    if sample.n_copies > NOTABLE_COPIES * len(stored):
+    """Warn of copies, a lone group, gaps and codes, each only once."""
+    rows = sample.rows
+    if sample.n_copies > NOTABLE_COPIES * len(rows):
         message = (
-            f"{sample.n_copies:,} of the {len(stored):,} stored rows are copies of others. Each "
+            f"{sample.n_copies:,} of the {len(rows):,} stored rows are copies of others. Each "
             "counts, but is held out with its original. Remove any that were entered by mistake."
         )
         findings.warn_once("copies", CopiedRows(message))
 
-    if grouped_by is not None:
-        names = [layout.columns.inputs[k] for k in grouped_by]
-        sign = f"share their values of {names}" if names else "have nearly the same inputs"
-        message = f"The rows look grouped: sets of them {sign}, and err alike. {GROUPS_ADVICE}"
-        findings.warn_once("groups", DataWarning(message))
-    for name, y in zip(layout.columns.responses, stored.Y.T, strict=True):
-        if len(groups := stored.groups[~np.isnan(y)]) >= 10 and np.all(groups == groups[0]):
+    for name, y in zip(variables.columns.responses, rows.Y.T, strict=True):
+        if len(groups := rows.groups[~np.isnan(y)]) >= 10 and np.all(groups == groups[0]):
             which = "rows" if len(groups) == len(y) else f"rows that have {name!r}"
             message = f"All {which} are of one group, so the intervals hold only for that group."
             findings.warn_once(
                 f"one group: {which}", DataWarning(f"{message} `groups` needs several.")
             )
 
-    _warn_of_gaps(findings, layout.columns.responses, ~np.isnan(stored.Y))
-    Y = layout.restored(sample.rows.Y)
-    learnt = code_cells(Y) & ~ordinary.outside(sample.rows.Y)
+    _warn_of_gaps(findings, variables.columns.responses, ~np.isnan(rows.Y))
+    Y = variables.restored(rows.Y)
+    learnt = code_cells(Y) & ~inliers.outside(rows.Y)
     for t in np.flatnonzero(learnt.any(axis=0)):
-        name, code = layout.columns.responses[t], f"{Y[learnt[:, t], t][0]:.9g}"
+        name, code = variables.columns.responses[t], f"{Y[learnt[:, t], t][0]:.9g}"
         message = (
             f"{name!r} is exactly {code} in {learnt[:, t].sum():,} of {len(Y):,} rows, apart from "
             "its other values, and is learnt so. If that stands for an empty cell, make it NaN "
@@ -81,27 +118,23 @@ def _warn_of_gaps(findings: Findings, names: list[str], there: np.ndarray) -> No
         findings.warn_once("never together", DataWarning(message))
 
 
-# Noticing rows that come in groups, when the user has not named any.
-#
-# A candidate grouping is read off the inputs. It counts if a small forest predicts held-out groups
-# clearly worse than held-out rows, since the model's intervals are then too narrow for new groups.
+def warn_of_hidden_groups(
+    findings: Findings, variables: Variables, cells: Floats, train: TrainingSet
+) -> None:
+    """Warn if the rows come in groups that the user has not named.
 
-
-MIN_HIDDEN_GROUPS = 20
-MAX_PROBED_ROWS, MAX_PROBED_COLUMNS, N_SEED_COLUMNS = 1500, 30, 3
-MIN_AGREEMENT_LIFT = 3
-"""A column belongs to a group if its rows agree in it this many times as often as other rows."""
-NEAR_COPY_NEIGHBOURS, NEAR_COPY_VOLUME = 12, 0.002
-"""A near-copy lies within this share of the volume that holds a row's nearest neighbours."""
-MIN_ERROR_RATIO, MIN_ERROR_T = 1.12, 3
-
-
-def hidden_groups(cells: Floats, is_text: np.ndarray, task: TrainingSet) -> list[int] | None:
-    """The columns that groups of rows share; an empty list for near-copies; None for neither."""
-    for columns, rows, groups in _candidates(cells, is_text):
-        if _flatters(task, rows, groups):
-            return columns
-    return None
+    A candidate grouping is read off the inputs. It counts if a small forest predicts held-out
+    groups clearly worse than held-out rows, as the intervals are then too narrow for new groups.
+    """
+    if not train.folds.usable:
+        return
+    for columns, rows, groups in _candidates(cells, variables.is_text):
+        if _flatters(train, rows, groups):
+            names = [variables.columns.inputs[k] for k in columns]
+            sign = f"share their values of {names}" if names else "have nearly the same inputs"
+            message = f"The rows look grouped: sets of them {sign}, and err alike. {GROUPS_ADVICE}"
+            findings.warn_once("groups", DataWarning(message))
+            return
 
 
 def _candidates(cells: Floats, is_text: np.ndarray) -> Iterator[tuple[list[int], Ints, Ints]]:
@@ -158,14 +191,16 @@ def _near_copies(points: Floats) -> Ints:
     return connected_components(distances <= near, directed=False)[1]
 
 
-def _flatters(task: TrainingSet, rows: Ints, groups: Ints) -> bool:
-    """Whether the task's own folds give clearly smaller errors than folds of whole groups."""
-    X, Y, weights = task.X[rows], task.Y[rows], task.weights[rows]
-    own, by_group = task.folds[rows], Folds.of(groups, task.seed)
+def _flatters(train: TrainingSet, rows: Ints, groups: Ints) -> bool:
+    """Whether the rows' own folds give clearly smaller errors than folds of whole groups."""
+    X, Y, weights = train.X[rows], train.Y[rows], train.weights[rows]
+    own, by_group = train.folds[rows], Folds.of(groups, train.seed)
     if by_group.n_identities > 0.9 * own.n_identities or not (own.usable and by_group.usable):
         return False
     usual, honest = (
-        np.abs(Y - Forest.grow(TrainingSet(X, Y, weights, folds, task.seed), 1, per_fold=3)[1].mean)
+        np.abs(
+            Y - Forest.grow(TrainingSet(X, Y, weights, folds, train.seed), 1, per_fold=3)[1].mean
+        )
         for folds in (own, by_group)
     )
     clear = (honest - usual).mean(axis=0) > MIN_ERROR_T * (honest - usual).std(axis=0) / len(

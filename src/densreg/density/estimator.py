@@ -9,10 +9,9 @@ from sklearn.utils import Tags
 
 from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, TableLike
-from densreg.density.refit import Schedule
+from densreg.density.refit import Refit, last_cold_start
 from densreg.density.reservoir import Reservoir
-from densreg.density.state import DensityState, Options
-from densreg.density.streaming import continued
+from densreg.density.state import DensityState, FitRun
 from densreg.density.variables import Variables
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.settings import check_count, check_n_jobs, check_positive
@@ -107,31 +106,28 @@ class DensityRegressor(DistributionRegressor):
         first to draw the stored rows and then to learn the others, and must yield the same rows
         both times.
         """
-        layout, store, n_weighted, n_values = None, self._new_store(), 0, 0
+        variables, reservoir, n_weighted, n_values = None, self._new_reservoir(), 0, 0
         for chunk in read():
             check_row_order(*chunk)
-            layout, rows = (layout or self._new_layout(*chunk[:2])).read(*chunk)
-            store = store.extended(layout.usable(rows, store.n_rows))
+            variables, rows = (variables or self._new_variables(*chunk[:2])).read(*chunk)
+            reservoir = reservoir.extended(variables.usable(rows, reservoir.n_rows))
             n_weighted += int(np.count_nonzero(rows.weights))
             n_values += np.sum(~np.isnan(rows.Y), axis=0)
-        if layout is None:
+        if variables is None:
             raise ValueError("read() gave no chunk: there is nothing to learn.")
         if not n_weighted:
             raise ValueError("Every sample_weight is zero: there is nothing to learn.")
+        names = variables.columns.responses
         for t in np.flatnonzero(np.equal(n_values, 0))[:1]:
             raise ValueError(
-                f"Every row of y has an empty response (NaN) in {layout.columns.responses[t]!r}: "
+                f"Every row of y has an empty response (NaN) in {names[t]!r}: "
                 "there is nothing to learn."
             )
-        warn_of_empty_responses(n_weighted - store.n_rows, n_weighted, layout.columns.n_responses)
-        findings, layout = Findings(), layout.inferred(store)
-        schedule = Schedule.after_learning(store, layout)
-        state = DensityState.learnt(
-            layout, store, schedule, findings, self._options(), watched=False
-        )
-        again = (layout.read(*chunk)[1] for chunk in findings.labelling(read()))
-        state = state.with_unsampled(again, findings)
-        return self._adopt(state, findings, afresh=True)
+        warn_of_empty_responses(n_weighted - reservoir.n_rows, n_weighted, len(names))
+        run = self._run(Findings())
+        state = DensityState.fit(Refit.scheduled(variables, reservoir), run, adaptive=False)
+        chunks = (state.variables.read(*chunk)[1] for chunk in run.findings.labelling(read()))
+        return self._adopt(state.with_unsampled(chunks, run.findings), run.findings, afresh=True)
 
     def partial_fit(
         self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None
@@ -144,32 +140,40 @@ class DensityRegressor(DistributionRegressor):
         check_row_order(X, y, sample_weight, groups)
         with self._turn():
             before = self._state if self.__sklearn_is_fitted__() else None
-            store = before.store if before else self._new_store()
-            layout = before.layout if before else self._new_layout(X, y)
-            layout, rows = layout.read(X, y, sample_weight, groups)
+            reservoir = before.reservoir if before else self._new_reservoir()
+            variables = before.variables if before else self._new_variables(X, y)
+            variables, rows = variables.read(X, y, sample_weight, groups)
             n_weighted = int(np.count_nonzero(rows.weights))
             n_used = int(np.count_nonzero(~np.isnan(rows.Y).all(axis=1)))
-            warn_of_empty_responses(n_weighted - n_used, n_weighted, layout.columns.n_responses)
+            warn_of_empty_responses(n_weighted - n_used, n_weighted, variables.columns.n_responses)
             if not before and not n_used:
                 return self
-            findings = self._findings_so_far()
-            state = continued(before, layout, store, rows, findings, self._options())
-            findings.label_rows(X, store.n_rows, n_used)
-            return self._adopt(state, findings, afresh=False)
+            run, policy = self._run(self._findings_so_far()), before.policy if before else None
+            usable = variables.usable(rows, reservoir.n_rows)
+            if refit := last_cold_start(variables, reservoir, policy, usable):
+                state = DensityState.fit(refit, run, adaptive=True)
+            else:
+                state = replace(self._state, variables=variables)
+            state = state.streamed(usable, run)
+            if before:
+                state.report_newly_gross(before, run.findings)
+            state.report_gross(rows.Y, reservoir.n_rows, run.findings)
+            run.findings.label_rows(X, reservoir.n_rows, n_used)
+            return self._adopt(state, run.findings, afresh=False)
 
-    def _new_layout(self, X: TableLike, y: TableLike) -> Variables:
+    def _run(self, findings: Findings) -> FitRun:
+        check_n_jobs(self.n_jobs)
+        return FitRun(findings, self.verbose, self.n_jobs)
+
+    def _new_variables(self, X: TableLike, y: TableLike) -> Variables:
         return Variables.of(X, y, self.target_types, self.log_targets, self.outliers)
 
-    def _options(self) -> Options:
-        check_n_jobs(self.n_jobs)
-        return Options(self.verbose, self.n_jobs)
-
-    def _new_store(self) -> Reservoir:
+    def _new_reservoir(self) -> Reservoir:
         check_count("memory", self.memory, 10)
         if self.half_life is not None:
             check_positive("half_life", self.half_life)
         half_life = None if self.half_life is None else float(self.half_life)
-        return Reservoir(int(self.memory), half_life, resolve_seed(self.random_state), 0, [])
+        return Reservoir.empty(int(self.memory), half_life, resolve_seed(self.random_state))
 
     @property
     def input_kinds_(self) -> dict[str, str]:
@@ -188,7 +192,7 @@ class DensityRegressor(DistributionRegressor):
     @property
     def n_samples_seen_(self) -> int:
         self._check_fitted()
-        return self._state.store.n_rows
+        return self._state.reservoir.n_rows
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -197,10 +201,10 @@ class DensityRegressor(DistributionRegressor):
 
     def _inputs(self, X: TableLike) -> Floats:
         self._check_fitted()
-        return self._state.layout.cells(X)
+        return self._state.variables.cells(X)
 
     def _would_learn(self, Y: Floats) -> np.ndarray:
-        return super()._would_learn(Y) & self._state.ordinary.holds(Y)
+        return super()._would_learn(Y) & self._state.learnt_range.holds(Y)
 
     def _export(self) -> dict[str, Any]:
         params = self._plain_params()
@@ -208,7 +212,7 @@ class DensityRegressor(DistributionRegressor):
         if isinstance(logged, Iterable) and not isinstance(logged, str):
             params["log_targets"] = list(logged)  # a set or a pandas index is no plain data
         params["target_types"] = types_as_plain_data(self.target_types, self.response_names_)
-        state = replace(self._state, store=self._state.store.settled())
+        state = replace(self._state, reservoir=self._state.reservoir.compacted())
         return {"params": to_record(params), "state": to_record(state)}
 
     @classmethod

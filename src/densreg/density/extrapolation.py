@@ -1,6 +1,8 @@
 """Past the range of an input: the trend that carries on, and how the errors grow.
 
-Random folds only measure interpolation, so each end of each input is measured apart: see `trend`.
+Random folds only measure interpolation, so each end of each input is measured apart. Its outer rows
+are held out at several cuts, and forecast from the rest by a level and by lines through the last
+rows. The forecasts' errors choose among these, and give the variance to add at each distance.
 """
 
 from collections.abc import Iterator
@@ -11,17 +13,20 @@ import numpy as np
 
 from densreg._typing import Floats, Ints
 from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.linear import ElasticNet
+from densreg.density.learners.stacking import StackedMean
 from densreg.density.outliers import body_range, inlier_range
 from densreg.io.records import stored
 
-# The trend at the end of one input, and how the errors of following it grow.
-#
-# The outer rows are held out at several cuts, and forecast from the rest by a level and by lines
-# through the last rows. The forecasts' errors choose among these, and give the variance to add at
-# each distance.
-
-
+MIN_TREND_ROWS = 20
+SLOPE_LAG = 0.2
+"""A slope is that of its window's middle, and this is about the window's length."""
+MARGIN_ROWS = 3
+"""Random folds have tested the learners about this many rows' way past the range."""
+MAX_TREND_DISTANCE, MAX_DISTANCE_PAST = 30.0, 1e6
+N_PROBES = 500
+MAX_EFFECT_BINS, ROWS_FOR_EFFECT_BIN = 24, 10
 MIN_TREND_LEVELS, MIN_WINDOW_ROWS = 3, 6
 TREND_CUTS = np.array([0.5, 0.58, 0.66, 0.74, 0.82, 0.88, 0.94])
 """The shares of the rows that lie before each cut."""
@@ -35,6 +40,115 @@ DISTANCE_BANDS = np.array([0, 0.05, 0.15, 0.4, 1])
 """The shares of the forecasts, nearest first, that bound each measure of their error."""
 FEW_CUTS_INFLATION = 1.5
 """The cuts tell a variance about as well as five values: this is (t₅ / z)² at the 90% level."""
+
+
+@stored("BoundaryTrend")
+@dataclass(frozen=True)
+class BoundaryTrend:
+    """One end of one input. Its place u is side · x, or side · log x, over the range of that."""
+
+    column: int
+    logged: bool
+    unit: float
+    """The range, negative at the lower end."""
+    last: float
+    limit: float
+    """The learners see no value past this one, which is a little past the last."""
+    farthest_trend: float
+    slope: Annotated[Floats, "m"]
+    slope_variance: Annotated[Floats, "m"]
+    bend: Annotated[Floats, "m"]
+    """The size of the u² term in the outer half. If it carries on, it is the line's error."""
+    distances: Annotated[Floats, "bands"]
+    variances: Annotated[Floats, "bands m"]
+    """By how much the squared errors at those distances exceeded the ones within the range."""
+
+    def __post_init__(self) -> None:
+        if not (self.unit and len(self.distances) and np.all(self.distances > 0)):
+            raise ValueError("an input's end has no range or no distances")
+
+    @classmethod
+    def both(cls, column: int, x: Floats, effect: Floats, weights: Floats) -> list[Self]:
+        """Learn an input's two edges from `effect`: the responses less the other inputs' part."""
+        used = np.flatnonzero(~np.isnan(x))
+        if len(used) >= MIN_TREND_ROWS:
+            values = x[used, None]
+            used = used[~inlier_range(values, body_range(values)).outside(values)[:, 0]]
+        x, effect, weights = x[used], effect[used], weights[used]
+        if len(x) < MIN_TREND_ROWS or len(np.unique(x)) < MIN_TREND_LEVELS:
+            return []
+        logged = bool(
+            0 < 10 * x.min() < x.max()
+            and _explained_by_line(np.log(x), effect) > _explained_by_line(x, effect)
+        )
+        place, edges = np.log(x) if logged else x, []
+        for unit in np.ptp(place) * np.array([-1, 1]):
+            order = np.argsort(place / unit, kind="stable")
+            last, inner = place[order[[-1, -1 - MARGIN_ROWS]]]
+            ends = np.array([last, 2 * last - inner])
+            trend = _held_out_trend((place[order] - last) / unit, effect[order], weights[order])
+            last, limit = (np.exp(ends) if logged else ends).tolist()
+            edges.append(cls(column, logged, float(unit), last, limit, MAX_TREND_DISTANCE, *trend))
+        return edges
+
+    def beyond(self, x: Floats) -> tuple[Floats, Floats]:
+        """For values past the last, what to add to the mean and to the variance, (n, m) each."""
+        distance, past_limit = self._distance(x, self.last), self._distance(x, self.limit)
+        followed = np.minimum(past_limit, self.farthest_trend)
+        knots = np.append(0, self.distances)
+        measured = [np.interp(distance[:, 0], knots, np.append(0, v)) for v in self.variances.T]
+        variance = np.transpose(measured) * np.maximum(distance / knots[-1], 1) ** 2
+        # A curve that bends may bend ever more, as growth at a steady rate does.
+        near = np.minimum(distance, 1)
+        strayed = self.bend * distance * (near + SLOPE_LAG) * (1 + 2 * near)
+        variance = np.maximum(variance, strayed**2)
+        # Far out the line is not followed, but the interval still reaches it.
+        variance += self.slope_variance * distance**2 + (self.slope * (past_limit - followed)) ** 2
+        return self.slope * followed, variance
+
+    def _distance(self, x: Floats, start: float) -> Floats:
+        with np.errstate(over="ignore"):
+            way = np.log(np.maximum(x, 1e-300)) - np.log(start) if self.logged else x - start
+            farthest = (
+                1 if self.logged and self.unit < 0 else MAX_DISTANCE_PAST
+            )  # 0 is not infinitely far
+            return np.clip(way / self.unit, 0, farthest)[:, None]
+
+    def probes(self, cells: Floats, size: int) -> Floats:
+        """The outermost rows, moved to the edge and then LAG inside it, (2, size, p)."""
+        outermost = np.argsort(-np.sign(self.unit) * cells[:, self.column], kind="stable")[:size]
+        probes, back = np.array([cells[outermost]] * 2), np.array([[0], [SLOPE_LAG * self.unit]])
+        probes[..., self.column] = self.last / np.exp(back) if self.logged else self.last - back
+        return probes
+
+    def with_slope_variance(self, means: Floats) -> Self:
+        """Add how far the learners' slopes, from their `means` at the probes, are from this one."""
+        differences = (means[0] - means[1]) / SLOPE_LAG - self.slope
+        return replace(self, slope_variance=self.slope_variance + np.mean(differences**2, axis=0))
+
+
+def fit_boundaries(
+    cells: Floats, train: TrainingSet, encoder: Encoder, mean: StackedMean
+) -> list[BoundaryTrend]:
+    """Both ends of every number and date, from a training set's cells and its encoded form."""
+    if (linear := mean.find(ElasticNet)) is None:
+        return []
+    ordered = np.setdiff1d(np.arange(cells.shape[1]), encoder.texts).tolist()
+    effects = _partial_residuals(train, linear, [encoder.positions_of(k) for k in ordered])
+    ends = [
+        end
+        for k, effect in zip(ordered, effects, strict=True)
+        for end in BoundaryTrend.both(k, cells[:, k], effect, train.weights)
+    ]
+    if not ends:
+        return []
+    # One slope serves all rows, though an interaction gives each its own.
+    size = int(np.clip(N_PROBES // len(ends), 2, 20))
+    probes = np.array([end.probes(cells, size) for end in ends])
+    same_days = np.repeat(probes[:, :1], 2, axis=1)
+    inputs = encoder.inputs(*(each.reshape(-1, cells.shape[1]) for each in (probes, same_days)))
+    means = mean.predict(inputs).mean.reshape(*probes.shape[:3], -1)
+    return [end.with_slope_variance(at_probes) for end, at_probes in zip(ends, means, strict=True)]
 
 
 class _RunningSums(NamedTuple):
@@ -69,7 +183,7 @@ class _RunningSums(NamedTuple):
         return np.vstack([0 * slopes[:1], slopes]), np.vstack([0, variances])
 
 
-def held_out_trend(u: Floats, Y: Floats, weights: Floats) -> tuple[Floats, ...]:
+def _held_out_trend(u: Floats, Y: Floats, weights: Floats) -> tuple[Floats, ...]:
     """Find an edge's slope, its variance, the bend and the errors' growth. u rises from −1 to 0."""
     n, sums = len(u), _RunningSums.of(u, Y, weights)
     span, usual = _level_span(u, Y, weights, sums)
@@ -127,138 +241,29 @@ def _level_span(u: Floats, Y: Floats, weights: Floats, sums: _RunningSums) -> tu
     return int(spans[best]), losses[best]
 
 
-MIN_TREND_ROWS = 20
-SLOPE_LAG = 0.2
-"""A slope is that of its window's middle, and this is about the window's length."""
-MARGIN_ROWS = 3
-"""Random folds have tested the learners about this many rows' way past the range."""
-MAX_TREND_DISTANCE, MAX_DISTANCE_PAST = 30.0, 1e6
-
-
-@stored("Edge")
-@dataclass(frozen=True)
-class BoundaryTrend:
-    """One end of one input. Its place u is side · x, or side · log x, over the range of that."""
-
-    column: int
-    logged: bool
-    unit: float
-    """The range, negative at the lower end."""
-    last: float
-    limit: float
-    """The learners see no value past this one, which is a little past the last."""
-    farthest_trend: float
-    slope: Annotated[Floats, "m"]
-    slope_variance: Annotated[Floats, "m"]
-    bend: Annotated[Floats, "m"]
-    """The size of the u² term in the outer half. If it carries on, it is the line's error."""
-    distances: Annotated[Floats, "bands"]
-    variances: Annotated[Floats, "bands m"]
-    """By how much the squared errors at those distances exceeded the ones within the range."""
-
-    @classmethod
-    def both(cls, column: int, x: Floats, effect: Floats, weights: Floats) -> list[Self]:
-        """Learn an input's two edges from `effect`: the responses less the other inputs' part."""
-        used = np.flatnonzero(~np.isnan(x))
-        if len(used) >= MIN_TREND_ROWS:
-            values = x[used, None]
-            used = used[~inlier_range(values, body_range(values)).outside(values)[:, 0]]
-        x, effect, weights = x[used], effect[used], weights[used]
-        if len(x) < MIN_TREND_ROWS or len(np.unique(x)) < MIN_TREND_LEVELS:
-            return []
-        logged = bool(
-            0 < 10 * x.min() < x.max()
-            and _explained_by_line(np.log(x), effect) > _explained_by_line(x, effect)
-        )
-        place, edges = np.log(x) if logged else x, []
-        for unit in np.ptp(place) * np.array([-1, 1]):
-            order = np.argsort(place / unit, kind="stable")
-            last, inner = place[order[[-1, -1 - MARGIN_ROWS]]]
-            ends = np.array([last, 2 * last - inner])
-            trend = held_out_trend((place[order] - last) / unit, effect[order], weights[order])
-            last, limit = (np.exp(ends) if logged else ends).tolist()
-            edges.append(cls(column, logged, float(unit), last, limit, MAX_TREND_DISTANCE, *trend))
-        return edges
-
-    def beyond(self, x: Floats) -> tuple[Floats, Floats]:
-        """For values past the last, what to add to the mean and to the variance, (n, m) each."""
-        distance, past_limit = self._distance(x, self.last), self._distance(x, self.limit)
-        followed = np.minimum(past_limit, self.farthest_trend)
-        knots = np.append(0, self.distances)
-        measured = [np.interp(distance[:, 0], knots, np.append(0, v)) for v in self.variances.T]
-        variance = np.transpose(measured) * np.maximum(distance / knots[-1], 1) ** 2
-        # A curve that bends may bend ever more, as growth at a steady rate does.
-        near = np.minimum(distance, 1)
-        strayed = self.bend * distance * (near + SLOPE_LAG) * (1 + 2 * near)
-        variance = np.maximum(variance, strayed**2)
-        # Far out the line is not followed, but the interval still reaches it.
-        variance += self.slope_variance * distance**2 + (self.slope * (past_limit - followed)) ** 2
-        return self.slope * followed, variance
-
-    def _distance(self, x: Floats, start: float) -> Floats:
-        with np.errstate(over="ignore"):
-            way = np.log(np.maximum(x, 1e-300)) - np.log(start) if self.logged else x - start
-            farthest = (
-                1 if self.logged and self.unit < 0 else MAX_DISTANCE_PAST
-            )  # 0 is not infinitely far
-            return np.clip(way / self.unit, 0, farthest)[:, None]
-
-    def probes(self, cells: Floats, size: int) -> Floats:
-        """The outermost rows, moved to the edge and then LAG inside it, (2, size, p)."""
-        outermost = np.argsort(-np.sign(self.unit) * cells[:, self.column], kind="stable")[:size]
-        probes, back = np.array([cells[outermost]] * 2), np.array([[0], [SLOPE_LAG * self.unit]])
-        probes[..., self.column] = self.last / np.exp(back) if self.logged else self.last - back
-        return probes
-
-    def doubted(self, means: Floats) -> Self:
-        """Add how far the learners' slopes, from their `means` at the probes, are from this one."""
-        differences = (means[0] - means[1]) / SLOPE_LAG - self.slope
-        return replace(self, slope_variance=self.slope_variance + np.mean(differences**2, axis=0))
-
-
-def extrapolated(
-    edges: list[BoundaryTrend], cells: Floats, m: int
-) -> tuple[Floats, Floats, Floats]:
-    """The cells held within their limits, and what to add to each row's mean and variance."""
-    shift, variance, within = np.zeros((len(cells), m)), np.zeros((len(cells), m)), cells.copy()
-    ends = np.array([(edge.last, np.sign(edge.unit)) for edge in edges]).reshape(-1, 2)
-    past = (cells[:, [edge.column for edge in edges]] - ends[:, 0]) * ends[:, 1] > 0
-    for e in np.flatnonzero(past.any(axis=0)):
-        edge, rows = edges[e], past[:, e]
-        x = cells[rows, edge.column]
-        within[rows, edge.column] = (np.minimum if edge.unit > 0 else np.maximum)(x, edge.limit)
-        more_shift, more_variance = edge.beyond(x)
-        shift[rows] += more_shift
-        variance[rows] += more_variance
-    return within, shift, variance
-
-
 def _explained_by_line(x: Floats, Y: Floats) -> float:
     """The sum of squares that a line explains."""
     x = (x - x.mean()) / np.ptp(x)
     return float(np.sum((x @ Y) ** 2) / (x @ x))
 
 
-MAX_EFFECT_BINS, ROWS_FOR_EFFECT_BIN = 24, 10
-
-
-def partial_residuals(
-    task: TrainingSet, linear: ElasticNet, inputs: list[Ints]
+def _partial_residuals(
+    train: TrainingSet, linear: ElasticNet, inputs: list[Ints]
 ) -> Iterator[Floats]:
     """For each input, given by its columns of X, the responses less an additive fit's other terms.
 
     A term is the linear learner's, and a step function of what that leaves.
     """
-    left = task.Y - linear.predict(task.X).mean
-    bins = [_bins(task.X[:, own[0]]) if len(own) else np.zeros(len(left), int) for own in inputs]
+    left = train.Y - linear.predict(train.X).mean
+    bins = [_bins(train.X[:, own[0]]) if len(own) else np.zeros(len(left), int) for own in inputs]
     steps = [np.zeros((level.max() + 1, left.shape[1])) for level in bins]
     for _ in range(2):
         for k, level in enumerate(bins):
             left += steps[k][level]
-            steps[k] = _shrunk_means(level, left, task.weights)
+            steps[k] = _shrunk_means(level, left, train.weights)
             left -= steps[k][level]
     for own, level, step in zip(inputs, bins, steps, strict=True):
-        yield left + step[level] + task.X[:, own] @ linear.coef[own]
+        yield left + step[level] + train.X[:, own] @ linear.coef[own]
 
 
 def _bins(x: Floats) -> Ints:

@@ -2,6 +2,10 @@
 
 Each row falls into one of 20 buckets. As 4, 5 and 10 all divide 20, every learner and expert can
 have the number of folds that it can afford, and still hold out whole buckets.
+
+A held-out row must be as new as a future one. So groups, copies and rows with the same inputs each
+share a bucket, and a later row of a known group is not taken for a test of the model. No row's
+weight depends on its response, as how often a response occurs is data.
 """
 
 from collections.abc import Callable
@@ -22,6 +26,14 @@ MIN_HASHED_IDENTITIES = 1800
 """With fewer identities, chance would make the folds differ in size by a tenth or more."""
 
 
+MAX_DESIGN_LEVELS = 12
+MAX_GRID_SPARSITY = 10
+"""A design's grid has at most this many cells for each one that it fills."""
+MAX_CHANCE_COPIES = 5
+"""Copies are taken for real draws unless they are this many times as common as chance has them."""
+SAME_INPUTS, SAME_ROW, INDEPENDENT = DEPENDENCE_RULES = "inputs", "row", "never"
+
+
 @dataclass(frozen=True)
 class Folds:
     identities: Ints
@@ -38,7 +50,7 @@ class Folds:
         return cls(identity, (lots % N_BUCKETS).astype(np.int64)[identity])
 
     @staticmethod
-    def lasting_buckets(identities: Ints, seed: int) -> Ints:
+    def stable_buckets(identities: Ints, seed: int) -> Ints:
         """Those that rows have whenever the identities are not few."""
         return (_lots(identities, seed) % N_BUCKETS).astype(np.int64)
 
@@ -77,47 +89,36 @@ def _lots(identities: Ints, seed: int) -> np.ndarray:
     return hashed(identities, int(stream(seed, "folds").integers(2**63)))
 
 
-# Which rows are not independent of one another: groups, copies, and rows with the same inputs.
-#
-# A held-out row must be as new as a future one. So such rows share a fold, and a later row that is
-# one of them is not taken for a test of the model. No row's weight depends on its response, as how
-# often a response occurs is data.
-
-
-MAX_DESIGN_LEVELS = 12
-MAX_GRID_SPARSITY = 10
-"""A design's grid has at most this many cells for each one that it fills."""
-MAX_CHANCE_COPIES = 5
-"""Copies are taken for real draws unless they are this many times as common as chance has them."""
-SAME_INPUTS, SAME_ROW, INDEPENDENT = DEPENDENCE_RULES = "inputs", "row", "never"
-
-
-@stored("Known")
+@stored("GroupIndex")
 @dataclass(frozen=True)
 class GroupIndex:
     """Recognises later rows that depend on those which were learnt from."""
 
-    ties: str
+    rule: str
     """What, besides a group, makes two rows dependent."""
     keys: Annotated[Ints, "keys"]
-    """The hashes of the groups and of those ties, in rising order."""
-    lasting: bool
+    """The hashes of the groups, and of what the rule compares, in rising order."""
+    stable_folds: bool
     """Whether every row, now or later, has a fold that its own values decide."""
 
     def __post_init__(self) -> None:
-        if self.ties not in DEPENDENCE_RULES or not len(self.keys):
+        if self.rule not in DEPENDENCE_RULES or not len(self.keys):
             raise ValueError("the known rows are not described")
 
     @classmethod
-    def of(cls, rows: StoredRows, ties: str, lasting: bool) -> Self:
-        keys = np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, ties))])
-        return cls(ties, keys, lasting)
+    def of(cls, rows: StoredRows, rule: str, stable_folds: bool) -> Self:
+        keys = np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, rule))])
+        return cls(rule, keys, stable_folds)
+
+    def has_folds_of(self, earlier: Self) -> bool:
+        """Whether every row is in the fold that it had, or would have had, at an earlier fit."""
+        return self.stable_folds and earlier.stable_folds and self.rule == earlier.rule
 
     def buckets(self, rows: StoredRows, seed: int) -> Ints:
         """Those that later rows would have among the stored ones, or −1 if that is not known."""
-        if not self.lasting:
+        if not self.stable_folds:
             return np.full(len(rows), -1)
-        return Folds.lasting_buckets(_identities(rows, _tied(rows, self.ties), _keys), seed)
+        return Folds.stable_buckets(_identities(rows, _tied(rows, self.rule), _keys), seed)
 
     def has(self, rows: StoredRows) -> np.ndarray:
         """Mark the rows of known groups or inputs. They lose their weight, so Y has no say."""
@@ -126,14 +127,14 @@ class GroupIndex:
             return self.keys.take(np.searchsorted(self.keys, keys), mode="clip") == keys
 
         in_group = ~np.isnan(rows.groups) & among(_keys(rows.groups[:, None]))
-        return in_group | (self.ties == SAME_INPUTS) & among(_keys(rows.cells))
+        return in_group | (self.rule == SAME_INPUTS) & among(_keys(rows.cells))
 
 
 class FoldedSample(NamedTuple):
     rows: StoredRows
     """In a random order that does not depend on the order they came in."""
     folds: Folds
-    known: GroupIndex
+    groups: GroupIndex
     is_design: bool
     n_copies: int
     """The rows that repeat another, if chance cannot explain so many."""
@@ -149,25 +150,24 @@ def assign_folds(rows: StoredRows, is_text: np.ndarray, seed: int) -> FoldedSamp
     inputs, n = row_codes(rows.cells), len(rows)
     is_design = levelled and _grid_size(rows.cells) <= MAX_GRID_SPARSITY * (inputs.max() + 1)
     grouped = ~np.isnan(rows.groups)
-    ties = INDEPENDENT if levelled and coarse else SAME_ROW
+    rule = INDEPENDENT if levelled and coarse else SAME_ROW
     if not is_design and not grouped.all():
-        ties = SAME_INPUTS
+        rule = SAME_INPUTS
 
     # Ranks do not depend on the units, but only hashes last as more rows come.
     label = _keys if n >= MIN_HASHED_IDENTITIES else row_codes
-    values = _tied(rows, ties)
-    if (
-        ties == INDEPENDENT
-    ):  # equal rows lie together, and differ by their places among their equals
+    values = _tied(rows, rule)
+    if rule == INDEPENDENT:
+        # Equal rows lie together, and differ by their places among their equals.
         codes = row_codes(values)
         values = np.column_stack([values, np.arange(n) - np.searchsorted(codes, codes)])
     identities = _identities(rows, values, label)
-    lasting = ties != INDEPENDENT and len(np.unique(identities)) >= MIN_HASHED_IDENTITIES
+    stable_folds = rule != INDEPENDENT and len(np.unique(identities)) >= MIN_HASHED_IDENTITIES
     if np.all(identities == identities[0]):  # one group cannot be held out
         identities = np.arange(n)
     order = stream(seed, "order").permutation(n)
     rows, folds = rows[order], Folds.of(identities[order], seed)
-    return FoldedSample(rows, folds, GroupIndex.of(rows, ties, lasting), is_design, n_copies)
+    return FoldedSample(rows, folds, GroupIndex.of(rows, rule, stable_folds), is_design, n_copies)
 
 
 def _identities(rows: StoredRows, values: Floats, label: Callable[[Floats], Ints]) -> Ints:
@@ -228,8 +228,8 @@ def _copies_are_chance(rows: StoredRows) -> bool:
     return bool(copies <= MAX_CHANCE_COPIES * chance * replicates if copies else chance > 0.01)
 
 
-def _tied(rows: StoredRows, ties: str) -> Floats:
-    return rows.cells if ties == SAME_INPUTS else np.hstack([rows.cells, rows.Y])
+def _tied(rows: StoredRows, rule: str) -> Floats:
+    return rows.cells if rule == SAME_INPUTS else np.hstack([rows.cells, rows.Y])
 
 
 def _keys(values: np.ndarray) -> Ints:

@@ -1,4 +1,4 @@
-"""Drawing the latent values that are known only to lie in cells, or not at all.
+"""Drawing the latent values that are known only to lie in intervals, or not at all.
 
 Draws that ignore the inputs and the row's other responses would blur every dependence. So a first
 model gives each response's own distribution, from the rows that have it, and a Gaussian copula
@@ -6,15 +6,15 @@ ties these together. The final model learns from values that were drawn under bo
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtri
 
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
-from densreg.density.bulk import Bulk, OutOfFold, blend_of
 from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.network import NetworkEnsemble
+from densreg.density.model import DensityModel, OutOfFold
 from densreg.distributions.censored import drawn, normal_within
 from densreg.distributions.mapped import split_at_cells
 from densreg.distributions.mixture import Mixture
@@ -25,26 +25,26 @@ COPULA_SWEEPS, MIN_COPULA_ROWS = 100, 4000
 """Of stochastic EM for the copula. Fewer rows are repeated, to average out the draws' noise."""
 COPULA_PRIOR_ROWS = 2
 MAX_EM_ROUNDS = 8
-"""Of `refined`. The more gaps there are, the less each round achieves."""
+"""Of `stochastic_em`. The more gaps there are, the less each round achieves."""
 
 Marginals = tuple[Ints, list[int], Mixture]
 """Some rows, some responses, and their distributions."""
 
 
-def impute(task: TrainingSet, kinds: list[str], low: Floats, high: Floats) -> Floats:
-    """Better draws than the task's Y, which holds first guesses within the cells."""
+def impute(train: TrainingSet, low: Floats, high: Floats) -> Floats:
+    """Better draws than the training set's Y, which holds first guesses within the intervals."""
     empty = np.isinf(low) & np.isinf(high)
-    first_models = list(_first_models(task, kinds, empty))
+    first_models = list(_first_models(train, empty))
     scores = np.array([np.where(empty, -np.inf, 0), np.where(empty, np.inf, 0)])
     for rows, responses, mixture in (piece for pieces in first_models for piece in pieces()):
         for score, end in zip(scores, (low, high), strict=True):
             log_odds = mixture.log_odds(end[rows[:, None], responses])
             normal = np.copysign(ndtri(expit(-np.abs(log_odds))), log_odds)
             score[rows[:, None], responses] = normal
-    rng = stream(task.seed, "copula")
-    z = copula_draws(scores[0], scores[1], task.weights, empty.sum(axis=0) > 0, rng)
+    rng = stream(train.seed, "copula")
+    z = copula_draws(scores[0], scores[1], train.weights, empty.sum(axis=0) > 0, rng)
 
-    Y, log_odds = task.Y.copy(), np.clip(log_ndtr(z) - log_ndtr(-z), -30, 30)
+    Y, log_odds = train.Y.copy(), np.clip(log_ndtr(z) - log_ndtr(-z), -30, 30)
     for rows, responses, mixture in (piece for pieces in first_models for piece in pieces()):
         block = rows[:, None], responses
         Y[block] = mixture.from_log_odds(log_odds[block][:, None])[:, 0]
@@ -52,29 +52,32 @@ def impute(task: TrainingSet, kinds: list[str], low: Floats, high: Floats) -> Fl
 
 
 def _first_models(
-    task: TrainingSet, kinds: list[str], empty: np.ndarray
+    train: TrainingSet, empty: np.ndarray
 ) -> Iterator[Callable[[], Iterator[Marginals]]]:
     """One for the responses with few gaps, and one for each pattern of gaps among the others."""
     left_out = empty & (empty.mean(axis=0) > FEW_GAPS)
     patterns, block = np.unique(left_out, axis=1, return_inverse=True)
     for k, gaps in enumerate(patterns.T):
         if not gaps.all():
-            yield _first_model(task, kinds, np.flatnonzero(block == k).tolist(), ~gaps)
+            yield _first_model(train, np.flatnonzero(block == k).tolist(), ~gaps)
 
 
 def _first_model(
-    task: TrainingSet, kinds: list[str], responses: list[int], seen: np.ndarray
+    train: TrainingSet, responses: list[int], seen: np.ndarray
 ) -> Callable[[], Iterator[Marginals]]:
-    own = task._replace(Y=task.Y[:, responses]).of_rows(seen)
-    own = own._replace(weights=own.weights / own.weights.mean())
-    bulk, held_out = Bulk.learn(own, kinds, lambda step: None, network=False)
-    return lambda: ((rows, responses, part) for rows, part in bulk.unseen(held_out, task.X, seen))
+    own = train._replace(Y=train.Y[:, responses]).of_rows(seen)
+    skipped = *own.skipped, NetworkEnsemble.name
+    own = own._replace(weights=own.weights / own.weights.mean(), skipped=skipped)
+    model, held_out = DensityModel.fit(own)
+    return lambda: (
+        (rows, responses, part) for rows, part in model.out_of_fold(held_out, train.X, seen)
+    )
 
 
 def copula_draws(
     low: Floats, high: Floats, weights: Floats, has_gaps: np.ndarray, rng: np.random.Generator
 ) -> Floats:
-    """Normal scores within their cells, under the multivariate normal that they support.
+    """Normal scores within their intervals, under the multivariate normal that they support.
 
     A response with gaps has a free mean and variance, as its gaps may depend on the others.
     """
@@ -101,24 +104,24 @@ def copula_draws(
 
 
 def stochastic_em(
-    bulk: Bulk, held_out: OutOfFold, cells: Floats, low: Floats, high: Floats
-) -> tuple[Bulk, OutOfFold]:
+    model: DensityModel, held_out: OutOfFold, cells: Floats, low: Floats, high: Floats
+) -> tuple[DensityModel, OutOfFold]:
     """Draw again under the joint model, and relearn its shape: steps of stochastic EM.
 
     That finds what a Gaussian copula cannot, such as one response that is another's square.
     """
     n, gaps = len(cells), np.mean(np.isinf(low) & np.isinf(high))
     for step in range(min(1 + round(20 * gaps), MAX_EM_ROUNDS)):
-        Y = held_out.task.Y.copy()
-        for rows, mixture in bulk.unseen(held_out, cells, np.ones(n, bool)):
+        Y = held_out.train.Y.copy()
+        for rows, mixture in model.out_of_fold(held_out, cells, np.ones(n, bool)):
             Y[rows] = draw_latent(mixture, low[rows], high[rows], ~(step * n + rows))
-        held_out = held_out._replace(task=held_out.task._replace(Y=Y))
-        bulk = replace(bulk, blend=blend_of(held_out, bulk.centre.network))
-    return bulk, held_out
+        held_out = held_out._replace(train=held_out.train._replace(Y=Y))
+        model = model.with_shape_of(held_out)
+    return model, held_out
 
 
 def draw_latent(mixture: Mixture, low: Floats, high: Floats, numbers: Ints) -> Floats:
-    """A draw from each row's mixture within its cells, which the row's number decides."""
+    """A draw from each row's mixture within its intervals, which the row's number decides."""
     Y, width = low.copy(), low.shape[1] + 2
     uniforms = (hashed(numbers[:, None] * width + np.arange(width), 0) + 0.5) / 2.0**64
     for rows, _, rest, part in split_at_cells(mixture, low, high):

@@ -42,12 +42,12 @@ class GatedMixture:
     """The moments of the pseudo-rows with which every component starts."""
     floor: Annotated[Floats, "d"]
     """Variances that are added to every component's."""
-    anchor: Annotated[Floats, "F K D D"]
+    batch_moments: Annotated[Floats, "F K D D"]
     """As EM left them. They weigh all later rows, so those rows' order does not matter."""
     moments: Annotated[Floats, "F K D D"]
 
     @classmethod
-    def learn(
+    def fit(
         cls,
         V: Floats,
         row_weights: Floats,
@@ -82,7 +82,7 @@ class GatedMixture:
             weights, log_density = mixture._weigh(products)
             weights *= counted
             moments = _accumulate(weights, products)
-            mixture = replace(mixture, anchor=moments, moments=moments)
+            mixture = replace(mixture, batch_moments=moments, moments=moments)
             last, fit = fit, np.mean(log_density * counted[:, 0]) / row_weights.mean()
             if abs(fit - last) < EM_TOLERANCE:
                 break
@@ -101,7 +101,7 @@ class GatedMixture:
             weights = self._weigh(products)[0] * (1 if row_weights is None else row_weights[rows])
             moments += _accumulate(weights, products)
         updated = replace(self, moments=moments)
-        vars(updated)["_quadratics"] = self._quadratics  # they depend on the anchor alone
+        vars(updated)["_quadratics"] = self._quadratics  # `moments` has no part in them
         return updated
 
     def given(self, gates: Floats) -> Mixture:
@@ -139,8 +139,8 @@ class GatedMixture:
 
     @cached_property
     def _quadratics(self) -> tuple[Floats, Floats, Floats]:
-        """The anchor's squared distances as linear forms in `_products`, its df, and constants."""
-        joint = self._components(self.anchor)
+        """The batch fit's squared distances as linear forms in `_products`; df; and constants."""
+        joint = self._components(self.batch_moments)
         root, d = np.linalg.cholesky(joint.shape), len(self.floor)
         inverse = np.linalg.inv(root)
         whiten = np.concatenate([-inverse @ joint.loc[0, :, :, None], inverse], axis=2)
@@ -160,7 +160,7 @@ class GatedMixture:
         terms = np.log(stretch)
         terms *= -(df + d) / 2
         terms += peak
-        by_fold = terms.reshape(*self.anchor.shape[:2], -1)
+        by_fold = terms.reshape(*self.batch_moments.shape[:2], -1)
         top = by_fold.max(axis=1, keepdims=True)
         by_fold -= top
         total = np.exp(by_fold, out=by_fold).sum(axis=1, keepdims=True)

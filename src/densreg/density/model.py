@@ -1,202 +1,221 @@
-"""What `DensityRegressor` learns from a sample of rows: their bulk, and any rare extremes."""
+"""The model that `DensityRegressor` fits: y = μ(x) + σ(x) ⊙ z, and the shape of z."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from densreg._arrays import slices
 from densreg._typing import Floats, Ints
-from densreg.density.bulk import Bulk
-from densreg.density.diagnostics import hidden_groups
-from densreg.density.folds import FoldedSample, GroupIndex
-from densreg.density.imputation import draw_latent, stochastic_em
-from densreg.density.learners.base import TrainingSet, Workers
+from densreg.density.extrapolation import fit_boundaries
+from densreg.density.folds import EXPERT_FOLDS, LEARNER_FOLDS
+from densreg.density.learners.base import Learner, TrainingSet
+from densreg.density.learners.encoding import Encoder, variance_between
 from densreg.density.learners.network import NetworkEnsemble
-from densreg.density.learners.stacking import NETWORK
-from densreg.density.outliers import TailModel, body_range
-from densreg.density.reservoir import StoredRows
+from densreg.density.learners.stacking import LEARNERS, StackedMean
+from densreg.density.outliers import TailModel
+from densreg.density.scale import ScaleModel
+from densreg.density.shape import Features, MixtureOfExperts, fit_experts
 from densreg.density.transform import ResponseTransform
 from densreg.density.variables import Variables
-from densreg.density.widening import CoverageMonitor
+from densreg.density.widening import CoverageMonitor, Widening, new_error_ratio
 from densreg.distributions.base import Explicit
-from densreg.distributions.mixture import Mixture, blended
-from densreg.estimators.validation import Range
+from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 
-MIN_ROW_WEIGHT = 1e-9
-"""As a share of the mean weight. Sums could not tell a smaller one from it."""
+FIT_STEPS = (*(learner.name for learner in LEARNERS), "spread", "shape")
+MODEL_BLOCK_ROWS = 2048
+MIN_EFFECTIVE_ROWS = 20
 
 
-class Running(NamedTuple):
-    """How a fit runs, which has no effect on its result."""
+class OutOfFold(NamedTuple):
+    """How each training row was predicted without itself."""
 
-    begin: Callable[[str], None]
-    """It is told each step's name."""
-    workers: Workers
+    train: TrainingSet
+    """Encoded, and with weights that sum to the effective number of rows."""
+    features: Features
 
-
-class WarmStart(NamedTuple):
-    """What a stream's last model passes on to the next."""
-
-    lines: ResponseTransform | None = None
-    network: NetworkEnsemble | None = None
-    idle: tuple[str, ...] = ()
-    """The learners to skip."""
-
-
-class Learnt(NamedTuple):
-    """The rows that were learnt from, how each is predicted without itself, and what they show."""
-
-    rows: StoredRows
-    predictions: Iterator[tuple[Ints, Explicit]]
-    grouped_by: list[int] | None
-    """See `hidden_groups`."""
+    def by_network(self, network: NetworkEnsemble | None) -> Floats | None:
+        return network.held_out_log_density(self.features.Z, self.train) if network else None
 
 
 @stored("DensityModel")
 @dataclass(frozen=True)
 class DensityModel:
-    ordinary: Range
-    """Rows with a response outside it are left out."""
-    usual: Range
-    """Rows with a response outside it are extreme."""
-    lines: ResponseTransform
-    bulk: Bulk
-    extremes: TailModel | None
-    known: GroupIndex | None
-    """None in files of format version 1."""
-    weight_unit: float
-    """The weight of a row that counts as one in the mixtures."""
+    """Its parts work on standardised latent responses, which `transform` turns into the user's."""
+
+    encoder: Encoder
+    mean: StackedMean
+    scale: ScaleModel
+    shape: MixtureOfExperts
+    widening: Widening
+    transform: ResponseTransform
+    tails: TailModel | None = None
 
     @classmethod
-    def learn(
+    def fit(
         cls,
-        sample: FoldedSample,
-        layout: Variables,
-        seed: int,
-        running: Running,
-        *,
-        watched: bool,
-        loan: WarmStart,
-    ) -> tuple[Self, Learnt]:
-        """Learn everything anew, but for what is on loan.
+        raw: TrainingSet,
+        begin: Callable[[str], None] = lambda step: None,
+        previous: Sequence[Learner] = (),
+    ) -> tuple[Self, OutOfFold]:
+        """Fit to latent responses. Each step sees only held-out predictions of those before it.
 
-        With `watched`, the last rows' coverage corrects the spread.
+        `begin` is told each step's name, and the `previous` learners are carried on.
         """
-        usual, ordinary = body_range(sample.rows.Y), layout.ordinary(sample.rows.Y)
-        used = ordinary.holds(sample.rows.Y) & layout.admits(sample.rows.Y)
-        rows, inside = sample.rows[used], usual.holds(sample.rows.Y[used])
-        weights, folds = _relative(rows.weights), sample.folds[used]
-        whole = TrainingSet(rows.cells, rows.Y, weights, folds, seed, running.workers, loan.idle)
-        running.begin("responses")
-        lines, task = ResponseTransform.learn(whole.of_rows(inside), layout, loan.lines)
-        bulk, held_out = Bulk.learn(task, layout.kinds, running.begin, loan.network or True)
-        low, high = lines.cells(rows.Y[inside])
-        if low.shape[1] > 1 and np.any(low < high):
-            bulk, held_out = stochastic_em(bulk, held_out, task.X, low, high)
-        if any(lines.warps):
-            # The noise of the draws is no smaller in new rows.
-            bulk = replace(bulk, spread_factor=max(bulk.spread_factor, 1))
-            unseen = bulk.unseen(held_out, task.X, np.ones(len(task.X), bool))
-            lines = lines.matched(whole.of_rows(inside), unseen)
-        if watched:
-            last = np.argsort(rows.numbers[inside])
-            recent = CoverageMonitor(
-                held_out.context[last], held_out.task.Y[last], held_out.task.weights[last]
-            )
-            bulk = replace(bulk, recent=recent.after(None)).recalibrated()
-        extremes, chance = None, np.zeros_like(rows.weights)
-        if not inside.all():
-            extremes, chance = TailModel.learn(
-                whole._replace(Y=lines.guesses(rows.Y)), layout.kinds, ~inside
-            )
+        encoder, X = Encoder.fit(raw)
+        train, (n, m) = raw._replace(X=X), raw.Y.shape
 
-        grouped_by = None
-        if np.isnan(rows.groups).all() and not sample.is_design and task.folds.usable:
-            grouped_by = hidden_groups(task.X, layout.is_text, held_out.task)
-        unit = float(rows.weights[inside].sum() / held_out.task.weights.sum())
-        model = cls(ordinary, usual, lines, bulk, extremes, sample.known, unit)
-        predictions = (
-            (some, model._finished(mixture, chance[some], layout))
-            for some, mixture in bulk.unseen(held_out, rows.cells, inside)
+        # 1. The mean μ(x) stacks the learners.
+        mean, stacked = StackedMean.fit(raw, train, begin, previous)
+        boundaries = fit_boundaries(raw.X, train, encoder, mean)
+        train, n_effective = _with_effective_weights(train, stacked.mean)
+
+        # 2. The spread σ(x) follows the size of its errors.
+        begin("spread")
+        scale, spread = ScaleModel.fit(train, stacked)
+
+        # 3. Several mixtures each give a shape to the noise.
+        begin("shape")
+        no_extra = np.zeros((n, m))
+        features = Features(X, stacked.mean, stacked.jittered_mean, spread, no_extra, stacked.Z)
+        experts, log_densities = fit_experts(features, train)
+
+        # 4. The prediction blends them, and is widened where a row is unlike these.
+        held_out = OutOfFold(train, features)
+        by_network = held_out.by_network(mean.find(NetworkEnsemble))
+        shape = MixtureOfExperts.blend(experts, log_densities, train.weights, by_network)
+        widening = Widening(boundaries, new_error_ratio(n_effective, n))
+        return cls(encoder, mean, scale, shape, widening, ResponseTransform.identity(m)), held_out
+
+    def predict(self, cells: Floats, variables: Variables) -> Explicit:
+        chance = self.tails.chance(cells) if self.tails else np.zeros(len(cells))
+        return self.restored(self.predict_latent(cells), chance, variables)
+
+    def predict_latent(self, cells: Floats) -> Mixture:
+        """The distribution of a row that is not extreme."""
+        features, shift, by_network = self._features(cells)
+        return self.widening.corrected(self._mixture(features, by_network), shift)
+
+    def restored(self, latent: Mixture, chance: Floats, variables: Variables) -> Explicit:
+        """In the user's units, and with this chance of an extreme."""
+        whole = self.tails.added_to(latent, chance) if self.tails else latent
+        return self.transform.restored(whole, variables)
+
+    def out_of_fold(
+        self, held_out: OutOfFold, cells: Floats, learnt: np.ndarray
+    ) -> Iterator[tuple[Ints, Mixture]]:
+        """Some rows at a time, each predicted without itself. `learnt` marks the training rows."""
+        folds = held_out.train.folds
+        by_member = folds.held_out(LEARNER_FOLDS if self.network else 1)
+        for (fold, out), (member, of_member) in product(
+            enumerate(folds.held_out(EXPERT_FOLDS)), enumerate(by_member)
+        ):
+            without = self.as_fitted(slice(fold, fold + 1), slice(member, member + 1))
+            for rows in blocks(out & of_member):
+                yield np.flatnonzero(learnt)[rows], without._mixture(held_out.features[rows])
+        for rows in blocks(~learnt):
+            yield rows, self.as_fitted().predict_latent(cells[rows])
+
+    def inflation_cost(self, cells: Floats) -> Floats:
+        """The nats that each row is expected to lose for being unlike those that were learnt."""
+        return np.log(self._features(cells)[0].inflation).sum(axis=1) / 2
+
+    def updated(
+        self, cells: Floats, Y: Floats, weights: Floats, ages: Floats, decay: float, adaptive: bool
+    ) -> Self:
+        """Refine the mixtures by new rows, which are held out by construction.
+
+        `ages` holds what is left of each row's weight, and `decay` of all earlier rows'. The
+        coverage of an `adaptive` stream is monitored.
+        """
+        features, shift, _ = self._features(cells)
+        # An unusual row's error says little of the others'.
+        counted = weights * ages / np.max(features.inflation, axis=1) ** 2
+        model = replace(self, shape=self.shape.updated(features, Y - shift, counted, decay))
+        if not adaptive:
+            return model
+        return model.monitoring(CoverageMonitor(features, Y - shift, weights))
+
+    def monitoring(self, later: CoverageMonitor) -> Self:
+        monitor = later.after(self.widening.monitor)
+        return replace(self, widening=replace(self.widening, monitor=monitor))
+
+    def recalibrated(self) -> Self:
+        """With the correction that the monitored rows call for."""
+        if (monitor := self.widening.monitor) is None or not len(monitor.Y):
+            return self
+        correction = monitor.scale_correction(self._mixture(monitor.features))
+        return replace(self, widening=replace(self.widening, scale_correction=correction))
+
+    def with_shape_of(self, held_out: OutOfFold) -> Self:
+        """Steps 3 and 4 again, for responses that were drawn anew."""
+        train, features = held_out
+        fitted = *fit_experts(features, train), train.weights
+        return replace(
+            self, shape=MixtureOfExperts.blend(*fitted, held_out.by_network(self.network))
         )
-        return model, Learnt(rows, predictions, grouped_by)
+
+    def with_network(self, network: NetworkEnsemble | None) -> Self:
+        return replace(self, mean=self.mean.with_learner(network)) if network else self
+
+    def as_fitted(self, folds: slice = slice(None), members: slice = slice(None)) -> Self:
+        """Before any later row, and with only these of its folds and its network's members."""
+        model = replace(self, shape=self.shape.as_fitted(folds), widening=self.widening.as_fitted())
+        return model.with_network(self.network and self.network.as_fitted(members))
 
     @property
     def network(self) -> NetworkEnsemble | None:
-        return self.bulk.centre.network
+        return self.mean.find(NetworkEnsemble)
 
-    def lent_to(self, sample: FoldedSample, idle: tuple[str, ...]) -> WarmStart:
-        """Its network too, unless that is idle, or has seen rows that it would now hold out."""
-        network, known = self.network, self.known
-        if network and known and NETWORK not in idle and network.can_be_carried:
-            same_folds = known.lasting and sample.known.lasting and known.ties == sample.known.ties
-            if same_folds:
-                return WarmStart(self.lines, network, idle)
-        return WarmStart(idle=idle)
-
-    def anchored(self) -> Self:
-        """As it was learnt, before any later row."""
-        return replace(self, bulk=self.bulk.anchored())
-
-    def settled(self) -> Self:
-        """Without what its network needs to go on learning."""
-        network = self.network and self.network.anchored(slice(None))
-        return replace(self, bulk=self.bulk.with_network(network))
-
-    def updated(
-        self,
-        rows: StoredRows,
-        layout: Variables,
-        seed: int,
-        ages: Floats,
-        decay: float,
-        *,
-        watched: bool,
-    ) -> Self:
-        """Train the network on these rows, and refine the mixtures by those that are new.
-
-        `ages` holds what is left of each row's weight, and `decay` of all earlier rows'.
-        """
-        used = self.usual.holds(rows.Y) & layout.admits(rows.Y) & (ages > 0)
-        rows, ages = rows[used], ages[used]
-        Y, high = self.lines.cells(rows.Y)
-        if (some := np.any(high > Y, axis=1)).any():
-            mixture = self.bulk.anchored().predict(rows.cells[some])
-            Y[some] = draw_latent(mixture, Y[some], high[some], rows.numbers[some])
-        weights = np.minimum(rows.weights / self.weight_unit, 1 / MIN_ROW_WEIGHT)
-        new = ~self.known.has(rows) if self.known else slice(None)
-        bulk = self.bulk.updated(
-            rows.cells[new], Y[new], weights[new], ages[new], decay, watched=watched
-        )
-        if self.network and self.network.live and self.known:
-            # Without its fold, a row of a known group would reach the member that holds that out.
-            safe = slice(None) if self.known.lasting else new
-            buckets = self.known.buckets(rows[safe], seed)
-            network = self.network.updated(rows.cells[safe], Y[safe], weights[safe], buckets)
-            bulk = bulk.with_network(network)
-        return replace(self, bulk=bulk)
-
-    def recalibrated(self) -> Self:
-        return replace(self, bulk=self.bulk.recalibrated())
+    @property
+    def to_skip(self) -> tuple[str, ...]:
+        """The learners that add nothing to the mean, nor to the shape."""
+        needed = NetworkEnsemble.name if self.shape.network_share else None
+        return tuple(name for name in self.mean.to_skip if name != needed)
 
     @property
     def row_size(self) -> int:
-        return self.bulk.row_size + (8 * self.extremes.loc.size if self.extremes else 0)
+        """About how many numbers it takes to predict one row. Kernels work in blocks."""
+        size = sum(expert.mixture.moments[..., 0].size for expert in self.shape.experts)
+        size += sum(self.encoder.effects.shape) + len(self.encoder.scaler.centre)
+        size += self.mean.weights.size + (self.network.row_size if self.network else 0)
+        return 4 * size + (8 * self.tails.loc.size if self.tails else 0)
 
-    def predict(self, cells: Floats, layout: Variables) -> Explicit:
-        chance = self.extremes.chance(cells) if self.extremes else np.zeros(len(cells))
-        return self._finished(self.bulk.predict(cells), chance, layout)
+    def _features(self, cells: Floats) -> tuple[Features, Floats, Mixture | None]:
+        """What the experts are given, the trend past the inputs' ranges, and the network's say."""
+        within = self.widening.held_within(cells)
+        inputs = self.encoder.inputs(within, calendar=cells)
+        stacked = self.mean.predict(inputs)
+        spread, parts = self.scale.predict(inputs.X, stacked), (self.encoder, self.mean, self.scale)
+        shift, variance = self.widening.added(cells, within, stacked, parts)
+        features = Features(inputs.X, stacked.mean, stacked.mean, spread, variance, stacked.Z)
+        return features, shift, stacked.mixture
 
-    def _finished(self, mixture: Mixture, chance: Floats, layout: Variables) -> Explicit:
-        """From the bulk's prediction and the chance of an extreme, to the user's units."""
-        if self.extremes:
-            parts = [mixture, self.extremes.sizes(len(mixture))]
-            mixture = blended(parts, np.column_stack([1 - chance, chance]))
-        return self.lines.restored(mixture, layout)
+    def _mixture(self, features: Features, by_network: Mixture | None = None) -> Mixture:
+        """`by_network` saves a pass through the network."""
+        if not (self.network and self.shape.network_share):
+            by_network = None
+        elif by_network is None:
+            by_network = self.network.mixture(features.Z)
+        mixture = self.shape.predict(features, by_network)
+        return self.widening.widened(mixture, features.extra_variance)
 
 
-def _relative(weights: Floats) -> Floats:
-    """Weights of mean 1, rounded so that their unit cannot settle a tie between two splits."""
-    return np.maximum(weights / weights.mean(), MIN_ROW_WEIGHT).astype(np.float32).astype(float)
+def blocks(marks: np.ndarray) -> Iterator[Ints]:
+    rows = np.flatnonzero(marks)
+    return (rows[block] for block in slices(len(rows), MODEL_BLOCK_ROWS))
+
+
+def _with_effective_weights(train: TrainingSet, mean: Floats) -> tuple[TrainingSet, float]:
+    """Scale the weights to how many independent rows would tell as much (Kish's formula)."""
+    identities, weights, residuals = train.folds.identities, train.weights, train.Y - mean
+    shared = variance_between(identities, residuals) / np.maximum(residuals.var(axis=0), 1e-300)
+    correlation, totals = min(shared.max(), 1), np.bincount(identities, weights)
+    squares = (1 - correlation) * weights @ weights + correlation * totals @ totals
+    n_effective, shares = float(weights.sum() ** 2 / squares), weights / weights.sum()
+    # A few heavy rows cannot tell the size of the errors, so all rows make up their number.
+    lacking = max(min(MIN_EFFECTIVE_ROWS, len(mean) / 2) - 1 / (shares @ shares), 0)
+    return train._replace(weights=n_effective * shares + lacking / len(mean)), n_effective

@@ -1,4 +1,7 @@
-"""Sorting a response's far values into rare extremes, which are real, and gross errors."""
+"""Far responses: telling gross errors from rare extremes, and the model of the latter.
+
+Within the *body* lie the values that are not far. The *inliers* are these and the extremes.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Self
@@ -9,7 +12,7 @@ from densreg._typing import Floats
 from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.trees import Forest
-from densreg.distributions.mixture import Mixture
+from densreg.distributions.mixture import Mixture, blended
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.validation import Range
 from densreg.io.records import stored
@@ -47,10 +50,10 @@ def _reach(distances: Floats) -> float:
     return float(FAR_GAP * outer[gaps[0] if len(gaps) else -1])
 
 
-def inlier_range(Y: Floats, bulk: Range, codes: np.ndarray | None = None) -> Range:
-    """The bulk, and on each side the far values as far out as they have company."""
-    centre, limits = _medians(Y), np.array([bulk.low, bulk.high])
-    real = bulk.outside(Y)
+def inlier_range(Y: Floats, body: Range, codes: np.ndarray | None = None) -> Range:
+    """The body, and on each side the far values as far out as they have company."""
+    centre, limits = _medians(Y), np.array([body.low, body.high])
+    real = body.outside(Y)
     if codes is not None:
         real &= ~(codes & (codes.sum(axis=0) <= 1 + MAX_CODE_SHARE * len(Y)))
     for end, sign in enumerate([-1, 1]):
@@ -83,18 +86,18 @@ def _looks_like_a_code(value: float, rest: Floats) -> bool:
     return is_round and (gap > np.ptp(rest) or lone_negative)
 
 
-# Rare responses far from the rest: how likely one is for each input, and how large.
-#
-# They are kept from the other learners, whose squared errors a few such rows would rule.
-
-
 MAX_TAIL_KERNELS = 32
 TAIL_DF = 5
 
 
-@stored("Extremes")
+@stored("TailModel")
 @dataclass(frozen=True)
 class TailModel:
+    """How likely an extreme row is for each input, and how large.
+
+    Such rows are kept from the other learners, whose squared errors a few of them would rule.
+    """
+
     share: float
     encoder: Encoder
     """One of its own, as a column that marks the extreme rows is constant among the others."""
@@ -107,23 +110,21 @@ class TailModel:
     """A kernel estimate, with a Student t on each of some extreme rows."""
 
     @classmethod
-    def learn(
-        cls, task: TrainingSet, kinds: list[str], is_extreme: np.ndarray
-    ) -> tuple[Self, Floats]:
-        """Fit to a task whose X holds cells, and give each row's held-out chance."""
+    def fit(cls, train: TrainingSet, is_extreme: np.ndarray) -> tuple[Self, Floats]:
+        """Fit to a raw training set, and give each row's held-out chance."""
         flag, count = is_extreme[:, None].astype(float), int(is_extreme.sum())
-        share = float(task.average(flag)[0])
-        encoder, X = Encoder.learn(task._replace(Y=Scaler.from_rows(flag).transform(flag)), kinds)
+        share = float(train.average(flag)[0])
+        encoder, X = Encoder.fit(train._replace(Y=Scaler.from_rows(flag).transform(flag)))
         forest, trust, chance = None, 0.0, np.full(len(flag), share)
-        if count > 1 and task.folds.usable:
+        if count > 1 and train.folds.usable:
             leaf = int(np.clip(count // 3, 1, 10))
-            forest, held_out = Forest.grow(task._replace(X=X, Y=flag), leaf, per_fold=8)
+            forest, held_out = Forest.grow(train._replace(X=X, Y=flag), leaf, per_fold=8)
             # So few extremes cannot show that no other row will ever have one.
             trusts = np.linspace(0, 1 - 0.5 / count, 21)
             chances = trusts * held_out.mean + (1 - trusts) * share
-            best = np.argmax(task.average(np.log(np.where(flag, chances, 1 - chances))))
+            best = np.argmax(train.average(np.log(np.where(flag, chances, 1 - chances))))
             trust, chance = trusts[best], chances[:, best]
-        kernels = _kernels(task.Y[is_extreme], task.weights[is_extreme])
+        kernels = _kernels(train.Y[is_extreme], train.weights[is_extreme])
         return cls(share, encoder, forest, float(trust), *kernels), chance
 
     def chance(self, cells: Floats) -> Floats:
@@ -132,10 +133,11 @@ class TailModel:
         by_forest = self.forest.predict(self.encoder.transform(cells)).mean[:, 0]
         return self.trust * by_forest + (1 - self.trust) * self.share
 
-    def sizes(self, n_rows: int) -> Mixture:
-        """The distribution of an extreme, which is the same for every row."""
-        loc = np.broadcast_to(self.loc, (n_rows, *self.loc.shape))
-        return Mixture(np.log(self.weights), loc, self.spread, np.eye(loc.shape[2]), TAIL_DF)
+    def added_to(self, body: Mixture, chance: Floats) -> Mixture:
+        """An extreme has this chance, and the same distribution for every row."""
+        loc = np.broadcast_to(self.loc, (len(body), *self.loc.shape))
+        tail = Mixture(np.log(self.weights), loc, self.spread, np.eye(loc.shape[2]), TAIL_DF)
+        return blended([body, tail], np.column_stack([1 - chance, chance]))
 
 
 def _kernels(Y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:

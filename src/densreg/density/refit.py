@@ -1,8 +1,13 @@
-"""When a stream must learn from its store again. Only the rows decide, never a model."""
+"""When a stream relearns from its reservoir, and whether it may build on its last fit.
 
+It relearns on a schedule that only the rows decide, so chunks cannot matter. In between, rows that
+are unlike the learnt ones bring a review, after which it may relearn early.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
@@ -15,111 +20,149 @@ from densreg.io.records import stored
 
 REFIT_GROWTH, REFIT_GROWTH_WHEN_FULL = 0.25, 1.0
 NO_EPOCH, LAST_EPOCH = 0, -1
-
-
-@stored("Schedule")
-@dataclass(frozen=True)
-class Schedule:
-    rows_left: int
-    values_left: Annotated[Ints, "m"]
-    """A response with gaps may grow much faster than the rows do."""
-    ordinary: Range | None
-    """A row within it that contradicts an inferred type makes learning due at once."""
-    era: int
-    """The learnings of one era build on each other: see `_era`."""
-
-    @classmethod
-    def after_learning(cls, store: Reservoir, layout: Variables) -> Self:
-        Y = store.sample().Y
-        wait = (
-            REFIT_GROWTH if store.n_rows < store.capacity else REFIT_GROWTH_WHEN_FULL
-        ) * store.n_rows
-        values_left = np.ceil(wait * np.mean(~np.isnan(Y), axis=0)).astype(np.int64).clip(1)
-        rows_left = ceil(min(wait, store.half_life or np.inf))
-        return cls(rows_left, values_left, layout.ordinary(Y), _epoch(store))
-
-    @property
-    def due(self) -> bool:
-        return self.rows_left <= 0 or bool(np.any(self.values_left <= 0))
-
-    def carries_on(self, earlier: Self) -> bool:
-        return self.era == earlier.era != NO_EPOCH
-
-    def advanced(self, rows: StoredRows, layout: Variables) -> tuple[Self, int]:
-        """Take rows until learning is due or they run out, and say how many were taken."""
-        Y = rows.Y[: self.rows_left]
-        left = self.values_left - np.cumsum(~np.isnan(Y), axis=0)
-        if self.ordinary:
-            left[self.ordinary.holds(Y) & ~layout.admits(Y)] = 0
-        taken = rows_until_none_left(left)
-        return replace(self, rows_left=self.rows_left - taken, values_left=left[taken - 1]), taken
-
-
-def rows_until_none_left(left: Ints) -> int:
-    """The rows up to the first that brings any count to 0, or else all."""
-    ends = np.flatnonzero(left.min(axis=1) <= 0)
-    return int(ends[0]) + 1 if len(ends) else len(left)
-
-
-def _epoch(store: Reservoir) -> int:
-    """One begins at each doubling of the rows, and the last when they outgrow the store."""
-    if store.half_life or store.capacity < MIN_NETWORK_ROWS:
-        return NO_EPOCH
-    return (
-        LAST_EPOCH
-        if store.n_rows >= store.capacity
-        else (store.n_rows // MIN_NETWORK_ROWS).bit_length()
-    )
-
-
 NOVEL_SHARE, MIN_NOVEL_ROWS = 0.04, 10
 """The model is reviewed each time that this many more rows are novel in one column."""
 MAX_SINGLE_LEVELS = 0.01
 """A text column with more levels that occur once, such as an ID, is always novel: ignore it."""
+MAX_REVIEWED_ROWS = 500
+REFIT_AT_HAND = 0.5
+"""A scheduled refit is at hand if it comes within this share of the rows since the last."""
 
 
-@stored("Novelty")
+class Refit(NamedTuple):
+    """What to learn from, and the policy that holds afterwards."""
+
+    variables: Variables
+    reservoir: Reservoir
+    policy: "RefitPolicy"
+
+    @classmethod
+    def scheduled(cls, variables: Variables, reservoir: Reservoir) -> Self:
+        reservoir = reservoir.compacted()
+        variables = variables.inferred(reservoir)
+        return cls(variables, reservoir, RefitPolicy.after_fit(variables, reservoir))
+
+
+@stored("RefitPolicy")
 @dataclass(frozen=True)
-class Novelty:
+class RefitPolicy:
+    epoch: int
+    """The fits of one epoch build on each other: see `_epoch`."""
+    rows_left: int
+    values_left: Annotated[Ints, "m"]
+    """A response with gaps may grow much faster than the rows do."""
+    inlier_range: Range
+    """A row within it that contradicts an inferred type makes a refit due at once."""
     n_learnt: int
-    """The stream's count of rows at the last learning."""
+    """The stream's count of rows at the last fit."""
     novel_left: Annotated[Ints, "p"]
+    """The rows outside each input's range or levels that it still takes to bring a review."""
     low: Annotated[Floats, "p", "gaps"]
     high: Annotated[Floats, "p", "gaps"]
     texts: Annotated[Ints, "texts"]
     levels: list[Annotated[Floats, "levels"]]
 
     @classmethod
-    def after_learning(cls, store: Reservoir, is_text: np.ndarray) -> Self:
-        cells = store.sample().cells
-        low, high, texts, levels = np.fmin.reduce(cells), np.fmax.reduce(cells), [], []
-        for k in np.flatnonzero(is_text & ~np.isnan(low)):
-            seen, counts = np.unique(cells[~np.isnan(cells[:, k]), k], return_counts=True)
-            low[k], high[k] = 0, 2.0**53
-            if np.sum(counts == 1) <= MAX_SINGLE_LEVELS * len(cells):
-                texts.append(k)
-                levels.append(seen)
-        left = np.zeros(len(low), np.int64)
-        return cls(store.n_rows, left, low, high, np.array(texts, np.int64), levels).rewound()
+    def after_fit(cls, variables: Variables, reservoir: Reservoir) -> Self:
+        rows, n = reservoir.sample(), reservoir.n_rows
+        wait = (REFIT_GROWTH if n < reservoir.capacity else REFIT_GROWTH_WHEN_FULL) * n
+        values_left = np.ceil(wait * np.mean(~np.isnan(rows.Y), axis=0)).astype(np.int64).clip(1)
+        rows_left = ceil(min(wait, reservoir.half_life or np.inf))
+        schedule = _epoch(reservoir), rows_left, values_left, variables.inlier_range(rows.Y)
+        known = _known_inputs(rows.cells, variables.is_text)
+        return cls(*schedule, n, np.zeros(rows.cells.shape[1], np.int64), *known)._rewound()
 
-    @property
-    def due(self) -> bool:
-        return bool(np.any(self.novel_left <= 0))
+    def advanced(self, rows: StoredRows, variables: Variables) -> tuple[Self, int]:
+        """Take rows until a refit or a review is due or they run out, and say how many."""
+        rows = rows[: self.rows_left]
+        known = (self.low <= rows.cells) & (rows.cells <= self.high)
+        for k, seen in zip(self.texts, self.levels, strict=True):
+            known[:, k] = np.isin(rows.cells[:, k], seen)
+        novel = self.novel_left - np.cumsum(~known & ~np.isnan(rows.cells), axis=0)
+        values = self._values_left_after(rows.Y, variables)
+        taken = _first_to_run_out(np.hstack([values, novel])) or len(rows)
+        left = self.rows_left - taken, values[taken - 1], novel[taken - 1]
+        return replace(self, rows_left=left[0], values_left=left[1], novel_left=left[2]), taken
 
-    @property
-    def has_new_column(self) -> bool:
-        """Whether the count has run out for an input that was empty or constant."""
-        return bool(np.any((self.novel_left <= 0) & ~(self.low < self.high)))
+    def decided(
+        self, variables: Variables, reservoir: Reservoir, holds: Callable[[StoredRows], bool] | None
+    ) -> Refit | Self:
+        """A refit, if one is due, or else the policy to go on with.
 
-    def rewound(self) -> Self:
+        `holds` says whether the model still serves for later rows. None means that it cannot tell.
+        """
+        if self.rows_left <= 0 or np.any(self.values_left <= 0):
+            return Refit.scheduled(variables, reservoir)
+        if np.all(self.novel_left > 0):
+            return self
+        has_new_column = np.any((self.novel_left <= 0) & ~(self.low < self.high))
+        if holds and not has_new_column:
+            if self.rows_left < REFIT_AT_HAND * (reservoir.n_rows - self.n_learnt):
+                return self._rewound()
+            rows = reservoir.sample()
+            if holds(rows[rows.numbers >= self.n_learnt][-MAX_REVIEWED_ROWS:]):
+                return self._rewound()
+        # An early refit leaves the schedule as it is, so that the rows alone decide that.
+        low, high, texts, levels = _known_inputs(reservoir.sample().cells, variables.is_text)
+        policy = replace(self, n_learnt=reservoir.n_rows, low=low, high=high)
+        policy = replace(policy, texts=texts, levels=levels)._rewound()
+        return Refit(variables, reservoir.compacted(), policy)
+
+    def allows_warm_start(self, earlier: Self) -> bool:
+        """Whether the fit that began this policy may build on the one that began the earlier."""
+        same_inputs = np.array_equal(np.isnan(self.low), np.isnan(earlier.low))
+        return same_inputs and self.epoch == earlier.epoch != NO_EPOCH
+
+    def rows_until_scheduled(self, rows: StoredRows, variables: Variables) -> int | None:
+        """How many of these rows bring the next scheduled refit, if they do."""
+        early = _first_to_run_out(self._values_left_after(rows.Y[: self.rows_left], variables))
+        return early or (self.rows_left if self.rows_left <= len(rows) else None)
+
+    def _values_left_after(self, Y: Floats, variables: Variables) -> Ints:
+        left = self.values_left - np.cumsum(~np.isnan(Y), axis=0)
+        left[self.inlier_range.holds(Y) & ~variables.admits(Y)] = 0
+        return left
+
+    def _rewound(self) -> Self:
         enough = max(MIN_NOVEL_ROWS, ceil(NOVEL_SHARE * self.n_learnt))
         return replace(self, novel_left=np.full(len(self.low), enough))
 
-    def advanced(self, cells: Floats) -> tuple[Self, int]:
-        """Take rows until a review is due or they run out, and say how many were taken."""
-        known = (self.low <= cells) & (cells <= self.high)
-        for k, seen in zip(self.texts, self.levels, strict=True):
-            known[:, k] = np.isin(cells[:, k], seen)
-        left = self.novel_left - np.cumsum(~known & ~np.isnan(cells), axis=0)
-        taken = rows_until_none_left(left)
-        return replace(self, novel_left=left[taken - 1]), taken
+
+def last_cold_start(
+    variables: Variables, reservoir: Reservoir, policy: RefitPolicy | None, rows: StoredRows
+) -> Refit | None:
+    """The last refit among these rows that owes nothing to earlier ones, which can be skipped."""
+    start = None
+    while len(rows) and (taken := policy.rows_until_scheduled(rows, variables) if policy else 1):
+        refit = Refit.scheduled(variables, reservoir.extended(rows[:taken]))
+        if not policy or not refit.policy.epoch == policy.epoch != NO_EPOCH:
+            start = refit
+        (variables, reservoir, policy), rows = refit, rows[taken:]
+    return start
+
+
+def _epoch(reservoir: Reservoir) -> int:
+    """One begins at each doubling of the rows, and the last when they outgrow the reservoir."""
+    if reservoir.half_life or reservoir.capacity < MIN_NETWORK_ROWS:
+        return NO_EPOCH
+    if reservoir.n_rows >= reservoir.capacity:
+        return LAST_EPOCH
+    return (reservoir.n_rows // MIN_NETWORK_ROWS).bit_length()
+
+
+def _known_inputs(cells: Floats, is_text: np.ndarray) -> tuple[Floats, Floats, Ints, list[Floats]]:
+    """Each column's range; and the text columns whose levels recur, with those levels."""
+    low, high, texts, levels = np.fmin.reduce(cells), np.fmax.reduce(cells), [], []
+    for k in np.flatnonzero(is_text & ~np.isnan(low)):
+        seen, counts = np.unique(cells[~np.isnan(cells[:, k]), k], return_counts=True)
+        low[k], high[k] = 0, 2.0**53
+        if np.sum(counts == 1) <= MAX_SINGLE_LEVELS * len(cells):
+            texts.append(k)
+            levels.append(seen)
+    return low, high, np.array(texts, np.int64), levels
+
+
+def _first_to_run_out(left: Ints) -> int | None:
+    """The rows up to the first that brings any count to 0."""
+    ends = np.flatnonzero(left.min(axis=1) <= 0)
+    return int(ends[0]) + 1 if len(ends) else None

@@ -16,6 +16,8 @@ from densreg.io.records import stored
 
 
 class RowArrays:
+    """A dataclass whose fields are all arrays with one entry for each row."""
+
     @classmethod
     def joined(cls, batches: Sequence[Self], axis: int = 0) -> Self:
         """A copy of the batches, end to end."""
@@ -29,13 +31,13 @@ class RowArrays:
         return type(self)(*(field[rows] for field in vars(self).values()))
 
 
-@stored("Block")
+@stored("StoredRows")
 @dataclass(frozen=True)
 class StoredRows(RowArrays):
     numbers: Annotated[Ints, "n"]
     """Each row's place in the stream."""
     cells: Annotated[Floats, "n p", "gaps"]
-    """The inputs: see `estimators.cells`."""
+    """The inputs: see `estimators.schema`."""
     Y: Annotated[Floats, "n m", "gaps"]
     """A positive response is logged."""
     weights: Annotated[Floats, "n"]
@@ -49,7 +51,7 @@ HALF_LIVES_USED = 6
 MAX_WAITING_BLOCKS = 64
 
 
-@stored("Store")
+@stored("Reservoir")
 @dataclass(frozen=True)
 class Reservoir:
     memory: int
@@ -59,8 +61,12 @@ class Reservoir:
     """The rows seen."""
     blocks: list[StoredRows]
     """New rows wait here, so that adding one does not copy all the others."""
-    oddities: Annotated[Floats, "kinds m", "gaps"] | None = None
-    """Those of all the rows seen, as a row that is not kept can still rule a type out."""
+    support: Annotated[Floats, "kinds m", "gaps"]
+    """The `support_summary` of all rows, as one that is not kept can still rule a type out."""
+
+    @classmethod
+    def empty(cls, memory: int, half_life: float | None, seed: int) -> Self:
+        return cls(memory, half_life, seed, 0, [], np.full((2, 1), np.nan))
 
     @property
     def capacity(self) -> int:
@@ -70,21 +76,21 @@ class Reservoir:
     def extended(self, rows: StoredRows) -> Self:
         """With the stream's next rows, which are copied."""
         blocks = [*self.blocks, StoredRows.joined([rows])]
-        odd = np.fmin(support_summary(rows.Y), np.nan if self.oddities is None else self.oddities)
-        store = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks, oddities=odd)
-        waiting = sum(map(len, store.blocks[1:]))
-        crowded = len(store.blocks) > MAX_WAITING_BLOCKS or waiting > self.capacity
-        return store.settled() if crowded else store
+        support = np.fmin(support_summary(rows.Y), self.support)
+        reservoir = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks, support=support)
+        waiting = sum(map(len, reservoir.blocks[1:]))
+        crowded = len(reservoir.blocks) > MAX_WAITING_BLOCKS or waiting > self.capacity
+        return reservoir.compacted() if crowded else reservoir
 
-    def settled(self) -> Self:
-        """The same store as one block of at most `capacity` rows, oldest first."""
+    def compacted(self) -> Self:
+        """The same reservoir as one block of at most `capacity` rows, oldest first."""
         rows = StoredRows.joined(self.blocks)
         kept = np.argsort(-self._priorities(rows.numbers), kind="stable")[: self.capacity]
         return replace(self, blocks=[rows[np.sort(kept)]])
 
     def sample(self) -> StoredRows:
         """The rows to learn from. A lone survivor of an old regime would only be an outlier."""
-        rows = self.settled().blocks[0]
+        rows = self.compacted().blocks[0]
         return rows[self.weights(rows.numbers) > 0]
 
     def weights(self, numbers: Ints) -> Floats:

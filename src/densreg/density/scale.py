@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from densreg._typing import Floats, Ints
-from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.base import TrainingSet, resolution
+from densreg.density.learners.kernel_ridge import KernelRidge
 from densreg.density.learners.stacking import StackedPrediction
 from densreg.density.learners.trees import Forest
 from densreg.io.records import stored
@@ -20,7 +21,7 @@ MIN_ROWS_FOR_SCALE, MAX_ROWS_FOR_SCALE_TREES = 30, 5000
 MAX_DIRECT_SIGNALS = 3
 
 
-@stored("Spread")
+@stored("ScaleModel")
 @dataclass(frozen=True)
 class ScaleModel:
     typical: Annotated[Floats, "m"]
@@ -39,28 +40,28 @@ class ScaleModel:
     intercept: Annotated[Floats, "m"]
 
     @classmethod
-    def learn(
-        cls, task: TrainingSet, held_out: StackedPrediction, least: Floats
-    ) -> tuple[Self, Floats]:
-        """Fit σ, and give that of the training rows. No residual counts as less than `least`."""
-        size = np.hypot(task.Y - held_out.mean, least)
-        typical, m = task.average(size), size.shape[1]
+    def fit(cls, train: TrainingSet, held_out: StackedPrediction) -> tuple[Self, Floats]:
+        """Fit σ, and give the training rows'. No residual counts as less than Y's resolution."""
+        size = np.hypot(train.Y - held_out.mean, resolution(train.Y))
+        typical, m = train.average(size), size.shape[1]
         if len(size) < MIN_ROWS_FOR_SCALE:
             none, inputs = np.empty((m, 0)), np.empty(0, np.int64)
             constant = cls(typical, SIGNAL_FLOOR, None, inputs, [], none, none, none, np.zeros(m))
-            return constant, constant.predict(task.X, held_out)
+            return constant, constant.predict(train.X, held_out)
         # Square roots keep a few large residuals from choosing the splits.
-        of_size = task._replace(X=np.hstack([task.X, held_out.level]), Y=np.sqrt(size / typical))
+        of_size = train._replace(
+            X=np.hstack([train.X, held_out.jittered_mean]), Y=np.sqrt(size / typical)
+        )
         forest, root_size = Forest.grow(
             of_size, least_leaf=5, per_fold=8 if len(size) <= MAX_ROWS_FOR_SCALE_TREES else 4
         )
-        inputs = _clearest_inputs(task.X, of_size.Y, task.weights)
-        named = _signals(task.X[:, inputs], held_out, root_size.mean, typical, SIGNAL_FLOOR)
+        inputs = _clearest_inputs(train.X, of_size.Y, train.weights)
+        named = _signals(train.X[:, inputs], held_out, root_size.mean, typical, SIGNAL_FLOOR)
         signals = np.dstack(list(named.values()))
         low, high = np.quantile(signals, [0.002, 0.998], axis=0)
         signals = np.clip(signals, low, high)
         fits = [
-            fit_log_scale(signals[:, t], size[:, t] / typical[t], task.weights) for t in range(m)
+            fit_log_scale(signals[:, t], size[:, t] / typical[t], train.weights) for t in range(m)
         ]
         coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
         spread = cls(typical, SIGNAL_FLOOR, forest, inputs, list(named), low, high, coef, intercept)
@@ -69,7 +70,7 @@ class ScaleModel:
     def predict(self, X: Floats, stacked: StackedPrediction) -> Floats:
         if self.forest is None:
             return np.broadcast_to(self.typical, stacked.mean.shape)
-        root_size = self.forest.predict(np.hstack([X, stacked.level])).mean
+        root_size = self.forest.predict(np.hstack([X, stacked.jittered_mean])).mean
         named = _signals(X[:, self.inputs], stacked, root_size, self.typical, self.floor)
         if missing := set(self.signals) - set(named):
             raise ValueError(f"no learner gives the signal {min(missing)!r}")
@@ -80,8 +81,8 @@ class ScaleModel:
         """The kernel's variance in excess of any that σ was fitted to, (n, m)."""
         if self.forest is None:
             return np.zeros_like(stacked.mean)
-        usual = self.typical * np.exp(self.high[:, self.signals.index("kernel")])
-        return np.maximum(stacked.spread_signals["kernel"] ** 2 - usual**2, 0)
+        usual = self.typical * np.exp(self.high[:, self.signals.index(KernelRidge.name)])
+        return np.maximum(stacked.spread_signals[KernelRidge.name] ** 2 - usual**2, 0)
 
     def _from_signals(self, signals: Floats) -> Floats:
         return self.typical * np.exp(np.einsum("ntk,tk->nt", signals, self.coef) + self.intercept)
@@ -103,7 +104,9 @@ def _signals(
     direct = {
         f"input {k}": np.broadcast_to(x[:, None], root_size.shape) for k, x in enumerate(inputs.T)
     }
-    return logs | {"residual": np.log(root_size**2 + floor), "level": stacked.level} | direct
+    return (
+        logs | {"residual": np.log(root_size**2 + floor), "level": stacked.jittered_mean} | direct
+    )
 
 
 def fit_log_scale(signals: Floats, residuals: Floats, weights: Floats) -> tuple[Floats, float]:

@@ -1,6 +1,6 @@
-"""All that a `DensityRegressor` holds, and how it is learnt from a store of rows."""
+"""All that a `DensityRegressor` holds, and how rows change it, whatever their chunks."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -9,146 +9,262 @@ import numpy as np
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
-from densreg.density.bulk import FIT_STEPS, blocks
-from densreg.density.diagnostics import warn_of_sample
-from densreg.density.folds import FoldedSample, assign_folds
-from densreg.density.held_out import HeldOutScores
-from densreg.density.learners.base import workers
-from densreg.density.model import DensityModel, Running, WarmStart
-from densreg.density.refit import LAST_EPOCH, Novelty, Schedule
+from densreg.density.diagnostics import HeldOutScores, warn_of_hidden_groups, warn_of_sample
+from densreg.density.folds import GroupIndex, assign_folds
+from densreg.density.imputation import draw_latent, impute, stochastic_em
+from densreg.density.learners.base import Learner, TrainingSet, workers
+from densreg.density.model import FIT_STEPS, MODEL_BLOCK_ROWS, DensityModel, OutOfFold, blocks
+from densreg.density.outliers import TailModel, body_range
+from densreg.density.refit import LAST_EPOCH, Refit, RefitPolicy
 from densreg.density.reservoir import Reservoir, StoredRows
+from densreg.density.transform import ResponseTransform
 from densreg.density.variables import Variables
+from densreg.density.widening import CHECK_EVERY, CoverageMonitor
 from densreg.distributions.base import Explicit
 from densreg.estimators.base import Description
 from densreg.estimators.settings import steps
 from densreg.estimators.validation import Columns, Findings, Range
 from densreg.io.records import stored
 
+MIN_ROW_WEIGHT = 1e-9
+"""As a share of the mean weight. Sums could not tell a smaller one from it."""
 OUTLIER_FATE = "Such a row is not learnt from, unless others come to be like it."
 
 
-class Options(NamedTuple):
-    """The estimator's arguments that do not change its result."""
+class FitRun(NamedTuple):
+    """How a call runs, and where it notes what it finds. None of this changes its result."""
 
+    findings: Findings
     verbose: bool
     n_jobs: int | None
+
+
+class WarmStart(NamedTuple):
+    """What a stream's last model passes on to the next."""
+
+    skipped: tuple[str, ...] = ()
+    transform: ResponseTransform | None = None
+    learners: tuple[Learner, ...] = ()
 
 
 @stored("DensityState")
 @dataclass(frozen=True)
 class DensityState:
-    """Responses arrive in the user's units, with NaN for an empty cell."""
-
-    layout: Variables
-    store: Reservoir
-    schedule: Schedule
-    novelty: Novelty
+    variables: Variables
+    reservoir: Reservoir
+    policy: RefitPolicy
     model: DensityModel
+    groups: GroupIndex
+    inlier_range: Range
+    """Rows with a stored response outside it are left out."""
+    body_range: Range
+    """Rows with a stored response outside it are extreme."""
+    weight_unit: float
+    """The weight of a row that counts as one in the mixtures."""
     held_out: HeldOutScores | None
 
     @classmethod
-    def learnt(
-        cls,
-        layout: Variables,
-        store: Reservoir,
-        schedule: Schedule,
-        findings: Findings,
-        options: Options,
-        *,
-        watched: bool,
-        before: Self | None = None,
-    ) -> Self:
-        """Learn from the store. A stream is `watched`, and may borrow from the state `before`."""
-        store = store.settled()
-        stored_rows, novelty = store.sample(), Novelty.after_learning(store, layout.is_text)
+    def fit(cls, refit: Refit, run: FitRun, *, adaptive: bool, before: Self | None = None) -> Self:
+        """Learn from the reservoir. A stream is `adaptive`, and may build on the state `before`."""
+        variables, reservoir, policy = refit
+        sample = assign_folds(reservoir.sample(), variables.is_text, reservoir.seed)
+        warm = before._warm_start(refit, sample.groups) if before else WarmStart()
+        seed = int(stream(reservoir.seed, "learn", len(sample.rows)).integers(2**32))
+        body, inliers = body_range(sample.rows.Y), variables.inlier_range(sample.rows.Y)
+        used = inliers.holds(sample.rows.Y) & variables.admits(sample.rows.Y)
+        rows, inside = sample.rows[used], body.holds(sample.rows.Y[used])
+        warn_of_sample(run.findings, variables, inliers, sample)
+
         with (
             one_thread(),
-            steps(("responses", *FIT_STEPS), options.verbose) as begin,
-            workers(options.n_jobs) as threads,
+            steps(("responses", *FIT_STEPS), run.verbose) as begin,
+            workers(run.n_jobs) as threads,
         ):
-            sample = assign_folds(stored_rows, layout.is_text, store.seed)
-            seed = int(stream(store.seed, "learn", len(sample.rows)).integers(2**32))
-            loan = before._loan(layout, novelty, sample) if before else WarmStart()
-            model, found = DensityModel.learn(
-                sample, layout, seed, Running(begin, threads), watched=watched, loan=loan
-            )
-            scores = HeldOutScores.of(found, layout) if sample.folds.usable else None
-        if schedule.era != LAST_EPOCH:
-            model = model.settled()
-        warn_of_sample(findings, layout, model.ordinary, stored_rows, sample, found.grouped_by)
-        return cls(layout, store, schedule, novelty, model, scores)
+            raw = TrainingSet(rows.cells, rows.Y, _relative(rows.weights), sample.folds[used], seed)
+            raw = raw._replace(kinds=variables.kinds, workers=threads, skipped=warm.skipped)
+            model, held_out = _fit_body(raw.of_rows(inside), variables, begin, warm)
+            if adaptive:
+                train, order = held_out.train, np.argsort(rows.numbers[inside])
+                latest = held_out.features[order], train.Y[order], train.weights[order]
+                model = model.monitoring(CoverageMonitor(*latest)).recalibrated()
+            chance = np.zeros_like(rows.weights)
+            if not inside.all():
+                latent = raw._replace(Y=model.transform.guesses(rows.Y))
+                tails, chance = TailModel.fit(latent, ~inside)
+                model = replace(model, tails=tails)
 
-    def _loan(self, layout: Variables, novelty: Novelty, sample: FoldedSample) -> WarmStart:
-        same_inputs = np.array_equal(np.isnan(self.novelty.low), np.isnan(novelty.low))
-        if not same_inputs or self.layout.types != layout.types:
+            if np.isnan(rows.groups).all() and not sample.is_design:
+                warn_of_hidden_groups(run.findings, variables, raw.X[inside], held_out.train)
+            predictions = (
+                (some, model.restored(mixture, chance[some], variables))
+                for some, mixture in model.out_of_fold(held_out, rows.cells, inside)
+            )
+            scores = HeldOutScores.of(rows, predictions, variables) if sample.folds.usable else None
+        if policy.epoch != LAST_EPOCH:  # only then does the network learn from every later row
+            model = model.with_network(model.network and model.network.as_fitted())
+        unit = float(rows.weights[inside].sum() / held_out.train.weights.sum())
+        return cls(variables, reservoir, policy, model, sample.groups, inliers, body, unit, scores)
+
+    def _warm_start(self, refit: Refit, groups: GroupIndex) -> WarmStart:
+        same_types = refit.variables.types == self.variables.types
+        if not (same_types and refit.policy.allows_warm_start(self.policy)):
             return WarmStart()
-        # The last era has no end, after which a skipped learner would be tried again.
-        idle = () if self.schedule.era == LAST_EPOCH else self.model.bulk.idle
-        return self.model.lent_to(sample, idle)
+        # The last epoch has no end, after which a skipped learner would be tried again.
+        skipped = () if self.policy.epoch == LAST_EPOCH else self.model.to_skip
+        # A network must not have seen the rows that it will now hold out.
+        network, same_folds = self.model.network, groups.has_folds_of(self.groups)
+        if network and network.name not in skipped and network.can_warm_start and same_folds:
+            return WarmStart(skipped, self.model.transform, (network,))
+        return WarmStart(skipped)
 
     def with_unsampled(self, chunks: Iterable[StoredRows], findings: Findings) -> Self:
-        """The second pass of `fit`: the rows that the store passed over are streamed."""
-        model, sampled, n_rows, n_usable = self.model, self.store.sample().numbers, 0, 0
+        """The second pass of `fit`: the rows that the reservoir passed over are streamed."""
+        state, sampled, n_rows, n_usable = self, self.reservoir.sample().numbers, 0, 0
         for chunk in chunks:
             self.report_gross(chunk.Y, n_rows, findings)
-            rows = self.layout.usable(chunk, n_usable)
+            rows = self.variables.usable(chunk, n_usable)
             n_rows, n_usable = n_rows + len(chunk), n_usable + len(rows)
             for some in blocks(~np.isin(rows.numbers, sampled)):
-                ages = self.store.weights(rows.numbers[some])
+                ages = self.reservoir.weights(rows.numbers[some])
                 with one_thread():
-                    model = model.updated(
-                        rows[some], self.layout, self.seed, ages, 1, watched=False
-                    )
-        if n_usable != self.store.n_rows:
+                    state = state._refined(rows[some], ages, 1, adaptive=False)
+        if n_usable != self.reservoir.n_rows:
             raise ValueError(
-                f"read() gave {self.store.n_rows:,} rows at first, and then {n_usable:,}. "
+                f"read() gave {self.reservoir.n_rows:,} rows at first, and then {n_usable:,}. "
                 "It must start from the top at each call."
             )
-        return replace(self, model=model)
+        return state
+
+    def streamed(self, rows: StoredRows, run: FitRun) -> Self:
+        """After those of a stream's rows that it has not yet seen."""
+        state, rows = self, rows[rows.numbers >= self.reservoir.n_rows]
+        while len(rows):
+            policy, taken = state.policy.advanced(rows[:MODEL_BLOCK_ROWS], state.variables)
+            with one_thread():
+                state = replace(state._after(rows[:taken]), policy=policy)._refitted_if_due(run)
+            rows = rows[taken:]
+        return state
+
+    def _after(self, rows: StoredRows) -> Self:
+        """After the stream's next rows. Of the coverage checks among them, the last matters."""
+        checks = 1 + np.flatnonzero((rows.numbers + 1) % CHECK_EVERY == 0)
+        state, cut, decay = self, checks[-1] if len(checks) else 0, self.reservoir.decay
+        for part, is_checked in (rows[:cut], True), (rows[cut:], False):
+            if len(part):
+                ages = decay(part.numbers[-1] - part.numbers)
+                state = state._refined(part, ages, decay(len(part)), adaptive=True)
+                state = replace(state, model=state.model.recalibrated()) if is_checked else state
+        return replace(state, reservoir=self.reservoir.extended(rows))
+
+    def _refined(self, rows: StoredRows, ages: Floats, decay: float, *, adaptive: bool) -> Self:
+        """Refine the mixtures by those of these rows that are new, and train the network."""
+        used = self.body_range.holds(rows.Y) & self.variables.admits(rows.Y) & (ages > 0)
+        model, rows, ages = self.model, rows[used], ages[used]
+        Y, high = model.transform.censoring_intervals(rows.Y)
+        if (some := np.any(high > Y, axis=1)).any():
+            mixture = model.as_fitted().predict_latent(rows.cells[some])
+            Y[some] = draw_latent(mixture, Y[some], high[some], rows.numbers[some])
+        weights = np.minimum(rows.weights / self.weight_unit, 1 / MIN_ROW_WEIGHT)
+        new = ~self.groups.has(rows)
+        model = model.updated(rows.cells[new], Y[new], weights[new], ages[new], decay, adaptive)
+        if (network := model.network) and network.live:
+            # Without its fold, a row of a known group would reach the member that holds that out.
+            safe = new | self.groups.stable_folds
+            buckets = self.groups.buckets(rows[safe], self.seed)
+            network = network.updated(rows.cells[safe], Y[safe], weights[safe], buckets)
+        return replace(self, model=model.with_network(network))
+
+    def _refitted_if_due(self, run: FitRun) -> Self:
+        holds = self._holds_for if self.held_out else None
+        decision = self.policy.decided(self.variables, self.reservoir, holds)
+        if isinstance(decision, Refit):
+            return self.fit(decision, run, adaptive=True, before=self)
+        return replace(self, policy=decision)
+
+    def _holds_for(self, later: StoredRows) -> bool:
+        """Whether the model, as it was fitted, is about as sure of later rows, and as right."""
+        if not self.held_out or len(later) < 2 or not self.body_range.holds(later.Y).all():
+            return False
+        dist = self.model.as_fitted().predict(later.cells, self.variables)
+        log_density = dist.logpdf(self.variables.restored(later.Y))
+        cost = self.model.inflation_cost(later.cells)
+        return self.held_out.hold_for(log_density, cost, later.weights)
 
     @property
     def columns(self) -> Columns:
-        return self.layout.columns
+        return self.variables.columns
 
     @property
     def seed(self) -> int:
-        return self.store.seed
+        return self.reservoir.seed
 
     @property
     def row_size(self) -> int:
         return self.model.row_size
 
     def predict(self, X: Floats) -> Explicit:
-        return self.model.predict(X, self.layout)
+        return self.model.predict(X, self.variables)
 
     def coordinates(self, X: Floats) -> Floats:
-        return self.model.bulk.centre.encoder.transform(X)
+        return self.model.encoder.transform(X)
 
     def describe(self) -> Description:
-        inputs, encoder = self.columns.inputs, self.model.bulk.centre.encoder
+        inputs, encoder = self.columns.inputs, self.model.encoder
         texts = zip(encoder.texts, encoder.categories, strict=True)
         return Description(
             self.columns,
-            input_kinds=dict(zip(inputs, self.layout.kinds, strict=True)),
+            input_kinds=dict(zip(inputs, self.variables.kinds, strict=True)),
             row_size=self.row_size,
-            target_types=dict(zip(self.columns.responses, self.layout.types, strict=True)),
+            target_types=dict(zip(self.columns.responses, self.variables.types, strict=True)),
             takes_partial_rows=True,
             unseen={inputs[k]: column.unseen_cells for k, column in texts},
             stored_rows=self._stored_rows,
-            capacity=self.store.capacity,
-            half_life=self.store.half_life,
-            keeps_outliers=self.layout.keeps_outliers,
+            capacity=self.reservoir.capacity,
+            half_life=self.reservoir.half_life,
+            keeps_outliers=self.variables.keeps_outliers,
         )
 
     def _stored_rows(self) -> Floats:
-        rows = self.store.sample()
-        return np.hstack([rows.cells, self.layout.restored(rows.Y)])
+        rows = self.reservoir.sample()
+        return np.hstack([rows.cells, self.variables.restored(rows.Y)])
 
     @property
-    def ordinary(self) -> Range:
+    def learnt_range(self) -> Range:
         """The range of the responses that are learnt from, in the user's units."""
-        ordinary = self.model.ordinary
-        return Range(self.layout.restored(ordinary.low), self.layout.restored(ordinary.high))
+        restored = self.variables.restored
+        return Range(restored(self.inlier_range.low), restored(self.inlier_range.high))
 
     def report_gross(self, Y: Floats, rows: int | Ints, findings: Findings) -> None:
-        findings.check_responses(self.ordinary, Y, self.columns.responses, rows, OUTLIER_FATE)
+        findings.check_responses(self.learnt_range, Y, self.columns.responses, rows, OUTLIER_FATE)
+
+    def report_newly_gross(self, before: Self, findings: Findings) -> None:
+        """Report the stored rows that passed when they came, as too little was known then."""
+        if self.policy.n_learnt > (n_before := before.reservoir.n_rows):
+            old = self.reservoir.sample()
+            old = old[before.inlier_range.holds(old.Y) & (old.numbers < n_before)]
+            self.report_gross(self.variables.restored(old.Y), old.numbers, findings)
+
+
+def _fit_body(
+    raw: TrainingSet, variables: Variables, begin: Callable[[str], None], warm: WarmStart
+) -> tuple[DensityModel, OutOfFold]:
+    """The model of rows that are not extreme, whose responses may be counts, bounded or empty."""
+    begin("responses")
+    transform, latent = ResponseTransform.fit(raw, variables, warm.transform)
+    low, high = transform.censoring_intervals(raw.Y)
+    if is_censored := np.any(low < high):
+        latent = latent._replace(Y=impute(latent, low, high))
+    model, held_out = DensityModel.fit(latent, begin, warm.learners)
+    if is_censored and low.shape[1] > 1:
+        model, held_out = stochastic_em(model, held_out, raw.X, low, high)
+    if any(transform.warps):
+        # The noise of the draws is no smaller in new rows.
+        model = replace(model, widening=model.widening.as_fitted())
+        predictions = model.out_of_fold(held_out, raw.X, np.ones(len(raw.X), bool))
+        transform = transform.matched(raw, predictions)
+    return replace(model, transform=transform), held_out
+
+
+def _relative(weights: Floats) -> Floats:
+    """Weights of mean 1, rounded so that their unit cannot settle a tie between two splits."""
+    return np.maximum(weights / weights.mean(), MIN_ROW_WEIGHT).astype(np.float32).astype(float)

@@ -9,7 +9,6 @@ from scipy.special import expit
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.imputation import impute
 from densreg.density.learners.base import TrainingSet
 from densreg.density.variables import Variables
 from densreg.density.warps import chosen_warp, with_shares_of, with_tamed_tail
@@ -30,7 +29,7 @@ UNKNOWN_SCALE = 1e6
 """The spread of a real response that has no value yet."""
 
 
-@stored("Lines")
+@stored("ResponseTransform")
 @dataclass(frozen=True)
 class ResponseTransform:
     """It takes responses as they are stored, where a positive one is already logged."""
@@ -44,46 +43,45 @@ class ResponseTransform:
             raise ValueError("the responses and their maps differ in number")
 
     @classmethod
-    def learn(
-        cls, task: TrainingSet, layout: Variables, kept: Self | None
+    def fit(
+        cls, train: TrainingSet, variables: Variables, kept: Self | None
     ) -> tuple[Self, TrainingSet]:
-        """Learn the maps and the scaling, unless they are `kept`, and give the task a latent Y."""
+        """Learn the maps and the scaling, unless they are `kept`, and guess the latent Y."""
         warps = (
             kept.warps
             if kept
             else [
-                chosen_warp(task._replace(Y=task.Y[:, [t]]), layout.kinds, kind)
-                if kind.has_atoms
-                else None
-                for t, kind in enumerate(layout.types)
+                chosen_warp(train._replace(Y=train.Y[:, [t]]), kind) if kind.has_atoms else None
+                for t, kind in enumerate(variables.types)
             ]
         )
         # First guesses know nothing of the inputs. An empty cell gets another row's value.
-        rng = stream(task.seed, "guesses")
-        Y = normal_within(*latent_cells(_maps(warps), task.Y), rng.random(task.Y.shape))
-        for t, gaps in enumerate(np.isnan(task.Y).T):
+        rng = stream(train.seed, "guesses")
+        Y = normal_within(*latent_cells(_maps(warps), train.Y), rng.random(train.Y.shape))
+        for t, gaps in enumerate(np.isnan(train.Y).T):
             if not gaps.all():
                 Y[gaps, t] = rng.choice(Y[~gaps, t], gaps.sum())
-            elif not (warps[t] or t in layout.logged):
+            elif not (warps[t] or t in variables.logged):
                 Y[gaps, t] *= UNKNOWN_SCALE
 
         scaler = Scaler.from_rows(Y)
         # A constant has no spread to be measured by, but it has a size.
         sized = (np.ptp(Y, axis=0) == 0) & (scaler.centre != 0)
-        sized[layout.logged] = False
-        lines = kept or cls(
+        sized[variables.logged] = False
+        transform = kept or cls(
             warps, replace(scaler, scale=np.where(sized, abs(scaler.centre), scaler.scale))
         )
-        low, high = lines.cells(task.Y)
-        task = task._replace(Y=lines.scaler.transform(Y).clip(-MAX_LATENT, MAX_LATENT))
-        if np.any(low < high):
-            task = task._replace(Y=impute(task, layout.kinds, low, high))
-        return lines, task
+        latent = transform.scaler.transform(Y).clip(-MAX_LATENT, MAX_LATENT)
+        return transform, train._replace(Y=latent)
 
-    def matched(self, task: TrainingSet, predictions: Iterable[tuple[Ints, Mixture]]) -> Self:
-        """Correct the maps by how a task's rows, as stored, were predicted without themselves."""
-        (n, m), warps = task.Y.shape, list(self.warps)
-        counted = task.weights[:, None] * ~np.isnan(task.Y)
+    @classmethod
+    def identity(cls, n_responses: int) -> Self:
+        return cls([None] * n_responses, Scaler(np.zeros(n_responses), np.ones(n_responses)))
+
+    def matched(self, train: TrainingSet, predictions: Iterable[tuple[Ints, Mixture]]) -> Self:
+        """Correct the maps by how these rows, as stored, were predicted without themselves."""
+        (n, m), warps = train.Y.shape, list(self.warps)
+        counted = train.weights[:, None] * ~np.isnan(train.Y)
         warped = [
             t for t in range(m) if warps[t] and np.count_nonzero(counted[:, t]) >= MIN_MATCHING_ROWS
         ]
@@ -95,33 +93,33 @@ class ResponseTransform:
         )
         for rows, mixture in predictions:
             part = mixture.marginal(warped)
-            draws[:, rows] = part.rvs(len(draws), task.seed + int(rows[0]))
+            draws[:, rows] = part.rvs(len(draws), train.seed + int(rows[0]))
             log_odds = np.array([part.log_odds(np.full((1, len(warped)), x)) for x in TAIL_GRID])
             above += np.sum(expit(-log_odds) * counted[rows][:, warped], axis=1)
         for t, standard, tail in zip(warped, draws.T, np.transpose(above), strict=True):
             warp, there = warps[t], counted[:, t] > 0
             assert warp
-            y, centre, scale = task.Y[there, t], self.scaler.centre[t], self.scaler.scale[t]
+            y, centre, scale = train.Y[there, t], self.scaler.centre[t], self.scaler.scale[t]
             warp = with_shares_of(y, counted[there, t], warp, centre + scale * standard[there])
             warps[t] = with_tamed_tail(y, warp, centre + scale * TAIL_GRID, tail)
         return replace(self, warps=warps)
 
     def guesses(self, Y: Floats) -> Floats:
-        """Plain latent values for a few rows: the middle of each cell."""
-        low, high = self.cells(Y)
+        """Plain latent values for a few rows: the middle of each interval."""
+        low, high = self.censoring_intervals(Y)
         return normal_within(low, high, 0.5)
 
-    def cells(self, Y: Floats) -> Floats:
-        """The lower and upper ends of each value's cell, (2, n, m)."""
+    def censoring_intervals(self, Y: Floats) -> Floats:
+        """The ends of the interval in which each latent value lies, (2, n, m)."""
         ends = np.array(latent_cells(_maps(self.warps), Y))
         return np.where(
             np.isinf(ends), ends, self.scaler.transform(ends).clip(-MAX_LATENT, MAX_LATENT)
         )
 
-    def restored(self, mixture: Mixture, layout: Variables) -> Explicit:
+    def restored(self, mixture: Mixture, variables: Variables) -> Explicit:
         """The distribution in the user's units."""
-        maps, names = _maps(self.warps), layout.columns.responses
-        for t in layout.logged:
+        maps, names = _maps(self.warps), variables.columns.responses
+        for t in variables.logged:
             maps[t] = EXPONENTIAL
         return mapped(mixture.rescaled(self.scaler.centre, self.scaler.scale, names), maps)
 

@@ -1,4 +1,4 @@
-"""From a user's tables to the rows that `DensityRegressor` stores."""
+"""A model's inputs and responses: what each is taken for, and how a user's rows are stored."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -43,14 +43,14 @@ MIN_ZEROS, MIN_ZERO_SHARE = 3, 0.01
 
 
 def inferred_types(
-    types: list[TargetType], Y: Floats, odd: Floats, ordinary: Range
+    types: list[TargetType], Y: Floats, support: Floats, inliers: Range
 ) -> list[TargetType]:
-    """Guess the types that were not declared, from a sample Y and the `oddities` of all rows.
+    """Guess the types that were not declared, from a sample Y and the `support` of all rows.
 
-    A value outside the ordinary range is taken for an error, and rules nothing out.
+    A value outside the inliers' range is taken for an error, and rules nothing out.
     """
-    negative, fraction = -odd[0] >= ordinary.low, odd[1] <= ordinary.high
-    used = ~np.isnan(Y) & ~ordinary.outside(Y)
+    negative, fraction = -support[0] >= inliers.low, support[1] <= inliers.high
+    used = ~np.isnan(Y) & ~inliers.outside(Y)
     return [
         each
         if each.declared
@@ -77,7 +77,7 @@ MAX_NUMERIC_LEVELS = 20
 MAX_RESPONSES = 100
 
 
-@stored("Layout")
+@stored("Variables")
 @dataclass(frozen=True)
 class Variables:
     columns: Columns
@@ -85,7 +85,7 @@ class Variables:
     types: list[TargetType]
     keeps_outliers: bool
     zones: list[str]
-    """The clock on which each input's dates are read: see `estimators.zones`."""
+    """The clock on which each input's dates are read: see `estimators.schema`."""
 
     def __post_init__(self) -> None:
         known = set(self.kinds) <= set(KINDS) and len(self.kinds) == self.columns.n_inputs
@@ -118,18 +118,20 @@ class Variables:
         """The responses that are stored as logarithms."""
         return [t for t, each in enumerate(self.types) if each.name == POSITIVE]
 
-    def ordinary(self, Y: Floats) -> Range:
+    def inlier_range(self, Y: Floats) -> Range:
         """The range of the stored responses that are learnt from, given a sample of them."""
         if self.keeps_outliers:
             return Range(*np.outer([-UNLIMITED, UNLIMITED], np.ones(Y.shape[1])))
         return inlier_range(Y, body_range(Y), code_cells(self.restored(Y)))
 
-    def inferred(self, store: Reservoir) -> Self:
+    def inferred(self, reservoir: Reservoir) -> Self:
         """With the types that the rows so far suggest."""
-        if store.oddities is None or all(each.declared for each in self.types):
+        if all(each.declared for each in self.types):
             return self
-        Y = store.sample().Y
-        return replace(self, types=inferred_types(self.types, Y, store.oddities, self.ordinary(Y)))
+        Y = reservoir.sample().Y
+        return replace(
+            self, types=inferred_types(self.types, Y, reservoir.support, self.inlier_range(Y))
+        )
 
     def admits(self, Y: Floats) -> np.ndarray:
         """Mark the stored rows that contradict no inferred type."""
@@ -152,13 +154,13 @@ class Variables:
             if kinds[k] == EMPTY:
                 kinds[k] = _new_kind(table, k, name)
                 zones[k] = zone_of(_series(table, k), kinds[k])
-        layout = self if kinds == self.kinds else replace(self, kinds=kinds, zones=zones)
+        variables = self if kinds == self.kinds else replace(self, kinds=kinds, zones=zones)
         Y = responses(y, len(table), ESTIMATOR_NAME, empty=True)
         self.columns.check_responses(y, Y.shape[1])
         weights, hashes = row_weights(sample_weight, len(Y)), group_hashes(groups, len(Y))
         Y = np.where(weights[:, None] > 0, Y, np.nan)
         refuse_excluded(self.types, Y, self.columns.responses, "fit with another type", y)
-        return layout, StoredRows(np.arange(len(Y)), layout.cells(X), Y, weights, hashes)
+        return variables, StoredRows(np.arange(len(Y)), variables.cells(X), Y, weights, hashes)
 
     def cells(self, X: TableLike) -> Floats:
         table = self._checked(X)

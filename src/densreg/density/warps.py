@@ -1,4 +1,9 @@
-"""The maps to try for a response that has a bound. Each makes it roughly standard normal."""
+"""The map from a latent line to a response that has a bound: its candidates, choice and correction.
+
+Each candidate makes the response roughly standard normal. The chosen one is corrected by what the
+finished model predicts for its own rows, taken together. The mixtures' tails are heavy on purpose,
+and left alone they would make a rare value too common, and a large one far too large.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -142,12 +147,6 @@ def rising(roots: Floats, knots: Floats, frame: Warp) -> Warp:
     return replace(frame, roots=roots[np.append(True, rises)], knots=knots[np.append(True, rises)])
 
 
-# Correcting a map by what the finished model predicts for its own rows, taken together.
-#
-# The mixtures' tails are heavy on purpose. Left alone, they would make a rare value too common, and
-# a large one far too large.
-
-
 KNOT_SLACK = 0.25
 """A knot stays where it is if its share of the rows is right to this many standard errors."""
 LAST_CELL_WIDTH = 50.0
@@ -196,24 +195,24 @@ ASTRAY_SHARE = 0.02
 """The share of the rows on which the quick regression may fail at no great cost, as at a step."""
 
 
-def chosen_warp(task: TrainingSet, kinds: list[str], kind: TargetType) -> Warp:
+def chosen_warp(train: TrainingSet, kind: TargetType) -> Warp:
     """The map under which a quick regression best predicts held-out rows of one response."""
-    task = task.of_rows(np.flatnonzero(~np.isnan(task.Y[:, 0])))
-    warps, n_fitted = zip(*candidate_warps(task.Y[:, 0], task.weights, kind), strict=True)
+    train = train.of_rows(np.flatnonzero(~np.isnan(train.Y[:, 0])))
+    warps, n_fitted = zip(*candidate_warps(train.Y[:, 0], train.weights, kind), strict=True)
     if (
         len(warps) == 1
-        or not (task := task.of_rows(np.arange(len(task.Y))[:MAX_ROWS_FOR_WARP])).folds.usable
+        or not (train := train.of_rows(np.arange(len(train.Y))[:MAX_ROWS_FOR_WARP])).folds.usable
     ):
         return warps[0]
-    y = task.Y[:, 0]
-    low, high = latent_cells(warps, np.tile(task.Y, len(warps)))
+    y = train.Y[:, 0]
+    low, high = latent_cells(warps, np.tile(train.Y, len(warps)))
     middles = normal_within(low, high, 0.5)
-    task = task._replace(Y=(middles - middles.mean(axis=0)) / middles.std(axis=0).clip(1e-9))
-    task = task._replace(X=Encoder.learn(task, kinds)[1])
+    train = train._replace(Y=(middles - middles.mean(axis=0)) / middles.std(axis=0).clip(1e-9))
+    train = train._replace(X=Encoder.fit(train)[1])
     means = np.dstack(
-        [Forest.grow(task, 3, per_fold=3)[1].mean, ElasticNet.learn(task).held_out.mean]
+        [Forest.grow(train, 3, per_fold=3)[1].mean, ElasticNet.fit(train).held_out.mean]
     )
-    scores = [_log_score(warp, y, means[:, k], task.weights) for k, warp in enumerate(warps)]
+    scores = [_log_score(warp, y, means[:, k], train.weights) for k, warp in enumerate(warps)]
     return warps[int(np.argmax(scores - np.array(n_fitted) / len(y)))]
 
 

@@ -4,7 +4,7 @@ A migration only renames, adds and reshapes. It assumes nothing of a record, whi
 `records.from_record` checks the result.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,25 @@ Record = dict[str, Any]
 Migration = Callable[[Record], Record]
 
 
-def _changed(*, renamed: Mapping[str, str] = {}, **added: Any) -> Migration:
-    return lambda record: {renamed.get(name, name): part for name, part in record.items()} | added
+def _changed(**added: Any) -> Migration:
+    return lambda record: record | added
+
+
+def _renamed(tag: str, **fields: str) -> Migration:
+    """Give a record this tag, and its fields these new names."""
+    return lambda record: {fields.get(k, k): part for k, part in record.items()} | {TYPE_KEY: tag}
+
+
+def _part(record: Record, *path: str) -> Record:
+    """The record at this path, or an empty one if the file is damaged there."""
+    for name in path:
+        record = part if isinstance(part := record.get(name), dict) else {}
+    return record
+
+
+def _fields(record: Record, **names: str) -> Record:
+    """Some of a record's fields, as new_name="old name"."""
+    return {new: record.get(old) for new, old in names.items()}
 
 
 def _with_notes(record: Record) -> Record:
@@ -98,6 +115,37 @@ def _with_types(record: Record) -> Record:
     }
 
 
+def _with_flat_model(record: Record) -> Record:
+    """The model's parts come out of their holders, and a schedule and a count become one policy.
+
+    What format 1 did not record is filled in: it knew no groups, and no ends of its inputs.
+    """
+    old, store = _part(record, "model"), _part(record, "store")
+    bulk, centre, mean = (_part(old, *["bulk", "centre", "mean"][:depth]) for depth in (1, 2, 3))
+    if centre.get("network") and isinstance(mean.get("learners"), list):
+        mean = mean | {"learners": [*mean["learners"], centre["network"]]}
+    widening = _fields(
+        bulk, scale_factor="spread_factor", monitor="recent", scale_correction="stretch"
+    )
+    widening |= {TYPE_KEY: "Widening", "boundaries": centre.get("edges") or []}
+    model = {TYPE_KEY: "DensityModel", "mean": mean, "widening": widening}
+    model |= _fields(centre, encoder="encoder") | _fields(bulk, scale="spread", shape="blend")
+    model |= _fields(old, transform="lines", tails="extremes")
+
+    policy = _renamed("RefitPolicy", era="epoch", ordinary="inlier_range")(
+        _part(record, "schedule") | _part(record, "novelty")
+    )
+    policy["inlier_range"] = policy.get("inlier_range") or old.get("ordinary")
+    policy["n_learnt"] = policy.get("n_learnt") or store.get("n_rows")
+    no_groups = {TYPE_KEY: "GroupIndex", "rule": "never", "keys": np.zeros(1, np.int64)}
+    groups = old.get("known") or no_groups | {"stable_folds": False}
+    if store.get("support") is None:
+        store = store | {"support": np.full((2, 1), np.nan)}
+    state = _fields(record, type=TYPE_KEY, variables="layout", held_out="held_out")
+    state |= _fields(old, inlier_range="ordinary", body_range="usual", weight_unit="weight_unit")
+    return state | {"reservoir": store, "policy": policy, "model": model, "groups": groups}
+
+
 def _length(record: Record, name: str) -> int:
     array = record.get(name)
     return len(array) if isinstance(array, np.ndarray) and array.ndim else 0
@@ -125,6 +173,30 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Matern": _changed(tip=1e-3),
         "Mean": _changed(least_say=0.02, idle=[]),
         "Spread": _with_signal_names,
+    },
+    2: {
+        "DensityState": _with_flat_model,
+        "Block": _renamed("StoredRows"),
+        "Boosted": _renamed("BoostedTrees"),
+        "Categories": _renamed("CategoryEncoder"),
+        "Context": _renamed("Features", level="jittered_mean"),
+        "Edge": _renamed("BoundaryTrend"),
+        "Encoder": _renamed("Encoder", stand_ins="imputation_grid"),
+        "Examples": _renamed("Minibatch"),
+        "Extremes": _renamed("TailModel"),
+        "GatedMixture": _renamed("GatedMixture", anchor="batch_moments"),
+        "Known": _renamed("GroupIndex", ties="rule", lasting="stable_folds"),
+        "Layout": _renamed("Variables"),
+        "Linear": _renamed("ElasticNet"),
+        "Lines": _renamed("ResponseTransform"),
+        "Live": _renamed("OnlineTrainer"),
+        "Mean": _renamed("StackedMean", least_say="min_weight", idle="to_skip"),
+        "Network": _renamed("NetworkEnsemble"),
+        "Numbers": _renamed("NumberEncoder"),
+        "Recent": _renamed("CoverageMonitor", context="features"),
+        "Shape": _renamed("MixtureOfExperts"),
+        "Spread": _renamed("ScaleModel"),
+        "Store": _renamed("Reservoir", oddities="support"),
     },
 }
 """For each format version, by a record's tag or an estimator's name, the step to the next."""

@@ -26,7 +26,7 @@ StoredClass = TypeVar("Class", bound=type)
 
 
 def stored(tag: str) -> Callable[[StoredClass], StoredClass]:
-    """Give a dataclass the tag by which model files know it. A released tag never changes."""
+    """Give a dataclass the tag by which model files know it. A new tag needs a migration."""
 
     def tagged(kind: StoredClass) -> StoredClass:
         setattr(kind, TAG, tag)

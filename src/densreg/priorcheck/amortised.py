@@ -53,13 +53,13 @@ class PosteriorState:
     def with_network(self, X: Floats, Y: Floats, out: np.ndarray) -> Self:
         """Train the network, and weight it by the rows marked `out`, which neither part learns."""
         model, seed = self.density.model, self.density.seed
-        low, high = model.lines.cells(Y)
+        low, high = model.transform.censoring_intervals(Y)
         latent = normal_within(low, high, stream(seed, "cells").random(Y.shape))
-        task = TrainingSet(X, latent, np.ones(len(X)), Folds.of(np.arange(len(X)), seed), seed)
-        network = emulated_network(task, out, model.bulk.centre.encoder)
+        train = TrainingSet(X, latent, np.ones(len(X)), Folds.of(np.arange(len(X)), seed), seed)
+        network = emulated_network(train, out, model.encoder)
         parts = self.density.predict, replace(self, network=network)._by_network
         scores = [predict_within_memory(p, X[out], self.row_size).logpdf(Y[out]) for p in parts]
-        share = blend_weights(np.column_stack(scores).clip(-1e6), task.weights[out])[1]
+        share = blend_weights(np.column_stack(scores).clip(-1e6), train.weights[out])[1]
         return replace(
             self, network=network, network_share=float(min(share, 1 - MIN_REGRESSION_SHARE))
         )
@@ -76,12 +76,12 @@ class PosteriorState:
 
     def _by_network(self, X: Floats) -> Explicit:
         assert self.network
-        mixture = self.network.predict(self.network.inputs(X))
-        return self.density.model.lines.restored(mixture, self.density.layout)
+        mixture = self.network.mixture(self.network.encoded(X))
+        return self.density.model.transform.restored(mixture, self.density.variables)
 
     @cached_property
     def support(self) -> SimulatedSupport:
-        return SimulatedSupport(self.density.store.sample().cells)
+        return SimulatedSupport(self.density.reservoir.sample().cells)
 
     @property
     def columns(self) -> Columns:
@@ -93,8 +93,7 @@ class PosteriorState:
 
     @property
     def row_size(self) -> int:
-        own = np.prod(self.network.architecture.sizes[2:]) if self.network else 0
-        return self.density.row_size + 4 * int(own)
+        return self.density.row_size + (4 * self.network.row_size if self.network else 0)
 
     def coordinates(self, X: Floats) -> Floats:
         return self.density.coordinates(X)
@@ -114,9 +113,9 @@ def with_open_bounds(state: DensityState, Y: Floats) -> DensityState:
         knots[-1] += OPENED_BOUND * (y.max() < high < np.inf)
         return replace(warp, knots=knots)
 
-    lines = state.model.lines
-    warps = [warp and opened(warp, y) for warp, y in zip(lines.warps, Y.T, strict=True)]
-    return replace(state, model=replace(state.model, lines=replace(lines, warps=warps)))
+    transform = state.model.transform
+    warps = [warp and opened(warp, y) for warp, y in zip(transform.warps, Y.T, strict=True)]
+    return replace(state, model=replace(state.model, transform=replace(transform, warps=warps)))
 
 
 MIN_SIMULATIONS_FOR_EMULATOR, MAX_EMULATED_STATISTICS = 2500, 30
@@ -206,14 +205,14 @@ class PosteriorRegressor(DistributionRegressor):
     @property
     def n_samples_seen_(self) -> int:
         """The simulations that its regression learnt."""
-        return self._state.density.store.n_rows
+        return self._state.density.reservoir.n_rows
 
     def _quietly(self, X: TableLike) -> Distribution:
         return super().predict_dist(X)
 
     def _has_learnt(self, X: TableLike, Y: Floats) -> bool:
         """Whether it stores many of these simulations, though they are too varied to recur."""
-        stored = self._state.density.store.sample()
+        stored = self._state.density.reservoir.sample()
         varied = row_codes(np.hstack([stored.cells, stored.Y])).max() + 1 == len(stored)
         return bool(varied) and self._n_stored(X, Y) > len(Y) / 10
 

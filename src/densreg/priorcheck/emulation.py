@@ -13,11 +13,11 @@ from scipy.stats import rankdata
 from densreg._arrays import slices
 from densreg._random import stream
 from densreg._typing import Floats
-from densreg.density.bulk import MODEL_BLOCK_ROWS
 from densreg.density.learners.base import TrainingSet, resolution
 from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.network import NetworkEnsemble, singles
 from densreg.density.learners.network_member import Architecture, annealed, trained
+from densreg.density.model import MODEL_BLOCK_ROWS
 from densreg.estimators.scaling import Scaler
 from densreg.priorcheck.simulated_tables import Compression
 
@@ -30,9 +30,9 @@ PARAMETER_JITTER = 0.3
 """How far a drawn parameter strays from a simulated one, on the scale of normal scores."""
 
 
-def emulated_network(task: TrainingSet, out: np.ndarray, encoder: Encoder) -> NetworkEnsemble:
-    """Learn a task's latent parameters Y from its statistics X, without the rows marked `out`."""
-    seen, rng = task.of_rows(~out), stream(task.seed, "emulation")
+def emulated_network(train: TrainingSet, out: np.ndarray, encoder: Encoder) -> NetworkEnsemble:
+    """Learn the latent parameters Y from the statistics X, without the rows marked `out`."""
+    seen, rng = train.of_rows(~out), stream(train.seed, "emulation")
     usual = Architecture.of(seen._replace(X=encoder.transform(seen.X)), resolution(seen.Y))
     architecture = replace(usual, n_components=MORE_COMPONENTS * usual.n_components)
     n_steps = int(
@@ -44,7 +44,7 @@ def emulated_network(task: TrainingSet, out: np.ndarray, encoder: Encoder) -> Ne
     )
 
     Y = jittered(seen.Y, DRAWS_FOR_STEP * n_steps, rng)
-    X, Y = np.vstack([seen.X, _emulated(task, out, Y, rng)]), np.vstack([seen.Y, Y])
+    X, Y = np.vstack([seen.X, _emulated(train, out, Y, rng)]), np.vstack([seen.Y, Y])
     Z = np.vstack(
         [
             architecture.inputs(encoder.transform(X[rows]))
@@ -68,11 +68,11 @@ def jittered(Y: Floats, size: int, rng: np.random.Generator) -> Floats:
     return np.column_stack([np.interp(shares[:, t], levels, ordered[:, t]) for t in range(m)])
 
 
-def _emulated(task: TrainingSet, out: np.ndarray, Y: Floats, rng: np.random.Generator) -> Floats:
-    """Statistics for each row of Y, from a network that learns them from the task's parameters."""
-    compression = Compression.of(task.X)
-    scaler = Scaler.from_rows(compression.applied(task.X))
-    forward = task._replace(X=task.Y, Y=scaler.transform(compression.applied(task.X)))
+def _emulated(train: TrainingSet, out: np.ndarray, Y: Floats, rng: np.random.Generator) -> Floats:
+    """Statistics for each row of Y, from a network that learns them from the simulations."""
+    compression = Compression.of(train.X)
+    scaler = Scaler.from_rows(compression.applied(train.X))
+    forward = train._replace(X=train.Y, Y=scaler.transform(compression.applied(train.X)))
     architecture = Architecture.of(forward, resolution(forward.Y))
     examples = architecture.inputs(forward.X), *singles(forward.Y, forward.weights)
     theta = trained(architecture, examples, out, rng)[0]

@@ -1,1 +1,1 @@
-"""The learners of the mean μ(x) and the scale σ(x)."""
+"""The learners of the mean μ(x), their inputs, and their stack."""

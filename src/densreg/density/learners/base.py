@@ -5,20 +5,28 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self, TypeVar
+from functools import partial
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
 
-from densreg._typing import Floats
+from densreg._typing import Floats, Singles
 from densreg.density.folds import Folds
+from densreg.distributions.mixture import Mixture
 
-WorkItem = TypeVar("Item")
-WorkResult = TypeVar("Result")
+WorkItem = TypeVar("WorkItem")
+WorkResult = TypeVar("WorkResult")
+Part = TypeVar("Part")
+
+ATOM_WIDTH = 0.05
+"""The width of a value that all rows share, in standard deviations."""
 
 
 @dataclass(frozen=True)
 class Workers:
+    """Threads for a fit's independent parts. Each part has its own random stream."""
+
     pool: ThreadPoolExecutor | None = None
     """The threads besides the caller's."""
 
@@ -56,13 +64,18 @@ def workers(n_jobs: int | None) -> Iterator[Workers]:
 
 
 class TrainingSet(NamedTuple):
-    """Standardised training rows, their weights, and the folds in which to hold them out."""
+    """Training rows, their weights, and the folds in which to hold them out.
+
+    It is *raw* while X holds the stored cells, and *encoded* once X holds the learners' inputs.
+    """
 
     X: Floats
     Y: Floats
     weights: Floats
     folds: Folds
     seed: int
+    kinds: Sequence[str] = ()
+    """What each raw column holds. Without them, all are numbers."""
     workers: Workers = Workers()
     skipped: tuple[str, ...] = ()
     """The names of learners that are not worth fitting."""
@@ -76,11 +89,22 @@ class TrainingSet(NamedTuple):
         return np.average(values, axis=0, weights=self.weights)
 
 
+class LearnerInputs(NamedTuple):
+    """New rows as the shared encoder gives them, and as it was given them."""
+
+    X: Floats
+    cells: Floats
+    calendar: Floats | None = None
+
+
 class LearnerPrediction(NamedTuple):
-    """A learner's means, (n, m), and its own measure of their spread, if it has one."""
+    """A learner's means, (n, m), and whatever else it offers to the later steps."""
 
     mean: Floats
     spread: Floats | None = None
+    mixture: Mixture | None = None
+    Z: Singles | None = None
+    """The inputs from which it can make its mixture again."""
 
 
 class LearnerFit(NamedTuple):
@@ -89,26 +113,50 @@ class LearnerFit(NamedTuple):
     """Each training row's prediction by a fit that did not see it."""
 
 
+PendingFit = Callable[[Sequence[LearnerFit]], LearnerFit]
+"""It finishes a fit, given the fits of the learners before it."""
+
+
 class Learner(ABC):
-    """A subclass is a stored dataclass, and is named in `mean.AnyLearner`."""
+    """A subclass is a stored dataclass, and is named in `stacking.AnyLearner`."""
 
     name: ClassVar[str]
     """Saved models know the learner's spread by it."""
+    dispensable: ClassVar[bool] = False
+    """Whether a stream may skip it. Later steps need the others, whatever their weights."""
 
     @classmethod
-    def suits(cls, task: TrainingSet) -> bool:
+    def suits(cls, train: TrainingSet) -> bool:
         return True
 
     @classmethod
+    def start(cls, raw: TrainingSet, train: TrainingSet, previous: Any) -> PendingFit:
+        """A slow learner may begin now on other threads, and carry on from a `previous` fit."""
+        return partial(cls.fit, train)
+
+    @classmethod
     @abstractmethod
-    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
-        """Fit to the task. The `earlier` learners' fits may save it work."""
+    def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+        """Fit to encoded rows. The `earlier` learners' fits may save it work."""
+
+    def own_inputs(self, inputs: LearnerInputs) -> np.ndarray:
+        """What `predict` takes."""
+        return inputs.X
 
     @abstractmethod
-    def predict(self, X: Floats) -> LearnerPrediction: ...
+    def predict(self, X: np.ndarray) -> LearnerPrediction: ...
 
 
-ATOM_WIDTH = 0.05
+def backward_elimination(
+    parts: list[Part], tried: Iterable[Part], loss: Callable[[list[Part]], float], min_gain: float
+) -> list[Part]:
+    """The parts that are left after dropping, in turn, each tried one that gains too little."""
+    kept, current = parts, loss(parts)
+    for part in tried:
+        others = [each for each in kept if each != part]
+        if (without := loss(others)) < current + min_gain:
+            kept, current = others, without
+    return kept
 
 
 def resolution(values: Floats) -> Floats:

@@ -9,17 +9,17 @@ from densreg._arrays import compressed
 from densreg._random import stream
 from densreg._typing import Floats, Ints, TableLike
 from densreg.density.folds import FINE_FOLDS
-from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.base import LearnerInputs, TrainingSet
 from densreg.density.learners.linear import ElasticNet
 from densreg.estimators.scaling import Scaler
-from densreg.estimators.schema import CATEGORY, DATE, as_floats
+from densreg.estimators.schema import CATEGORY, DATE, NUMBER, as_floats
 from densreg.io.records import stored
 
 MIN_SKEW_FOR_LOG = 6
 """A column whose upper half is this many times as long as its lower also enters as a logarithm."""
 
 
-@stored("Numbers")
+@stored("NumberEncoder")
 @dataclass(frozen=True)
 class NumberEncoder:
     """Drops constant columns, fills gaps with the median and flags them.
@@ -88,9 +88,11 @@ MAX_LEVEL_MEANS = 4
 """With more responses than this, their leading principal components stand in for them."""
 
 
-@stored("Categories")
+@stored("CategoryEncoder")
 @dataclass(frozen=True)
 class CategoryEncoder:
+    """A column of categories as indicators, and as the other levels' means and spreads."""
+
     levels: Annotated[Floats, "levels"]
     """The training rows' hashes, in rising order. −1 is the empty cell."""
     values: Annotated[Floats, "rows width"]
@@ -101,10 +103,10 @@ class CategoryEncoder:
             raise ValueError("a category's levels and values differ in number")
 
     @classmethod
-    def learn(cls, column: Floats, task: TrainingSet) -> tuple[Self, Floats]:
+    def fit(cls, column: Floats, train: TrainingSet) -> tuple[Self, Floats]:
         """Encode the levels, and the training rows by statistics that leave out their own fold.
 
-        The task's Y holds what the numeric inputs leave unexplained.
+        The training set's Y holds what the numeric inputs leave unexplained.
         """
         levels, level, counts = np.unique(_filled(column), return_inverse=True, return_counts=True)
         commonest = np.argsort(-counts, kind="stable")[:MAX_INDICATORS]
@@ -114,18 +116,18 @@ class CategoryEncoder:
             held_out = indicators[level]
             return cls(levels, np.vstack([indicators, held_out.mean(axis=0)])), held_out
 
-        Y, size = task.Y, len(levels) + 1  # a new level is one that has no rows
+        Y, size = train.Y, len(levels) + 1  # a new level is one that has no rows
         if Y.shape[1] > MAX_LEVEL_MEANS:
             Y = Y @ np.linalg.eigh(Y.T @ Y)[1][:, -MAX_LEVEL_MEANS:]
         statistics = np.empty((len(Y), Y.shape[1] + 2))
-        for out in task.folds.held_out(FINE_FOLDS):
-            by_level = _level_statistics(level[~out], Y[~out], task.weights[~out], size)
+        for out in train.folds.held_out(FINE_FOLDS):
+            by_level = _level_statistics(level[~out], Y[~out], train.weights[~out], size)
             statistics[out] = by_level[level[out]]
         # A row's response is in its level's other rows' means. Beside an indicator, which says
         # which rows those are, a learner would work it out. So a level gets only one of them.
         indicators = np.pad(indicators, [(0, 1), (0, 0)])
         others = 1 - indicators.sum(axis=1, keepdims=True)
-        values = np.hstack([indicators, others * _level_statistics(level, Y, task.weights, size)])
+        values = np.hstack([indicators, others * _level_statistics(level, Y, train.weights, size)])
         return cls(levels, values), np.hstack([indicators[level], others[level] * statistics])
 
     def transform(self, column: Floats) -> Floats:
@@ -200,27 +202,28 @@ class Encoder:
     scaler: Scaler
     unfamiliar: Annotated[Ints, "unfamiliar"]
     """The columns in which the learners have hardly met a gap or a new level."""
-    stand_ins: Annotated[Floats, "stand_ins p", "gaps"]
+    imputation_grid: Annotated[Floats, "imputation_grid p", "gaps"]
     """Each column's evenly spread values, to try in the place of such an unknown cell."""
     effects: Annotated[Floats, "p m"]
     """The variance that each column's unknown cell adds besides."""
 
     @classmethod
-    def learn(cls, task: TrainingSet, kinds: list[str]) -> tuple[Self, Floats]:
-        """Learn to encode a task whose X holds cells, and give the training rows' inputs."""
-        cells, filled = task.X, ~np.isnan(task.X).all(axis=0)
-        dates, texts = (np.flatnonzero((np.array(kinds) == k) & filled) for k in (DATE, CATEGORY))
-        left = task
+    def fit(cls, train: TrainingSet) -> tuple[Self, Floats]:
+        """Learn to encode a raw training set, and give its rows' inputs."""
+        cells, filled = train.X, ~np.isnan(train.X).all(axis=0)
+        kinds = np.array(list(train.kinds) or [NUMBER] * cells.shape[1])
+        dates, texts = (np.flatnonzero((kinds == k) & filled) for k in (DATE, CATEGORY))
+        left = train
         if len(texts):
-            left = _unexplained(task._replace(X=_columns(cells, cells[:, dates], texts, [])))
-        learnt = [CategoryEncoder.learn(cells[:, k], left) for k in texts]
+            left = _unexplained(train._replace(X=_columns(cells, cells[:, dates], texts, [])))
+        learnt = [CategoryEncoder.fit(cells[:, k], left) for k in texts]
         columns = _columns(cells, cells[:, dates], texts, [values for _, values in learnt])
         numbers = NumberEncoder.from_rows(columns)
         X = _at_least_one_column(numbers.transform(columns))
         scaler, categories = Scaler.from_rows(X), [column for column, _ in learnt]
         familiar = [_is_familiar(column, k in texts) for k, column in enumerate(cells.T)]
-        unknown = np.flatnonzero(np.logical_not(familiar)), _imputation_grid(cells, task.seed)
-        effects = np.zeros((len(kinds), task.Y.shape[1]))
+        unknown = np.flatnonzero(np.logical_not(familiar)), _imputation_grid(cells, train.seed)
+        effects = np.zeros((len(kinds), train.Y.shape[1]))
         for k in texts:
             level = np.unique(cells[:, k], return_inverse=True)[1]
             effects[k] = NEW_LEVEL_VARIANCE * variance_between(level, left.Y)
@@ -235,6 +238,9 @@ class Encoder:
         days = (cells if calendar is None else calendar)[:, self.dates]
         columns = _columns(cells, days, self.texts, levels)
         return self.scaler.transform(_at_least_one_column(self.numbers.transform(columns)))
+
+    def inputs(self, cells: Floats, calendar: Floats | None = None) -> LearnerInputs:
+        return LearnerInputs(self.transform(cells, calendar), cells, calendar)
 
     def positions_of(self, column: int) -> Ints:
         """Where a number or a date stands among the inputs, without its calendar."""
@@ -254,13 +260,13 @@ def _columns(cells: Floats, days: Floats, texts: Ints, levels: list[Floats]) -> 
     return np.hstack([np.delete(cells, texts, axis=1), *map(_calendar, days.T), *levels])
 
 
-def _unexplained(task: TrainingSet) -> TrainingSet:
+def _unexplained(train: TrainingSet) -> TrainingSet:
     """Put a linear fit's held-out residuals for Y, as their means tell levels apart better."""
-    if not task.folds.usable:
-        return task
-    X = _at_least_one_column(NumberEncoder.from_rows(task.X).transform(task.X))
-    fit = ElasticNet.learn(task._replace(X=Scaler.from_rows(X).transform(X)))
-    return task._replace(Y=task.Y - fit.held_out.mean)
+    if not train.folds.usable:
+        return train
+    X = _at_least_one_column(NumberEncoder.from_rows(train.X).transform(train.X))
+    fit = ElasticNet.fit(train._replace(X=Scaler.from_rows(X).transform(X)))
+    return train._replace(Y=train.Y - fit.held_out.mean)
 
 
 def _calendar(days: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""Kernel ridge regression on Nyström centres, with leave-group-out residuals in closed form."""
+"""Kernel ridge regression on Nyström centres, with leave-group-out residuals in closed form.
+
+The kernel is a Matérn with a length scale for each input, chosen by marginal likelihood.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -146,34 +149,37 @@ class KernelRidge(Learner):
     """As a Gaussian process, the mean has the variance amplitude · (1 − ‖kᵀ explained‖²)."""
 
     @classmethod
-    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
-        return LearnerFit(*cls.fit(task, (True, False), MAX_NYSTROM_CENTRES))
+    def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+        return LearnerFit(*cls.on_centres(train, (True, False), MAX_NYSTROM_CENTRES))
 
     @classmethod
-    def fit(
-        cls, task: TrainingSet, smoothness: Sequence[bool], most: int
+    def on_centres(
+        cls, train: TrainingSet, smoothness: Sequence[bool], most: int
     ) -> tuple["KernelRidge", LearnerPrediction]:
         """Fit on at most `most` centres, and predict each training row from the others."""
-        (n, p), order = task.X.shape, stream(task.seed, "centres").permutation(len(task.X))
-        distinct = np.sort(np.unique(task.X[order], axis=0, return_index=True)[1])
-        centres = task.X[order[distinct[:most]]]
+        (n, p), order = train.X.shape, stream(train.seed, "centres").permutation(len(train.X))
+        distinct = np.sort(np.unique(train.X[order], axis=0, return_index=True)[1])
+        centres = train.X[order[distinct[:most]]]
 
         def kernel_without(out: np.ndarray) -> tuple[Matern, Floats]:
             chosen = order[~out[order]][-ROWS_FOR_SCALES:]
-            noises, identities = [np.diag(1 / task.weights[chosen])], task.folds.identities[chosen]
+            noises, identities = (
+                [np.diag(1 / train.weights[chosen])],
+                train.folds.identities[chosen],
+            )
             if len(np.unique(identities)) < len(chosen):
                 # Without an effect of its own, a group's would be put down to short length scales.
                 noises.append((identities[:, None] == identities).astype(float))
-            return Matern.fit(task.X[chosen], task.Y[chosen], noises, smoothness)
+            return Matern.fit(train.X[chosen], train.Y[chosen], noises, smoothness)
 
-        if task.folds.n_identities >= ROWS_FOR_EACH_SCALE * p:
+        if train.folds.n_identities >= ROWS_FOR_EACH_SCALE * p:
             kernel, noise = kernel_without(np.zeros(n, bool))
             needed = _needed(
-                kernel(centres, centres), CENTRE_TOLERANCE * noise[0] / task.weights.max()
+                kernel(centres, centres), CENTRE_TOLERANCE * noise[0] / train.weights.max()
             )
-            return cls._solve(kernel, centres[needed], task, np.ones(n, bool))
-        masks = task.folds.held_out(LEARNER_FOLDS)
-        fits = [cls._solve(kernel_without(out)[0], centres, task, ~out) for out in masks]
+            return cls._solve(kernel, centres[needed], train, np.ones(n, bool))
+        masks = train.folds.held_out(LEARNER_FOLDS)
+        fits = [cls._solve(kernel_without(out)[0], centres, train, ~out) for out in masks]
         first, held_out = fits[0]
         for out, (_, other) in zip(masks, fits, strict=True):
             held_out.mean[out] = other.mean[out]
@@ -183,11 +189,11 @@ class KernelRidge(Learner):
 
     @classmethod
     def _solve(
-        cls, kernel: Matern, centres: Floats, task: TrainingSet, judges: np.ndarray
+        cls, kernel: Matern, centres: Floats, train: TrainingSet, judges: np.ndarray
     ) -> tuple[Self, LearnerPrediction]:
         """The residuals of the rows in the mask `judges` choose each response's ridge."""
-        X, Y = task.X, task.Y
-        basis = _Eigenbasis.of(kernel, centres, task)
+        X, Y = train.X, train.Y
+        basis = _Eigenbasis.of(kernel, centres, train)
         shrink = 1 / (basis.power[:, None] + KERNEL_RIDGES)
         residuals, unexplained = (
             np.empty((*Y.shape, len(KERNEL_RIDGES))),
@@ -197,16 +203,16 @@ class KernelRidge(Learner):
         def leave_out(rows: Ints) -> None:
             psi = (kernel(X[rows.ravel()], centres) @ basis.vectors).reshape(*rows.shape, -1)
             off_centres = 1 - np.einsum("Gik,Gik->Gi", psi, psi)[..., None]
-            root = np.sqrt(task.weights[rows])[..., None]
+            root = np.sqrt(train.weights[rows])[..., None]
             left, variance = _leave_out(root * psi, root * Y[rows], basis, shrink)
             residuals[rows] = left / root[..., None]
             unexplained[rows] = off_centres + variance / root**2
 
-        for groups in task.folds.by_size():
+        for groups in train.folds.by_size():
             n_blocks = min(len(groups), 1 + groups.size // KERNEL_BLOCK_ROWS)
-            task.workers.map(leave_out, np.array_split(groups, n_blocks))
+            train.workers.map(leave_out, np.array_split(groups, n_blocks))
 
-        best = np.argmin(np.tensordot(task.weights * judges, residuals**2, 1), axis=1)
+        best = np.argmin(np.tensordot(train.weights * judges, residuals**2, 1), axis=1)
         typical = int(np.median(best))
         coef = basis.vectors @ (basis.response * shrink[:, best])
         # Directions that the data hardly pins down explain nothing, and would cost the most time.
@@ -214,7 +220,7 @@ class KernelRidge(Learner):
         explained = np.compress(pinned > 0.01, basis.vectors * np.sqrt(pinned), axis=1)
         left = residuals[:, np.arange(len(best)), best]
         open_share = unexplained[:, [typical]].clip(0, 1)
-        amplitude = task.average(left**2 / (open_share + KERNEL_RIDGES[typical]))
+        amplitude = train.average(left**2 / (open_share + KERNEL_RIDGES[typical]))
         held_out = LearnerPrediction(Y - left, np.sqrt(amplitude * open_share))
         return cls([kernel], centres, coef[None], as_singles(explained), amplitude), held_out
 
@@ -241,25 +247,26 @@ class SeparateKernels(Learner):
     """A smaller kernel ridge for each response, as they need not depend on the same inputs."""
 
     name = "separate kernels"
+    dispensable = True
 
     ridges: list[KernelRidge]
 
     @classmethod
-    def suits(cls, task: TrainingSet) -> bool:
-        return task.Y.shape[1] > 1 and task.X.shape[1] <= MAX_SEPARATE_INPUTS
+    def suits(cls, train: TrainingSet) -> bool:
+        return train.Y.shape[1] > 1 and train.X.shape[1] <= MAX_SEPARATE_INPUTS
 
     @classmethod
-    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+    def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         shared = [fit.learner.smooth for fit in earlier if isinstance(fit.learner, KernelRidge)]
 
         def of_one(y: Floats) -> tuple[KernelRidge, Floats]:
-            alone = task._replace(Y=y[:, None])
-            ridge, held_out = KernelRidge.fit(
+            alone = train._replace(Y=y[:, None])
+            ridge, held_out = KernelRidge.on_centres(
                 alone, shared or (True, False), MAX_NYSTROM_CENTRES // 2
             )
             return replace(ridge, explained=np.empty((len(ridge.centres), 0))), held_out.mean
 
-        ridges, means = zip(*task.workers.map(of_one, task.Y.T), strict=True)
+        ridges, means = zip(*train.workers.map(of_one, train.Y.T), strict=True)
         return LearnerFit(cls(list(ridges)), LearnerPrediction(np.hstack(means)))
 
     def predict(self, X: Floats) -> LearnerPrediction:
@@ -274,9 +281,9 @@ class _Eigenbasis(NamedTuple):
     response: Floats
 
     @classmethod
-    def of(cls, kernel: Matern, centres: Floats, task: TrainingSet) -> Self:
-        X, size, root_weights = task.X, len(centres), np.sqrt(task.weights)
-        Y = task.Y * root_weights[:, None]
+    def of(cls, kernel: Matern, centres: Floats, train: TrainingSet) -> Self:
+        X, size, root_weights = train.X, len(centres), np.sqrt(train.weights)
+        Y = train.Y * root_weights[:, None]
         root = cholesky(kernel(centres, centres) + KERNEL_JITTER * np.eye(size), lower=True)
         gram, response = np.zeros((size, size)), np.zeros((size, Y.shape[1]))
         for block in slices(len(X), KERNEL_BLOCK_ROWS):

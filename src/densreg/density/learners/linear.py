@@ -18,7 +18,7 @@ MAX_DESCENT_SWEEPS, DESCENT_TOLERANCE = 200, 1e-4
 """An unfinished descent is judged by its held-out error like any other."""
 
 
-@stored("Linear")
+@stored("ElasticNet")
 @dataclass(frozen=True)
 class ElasticNet(Learner):
     name = "linear"
@@ -27,18 +27,19 @@ class ElasticNet(Learner):
     intercept: Annotated[Floats, "m"]
 
     @classmethod
-    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+    def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         """The mean of the folds' fits, at the penalty with the least held-out error."""
-        n, p = task.X.shape
+        n, p = train.X.shape
         penalties = np.geomspace(1, 0.02 if p > n / 2 else 1e-4, N_PENALTIES)
-        masks = task.folds.held_out(LEARNER_FOLDS)
+        masks = train.folds.held_out(LEARNER_FOLDS)
         paths = [
-            penalty_path(task.X[~out], task.Y[~out], task.weights[~out], penalties) for out in masks
+            penalty_path(train.X[~out], train.Y[~out], train.weights[~out], penalties)
+            for out in masks
         ]
-        held_out = np.empty((*task.Y.shape, N_PENALTIES))
+        held_out = np.empty((*train.Y.shape, N_PENALTIES))
         for out, (coef, intercept) in zip(masks, paths, strict=True):
-            held_out[out] = np.tensordot(task.X[out], coef, 1) + intercept
-        best = np.argmin(task.average((held_out - task.Y[..., None]) ** 2), axis=1)
+            held_out[out] = np.tensordot(train.X[out], coef, 1) + intercept
+        best = np.argmin(train.average((held_out - train.Y[..., None]) ** 2), axis=1)
         chosen = ..., np.arange(len(best)), best
         coef, intercept = (np.mean(part, axis=0)[chosen] for part in zip(*paths, strict=True))
         return LearnerFit(

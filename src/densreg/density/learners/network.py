@@ -1,6 +1,6 @@
-"""The network as the model uses it: five members, each trained without one fold of the rows."""
+"""The network as a learner: five members, each trained without one fold of the rows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
@@ -9,7 +9,15 @@ import numpy as np
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints, Singles
 from densreg.density.folds import LEARNER_FOLDS, Folds
-from densreg.density.learners.base import LearnerPrediction, TrainingSet
+from densreg.density.learners.base import (
+    Learner,
+    LearnerFit,
+    LearnerInputs,
+    LearnerPrediction,
+    PendingFit,
+    TrainingSet,
+    resolution,
+)
 from densreg.density.learners.encoding import MAX_INDICATORS, Encoder
 from densreg.density.learners.network_member import (
     AVERAGED_SHARE,
@@ -22,19 +30,14 @@ from densreg.density.reservoir import RowArrays
 from densreg.distributions.mixture import Mixture, blended
 from densreg.io.records import stored
 
-# The network's training, carried on through a stream in bounded memory.
-#
-# A step is taken for each ROWS_FOR_STEP new rows, counted from the stream's start, so chunks cannot
-# matter. As many stored rows join them, or a sorted stream would drag the network along. It may
-# still, so a member changes its predictions only when its held-out stored rows gain by that.
-
-
+MIN_NETWORK_ROWS = 1800
+"""With fewer, it gains too little for its time."""
 ROWS_FOR_STEP, STEPS_FOR_CHECK, MAX_CHECKED_ROWS = 64, 32, 2000
 FIRST_ONLINE_RATE, HEAD_START = LEARNING_RATE / 3, 1000
 """The rate falls, and the average lengthens, as if this many steps had already been taken."""
 
 
-@stored("Examples")
+@stored("Minibatch")
 @dataclass(frozen=True)
 class Minibatch(RowArrays):
     Z: Annotated[Singles, "n inputs"]
@@ -44,9 +47,16 @@ class Minibatch(RowArrays):
     """The member that holds each row out, or −1."""
 
 
-@stored("Live")
+@stored("OnlineTrainer")
 @dataclass(frozen=True)
 class OnlineTrainer:
+    """The network's training, carried on through a stream in bounded memory.
+
+    A step is taken for each ROWS_FOR_STEP new rows, counted from the stream's start, so chunks
+    cannot matter. As many stored rows join them, or a sorted stream would drag the network along.
+    It may still, so a member changes its predictions only when its held-out stored rows gain.
+    """
+
     parameters: Annotated[Singles, "members parameters"]
     average: Annotated[Singles, "members parameters"]
     squares: Annotated[Singles, "members parameters"]
@@ -84,14 +94,8 @@ class OnlineTrainer:
         batches, age = Minibatch.joined([new, self.replayed[lots]], axis=1), 1 + steps / HEAD_START
         # There is no momentum, whose state would have to be saved.
         decays = DECAY_ROWS / (n_stored + ROWS_FOR_STEP * steps)
-        columns = (
-            FIRST_ONLINE_RATE / np.sqrt(age),
-            decays,
-            1 / (AVERAGED_SHARE * HEAD_START * age),
-            0,
-            1,
-            1,
-        )
+        rates, averaging = FIRST_ONLINE_RATE / np.sqrt(age), 1 / (AVERAGED_SHARE * HEAD_START * age)
+        columns = rates, decays, averaging, 0, 1, 1
         settings = np.column_stack(np.broadcast_arrays(*columns)).astype(np.float32)
 
         states = np.stack([self.parameters, self.average, 0 * self.average, self.squares], axis=1)
@@ -105,16 +109,12 @@ class OnlineTrainer:
         )
 
 
-MIN_NETWORK_ROWS = 1800
-"""With fewer, it gains too little for its time."""
-
-Training = Callable[[], tuple["NetworkEnsemble", Singles]]
-"""It waits for a network, and gives that and its training rows' inputs."""
-
-
-@stored("Network")
+@stored("NetworkEnsemble")
 @dataclass(frozen=True)
-class NetworkEnsemble:
+class NetworkEnsemble(Learner):
+    name = "network"
+    dispensable = True
+
     encoder: Encoder
     """Its own, as it may outlast the one that the other learners share."""
     architecture: Architecture
@@ -134,22 +134,46 @@ class NetworkEnsemble:
         if not sound or self.architecture.n_inputs != len(self.encoder.scaler.centre):
             raise ValueError("the network's parts do not fit together")
 
-    @staticmethod
-    def suits(task: TrainingSet) -> bool:
-        return (
-            len(task.Y) >= MIN_NETWORK_ROWS
-            and len(task.folds.held_out(LEARNER_FOLDS)) == LEARNER_FOLDS
-        )
+    @classmethod
+    def suits(cls, train: TrainingSet) -> bool:
+        has_every_fold = len(train.folds.held_out(LEARNER_FOLDS)) == LEARNER_FOLDS
+        return len(train.Y) >= MIN_NETWORK_ROWS and has_every_fold
 
     @classmethod
-    def start(cls, task: TrainingSet, encoder: Encoder, least: Floats) -> Training:
-        """Begin to train on a task of encoded inputs."""
-        architecture = Architecture.of(task, least)
-        rows = _minibatch(architecture.inputs(task.X), task)
-        return _begun(encoder, architecture, rows, task, None)
+    def start(cls, raw: TrainingSet, train: TrainingSet, previous: Self | None) -> PendingFit:
+        """A `previous` network trains on from where it stopped, unless a stream has trained it."""
+        if previous:
+            encoder, architecture = previous.encoder, previous.architecture
+            X = encoder.transform(raw.X)
+        else:
+            encoder, X = Encoder.fit(raw)
+            architecture = Architecture.of(train, resolution(raw.Y))
+        examples = architecture.inputs(X), *singles(raw.Y, raw.weights / raw.weights.mean())
+        rows = Minibatch(*examples, raw.folds.buckets % LEARNER_FOLDS)
+        if previous and previous.live:
+            live = replace(previous.live, replayed=rows).checked(architecture)
+            return lambda _: replace(previous, members=live.best, live=live)._fit(rows.Z, raw.folds)
+        masks = raw.folds.held_out(LEARNER_FOLDS)
+
+        def member(k: int) -> Singles:
+            first = previous.members[k] if previous else None
+            return trained(architecture, examples, masks[k], stream(raw.seed, "network", k), first)
+
+        def finish(_: Sequence[LearnerFit]) -> LearnerFit:
+            members, squares = np.stack(wait(), axis=1)
+            live = OnlineTrainer(members, members, squares, members, 0, rows, rows[:0])
+            return cls(encoder, architecture, members, live)._fit(rows.Z, raw.folds)
+
+        wait = raw.workers.start(member, range(LEARNER_FOLDS))
+        return finish
+
+    @classmethod
+    def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+        raw = train._replace(kinds=())
+        return cls.start(raw, raw._replace(X=Encoder.fit(raw)[1]), None)(earlier)
 
     @property
-    def can_be_carried(self) -> bool:
+    def can_warm_start(self) -> bool:
         """A level without an indicator is encoded by its rows' responses, which then leak.
 
         That is borne for what a stream has taught, unless many levels have only one row.
@@ -158,79 +182,53 @@ class NetworkEnsemble:
             return bool(np.isin(self.encoder.texts, self.encoder.unfamiliar).all())
         return all(len(column.levels) <= MAX_INDICATORS for column in self.encoder.categories)
 
-    def carried_to(self, task: TrainingSet) -> Training:
-        """Like `start`, for a task whose X holds the cells of today's stored rows.
+    @property
+    def row_size(self) -> int:
+        return len(self.members) * int(np.prod(self.architecture.sizes[2:]))
 
-        It trains on from where it stopped, unless a stream has kept it training.
-        """
-        rows = _minibatch(self.inputs(task.X), task)
-        if self.live is None:
-            return _begun(self.encoder, self.architecture, rows, task, self.members)
-        live = replace(self.live, replayed=rows).checked(self.architecture)
-        return lambda: (replace(self, members=live.best, live=live), rows.Z)
+    def own_inputs(self, inputs: LearnerInputs) -> Singles:
+        return self.encoded(inputs.cells, inputs.calendar)
 
-    def inputs(self, cells: Floats, calendar: Floats | None = None) -> Singles:
+    def encoded(self, cells: Floats, calendar: Floats | None = None) -> Singles:
         return self.architecture.inputs(self.encoder.transform(cells, calendar))
+
+    def predict(self, X: np.ndarray) -> LearnerPrediction:
+        """By the members that the stack knows. Their mixture is offered unless it is outdated."""
+        parts = [self.architecture.mixture(theta, X) for theta in self.members]
+        mean, spread = np.mean([_moments(part) for part in parts], axis=0)
+        return LearnerPrediction(mean, spread, None if self.live else _average(parts), X)
+
+    def mixture(self, Z: Singles) -> Mixture:
+        """By the members as they are now."""
+        members = self.live.best if self.live else self.members
+        return _average([self.architecture.mixture(theta, Z) for theta in members])
 
     def updated(self, cells: Floats, Y: Floats, weights: Floats, buckets: Ints) -> Self:
         """Train on a stream's next rows. A row whose bucket is −1 is held out by no member."""
         assert self.live
         members = np.where(buckets < 0, -1, buckets % LEARNER_FOLDS)
-        new = Minibatch(self.inputs(cells), *singles(Y, weights), members)
+        new = Minibatch(self.encoded(cells), *singles(Y, weights), members)
         return replace(self, live=self.live.updated(self.architecture, new))
 
-    def anchored(self, members: slice) -> Self:
+    def as_fitted(self, members: slice = slice(None)) -> Self:
+        """Without what a stream has taught it, or needs to teach it."""
         return replace(self, members=self.members[members], live=None)
 
-    def as_stacked(self, Z: Singles) -> tuple[Mixture, LearnerPrediction]:
-        """The mixture of the members that the stack knows, and their average mean and spread."""
-        parts = [self.architecture.mixture(theta, Z) for theta in self.members]
-        return _average(parts), LearnerPrediction(
-            *np.mean([_moments(part) for part in parts], axis=0)
-        )
+    def held_out_log_density(self, Z: Singles, train: TrainingSet) -> Floats:
+        log_density = np.empty(len(Z))
+        for out, mixture in self._held_out(Z, train.folds):
+            log_density[out] = mixture.logpdf(train.Y[out])
+        return log_density
 
-    def predict(self, Z: Singles) -> Mixture:
-        members = self.live.best if self.live else self.members
-        return _average([self.architecture.mixture(theta, Z) for theta in members])
-
-    def held_out_moments(self, Z: Singles, folds: Folds) -> LearnerPrediction:
-        moments = np.empty((2, len(Z), len(self.architecture.least)))
+    def _fit(self, Z: Singles, folds: Folds) -> LearnerFit:
+        mean, spread = moments = np.empty((2, len(Z), len(self.architecture.least)))
         for out, mixture in self._held_out(Z, folds):
             moments[:, out] = _moments(mixture)
-        return LearnerPrediction(*moments)
-
-    def held_out_log_density(self, Z: Singles, task: TrainingSet) -> Floats:
-        log_density = np.empty(len(Z))
-        for out, mixture in self._held_out(Z, task.folds):
-            log_density[out] = mixture.logpdf(task.Y[out])
-        return log_density
+        return LearnerFit(self, LearnerPrediction(mean, spread, Z=Z))
 
     def _held_out(self, Z: Singles, folds: Folds) -> Iterator[tuple[np.ndarray, Mixture]]:
         for theta, out in zip(self.members, folds.held_out(LEARNER_FOLDS), strict=True):
             yield out, self.architecture.mixture(theta, Z[out])
-
-
-def _begun(
-    encoder: Encoder,
-    architecture: Architecture,
-    rows: Minibatch,
-    task: TrainingSet,
-    earlier: Singles | None,
-) -> Training:
-    """Begin to train each member without its fold, from its `earlier` parameters if it has any."""
-    examples, masks = (rows.Z, rows.Y, rows.weights), task.folds.held_out(LEARNER_FOLDS)
-
-    def member(k: int) -> Singles:
-        rng, first = stream(task.seed, "network", k), None if earlier is None else earlier[k]
-        return trained(architecture, examples, masks[k], rng, first)
-
-    def finished() -> tuple[NetworkEnsemble, Singles]:
-        members, squares = np.stack(finish(), axis=1)
-        live = OnlineTrainer(members, members, squares, members, 0, rows, rows[:0])
-        return NetworkEnsemble(encoder, architecture, members, live), rows.Z
-
-    finish = task.workers.start(member, range(LEARNER_FOLDS))
-    return finished
 
 
 def _average(parts: list[Mixture]) -> Mixture:
@@ -241,11 +239,6 @@ def _moments(mixture: Mixture) -> Floats:
     mean, weights = mixture._mean(), mixture._weights[..., None]
     squares = mixture._marginal_scale**2 + (mixture.loc - mean[:, None]) ** 2
     return np.array([mean, np.sqrt(np.sum(weights * squares, axis=1))])
-
-
-def _minibatch(Z: Singles, task: TrainingSet) -> Minibatch:
-    Y, weights = singles(task.Y, task.weights / task.weights.mean())
-    return Minibatch(Z, Y, weights, task.folds.buckets % LEARNER_FOLDS)
 
 
 def singles(Y: Floats, weights: Floats) -> tuple[Singles, Singles]:

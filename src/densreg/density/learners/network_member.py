@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from scipy.linalg import block_diag, solve_triangular
 
 from densreg._typing import Floats, Ints, Singles
-from densreg.density.learners import network_passes as passes
+from densreg.density.learners import network_passes
 from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.network_passes import (
     FREQUENCIES,
@@ -50,9 +50,9 @@ class Architecture:
             raise ValueError("the network's sizes are impossible")
 
     @classmethod
-    def of(cls, task: TrainingSet, least: Floats) -> Self:
-        (n, p), m = task.X.shape, task.Y.shape[1]
-        ordered = np.sort(task.X, axis=0)
+    def of(cls, train: TrainingSet, least: Floats) -> Self:
+        (n, p), m = train.X.shape, train.Y.shape[1]
+        ordered = np.sort(train.X, axis=0)
         n_values = np.count_nonzero(np.diff(ordered, axis=0), axis=0) + 1
         periodic = np.sort(
             np.argsort(-n_values, kind="stable")[: min(np.sum(n_values > 2), MAX_PERIODIC_INPUTS)]
@@ -63,7 +63,7 @@ class Architecture:
             sum(np.searchsorted(ordered[:, k], knots, side) for side in ("left", "right")) / n - 1
             for k, knots in zip(periodic, quantiles, strict=True)
         ]
-        correlation = (task.Y.T * task.weights) @ task.Y / task.weights.sum() + np.diag(
+        correlation = (train.Y.T * train.weights) @ train.Y / train.weights.sum() + np.diag(
             least**2 + 1e-6
         )
         size = 8 if m <= 8 else 4 if m <= 30 else 2
@@ -127,21 +127,23 @@ class Architecture:
     def descend(
         self, state: Singles, batches: tuple[Singles, Singles, Singles], settings: Singles
     ) -> None:
-        passes.descend(state, self.sizes, self.fixed, batches, settings, self.decaying)
+        network_passes.descend(state, self.sizes, self.fixed, batches, settings, self.decaying)
 
     def log_densities(self, theta: Singles, Z: Singles, Y: Singles) -> Floats:
         """Less a constant, for comparing parameters quickly."""
-        factors = passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
+        factors = network_passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
         unweighted = np.zeros(len(Y), np.float32)
-        return passes.log_densities(self._raw(theta, Z), factors, self.fixed[2], Y, unweighted)[0]
+        return network_passes.log_densities(
+            self._raw(theta, Z), factors, self.fixed[2], Y, unweighted
+        )[0]
 
     def mixture(self, theta: Singles, Z: Singles) -> Mixture:
         K, m = self.sizes[2:]
         # On some processors a product's rounding depends on the row's place in the batch. In single
         # precision that would show in the answers.
         logits, loc, log_spread = np.split(self._raw(theta, Z, float), [K, K + K * m], axis=1)
-        log_spread = log_spread.clip(passes.MIN_LOG_SPREAD, passes.MAX_LOG_SPREAD)
-        factors = passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
+        log_spread = log_spread.clip(network_passes.MIN_LOG_SPREAD, network_passes.MAX_LOG_SPREAD)
+        factors = network_passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
         roots = np.linalg.inv(factors.astype(float).reshape(K, m, m))
         spread = np.exp(log_spread).reshape(-1, K, m) + self.least
         log_weights = logits - log_sum_exp(logits)[:, None]
@@ -152,10 +154,12 @@ class Architecture:
         blocks = np.split(
             Z.astype(dtype, copy=False), range(NETWORK_BLOCK_ROWS, len(Z), NETWORK_BLOCK_ROWS)
         )
-        return np.vstack([passes.forward(theta, self.sizes, readout, rows)[0] for rows in blocks])
+        return np.vstack(
+            [network_passes.forward(theta, self.sizes, readout, rows)[0] for rows in blocks]
+        )
 
     def _parts(self, theta: Singles) -> tuple[Singles, ...]:
-        return passes.unpacked(theta, self.sizes, len(self.fixed[0]))
+        return network_passes.unpacked(theta, self.sizes, len(self.fixed[0]))
 
 
 def _single(array: Floats) -> Singles:

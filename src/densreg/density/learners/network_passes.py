@@ -3,7 +3,7 @@
 `sizes` is (linear inputs p, periodic inputs q, components K, responses m), and `theta` holds all
 the parameters end to end: see `unpacked`. A row's raw output is K logits, then K × m locations, and
 then K × m log spreads. `readout` makes these from the last layer's, and `whitener` undoes the
-responses' correlation: see `architecture`.
+responses' correlation: see `Architecture.fixed`.
 """
 
 import math

@@ -1,126 +1,135 @@
 """The mean μ(x): the learners' predictions, stacked for each response by their held-out errors."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Annotated, NamedTuple, Self, cast, get_args
+from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple, Self, TypeVar, cast, get_args
 
 import numpy as np
 from scipy.optimize import nnls
 
 from densreg._random import stream
-from densreg._typing import Floats
-from densreg.density.learners.base import LearnerFit, LearnerPrediction, TrainingSet
+from densreg._typing import Floats, Singles
+from densreg.density.learners import base
 from densreg.density.learners.kernel_ridge import KernelRidge, SeparateKernels
 from densreg.density.learners.linear import ElasticNet
+from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.learners.trees import BoostedTrees, Forest
+from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 
-AnyLearner = KernelRidge | ElasticNet | SeparateKernels | Forest | BoostedTrees
+AnyLearner = KernelRidge | ElasticNet | SeparateKernels | Forest | BoostedTrees | NetworkEnsemble
 LEARNERS: tuple[type[AnyLearner], ...] = get_args(AnyLearner)
-"""In the order in which they learn."""
-NETWORK = "network"
-DISPENSABLE = SeparateKernels.name, BoostedTrees.name, NETWORK
-"""Later steps need the other learners, whatever their weights."""
+"""In the order in which they finish."""
+SomeLearner = TypeVar("SomeLearner", bound=base.Learner)
+
 MIN_LEARNER_GAIN = 0.002
 """In nats a row."""
 POOLED_ROWS = 200
 MIN_LEARNER_WEIGHT = 0.02
 MEAN_JITTER = 0.15
-"""The noise in a training row's `StackedPrediction.level`, as a share of the usual residual."""
+"""The noise in a training row's `jittered_mean`, as a share of the usual residual."""
 N_JITTER_BANDS = 4
 
 
 class StackedPrediction(NamedTuple):
     mean: Floats
-    level: Floats
-    """μ as an input to later steps. That of a training row is blurred.
+    jittered_mean: Floats
+    """μ as an input to later steps. That of a training row has noise added.
 
     A mean that leaves a row out falls as the row's response rises. Where μ is otherwise flat, as
     within a category, a later step would read the response off it, and be far too sure.
     """
     spread_signals: dict[str, Floats]
     """The spreads of the learners that have one, by name, and their "disagreement", (n, m) each."""
+    Z: Singles
+    mixture: Mixture | None = None
+    """These two are passed on from the learner that offers a distribution, if there is one."""
 
 
-@stored("Mean")
+@stored("StackedMean")
 @dataclass(frozen=True)
 class StackedMean:
     learners: list[AnyLearner]
     """Empty if there are too few rows to hold any out; μ is then 0."""
     weights: Annotated[Floats, "learners m"]
-    """The network, if there is one, has a last row."""
-    least_say: float = MIN_LEARNER_WEIGHT
+    min_weight: float
     """What even an unused learner counts for in the disagreement."""
-    idle: list[str] = field(default_factory=list)
+    to_skip: list[str]
     """The dispensable learners that were skipped, or without which the stack is as good."""
 
     @classmethod
-    def learn(
+    def fit(
         cls,
-        task: TrainingSet,
+        raw: base.TrainingSet,
+        train: base.TrainingSet,
         begin: Callable[[str], None],
-        network: Callable[[], LearnerPrediction | None],
+        previous: Sequence[base.Learner],
     ) -> tuple[Self, StackedPrediction]:
-        """Fit and stack the learners, and give the held-out μ. `begin` is told each one's name.
+        """Fit and stack the learners, and give the held-out μ. `begin` is told each one's name."""
+        if not train.folds.usable:
+            empty = cls([], np.empty((0, train.Y.shape[1])), MIN_LEARNER_WEIGHT, [])
+            return empty, empty.predict(base.LearnerInputs(train.X, raw.X))
+        warm = {learner.name: learner for learner in previous}
+        pending = {
+            kind.name: cast(base.Learner, kind).start(raw, train, warm.get(kind.name))
+            for kind in LEARNERS
+            if kind.name in warm or (kind.suits(train) and kind.name not in train.skipped)
+        }
+        fits: list[base.LearnerFit] = []
+        for name, finish in pending.items():
+            begin(name)
+            fits.append(finish(fits))
 
-        `network` waits for the network's held-out predictions, if there is one.
-        """
-        if not task.folds.usable:
-            empty = cls([], np.empty((0, task.Y.shape[1])))
-            return empty, empty.predict(task.X)
-        fits: list[LearnerFit] = []
-        for kind in LEARNERS:
-            if kind.suits(task) and kind.name not in task.skipped:
-                begin(kind.name)
-                fits.append(kind.learn(task, fits))
-
-        learners, held_out = [fit.learner for fit in fits], [fit.held_out for fit in fits]
-        held_out += filter(None, [network()])
-        residuals = np.stack([prediction.mean - task.Y for prediction in held_out])
-        residuals *= np.sqrt(task.weights)[:, None]
-        names = [*(learner.name for learner in learners), NETWORK][: len(held_out)]
-        idle = [*task.skipped, *_idle(names, residuals)]
-        mean = cls(
-            cast(list[AnyLearner], learners), _pooled_weights(residuals), MIN_LEARNER_WEIGHT, idle
-        )
-        stacked = mean._stack(held_out)
+        learners = cast(list[AnyLearner], [fit.learner for fit in fits])
+        residuals = np.stack([fit.held_out.mean - train.Y for fit in fits])
+        residuals *= np.sqrt(train.weights)[:, None]
+        to_skip = [*train.skipped, *_useless(learners, residuals)]
+        mean = cls(learners, _pooled_weights(residuals), MIN_LEARNER_WEIGHT, to_skip)
+        stacked = mean._stack([fit.held_out for fit in fits])
         # The trees leave out whole folds, so their prediction says next to nothing of one row.
-        by_trees = next(fit.held_out.mean for fit in fits if isinstance(fit.learner, Forest))
-        sizes = _local_sizes(task.Y - stacked.mean, by_trees)
-        noise = stream(task.seed, "blur").normal(0, MEAN_JITTER * sizes)
-        return mean, stacked._replace(level=stacked.mean + noise)
+        by_trees = fits[list(pending).index(Forest.name)].held_out.mean
+        sizes = _local_sizes(train.Y - stacked.mean, by_trees)
+        noise = stream(train.seed, "blur").normal(0, MEAN_JITTER * sizes)
+        return mean, stacked._replace(jittered_mean=stacked.mean + noise)
 
-    def predict(self, X: Floats, network: LearnerPrediction | None = None) -> StackedPrediction:
+    def find(self, kind: type[SomeLearner]) -> SomeLearner | None:
+        return next((each for each in self.learners if isinstance(each, kind)), None)
+
+    def with_learner(self, new: AnyLearner) -> Self:
+        """With this learner in the place of the one that has its name."""
+        return replace(self, learners=[new if x.name == new.name else x for x in self.learners])
+
+    def predict(self, inputs: base.LearnerInputs) -> StackedPrediction:
         if not self.learners:
-            zeros = np.zeros((len(X), self.weights.shape[1]))
-            return StackedPrediction(zeros, zeros, {})
-        return self._stack([*(each.predict(X) for each in self.learners), *filter(None, [network])])
+            zeros = np.zeros((len(inputs.X), self.weights.shape[1]))
+            return StackedPrediction(zeros, zeros, {}, np.empty((len(zeros), 0), np.float32))
+        return self._stack([each.predict(each.own_inputs(inputs)) for each in self.learners])
 
-    def _stack(self, predictions: Sequence[LearnerPrediction]) -> StackedPrediction:
+    def _stack(self, predictions: Sequence[base.LearnerPrediction]) -> StackedPrediction:
         means, weights = np.stack([each.mean for each in predictions]), self.weights[:, None]
         mean = np.sum(weights * means, axis=0)
-        disagreement = np.sqrt(np.sum((weights + self.least_say) * (means - mean) ** 2, axis=0))
-        names = [*(learner.name for learner in self.learners), NETWORK]
-        signals = {
-            name: each.spread
-            for name, each in zip(names, predictions, strict=False)
-            if each.spread is not None
-        }
-        return StackedPrediction(mean, mean, signals | {"disagreement": disagreement})
+        signals, Z, mixture = {}, np.empty((len(mean), 0), np.float32), None
+        for learner, prediction in zip(self.learners, predictions, strict=True):
+            if prediction.spread is not None:
+                signals[learner.name] = prediction.spread
+            if prediction.Z is not None:
+                Z, mixture = prediction.Z, prediction.mixture
+        squares = (weights + self.min_weight) * (means - mean) ** 2
+        signals["disagreement"] = np.sqrt(squares.sum(axis=0))
+        return StackedPrediction(mean, mean, signals, Z, mixture)
 
 
-def _idle(names: list[str], residuals: Floats) -> list[str]:
+def _useless(learners: list[AnyLearner], residuals: Floats) -> list[str]:
     """The dispensable learners that add nothing, by elimination from the last."""
 
-    def loss(used: list[str]) -> float:
-        own = residuals[np.isin(names, used)].T
+    def loss(used: list[int]) -> float:
+        own = residuals[used].T
         return float(sum(np.log(np.linalg.norm(r @ convex_weights(r)) + 1e-300) for r in own))
 
-    kept = names
-    for name in reversed(DISPENSABLE):
-        others = [each for each in kept if each != name]
-        kept = others if loss(others) < loss(kept) + MIN_LEARNER_GAIN else kept
-    return [name for name in names if name not in kept]
+    places = list(range(len(learners)))
+    tried = [k for k in reversed(places) if learners[k].dispensable]
+    kept = base.backward_elimination(places, tried, loss, MIN_LEARNER_GAIN)
+    return [learners[k].name for k in places if k not in kept]
 
 
 def _local_sizes(residuals: Floats, level: Floats) -> Floats:

@@ -116,47 +116,49 @@ MIN_LEAF_WEIGHT = 0.3
 @stored("Forest")
 @dataclass(frozen=True)
 class Forest(Learner):
+    """Extremely randomised trees, each grown without one fold of the rows."""
+
     name = "forest"
 
     trees: Trees
 
     @classmethod
-    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+    def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         return LearnerFit(
             *cls.grow(
-                task, least_leaf=1, per_fold=16 if len(task.X) <= MAX_ROWS_FOR_MORE_TREES else 8
+                train, least_leaf=1, per_fold=16 if len(train.X) <= MAX_ROWS_FOR_MORE_TREES else 8
             )
         )
 
     @classmethod
     def grow(
-        cls, task: TrainingSet, least_leaf: int, per_fold: int
+        cls, train: TrainingSet, least_leaf: int, per_fold: int
     ) -> tuple[Self, LearnerPrediction]:
         """Grow a forest, and predict each training row by the trees that did not see it."""
         from sklearn import config_context
         from sklearn.tree import ExtraTreeRegressor
 
-        n, p = task.X.shape
-        masks, (mean, spread) = task.folds.held_out(FINE_FOLDS), np.empty((2, *task.Y.shape))
+        n, p = train.X.shape
+        masks, (mean, spread) = train.folds.held_out(FINE_FOLDS), np.empty((2, *train.Y.shape))
 
         def without(fold: int) -> list[Tree]:
-            out, rng = masks[fold], stream(task.seed, f"forest of leaves of {least_leaf}", fold)
+            out, rng = masks[fold], stream(train.seed, f"forest of leaves of {least_leaf}", fold)
             grower = ExtraTreeRegressor(
                 min_samples_leaf=least_leaf + n // ROWS_FOR_LEAF,
                 min_weight_fraction_leaf=min(MIN_LEAF_WEIGHT * least_leaf / n, 0.5),
                 max_features=min(p, MAX_SPLIT_CANDIDATES),
                 random_state=np.random.RandomState(rng.integers(2**32)),
             )
-            X, Y = np.asfortranarray(task.X[~out], dtype=np.float32), task.Y[~out]
+            X, Y = np.asfortranarray(train.X[~out], dtype=np.float32), train.Y[~out]
             # Checking weights takes a good part of a tree's time.
-            weights = task.weights[~out] if np.ptp(task.weights) else None
+            weights = train.weights[~out] if np.ptp(train.weights) else None
             fit = partial(grower.fit, X, Y, weights, check_input=False)
             with config_context(skip_parameter_validation=True):
                 grown = [from_sklearn(fit().tree_) for _ in range(per_fold)]
-            mean[out], spread[out] = cls(Trees.join(grown, p)).predict(task.X[out])
+            mean[out], spread[out] = cls(Trees.join(grown, p)).predict(train.X[out])[:2]
             return grown
 
-        trees = [tree for grown in task.workers.map(without, range(len(masks))) for tree in grown]
+        trees = [tree for grown in train.workers.map(without, range(len(masks))) for tree in grown]
         return cls(Trees.join(trees, p).rounded()), LearnerPrediction(mean, spread)
 
     def predict(self, X: Floats) -> LearnerPrediction:
@@ -179,20 +181,23 @@ MAX_RIVAL_RATIO = 1.5
 """Trees whose squared error will stay this many times a rival's add nothing to the stack."""
 
 
-@stored("Boosted")
+@stored("BoostedTrees")
 @dataclass(frozen=True)
 class BoostedTrees(Learner):
+    """LightGBM's trees, in folds. Only their nodes are kept, never LightGBM's own model."""
+
     name = "boosting"
+    dispensable = True
 
     trees: list[Trees]
     """For each response, the trees of all folds."""
     n_folds: int
 
     @classmethod
-    def learn(cls, task: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
-        errors = [task.average((fit.held_out.mean - task.Y) ** 2) for fit in earlier]
-        rival_errors = np.min(errors, axis=0) if errors else np.full(task.Y.shape[1], np.inf)
-        lightgbm, (n, p) = _lightgbm(), task.X.shape
+    def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
+        errors = [train.average((fit.held_out.mean - train.Y) ** 2) for fit in earlier]
+        rival_errors = np.min(errors, axis=0) if errors else np.full(train.Y.shape[1], np.inf)
+        lightgbm, (n, p) = _lightgbm(), train.X.shape
         settings = {
             "objective": "regression",
             "learning_rate": 0.1,
@@ -208,21 +213,21 @@ class BoostedTrees(Learner):
             "force_col_wise": True,
             "verbosity": -1,
         }
-        masks = task.folds.held_out(LEARNER_FOLDS)
+        masks = train.folds.held_out(LEARNER_FOLDS)
         tables = [
-            lightgbm.Dataset(task.X[~out], weight=task.weights[~out], params=settings).construct()
+            lightgbm.Dataset(train.X[~out], weight=train.weights[~out], params=settings).construct()
             for out in masks
         ]
-        responses, held_out = [], np.empty(task.Y.shape)
-        for t, y in enumerate(task.Y.T):
-            seeds = stream(task.seed, "boosting", t).integers(2**31, size=len(masks)).tolist()
+        responses, held_out = [], np.empty(train.Y.shape)
+        for t, y in enumerate(train.Y.T):
+            seeds = stream(train.seed, "boosting", t).integers(2**31, size=len(masks)).tolist()
             boosters = [
                 lightgbm.Booster(
                     settings | {"feature_fraction_seed": seed}, table.set_label(y[~out])
                 )
                 for table, out, seed in zip(tables, masks, seeds, strict=True)
             ]
-            trees, held_out[:, t] = _boost(boosters, masks, task, y, rival_errors[t])
+            trees, held_out[:, t] = _boost(boosters, masks, train, y, rival_errors[t])
             responses.append(Trees.join(trees, p).rounded())
         return LearnerFit(cls(responses, len(masks)), LearnerPrediction(held_out))
 
@@ -233,18 +238,18 @@ class BoostedTrees(Learner):
 
 
 def _boost(
-    boosters: list[Any], masks: list[np.ndarray], task: TrainingSet, y: Floats, rival_error: float
+    boosters: list[Any], masks: list[np.ndarray], train: TrainingSet, y: Floats, rival_error: float
 ) -> tuple[list[Tree], Floats]:
     """Add trees while they lower the held-out error, and could yet bring it near the rival's."""
     kept: list[Tree] = []
-    X, prediction, error = task.X, np.zeros(len(y)), np.inf
+    X, prediction, error = train.X, np.zeros(len(y)), np.inf
     for stage in range(MAX_STAGES):
         grown, further = [], prediction.copy()
-        for trees, out in zip(task.workers.map(_next_stage, boosters), masks, strict=True):
+        for trees, out in zip(train.workers.map(_next_stage, boosters), masks, strict=True):
             if trees:
                 further[out] += Trees.join(trees, X.shape[1]).sums(X[out])[0][:, 0]
                 grown += trees
-        new_error = float(task.average((y - further) ** 2))
+        new_error = float(train.average((y - further) ** 2))
         gain = error - new_error
         if gain <= 0:
             break
