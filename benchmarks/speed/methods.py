@@ -17,8 +17,9 @@ from densreg.distributions.mixture import Mixture
 from densreg.estimators.scaling import Scaler
 from densreg.features import KernelBasis
 from densreg.mdp import batch, vsugs
+from densreg.mdp.batch import STICKS
 from densreg.mdp.gibbs import SWEEPS_PER_ROUND, Chain, SweepSchedule
-from densreg.mdp.model import STICKS, Hyperparameters, Posterior, resolve_prior
+from densreg.mdp.model import Hyperparameters, Posterior, resolve_prior
 
 T, D = 10, 201
 WARM_UP, STREAMED = 200, 2048

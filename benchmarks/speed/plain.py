@@ -7,7 +7,8 @@ from scipy.special import softmax, stdtr
 
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
-from densreg.mdp.model import STICKS, Hyperparameters, Posterior
+from densreg.mdp.batch import STICKS
+from densreg.mdp.model import Hyperparameters, Posterior
 
 
 def vsugs(start: Posterior, alpha: float, E: Floats, Y: Floats) -> Floats:

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from densreg.mdp import batch
-from densreg.mdp.model import STICKS, URN, variational_omega
+from densreg.mdp.batch import STICKS, URN, variational_omega
 from tests.mdp import twins
 
 TRUNCATIONS = {"polya": URN, "stick": STICKS}

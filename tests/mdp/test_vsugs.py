@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from densreg.mdp import vsugs
-from densreg.mdp.model import Posterior, sequential_weights, variational_omega
-from densreg.mdp.predictive import variational_predictive
+from densreg.mdp.batch import variational_omega
+from densreg.mdp.model import Posterior
+from densreg.mdp.predictive import sequential_weights, variational_predictive
 from tests.mdp import twins
 
 

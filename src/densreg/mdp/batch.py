@@ -1,29 +1,28 @@
 """Batch variational Bayes, for either truncation of the Dirichlet process."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrmm
 from scipy.linalg.lapack import dtrtri
-from scipy.special import digamma, entr, gammaln, softmax
+from scipy.special import betaln, digamma, entr, gammaln, softmax
 
 from densreg._random import stream
 from densreg._typing import Floats
 from densreg.estimators.settings import shown
 from densreg.mdp.design import check_finite
 from densreg.mdp.model import (
-    STICKS,
-    URN,
     Hyperparameters,
     Posterior,
-    Truncation,
     cholesky_in_place,
     component_means,
-    expected_squares,
     omega_posterior,
     tau_posterior,
+    urn_log_evidence,
+    urn_weights,
 )
 from densreg.mdp.state import Diagnostics, MDPProblem
 
@@ -35,6 +34,55 @@ NEGLIGIBLE_ASSIGNMENT = 1e-18
 """A row with a smaller share in a component changes its sums by less than their rounding."""
 
 _Real = Floats | float
+
+
+class Truncation(NamedTuple):
+    """A truncation of the Dirichlet process: the Pólya urn, or stick breaking."""
+
+    log_prior: Callable[[Floats, float], Floats]
+    """prior_ij, from the soft assignments q and α."""
+    log_evidence: Callable[[Floats, float], float]
+    """The weights' share of the lower bound, at their best q, from the counts and α."""
+    weights: Callable[[Floats, float], Floats]
+    """The predictive weights, from the counts and α."""
+
+
+def _urn_log_prior(q: Floats, alpha: float) -> Floats:
+    # prior_ij = log(n_j − q_ij + α/T), and row i may only join components j ≤ i
+    n_components = q.shape[1]
+    log_prior = np.log(np.maximum(q.sum(axis=0) - q, 0) + alpha / n_components)
+    first = log_prior[:n_components]
+    first[np.triu_indices(len(first), 1, n_components)] = -np.inf
+    return log_prior
+
+
+def _sticks(counts: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """v_j ~ Beta(1 + n_j, α + Σ_{l>j} n_l), for j < T."""
+    return 1 + counts[:-1], alpha + np.cumsum(counts[:0:-1])[::-1]
+
+
+def _break_sticks(log_taken: Floats, log_left: Floats) -> Floats:
+    """log v_j + Σ_{l<j} log(1 − v_l), with v_T = 1."""
+    return np.append(log_taken, 0) + np.append(0, np.cumsum(log_left))
+
+
+def _stick_log_prior(q: Floats, alpha: float) -> Floats:
+    a, b = _sticks(q.sum(axis=0), alpha)
+    return _break_sticks(digamma(a) - digamma(a + b), digamma(b) - digamma(a + b))
+
+
+def _stick_log_evidence(counts: Floats, alpha: float) -> float:
+    # Σ_ij q_ij prior_ij − Σ_j KL(v_j ‖ Beta(1, α)) collapses to Σ_j log B(a_j, b_j)/B(1, α).
+    return float(np.sum(betaln(*_sticks(counts, alpha)) + np.log(alpha)))
+
+
+def _stick_weights(counts: Floats, alpha: float) -> Floats:
+    a, b = _sticks(counts, alpha)
+    return np.exp(_break_sticks(np.log(a / (a + b)), np.log(b / (a + b))))
+
+
+URN = Truncation(_urn_log_prior, urn_log_evidence, urn_weights)
+STICKS = Truncation(_stick_log_prior, _stick_log_evidence, _stick_weights)
 
 
 @dataclass(frozen=True)
@@ -206,7 +254,7 @@ def _update_rest(
     # d_ij = r_ijᵀ Q r_ij + m h_ij
     distance = np.einsum("ijt,ijt->ij", residuals @ Q, residuals) + m * coefficients.leverage
     a_tau, b_tau = tau_posterior(prior, n * m, float(np.vdot(q, distance)))
-    squares = expected_squares(offset, Q, np.einsum("jlk,jlk->jk", roots, roots))
+    squares = _expected_squares(offset, Q, np.einsum("jlk,jlk->jk", roots, roots))
     a_omega, b_omega = omega_posterior(prior, squares)
 
     # q_ij ∝ exp(ℓ_ij + prior_ij)
@@ -230,6 +278,20 @@ def _update_rest(
         - _kl_inverse_gamma(a_omega, b_omega, prior.a_omega, prior.b_omega).sum()
     )
     return Iterate(q, coefficients, nu, scale, a_tau, b_tau, a_omega / b_omega, float(lower_bound))
+
+
+def variational_omega(prior: Hyperparameters, posterior: Posterior) -> tuple[Floats, Floats]:
+    """The shapes and scales of q(ω). Online it never feeds back, so it is computed on demand."""
+    Q = posterior.nu * np.linalg.inv(posterior.scale)
+    cov = posterior.shared_cov
+    coef_variance = np.einsum("jkk->jk", cov.distinct)[cov.groups]
+    squares = _expected_squares(posterior.coef - prior.coef_mean, Q, coef_variance)
+    return omega_posterior(prior, squares)
+
+
+def _expected_squares(offset: Floats, Q: Floats, coef_variance: Floats) -> Floats:
+    """s_k = Σ_j (Δ_j[k] Q Δ_j[k]ᵀ + m P_j[k, k]), from Δ_j = B_j − M_j and the diagonals of P_j."""
+    return np.einsum("jkt,jkt->k", offset @ Q, offset) + len(Q) * coef_variance.sum(axis=0)
 
 
 def _expected_log_inverse_gamma(a: _Real, b: _Real) -> Floats:

@@ -15,11 +15,11 @@ from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.validation import Findings, check_row_order
 from densreg.io.model_file import PathLike
 from densreg.io.records import entry, to_record
-from densreg.mdp.batch import fit_batch
+from densreg.mdp.batch import fit_batch, variational_omega
 from densreg.mdp.convergence import convergence, warn_of_disagreement
 from densreg.mdp.design import Design, KernelBasis
 from densreg.mdp.gibbs import checkpoint_files, fit_gibbs, pooled_chains
-from densreg.mdp.model import Draws, Posterior, variational_omega
+from densreg.mdp.model import Draws, Posterior
 from densreg.mdp.predictive import MDPPredictor
 from densreg.mdp.state import (
     GROSS_RESPONSE_EFFECT,

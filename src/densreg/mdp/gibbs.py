@@ -23,20 +23,22 @@ from densreg.estimators.settings import shown
 from densreg.io.model_file import PathLike, read_record, write_record
 from densreg.io.records import from_record, stored, to_record
 from densreg.mdp.model import (
-    URN,
     Draws,
     Hyperparameters,
     cholesky_in_place,
     component_means,
     omega_posterior,
     tau_posterior,
+    urn_log_evidence,
+    urn_weights,
 )
 from densreg.mdp.state import Diagnostics, MDPProblem
 
 SWEEPS_PER_ROUND = 250
 """Each round has its own random stream and fresh Gram matrices, so it needs only a GibbsState."""
 TRACED = ("log_likelihood", "tau", "alpha", "n_occupied")
-MONITORED_ROWS = 3
+MONITORED_PREDICTIONS = 3
+"""The predictions at this many training rows are among what shows whether chains agree."""
 DUAL_BELOW = 0.6
 """A component with fewer rows than this share of D is cheaper in its n_j × n_j form."""
 MIN_CHECKPOINT_SECONDS = 1.0
@@ -114,7 +116,7 @@ def _monitored(draws: Draws, trace: dict[str, Floats], E: Floats) -> dict[str, F
     }
     if "alpha" in trace:
         quantities["alpha"] = trace["alpha"]
-    rows = np.unique(np.linspace(0, len(E) - 1, MONITORED_ROWS).astype(int))
+    rows = np.unique(np.linspace(0, len(E) - 1, MONITORED_PREDICTIONS).astype(int))
     for k, e in enumerate(E[rows]):
         # Σ_j w_j β_jᵀe, of each response in turn
         means = e @ draws.coef[..., k % draws.coef.shape[-1], None]
@@ -201,7 +203,7 @@ class Chain:
         colour, state = np.linalg.inv(result.whiten), result.state
         self.draws.coef[position] = result.white_coef @ colour
         self.draws.noise_cov[position] = state.tau * colour.T @ colour
-        self.draws.weights[position] = URN.weights(counts, state.alpha)
+        self.draws.weights[position] = urn_weights(counts, state.alpha)
         self.draws.counts[position] = counts
         rows = np.arange(len(state.assignments))
         self.fitted_sum += result.white_means[rows, state.assignments] @ colour
@@ -336,7 +338,7 @@ def _draw_alpha(
     """One Metropolis step on log α, under α ~ Gamma(a_α, rate b_α)."""
     proposal = alpha * math.exp(rng.standard_normal())
     new, old = (
-        prior.a_alpha * math.log(value) - prior.b_alpha * value + URN.log_evidence(counts, value)
+        prior.a_alpha * math.log(value) - prior.b_alpha * value + urn_log_evidence(counts, value)
         for value in (proposal, alpha)
     )
     return proposal if -rng.exponential() < new - old else alpha

@@ -13,11 +13,10 @@ from densreg.distributions.mixture import Mixture
 from densreg.estimators.base import Description
 from densreg.estimators.schema import CATEGORY, NUMBER
 from densreg.estimators.validation import Columns
+from densreg.mdp.batch import STICKS, URN
 from densreg.mdp.design import Design
-from densreg.mdp.model import STICKS, URN, Draws, Posterior, component_means, sequential_weights
+from densreg.mdp.model import Draws, Posterior, component_means, urn_weights
 from densreg.mdp.state import MDPState
-
-PREDICTIVE_WEIGHTS = {"vsugs": sequential_weights, "polya": URN.weights, "stick": STICKS.weights}
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,8 @@ class MDPPredictor:
         fit, method = self.state.current, self.state.settings.method
         if isinstance(fit.posterior, Draws):
             return fit.posterior.weights
-        return PREDICTIVE_WEIGHTS[method](fit.posterior.counts, fit.prior.alpha)
+        weights = {"vsugs": sequential_weights, "polya": URN.weights, "stick": STICKS.weights}
+        return weights[method](fit.posterior.counts, fit.prior.alpha)
 
     @property
     def row_size(self) -> int:
@@ -65,6 +65,15 @@ class MDPPredictor:
         }
         method, takes_gaps = self.state.settings.method, encoding is not None
         return Description(self.columns, kinds, self.row_size, takes_gaps, method, unseen=unseen)
+
+
+def sequential_weights(counts: Floats, alpha: float) -> Floats:
+    """The urn after i rows: while i < T, component i + 1 holds the weight of all unused ones."""
+    weights, n_rows = urn_weights(counts, alpha), round(counts.sum())
+    if n_rows < len(weights):
+        weights[n_rows] = weights[n_rows:].sum()
+        weights[n_rows + 1 :] = 0
+    return weights
 
 
 def variational_predictive(posterior: Posterior, weights: Floats, E: Floats) -> Mixture:
