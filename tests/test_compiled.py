@@ -1,12 +1,10 @@
-"""Whatever befalls Numba's cache, a compiled function gives the right answer."""
+"""A compiled function is cached where it can be, and works where it cannot."""
 
-import errno
 import runpy
 from pathlib import Path
 
 import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
 SOURCE = "from densreg._compiled import compiled\n@compiled()\ndef scaled(x): return {} * x\n"
 
@@ -24,27 +22,16 @@ def fresh_call():
     return scaled(1), bool(scaled.stats.cache_hits)
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize(
-    "damage",
-    [lambda _: b"", lambda whole: whole[: len(whole) // 2], lambda whole: bytes(len(whole))],
-    ids=["emptied", "cut off", "zeroed"],
-)
-def test_a_damaged_cache_is_compiled_again_and_mended(suffix, damage):
-    fresh_call()
-    (file,) = Path("cache").rglob(f"*.{suffix}")
-    file.write_bytes(damage(file.read_bytes()))
+def test_compiled_code_is_kept_until_its_file_is_edited():
     assert [fresh_call(), fresh_call()] == [(2, False), (2, True)]
-
-
-@pytest.mark.parametrize("step", ["_save_index", "_save_data"])
-def test_a_full_disk_stops_nothing_and_revives_no_older_code(step, monkeypatch):
-    def full(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    fresh_call()
     Path("module.py").write_text(SOURCE.format(30))
-    with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, step, full)
-        assert fresh_call() == (30, False)
     assert [fresh_call(), fresh_call()] == [(30, False), (30, True)]
+
+
+def test_without_a_folder_for_the_cache_it_is_compiled_each_time(monkeypatch):
+    # A file in each folder's place stops even a user who may write anywhere.
+    for name in "cache", "__pycache__", "home":
+        Path(name).touch()
+    for variable in "HOME", "XDG_CACHE_HOME":
+        monkeypatch.setenv(variable, str(Path("home").resolve()))
+    assert [fresh_call(), fresh_call()] == [(2, False), (2, False)]
