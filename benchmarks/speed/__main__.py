@@ -4,7 +4,7 @@ import argparse
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.speed import command, methods, online, prior_map, release, stability
+from benchmarks.speed import command, methods, online, prior_map, stability
 from benchmarks.tables import ROOT
 
 PARTS = {
@@ -12,7 +12,6 @@ PARTS = {
     "online": online,
     "stability": stability,
     "command": command,
-    "release": release,
     "prior_map": prior_map,
 }
 
