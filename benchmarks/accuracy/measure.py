@@ -4,11 +4,11 @@ import warnings
 from time import process_time
 from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.accuracy.split import Split
 from densreg.distributions.scores import rmse
+from densreg.evaluation.scores import is_inside, log_scores
 
 
 def measure(model: Any, split: Split) -> dict[str, Any]:
@@ -20,11 +20,11 @@ def measure(model: Any, split: Split) -> dict[str, Any]:
             seconds = process_time() - start
         dist = model.predict_dist(split.X_test)
         errors, levels = rmse(dist.mean(), split.Y_test), dist.marginal_cdf(split.Y_test)
-        nll = -float(dist.logpdf(split.Y_test).mean())
+        nll = -float(log_scores(dist, split.Y_test).mean())
     return {
         "nll": nll,
         "rmse": float(errors.mean()),
-        "coverage": float(np.mean((levels >= 0.05) & (levels <= 0.95))),
+        "coverage": float(is_inside((0.05, 0.95), levels).mean()),
         "seconds": seconds,
         "gap": None if split.true_nll is None else nll - split.true_nll,
         "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.calibration.case import LEVEL, Case
+from densreg.evaluation.scores import interval_scores, is_inside
 
 
 def measure(model: Any, case: Case) -> dict[str, Any]:
@@ -19,17 +20,14 @@ def measure(model: Any, case: Case) -> dict[str, Any]:
         seconds = process_time() - start
     if np.isnan([lower, upper]).any():
         raise ValueError("An interval has an end that is not a number")
-    miss = np.maximum(lower - case.Y_test, 0) + np.maximum(case.Y_test - upper, 0)
-    # Gneiting and Raftery's (2007) interval score: width + (2 / α) × the distance outside
-    scores = upper - lower + 2 / (1 - LEVEL) * miss
-    strata = np.zeros(len(miss)) if case.strata is None else case.strata
+    inside = is_inside((lower, upper), case.Y_test)
+    scores = interval_scores((lower, upper), case.Y_test, LEVEL)
+    strata = np.zeros(len(inside)) if case.strata is None else case.strata
     return {
-        "coverage": [
-            (miss[strata == kind] == 0).mean(axis=0).tolist() for kind in np.unique(strata)
-        ],
+        "coverage": [inside[strata == kind].mean(axis=0).tolist() for kind in np.unique(strata)],
         "width": float(np.mean((upper - lower) / case.scale)),
         "score": float(np.mean(scores / case.scale)),
-        "n_test": len(miss),
+        "n_test": len(inside),
         "seconds": seconds,
         "warnings": list(dict.fromkeys(str(warning.message) for warning in caught)),
     }

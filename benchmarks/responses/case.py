@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.accuracy.split import Floats
 from benchmarks.calibration import case
+from densreg.evaluation.scores import brier_scores
 
 COUNT, JOINT = "count", "joint"
 
@@ -28,7 +29,7 @@ class Case(case.Case):
         return self.Y_test[:, self.responses.index(response)]
 
     def brier(self, response: str, chance_of_zero: Floats | float) -> Floats:
-        return (chance_of_zero - (self.tested(response) == 0)) ** 2
+        return brier_scores(chance_of_zero, self.tested(response) == 0)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from densreg.distributions import mixture
 from densreg.distributions.mapped import mapped
 from densreg.distributions.maps import EXPONENTIAL, IDENTITY, Warp
 from densreg.distributions.mixture import Mixture
-from densreg.distributions.scores import coverage
+from densreg.evaluation.scores import coverage
 from tests.distributions.mixtures import normal_crps, one_component
 
 COUNTS = Warp(0.0, None, True, np.array([0.0, 1.0]), np.array([-1.0, 0.0]))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from densreg.distributions.particles import Particles
-from densreg.distributions.scores import coverage
+from densreg.evaluation.scores import coverage
 from tests.distributions.mixtures import sampling_error
 
 VALUES = np.random.default_rng(0).normal(size=(4, 30, 2))

@@ -1,4 +1,7 @@
-"""Integrals of a mixture on fixed points: a density's p-value, and a box's probability."""
+"""Integrals of a mixture on fixed points: a density's p-value, and a box's probability.
+
+The points are quasi-random and the same in every call, and no row depends on another.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -12,13 +15,6 @@ from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 from densreg.distributions.student import student_cdf, student_logpdf
 
-# Fixed, weighted points that stand for one row's mixture, far into its tails.
-#
-# Each component is cut into shells by its tail probability. A shell gets points in proportion to
-# its share of all the mass that lies at a lower density, so every factor of ten in the tail has
-# about as many, and they go to the components that matter there. Nothing depends on the other rows.
-
-
 N_SHELL_POINTS = 4096
 SHELL_DEPTHS = np.r_[0:2:0.5, 2:20:1, 20:32:2, 32:73:4]
 """The shells' edges, as −log of the tail probability."""
@@ -29,11 +25,8 @@ RESOLVED_DEPTH = 18.0
 NEGLIGIBLE_SHARE = 1e-4
 LARGE_DF = 1e7
 """Past this, the χ² limit is the more precise."""
-FIRST_NODE, NODES_PER_UNIT, N_DISTANCE_NODES = (
-    -14.0,
-    20,
-    368,
-)  # in log depth: tails from 1 − 1e-6 to 1e-33
+FIRST_NODE, NODES_PER_UNIT, N_DISTANCE_NODES = -14.0, 20, 368
+"""In log depth: tails from 1 − 1e-6 to 1e-33."""
 
 
 @lru_cache(maxsize=64)
@@ -109,7 +102,12 @@ class ShellPoints(NamedTuple):
 
 
 class Shells:
-    """What the rows of a mixture with these `shape`s, (K, m, m), and `df`, (K,), have in common."""
+    """Weighted points that stand for a mixture with these `shape`s, (K, m, m), and `df`, (K,).
+
+    Each component is cut into shells by its tail probability. A shell gets points in proportion to
+    its share of all the mass that lies at a lower density, so every factor of ten in the tail has
+    about as many, and they go to the components that matter there.
+    """
 
     def __init__(self, shape: Floats, df: Floats) -> None:
         size, m, _ = shape.shape
@@ -165,12 +163,6 @@ def _directions(m: int) -> Floats:
     return normal / np.linalg.norm(normal, axis=0)
 
 
-# The chance that a mixture's density is lower than a given one.
-#
-# A row's fixed points are ranked by their density, and their weights are summed from the lowest.
-# The points do not depend on the value that is asked about, so the answer rises with its density.
-
-
 MIN_DENSITY_PVALUE = 1e-300
 COMPONENTS_AT_ONCE = 16
 """This many components at a time stay in the processor's cache."""
@@ -184,7 +176,11 @@ def chance_of_lower_density(
     df: Floats,
     log_density: Floats,
 ) -> Floats:
-    """P(log f(x) < log_density), (n,), for x from the `Mixture` with density f."""
+    """P(log f(x) < log_density), (n,), for x from the `Mixture` with density f.
+
+    A row's points are ranked by their density, and their weights are summed from the lowest. They
+    do not depend on the value that is asked about, so the answer rises with its density.
+    """
     n, _, m = loc.shape
     shells, inverse_root = Shells(shape, df), np.linalg.inv(np.linalg.cholesky(shape))
     log_peaks = student_logpdf(np.zeros(()), np.linalg.slogdet(shape)[1], df, m)
@@ -232,13 +228,6 @@ def _share_below(levels: Floats, weights: Floats, log_density: Floats) -> Floats
     return np.maximum(chance / (1 + np.maximum(levels[0] - log_density, 0)), MIN_DENSITY_PVALUE)
 
 
-# The probability of a box under mixtures of multivariate t, and the box of a given probability.
-#
-# Each component's marginals bound its probability from both sides, and the bounds meet when only
-# one response is limited. The gap between them is integrated by Genz's separation of variables on
-# fixed Sobol points, which the components share by the width of their gaps.
-
-
 N_BOX_POINTS = 2048
 MAX_SECANT_STEPS = 8
 
@@ -249,6 +238,10 @@ def box_probability(
     """The probability that each row's mixture gives to its box, (n,).
 
     `weights` is (n, K), and the limits are in each component's marginal t units, (n, K, m).
+
+    Each component's marginals bound its probability from both sides, and the bounds meet when only
+    one response is limited. The gap between them is integrated by Genz's separation of variables
+    on Sobol points, which the components share by the width of their gaps.
     """
     high = np.maximum(low, high)
     sign, near, far = mirrored(low, high)

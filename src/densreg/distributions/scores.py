@@ -1,6 +1,7 @@
-"""Scores of predictions against what was observed.
+"""The scores that the models themselves need, to tune a fit or to answer `crps`.
 
-`dist` is a `Distribution`, or a user's object that has the one method that a score calls.
+All others are in `densreg.evaluation.scores`. `dist` is a `Distribution`, or a user's object that
+has the one method that a score calls.
 """
 
 from collections.abc import Callable
@@ -12,16 +13,16 @@ from scipy.special import logit
 from densreg._random import stream
 from densreg._typing import Floats
 
+N_CRPS_DRAWS = 1000
+N_CRPS_LEVELS = 32
+"""These are at least as precise as the draws, even across the gap between two modes."""
+MIN_CRPS_TAIL = 5e-4
+"""No quantile is taken past this, as those of a Student t on the log scale have no mean."""
+
 
 def rmse(prediction: Floats, y: Floats, weights: Floats | None = None) -> Floats:
     """The root mean squared error of each response: both are (..., n, m), and it is (..., m)."""
     return np.sqrt(np.average((prediction - y) ** 2, axis=-2, weights=weights))
-
-
-def coverage(dist: Any, y: Floats, level: float) -> np.ndarray:
-    """Whether each response lies in its central `dist.interval`, (n, m)."""
-    lower, upper = dist.interval(level)
-    return (lower <= y) & (y <= upper)
 
 
 def randomised_pit(dist: Any, y: Floats, seed: int = 0) -> Floats:
@@ -39,15 +40,8 @@ def stretch_needed(mean: Floats, interval: tuple[Floats, Floats], y: Floats) -> 
     return np.divide(np.abs(y - mean), reach, out=np.ones(y.shape), where=reach > 0)
 
 
-N_CRPS_DRAWS = 1000
-N_CRPS_LEVELS = 32
-"""These are at least as precise as the draws, even across the gap between two modes."""
-MIN_CRPS_TAIL = 5e-4
-"""No quantile is taken past this, as those of a Student t on the log scale have no mean."""
-
-
 def crps_from_draws(draws: Floats, y: Floats) -> Floats:
-    """For k draws a row, (n, k, m), and y, (n, m)."""
+    """The continuous ranked probability score of k draws a row, (n, k, m), and y, (n, m)."""
     ordered, k = np.sort(draws.swapaxes(1, 2)), draws.shape[1]
     # CRPS = E|X − y| − ½ E|X − X′|, and over sorted draws the second term is a weighted sum.
     weights = (2 * np.arange(k) + 1 - k) / (k * (k - 1))

@@ -1,4 +1,10 @@
-"""The Student t's formulas. Infinite degrees of freedom give the normal."""
+"""The Student t's formulas, and the distribution functions and quantiles of its mixtures.
+
+Infinite degrees of freedom give the normal. Mixtures are evaluated on the scale of log F/(1 − F),
+which keeps both tails precise and is nearly linear in y, so that Halley's method needs about one
+step from the neighbouring solution. The t's log tail is a cubic spline in log(1 + |t|), with a
+relative error under 1e-7 down to a tail of 1e-16.
+"""
 
 import math
 from functools import lru_cache
@@ -11,6 +17,14 @@ from densreg._typing import Floats, Ints
 
 NORMAL_DF = 1e15
 """Stands in for infinity, so that one formula serves both families to rounding."""
+MAX_LOG_ODDS = -math.log(1e-16)
+CELLS_PER_UNIT = 96
+N_SPLINE_CELLS = 16 * CELLS_PER_UNIT
+MIN_T_TAIL = 1e-300
+GOLDEN_STEP = (math.sqrt(5) - 1) / 2
+MAX_HALLEY_STEPS = 2200  # enough to cross the whole range of doubles by doubling, then halving
+SKETCH_SIZE = 2048
+"""The components from which the first guesses at a far larger mixture's quantiles come."""
 
 
 def student_logpdf(distance: Floats, log_det: Floats, df: Floats, m: int) -> Floats:
@@ -29,23 +43,6 @@ def log_sum_exp(terms: Floats) -> Floats:
     top = np.maximum(terms.max(axis=-1), -np.finfo(float).max)
     with np.errstate(divide="ignore"):
         return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
-
-
-# Distribution functions and quantiles of mixtures of univariate t, compiled.
-#
-# Everything is on the scale of log F/(1 − F), which keeps both tails precise and is nearly linear
-# in y, so that Halley's method needs about one step from the neighbouring solution. The t's log
-# tail is a cubic spline in log(1 + |t|), with a relative error under 1e-7 down to a tail of 1e-16.
-
-
-MAX_LOG_ODDS = -math.log(1e-16)
-CELLS_PER_UNIT = 96
-N_SPLINE_CELLS = 16 * CELLS_PER_UNIT
-MIN_T_TAIL = 1e-300
-GOLDEN_STEP = (math.sqrt(5) - 1) / 2
-MAX_HALLEY_STEPS = 2200  # enough to cross the whole range of doubles by doubling, then halving
-SKETCH_SIZE = 2048
-"""The components from which the first guesses at a far larger mixture's quantiles come."""
 
 
 def mixture_log_odds(weights: Floats, loc: Floats, scale: Floats, df: Floats, y: Floats) -> Floats:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _EFFECT_QUANTILES = 0.05, 0.25, 0.5, 0.75, 0.95
 _N_EFFECT_VALUES, _MAX_EFFECT_LEVELS, _MAX_EFFECT_ROWS = 25, 12, 100
+_SHUFFLED_ROWS, _MAX_SHUFFLES = 2000, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,9 +96,6 @@ def _telling_rows(cells: Floats, categorical: bool) -> Ints:
         low, high = np.quantile(cells[filled], [0.01, 0.99], method="nearest")
         first = first[np.unique(np.searchsorted(values, np.linspace(low, high, _N_EFFECT_VALUES)))]
     return filled[first]
-
-
-_SHUFFLED_ROWS, _MAX_SHUFFLES = 2000, 10
 
 
 def importance(

@@ -1,4 +1,8 @@
-"""Scoring a model on rows that it has not learnt: all at once, by group, or in their order."""
+"""Scoring a model on rows that it has not learnt.
+
+`evaluate` scores them all at once or by group. `score_then_learn` and `backtest` score them in
+their order, each before the model learns it (prequential evaluation).
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
@@ -33,6 +37,11 @@ from densreg.estimators.validation import (
 from densreg.evaluation.result import Evaluation, GroupedEvaluation, scored
 
 MAX_PREDICTED_ROWS = 2048
+MAX_EVALUATED_GROUPS = 500
+EMPTY_GROUP = "(empty)"
+_MAX_UNBINNED_VALUES, _N_GROUP_BINS = 12, 5
+SCORED_SHARE, MAX_SCORED_ROWS = 0.02, 1000
+"""Rows are scored together in batches of this share of the rows that the model remembers."""
 
 
 class ImpossibleValues(DataWarning):
@@ -54,7 +63,7 @@ def rows_at_once(model: DistributionRegressor) -> int:
 
 @dataclass(frozen=True)
 class Observations:
-    """They reach the model as they were given."""
+    """A user's X and y, checked once and then given to a model as they are, some rows at a time."""
 
     X: TableLike
     y: TableLike
@@ -165,9 +174,46 @@ class Observations:
                 yield rows, model.predict_dist(self.inputs(rows))
 
 
-MAX_EVALUATED_GROUPS = 500
-EMPTY_GROUP = "(empty)"
-_MAX_UNBINNED_VALUES, _N_GROUP_BINS = 12, 5
+@overload
+def evaluate(
+    model: DistributionRegressor, X: TableLike, y: TableLike, by: None = None
+) -> Evaluation: ...
+@overload
+def evaluate(
+    model: DistributionRegressor, X: TableLike, y: TableLike, by: str | int | ArrayLike
+) -> GroupedEvaluation: ...
+def evaluate(
+    model: DistributionRegressor, X: TableLike, y: TableLike, by: Any = None
+) -> Evaluation | GroupedEvaluation:
+    """Score a fitted model on rows that it has not learnt.
+
+    A row is scored on the responses that it has. One with none is left out, with a warning.
+
+    Parameters
+    ----------
+    by : a column of X, or a label for each row, optional
+        Score each group of rows apart. Numbers or dates with more than 12 values are cut into
+        five bins, unless they are a pandas category.
+
+    Returns
+    -------
+    Evaluation or GroupedEvaluation
+        With the joint `log_score`, a `table` of each response's scores, and `plot()`.
+    """
+    rows = Observations.checked(model, X, y)
+    if by is None:
+        return reduce(add, rows.evaluations(model, 0, len(rows)))
+    groups = groups_of(by, X).cat
+    codes, found = groups.codes.to_numpy(), defaultdict[int, Any](int)
+    for chunk, dist in rows.predictions(model, 0, len(rows)):
+        for code in np.unique(codes[chunk]):
+            inside = codes[chunk] == code
+            members = chunk[inside]
+            found[code] += scored(
+                dist[inside], rows.Y[members], rows.index[members], int(members[0])
+            )
+    labels = groups.categories.tolist()
+    return GroupedEvaluation({labels[code]: found[code] for code in sorted(found)})
 
 
 def groups_of(by: Any, X: TableLike) -> pd.Series:
@@ -213,52 +259,6 @@ def _binned(values: pd.Series) -> pd.Series:
     names = [" to ".join(dict.fromkeys(pair)) for pair in written.to_numpy()]
     codes = ends.index.get_indexer(bins.to_numpy(float, na_value=np.nan))
     return pd.Series(pd.Categorical.from_codes(codes, names), values.index, name=values.name)
-
-
-@overload
-def evaluate(
-    model: DistributionRegressor, X: TableLike, y: TableLike, by: None = None
-) -> Evaluation: ...
-@overload
-def evaluate(
-    model: DistributionRegressor, X: TableLike, y: TableLike, by: str | int | ArrayLike
-) -> GroupedEvaluation: ...
-def evaluate(
-    model: DistributionRegressor, X: TableLike, y: TableLike, by: Any = None
-) -> Evaluation | GroupedEvaluation:
-    """Score a fitted model on rows that it has not learnt.
-
-    A row is scored on the responses that it has. One with none is left out, with a warning.
-
-    Parameters
-    ----------
-    by : a column of X, or a label for each row, optional
-        Score each group of rows apart. Numbers or dates with more than 12 values are cut into
-        five bins, unless they are a pandas category.
-
-    Returns
-    -------
-    Evaluation or GroupedEvaluation
-        With the joint `log_score`, a `table` of each response's scores, and `plot()`.
-    """
-    rows = Observations.checked(model, X, y)
-    if by is None:
-        return reduce(add, rows.evaluations(model, 0, len(rows)))
-    groups = groups_of(by, X).cat
-    codes, found = groups.codes.to_numpy(), defaultdict[int, Any](int)
-    for chunk, dist in rows.predictions(model, 0, len(rows)):
-        for code in np.unique(codes[chunk]):
-            inside = codes[chunk] == code
-            members = chunk[inside]
-            found[code] += scored(
-                dist[inside], rows.Y[members], rows.index[members], int(members[0])
-            )
-    labels = groups.categories.tolist()
-    return GroupedEvaluation({labels[code]: found[code] for code in sorted(found)})
-
-
-SCORED_SHARE, MAX_SCORED_ROWS = 0.02, 1000
-"""Rows are scored together in batches of this share of the rows that the model remembers."""
 
 
 def score_then_learn(

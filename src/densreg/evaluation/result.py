@@ -1,4 +1,4 @@
-"""What `evaluate` and `backtest` return."""
+"""What `evaluate` and `backtest` return: the scores of all the rows, or of each group of them."""
 
 import zlib
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 RESPONSE_SCORES = "rmse", "crps", *COVERAGES
 OUTLIER_STDS = 10
 """In standard deviations of the prediction."""
+_FALSE_ALARMS = 0.05  # the chance of naming any group, if the model is right
 
 
 class Outlier(NamedTuple):
@@ -183,19 +184,12 @@ def _error(sums: Floats, n: Any) -> Floats:
         return np.where(n > 1, np.sqrt(variance / n), np.nan)
 
 
-_FALSE_ALARMS = 0.05  # the chance of naming any group, if the model is right
-
-
-def _with_error(value: float, error: float, unit: str) -> str:
-    if not 0 < error < np.inf:
-        return f"{value:.4g}{unit}"
-    places = max(0, 1 - int(np.floor(np.log10(error))))
-    return f"{value:,.{places}f}{unit} ± {error:,.{places}f}"
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupedEvaluation:
-    """What `evaluate` returns with `by`. The sum of two joins the groups that share a label."""
+    """What `evaluate` returns with `by`, which shows for whom a model is wrong.
+
+    The sum of two joins the groups that share a label.
+    """
 
     groups: dict[Any, Evaluation]
     """Each group's own evaluation."""
@@ -293,3 +287,10 @@ class GroupedEvaluation:
         table = pd.concat(parts)
         index = [labels.repeat([len(part) for part in parts]), table.index]
         return table.set_axis(pd.MultiIndex.from_arrays(index))
+
+
+def _with_error(value: float, error: float, unit: str) -> str:
+    if not 0 < error < np.inf:
+        return f"{value:.4g}{unit}"
+    places = max(0, 1 - int(np.floor(np.log10(error))))
+    return f"{value:,.{places}f}{unit} ± {error:,.{places}f}"

@@ -1,4 +1,7 @@
-"""Each row's scores, from which every table and figure of accuracy is made."""
+"""Each row's scores, from which every table and figure of accuracy is made.
+
+Counts, exact zeros and bounds are atoms: values that have a probability of their own.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,6 +22,8 @@ from densreg.estimators.target_types import COUNT, REAL, TargetType
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
 CALIBRATION_LEVELS = np.linspace(0, 1, 21)
+UNTYPED = TargetType(REAL, declared=True)
+"""Stands for a response of a model that has no types."""
 
 
 def row_scores(
@@ -52,15 +57,40 @@ def row_scores(
         scores["crps"] = _crps(dist, Y, seed)
     if hasattr(dist, "interval"):
         for name, level in coverages.items():
-            lower, upper = dist.interval(level)
-            inside = (lower <= Y) & (upper >= Y)
+            interval = dist.interval(level)
+            inside = is_inside(interval, Y)
             scores[name] = np.where(empty, np.nan, inside) if empty.any() else inside
             if keep_intervals:
-                scores[f"{name}_interval"] = np.array([lower, upper])
+                scores[f"{name}_interval"] = np.array(interval)
     if has_density(dist):
-        log_density = np.reshape(dist.logpdf(Y), len(Y))
-        scores["log_score"] = np.where(empty.all(axis=1), np.nan, log_density)
+        scores["log_score"] = log_scores(dist, Y)
     return scores
+
+
+def log_scores(dist: Any, Y: Floats) -> Floats:
+    """The joint `dist.logpdf` of each row, (n,); NaN for a row without a value."""
+    return np.where(np.isnan(Y).all(axis=1), np.nan, np.reshape(dist.logpdf(Y), len(Y)))
+
+
+def coverage(dist: Any, Y: Floats, level: float) -> np.ndarray:
+    """Whether each response lies in its central `dist.interval`, (n, m)."""
+    return is_inside(dist.interval(level), Y)
+
+
+def is_inside(interval: tuple[Floats | float, Floats | float], Y: Floats) -> np.ndarray:
+    lower, upper = interval
+    return (lower <= Y) & (upper >= Y)
+
+
+def interval_scores(interval: tuple[Floats, Floats], Y: Floats, level: float) -> Floats:
+    """Gneiting and Raftery's (2007) score of each central interval, (n, m); lower is better."""
+    lower, upper = interval
+    # width + (2 / α) × the distance outside
+    return upper - lower + 2 / (1 - level) * (np.maximum(lower - Y, 0) + np.maximum(Y - upper, 0))
+
+
+def brier_scores(chance: Floats | float, happened: np.ndarray) -> Floats:
+    return (chance - happened) ** 2
 
 
 def _crps(dist: Any, Y: Floats, seed: int) -> Floats:
@@ -98,10 +128,6 @@ def rows_inside(dist: Distribution, Y: Floats, seed: int = 0) -> Ints:
     # A value lies in the central interval of level p if |2F − 1| ≤ p. Where F jumps, it is drawn.
     reach = np.minimum(np.abs(2 * randomised_pit(dist, Y, seed) - 1), 1)
     return np.sum(reach[..., None] <= CALIBRATION_LEVELS, axis=0)
-
-
-UNTYPED = TargetType(REAL, declared=True)
-"""Stands for a response of a model that has no types."""
 
 
 def is_atom(kind: TargetType, y: Floats) -> np.ndarray:

@@ -12,9 +12,9 @@ from sklearn.frozen import FrozenEstimator
 from densreg._arrays import slices
 from densreg._typing import Floats, TableLike
 from densreg.distributions.particles import Particles
-from densreg.distributions.scores import coverage, rmse
+from densreg.distributions.scores import rmse
 from densreg.estimators.base import load
-from densreg.evaluation.scores import point_scores
+from densreg.evaluation.scores import coverage, point_scores
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.convergence import convergence, warn_of_disagreement
 from densreg.mdp.estimator import MDPRegressor, pooled
