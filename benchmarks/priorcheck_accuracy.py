@@ -13,17 +13,15 @@ from threadpoolctl import threadpool_limits
 
 from densreg import DataWarning
 from densreg._typing import Floats
-from densreg.priorcheck.routes import NeighbourRoute
+from densreg.priorcheck.conflict import BaseDraws
+from densreg.priorcheck.samplers import NeighbourSampler
 from densreg.priorcheck.scorer import Scorer
 from densreg.priorcheck.search import Search
-from densreg.priorcheck.simulation import Simulator, simulate_at, simulate_over
-from densreg.priorcheck.space import Space
-from densreg.priorcheck.zeta import BaseDraws, map_zeta
+from densreg.priorcheck.simulation import Simulator
 
 GAMMA = 0.05
 N_CANDIDATES = 32
-NEIGHBOURS = {1000: 316, 50_000: 2236}  # the defaults, by the number of simulations
-ERROR_SEEDS = {1000: 5, 50_000: 2}
+ERROR_SEEDS = {1000: 5, 50_000: 2}  # by the number of simulations
 SPREAD_SEEDS, SE_SEEDS = 20, 4
 
 
@@ -35,19 +33,21 @@ class Model:
     log_scale: list[str]
     closed_form: Callable[[pd.DataFrame], Floats] | None = None
 
-    def table(self, seed: int, with_se: bool = False, **settings: Any) -> pd.DataFrame:
+    def search(self, seed: int, **settings: Any) -> Search:
         settings = {"candidates": N_CANDIDATES, "log_scale": self.log_scale, **settings}
-        search = Search(self.simulate, self.base, self.bounds, random_state=seed, **settings)
+        return Search(self.simulate, self.base, self.bounds, random_state=seed, **settings)
+
+    def table(self, seed: int, with_se: bool = False, **settings: Any) -> pd.DataFrame:
+        search = self.search(seed, **settings)
         scorer = Scorer(search, search.simulate("base"), search.simulate("box"))
         return scorer.table(search.candidates, with_se)
 
-    def unadjusted(self, seed: int, n_simulations: int, candidates: pd.DataFrame) -> pd.DataFrame:
-        space = Space(self.bounds, self.log_scale)
-        draws = simulate_at(self.simulate, space.point(self.base), 10_000, 1000 + seed)
-        base = BaseDraws(draws, bandwidth=None)
-        simulations = simulate_over(self.simulate, space, n_simulations, seed)
-        route = NeighbourRoute(space, *simulations, NEIGHBOURS[n_simulations])
-        return map_zeta(base, route, candidates)
+    def unadjusted(self, seed: int, n_simulations: int) -> pd.DataFrame:
+        search = self.search(seed, n_simulations=n_simulations)
+        points, statistics = search.space.to_unit(search.hyper("box")), search.simulate("box")
+        sampler = NeighbourSampler(search.space, points, statistics.to_numpy(), search.n_neighbors)
+        base = BaseDraws(search.simulate("base").to_numpy(), bandwidth=None)
+        return base.score(sampler.samples(search.candidates))
 
 
 def normal(d: int, n_sds: int) -> Model:
@@ -98,9 +98,9 @@ def mean_errors(model: Model) -> dict[tuple[int, str], float]:
     candidates = direct[list(model.base)]
     truth = model.closed_form(candidates) if model.closed_form else direct["zeta"]
     errors = {}
-    for n, method in product(NEIGHBOURS, ["adjusted", "location_scale", "unadjusted"]):
+    for n, method in product(ERROR_SEEDS, ["adjusted", "location_scale", "unadjusted"]):
         tables = [
-            model.unadjusted(seed, n, candidates)
+            model.unadjusted(seed, n)
             if method == "unadjusted"
             else model.table(seed, method=method, n_simulations=n)
             for seed in range(ERROR_SEEDS[n])

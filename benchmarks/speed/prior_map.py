@@ -12,15 +12,12 @@ from benchmarks.speed.timing import markdown
 from densreg._typing import Floats
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.priorcheck import bioassay, weak_informativity
-from densreg.priorcheck.regression import fit_regression
-from densreg.priorcheck.routes import AdjustedRoute
-from densreg.priorcheck.simulation import simulate_at, simulate_over
-from densreg.priorcheck.space import Space
-from densreg.priorcheck.zeta import BaseDraws, map_zeta
+from densreg.priorcheck.scorer import Scorer
+from densreg.priorcheck.search import PaperSearch, Search
+from densreg.priorcheck.sizes import KERNEL_SAMPLE_SIZE
 
 BASE = {"sigma0": 10, "sigma1": 2.5}
 BOUNDS = {"sigma0": (0.1, 10), "sigma1": (0.1, 20)}
-N_SIMULATIONS, N_NEIGHBORS, N_BASE_DRAWS = 400_000, 1000, 10_000
 N_PLAIN_POINTS = 8
 
 
@@ -31,7 +28,7 @@ def excess(y: float, level: float, weights: Floats, loc: Floats, scale: Floats, 
 def plain_sample(regression: AdjustedRegressor, point: Floats) -> Floats:
     """One candidate's particles, each by Brent's method. Their levels are looked up, for free."""
     rows = regression._state
-    neighbours = rows.index.nearest(rows.scaler.transform(point[None]), N_NEIGHBORS)[0]
+    neighbours = rows.index.nearest(rows.scaler.transform(point[None]), KERNEL_SAMPLE_SIZE)[0]
     mixture: Any = regression.estimator_.predict_dist(point[None])
     marginals = [
         (mixture._weights[0], loc, scale, mixture.df)
@@ -54,17 +51,17 @@ def plain_pvalues(sample: Floats, draws: Floats) -> Floats:
 
 def time_plain_way() -> tuple[float, float]:
     """Seconds a candidate, and the mean gap between its ζ and densreg's from the same fit."""
-    space = Space(BOUNDS)
-    regression = fit_regression(
-        space, *simulate_over(bioassay.simulate, space, N_SIMULATIONS, seed=0), seed=0
+    search = PaperSearch(
+        bioassay.simulate, base=BASE, bounds=BOUNDS, model=Search.model, random_state=0
     )
-    draws = simulate_at(bioassay.simulate, space.point(BASE), N_BASE_DRAWS, seed=1)
-    base, candidates = BaseDraws(draws), space.grid(100).sample(N_PLAIN_POINTS, random_state=0)
-    fast = map_zeta(base, AdjustedRoute(space, regression, N_NEIGHBORS), candidates)
+    draws = search.simulate("base")
+    scorer: Any = Scorer(search, draws, search.simulate("box"))
+    candidates = search.candidates.sample(N_PLAIN_POINTS, random_state=0, ignore_index=True)
+    fast, regression = scorer.table(candidates, with_se=False), scorer.sampler.regression
 
     start = process_time()
-    samples = (plain_sample(regression, point) for point in space.to_unit(candidates))
-    plain = base.score(plain_pvalues(sample, draws) for sample in samples)
+    samples = (plain_sample(regression, point) for point in search.space.to_unit(candidates))
+    plain = scorer.base.score_pvalues(plain_pvalues(sample, draws.to_numpy()) for sample in samples)
     seconds = (process_time() - start) / N_PLAIN_POINTS
     return seconds, (plain["zeta"] - fast["zeta"]).abs().mean()
 

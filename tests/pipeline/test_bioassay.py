@@ -7,21 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from densreg.pipeline.bioassay import (
-    accuracy,
-    bandwidth,
-    check,
-    draw_base,
-    fit,
-    fit_location_scale,
-    gather,
-    map_exact,
-    map_piece,
-    simulate,
-)
+from densreg.pipeline.planning.priors import paper_settings
+from densreg.pipeline.steps import bioassay as studies
+from densreg.pipeline.steps import prior_summaries
+from densreg.pipeline.steps.prior_scores import fit, score
+from densreg.pipeline.steps.prior_simulation import read_piece, simulate
 from densreg.priorcheck import bioassay
-from densreg.priorcheck.space import Space
-from densreg.priorcheck.zeta import BaseDraws
+from densreg.priorcheck.conflict import BaseDraws
+from densreg.priorcheck.search import Space
 from tests.priorcheck.bioassay_priors import BASE, BOUNDS
 
 pytestmark = pytest.mark.slow
@@ -29,49 +22,42 @@ pytestmark = pytest.mark.slow
 CHECK = {"sigma0": 4, "sigma1": 4}
 MODEL = {"n_basis": 20, "warm_up": 200, "prior": {"a_omega": 5}}
 GRID = 5
+CONFIG = {"base": BASE, "bounds": BOUNDS, "grid": GRID, "gamma": 0.05, "model": MODEL, "seed": 0}
+CONFIG |= {"n_simulations": 10_000, "n_base_draws": 10_000, "n_neighbors": 500}
+FITS = {"adjusted": "model.densreg", "location_scale": "networks.zip", "direct": None}
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("bioassay")
-    simulate.run(simulations=folder / "sims.npz", bounds=BOUNDS, n_simulations=10_000, seed=0)
-    draw_base.run(base_draws=folder / "base.npy", base=BASE, n_base_draws=10_000, seed=0)
-    fit.run(
-        simulations=folder / "sims.npz",
-        regression=folder / "model.densreg",
-        details=folder / "fit.json",
-        bounds=BOUNDS,
-        model=MODEL,
-        seed=0,
-    )
-    check.run(
-        **shared(folder),
+    folder, settings = tmp_path_factory.mktemp("bioassay"), paper_settings(CONFIG)
+    for stage in ("base", "box"):
+        simulate(**settings, stage=stage, statistics=folder / f"{stage}.npz")
+    for method, details in {"adjusted": folder / "fit.json", "location_scale": None}.items():
+        files = {"over_box": folder / "box.npz", "regression": folder / FITS[method]}
+        fit(**paper_settings(CONFIG, method), **files, details=details)
+    studies.check_map(
+        **inputs(folder),
         pvalues=folder / "check.csv",
         details=folder / "check.json",
         check=CHECK,
         n_check_draws=4000,
-        seed=0,
     )
-    fit_location_scale.run(
-        simulations=folder / "sims.npz", regression=folder / "networks.zip", bounds=BOUNDS, seed=0
+    studies.map_exact(
+        **settings, scores=folder / "exact.npz", details=folder / "exact.json", check=CHECK
     )
-    priors = {"base": BASE, "check": CHECK}
-    exact_files = {"scores": folder / "exact_map.json", "details": folder / "exact.json"}
-    map_exact.run(**exact_files, **priors, bounds=BOUNDS, grid=GRID, gamma=0.05)
-    study = {"coarse_grid": 3, "seed": 0}
-    bandwidth.run(
-        **shared(folder),
-        **priors,
-        **study,
+    studies.study_bandwidth(
+        **inputs(folder),
         scores=folder / "bandwidth.csv",
+        check=CHECK,
+        coarse_grid=3,
         factors=[1, 0.25],
         n_repeats=1,
     )
-    accuracy.run(
-        **shared(folder, None),
-        **study,
+    studies.study_accuracy(
+        **settings,
+        at_base=folder / "base.npz",
         errors=folder / "errors.csv",
-        model=MODEL,
+        coarse_grid=3,
         sizes=[400],
         other_neighbors=[100],
         n_reference_draws=10_000,
@@ -80,22 +66,22 @@ def folder(tmp_path_factory):
     return folder
 
 
-def shared(folder, regression="model.densreg"):
-    files = {"base_draws": folder / "base.npy"}
-    if regression:
-        files["regression"] = folder / regression
-    return {**files, "bounds": BOUNDS, "n_neighbors": 500, "gamma": 0.05}
+def inputs(folder, method="adjusted", **changes):
+    files = {"at_base": folder / "base.npz"}
+    if FITS[method]:
+        files |= {"over_box": [folder / "box.npz"], "regression": folder / FITS[method]}
+    return files | paper_settings(CONFIG | changes, method)
 
 
 def draw_map(folder, n_pieces, keep=slice(None), **default):
-    fits = {"adjusted": "model.densreg", "location_scale": "networks.zip", "direct": None}
-    pieces = [folder / "exact_map.json"]
-    for (method, fitted), piece in product(fits.items(), range(n_pieces)):
-        pieces.append(folder / f"piece{len(pieces)}.json")
-        place = {"method": method, "grid": GRID, "piece": piece, "n_pieces": n_pieces}
-        map_piece.run(**shared(folder, fitted), **place, scores=pieces[-1], seed=0)
-    gather.run(
-        pieces=pieces[keep],
+    pieces = {method: [folder / f"{method}{k}.npz" for k in range(n_pieces)] for method in FITS}
+    for method, piece in product(FITS, range(n_pieces)):
+        score(
+            **inputs(folder, method), piece=piece, n_pieces=n_pieces, scores=pieces[method][piece]
+        )
+    prior_summaries.gather_bioassay(
+        **pieces | {"direct": pieces["direct"][keep]},
+        exact=[folder / "exact.npz"],
         repeats=[folder / "errors.csv"],
         bandwidth=folder / "bandwidth.csv",
         exact_details=folder / "exact.json",
@@ -137,8 +123,15 @@ def test_the_default_map_joins_the_others_with_its_errors_against_the_exact_one(
     assert gaps["exact"] == pytest.approx(0.02 + 0.08 * weak.mean())
 
 
+def test_the_papers_map_takes_settings_that_the_library_refuses(folder, tmp_path):
+    refused = {"base": {"sigma0": 30, "sigma1": 1}, "grid": 317, "n_neighbors": 10}
+    piece = {"piece": 0, "n_pieces": 317**2 // 2, "scores": tmp_path / "piece.npz"}
+    score(**inputs(folder, **refused), **piece)
+    assert read_piece(piece["scores"])["zeta"].between(0, 1).tolist() == [True, True]
+
+
 def test_a_missing_piece_is_refused(folder):
-    with pytest.raises(ValueError, match="direct map hold 13 points, but the grid has 25"):
+    with pytest.raises(ValueError, match="direct map hold 12 points, but the grid has 25"):
         draw_map(folder, 2, keep=slice(-1))
 
 
@@ -160,10 +153,10 @@ def test_neighbours_are_capped_by_the_simulations_and_err_more_than_direct_draws
 
 
 def test_a_sample_of_any_size_is_smoothed_like_one_of_the_usual_size(folder):
-    draws = np.load(folder / "base.npy")
+    draws = read_piece(folder / "base.npz").to_numpy()
     sample = bioassay.simulate(pd.DataFrame([CHECK] * 1000), np.random.default_rng(0))
     usual, copies = BaseDraws(draws), np.tile(sample, (64, 1))
-    larger = accuracy.smoothed_as(draws, 0.05, len(sample), len(copies))
+    larger = studies.smoothed_as(draws, 0.05, len(sample), len(copies))
     assert larger.p_gamma == usual.p_gamma
 
     # Copies have the sample's distribution, but each also counts its twins' kernels.
@@ -177,7 +170,8 @@ def test_the_best_number_of_neighbours_is_chosen_on_the_mean_of_the_repeats():
     rows = [("direct", 9000, 1000, 0.07, 0), ("direct", 9000, 1000, 0.08, 1)]
     for k, errors in {100: [0.1, 0.4], 300: [0.2, 0.2], 500: [0.5, 0.6]}.items():
         rows += [("adjusted", 500, k, error, repeat) for repeat, error in enumerate(errors)]
-    found = gather.summarise_errors(pd.DataFrame(rows, columns=[*accuracy.COLUMNS, "repeat"]), 1000)
+    columns = ["method", "n_simulations", "n_neighbors", "error", "repeat"]
+    found = prior_summaries.summarise_errors(pd.DataFrame(rows, columns=columns), 1000)
     assert found == {
         "direct": [0.07, 0.08],
         "usual": {"adjusted": [{"n_simulations": 500, "n_neighbors": 500, "errors": [0.5, 0.6]}]},
@@ -194,20 +188,20 @@ def test_a_narrow_kernel_brings_the_map_nearer_the_exact_one(folder):
 
 def test_the_lower_tail_gap_ignores_the_rest():
     pvalues = pd.DataFrame({"a": [0.01, 0.02, 0.2, 0.2, 0.2], "b": [0.05, 0.9, 0.9, 0.9, 0.9]})
-    assert check.lower_tail_gap(pvalues) == 0.4
-    assert check.lower_tail_gap(pvalues[2:]) == 0
+    assert studies.lower_tail_gap(pvalues) == 0.4
+    assert studies.lower_tail_gap(pvalues[2:]) == 0
 
 
 def test_zeta_near_a_point_is_a_local_mean_or_the_nearest_value():
     table = pd.DataFrame({"sigma0": [3.5, 4.2, 6], "sigma1": [4, 4.4, 4], "zeta": [0.2, 0.4, 1]})
-    assert gather.zeta_near(table, CHECK) == pytest.approx(0.3)
-    assert gather.zeta_near(table, {"sigma0": 9, "sigma1": 9}) == 1
+    assert prior_summaries.zeta_near(table, CHECK) == pytest.approx(0.3)
+    assert prior_summaries.zeta_near(table, {"sigma0": 9, "sigma1": 9}) == 1
 
 
 def test_the_margin_of_the_tail_gap_is_the_gap_that_chance_gives_two_samples_of_one_prior():
     rng = np.random.default_rng(3)
     base = BaseDraws(rng.normal(size=(1000, 1)))
     pairs = rng.normal(size=(100, 2, 300, 1))
-    gaps = [check.lower_tail_gap(pd.DataFrame(map(base.pvalues, pair)).T) for pair in pairs]
-    margins = [check.gap_margin(base, list(pair), rng) for pair in pairs[:5]]
+    gaps = [studies.lower_tail_gap(pd.DataFrame(map(base.pvalues, pair)).T) for pair in pairs]
+    margins = [studies.gap_margin(base, list(pair), rng) for pair in pairs[:5]]
     assert np.quantile(gaps, 0.9) < np.mean(margins) < 2 * np.quantile(gaps, 0.95)

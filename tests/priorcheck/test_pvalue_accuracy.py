@@ -11,7 +11,7 @@ from densreg.priorcheck import bioassay, conflict_pvalue, weak_informativity
 from densreg.priorcheck.conflict import ConflictCheck
 from tests.priorcheck.bioassay_priors import BASE, BOUNDS
 
-HARD = ["beta(½, ½)", "a pair along a parabola"]  # the manual's stated limits
+HARD = ["beta(½, ½)"]  # the manual's stated limit
 
 
 def counts(hyper, rng):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from densreg.priorcheck.space import Space, choose_candidates
+from densreg.priorcheck.search import Search, Space
 
 SPACE = Space({"rate": (1e-6, 1e2), "mean": (-500, 500)}, log_scale=["rate"])
 
@@ -45,6 +45,7 @@ def test_a_point_must_be_whole_and_inside_the_box(values, cause):
 
 @pytest.mark.parametrize(("p", "count"), [(1, 100), (2, 10_000), (3, 2048), (8, 2048)])
 def test_default_candidates_fill_the_box_evenly(p, count):
-    candidates = choose_candidates(Space(dict.fromkeys("abcdefgh"[:p], (0, 1))), None, None)
+    names = "abcdefgh"[:p]
+    candidates = Search(None, dict.fromkeys(names, 0), dict.fromkeys(names, (0, 1))).candidates
     assert candidates.shape == (count, p)
     assert ((candidates < 0.5).mean() == 0.5).all()

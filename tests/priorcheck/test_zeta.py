@@ -8,20 +8,24 @@ import pytest
 
 from densreg import DataWarning
 from densreg.priorcheck import bioassay, weak_informativity
-from densreg.priorcheck.routes import DirectRoute
-from densreg.priorcheck.simulation import simulate_at
-from densreg.priorcheck.zeta import BaseDraws, map_zeta
+from densreg.priorcheck.conflict import BaseDraws
+from densreg.priorcheck.samplers import DirectSampler
+from densreg.priorcheck.simulation import Batches
 from tests.priorcheck import normal_model
+
+
+def samples(simulate, candidates, n_draws, seed):
+    return DirectSampler(Batches(simulate, batch_size=n_draws), n_draws, seed).samples(candidates)
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])
 def test_direct_zeta_matches_the_closed_form(d):
     simulate = partial(normal_model.simulate, d=d)
-    base = BaseDraws(simulate_at(simulate, pd.DataFrame({"sigma": [1]}), 50_000, seed=0))
+    base = BaseDraws(*samples(simulate, pd.DataFrame({"sigma": [1]}), 50_000, seed=0))
     candidates = pd.DataFrame({"sigma": [0.5, 1, 1.1, 1.3, 1.6, 3]})
-    table = map_zeta(base, DirectRoute(simulate, 50_000, seed=1), candidates)
+    table = base.score(samples(simulate, candidates, 50_000, seed=1))
     # Two samples of n give ζ a standard error of at most √(2(1 − γ)/γn) = 0.028.
-    exact = normal_model.exact_zeta(table["sigma"], base=1, d=d)
+    exact = normal_model.exact_zeta(candidates["sigma"], base=1, d=d)
     np.testing.assert_allclose(table["zeta"], exact, atol=3 * 0.028)
 
 
@@ -34,14 +38,14 @@ def test_ties_raise_p_gamma_and_leave_zeta_zero_at_the_base_prior():
     base = BaseDraws(draws, gamma=0.05)
     assert base.p_gamma == 0.1
     flatter = np.repeat([0.0, 1.0, 2.0], [500, 300, 200])[:, None]
-    scores = base.score([base.pvalues(draws), base.pvalues(flatter)])
+    scores = base.score([draws, flatter])
     assert scores.to_dict("list") == {"zeta": [0, 1], "q_gamma": [0.1, 0]}
 
 
 def test_bioassay_is_not_weak_at_its_base_prior_and_is_at_four_four():
     candidates = pd.DataFrame({"sigma0": [10, 4], "sigma1": [2.5, 4]})
-    base = BaseDraws(simulate_at(bioassay.simulate, candidates[:1], 40_000, seed=0))
-    table = map_zeta(base, DirectRoute(bioassay.simulate, 10_000, seed=1), candidates)
+    base = BaseDraws(*samples(bioassay.simulate, candidates[:1], 40_000, seed=0))
+    table = base.score(samples(bioassay.simulate, candidates, 10_000, seed=1))
     assert table["q_gamma"][0] == pytest.approx(base.p_gamma, abs=0.008)
     assert 0.7 < table["zeta"][1] < 0.9
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 ZETA = "priors/lifetimes/zeta.csv"
 BASE = {"base/1-of-2", "base/2-of-2", "screen", "check"}
 BOX = {"box/1-of-2", "box/2-of-2"}
-SCORES = {"scores/1-of-1", "gather"}
+SCORES = {"scores/1-of-1", "gather", "figure"}
 
 # Outside the fingerprinted code: kill Snakemake with all its jobs as the last simulations end.
 KILL_IN_THE_SECOND_PIECE = """

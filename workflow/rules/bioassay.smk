@@ -1,4 +1,5 @@
 # The search for a weakly informative prior for the bioassay, its figures, and checks of it.
+# The maps are made by the steps of priors.smk, with the paper's method in place of the defaults.
 
 from densreg.pipeline.planning.priors import BIOASSAY_FOLDER
 
@@ -13,7 +14,7 @@ if BIOASSAY:
     COARSE = BIOASSAY["coarse_grid"] ** 2 / 100
     ACCURACY = max(sum(BIOASSAY["accuracy"]["n_simulations"]) / 454_000, COARSE)
 
-    STUDY_KEYS = ["bounds", "coarse_grid", "n_neighbors", "gamma", "seed"]
+    SCORING_KEYS = ["bounds", "n_neighbors", "gamma", "seed"]
     BIOASSAY_FIGURES = ["bioassay", "bioassay_maps", "bioassay_accuracy", "bioassay_bandwidth"]
 
     # The rules of priors.smk make the map by the library's defaults.
@@ -25,7 +26,7 @@ if BIOASSAY:
 
     rule bioassay_simulate:
         output:
-            simulations=f"{RESULTS}/bioassay/simulations.npz",
+            statistics=f"{RESULTS}/bioassay/simulations.npz",
         log:
             f"{LOGS}/bioassay/simulate.log",
         conda:
@@ -33,13 +34,15 @@ if BIOASSAY:
         resources:
             **needs(scaled(Cost(mb=150, seconds=1), SIMULATIONS)),
         params:
-            **job("bioassay.simulate", pick(BIOASSAY, "bounds", "n_simulations", "seed")),
+            **paper_job(
+                "steps.prior_simulation:simulate", ["bounds", "n_simulations", "seed"], stage="box"
+            ),
         shell:
             JOB
 
     rule bioassay_draw_base:
         output:
-            base_draws=f"{RESULTS}/bioassay/base_draws.npy",
+            statistics=f"{RESULTS}/bioassay/base_draws.npz",
         log:
             f"{LOGS}/bioassay/draw_base.log",
         conda:
@@ -47,13 +50,15 @@ if BIOASSAY:
         resources:
             **needs(Cost(mb=100, seconds=1)),
         params:
-            **job("bioassay.draw_base", pick(BIOASSAY, "base", "n_base_draws", "seed")),
+            **paper_job(
+                "steps.prior_simulation:simulate", ["base", "n_base_draws", "seed"], stage="base"
+            ),
         shell:
             JOB
 
     rule bioassay_fit:
         input:
-            simulations=rules.bioassay_simulate.output.simulations,
+            over_box=rules.bioassay_simulate.output.statistics,
         output:
             regression=f"{RESULTS}/bioassay/model.densreg",
             details=f"{RESULTS}/bioassay/fit.json",
@@ -64,13 +69,13 @@ if BIOASSAY:
         resources:
             **needs(scaled(Cost(mb=400, seconds=8), SIMULATIONS)),
         params:
-            **job("bioassay.fit", pick(BIOASSAY, "bounds", "model", "seed")),
+            **paper_job("steps.prior_scores:fit", ["bounds", "model", "seed"]),
         shell:
             JOB
 
     rule bioassay_fit_location_scale:
         input:
-            simulations=rules.bioassay_simulate.output.simulations,
+            over_box=rules.bioassay_simulate.output.statistics,
         output:
             regression=f"{RESULTS}/bioassay/location_scale.zip",
         log:
@@ -80,44 +85,44 @@ if BIOASSAY:
         resources:
             **needs(scaled(Cost(mb=500, seconds=14), SIMULATIONS)),
         params:
-            **job("bioassay.fit_location_scale", pick(BIOASSAY, "bounds", "seed")),
+            **paper_job("steps.prior_scores:fit", ["bounds", "seed"], method="location_scale"),
         shell:
             JOB
 
-    # The routes that simulate, and the fit that each reads.
-    ROUTES = {
-        "adjusted": {"regression": rules.bioassay_fit.output.regression},
-        "location_scale": {"regression": rules.bioassay_fit_location_scale.output.regression},
+    # The methods that simulate, and what each reads besides the draws under the base prior.
+    OVER_BOX = {"over_box": [rules.bioassay_simulate.output.statistics]}
+    FITTED = {
+        "adjusted": OVER_BOX | {"regression": rules.bioassay_fit.output.regression},
+        "location_scale": OVER_BOX
+        | {"regression": rules.bioassay_fit_location_scale.output.regression},
         "direct": {},
     }
-    MAP = pick(BIOASSAY, "bounds", "grid", "n_neighbors", "gamma", "n_pieces", "seed")
-    for route, fitted in ROUTES.items():
+    for method, fitted in FITTED.items():
 
         rule:
             name:
-                f"bioassay_map_{route}"
+                f"bioassay_map_{method}"
             input:
                 **fitted,
-                base_draws=rules.bioassay_draw_base.output.base_draws,
+                at_base=rules.bioassay_draw_base.output.statistics,
             output:
-                scores=f"{RESULTS}/bioassay/pieces/{route}/{{piece}}.json",
+                scores=f"{RESULTS}/bioassay/pieces/{method}/{{piece}}-of-{{pieces}}.npz",
             log:
-                f"{LOGS}/bioassay/pieces/{route}/{{piece}}.log",
+                f"{LOGS}/bioassay/pieces/{method}/{{piece}}-of-{{pieces}}.log",
             conda:
                 ENVIRONMENT
             resources:
                 **needs(Cost(mb=350 * max(SIMULATIONS, 1), seconds=3 + 3 * PIECE)),
             params:
-                **job(
-                    "bioassay.map_piece",
-                    lambda w, route=route: MAP | {"method": route, "piece": int(w.piece)},
+                **paper_job(
+                    "steps.prior_scores:score", [*SCORING_KEYS, "grid"], which_piece, method=method
                 ),
             shell:
                 JOB
 
     rule bioassay_map_exact:
         output:
-            scores=f"{RESULTS}/bioassay/pieces/exact.json",
+            scores=f"{RESULTS}/bioassay/pieces/exact.npz",
             details=f"{RESULTS}/bioassay/exact.json",
         log:
             f"{LOGS}/bioassay/map_exact.log",
@@ -126,13 +131,17 @@ if BIOASSAY:
         resources:
             **needs(scaled(Cost(mb=250, seconds=3), BIOASSAY["grid"] ** 2 / 10_000)),
         params:
-            **job("bioassay.map_exact", pick(BIOASSAY, "base", "bounds", "check", "grid", "gamma")),
+            **paper_job(
+                "steps.bioassay:map_exact",
+                ["base", "bounds", "grid", "gamma"],
+                check=BIOASSAY["check"],
+            ),
         shell:
             JOB
 
     rule bioassay_accuracy:
         input:
-            base_draws=rules.bioassay_draw_base.output.base_draws,
+            at_base=rules.bioassay_draw_base.output.statistics,
         output:
             errors=f"{RESULTS}/bioassay/pieces/accuracy/{{repeat}}.csv",
         log:
@@ -142,23 +151,22 @@ if BIOASSAY:
         resources:
             **needs(scaled(Cost(mb=700, seconds=40), ACCURACY)),
         params:
-            **job(
-                "bioassay.accuracy",
-                lambda w: pick(BIOASSAY, *STUDY_KEYS, "model")
-                | {
-                    "sizes": BIOASSAY["accuracy"]["n_simulations"],
-                    "other_neighbors": BIOASSAY["accuracy"]["n_neighbors"],
-                    "n_reference_draws": BIOASSAY["accuracy"]["n_reference_draws"],
-                    "repeat": int(w.repeat),
-                },
+            **paper_job(
+                "steps.bioassay:study_accuracy",
+                [*SCORING_KEYS, "model"],
+                lambda w: {"repeat": int(w.repeat)},
+                coarse_grid=BIOASSAY["coarse_grid"],
+                sizes=BIOASSAY["accuracy"]["n_simulations"],
+                other_neighbors=BIOASSAY["accuracy"]["n_neighbors"],
+                n_reference_draws=BIOASSAY["accuracy"]["n_reference_draws"],
             ),
         shell:
             JOB
 
     rule bioassay_bandwidth:
         input:
-            regression=rules.bioassay_fit.output.regression,
-            base_draws=rules.bioassay_draw_base.output.base_draws,
+            **FITTED["adjusted"],
+            at_base=rules.bioassay_draw_base.output.statistics,
         output:
             scores=f"{RESULTS}/bioassay/bandwidth.csv",
         log:
@@ -168,17 +176,19 @@ if BIOASSAY:
         resources:
             **needs(scaled(Cost(mb=350, seconds=16), max(SIMULATIONS, COARSE))),
         params:
-            **job(
-                "bioassay.bandwidth",
-                pick(BIOASSAY, *STUDY_KEYS, "base", "check") | BIOASSAY["bandwidth"],
+            **paper_job(
+                "steps.bioassay:study_bandwidth",
+                [*SCORING_KEYS, "base"],
+                **pick(BIOASSAY, "check", "coarse_grid"),
+                **BIOASSAY["bandwidth"],
             ),
         shell:
             JOB
 
     rule bioassay_check:
         input:
-            regression=rules.bioassay_fit.output.regression,
-            base_draws=rules.bioassay_draw_base.output.base_draws,
+            **FITTED["adjusted"],
+            at_base=rules.bioassay_draw_base.output.statistics,
         output:
             pvalues=f"{RESULTS}/bioassay/check.csv",
             details=f"{RESULTS}/bioassay/check.json",
@@ -187,11 +197,12 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(scaled(Cost(mb=400, seconds=3), SIMULATIONS)),
+            **needs(scaled(Cost(mb=600, seconds=35), SIMULATIONS)),
         params:
-            **job(
-                "bioassay.check",
-                pick(BIOASSAY, "bounds", "check", "n_neighbors", "n_check_draws", "gamma", "seed"),
+            **paper_job(
+                "steps.bioassay:check_map",
+                SCORING_KEYS,
+                **pick(BIOASSAY, "check", "n_check_draws"),
             ),
         shell:
             JOB
@@ -199,14 +210,11 @@ if BIOASSAY:
     rule bioassay_gather:
         input:
             **DEFAULT_MAP,
-            pieces=[
-                *expand(
-                    f"{RESULTS}/bioassay/pieces/{{route}}/{{piece}}.json",
-                    route=ROUTES,
-                    piece=range(BIOASSAY["n_pieces"]),
-                ),
-                rules.bioassay_map_exact.output.scores,
-            ],
+            **{
+                method: piece_files(f"bioassay/pieces/{method}", BIOASSAY["n_pieces"])
+                for method in FITTED
+            },
+            exact=[rules.bioassay_map_exact.output.scores],
             repeats=expand(
                 f"{RESULTS}/bioassay/pieces/accuracy/{{repeat}}.csv",
                 repeat=range(BIOASSAY["accuracy"]["n_repeats"]),
@@ -226,7 +234,7 @@ if BIOASSAY:
         resources:
             **needs(Cost(mb=100, seconds=1)),
         params:
-            **job("bioassay.gather", pick(BIOASSAY, "grid", "coarse_grid")),
+            **job("steps.prior_summaries:gather_bioassay", pick(BIOASSAY, "grid", "coarse_grid")),
         shell:
             JOB
 
@@ -250,7 +258,10 @@ if BIOASSAY:
         resources:
             **needs(Cost(mb=200, seconds=4)),
         params:
-            **job("bioassay.figure", pick(BIOASSAY, "base") | {"names": BIOASSAY_FIGURES}),
+            **job(
+                "steps.prior_summaries:draw_bioassay",
+                pick(BIOASSAY, "base") | {"names": BIOASSAY_FIGURES},
+            ),
         shell:
             JOB
 
@@ -259,4 +270,5 @@ if BIOASSAY:
         rules.bioassay_check.output.pvalues,
         *rules.bioassay_bandwidth.output,
         *rules.bioassay_figure.output,
+        *([f"{RESULTS}/{BIOASSAY_FOLDER}/zeta.png"] if DEFAULT_MAP else []),
     ]

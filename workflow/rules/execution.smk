@@ -4,7 +4,7 @@ from densreg.pipeline.planning.jobs import remove_partial_files
 from densreg.pipeline.planning.resources import allotted_cores
 
 # These only read scores and take seconds, which is less than a wait in a cluster's queue.
-LIGHT_STEPS = ("reporting.", "steps.join_folds", "bioassay.gather", "bioassay.figure")
+LIGHT_STEPS = ("reporting.", "steps.join_folds", "steps.prior_summaries")
 for defined in workflow.rules:
     if defined.shellcmd == JOB and str(defined.params.step).startswith(LIGHT_STEPS):
         workflow.localrules(defined.name)

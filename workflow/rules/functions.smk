@@ -2,6 +2,7 @@
 
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.fingerprint import code_hash
+from densreg.pipeline.planning.priors import paper_settings
 from densreg.pipeline.planning.resources import fit_cost, study_cost
 
 
@@ -87,21 +88,33 @@ def sweep_settings(wildcards):
     }
 
 
-def prior_pieces(stage):
-    def files(wildcards):
-        count = PRIORS[wildcards.prior].n_pieces(stage)
-        folder = f"{RESULTS}/{wildcards.prior}/pieces/{stage}"
-        return [f"{folder}/{piece}-of-{count}.npz" for piece in range(1, count + 1)]
+def piece_files(folder, count):
+    return [f"{RESULTS}/{folder}/{piece}-of-{count}.npz" for piece in range(1, count + 1)]
 
-    return files
+
+def prior_pieces(stage):
+    return lambda w: piece_files(f"{w.prior}/pieces/{stage}", PRIORS[w.prior].n_pieces(stage))
+
+
+def which_piece(wildcards):
+    return {"piece": int(wildcards.piece) - 1, "n_pieces": int(wildcards.pieces)}
 
 
 def prior_job(step, stage, /, **more):
     """The `params` of a job that makes one of a stage's pieces."""
     return job(
         step,
-        lambda w: PRIORS[w.prior].settings(piece=int(w.piece) - 1, n_pieces=int(w.pieces), **more),
+        lambda w: PRIORS[w.prior].settings(**which_piece(w), **more),
         tracked=lambda w: PRIORS[w.prior].affecting(stage),
+    )
+
+
+def paper_job(step, keys, by_wildcards=lambda w: {}, **own):
+    """The `params` of a job of the bioassay. Of the search's settings, only `keys` affect it."""
+    return job(
+        step,
+        lambda w: paper_settings(BIOASSAY, **own, **by_wildcards(w)),
+        tracked=lambda w: pick(BIOASSAY, *keys) | own,
     )
 
 

@@ -25,7 +25,7 @@ rule prior_simulate_base:
     resources:
         **needs(lambda w: PRIORS[w.prior].cost("base")),
     params:
-        **prior_job("priors.simulate", "base", stage="base"),
+        **prior_job("steps.prior_simulation:simulate", "base", stage="base"),
     shell:
         JOB
 
@@ -44,7 +44,7 @@ rule prior_screen:
         **needs(Cost(mb=300, seconds=3)),
     params:
         **job(
-            "priors.screen",
+            "steps.prior_simulation:screen",
             lambda w: {"key": PRIORS[w.prior].key} | pick(PRIORS[w.prior].entry, "batch_size"),
         ),
     shell:
@@ -64,11 +64,12 @@ rule prior_simulate_box:
     resources:
         **needs(lambda w: PRIORS[w.prior].cost("box")),
     params:
-        **prior_job("priors.simulate", "box", stage="box"),
+        **prior_job("steps.prior_simulation:simulate", "box", stage="box"),
     shell:
         JOB
 
 
+# Each piece fits the same regression anew.
 rule prior_score:
     input:
         at_base=BASE_DRAWS,
@@ -83,7 +84,7 @@ rule prior_score:
     resources:
         **needs(lambda w: PRIORS[w.prior].cost("scores")),
     params:
-        **prior_job("priors.score", "scores"),
+        **prior_job("steps.prior_scores:score", "scores"),
     shell:
         JOB
 
@@ -96,10 +97,6 @@ rule prior_gather:
     output:
         zeta=f"{RESULTS}/{{prior}}/zeta.csv",
         summary=f"{RESULTS}/{{prior}}/zeta.json",
-        images=[
-            report(f"{RESULTS}/{{prior}}/zeta.png", category="Priors"),
-            f"{RESULTS}/{{prior}}/zeta.pdf",
-        ],
     log:
         f"{LOGS}/{{prior}}/gather.log",
     conda:
@@ -109,10 +106,30 @@ rule prior_gather:
         **needs(lambda w: PRIORS[w.prior].cost("gather")),
     params:
         **job(
-            "priors.gather",
+            "steps.prior_scores:gather",
             lambda w: PRIORS[w.prior].settings(),
             tracked=lambda w: PRIORS[w.prior].affecting("scores"),
         ),
+    shell:
+        JOB
+
+
+rule prior_figure:
+    input:
+        zeta=f"{RESULTS}/{{prior}}/zeta.csv",
+    output:
+        images=[
+            report(f"{RESULTS}/{{prior}}/zeta.png", category="Priors"),
+            f"{RESULTS}/{{prior}}/zeta.pdf",
+        ],
+    log:
+        f"{LOGS}/{{prior}}/figure.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(Cost(mb=300, seconds=5)),
+    params:
+        **job("steps.prior_summaries:draw_map", lambda w: PRIORS[w.prior].figure_settings()),
     shell:
         JOB
 
@@ -138,7 +155,7 @@ rule prior_check:
     resources:
         **needs(Cost(mb=400, seconds=20)),
     params:
-        **job("priors.check", lambda w: PRIORS[w.prior].check_settings()),
+        **job("steps.prior_check", lambda w: PRIORS[w.prior].check_settings()),
         tables=lambda w: checksums(PRIORS[w.prior].entry["observed"]),
     shell:
         JOB

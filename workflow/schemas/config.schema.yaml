@@ -91,9 +91,9 @@ properties:
           sigma0: {$ref: "#/$defs/range"}
           sigma1: {$ref: "#/$defs/range"}
       check: {$ref: "#/$defs/sigmas"}
-      n_simulations: {$ref: "#/$defs/count"}
-      n_base_draws: {$ref: "#/$defs/count"}
-      n_check_draws: {$ref: "#/$defs/count"}
+      n_simulations: {type: integer, minimum: 50}
+      n_base_draws: {type: integer, minimum: 50}
+      n_check_draws: {type: integer, minimum: 50}
       grid: {type: integer, minimum: 2}
       n_neighbors: {$ref: "#/$defs/count"}
       gamma: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}

@@ -4,6 +4,9 @@
 
 The statistic is (p̂₂, p̂₃): the fitted probabilities at the two middle doses, at the posterior mode
 under σ₀ = σ₁ = 10. Unlike the maximum likelihood estimate, that mode exists for every outcome.
+
+The counts of deaths are sufficient and have only 1,296 outcomes, so their conflict p-values and ζ
+can also be had exactly, without simulation or smoothing.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,6 +19,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from densreg._typing import Floats, Ints
+from densreg.priorcheck.sizes import check_level
 
 LOG_DOSES = np.array([-0.86, -0.30, -0.05, 0.73])
 DOSES = 0.5 * (LOG_DOSES - LOG_DOSES.mean()) / LOG_DOSES.std(ddof=1)
@@ -23,12 +27,29 @@ DESIGN = np.column_stack([np.ones_like(DOSES), DOSES])
 N_ANIMALS = 5
 OBSERVED_DEATHS = (0, 1, 3, 5)
 MODE_PRIOR_SD = 10.0
-
 _OUTCOME_SHAPE = (N_ANIMALS + 1,) * len(DOSES)
 OUTCOMES = np.array(list(np.ndindex(_OUTCOME_SHAPE)))
 """All 1,296 possible counts of deaths, one outcome a row."""
-
 _NEWTON_STEPS = 15  # from zero, every outcome reaches rounding error within ten
+
+# Outcomes y and 5 − y are equally likely, and rounding must not rank them.
+_TIED_CHANCE_RATIO = 1 + 1e-9
+_NODE_REACH = 8  # in prior standard deviations
+_NODE_SPACING = 0.3  # of nodes, on the logit scale, that resolves the likelihood's ridges
+_MAX_NODE_GROWTH = 0.1  # the most by which one spacing exceeds the last, as a share
+_DEATHS = np.arange(N_ANIMALS + 1)
+_WAYS = np.array([comb(N_ANIMALS, deaths) for deaths in _DEATHS])
+
+
+def simulate(hyper: pd.DataFrame, rng: np.random.Generator) -> Floats:
+    """One prior predictive statistic for each row of `hyper`, with columns sigma0 and sigma1."""
+    coefficients = rng.normal(scale=hyper[["sigma0", "sigma1"]].to_numpy())
+    return statistic(rng.binomial(N_ANIMALS, expit(coefficients @ DESIGN.T)))
+
+
+def statistic(deaths: ArrayLike) -> Floats:
+    """(p̂₂, p̂₃) for four counts of deaths, or for each row of them."""
+    return _statistic_by_outcome().take(outcome_index(deaths), axis=0)
 
 
 def posterior_modes(deaths: ArrayLike) -> Floats:
@@ -58,38 +79,13 @@ def outcome_index(deaths: ArrayLike) -> Ints:
     return y.astype(np.int64) @ (N_ANIMALS + 1) ** np.arange(len(DOSES))[::-1]
 
 
-def statistic(deaths: ArrayLike) -> Floats:
-    """(p̂₂, p̂₃) for four counts of deaths, or for each row of them."""
-    return _statistic_by_outcome().take(outcome_index(deaths), axis=0)
-
-
-def simulate(hyper: pd.DataFrame, rng: np.random.Generator) -> Floats:
-    """One prior predictive statistic for each row of `hyper`, with columns sigma0 and sigma1."""
-    coefficients = rng.normal(scale=hyper[["sigma0", "sigma1"]].to_numpy())
-    return statistic(rng.binomial(N_ANIMALS, expit(coefficients @ DESIGN.T)))
-
-
-# The bioassay's conflict p-values and ζ without simulation or smoothing.
-#
-# The counts of deaths are sufficient and have only 1,296 outcomes. Their prior predictive is
-#
-#     p(y | σ₀, σ₁) = ∬ Π_i Binomial(y_i; 5, expit(c₀ + c₁x_i)) N(c₀; 0, σ₀²) N(c₁; 0, σ₁²) dc₀ dc₁.
-#
-# All priors share one set of nodes, so the likelihood is evaluated once. Only the weights differ.
-
-
-_TIED_CHANCE_RATIO = (
-    1 + 1e-9
-)  # outcomes y and 5 − y are equally likely, and rounding must not rank them
-_NODE_REACH = 8  # in prior standard deviations
-_NODE_SPACING = 0.3  # of nodes, on the logit scale, that resolves the likelihood's ridges
-_MAX_NODE_GROWTH = 0.1  # the most by which one spacing exceeds the last, as a share
-_DEATHS = np.arange(N_ANIMALS + 1)
-_WAYS = np.array([comb(N_ANIMALS, deaths) for deaths in _DEATHS])
-
-
 def prior_predictive(priors: pd.DataFrame) -> Iterator[Floats]:
-    """The chance of each row of `OUTCOMES`, for each row of `priors` (sigma0, sigma1)."""
+    """The chance of each row of `OUTCOMES`, for each row of `priors` (sigma0, sigma1).
+
+        p(y | σ₀, σ₁) = ∬ Π_i Binomial(y_i; 5, expit(c₀ + c₁x_i)) N(c₀; 0, σ₀²) N(c₁; 0, σ₁²) dc
+
+    All priors share one set of nodes, so the likelihood is evaluated once. Only the weights differ.
+    """
     sigmas = priors[["sigma0", "sigma1"]].to_numpy(dtype=float)
     if not (np.isfinite(sigmas) & (sigmas > 0)).all():
         raise ValueError("sigma0 and sigma1 must be positive and finite.")
@@ -122,8 +118,7 @@ class ExactBase:
     """The base prior's predictive, by which every candidate is judged."""
 
     def __init__(self, base: Mapping[str, float], gamma: float = 0.05) -> None:
-        if not 0 < gamma < 1:
-            raise ValueError(f"gamma must lie between 0 and 1, not {gamma}.")
+        check_level(gamma)
         (self._chances,) = prior_predictive(pd.DataFrame([base]))
         # A p-value is its own distribution function, so the γ-quantile is the first to reach γ.
         pvalues = _pvalues(self._chances)

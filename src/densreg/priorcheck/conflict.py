@@ -1,12 +1,23 @@
-"""Conflict p-values, P(p(S|λ) ≤ p(s|λ)) with S ~ p(·|λ), from a sample of S at λ."""
+"""Conflict p-values from a sample, and Evans and Jang's (2011) degree of weak informativity, ζ.
+
+The conflict p-value of s under the prior λ is P(p(S|λ) ≤ p(s|λ)), with S ~ p(·|λ). With statistics
+drawn under the base prior, p_γ is the γ-quantile of their p-values at the base prior, and q_γ(λ) is
+the share of their p-values at a candidate λ that are at most p_γ.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.priorcheck.kde import KernelEstimate
 from densreg.priorcheck.rank_estimate import RankEstimate
+from densreg.priorcheck.sizes import check_level
 
+N_HALVES = 12
 _TIED_HEIGHTS = 1e-12
 
 
@@ -38,6 +49,71 @@ class ConflictCheck:
     def _share_at_most(self, heights: Floats) -> Floats:
         reach = heights + _TIED_HEIGHTS * np.abs(heights)
         return np.searchsorted(self._heights, reach, side="right") / len(self._heights)
+
+
+class BaseDraws:
+    """Statistics drawn under the base prior, by which every candidate is judged.
+
+    They are also the best sample of the base prior predictive at hand, so p_γ ranks them among
+    themselves. As in the exact calculation, p_γ is then the very share of draws in conflict at
+    the base prior: γ, or more where draws tie. So ties do not move ζ from 0 there, and every
+    method shares one p_γ.
+    """
+
+    def __init__(self, draws: Floats, gamma: float = 0.05, bandwidth: float | None = 1.0) -> None:
+        check_level(gamma, len(draws))
+        own = ConflictCheck(draws, bandwidth).own_pvalues()
+        self.p_gamma = float(np.quantile(own, gamma, method="inverted_cdf"))
+        self._draws, self._gamma, self._bandwidth = draws, gamma, bandwidth
+        # A discrete statistic repeats, and each distinct value needs only one density.
+        self._distinct, self._positions = np.unique(draws, axis=0, return_inverse=True)
+
+    def pvalues(self, sample: Floats) -> Floats:
+        """Each base draw's conflict p-value at the candidate that gave `sample`."""
+        distinct = ConflictCheck(sample, self._bandwidth).pvalues(self._distinct)
+        return distinct[self._positions.ravel()]
+
+    def score(self, samples: Iterable[Floats]) -> pd.DataFrame:
+        """A row of `zeta` and `q_gamma` for each candidate, from its sample."""
+        return self.score_pvalues(map(self.pvalues, samples))
+
+    def score_pvalues(self, pvalues: Iterable[Floats]) -> pd.DataFrame:
+        """The same, from the base draws' p-values at each candidate."""
+        q_gamma = np.array([np.mean(each <= self.p_gamma) for each in pvalues])
+        # ζ = max(0, 1 − q_γ/p_γ)
+        return pd.DataFrame({"zeta": np.maximum(0, 1 - q_gamma / self.p_gamma), "q_gamma": q_gamma})
+
+    def score_with_se(
+        self, samples: Sequence[Floats], replicates: Iterable[Iterable[Floats]] | None = None
+    ) -> pd.DataFrame:
+        """A row of `zeta`, `zeta_se` and `q_gamma` for each candidate, from its sample.
+
+        `replicates` holds the samples again as each of N_HALVES halves of the simulations gives
+        them. By default they are halves of the samples themselves.
+        """
+        if replicates is None:
+            replicates = (
+                [sample[half(len(sample), "sample", count)] for sample in samples]
+                for count in range(N_HALVES)
+            )
+        scores = self.score(samples)
+        ratios = np.array(
+            [
+                base.score(again)["q_gamma"] / base.p_gamma
+                for base, again in zip(self._halves, replicates, strict=True)
+            ]
+        )
+        # Halving shifts all replicates alike, so centre them on the estimate before clipping.
+        ratios += scores["q_gamma"].to_numpy() / self.p_gamma - ratios.mean(axis=0)
+        scores.insert(1, "zeta_se", np.clip(1 - ratios, 0, 1).std(axis=0, ddof=1))
+        return scores
+
+    @cached_property
+    def _halves(self) -> list["BaseDraws"]:
+        n = len(self._draws)
+        gamma = max(self._gamma, 3 / n)  # so that a half has a draw in conflict
+        rows = (half(n, "base", count) for count in range(N_HALVES))
+        return [BaseDraws(self._draws[each], gamma, self._bandwidth) for each in rows]
 
 
 def half(n_rows: int, purpose: str, count: int) -> Ints:

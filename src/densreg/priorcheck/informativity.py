@@ -1,37 +1,102 @@
 """The search for a weakly informative prior, from a simulator to a map of ζ."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from inspect import signature
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 import pandas as pd
 
-from densreg._typing import Seed
-from densreg.priorcheck.result import WeakInformativity
-from densreg.priorcheck.scorer import Scorer
+from densreg.priorcheck.scorer import CandidateCheck, Scorer, closest_candidate
 from densreg.priorcheck.search import Search
-from densreg.priorcheck.simulation import Simulator
-from densreg.priorcheck.sizes import N_BASE_DRAWS, N_SIMULATIONS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SearchArguments = ParamSpec("_SearchArguments")
 
 
-def weak_informativity(
-    simulate: Simulator,
-    base: Mapping[str, float],
-    bounds: Mapping[str, Sequence[float]],
-    *,
-    log_scale: Collection[str] = (),
-    grid: int | None = None,
-    candidates: pd.DataFrame | int | None = None,
-    method: str = "adjusted",
-    n_simulations: int = N_SIMULATIONS,
-    n_neighbors: int | None = None,
-    n_base_draws: int = N_BASE_DRAWS,
-    gamma: float = 0.05,
-    bandwidth: float | None = None,
-    on_failure: str = "raise",
-    batch_size: int | None = None,
-    n_jobs: int | None = None,
-    verbose: bool = False,
-    random_state: Seed = None,
-) -> WeakInformativity:
+@dataclass(frozen=True, eq=False, repr=False)
+class WeakInformativity:
+    """What `weak_informativity` found."""
+
+    table: pd.DataFrame
+    """A row for each candidate: its hyperparameters, `zeta`, `zeta_se` and `q_gamma`.
+
+    With on_failure="drop" it also has `failed`, the share of failures at or near the candidate.
+    """
+    failed: float
+    """The share of all simulations that failed."""
+    doubts: tuple[str, ...]
+    """The warnings about the table, such as that the simulations are too few to rank it."""
+    _search: Search
+    _scorer: Scorer
+
+    def closest(self, min_zeta: float = 0.5) -> pd.Series:
+        """The row of `table` nearest the base prior, of those with ζ of at least `min_zeta`.
+
+        Distance is Euclidean, with each hyperparameter's bounds scaled to 0 and 1 (on the log
+        scale if it is in `log_scale`). The choice favours a ζ that is high by chance, so pass the
+        row to `check`.
+        """
+        return closest_candidate(self._search, self.table, min_zeta)
+
+    def check(self, candidate: Mapping[str, float] | pd.Series) -> CandidateCheck:
+        """Score one prior within the bounds both as the table does and by fresh simulations.
+
+        `candidate` may be a row of `table`. The result has `scores`, a row for each of the two,
+        and `pvalues`, the base draws' conflict p-values by each.
+        """
+        scores = self.table.columns.difference(self._search.space.names)
+        values = {name: value for name, value in dict(candidate).items() if name not in scores}
+        return self._scorer.check(self._search.space.point(values))
+
+    def plot(self) -> "Figure":
+        """ζ as a curve for one hyperparameter, a map for two, and a matrix of panels for more."""
+        from densreg.plots.priors import zeta_figure
+
+        return zeta_figure(
+            self.table, self._search.base.iloc[0].to_dict(), self._search.space.log_scale
+        )
+
+    def __repr__(self) -> str:
+        zeta = self.table["zeta"]
+        lines = [
+            f"Weak informativity of {len(zeta):,} candidates, method={self._search.method!r}",
+            f"  base prior: {self._described(self._search.base.iloc[0])}",
+            f"  zeta: {zeta.min():.2f} to {zeta.max():.2f}, at least 0.5 for "
+            f"{(zeta >= 0.5).sum():,} candidates",
+        ]
+        if zeta.max() >= 0.5:
+            row = self.closest(0.5)
+            score = f"zeta {row['zeta']:.2f} ± {row['zeta_se']:.2f}"
+            lines.append(f"  closest of those: {self._described(row)} ({score})")
+        if self.failed:
+            lines.append(f"  failed: {self.failed:.2%} of the simulations")
+        return "\n".join([*lines, *(f"  {doubt}" for doubt in self.doubts)])
+
+    def _described(self, row: pd.Series) -> str:
+        return ", ".join(f"{name}={row[name]:.3g}" for name in self._search.space.names)
+
+
+def _taking_arguments_of(
+    make: Callable[_SearchArguments, Search],
+) -> Callable[
+    [Callable[[Search], WeakInformativity]], Callable[_SearchArguments, WeakInformativity]
+]:
+    """Give a function of a search the signature of `Search`, for `help` and type checkers too."""
+
+    def decorate(run: Callable[[Search], WeakInformativity]) -> Any:
+        public: Any = wraps(run)(lambda *args, **kwargs: run(make(*args, **kwargs)))
+        public.__signature__ = signature(make).replace(return_annotation=WeakInformativity)
+        return public
+
+    return decorate
+
+
+@_taking_arguments_of(Search)
+def weak_informativity(search: Search) -> WeakInformativity:
     """Map ζ, the share of the base prior's conflicts that a candidate prior avoids.
 
     Parameters
@@ -66,6 +131,5 @@ def weak_informativity(
     bandwidth, on_failure, batch_size, n_jobs, verbose
         As in `conflict_pvalue`. The processes also share the candidates.
     """
-    search = Search(**locals())
     scorer = Scorer(search, search.simulate("base"), search.simulate("box"))
-    return scorer.result(scorer.score())
+    return WeakInformativity(*scorer.finish(scorer.score()), search, scorer)

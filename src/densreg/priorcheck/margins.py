@@ -1,4 +1,8 @@
-"""The distribution of one statistic: continuous, discrete, or continuous with a few atoms."""
+"""The distribution of one statistic: continuous, discrete, or continuous with a few atoms.
+
+Its sorted values go into bins, and a curve in their rank smooths the bins' heights. Atoms, the
+values that it takes again and again, add their frequencies as far as those can be trusted.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -10,56 +14,14 @@ from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 
 _SIGNIFICANT_BITS = 42  # of a value that count, so that 0.1 + 0.2 ties with 0.3
-MIN_DRAWS_FOR_ATOM = 4  # draws, among continuous values, whose rounding can tie a few by chance
+MIN_DRAWS_FOR_ATOM = 4  # among continuous values, whose rounding can tie a few by chance
 _SINGLES_A_PAIR = 10
 _FREQUENCY_WEIGHTS = np.array([0, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 0.99])
 _MIN_FREQUENCY_GAIN = 4.5  # in held-out log likelihood
-
-
-def rounded(values: Floats) -> Floats:
-    mantissas, exponents = np.frexp(values)
-    return np.ldexp(np.rint(mantissas * 2.0**_SIGNIFICANT_BITS), exponents - _SIGNIFICANT_BITS)
-
-
-def nearest(values: Floats, points: Floats) -> Ints:
-    """Each point's nearest among the sorted `values`."""
-    return np.searchsorted((values[1:] + values[:-1]) / 2, points)
-
-
-def is_discrete(counts: Ints) -> bool:
-    """Whether even the values that were seen once are atoms, as others were seen twice."""
-    return bool(np.sum(counts == 1) <= _SINGLES_A_PAIR * (np.sum(counts == 2) + 1))
-
-
-def has_atoms(values: Floats) -> bool:
-    return bool(np.unique(rounded(values), return_counts=True)[1].max() >= MIN_DRAWS_FOR_ATOM)
-
-
-def lattice_step(values: Floats) -> float | None:
-    """The distance between possible values, if the sorted `values` are evenly spaced ones."""
-    gaps = np.diff(values)
-    if not len(gaps) or gaps.min() < 1e-9 * gaps.max():
-        return None
-    steps = gaps / gaps.min()
-    return gaps.min() if (np.abs(steps - np.rint(steps)) < 1e-3).all() else None
-
-
-def frequency_weight(smooth: Floats, counts: Ints) -> float:
-    """The w in (1 − w) smooth + w frequency that best predicts each draw from the others."""
-    others = (counts - 1) / (counts.sum() - 1)
-    scores = np.log(smooth + _FREQUENCY_WEIGHTS[:, None] * (others - smooth) + 1e-300) @ counts
-    return (
-        _FREQUENCY_WEIGHTS[scores.argmax()]
-        if scores.max() > scores[0] + _MIN_FREQUENCY_GAIN
-        else 0.0
-    )
-
-
-def blended(log_smooth: Floats, frequencies: Floats, weight: float) -> Floats:
-    """The logarithm of that blend."""
-    with np.errstate(divide="ignore"):
-        return np.logaddexp(np.log1p(-weight) + log_smooth, np.log(weight * frequencies))
-
+_ATOM_WIDTH = 0.05
+"""An atom among continuous values is spread over this share of their range, to compare the two."""
+_MAX_MISSED_BY_CHANCE = 10.0  # expected draws, past which an empty stretch is no accident
+_MAX_MISSED_DRAWS = 1e6
 
 _MIN_BIN_DRAWS = 5
 _BIN_GROWTH = 1.3
@@ -67,114 +29,11 @@ _MIDDLE_BINS = 40
 _UNEVEN_DEVIANCE = 17.0  # the deviance that a bin's quarters exceed by chance once in a thousand
 _MAX_RANK_BINS = 200
 
-
-def bin_starts(ranks: Floats, n_draws: int) -> Ints:
-    """The first value of each bin. Bins grow from both tails towards the middle."""
-    largest = max(n_draws / _MIDDLE_BINS, _MIN_BIN_DRAWS)
-    lower = np.minimum(_MIN_BIN_DRAWS * _BIN_GROWTH ** np.arange(100), largest).cumsum() / n_draws
-    lower = lower[lower < 0.5 - largest / (2 * n_draws)]
-    starts = np.unique(np.searchsorted(ranks, np.r_[0, lower, 0.5, 1 - lower[::-1]]))
-    return starts[starts < len(ranks)]
-
-
-def refined(starts: Ints, counts: Ints, widths: Floats) -> Ints:
-    """Halve bins until the density is even within each, which opens up valleys between modes."""
-    while len(starts) < _MAX_RANK_BINS:
-        lengths = np.diff(starts, append=len(counts))
-        cuts = starts[:, None] + lengths[:, None] * np.arange(4) // 4
-        sizes, spans = (np.add.reduceat(x, cuts.ravel()).reshape(-1, 4) for x in (counts, widths))
-        # G = 2 Σ size × log(the quarter's density / the bin's)
-        densities = (sizes.sum(axis=1) / spans.sum(axis=1))[:, None]
-        deviances = 2 * (sizes * np.log(sizes / spans / densities)).sum(axis=1)
-        uneven = (deviances > _UNEVEN_DEVIANCE) & (lengths >= 2 * _MIN_BIN_DRAWS)
-        if not uneven.any():
-            break
-        starts = np.union1d(starts, cuts[uneven, 2])
-    return starts
-
-
-# A statistic's log density as a curve in its rank u, fitted to noisy values in bins.
-#
-# On that scale skew and bounds need no treatment, and the usual laws are short sums of a few terms:
-# the uniform is a constant, the normal and the lognormal are quadratic in z = Φ⁻¹(u), and the
-# exponential, logistic and Pareto are linear in log u and log(1 − u). Steps, kinks and dips at any
-# bin follow the rest. A term enters only on strong evidence, so that a flat density stays flat, and
-# noise does not rank values that are equally likely.
-
-
 # The gains in χ² that a term must bring. A local term is the best of hundreds.
 _FIRST_GAIN = 18.0
 _GLOBAL_GAIN = 9.0
 _LOCAL_GAIN = 14.0
 _MAX_CURVE_TERMS = 30
-
-
-class RankCurve:
-    def __init__(self, ranks: Floats, values: Floats, variances: Floats) -> None:
-        """`ranks` are the bins' middles, which rise from 0 to 1."""
-        z = self._z = ndtri(ranks)
-        ahead, bins, smooth = z - z[:, None], np.arange(len(z)), _smooth_terms(ranks, z)
-        kinks = np.maximum(ahead, 0), np.minimum(ahead, 0)
-        dips = np.log(np.abs(bins - bins[:, None]) + 0.2).clip(max=np.log(8))
-        terms = np.vstack([*smooth, *kinks, ahead > 0, dips, np.eye(len(z))])
-        costs = np.where(np.arange(len(terms)) < len(smooth), _GLOBAL_GAIN, _LOCAL_GAIN)
-        roots = variances**-0.5
-        chosen, coefficients = _stepwise(terms * roots, values * roots, costs)
-        local = chosen >= len(smooth)
-        self._smooth = list(zip(chosen[~local], coefficients[~local], strict=True))
-        # Summed term by term, so that bins with equal terms get exactly equal values.
-        self._local = (terms[chosen[local]] * coefficients[local, None]).sum(axis=0)
-
-    def __call__(self, ranks: Floats) -> Floats:
-        z = ndtri(ranks)
-        terms, curve = _smooth_terms(ranks, z), np.interp(z, self._z, self._local)
-        for term, coefficient in self._smooth:
-            curve += coefficient * terms[term]
-        return curve
-
-
-def _smooth_terms(ranks: Floats, z: Floats) -> list[Floats]:
-    below, above = np.log(ranks), np.log1p(-ranks)
-    return [np.ones(len(z)), z, z**2, below, above, below + above]
-
-
-@compiled()
-def _stepwise(terms: Floats, target: Floats, costs: Floats) -> tuple[np.ndarray, Floats]:
-    """Least squares that adds the best term, then drops any that it has made needless."""
-    chosen = [0]
-    for _ in range(_MAX_CURVE_TERMS):
-        basis = np.ascontiguousarray(np.linalg.qr(terms[np.array(chosen)].T)[0])
-        residual = target - basis @ (basis.T @ target)
-        # gain = (tᵀr)² / ‖t − QQᵀt‖²
-        sizes = (terms**2).sum(axis=1)
-        new = sizes - ((terms @ basis) ** 2).sum(axis=1)
-        gains = (terms @ residual) ** 2 / np.where(new > 1e-9 * sizes, new, np.inf)
-        # Several smooth terms together often do what one local term does first.
-        best = int(np.argmax(np.where(gains > costs, gains / costs**2, 0)))
-        if gains[best] <= (_FIRST_GAIN if len(chosen) == 1 else costs[best]):
-            break
-        chosen.append(best)
-        while len(chosen) > 2:
-            coefficients, variances = _solve(terms[np.array(chosen)], target)
-            worth = (coefficients**2 / variances - costs[np.array(chosen)])[1:]
-            if worth.min() >= 0:
-                break
-            chosen.pop(1 + int(np.argmin(worth)))
-    return np.array(chosen), _solve(terms[np.array(chosen)], target)[0]
-
-
-@compiled()
-def _solve(terms: Floats, target: Floats) -> tuple[Floats, Floats]:
-    """The coefficients and their variances."""
-    basis, triangle = np.linalg.qr(terms.T)
-    inverse = np.ascontiguousarray(np.linalg.inv(triangle))
-    return inverse @ (np.ascontiguousarray(basis.T) @ target), (inverse**2).sum(axis=1)
-
-
-_ATOM_WIDTH = 0.05
-"""An atom among continuous values is spread over this share of their range, to compare the two."""
-_MAX_MISSED_BY_CHANCE = 10.0  # expected draws, past which an empty stretch is no accident
-_MAX_MISSED_DRAWS = 1e6
 
 
 class MarginValues(NamedTuple):
@@ -238,7 +97,7 @@ class Margin:
     def _fit(self, counts: Ints) -> tuple[Floats, Floats]:
         """The log height at each value of the body, and d log height/d log rank at its two ends."""
         ranks = _middles(counts)
-        starts = bin_starts(ranks, counts.sum())
+        starts = _bin_starts(ranks, counts.sum())
         if self.discrete and self._step is None:
             sizes = np.add.reduceat(counts, starts)
             # With no lattice to count the unseen values on, a draw's mass shows in its ties.
@@ -246,11 +105,11 @@ class Margin:
             heights, variances = ties / sizes, 1 / sizes + 2 / ties
         else:
             widths = self._cell_widths()
-            starts = refined(starts, counts, widths)
+            starts = _refined(starts, counts, widths)
             sizes = np.add.reduceat(counts, starts)
             heights, variances = sizes / np.add.reduceat(widths, starts), 1 / (sizes - 0.5)
         middles = _middles(sizes)
-        curve = RankCurve(middles, np.log(heights / self._n), variances)
+        curve = _RankCurve(middles, np.log(heights / self._n), variances)
         first, last = middles[0] * np.array([1, np.e]), (1 - middles[-1]) * np.array([1, np.e])
         slopes = np.diff([curve(first.clip(max=0.99)), curve(1 - last.clip(max=0.99))])[:, 0]
         return curve(ranks), slopes.clip(0, 1)
@@ -286,3 +145,144 @@ class Margin:
 
 def _middles(counts: Ints) -> Floats:
     return (counts.cumsum() - counts / 2) / counts.sum()
+
+
+def rounded(values: Floats) -> Floats:
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(np.rint(mantissas * 2.0**_SIGNIFICANT_BITS), exponents - _SIGNIFICANT_BITS)
+
+
+def nearest(values: Floats, points: Floats) -> Ints:
+    """Each point's nearest among the sorted `values`."""
+    return np.searchsorted((values[1:] + values[:-1]) / 2, points)
+
+
+def is_discrete(counts: Ints) -> bool:
+    """Whether even the values that were seen once are atoms, as others were seen twice."""
+    return bool(np.sum(counts == 1) <= _SINGLES_A_PAIR * (np.sum(counts == 2) + 1))
+
+
+def has_atoms(values: Floats) -> bool:
+    return bool(np.unique(rounded(values), return_counts=True)[1].max() >= MIN_DRAWS_FOR_ATOM)
+
+
+def lattice_step(values: Floats) -> float | None:
+    """The distance between possible values, if the sorted `values` are evenly spaced ones."""
+    gaps = np.diff(values)
+    if not len(gaps) or gaps.min() < 1e-9 * gaps.max():
+        return None
+    steps = gaps / gaps.min()
+    return gaps.min() if (np.abs(steps - np.rint(steps)) < 1e-3).all() else None
+
+
+def frequency_weight(smooth: Floats, counts: Ints) -> float:
+    """The w in (1 − w) smooth + w frequency that best predicts each draw from the others."""
+    others = (counts - 1) / (counts.sum() - 1)
+    scores = np.log(smooth + _FREQUENCY_WEIGHTS[:, None] * (others - smooth) + 1e-300) @ counts
+    return (
+        _FREQUENCY_WEIGHTS[scores.argmax()]
+        if scores.max() > scores[0] + _MIN_FREQUENCY_GAIN
+        else 0.0
+    )
+
+
+def blended(log_smooth: Floats, frequencies: Floats, weight: float) -> Floats:
+    """The logarithm of that blend."""
+    with np.errstate(divide="ignore"):
+        return np.logaddexp(np.log1p(-weight) + log_smooth, np.log(weight * frequencies))
+
+
+def _bin_starts(ranks: Floats, n_draws: int) -> Ints:
+    """The first value of each bin. Bins grow from both tails towards the middle."""
+    largest = max(n_draws / _MIDDLE_BINS, _MIN_BIN_DRAWS)
+    lower = np.minimum(_MIN_BIN_DRAWS * _BIN_GROWTH ** np.arange(100), largest).cumsum() / n_draws
+    lower = lower[lower < 0.5 - largest / (2 * n_draws)]
+    starts = np.unique(np.searchsorted(ranks, np.r_[0, lower, 0.5, 1 - lower[::-1]]))
+    return starts[starts < len(ranks)]
+
+
+def _refined(starts: Ints, counts: Ints, widths: Floats) -> Ints:
+    """Halve bins until the density is even within each, which opens up valleys between modes."""
+    while len(starts) < _MAX_RANK_BINS:
+        lengths = np.diff(starts, append=len(counts))
+        cuts = starts[:, None] + lengths[:, None] * np.arange(4) // 4
+        sizes, spans = (np.add.reduceat(x, cuts.ravel()).reshape(-1, 4) for x in (counts, widths))
+        # G = 2 Σ size × log(the quarter's density / the bin's)
+        densities = (sizes.sum(axis=1) / spans.sum(axis=1))[:, None]
+        deviances = 2 * (sizes * np.log(sizes / spans / densities)).sum(axis=1)
+        uneven = (deviances > _UNEVEN_DEVIANCE) & (lengths >= 2 * _MIN_BIN_DRAWS)
+        if not uneven.any():
+            break
+        starts = np.union1d(starts, cuts[uneven, 2])
+    return starts
+
+
+class _RankCurve:
+    """A statistic's log density as a curve in its rank u, fitted to noisy values in bins.
+
+    On that scale skew and bounds need no treatment, and the usual laws are short sums of a few
+    terms: the uniform is a constant, the normal and the lognormal are quadratic in z = Φ⁻¹(u), and
+    the exponential, logistic and Pareto are linear in log u and log(1 − u). Steps, kinks and dips
+    at any bin follow the rest. A term enters only on strong evidence, so that a flat density stays
+    flat, and noise does not rank values that are equally likely.
+    """
+
+    def __init__(self, ranks: Floats, values: Floats, variances: Floats) -> None:
+        """`ranks` are the bins' middles, which rise from 0 to 1."""
+        z = self._z = ndtri(ranks)
+        ahead, bins, smooth = z - z[:, None], np.arange(len(z)), _smooth_terms(ranks, z)
+        kinks = np.maximum(ahead, 0), np.minimum(ahead, 0)
+        dips = np.log(np.abs(bins - bins[:, None]) + 0.2).clip(max=np.log(8))
+        terms = np.vstack([*smooth, *kinks, ahead > 0, dips, np.eye(len(z))])
+        costs = np.where(np.arange(len(terms)) < len(smooth), _GLOBAL_GAIN, _LOCAL_GAIN)
+        roots = variances**-0.5
+        chosen, coefficients = _stepwise(terms * roots, values * roots, costs)
+        local = chosen >= len(smooth)
+        self._smooth = list(zip(chosen[~local], coefficients[~local], strict=True))
+        # Summed term by term, so that bins with equal terms get exactly equal values.
+        self._local = (terms[chosen[local]] * coefficients[local, None]).sum(axis=0)
+
+    def __call__(self, ranks: Floats) -> Floats:
+        z = ndtri(ranks)
+        terms, curve = _smooth_terms(ranks, z), np.interp(z, self._z, self._local)
+        for term, coefficient in self._smooth:
+            curve += coefficient * terms[term]
+        return curve
+
+
+def _smooth_terms(ranks: Floats, z: Floats) -> list[Floats]:
+    below, above = np.log(ranks), np.log1p(-ranks)
+    return [np.ones(len(z)), z, z**2, below, above, below + above]
+
+
+@compiled()
+def _stepwise(terms: Floats, target: Floats, costs: Floats) -> tuple[np.ndarray, Floats]:
+    """Least squares that adds the best term, then drops any that it has made needless."""
+    chosen = [0]
+    for _ in range(_MAX_CURVE_TERMS):
+        basis = np.ascontiguousarray(np.linalg.qr(terms[np.array(chosen)].T)[0])
+        residual = target - basis @ (basis.T @ target)
+        # gain = (tᵀr)² / ‖t − QQᵀt‖²
+        sizes = (terms**2).sum(axis=1)
+        new = sizes - ((terms @ basis) ** 2).sum(axis=1)
+        gains = (terms @ residual) ** 2 / np.where(new > 1e-9 * sizes, new, np.inf)
+        # Several smooth terms together often do what one local term does first.
+        best = int(np.argmax(np.where(gains > costs, gains / costs**2, 0)))
+        if gains[best] <= (_FIRST_GAIN if len(chosen) == 1 else costs[best]):
+            break
+        chosen.append(best)
+        while len(chosen) > 2:
+            coefficients, variances = _solve(terms[np.array(chosen)], target)
+            worth = (coefficients**2 / variances - costs[np.array(chosen)])[1:]
+            if worth.min() >= 0:
+                break
+            chosen.pop(1 + int(np.argmin(worth)))
+    return np.array(chosen), _solve(terms[np.array(chosen)], target)[0]
+
+
+@compiled()
+def _solve(terms: Floats, target: Floats) -> tuple[Floats, Floats]:
+    """The coefficients and their variances."""
+    basis, triangle = np.linalg.qr(terms.T)
+    inverse = np.ascontiguousarray(np.linalg.inv(triangle))
+    return inverse @ (np.ascontiguousarray(basis.T) @ target), (inverse**2).sum(axis=1)

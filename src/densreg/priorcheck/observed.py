@@ -24,83 +24,16 @@ from densreg.priorcheck.margins import (
     nearest,
     rounded,
 )
+from densreg.priorcheck.search import as_point
 from densreg.priorcheck.simulation import Batches, Simulator, repeated, screen_statistics
-from densreg.priorcheck.space import as_point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SINGLE_PRECISION = 2.0**-23  # the precision of float32
-
-
-def as_row(observed: Any, names: list[str] | None, d: int) -> Floats:
-    if isinstance(observed, pd.DataFrame) and len(observed) == 1:
-        observed = observed.iloc[0]
-    if isinstance(observed, Mapping):
-        observed = pd.Series(observed)
-    if isinstance(observed, pd.Series) and names and observed.index.inferred_type == "string":
-        if set(observed.index) != set(names):
-            raise ValueError(
-                f"observed names {list(observed.index)}, but the simulator returns {names}."
-            )
-        observed = observed[names]
-    try:
-        row = as_numbers(observed).reshape(1, -1)
-    except (TypeError, ValueError):
-        raise ValueError(f"observed must be numbers, not {observed!r}.") from None
-    if row.size != d:
-        raise ValueError(
-            f"observed has {row.size} values, but the simulator returns {d} for each row: give "
-            "the same statistics of your data, not the data itself."
-        )
-    if not np.isfinite(row).all():
-        raise ValueError(f"observed must be finite, not {row[0].tolist()}.")
-    return row
-
-
-def on_atoms(row: Floats, draws: Floats) -> tuple[Floats, list[str]]:
-    """The row with rounded values, such as 0.33 for 1/3, put back on their atoms, and any doubts.
-
-    Off its atoms a discrete statistic is impossible, so rounding alone would make a conflict.
-    """
-    row, values = row[0].copy(), rounded(draws)
-    off = np.array([_is_off(*each) for each in zip(rounded(row), values.T, strict=True)])
-    if not off.any():
-        return row[None], []
-    slack = np.array([_rounding(value) for value in row[off]])
-    close = values[:, off][(np.abs(values[:, off] - row[off]) <= slack).all(axis=1)]
-    matches, counts = np.unique(close, axis=0, return_counts=True)
-    if not len(matches):
-        return row[None], []
-    given, row[off] = row[off].tolist(), matches[counts.argmax()]
-    doubt = (
-        f"The observed {given} could be any of {len(matches):,} values that the simulator gives, "
-        "and the commonest was taken. Give the statistics with more digits."
-    )
-    return row[None], [doubt] if len(matches) > 1 else []
-
-
-def _is_off(value: float, draws: Floats) -> bool:
-    """Whether the value lies beside an atom, where the statistic has no values."""
-    values, counts = np.unique(draws, return_counts=True)
-    closest = nearest(values, np.array(value))
-    gap = abs(values[closest] - value)
-    if len(values) < len(draws) and (step := lattice_step(values)):
-        return bool(gap and abs(gap / step - np.rint(gap / step)) + (gap < step / 2) > 1e-9)
-    if is_discrete(counts):
-        return bool(gap)
-    return bool(counts[closest] >= MIN_DRAWS_FOR_ATOM and 0 < gap <= _SINGLE_PRECISION * abs(value))
-
-
-def _rounding(value: float) -> float:
-    """Half of the last decimal place that the value was written to. Whole numbers are exact."""
-    places = int(Decimal(repr(float(value))).as_tuple().exponent)
-    return max(0 if value.is_integer() else 0.5 * 10.0**places, _SINGLE_PRECISION * abs(value))
-
-
 _CONFLICT_LEVEL = 0.05
 _USUAL_LEVELS = np.array([0.01, _CONFLICT_LEVEL, 0.1])
 _N_PVALUE_HALVES = 24
+_SINGLE_PRECISION = 2.0**-23  # the precision of float32
 
 
 @dataclass(frozen=True)
@@ -208,8 +141,8 @@ def conflict_of(simulated: pd.DataFrame, observed: Any, bandwidth: float | None 
     """The check from statistics that were simulated under the prior; NaN where they failed."""
     draws = screen_statistics(simulated, bandwidth)
     (n, d), failed = draws.shape, 1 - len(draws) / len(simulated)
-    given = as_row(observed, column_names(simulated), d)
-    point, doubts = on_atoms(given, draws) if bandwidth is None else (given, [])
+    given = _as_row(observed, column_names(simulated), d)
+    point, doubts = _on_atoms(given, draws) if bandwidth is None else (given, [])
 
     def pvalue_from(sample: Floats, point: Floats) -> float:
         # The observed statistics count as one more draw.
@@ -248,3 +181,69 @@ def _doubts_of_failures(pvalue: float, se: float, failed: float) -> list[str]:
         f"{failed:.1%} of the simulations failed and were dropped, which could change the verdict: "
         f"had they worked, the p-value could be from {low:.2g} to {high:.2g} (± {se:.2g})."
     ]
+
+
+def _as_row(observed: Any, names: list[str] | None, d: int) -> Floats:
+    """The user's observed statistics, as a row like the simulator's."""
+    if isinstance(observed, pd.DataFrame) and len(observed) == 1:
+        observed = observed.iloc[0]
+    if isinstance(observed, Mapping):
+        observed = pd.Series(observed)
+    if isinstance(observed, pd.Series) and names and observed.index.inferred_type == "string":
+        if set(observed.index) != set(names):
+            raise ValueError(
+                f"observed names {list(observed.index)}, but the simulator returns {names}."
+            )
+        observed = observed[names]
+    try:
+        row = as_numbers(observed).reshape(1, -1)
+    except (TypeError, ValueError):
+        raise ValueError(f"observed must be numbers, not {observed!r}.") from None
+    if row.size != d:
+        raise ValueError(
+            f"observed has {row.size} values, but the simulator returns {d} for each row: give "
+            "the same statistics of your data, not the data itself."
+        )
+    if not np.isfinite(row).all():
+        raise ValueError(f"observed must be finite, not {row[0].tolist()}.")
+    return row
+
+
+def _on_atoms(row: Floats, draws: Floats) -> tuple[Floats, list[str]]:
+    """The row with rounded values, such as 0.33 for 1/3, put back on their atoms, and any doubts.
+
+    Off its atoms a discrete statistic is impossible, so rounding alone would make a conflict.
+    """
+    row, values = row[0].copy(), rounded(draws)
+    off = np.array([_is_off(*each) for each in zip(rounded(row), values.T, strict=True)])
+    if not off.any():
+        return row[None], []
+    slack = np.array([_rounding(value) for value in row[off]])
+    close = values[:, off][(np.abs(values[:, off] - row[off]) <= slack).all(axis=1)]
+    matches, counts = np.unique(close, axis=0, return_counts=True)
+    if not len(matches):
+        return row[None], []
+    given, row[off] = row[off].tolist(), matches[counts.argmax()]
+    doubt = (
+        f"The observed {given} could be any of {len(matches):,} values that the simulator gives, "
+        "and the commonest was taken. Give the statistics with more digits."
+    )
+    return row[None], [doubt] if len(matches) > 1 else []
+
+
+def _is_off(value: float, draws: Floats) -> bool:
+    """Whether the value lies beside an atom, where the statistic has no values."""
+    values, counts = np.unique(draws, return_counts=True)
+    closest = nearest(values, np.array(value))
+    gap = abs(values[closest] - value)
+    if len(values) < len(draws) and (step := lattice_step(values)):
+        return bool(gap and abs(gap / step - np.rint(gap / step)) + (gap < step / 2) > 1e-9)
+    if is_discrete(counts):
+        return bool(gap)
+    return bool(counts[closest] >= MIN_DRAWS_FOR_ATOM and 0 < gap <= _SINGLE_PRECISION * abs(value))
+
+
+def _rounding(value: float) -> float:
+    """Half of the last decimal place that the value was written to. Whole numbers are exact."""
+    places = int(Decimal(repr(float(value))).as_tuple().exponent)
+    return max(0 if value.is_integer() else 0.5 * 10.0**places, _SINGLE_PRECISION * abs(value))

@@ -1,36 +1,39 @@
-"""A search for a weakly informative prior, in stages whose pieces can run side by side.
+"""A search for a weakly informative prior: its box of hyperparameters, candidates and simulations.
+
+It runs in stages whose pieces can run side by side:
 
     at_base = search.simulate("base")      over_box = search.simulate("box")
     scorer = Scorer(search, at_base, over_box)
-    result = scorer.result(scorer.score())
+    zeta_map = scorer.finish(scorer.score())
 
 `simulate` and `score` take `piece` and `n_pieces`. The pieces, joined in order, are the whole.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
+from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.stats import qmc
 
 from densreg._random import resolve_seed, stream
-from densreg._typing import Seed
+from densreg._typing import Floats, Seed
 from densreg.estimators.settings import check_count, check_positive
+from densreg.priorcheck import sizes
 from densreg.priorcheck.simulation import Batches, Simulator, repeated
-from densreg.priorcheck.sizes import (
-    KERNEL_SAMPLE_SIZE,
-    MIN_SEARCH_DRAWS,
-    N_BASE_DRAWS,
-    N_SIMULATIONS,
-    SAMPLE_SIZE,
-    default_neighbors,
-)
-from densreg.priorcheck.space import Space, check_names, choose_candidates
-from densreg.priorcheck.zeta import ZETA_COLUMNS, check_level
 
 _SEARCH_METHODS = ("adjusted", "location_scale", "direct")
 
 
 class Search:
     """The arguments of `weak_informativity`, checked. Making one simulates nothing."""
+
+    standardises = True
+    """Whether the regression is given standardised statistics."""
+    model: Mapping[str, Any] = {"prior": {"a_omega": 5}}
+    """Settings of `MDPRegressor` for the method "adjusted", as the bioassay's config has them."""
+    _max_candidates: float = sizes.MAX_CANDIDATES
 
     def __init__(
         self,
@@ -42,9 +45,9 @@ class Search:
         grid: int | None = None,
         candidates: pd.DataFrame | int | None = None,
         method: str = "adjusted",
-        n_simulations: int = N_SIMULATIONS,
+        n_simulations: int = sizes.N_SIMULATIONS,
         n_neighbors: int | None = None,
-        n_base_draws: int = N_BASE_DRAWS,
+        n_base_draws: int = sizes.N_BASE_DRAWS,
         gamma: float = 0.05,
         bandwidth: float | None = None,
         on_failure: str = "raise",
@@ -54,23 +57,23 @@ class Search:
         random_state: Seed = None,
     ) -> None:
         self.space = Space(bounds, log_scale)
-        self.scores = [*ZETA_COLUMNS, "failed"] if on_failure == "drop" else list(ZETA_COLUMNS)
+        self.scores = ["zeta", "zeta_se", "q_gamma", *(["failed"] if on_failure == "drop" else [])]
         """The table's columns, after the hyperparameters."""
-        check_names(self.space, self.scores)
-        self.base = self.space.point(base)
-        self.candidates = choose_candidates(self.space, grid, candidates).reset_index(drop=True)
+        if clashes := [name for name in self.space.names if name in self.scores]:
+            raise ValueError(
+                f"The table of results needs the names {self.scores} for its own columns: rename "
+                f"the hyperparameters {clashes}."
+            )
+        self.base = self._base_point(base)
+        self.candidates = self._choose_candidates(grid, candidates).reset_index(drop=True)
         if method not in _SEARCH_METHODS:
             raise ValueError(f"method must be one of {_SEARCH_METHODS}, not {method!r}.")
-        check_count("n_simulations", n_simulations, MIN_SEARCH_DRAWS)
-        check_count("n_base_draws", n_base_draws, MIN_SEARCH_DRAWS)
-        check_level(gamma, n_base_draws)
         if bandwidth is not None:
             check_positive("bandwidth", bandwidth)
         self.method, self.gamma, self.bandwidth = method, gamma, bandwidth
         self.n_simulations, self.n_base_draws = n_simulations, n_base_draws
         self.chooses_neighbors = n_neighbors is None
-        self.n_neighbors = self._default_size() if n_neighbors is None else n_neighbors
-        self._check_size()
+        self.n_neighbors = self._sample_size(n_neighbors)
         self.batches = Batches(simulate, on_failure, batch_size, n_jobs, verbose)
         self._seed = resolve_seed(random_state)
 
@@ -88,21 +91,172 @@ class Search:
         """The statistics at a piece of the stage's rows; NaN where the simulator failed."""
         return self.batches.run(self.hyper(stage), self.seed(stage), piece, n_pieces)
 
-    def _default_size(self) -> int:
-        if self.method == "direct":
-            return SAMPLE_SIZE
-        most = SAMPLE_SIZE if self.bandwidth is None else KERNEL_SAMPLE_SIZE
-        return default_neighbors(self.n_simulations, most)
+    def _base_point(self, base: Mapping[str, float]) -> pd.DataFrame:
+        return self.space.point(base)
 
-    def _check_size(self) -> None:
-        check_count("n_neighbors", self.n_neighbors, 2)
-        if self.method != "direct" and self.n_neighbors > self.n_simulations:
+    def _choose_candidates(
+        self, grid: int | None, candidates: pd.DataFrame | int | None
+    ) -> pd.DataFrame:
+        """A grid, Sobol points or the user's own rows, which depend on no seed."""
+        p = len(self.space.names)
+        if grid is not None and candidates is not None:
+            raise ValueError("Give grid or candidates, not both.")
+        if grid is not None or (candidates is None and p <= 2):
+            size = sizes.GRID_SIZE if grid is None else grid
+            check_count("grid", size, 2)
+            self._refuse_too_many(int(size) ** p, f"grid={size} on {p} axes")
+            return self.space.grid(size)
+        if isinstance(candidates, pd.DataFrame):
+            self._refuse_too_many(len(candidates), "The data frame")
+            if candidates.empty:
+                raise ValueError("candidates is empty: give a row for each prior to score.")
+            return self.space.inside(candidates)
+        count = sizes.N_SOBOL if candidates is None else candidates
+        check_count("candidates, unless it is a data frame,", count, 1)
+        self._refuse_too_many(count, f"candidates={count}")
+        # Sobol points come in powers of two; any first part of them is still evenly spread.
+        points = qmc.Sobol(p, rng=0).random_base2(int(np.ceil(np.log2(count))))
+        return self.space.from_unit(points[:count])
+
+    def _refuse_too_many(self, count: int, source: str) -> None:
+        if count > self._max_candidates:
+            raise ValueError(
+                f"{source} gives {count:,} candidates, too many to finish; the most is "
+                f"{self._max_candidates:,}. Use a smaller grid, or candidates={sizes.N_SOBOL} for "
+                "that many Sobol points, and then narrow the bounds."
+            )
+
+    def _sample_size(self, n_neighbors: int | None) -> int:
+        """The size of a candidate's sample, once all sizes are known to be enough for γ."""
+        check_count("n_simulations", self.n_simulations, sizes.MIN_SEARCH_DRAWS)
+        check_count("n_base_draws", self.n_base_draws, sizes.MIN_SEARCH_DRAWS)
+        sizes.check_level(self.gamma, self.n_base_draws)
+        if n_neighbors is None and self.method == "direct":
+            n_neighbors = sizes.SAMPLE_SIZE
+        elif n_neighbors is None:
+            most = sizes.SAMPLE_SIZE if self.bandwidth is None else sizes.KERNEL_SAMPLE_SIZE
+            n_neighbors = sizes.default_neighbors(self.n_simulations, most)
+        check_count("n_neighbors", n_neighbors, 2)
+        if self.method != "direct" and n_neighbors > self.n_simulations:
             raise ValueError(
                 f"n_neighbors must be at most n_simulations = {self.n_simulations}, "
-                f"not {self.n_neighbors}."
+                f"not {n_neighbors}."
             )
-        if self.gamma * self.n_neighbors < 1:
+        if self.gamma * n_neighbors < 1:
             raise ValueError(
-                f"A sample of {self.n_neighbors} cannot resolve p-values as small as "
+                f"A sample of {n_neighbors} cannot resolve p-values as small as "
                 f"gamma = {self.gamma}: raise gamma or n_neighbors."
             )
+        return n_neighbors
+
+
+class PaperSearch(Search):
+    """The paper's own method: it regresses the statistics themselves, and uses its kernel estimate.
+
+    Its map has no standard errors. The limits that guard a user's search do not hold for it.
+    """
+
+    standardises = False
+    _max_candidates = np.inf
+
+    def __init__(self, simulate: Simulator, *, model: Mapping[str, Any], **arguments: Any) -> None:
+        super().__init__(simulate, bandwidth=1.0, **arguments)
+        self.model = model
+        self.scores.remove("zeta_se")
+
+    def _base_point(self, base: Mapping[str, float]) -> pd.DataFrame:
+        return as_point(base)[self.space.names]
+
+    def _sample_size(self, n_neighbors: int | None) -> int:
+        return n_neighbors or sizes.KERNEL_SAMPLE_SIZE
+
+
+class Space:
+    """Named hyperparameters between bounds, each spread evenly on a linear or a log scale.
+
+    Regressions and neighbour searches work in the unit box, so that a hyperparameter's units do not
+    decide how much it counts.
+    """
+
+    def __init__(
+        self, bounds: Mapping[str, Sequence[float]], log_scale: Collection[str] = ()
+    ) -> None:
+        if not isinstance(bounds, Mapping):
+            raise ValueError(f"Give bounds as {{name: (lower, upper)}}, not as {bounds!r}.")
+        if not bounds:
+            raise ValueError("bounds is empty: give (lower, upper) for each hyperparameter.")
+        self.log_scale = log_scale = [log_scale] if isinstance(log_scale, str) else list(log_scale)
+        if unknown := [name for name in log_scale if name not in bounds]:
+            raise ValueError(f"log_scale names {unknown}, but bounds has only {list(bounds)}.")
+        for name, pair in bounds.items():
+            if np.shape(pair) != (2,) or not all(map(_is_number, pair)) or pair[0] >= pair[1]:
+                raise ValueError(
+                    f"The bounds of {name!r} must be finite (lower, upper) with lower < upper, "
+                    f"not {pair!r}."
+                )
+            if name in log_scale and pair[0] <= 0:
+                raise ValueError(
+                    f"{name!r} is in log_scale, so its lower bound must be above 0, not {pair[0]}."
+                )
+        self.names, self.bounds = list(bounds), dict(bounds)
+        self._bounds = np.array(list(bounds.values()), dtype=float).T
+        self._logged = np.array([name in log_scale for name in self.names])
+        self._low, self._high = self._rescale(self._bounds)
+
+    def _rescale(self, values: Floats) -> Floats:
+        return np.log(values, out=values.copy(), where=self._logged)
+
+    def to_unit(self, hyper: pd.DataFrame) -> Floats:
+        """The rows of `hyper` as points of the unit box."""
+        scaled = self._rescale(hyper[self.names].to_numpy(dtype=float))
+        return (scaled - self._low) / (self._high - self._low)
+
+    def from_unit(self, points: Floats) -> pd.DataFrame:
+        """The hyperparameters at points of the unit box."""
+        scaled = (1 - points) * self._low + points * self._high
+        values = np.exp(scaled, out=scaled, where=self._logged)
+        return pd.DataFrame(values.clip(*self._bounds), columns=self.names)
+
+    def draw(self, size: int, rng: np.random.Generator) -> pd.DataFrame:
+        """Draws from the pseudo-prior, which is uniform on the unit box."""
+        return self.from_unit(rng.random((size, len(self.names))))
+
+    def grid(self, size: int) -> pd.DataFrame:
+        """A regular grid with `size` points an axis, ends included; the last axis moves fastest."""
+        axes = np.meshgrid(*[np.linspace(0, 1, size)] * len(self.names), indexing="ij")
+        return self.from_unit(np.column_stack([axis.ravel() for axis in axes]))
+
+    def point(self, values: Mapping[str, float]) -> pd.DataFrame:
+        """One named point as a one-row frame, after checking that it lies in the box."""
+        return self.inside(as_point(values))
+
+    def inside(self, hyper: pd.DataFrame) -> pd.DataFrame:
+        """The user's rows as numbers in the order of `names`, which must lie in the box."""
+        if set(hyper) != set(self.names) or hyper.columns.has_duplicates:
+            raise ValueError(f"Give a value for each of {self.names}, not for {list(hyper)}.")
+        numbers = hyper[self.names].apply(pd.to_numeric, errors="coerce").astype(float)
+        for name, low, high in zip(self.names, *self._bounds, strict=True):
+            if numbers[name].isna().any():
+                raise ValueError(f"The column {name!r} has a value that is missing or no number.")
+            slack = 1e-12 * np.abs([low, high])  # np.logspace, for one, misses its ends by rounding
+            outside = ~numbers[name].between(low - slack[0], high + slack[1])
+            if outside.any():
+                raise ValueError(
+                    f"{name} = {numbers[name][outside].iloc[0]:.12g} lies outside its bounds "
+                    f"({low:g}, {high:g}): widen the bounds, or choose a value between them."
+                )
+        return numbers
+
+
+def as_point(values: Mapping[str, float]) -> pd.DataFrame:
+    """Named hyperparameters as a one-row frame."""
+    if not isinstance(values, Mapping | pd.Series) or not len(values):
+        raise ValueError(f"Give the hyperparameters as {{name: value}}, not as {values!r}.")
+    for name, value in values.items():
+        if not _is_number(value):
+            raise ValueError(f"The hyperparameter {name!r} must be a finite number, not {value!r}.")
+    return pd.DataFrame([dict(values)], dtype=float)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and bool(np.isfinite(float(value)))

@@ -20,87 +20,20 @@ from densreg.distributions.arguments import column_names
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.settings import check_count, check_n_jobs, shown
 from densreg.priorcheck.sizes import BATCH_SIZE
-from densreg.priorcheck.space import Space
 
 Simulator: TypeAlias = Callable[[pd.DataFrame, np.random.Generator], ArrayLike]
 """Takes a column for each hyperparameter, and returns a row of statistics for each row."""
 
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+_ON_FAILURE = ("raise", "drop")
 _HUGE = 1e100  # so that sums of squares are finite
-
-
-def as_statistics(returned: Any, hyper: pd.DataFrame) -> pd.DataFrame:
-    """What the simulator returned, in the order of `hyper`. A row that failed is all NaN."""
-    try:
-        statistics = as_numbers(_in_order(returned))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"The simulator must return an array, a series or a data frame of numbers ({error})."
-        ) from None
-    if statistics.ndim not in (1, 2) or len(statistics) != len(hyper) or not statistics.size:
-        raise ValueError(
-            f"The simulator returned shape {statistics.shape} for {len(hyper)} rows of "
-            f"hyperparameters: it must return ({len(hyper)}, number of statistics), with NaN in "
-            "a row that failed."
-        )
-    statistics = statistics.reshape(len(hyper), -1)
-    worked = (np.abs(statistics) < _HUGE).all(axis=1, keepdims=True)
-    return pd.DataFrame(np.where(worked, statistics, np.nan), columns=column_names(returned))
-
-
-def _in_order(returned: Any) -> Any:
-    """Rows that carry the labels of the hyperparameters' rows go back to their places."""
-    if isinstance(returned, pd.DataFrame | pd.Series):
-        # `groupby(...).apply` puts the group's key before the label.
-        labels = returned.index.get_level_values(-1)
-        if labels.dtype.kind in "iuf" and (np.sort(labels) == np.arange(len(labels))).all():
-            return returned.iloc[labels.argsort()]
-    return returned
-
-
-def refuse_failures(statistics: pd.DataFrame, hyper: pd.DataFrame) -> pd.DataFrame:
-    if (failed := failures(statistics)).any():
-        raise ValueError(
-            f"The simulator returned NaN, infinity, a masked value or a size past {_HUGE:g} "
-            f"for {failed.sum()} of {len(hyper)} rows, first at {hyper[failed].iloc[0].to_dict()}: "
-            "narrow the bounds, choose statistics that always exist, or set on_failure='drop'."
-        )
-    return statistics
-
-
-def failures(statistics: pd.DataFrame) -> np.ndarray:
-    return np.isnan(statistics.to_numpy()).any(axis=1)
-
-
-def successes(statistics: pd.DataFrame) -> Floats:
-    return statistics.to_numpy()[~failures(statistics)]
-
-
-def repeated(point: pd.DataFrame, n_rows: int) -> pd.DataFrame:
-    return pd.DataFrame(np.repeat(point.to_numpy(), n_rows, axis=0), columns=point.columns)
-
-
-def simulate_at(simulate: Simulator, point: pd.DataFrame, n_draws: int, seed: int) -> Floats:
-    """`n_draws` prior predictive statistics at the one row of `point`, in a single call."""
-    return _in_one_call(simulate, repeated(point, n_draws), np.random.default_rng(seed))
-
-
-def simulate_over(
-    simulate: Simulator, space: Space, n_simulations: int, seed: int
-) -> tuple[pd.DataFrame, Floats]:
-    """Hyperparameters from the pseudo-prior, and a statistic at each, in a single call."""
-    rng = np.random.default_rng(seed)
-    hyper = space.draw(n_simulations, rng)
-    return hyper, _in_one_call(simulate, hyper, rng)
-
-
-def _in_one_call(simulate: Simulator, hyper: pd.DataFrame, rng: np.random.Generator) -> Floats:
-    return successes(refuse_failures(as_statistics(simulate(hyper.copy(), rng), hyper), hyper))
-
-
-_Task = TypeVar("Item")
-_Outcome = TypeVar("Result")
-
-ON_FAILURE = ("raise", "drop")
+_MAX_CHECKED_STATISTICS = 5
+_MIN_SUCCESSES = 50
+_MIN_VALUES_FOR_KERNEL = 15
+_MAX_TIE_FOR_KERNEL = 0.5
+_COLLINEAR_EIGENVALUE = 1e-8  # of the correlation matrix
 
 
 @dataclass
@@ -114,8 +47,8 @@ class Batches:
     verbose: bool = False
 
     def __post_init__(self) -> None:
-        if self.on_failure not in ON_FAILURE:
-            raise ValueError(f"on_failure must be one of {ON_FAILURE}, not {self.on_failure!r}.")
+        if self.on_failure not in _ON_FAILURE:
+            raise ValueError(f"on_failure must be one of {_ON_FAILURE}, not {self.on_failure!r}.")
         if self.batch_size is not None:
             check_count("batch_size", self.batch_size, 1)
         check_n_jobs(self.n_jobs)
@@ -157,8 +90,8 @@ class Batches:
                 return self._row_by_row(hyper, rng, error)
             error.add_note("With on_failure='drop', the rows on which it fails are left out.")
             raise
-        statistics = as_statistics(returned, hyper)
-        return statistics if self.on_failure == "drop" else refuse_failures(statistics, hyper)
+        statistics = _as_statistics(returned, hyper)
+        return statistics if self.on_failure == "drop" else _refuse_failures(statistics, hyper)
 
     def _row_by_row(
         self, hyper: pd.DataFrame, rng: np.random.Generator, error: Exception
@@ -172,12 +105,16 @@ class Batches:
                 returned = self.simulate(single.copy(), rng) if row else np.full(1, np.nan)
             except Exception:
                 returned = np.full(1, np.nan)
-            rows.append(as_statistics(returned, single))
+            rows.append(_as_statistics(returned, single))
         statistics = joined(rows)
         if len(hyper) >= 100 and failures(statistics).all():
             error.add_note(f"The simulator failed on each of {len(hyper):,} rows.")
             raise error
         return statistics
+
+
+def repeated(point: pd.DataFrame, n_rows: int) -> pd.DataFrame:
+    return pd.DataFrame(np.repeat(point.to_numpy(), n_rows, axis=0), columns=point.columns)
 
 
 def share(items: Sequence[_Task], piece: int, n_pieces: int) -> Sequence[_Task]:
@@ -209,15 +146,55 @@ def repeat_themselves(parts: Sequence[pd.DataFrame]) -> bool:
     return len(parts) > 1 and parts[0].equals(parts[1]) and len(parts[0].drop_duplicates()) > 9
 
 
-_MAX_CHECKED_STATISTICS = 5
-_MIN_SUCCESSES = 50
-_MIN_VALUES_FOR_KERNEL = 15
-_MAX_TIE_FOR_KERNEL = 0.5
-_COLLINEAR_EIGENVALUE = 1e-8  # of the correlation matrix
+def _as_statistics(returned: Any, hyper: pd.DataFrame) -> pd.DataFrame:
+    """What the simulator returned, in the order of `hyper`. A row that failed is all NaN."""
+    try:
+        statistics = as_numbers(_in_order(returned))
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The simulator must return an array, a series or a data frame of numbers ({error})."
+        ) from None
+    if statistics.ndim not in (1, 2) or len(statistics) != len(hyper) or not statistics.size:
+        raise ValueError(
+            f"The simulator returned shape {statistics.shape} for {len(hyper)} rows of "
+            f"hyperparameters: it must return ({len(hyper)}, number of statistics), with NaN in "
+            "a row that failed."
+        )
+    statistics = statistics.reshape(len(hyper), -1)
+    worked = (np.abs(statistics) < _HUGE).all(axis=1, keepdims=True)
+    return pd.DataFrame(np.where(worked, statistics, np.nan), columns=column_names(returned))
+
+
+def _in_order(returned: Any) -> Any:
+    """Rows that carry the labels of the hyperparameters' rows go back to their places."""
+    if isinstance(returned, pd.DataFrame | pd.Series):
+        # `groupby(...).apply` puts the group's key before the label.
+        labels = returned.index.get_level_values(-1)
+        if labels.dtype.kind in "iuf" and (np.sort(labels) == np.arange(len(labels))).all():
+            return returned.iloc[labels.argsort()]
+    return returned
+
+
+def _refuse_failures(statistics: pd.DataFrame, hyper: pd.DataFrame) -> pd.DataFrame:
+    if (failed := failures(statistics)).any():
+        raise ValueError(
+            f"The simulator returned NaN, infinity, a masked value or a size past {_HUGE:g} "
+            f"for {failed.sum()} of {len(hyper)} rows, first at {hyper[failed].iloc[0].to_dict()}: "
+            "narrow the bounds, choose statistics that always exist, or set on_failure='drop'."
+        )
+    return statistics
+
+
+def failures(statistics: pd.DataFrame) -> np.ndarray:
+    return np.isnan(statistics.to_numpy()).any(axis=1)
+
+
+def successes(statistics: pd.DataFrame) -> Floats:
+    return statistics.to_numpy()[~failures(statistics)]
 
 
 def screen_statistics(statistics: pd.DataFrame, bandwidth: float | None) -> Floats:
-    """The draws under one prior that did not fail, once they have been judged."""
+    """The draws under one prior that did not fail. Errors and warnings say what they lack."""
     draws, names = enough_successes(statistics, "under the prior"), column_names(statistics)
     d = draws.shape[1]
     if d > _MAX_CHECKED_STATISTICS:

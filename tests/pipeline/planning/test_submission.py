@@ -10,6 +10,7 @@ import pytest
 from densreg.pipeline.planning import jobs
 from densreg.pipeline.planning.config import ConfigError
 from densreg.pipeline.planning.jobs import Submission
+from densreg.pipeline.planning.priors import paper_settings
 from tests.pipeline.support import resolved
 
 
@@ -42,9 +43,9 @@ def test_a_job_leaves_no_output_if_its_table_was_edited_while_it_waited(tmp_path
     sha256 = Submission.of(config, missing={}).tables[str(table)]
     table.write_text("x,y\n1,3\n")
 
-    files = {"inputs": {}, "outputs": {"base_draws": "x.npy"}, "checksums": {str(table): sha256}}
-    settings = {"base": config["bioassay"]["base"], "n_base_draws": 5, "seed": 0}
-    command = [sys.executable, "-m", "densreg.pipeline", "bioassay.draw_base", "1"]
+    files = {"inputs": {}, "outputs": {"statistics": "x.npz"}, "checksums": {str(table): sha256}}
+    settings = paper_settings(config["bioassay"], stage="base")
+    command = [sys.executable, "-m", "densreg.pipeline", "steps.prior_simulation:simulate", "1"]
     job = f"{json.dumps(files)}\n{json.dumps(settings)}"
     done = subprocess.run(command, input=job, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1

@@ -9,8 +9,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from densreg.pipeline.planning.config import ConfigError
+from densreg.pipeline.planning.fingerprint import closure
 from densreg.pipeline.planning.priors import BIOASSAY_FOLDER, read_priors
-from densreg.pipeline.priors import check, gather, score, screen, simulate
+from densreg.pipeline.steps import prior_check
+from densreg.pipeline.steps.prior_scores import gather, score
+from densreg.pipeline.steps.prior_simulation import screen, simulate
 from densreg.priorcheck import bioassay, weak_informativity
 from densreg.priorcheck.search import Search
 from tests.pipeline.reporting.page import write_page
@@ -48,16 +51,16 @@ def run_search(folder, n_pieces, **changes):
     def pieces(step, output, name, **more):
         paths = [folder / f"{name}{piece}.npz" for piece in range(n_pieces)]
         for piece, path in enumerate(paths):
-            step.run(**prior.settings(piece=piece, n_pieces=n_pieces, **more), **{output: path})
+            step(**prior.settings(piece=piece, n_pieces=n_pieces, **more), **{output: path})
         return paths
 
     files = {"at_base": folder / "base.npz"}
     drawn = pieces(simulate, "statistics", "base", stage="base")
-    screen.run(**files, pieces=drawn, key=prior.key, batch_size=SEARCH["batch_size"])
+    screen(**files, pieces=drawn, key=prior.key, batch_size=SEARCH["batch_size"])
     files["over_box"] = pieces(simulate, "statistics", "box", stage="box")
     files["scores"] = pieces(score, "scores", "scores", **files)
-    outputs = {"zeta": folder / "zeta.csv", "summary": folder / "zeta.json", "images": []}
-    gather.run(**prior.settings(), **files, **outputs)
+    outputs = {"zeta": folder / "zeta.csv", "summary": folder / "zeta.json"}
+    gather(**prior.settings(), **files, **outputs)
     return pd.read_csv(folder / "zeta.csv", float_precision="round_trip")
 
 
@@ -84,7 +87,7 @@ def test_the_report_gives_the_check_the_failures_and_the_doubts_with_names_as_te
     folder.mkdir(parents=True)
     run_search(folder, 1, on_failure="drop", method="direct", grid=3, n_base_draws=20_000)
     (tmp_path / "observed.csv").write_text("<i>y\n-1.9\n")
-    check.run(
+    prior_check.run(
         at_base=folder / "base.npz",
         observed=tmp_path / "observed.csv",
         statistics=folder / "conflict.csv",
@@ -158,3 +161,21 @@ def test_the_bioassay_goes_without_the_default_map_where_the_library_refuses(cha
     keys = ("base", "bounds", "grid", "gamma", "n_simulations", "n_base_draws")
     with pytest.raises(ValueError, match=r"outside|at least 100|too many|cannot resolve"):
         Search(bioassay.simulate, **{key: config["bioassay"][key] for key in keys})
+
+
+SCORING = ["plots", "density", "pipeline.reporting", "pipeline.steps.prior_summaries"]
+ESTIMATES = [f"priorcheck.{name}" for name in ("kde", "margins", "rank_estimate", "conflict")]
+
+
+@pytest.mark.parametrize(
+    ("step", "foreign"),
+    [
+        ("prior_simulation", [*SCORING, *ESTIMATES, "mdp", "priorcheck.bioassay"]),
+        ("prior_scores", [*SCORING, "priorcheck.bioassay"]),
+        ("bioassay", SCORING),
+    ],
+)
+def test_a_costly_job_is_not_rerun_by_code_that_cannot_affect_it(step, foreign):
+    modules = closure(f"steps.{step}").keys()
+    assert "densreg.priorcheck.search" in modules
+    assert not modules & {f"densreg.{name}" for name in foreign}

@@ -24,7 +24,7 @@ from densreg.pipeline.planning.config import (
     pick,
 )
 from densreg.pipeline.planning.fingerprint import PACKAGE_FOLDER, code_hash
-from densreg.pipeline.planning.priors import read_priors
+from densreg.pipeline.planning.priors import BIOASSAY_SIMULATOR
 
 Settings = Mapping[str, Any]
 
@@ -66,7 +66,8 @@ class Submission:
     def send(self, variable: str, steps: Iterable[str]) -> None:
         """Put it in an environment variable, which jobs inherit, in letters that no shell minds."""
         estimators = {method.get("estimator") for method in self.config["methods"].values()}
-        simulators = {prior.entry["simulate"] for prior in read_priors(self.config).values()}
+        simulators = {entry["simulate"] for entry in self.config["priors"].values()}
+        simulators.add(BIOASSAY_SIMULATOR)
         self.code = {step: code_hash(step) for step in steps}
         self.code |= {own: code_hash(address=own) for own in (estimators | simulators) - {None}}
         text = json.dumps(vars(self), default=str)

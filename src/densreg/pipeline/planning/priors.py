@@ -9,6 +9,7 @@ from densreg.pipeline.planning.resources import Cost
 from densreg.priorcheck import sizes
 
 BIOASSAY_FOLDER = "bioassay/default"
+BIOASSAY_SIMULATOR = "densreg.priorcheck.bioassay:simulate"
 STAGES = ("base", "box")
 
 _DEFAULTS = {"random_state": 0, "n_pieces": 4}
@@ -20,7 +21,7 @@ _SIZES = {
     "batch_size": sizes.BATCH_SIZE,
     "n_neighbors": sizes.SAMPLE_SIZE,
 }
-_MIN_CANDIDATES_A_PIECE = 500  # in a piece, as each one fits the regression
+_MIN_CANDIDATES_A_PIECE = 500  # as each one fits the regression
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,13 @@ class PriorSearch:
     def check_settings(self) -> Config:
         reading = pick(self.entry, *READING_KEYS)
         return {"key": self.key, "reading": reading, **pick(self.entry, "bandwidth")}
+
+    def figure_settings(self) -> Config:
+        base, logged = self.entry["base"], self.entry.get("log_scale", [])
+        return {
+            "base": {name: base[name] for name in self.entry["bounds"]},
+            "log_scale": [logged] if isinstance(logged, str) else logged,
+        }
 
     def affecting(self, stage: str) -> Config:
         """The settings on which a stage's numbers depend: "base", "box" or "scores"."""
@@ -101,10 +109,20 @@ def read_priors(config: Config) -> dict[str, PriorSearch]:
         for name, entry in config["priors"].items()
     }
     if (bioassay := config["bioassay"]) and _library_takes(bioassay):
-        shared = ("base", "bounds", "grid", "gamma", "n_simulations", "n_base_draws", "n_pieces")
-        own = {"simulate": "densreg.priorcheck.bioassay:simulate", "random_state": bioassay["seed"]}
-        searches[BIOASSAY_FOLDER] = PriorSearch("bioassay", own | pick(bioassay, *shared), 1e-5)
+        searches[BIOASSAY_FOLDER] = _bioassay_search(bioassay)
     return searches
+
+
+def paper_settings(bioassay: Config, method: str = "adjusted", **more: object) -> Config:
+    """Those of a job that searches by the paper's method, or by one of its two rivals."""
+    own = pick(bioassay, "n_neighbors", "model")
+    return _bioassay_search(bioassay, method=method, **own).settings(paper=True, **more)
+
+
+def _bioassay_search(bioassay: Config, **arguments: object) -> PriorSearch:
+    shared = ("base", "bounds", "grid", "gamma", "n_simulations", "n_base_draws", "n_pieces")
+    own = {"simulate": BIOASSAY_SIMULATOR, "random_state": bioassay["seed"], **arguments}
+    return PriorSearch("bioassay", own | pick(bioassay, *shared), 1e-5)
 
 
 def _library_takes(bioassay: Config) -> bool:

@@ -1,13 +1,55 @@
-"""A table of observed statistics: one row of them, or a line for each."""
+"""Check a table of observed statistics against the draws under the base prior."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from densreg.distributions.arguments import column_names
+from densreg.io.files import write_csv
 from densreg.io.tables import ReadOptions, Table, open_table
 from densreg.io.tables.columns import find_name
 from densreg.io.tables.grid import NUMBER
 from densreg.io.tables.options import Option
+from densreg.pipeline.measure import measuring
+from densreg.pipeline.steps.prior_simulation import naming, read_statistics
+from densreg.plots.style import save
+from densreg.priorcheck.observed import conflict_of
+
+
+def run(
+    *,
+    at_base: Path,
+    observed: Path,
+    statistics: Path,
+    summary: Path,
+    images: list[Path],
+    key: str,
+    reading: dict[str, Any],
+    bandwidth: float | None = None,
+) -> None:
+    draws = read_statistics([at_base])
+    with naming(f"{key}.observed"), measuring() as measured:
+        values, notes = read_observed(
+            observed, ReadOptions.from_config(reading), column_names(draws), draws.shape[1]
+        )
+        conflict = conflict_of(draws.set_axis(values.index, axis=1), values, bandwidth=bandwidth)
+    table = conflict.statistics.reset_index(names="statistic")
+    write_csv(statistics, table.columns, table.itertuples(index=False))
+    save(conflict.plot(), *images)
+
+    findings = {
+        "pvalue": conflict.pvalue,
+        "se": conflict.se,
+        "verdict": conflict.verdict,
+        "conflicting": list(conflict.conflicting),
+        "statistics": table.to_dict("records"),
+        "failed": conflict.failed,
+        "notes": notes,
+        "warnings": measured.warnings,
+    }
+    summary.write_text(json.dumps(findings, indent=2) + "\n")
 
 
 def read_observed(
@@ -15,7 +57,8 @@ def read_observed(
 ) -> tuple[pd.Series, list[str]]:
     """The values in the simulator's order, and what the reader worked out.
 
-    They are matched by name if both the simulator and the table have names.
+    The table has one row of them, or a line for each. They are matched by name if both the
+    simulator and the table have names.
     """
     with open_table(path, options, spell=Option.as_config_key) as table:
         n_rows = len(table.read({table.names[0]: "text"}))

@@ -5,22 +5,20 @@ import pandas as pd
 import pytest
 
 from densreg.io.records import from_record, to_record
-from densreg.priorcheck.location_scale import (
-    LocationScaleFit,
-    LocationScaleRoute,
-)
-from densreg.priorcheck.location_scale_fitting import fit_location_scale
-from densreg.priorcheck.routes import NeighbourRoute
-from densreg.priorcheck.simulation import simulate_over
-from densreg.priorcheck.space import Space
+from densreg.priorcheck.samplers import LocationScale, NeighbourSampler, TanhNetwork, fit_regression
+from densreg.priorcheck.search import Space
 
 SPACE = Space({"a": (0, 3)})
 
 
 def location_scale_sample(simulate, a):
-    fit = fit_location_scale(SPACE, *simulate_over(simulate, SPACE, 4000, seed=0), seed=0)
-    stored = from_record(LocationScaleFit, to_record(fit))
-    return next(LocationScaleRoute(SPACE, stored, 4000).samples(SPACE.point({"a": a})))
+    rng = np.random.default_rng(0)
+    hyper = SPACE.draw(4000, rng)
+    points, statistics = SPACE.to_unit(hyper), np.asarray(simulate(hyper, rng))
+    fit = fit_regression("location_scale", points, statistics, 0, {})
+    stored = LocationScale(**from_record(dict[str, TanhNetwork], to_record(vars(fit))))
+    sampler = NeighbourSampler(SPACE, points, statistics, 4000, stored)
+    return next(sampler.samples(SPACE.point({"a": a})))
 
 
 @pytest.mark.parametrize("a", [0.5, 2.5])
@@ -38,5 +36,5 @@ def test_location_scale_survives_exact_constant_and_rare_statistics():
 
 def test_unadjusted_neighbours_are_the_nearest_simulations():
     hyper = pd.DataFrame({"a": [0.0, 1, 2, 3]})
-    route = NeighbourRoute(SPACE, hyper, 10 * hyper.to_numpy(), 2)
-    assert next(route.samples(SPACE.point({"a": 1.8}))).tolist() == [[20], [10]]
+    sampler = NeighbourSampler(SPACE, SPACE.to_unit(hyper), 10 * hyper.to_numpy(), 2)
+    assert next(sampler.samples(SPACE.point({"a": 1.8}))).tolist() == [[20], [10]]
