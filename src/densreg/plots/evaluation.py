@@ -16,6 +16,8 @@ from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal, legend,
 
 MAX_INPUTS_DRAWN, MAX_EFFECTS_DRAWN, MAX_RESPONSES_EXPLAINED = 12, 3, 4
 _MIN_POINTS_JOINED = 8
+_MAX_GROUPS_DRAWN, _MAX_GROUP_PANELS, _GROUP_PANELS_ACROSS = 30, 9, 3
+_WRONG = COLOURS[4]
 _HEADING = {"x": 0.01, "ha": "left", "fontweight": "bold", "fontsize": 10}
 _ENTRIES = [
     ("Typical value", Line2D([], [], color=COLOURS[0])),
@@ -107,22 +109,15 @@ def _draw_effect(
         axes.set_xlabel(wrapped(name, 30))
 
 
-_MAX_GROUPS_DRAWN, _MAX_GROUP_PANELS, _GROUP_PANELS_ACROSS = 30, 9, 3
-_WRONG = COLOURS[4]
-
-
 @journal()
 def groups_figure(held: pd.DataFrame, wrong: pd.MultiIndex) -> Figure:
     """`held` has `level`, `inside` and `rows`, by (group, response). The `wrong` are never cut."""
-    groups, responses = (
-        _shown(held, wrong, 0, _MAX_GROUPS_DRAWN),
-        _shown(held, wrong, 1, _MAX_GROUP_PANELS),
-    )
+    groups = _shown(held, wrong, 0, _MAX_GROUPS_DRAWN)
+    responses = _shown(held, wrong, 1, _MAX_GROUP_PANELS)
     figure, grid = panels(len(responses), _GROUP_PANELS_ACROSS, 0.9 + 0.27 * len(groups))
     for k, (axes, response) in enumerate(zip(grid, responses, strict=True)):
-        for (group, _), (level, inside, n) in held.xs(
-            response, level=1, drop_level=False
-        ).iterrows():
+        own = held.xs(response, level=1, drop_level=False)
+        for (group, _), (level, inside, n) in own.iterrows():
             if group in groups:
                 # The exact limits of Clopper and Pearson.
                 low = beta.ppf(0.025, inside, n - inside + 1) if inside else 0

@@ -15,7 +15,17 @@ from scipy.stats import binom
 
 from densreg._typing import Floats, Ints
 from densreg._wording import counted
-from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, add_legend, journal, wrapped
+from densreg.plots.style import (
+    COLOURS,
+    GREY,
+    INK,
+    PAGE_WIDTH,
+    PALE_GREY,
+    add_legend,
+    journal,
+    round_ticks,
+    wrapped,
+)
 
 BAND_LEVELS = 0.05, 0.25, 0.5, 0.75, 0.95
 REGIONS = 0.9, 0.5
@@ -69,16 +79,9 @@ class Bands:
             )
         if not np.isnan(self.y).all():
             size, alpha = (2, 0.45) if len(self.y) > 100 else (4, 0.9)
-            (entries["Observed"],) = axes.plot(
-                self.x[~far],
-                self.y[~far],
-                "o",
-                color=_OBSERVED,
-                ms=size,
-                mew=0,
-                alpha=alpha,
-                zorder=1.5,
-            )
+            dots: dict[str, Any] = {"ms": size, "mew": 0, "alpha": alpha, "zorder": 1.5}
+            x, y = self.x[~far], self.y[~far]
+            (entries["Observed"],) = axes.plot(x, y, "o", color=_OBSERVED, **dots)
         mark_x(axes, self.at, self.labels)
         if self.whole:
             axes.yaxis.set_major_locator(_whole_ticks())
@@ -103,8 +106,7 @@ class DensityCurve:
         shade = axes.fill_between(self.grid[inside], self.density[inside], color=SHADES[0], lw=0)
         entries: Entries = {"90% interval": shade}
         axes.plot(self.grid, self.density, color=COLOURS[0])
-        if not np.isnan(self.observed):
-            entries["Observed"] = axes.axvline(self.observed, color=_OBSERVED)
+        entries |= _observed(axes, self.observed)
         axes.set_ylim(bottom=0)
         _label(axes, f"Density for row {self.row:,}", self.name, "Density")
         for value, mass in _notable(self.masses).items():
@@ -132,8 +134,7 @@ class Bars:
         outline: dict[str, Any] = {"edgecolor": COLOURS[0], "linewidth": 0.6}
         axes.bar((left + right) / 2, self.chances, 0.8 * width, color=shades, **outline)
         entries: Entries = {"90% interval": Patch(color=SHADES[0])}
-        if not np.isnan(self.observed):
-            entries["Observed"] = axes.axvline(self.observed, color=_OBSERVED)
+        entries |= _observed(axes, self.observed)
         axes.xaxis.set_major_locator(_whole_ticks())
         axes.margins(x=0.01)
         heights = "Probability" if width == 1 else f"Probability, {width:,.0f} values a bar"
@@ -161,9 +162,7 @@ class Dots:
         shades, areas = np.array(["white", *SHADES])[regions], 130 * chances / chances[0]
         x, y = self.points[:, order]
         axes.scatter(x, y, s=areas, c=shades, edgecolors=COLOURS[0], linewidths=0.3)
-        entries = _shade_entries()
-        if not np.isnan(self.observed).any():
-            (entries["Observed"],) = axes.plot(*self.observed, "X", color=_OBSERVED, ms=7, mew=0)
+        entries = _shade_entries() | _observed(axes, *self.observed)
         _label(axes, f"Joint probabilities for row {self.row:,}", *self.names)
         for axis, whole, masses in zip(
             (axes.xaxis, axes.yaxis), self.whole, self.masses, strict=True
@@ -196,8 +195,7 @@ class Joint:
             axes.contour(*self.points, log_density, levels=edges, colors=COLOURS[0], **_THIN)
             axes.use_sticky_edges = False
             entries = _shade_entries()
-        if not np.isnan(self.observed).any():
-            (entries["Observed"],) = axes.plot(*self.observed, "X", color=_OBSERVED, ms=7, mew=0)
+        entries |= _observed(axes, *self.observed)
         _label(axes, f"Joint density for row {self.row:,}", *self.names)
         return entries
 
@@ -217,7 +215,7 @@ class Calibration:
         counts = self.inside[:, -1]
         fewest = counts[counts > 0].min()
         low, high = np.array(binom.interval(0.95, fewest, self.levels)) / fewest
-        chance = axes.fill_between(self.levels, low, high, color="#ECECEC", linewidth=0)
+        chance = axes.fill_between(self.levels, low, high, color=PALE_GREY, linewidth=0)
         axes.plot([0, 1], [0, 1], ":", color=GREY)
         entries: Entries = {}
         for name, inside, count in zip(self.names, self.inside, counts, strict=True):
@@ -248,7 +246,7 @@ def plot_overview(shown: Sequence[OverviewPanel]) -> Figure:
         place: dict[str, Any] = {"loc": "best"}
         if not isinstance(panel, Calibration):  # above the plot, where it hides nothing
             place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 4, "borderaxespad": 0}
-        add_legend(axes, list(entries.items()), 24, handlelength=1.2, columnspacing=1, **place)
+        add_legend(axes, entries.items(), 24, handlelength=1.2, columnspacing=1, **place)
     return figure
 
 
@@ -264,12 +262,21 @@ def mark_x(axes: Axes, at: np.ndarray, labels: list[str] | None) -> None:
         axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
 
 
+def _observed(axes: Axes, *responses: float) -> Entries:
+    """A line at one response's value, or a cross at two, unless any is missing."""
+    if np.isnan(responses).any():
+        return {}
+    if len(responses) == 1:
+        return {"Observed": axes.axvline(responses[0], color=_OBSERVED)}
+    return {"Observed": axes.plot(*responses, "X", color=_OBSERVED, ms=7, mew=0)[0]}
+
+
 def _shade_entries() -> Entries:
     return {f"{p:.0%}": Patch(color=shade) for p, shade in zip(REGIONS, SHADES, strict=True)}
 
 
 def _whole_ticks() -> MaxNLocator:
-    return MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    return round_ticks("auto", integer=True, min_n_ticks=1)
 
 
 def _notable(masses: dict[float, float]) -> dict[float, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -18,47 +18,62 @@ from numpy.typing import ArrayLike
 from scipy.stats import binom
 
 from densreg._typing import Floats
-from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal, legend, panels, wrapped
+from densreg.plots.style import (
+    COLOURS,
+    GREY,
+    INK,
+    PAGE_WIDTH,
+    journal,
+    legend,
+    panels,
+    round_ticks,
+    tick_at,
+    wrapped,
+)
 
 _HISTOGRAM_BINS = 50
 _MAX_DRAWS_SCATTERED = 3000
+_MAX_ZETA_BINS = 8
 _DRAWN, _CONFLICT = COLOURS[0], COLOURS[4]
+_ZETA_LABEL = "Degree of weak informativity, ζ"
+_ZETA_COLOURS: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 1}
+_HOLLOW: dict[str, Any] = {"ms": 6, "mfc": "white", "mec": INK}
 
 
+@journal()
 def conflict_figure(draws: Floats, statistics: pd.DataFrame, pvalue: float, level: float) -> Figure:
     """`statistics` has a row for each column of `draws`, with `observed` and `pvalue`."""
     d, observed = draws.shape[1], statistics["observed"].to_numpy()
     names = [wrapped(n if isinstance(n, str) else f"Statistic {n}", 22) for n in statistics.index]
     views = list(map(_view, draws.T, observed))
-    with journal():
-        side = min(PAGE_WIDTH, 2.6 + 1.4 * d)
-        figure = Figure(figsize=(side, 0.9 * side))
-        layout = figure.add_gridspec(d, d)
-        for row, own in enumerate(statistics["pvalue"]):
-            axes = figure.add_subplot(layout[row, row])
-            _distribution(axes, draws[:, row], views[row])
-            axes.axvline(observed[row], color=_CONFLICT if own < level else INK)
-            axes.set(xlim=views[row], xlabel=names[row], yticks=[])
-            axes.spines["left"].set_visible(False)
-            if d > 1:
-                axes.set_title(f"Alone, p = {own:.2g}")
-            for column in range(row):
-                axes, pair = figure.add_subplot(layout[row, column]), [column, row]
-                points = draws[:_MAX_DRAWS_SCATTERED, pair].T
-                axes.plot(*points, ".", color=_DRAWN, ms=2.5, mew=0, alpha=0.3, rasterized=True)
-                axes.plot(*observed[pair], "o", ms=6, mfc="white", mec=INK, mew=1.2)
-                axes.set(xlim=views[column], ylim=views[row])
-                axes.set(xlabel=names[column], ylabel=names[row])
-                axes.label_outer()
-        verdict = "conflicts" if pvalue < level else "does not conflict"
-        figure.suptitle(f"The data {verdict} with the prior: p = {pvalue:.2g}")
-        entries = {
-            "Prior predictive": Patch(color=_DRAWN, alpha=0.5, lw=0),
-            "Observed": Line2D([], [], color=INK),
-        }
-        if (statistics["pvalue"] < level).any():
-            entries[f"Observed, p < {level:g}"] = Line2D([], [], color=_CONFLICT)
-        legend(figure, list(entries.items()))
+    side = min(PAGE_WIDTH, 2.6 + 1.4 * d)
+    figure = Figure(figsize=(side, 0.9 * side))
+    layout = figure.add_gridspec(d, d)
+    for row, own in enumerate(statistics["pvalue"]):
+        axes = figure.add_subplot(layout[row, row])
+        _distribution(axes, draws[:, row], views[row])
+        axes.axvline(observed[row], color=_CONFLICT if own < level else INK)
+        axes.set(xlim=views[row], xlabel=names[row], yticks=[])
+        axes.spines["left"].set_visible(False)
+        if d > 1:
+            axes.set_title(f"Alone, p = {own:.2g}")
+        for column in range(row):
+            axes, pair = figure.add_subplot(layout[row, column]), [column, row]
+            points = draws[:_MAX_DRAWS_SCATTERED, pair].T
+            axes.plot(*points, ".", color=_DRAWN, ms=2.5, mew=0, alpha=0.3, rasterized=True)
+            axes.plot(*observed[pair], "o", mew=1.2, **_HOLLOW)
+            axes.set(xlim=views[column], ylim=views[row])
+            axes.set(xlabel=names[column], ylabel=names[row])
+            axes.label_outer()
+    verdict = "conflicts" if pvalue < level else "does not conflict"
+    figure.suptitle(f"The data {verdict} with the prior: p = {pvalue:.2g}")
+    entries = {
+        "Prior predictive": Patch(color=_DRAWN, alpha=0.5, lw=0),
+        "Observed": Line2D([], [], color=INK),
+    }
+    if (statistics["pvalue"] < level).any():
+        entries[f"Observed, p < {level:g}"] = Line2D([], [], color=_CONFLICT)
+    legend(figure, entries.items())
     return figure
 
 
@@ -81,20 +96,18 @@ def _distribution(axes: Axes, draws: Floats, view: tuple[float, float]) -> None:
         axes.hist(shown, _HISTOGRAM_BINS, color=_DRAWN, alpha=0.5, histtype="stepfilled")
 
 
-_MAX_ZETA_BINS = 8
-_CMAP = "viridis"
-
-
+@journal()
 def zeta_figure(
     table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]
 ) -> Figure:
     """`table` has `zeta`, `zeta_se` and a column for each hyperparameter that `base` names."""
-    draw = {1: _curve, 2: _map}.get(len(base), _matrix)
-    with journal():
-        return draw(table, base, log_scale)
+    draw = {1: _zeta_curve, 2: _zeta_map}.get(len(base), _zeta_matrix)
+    return draw(table, base, log_scale)
 
 
-def _curve(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
+def _zeta_curve(
+    table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]
+) -> Figure:
     (name,) = base
     table = table.sort_values(name)
     figure = Figure(figsize=(0.7 * PAGE_WIDTH, 3.2))
@@ -103,36 +116,40 @@ def _curve(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection
     band = axes.fill_between(table[name], low, high, color=COLOURS[0], alpha=0.2, lw=0)
     axes.plot(table[name], table["zeta"], ".-", color=COLOURS[0], ms=2.5)
     line = axes.axvline(base[name], color=INK, lw=0.8, ls="--")
-    axes.set(ylim=(-0.02, 1.02), ylabel="Degree of weak informativity, ζ")
+    axes.set(ylim=(-0.02, 1.02), ylabel=_ZETA_LABEL)
     _label(axes, [name], log_scale)
     legend(figure, [("± 2 standard errors", band), ("Base prior", line)])
     return figure
 
 
-def _map(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
+def _zeta_map(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
     x, y = base
     figure = Figure(figsize=(0.7 * PAGE_WIDTH, 4.2))
-    axes, colours = figure.subplots(), _colours()
+    axes = figure.subplots()
     cells = table.groupby([y, x])["zeta"].mean()
     shape = cells.index.levshape
     if min(shape) > 1 and len(cells) == np.prod(shape):
         grid = cells.unstack()
         across, up = _edges(grid.columns, x in log_scale), _edges(grid.index, y in log_scale)
-        axes.pcolormesh(across, up, grid, cmap=_CMAP, vmin=0, vmax=1, rasterized=True)
+        colours: ScalarMappable = axes.pcolormesh(
+            across, up, grid, rasterized=True, **_ZETA_COLOURS
+        )
     else:
         size = np.clip(20_000 / len(table), 2, 40)
-        axes.scatter(table[x], table[y], size, colours.to_rgba(table["zeta"].to_numpy()), lw=0)
+        colours = axes.scatter(table[x], table[y], size, table["zeta"], lw=0, **_ZETA_COLOURS)
     _label(axes, [x, y], log_scale)
-    figure.colorbar(colours, ax=axes, pad=0.03, aspect=28, label="Degree of weak informativity, ζ")
+    figure.colorbar(colours, ax=axes, pad=0.03, aspect=28, label=_ZETA_LABEL)
     legend(figure, [("Base prior", _mark(axes, base[x], base[y]))])
     return figure
 
 
-def _matrix(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
+def _zeta_matrix(
+    table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]
+) -> Figure:
     """ζ against each hyperparameter on the diagonal, and its mean over each pair below that."""
     names, p = list(base), len(base)
     side = max(PAGE_WIDTH, 1.3 * p)
-    figure, colours = Figure(figsize=(side, 0.95 * side)), _colours()
+    figure = Figure(figsize=(side, 0.95 * side))
     layout = figure.add_gridspec(p, p)
     n_bins = int(np.clip(np.sqrt(len(table) / 8), 2, _MAX_ZETA_BINS))
     edges = {name: _bin_edges(table[name], name in log_scale, n_bins) for name in names}
@@ -146,7 +163,7 @@ def _matrix(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collectio
         for column, x in enumerate(names[:row]):
             axes = figure.add_subplot(layout[row, column])
             means = _means(table, edges, [y, x])
-            axes.pcolormesh(edges[x], edges[y], means, cmap=_CMAP, vmin=0, vmax=1)
+            colours = axes.pcolormesh(edges[x], edges[y], means, **_ZETA_COLOURS)
             _label(axes, [x, y], log_scale)
             _mark(axes, base[x], base[y])
             axes.label_outer()
@@ -157,12 +174,8 @@ def _matrix(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collectio
     return figure
 
 
-def _colours() -> ScalarMappable:
-    return ScalarMappable(Normalize(0, 1), _CMAP)
-
-
 def _mark(axes: Axes, x: float, y: float) -> Line2D:
-    return axes.plot(x, y, "o", ms=6, mfc="white", mec=INK, clip_on=False, zorder=3)[0]
+    return axes.plot(x, y, "o", clip_on=False, zorder=3, **_HOLLOW)[0]
 
 
 def _edges(values: pd.Index, logged: bool) -> Floats:
@@ -196,7 +209,7 @@ def _label(axes: Axes, names: list[str], log_scale: Collection[str]) -> None:
             set_scale("log")
             _plain_log_ticks(axis)
         else:
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(round_ticks(4))
 
 
 def _plain_log_ticks(axis: Axis) -> None:
@@ -210,13 +223,30 @@ def _plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+@journal()
+def plot_ranks(ranks: Floats, titles: Sequence[str]) -> Figure:
+    """A panel for each column. Uniform ranks keep all of its bars in the band 99% of the time."""
+    n, n_bins = len(ranks), int(np.clip(len(ranks) // 50, 5, 20))
+    band = binom.interval(1 - 0.01 / n_bins, n, 1 / n_bins)
+    figure, grid = panels(len(titles), columns=3, height=1.9)
+    for axes, column, title in zip(grid, ranks.T, titles, strict=True):
+        shade = axes.axhspan(*band, color="#E0E0E0", linewidth=0)
+        counts, edges = np.histogram(column, n_bins, (0, 1))
+        bars = axes.stairs(counts, edges, color=COLOURS[0], linewidth=1.4, baseline=None)
+        axes.set(xlim=(0, 1), ylim=(0, 1.15 * max(counts.max(), band[1])), ylabel="Simulations")
+        axes.set(xlabel="Rank of the truth", title=wrapped(title, 32))
+    legend(figure, [("This posterior", bars), ("A right one (99%)", shade)])
+    return figure
+
+
+# The parts of the bioassay's figures, which lay out their own panels.
+
+
 def draw_zeta_cells(axes: Axes, table: pd.DataFrame, x: str, y: str) -> QuadMesh:
     """Colour the grid in `table`'s columns `x` and `y` by `zeta`."""
     zeta = table.pivot(index=y, columns=x, values="zeta")
     # Rasterised, as PDF viewers draw hairlines between vector cells.
-    return axes.pcolormesh(
-        zeta.columns, zeta.index, zeta, cmap="viridis", vmin=0, vmax=1, rasterized=True
-    )
+    return axes.pcolormesh(zeta.columns, zeta.index, zeta, rasterized=True, **_ZETA_COLOURS)
 
 
 def draw_zeta_map(
@@ -227,9 +257,7 @@ def draw_zeta_map(
     bar = axes.figure.colorbar(mesh, ax=axes, pad=0.03, aspect=28)
     bar.ax.set_title("ζ", loc="center")
     for (label, point), marker in zip(marks.items(), cycle("osD^")):
-        axes.plot(
-            point[x], point[y], marker, ms=6, mfc="white", mec=INK, clip_on=False, label=label
-        )
+        axes.plot(point[x], point[y], marker, clip_on=False, label=label, **_HOLLOW)
     _legend_below(axes)
     axes.locator_params(nbins=6)
 
@@ -280,9 +308,7 @@ def draw_repeats(
     values = np.asarray(repeats)
     axes.fill_between(x, values.min(axis=1), values.max(axis=1), color=colour, alpha=0.16, lw=0)
     (line,) = axes.plot(x, values.mean(axis=1), color=colour, marker=marker, ms=3.5)
-    axes.set_xscale("log")
-    axes.set_xticks(x, [f"{value:,.10g}" for value in x])
-    axes.minorticks_off()
+    tick_at(axes, x, ",.10g")
     axes.grid(axis="y")
     axes.set_axisbelow(True)
     return line
@@ -292,19 +318,3 @@ def draw_level(axes: Axes, repeats: Sequence[float], colour: str) -> Line2D:
     """A value that does not depend on x, to compare the curves with."""
     axes.axhspan(min(repeats), max(repeats), color=colour, alpha=0.12, lw=0)
     return axes.axhline(float(np.mean(repeats)), color=colour, lw=0.9, ls="--")
-
-
-@journal()
-def plot_ranks(ranks: Floats, titles: Sequence[str]) -> Figure:
-    """A panel for each column. Uniform ranks keep all of its bars in the band 99% of the time."""
-    n, n_bins = len(ranks), int(np.clip(len(ranks) // 50, 5, 20))
-    band = binom.interval(1 - 0.01 / n_bins, n, 1 / n_bins)
-    figure, grid = panels(len(titles), columns=3, height=1.9)
-    for axes, column, title in zip(grid, ranks.T, titles, strict=True):
-        shade = axes.axhspan(*band, color="#E0E0E0", linewidth=0)
-        counts, edges = np.histogram(column, n_bins, (0, 1))
-        bars = axes.stairs(counts, edges, color=COLOURS[0], linewidth=1.4, baseline=None)
-        axes.set(xlim=(0, 1), ylim=(0, 1.15 * max(counts.max(), band[1])), ylabel="Simulations")
-        axes.set(xlabel="Rank of the truth", title=wrapped(title, 32))
-    legend(figure, [("This posterior", bars), ("A right one (99%)", shade)])
-    return figure

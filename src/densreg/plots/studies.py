@@ -13,11 +13,33 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from densreg.plots.style import COLOURS, GREY, INK, PAGE_WIDTH, journal, legend, panels, wrapped
+from densreg.plots.style import (
+    COLOURS,
+    GREY,
+    INK,
+    PAGE_WIDTH,
+    PALE_GREY,
+    journal,
+    legend,
+    nth_colour,
+    panels,
+    round_ticks,
+    tick_at,
+    wrapped,
+)
 
 _BAR = "#9CC7E4"
 _SEED: dict[str, Any] = {"marker": "o", "markersize": 2.5, "color": COLOURS[0], "linestyle": ""}
 _PAPER: dict[str, Any] = {"marker": "D", "markerfacecolor": "white", "color": INK, "linestyle": ""}
+_TRUTH = "#DDDDDD"
+_RUG = 0.1
+"""Each method's particles lie a further share of the peak below zero."""
+_VISIBLE = 0.03
+"""The axis ends where every density is below this share of its own peak."""
+_DWARFING = 2.5
+"""A curve is cut off if its peak is over this many times the median one."""
+
+XY: TypeAlias = tuple[Sequence[float], Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -77,11 +99,6 @@ def _bars(axes: Axes, errors: Sequence[MethodError]) -> None:
     axes.tick_params(axis="y", length=0)
 
 
-_SHADE = "#ECECEC"
-
-XY: TypeAlias = tuple[Sequence[float], Sequence[float]]
-
-
 @dataclass(frozen=True)
 class Trace:
     title: str
@@ -92,14 +109,9 @@ class Trace:
     burn_in: int = 0
     in_paper: float | None = None
 
-
-@dataclass(frozen=True)
-class NeighborScores:
-    k: Sequence[int]
-    chosen: int
-    train_rmse: Sequence[float]
-    test_rmse: Sequence[float]
-    test_coverage90: Sequence[float]
+    @property
+    def all_curves(self) -> list[XY]:
+        return [curve for curves in self.curves.values() for curve in curves]
 
 
 @journal()
@@ -109,19 +121,19 @@ def plot_traces(traces: Sequence[Trace], columns: int = 3) -> Figure:
     entries: dict[str, Artist] = {}
     for axes, trace in zip(grid, traces, strict=True):
         for name, curves in trace.curves.items():
-            colour = COLOURS[names.index(name) % len(COLOURS)]
+            colour = nth_colour(names.index(name))
             for x, y in curves:
                 axes.plot(x, y, color=colour, linewidth=0.5 if trace.burn_in else 0.9, alpha=0.85)
             if 1 < len(names) <= len(COLOURS):
                 entries[name] = Line2D([], [], color=colour)
         if trace.burn_in:
-            axes.axvspan(0, trace.burn_in, color=_SHADE, linewidth=0, zorder=0)
-            entries["Burn-in"] = Patch(color=_SHADE)
+            axes.axvspan(0, trace.burn_in, color=PALE_GREY, linewidth=0, zorder=0)
+            entries["Burn-in"] = Patch(color=PALE_GREY)
             _leave_out_start(axes, trace)
         if trace.in_paper is not None:
             entries["The paper's value"] = axes.axhline(trace.in_paper, color=INK, linestyle="--")
-        counts = all(value % 1 == 0 for _, y in _all_curves(trace) for value in y)
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=counts, steps=[1, 2, 5, 10]))
+        counts = all(value % 1 == 0 for _, y in trace.all_curves for value in y)
+        axes.yaxis.set_major_locator(round_ticks(5, integer=counts))
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 2.5, 5, 10]))
         axes.ticklabel_format(useOffset=False)
         axes.set(xlabel=trace.x_label, ylabel=trace.y_label)
@@ -130,6 +142,28 @@ def plot_traces(traces: Sequence[Trace], columns: int = 3) -> Figure:
     if entries:
         legend(figure, sorted(entries.items(), key=lambda entry: entry[0] not in names))
     return figure
+
+
+def _leave_out_start(axes: Axes, trace: Trace) -> None:
+    """Scale the axis without the first fifth of the burn-in, which would flatten all the rest."""
+    later = [
+        value
+        for x, y in trace.all_curves
+        for sweep, value in zip(x, y, strict=True)
+        if sweep > trace.burn_in / 5
+    ]
+    later += [] if trace.in_paper is None else [trace.in_paper]
+    margin = 0.1 * (max(later) - min(later)) or 1
+    axes.set_ylim(min(later) - margin, max(later) + margin)
+
+
+@dataclass(frozen=True)
+class NeighborScores:
+    k: Sequence[int]
+    chosen: int
+    train_rmse: Sequence[float]
+    test_rmse: Sequence[float]
+    test_coverage90: Sequence[float]
 
 
 @journal()
@@ -143,53 +177,14 @@ def plot_neighbors(studies: Sequence[tuple[str, Sequence[NeighborScores]]]) -> F
             (test,) = left.plot(scores.k, scores.test_rmse, "o-", color=COLOURS[0], ms=3)
             right.plot(scores.k, scores.test_coverage90, "o-", color=COLOURS[0], ms=3)
             for axes in (left, right):
-                chosen = axes.axvline(scores.chosen, color=_SHADE, linewidth=8, zorder=0)
+                chosen = axes.axvline(scores.chosen, color=PALE_GREY, linewidth=8, zorder=0)
         left.set_title(wrapped(title, 45))
-        _against_k(left, "RMSE", seeds[0].k)
-        _against_k(right, "90% coverage,\nbefore widening", seeds[0].k)
-    legend(
-        figure,
-        [
-            ("Test rows", test),
-            ("Training rows", train),
-            ("The k used", chosen),
-            ("Nominal coverage", nominal),
-        ],
-    )
+        for axes, label in (left, "RMSE"), (right, "90% coverage,\nbefore widening"):
+            axes.set(xlabel="Neighbours, k", ylabel=label, ymargin=0.12)
+            tick_at(axes, seeds[0].k, "d")
+    entries = {"Test rows": test, "Training rows": train, "The k used": chosen}
+    legend(figure, [*entries.items(), ("Nominal coverage", nominal)])
     return figure
-
-
-def _all_curves(trace: Trace) -> list[XY]:
-    return [curve for curves in trace.curves.values() for curve in curves]
-
-
-def _leave_out_start(axes: Axes, trace: Trace) -> None:
-    """Scale the axis without the first fifth of the burn-in, which would flatten all the rest."""
-    later = [
-        value
-        for x, y in _all_curves(trace)
-        for sweep, value in zip(x, y, strict=True)
-        if sweep > trace.burn_in / 5
-    ]
-    later += [] if trace.in_paper is None else [trace.in_paper]
-    margin = 0.1 * (max(later) - min(later)) or 1
-    axes.set_ylim(min(later) - margin, max(later) + margin)
-
-
-def _against_k(axes: Axes, label: str, k: Sequence[int]) -> None:
-    axes.set(xscale="log", xlabel="Neighbours, k", ylabel=label)
-    axes.set_xticks(k, [str(count) for count in k])
-    axes.minorticks_off()
-    axes.margins(y=0.12)
-
-
-_TRUTH = "#DDDDDD"
-_RUG = 0.1
-"""Each method's particles lie a further share of the peak below zero."""
-_VISIBLE = 0.03
-"""The axis ends where every density is below this share of its own peak."""
-_DWARFING = 2.5
-"""A curve is cut off if its peak is over this many times the median one."""
 
 
 @dataclass
@@ -197,9 +192,9 @@ class ResponsePredictions:
     """Each method's prediction of one response of one row, by the method's position."""
 
     observed: float
-    densities: dict[int, tuple[Sequence[float], Sequence[float]]] = field(default_factory=dict)
+    densities: dict[int, XY] = field(default_factory=dict)
     particles: dict[int, Sequence[float]] = field(default_factory=dict)
-    truth: tuple[Sequence[float], Sequence[float]] | None = None
+    truth: XY | None = None
     masses: dict[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
     """Values that have a probability, such as an exact zero, each with it."""
 
@@ -242,7 +237,7 @@ def _draw_predictions(
         curves.append(prediction.truth)
     for method, (x, y) in prediction.densities.items():
         dashes = "-" if method < len(COLOURS) else "--"
-        (drawn[method],) = axes.plot(x, y, dashes, color=_colour(method), linewidth=1)
+        (drawn[method],) = axes.plot(x, y, dashes, color=nth_colour(method), linewidth=1)
     peak = _top([max(y) for _, y in curves] or [1])
     _note_cut_peaks(axes, prediction, peak)
     for level, (method, particles) in enumerate(prediction.particles.items(), start=1):
@@ -250,7 +245,7 @@ def _draw_predictions(
             particles,
             np.full(len(particles), -_RUG * peak * level),
             "|",
-            color=_colour(method),
+            color=nth_colour(method),
             markersize=5,
             markeredgewidth=0.7,
         )
@@ -258,10 +253,12 @@ def _draw_predictions(
         (k, *each) for k, own in prediction.masses.items() for each in own if each[1] > 0.005
     ]
     for method, value, mass in notable:  # as high a share of the peak as it is probable
-        axes.plot([value] * 2, [0, mass * peak], "o-", color=_colour(method), markevery=[1], ms=3)
+        axes.plot(
+            [value] * 2, [0, mass * peak], "o-", color=nth_colour(method), markevery=[1], ms=3
+        )
         beside: dict[str, Any] = {"xytext": (-3, 0), "textcoords": "offset points", "fontsize": 7}
         axes.annotate(
-            f"{mass:.0%}", (value, mass * peak), color=_colour(method), ha="right", **beside
+            f"{mass:.0%}", (value, mass * peak), color=nth_colour(method), ha="right", **beside
         )
     drawn[n_methods + 1] = axes.axvline(prediction.observed, color=INK, linestyle="--", lw=0.8)
 
@@ -275,8 +272,8 @@ def _draw_predictions(
     margin = 0.05 * np.ptp(shown) or 1
     bottom = -_RUG * peak * (len(prediction.particles) + 0.8) if prediction.particles else 0
     axes.set(xlim=(shown.min() - margin, shown.max() + margin), ylim=(bottom, 1.05 * peak))
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ticks = np.asarray(MaxNLocator(3, steps=[1, 2, 5, 10]).tick_values(0, peak))
+    axes.xaxis.set_major_locator(round_ticks(5))
+    ticks = np.asarray(round_ticks(3).tick_values(0, peak))
     axes.set_yticks(ticks[ticks <= peak] if curves else [])
     return drawn
 
@@ -288,7 +285,7 @@ def _top(peaks: list[float]) -> float:
 
 
 def _note_cut_peaks(axes: Axes, prediction: ResponsePredictions, top: float) -> None:
-    curves = [(_colour(method), curve) for method, curve in prediction.densities.items()]
+    curves = [(nth_colour(method), curve) for method, curve in prediction.densities.items()]
     curves += [(GREY, prediction.truth)] if prediction.truth else []
     cut = [(colour, x, y) for colour, (x, y) in curves if max(y) > top]
     for line, (colour, x, y) in enumerate(cut):
@@ -302,7 +299,3 @@ def _note_cut_peaks(axes: Axes, prediction: ResponsePredictions, top: float) -> 
             fontsize=7,
             color=colour,
         )
-
-
-def _colour(method: int) -> str:
-    return COLOURS[method % len(COLOURS)]

@@ -3,7 +3,7 @@
 import math
 import os
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,13 @@ from cycler import cycler
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#7A5C00", "#56B4E9"]
 """Okabe and Ito's colour-blind-safe palette, with brown for its yellow and its second blue last."""
 INK = "#222222"
 GREY = "#8A8A8A"
+PALE_GREY = "#ECECEC"
 PAGE_WIDTH = 7.0
 """Inches: the text width of a journal's page."""
 
@@ -98,14 +100,31 @@ def wrapped(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=3, placeholder="…")
 
 
-def legend(figure: Figure, entries: Sequence[tuple[str, Artist]]) -> None:
+def nth_colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def round_ticks(most: int | str, **options: Any) -> MaxNLocator:
+    """Ticks that are 1, 2 or 5 times a power of ten apart."""
+    return MaxNLocator(most, steps=[1, 2, 5, 10], **options)
+
+
+def tick_at(axes: Axes, x: Sequence[float], style: str, log: bool = True) -> None:
+    """Give the horizontal axis a tick at each of a setting's values, and no other."""
+    if log:
+        axes.set_xscale("log")
+    axes.set_xticks(x, [format(value, style) for value in x])
+    axes.minorticks_off()
+
+
+def legend(figure: Figure, entries: Collection[tuple[str, Artist]]) -> None:
     """One legend, below all panels."""
     columns = math.ceil(len(entries) / math.ceil(len(entries) / 4))
     add_legend(figure, entries, 22, loc="outside lower center", ncols=columns)
 
 
 def add_legend(
-    owner: Figure | Axes, entries: Sequence[tuple[str, Artist]], width: int, **place: Any
+    owner: Figure | Axes, entries: Collection[tuple[str, Artist]], width: int, **place: Any
 ) -> None:
     """Add a legend. Its labels are set last, as matplotlib may drop one that starts with _."""
     box = owner.legend([handle for _, handle in entries], [""] * len(entries), **place)

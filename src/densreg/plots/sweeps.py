@@ -1,17 +1,25 @@
 """Scores over a grid of settings: curves along a numeric setting, or else a row for each point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal, legend, wrapped
+from densreg.plots.style import (
+    COLOURS,
+    INK,
+    PAGE_WIDTH,
+    journal,
+    legend,
+    nth_colour,
+    tick_at,
+    wrapped,
+)
 
 _MARKERS = "osD^v<>P"
 _BARS = {  # by `too_narrow`
@@ -55,17 +63,17 @@ def plot_sweep(studies: Sequence[tuple[str, dict[str, SweepPanel]]], setting: st
         row[0].set_title(wrapped(title, 90 // len(row)))
         for axes, (score, panel) in zip(row, scores.items(), strict=True):
             for i, name in enumerate(series):
-                own = [mark for mark in panel.marks if mark.series == name]
-                if setting:
-                    _curve(axes, own, i)
-                else:
-                    _dots(axes, own, i, places, 0.6 * ((i + 0.5) / len(series) - 0.5))
+                offset = 0.6 * ((i + 0.5) / len(series) - 0.5)
+                rows = None if setting else {place: k + offset for k, place in enumerate(places)}
+                if own := [mark for mark in panel.marks if mark.series == name]:
+                    _series(axes, own, i, rows)
                 if name in panel.in_paper:
                     line = axes.axhline if setting else axes.axvline
-                    line(panel.in_paper[name], color=_look(i)["color"], linestyle="--", lw=0.8)
+                    line(panel.in_paper[name], color=nth_colour(i), linestyle="--", lw=0.8)
                     entries["Printed in the paper"] = Line2D([], [], color=INK, ls="--", lw=0.8)
             if setting:
-                _numeric_axis(axes, sorted(places))
+                log = 0 < 8 * min(places) <= max(places)
+                tick_at(axes, sorted(places)[:: 1 + len(places) // 8], "g", log)
                 axes.set(xlabel=wrapped(setting, 30), ylabel=score)
             else:
                 axes.set_yticks(range(len(places)), [wrapped(place, 48) for place in places])
@@ -75,37 +83,24 @@ def plot_sweep(studies: Sequence[tuple[str, dict[str, SweepPanel]]], setting: st
     for too_narrow in sorted({mark.too_narrow for mark in marks if mark.margin}):
         label, dashes = _BARS[too_narrow]
         entries[label] = Line2D([], [], color=INK, ls=dashes, lw=0.7)
-    legend(figure, list(entries.items()))
+    legend(figure, entries.items())
     return figure
 
 
 def _look(index: int) -> dict[str, Any]:
     marker = _MARKERS[(index + index // len(COLOURS)) % len(_MARKERS)]
-    return {"color": COLOURS[index % len(COLOURS)], "marker": marker, "markersize": 3.5}
+    return {"color": nth_colour(index), "marker": marker, "markersize": 3.5}
 
 
-def _curve(axes: Axes, marks: list[Mark], index: int) -> None:
-    if marks:
+def _series(axes: Axes, marks: list[Mark], index: int, rows: Mapping[Any, float] | None) -> None:
+    """A curve along a numeric setting; or, given each place's height in `rows`, dots."""
+    look = {"elinewidth": 0.7, **_look(index)}
+    if rows:
+        y, x, margin = np.array([(rows[m.place], m.value, m.margin) for m in marks]).T
+        bars = axes.errorbar(x, y, xerr=margin, ls="", **look)
+    else:
         marks = sorted(marks, key=lambda mark: mark.place)
         x, y, margin = np.array([(m.place, m.value, m.margin) for m in marks]).T
-        _dot_narrow(axes.errorbar(x, y, margin, elinewidth=0.7, capsize=2, **_look(index)), marks)
-
-
-def _dots(axes: Axes, marks: list[Mark], index: int, places: list[Any], offset: float) -> None:
-    if marks:
-        y, x, margin = np.array([(places.index(m.place), m.value, m.margin) for m in marks]).T
-        bars = axes.errorbar(x, y + offset, xerr=margin, ls="", elinewidth=0.7, **_look(index))
-        _dot_narrow(bars, marks)
-
-
-def _dot_narrow(bars: ErrorbarContainer, marks: list[Mark]) -> None:
+        bars = axes.errorbar(x, y, margin, capsize=2, **look)
     dashes: Any = [_BARS[mark.too_narrow][1] for mark in marks]
     bars.lines[2][0].set_linestyle(dashes)
-
-
-def _numeric_axis(axes: Axes, values: list[float]) -> None:
-    if values[0] > 0 and values[-1] >= 8 * values[0]:
-        axes.set_xscale("log")
-    ticks = values[:: 1 + len(values) // 8]
-    axes.set_xticks(ticks, [f"{value:g}" for value in ticks])
-    axes.minorticks_off()

@@ -1,6 +1,6 @@
 """Draw the figures of the studies. To add one, list it here, in reporting.smk and in the report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,10 +32,8 @@ _GIBBS_TRACES = {
 
 def _errors(results: Results) -> Figure:
     def error(dataset: str, method: str, name: str) -> MethodError:
-        printed = printed_cell(dataset, method, name)
-        return MethodError(
-            results.values(dataset, method, name), float(printed) if printed else None
-        )
+        ours, printed = results.values(dataset, method, name), printed_cell(dataset, method, name)
+        return MethodError(ours, float(printed) if printed else None)
 
     comparisons = [
         StudyErrors(
@@ -61,7 +59,7 @@ def _lower_bounds(results: Results) -> Figure:
             {"Each split": curves},
         )
         for label, method, runs in _fits(results)
-        if (curves := _curves(runs, "lower_bound"))
+        if (curves := _curves(run["trace"].get("lower_bound") for run in runs))
     ]
     return plot_traces(traces) if traces else notice("No variational method was run.")
 
@@ -84,10 +82,7 @@ def _alpha_traces(results: Results) -> Figure:
             results.dataset_label(dataset),
             "Sweep",
             "Concentration, α",
-            {
-                f"Chain {number}": [(chain["trace"]["x"], chain["trace"]["y"])]
-                for number, chain in enumerate(draws["chains"], start=1)
-            },
+            _by_chain(draws),
             draws["burn_in"],
             PAPER_ALPHA.get(dataset),
         )
@@ -144,14 +139,14 @@ def _fits(results: Results) -> list[tuple[str, str, list[Json]]]:
     ]
 
 
-def _curves(fits: list[Json], name: str) -> list[XY]:
-    traces = [fit["trace"].get(name) for fit in fits]
+def _curves(traces: Iterable[Json | None]) -> list[XY]:
     return [(trace["x"], trace["y"]) for trace in traces if trace and trace["x"]]
 
 
-def _by_chain(run: Json, name: str) -> dict[str, Sequence[XY]]:
-    chains = enumerate(run.get("chains", []), start=1)
-    return {f"Chain {n}": curves for n, chain in chains if (curves := _curves([chain], name))}
+def _by_chain(fit: Json, name: str | None = None) -> dict[str, Sequence[XY]]:
+    """Each chain's named trace. A run for α traces nothing else, and so needs no name."""
+    traces = [each["trace"].get(name) if name else each["trace"] for each in fit.get("chains", [])]
+    return {f"Chain {n}": own for n, trace in enumerate(traces, 1) if (own := _curves([trace]))}
 
 
 def run(*, png: list[Path], pdf: list[Path], figures: list[Json], **measured: Any) -> None:

@@ -96,9 +96,7 @@ def load(
     methods: Json,
 ) -> SweepResults:
     """Read the runs, whose files come point by point, and within a point seed by seed."""
-    keyed = [
-        FittedPoint(**point, key=f"point {number}") for number, point in enumerate(points, start=1)
-    ]
+    keyed = [FittedPoint(**point, key=f"point {i}") for i, point in enumerate(points, start=1)]
     results = Results({}, [], {}, datasets, methods)
     owners = [point for point in keyed for _ in range(n_seeds)]
     records = map(read_json, details)
