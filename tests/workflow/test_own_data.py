@@ -33,7 +33,9 @@ def test_the_manuals_dataset_and_method_reach_the_tables_the_figures_and_the_rep
         {"mine": {"label": "mine", "simulated": False}},
         {"forest": {"label": "forest", "in_paper": False}},
     )
-    shown = figures.errors(results).findobj(lambda artist: hasattr(artist, "get_text"))
+    shown = figures.FIGURES["test_error"](results).findobj(
+        lambda artist: hasattr(artist, "get_text")
+    )
     assert {"mine", "forest"} <= {text.get_text() for text in shown}
 
 

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib.style
 from cycler import cycler
@@ -104,7 +104,7 @@ def nth_colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def round_ticks(most: int | str, **options: Any) -> MaxNLocator:
+def round_ticks(most: int | Literal["auto"], **options: Any) -> MaxNLocator:
     """Ticks that are 1, 2 or 5 times a power of ten apart."""
     return MaxNLocator(most, steps=[1, 2, 5, 10], **options)
 

@@ -9,7 +9,7 @@ from densreg.io.files import write_csv
 from densreg.pipeline.reporting.results import (
     PAPER_ALPHA,
     PAPER_DATASETS,
-    PAPER_METHODS,
+    PAPER_METHOD_LABELS,
     Results,
     gather_scores,
     printed_cells,
@@ -24,8 +24,8 @@ PAPER_RESPONSES = {
     "sarcos_full": SARCOS_RESPONSES,
 }
 PAPER_STUDIES = {
-    "energy": list(PAPER_METHODS),
-    "sarcos": list(PAPER_METHODS),
+    "energy": list(PAPER_METHOD_LABELS),
+    "sarcos": list(PAPER_METHOD_LABELS),
     "sarcos_full": ["vsugs", "adjusted"],
 }
 
@@ -78,9 +78,9 @@ TRACE = {"x": [1, 2, 3], "y": [-3.0, -2.5, -2.0]}
 def _scores(dataset, method, responses):
     by_response = [("test", "rmse"), ("test", "mape")]
     joint = [("train", "minutes")]
-    if method in PAPER_METHODS:
+    if method in PAPER_METHOD_LABELS:
         by_response += [("test", "crps"), ("test", "coverage90")]
-    if method in PAPER_METHODS and method != "adjusted":
+    if method in PAPER_METHOD_LABELS and method != "adjusted":
         by_response += [("train", "rmse"), ("train", "mape")]
         joint += [("test", "log_score")] + [("test", "kl")] * (dataset == "simulated")
     for (split, metric), response in [
@@ -97,7 +97,7 @@ def _details(dataset, method, seed, responses):
     details = {"dataset": dataset, "method": method, "seed": seed, "responses": responses}
     details |= {"n_train": 1200, "n_test": N_TEST, "threads": 3}
     details |= {"warnings": [], "trace": {}, "examples": []}
-    if method not in PAPER_METHODS:
+    if method not in PAPER_METHOD_LABELS:
         return details | {"warnings": [f"Beware {AWKWARD}"]}
     details["examples"] = [
         {
@@ -194,7 +194,7 @@ def write_inputs(folder, studies, **options):
         alphas.append(folder / f"alpha_{dataset}.json")
         alphas[-1].write_text(json.dumps(draws | {"prior": {"a_alpha": 1, "b_alpha": 0.1}}))
     methods = dict.fromkeys(method for methods in studies.values() for method in methods)
-    labels = {**PAPER_DATASETS, **PAPER_METHODS, "simulated": "Toy"}
+    labels = {**PAPER_DATASETS, **PAPER_METHOD_LABELS, "simulated": "Toy"}
     return {
         "metrics": job["metrics"],
         "details": job["details"],
@@ -205,7 +205,7 @@ def write_inputs(folder, studies, **options):
             for name in studies
         },
         "methods": {
-            name: {"label": labels.get(name, name), "in_paper": name in PAPER_METHODS}
+            name: {"label": labels.get(name, name), "in_paper": name in PAPER_METHOD_LABELS}
             for name in methods
         },
     }

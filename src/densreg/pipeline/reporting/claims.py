@@ -24,7 +24,7 @@ from densreg.pipeline.reporting.results import (
     MEASURES,
     PAPER_ALPHA,
     PAPER_DATASETS,
-    PAPER_METHODS,
+    PAPER_METHOD_LABELS,
     Json,
     Results,
     printed_cell,
@@ -201,6 +201,9 @@ def _decide(conditions: list[Condition]) -> tuple[Verdict, str]:
     return Verdict.UNDECIDED, "The interval does not settle it."
 
 
+# The rules: what each claim needs of the results.
+
+
 def _bioassay(results: Results) -> Json:
     summary = results.bioassay
     if summary is None:
@@ -288,7 +291,7 @@ def _over(condition: Condition, name: str, divisor: Estimate) -> Condition:
 
 
 def _printed_rmse(dataset: str) -> dict[str, float]:
-    cells = {m: printed_cell(dataset, m, "rmse") for m in PAPER_METHODS}
+    cells = {m: printed_cell(dataset, m, "rmse") for m in PAPER_METHOD_LABELS}
     return {method: float(cell) for method, cell in cells.items() if cell}
 
 
@@ -416,7 +419,7 @@ CLAIMS = [
         for dataset in PAPER_DATASETS
     ),
     _claim("variational_alike", _variational_alike, energy=_VARIATIONAL),
-    _claim("gibbs_worst", _gibbs_worst, energy=list(PAPER_METHODS)),
+    _claim("gibbs_worst", _gibbs_worst, energy=list(PAPER_METHOD_LABELS)),
     _claim("in_sample", _in_sample_pattern, energy=_FITTED),
     _claim_on("energy", "speed", _order_of_speed, *_FITTED),
     _claim_on("sarcos", "speed", _order_of_speed, *_FITTED),

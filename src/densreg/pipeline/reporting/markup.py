@@ -225,6 +225,7 @@ def as_html(table: ReportTable) -> Markup:
 
 
 def paragraphs(file: str, macro: str, *arguments: Any) -> list[str]:
+    """The plain text that a macro of fragments/ gives, a line for each paragraph."""
     text = getattr(_FRAGMENTS.get_template(f"{file}.jinja").module, macro)(*arguments)
     return [one_line(paragraph) for paragraph in text.split("\n\n") if paragraph.strip()]
 

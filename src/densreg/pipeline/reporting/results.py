@@ -76,7 +76,7 @@ PAPER_DATASETS = {
     "sarcos": "SARCOS subsample",
     "sarcos_full": "SARCOS full, as published",
 }
-PAPER_METHODS = {
+PAPER_METHOD_LABELS = {
     "gibbs": "Gibbs sampler",
     "stick": "VB (stick breaking)",
     "polya": "VB (Pólya urn)",
@@ -201,7 +201,9 @@ class Results:
         return label
 
     def method_label(self, method: str) -> str:
-        return self.methods[method]["label"] if method in self.methods else PAPER_METHODS[method]
+        return (
+            self.methods[method]["label"] if method in self.methods else PAPER_METHOD_LABELS[method]
+        )
 
     def splits_label(self, dataset: str, method: str) -> str:
         """What follows a label to say how many splits a method ran, if the dataset's differ."""

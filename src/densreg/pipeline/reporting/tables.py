@@ -29,7 +29,7 @@ from densreg.pipeline.reporting.results import (
     MEASURES,
     PAPER_ALPHA,
     PAPER_DATASETS,
-    PAPER_METHODS,
+    PAPER_METHOD_LABELS,
     WHOLE_FIT,
     Json,
     Results,
@@ -120,7 +120,7 @@ def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> 
     """RMSE and MAPE by response, with the paper's figures below ours wherever it prints them."""
     rmse, mape = ("rmse", "mape") if split == "test" else ("train_rmse", "train_mape")
     responses = _responses(results, dataset)
-    quoted = [method for method in PAPER_METHODS if printed_cell(dataset, method, rmse)]
+    quoted = [method for method in PAPER_METHOD_LABELS if printed_cell(dataset, method, rmse)]
     ours = [method for method in results.methods if results.values(dataset, method, rmse)]
 
     def rows(shown: Results, scores: Sequence[tuple[str, str | None]]) -> Iterator[ReportRow]:
@@ -166,7 +166,7 @@ def _sarcos_times(results: Results) -> ReportTable:
         Column(side, results.dataset_label(d)) for d in studies for side in ("ours", "paper")
     ]
     rows = []
-    for method in [each for each in PAPER_METHODS if printed_cell("sarcos", each, "minutes")]:
+    for method in [each for each in PAPER_METHOD_LABELS if printed_cell("sarcos", each, "minutes")]:
         cells = [results.method_label(method)]
         for dataset in studies:
             printed = printed_cell(dataset, method, "minutes")
