@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from densreg import DensityRegressor, MDPRegressor, load
-from densreg.cli import fit, rows
+from densreg.cli import learning, rows
 from tests.cli.support import ok, refused, save, table
 from tests.samples import assert_same_predictions, small
 from tests.support import ENERGY_VARIANTS, needs_energy_variants
@@ -17,7 +17,7 @@ def small_paper_model(monkeypatch):
     def made(method, random_state):
         return small(method, random_state=random_state, n_sweeps=200, burn_in=100)
 
-    monkeypatch.setattr(fit, "MDPRegressor", made)
+    monkeypatch.setattr("densreg.MDPRegressor", made)
 
 
 def test_fit_gives_the_model_of_the_library():
@@ -60,13 +60,13 @@ def test_the_papers_model_learns_every_row_but_is_scored_on_unlearnt_ones(
     method, small_paper_model, monkeypatch
 ):
     monkeypatch.setattr(rows, "MAX_CHUNK_CELLS", 100)
-    scored, scores = [], fit._scores
+    scored, scores = [], learning.evaluate
 
     def noted(model, held, *rest):
         scored.append((model.n_samples_seen_, len(held)))
         return scores(model, held, *rest)
 
-    monkeypatch.setattr(fit, "_scores", noted)
+    monkeypatch.setattr(learning, "evaluate", noted)
     frame = table(100)
     frame.loc[70, "A"] = 9999
     save(frame, "t.csv")

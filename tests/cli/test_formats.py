@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from densreg.io.tables import sources
-from tests.cli.support import csv_of, invoke, ok, save, table
+from tests.cli.support import csv_of, invoke, ok, refused, save, table
 
 DAYS = pd.date_range("2014-05-02", periods=60, freq="5D")
 
@@ -49,3 +49,11 @@ def test_a_full_temporary_folder_is_a_failure_and_not_bad_input(monkeypatch):
     result = invoke("fit t.gz --targets A --out m")
     assert result.exit_code == 1
     assert "No space left on device). Set TMPDIR" in result.stderr
+
+
+def test_the_papers_model_takes_no_category_even_if_its_levels_are_digits():
+    lines = "".join(f"{k % 3},{k}\n" for k in range(20))
+    Path("t.arff").write_text(
+        f"@relation r\n@attribute x {{0,1,2}}\n@attribute A real\n@data\n{lines}"
+    )
+    assert "'x': '0' is no number" in refused("fit t.arff --targets A --method vsugs --out m")

@@ -3,7 +3,7 @@ import io
 import numpy as np
 from scipy import stats
 
-from densreg.cli.fit import Shuffled
+from densreg.cli.learning import Shuffled
 
 
 def test_shuffling_keeps_every_row_and_sends_it_anywhere_with_equal_chance():

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from densreg import load
-from densreg.cli import update
+from densreg.cli import learning
 from densreg.evaluation import held_out
 from tests.cli.support import ok, refused, save, table
 from tests.samples import assert_same_predictions, small
@@ -55,7 +55,7 @@ def test_a_gross_response_is_named_by_its_line():
 
 
 def test_the_scores_are_those_of_score_then_learn_across_chunks(monkeypatch):
-    for module in held_out, update:
+    for module in held_out, learning:
         monkeypatch.setattr(module, "MAX_SCORED_ROWS", 7)
     new = table(30, seed=1)
     written = pd.read_csv(io.StringIO(ok("update model new.csv --scores - --out next").stdout))
@@ -99,3 +99,31 @@ def test_a_workbook_has_rows_where_text_has_lines():
     new.to_excel("t.xlsx", index=False)
     empty, gross = ok("update model t.xlsx").stderr.splitlines()
     assert "1 row (row 3)" in empty and "t.xlsx, row 5, column 'A'" in gross
+
+
+def test_a_gross_response_that_shows_only_after_its_batch_is_named_by_its_line():
+    save(table(3), "few.csv")
+    ok("fit few.csv --targets A,B --out m")
+    new = table(30, seed=1)
+    new.loc[1, "A"] = -9999
+    save(new, "t.csv")
+    assert "t.csv, line 3, column 'A': -9999 is far" in ok("update m t.csv --scores s.csv").stderr
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "update model t.csv",
+        "update model t.csv --skip-below 0.001",
+        "evaluate model t.csv",
+        "explain model t.csv",
+        "plot model t.csv --out p.svg",
+        "predict model t.csv --given B",
+    ],
+)
+@pytest.mark.parametrize("column", ["z", "B"])
+def test_every_command_names_a_refused_cell_as_the_table_spells_its_column(line, column):
+    new = table(8, seed=1)
+    new.loc[1, ["A", "B"]], new.loc[4, column] = np.nan, 1e200
+    save(new.rename(columns=str.swapcase).iloc[:, ::-1], "t.csv")
+    assert f"t.csv, line 6, column '{column.swapcase()}': 1e+200 is too large" in refused(line)

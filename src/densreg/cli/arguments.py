@@ -8,19 +8,21 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from densreg.cli.console import InputError, first_few
+from densreg.cli.console import InputError, quoted_few
 from densreg.estimators.target_types import TYPE_NAMES, TargetType
 from densreg.evaluation.scores import UNTYPED, is_atom
 from densreg.io.tables.columns import name_key
 
 ASSIGNED = re.compile(r"=([^=,]*)(?:,|\Z)")
-TYPES = f"A type is {', '.join(TYPE_NAMES)}, or bounds such as 0:1, 0: or :100."
+TYPES_HINT = f"A type is {', '.join(TYPE_NAMES)}, or bounds such as 0:1, 0: or :100."
 
 
-def names_in(texts: Sequence[str], known: Sequence[str], find: Callable[[str], str]) -> list[str]:
+def names_in(
+    texts: Sequence[str] | None, known: Sequence[str], find: Callable[[str], str]
+) -> list[str]:
     """Split each text at its commas, except those that are part of a known name."""
     found, widest = [], 1 + max(name.count(",") for name in known)
-    for text in texts:
+    for text in texts or ():
         pieces = text.split(",")
         while pieces:
             for size in range(min(widest, len(pieces)), 1, -1):
@@ -35,11 +37,11 @@ def names_in(texts: Sequence[str], known: Sequence[str], find: Callable[[str], s
 
 
 def types_in(
-    texts: Sequence[str], known: Sequence[str], find: Callable[[str], str]
+    texts: Sequence[str] | None, known: Sequence[str], find: Callable[[str], str]
 ) -> dict[str, TargetType]:
     """Read types such as "visits=count, share=0:1"."""
     types: dict[str, TargetType] = {}
-    for text in texts:
+    for text in texts or ():
         rest = text
         while rest.strip():
             names, word, rest = _first_assignment(rest, known, find)
@@ -64,7 +66,8 @@ def _first_assignment(
     if failures:
         raise failures[0]
     raise InputError(
-        f"Cannot read {text.strip()!r} in --type. Write COLUMN=TYPE, as in 'visits=count'. {TYPES}"
+        f"Cannot read {text.strip()!r} in --type. Write COLUMN=TYPE, as in 'visits=count'. "
+        f"{TYPES_HINT}"
     )
 
 
@@ -76,7 +79,7 @@ def _type_in(word: str, text: str) -> TargetType:
         ends = zip(word.split(":"), (-math.inf, math.inf), strict=True)
         return TargetType.parse([float(end.strip() or none) for end, none in ends])
     order = " The lower bound comes first." * (":" in word)
-    raise InputError(f"Cannot read the type {word!r} in --type {text!r}. {TYPES}{order}")
+    raise InputError(f"Cannot read the type {word!r} in --type {text!r}. {TYPES_HINT}{order}")
 
 
 def one_of(names: Sequence[str], role: str, given: str) -> str:
@@ -85,8 +88,7 @@ def one_of(names: Sequence[str], role: str, given: str) -> str:
         name for name in names if name_key(name) == name_key(given)
     ]
     if len(alike) != 1:
-        known = first_few([repr(name) for name in names])
-        raise InputError(f"The model has no {role} {given.strip()!r}. It has {known}.")
+        raise InputError(f"The model has no {role} {given.strip()!r}. It has {quoted_few(names)}.")
     return alike[0]
 
 
@@ -147,7 +149,7 @@ def box_in(text: str, responses: Sequence[str], types: Mapping[str, TargetType] 
             raise InputError(
                 f"Cannot read {rest.strip()!r} in --probability {text!r}. Write limits such as "
                 f"'{responses[0]}<20' or '1.5<={responses[-1]}<25', with commas between them. "
-                f"The model's responses are {first_few([repr(name) for name in responses])}."
+                f"The model's responses are {quoted_few(responses)}."
             )
         parts, rest = found.groupdict(), rest[found.end() :]
         response = one_of(responses, "response", parts["name"])

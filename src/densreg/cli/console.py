@@ -22,9 +22,8 @@ from densreg._wording import listed, printable
 from densreg.cli import interruptions
 from densreg.errors import DataWarning, ModelFileError
 from densreg.io.tables import TableError
-from densreg.io.tables.options import Option
 
-Item = TypeVar("Item")
+_Tracked = TypeVar("_Tracked")
 MAX_ITEMS_LISTED = 5
 PIPED_WIDTH = 200
 
@@ -39,16 +38,16 @@ def first_few(items: Sequence[object], total: int = 0) -> str:
     return listed(words)
 
 
+def quoted_few(names: Iterable[str]) -> str:
+    return first_few([repr(name) for name in names])
+
+
 def note(message: str) -> None:
     _say("Note", "cyan", message)
 
 
 def warn(message: str) -> None:
     _say("Warning", "yellow", message)
-
-
-def error(message: str) -> None:
-    _say("Error", "red", message)
 
 
 def _say(label: str, colour: str, message: str) -> None:
@@ -82,7 +81,9 @@ def shows_progress() -> bool:
     return sys.stderr.isatty()
 
 
-def tracked(items: Iterable[Item], doing: str, share: Callable[[], float]) -> Iterator[Item]:
+def tracked(
+    items: Iterable[_Tracked], doing: str, share: Callable[[], float]
+) -> Iterator[_Tracked]:
     """The items, with a bar on a terminal. `share` tells how much is done, from 0 to 1."""
     if not doing or not shows_progress():
         yield from items
@@ -97,7 +98,7 @@ def tracked(items: Iterable[Item], doing: str, share: Callable[[], float]) -> It
             bar.update(task, completed=share())
 
 
-def clear_progress() -> None:
+def _clear_progress() -> None:
     """A loop that ends early leaves its bar running."""
     while _bars:
         _bars.pop().stop()
@@ -159,7 +160,7 @@ def _explained() -> Iterator[None]:
             try:
                 yield
             finally:
-                clear_progress()
+                _clear_progress()
         sys.stdout.flush()
     except (*USER_ERRORS, WriteError, OSError, MemoryError, ImportError) as error:
         if interruptions.received:
@@ -167,15 +168,13 @@ def _explained() -> Iterator[None]:
         _drop_if_unwritable(sys.stdout)
         if isinstance(error, BrokenPipeError):
             raise typer.Exit(CLOSED_PIPE) from None
-        error(_described(error))
+        _say("Error", "red", _described(error))
         raise typer.Exit(BAD_INPUT if isinstance(error, USER_ERRORS) else FAILED) from None
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(message)
 
 
 def _described(error: Exception) -> str:
-    if isinstance(error, TableError):
-        error.spell = Option.as_flag
     if isinstance(error, MemoryError):
         return "There is not enough memory. Fit with a lower --memory, or on fewer columns or rows."
     if isinstance(error, OSError) and error.strerror:

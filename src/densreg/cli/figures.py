@@ -3,7 +3,6 @@
 import tempfile
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -15,14 +14,14 @@ from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.arguments import names_in, one_of
 from densreg.cli.console import InputError
+from densreg.cli.flags import ExplainFlags, Names, PlotFlags
 from densreg.cli.outputs import STANDARD, check_output, is_standard_output, writing
-from densreg.cli.rows import Chunk, RowReader, has_responses, matched, opened, reading_for
-from densreg.cli.saved import Fingerprint, SavedModel
+from densreg.cli.rows import Chunk, RowReader, matched, opened, reading_for, scored_rows
+from densreg.cli.saved import SavedModel
 from densreg.estimators.schema import DATE, as_dates, as_floats, kind_of, zone_of
 from densreg.evaluation import effect, importance, views
-from densreg.evaluation.held_out import ImpossibleValues
 from densreg.io.files import is_stream
-from densreg.io.tables import ReadOptions
+from densreg.io.tables import ReadOptions, Table
 from densreg.io.tables.table import joined
 from densreg.plots import style
 from densreg.plots.evaluation import MAX_EFFECTS_DRAWN, explanation_figure
@@ -30,118 +29,57 @@ from densreg.plots.overview import OverviewPanel, plot_overview
 
 FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
 MAX_ROWS_DRAWN = 2000
-
-
-def format_of(out: str) -> str:
-    suffix = Path(out).suffix.lower()
-    if suffix in FIGURE_SUFFIXES:
-        return suffix
-    if out == STANDARD or is_stream(out):
-        return FIGURE_SUFFIXES[0]
-    raise InputError(f"Cannot tell the format of {out}. End its name in .png, .pdf or .svg.")
-
-
-def sample_of(
-    rows: RowReader, number: int, fingerprint: Fingerprint, wholly: bool
-) -> tuple[Chunk, Chunk]:
-    """A random sample of the rows, which is the same every time, and the row of this number."""
-    rng, lots, sample, one = np.random.default_rng(0), np.empty(0), None, None
-    for chunk in rows.chunks("Reading"):
-        if rows.responses:
-            as_learnt = chunk.answered(wholly)
-            fingerprint.add(chunk.X[as_learnt], chunk.Y[as_learnt])
-        if number in chunk.numbers:
-            one = chunk[chunk.numbers == number]
-        lots = np.append(lots, rng.random(len(chunk)))
-        pool = chunk if sample is None else _both(sample, chunk)
-        chosen = np.sort(np.argsort(lots)[:MAX_ROWS_DRAWN])
-        sample, lots = pool[chosen], lots[chosen]
-    if sample is None or one is None:
-        raise InputError(
-            f"{rows.table.label} has {counted(rows.n_rows, 'row')}, so there is no row "
-            f"{number:,} to draw. --row counts from 1, below the header."
-        )
-    return sample, one
-
-
-def _both(first: Chunk, second: Chunk) -> Chunk:
-    X, Y = joined([first.X, second.X]), joined([first.Y, second.Y])
-    return Chunk(X, Y, X[[]], np.append(first.numbers, second.numbers))
-
-
-def write_figure(figure: Figure, out: str, suffix: str) -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        writing(out) as file,
-        warnings.catch_warnings(record=True) as caught,
-    ):
-        if file.isatty():
-            raise InputError("A picture cannot go to the terminal. Give --out a file's name.")
-        drawn = Path(folder, f"plot{suffix}")
-        style.save(figure, drawn)
-        file.write(drawn.read_bytes())
-    for warning in caught:
-        lacking = str(warning.message).startswith("Glyph")
-        message = "The font lacks some letters of the labels." if lacking else str(warning.message)
-        warnings.warn(message, stacklevel=1)
-
-
 USUAL_RESPONSES_DRAWN, MAX_RESPONSES_DRAWN = 4, len(style.COLOURS)
 
 
-@dataclass(frozen=True)
-class PlotFlags:
-    kind: str | None
-    against: str | None
-    row: int | None
-    targets: list[str]
-
-    def __post_init__(self) -> None:
-        for flag, kind in ("against", "bands"), ("row", "density"):
-            if getattr(self, flag) is not None and not self.wants(kind):
-                raise InputError(f"--{flag} does not apply to --kind {self.kind}. Leave it out.")
-
-    def wants(self, kind: str) -> bool:
-        return self.kind in (None, kind)
-
-
-def run_plot(model: str, path: str, reading: ReadOptions, choices: PlotFlags, out: str) -> None:
-    suffix, saved = format_of(out), SavedModel.read(model)
-    check_output(out, path)
-    with opened(path, reading_for(saved, reading)) as table:
-        observed = choices.kind == "calibration" or has_responses(saved, table, reading)
-        rows = matched(saved, table, reading, responses=observed)
-        names = _responses(saved, rows, choices.targets)
-        against = choices.against and _named(saved.columns.inputs, "input", rows, choices.against)
-        rows.enforced = {}  # a picture may show an impossible value
-        fingerprint = Fingerprint(saved.origin.history)
-        types, wholly = saved.description.target_types, not saved.description.takes_partial_rows
-        shown, one = sample_of(rows, choices.row or 1, fingerprint, wholly)
-        if choices.kind == "calibration":
+def run_plot(model: str, path: str, flags: PlotFlags, reading: ReadOptions) -> None:
+    suffix, saved = _format_of(flags.out), SavedModel.read(model)
+    check_output(flags.out, path)
+    with (
+        opened(path, reading_for(saved, reading)) as table,
+        _rows_to_plot(saved, table, reading, flags) as rows,
+    ):
+        names = _responses(saved, rows, flags.targets)
+        against = flags.against and _named(saved.columns.inputs, "input", rows, flags.against)
+        shown, one = _sample_of(rows, flags.row or 1)
+        if flags.kind == "calibration":
             rows.require_responses()
         dist = saved.model.predict_dist(shown.X).marginal(names)
         Y, y = (chunk.Y.reindex(columns=names).to_numpy(float) for chunk in (shown, one))
 
+        types = saved.description.target_types
         panels: list[OverviewPanel] = []
-        if choices.wants("bands"):
+        if flags.wants("bands"):
             panels += views.bands(dist, shown.X.apply(_on_one_clock), Y, against, types)
-        if choices.wants("density"):
+        if flags.wants("density"):
             pair = saved.model.predict_dist(one.X).marginal(names[:2])
-            panels.append(views.density(pair, y[0, :2], choices.row or 1, types))
-        calibrated = choices.wants("calibration") and not np.isnan(Y).all()
-        if choices.kind == "calibration" and not calibrated:
+            panels.append(views.density(pair, y[0, :2], flags.row or 1, types))
+        calibrated = flags.wants("calibration") and not np.isnan(Y).all()
+        if flags.kind == "calibration" and not calibrated:
             raise InputError(f"{table.label} has no value of {names[0]!r}. Give --targets others.")
         if calibrated:
             panels.append(views.calibration(dist, Y))
-        write_figure(plot_overview(panels), out, suffix)
+        _write_figure(plot_overview(panels), flags.out, suffix)
 
         rows.report()
-        if len(shown) < rows.n_rows and choices.kind != "density":
+        if len(shown) < rows.n_rows and flags.kind != "density":
             console.note(f"Drew a random {len(shown):,} of the {rows.n_rows:,} rows.")
-        if len(names) < saved.columns.n_responses and not choices.targets:
+        if len(names) < saved.columns.n_responses and not flags.targets:
             console.note(f"Drew the first {len(names)} responses. --targets chooses others.")
-        if calibrated and (repetition := fingerprint.repetition()):
-            console.warn(f"{table.label} {repetition}, so the calibration may mislead.")
+        if calibrated:
+            rows.warn_of_repetition("the calibration may mislead")
+
+
+def _rows_to_plot(
+    saved: SavedModel, table: Table, reading: ReadOptions, flags: PlotFlags
+) -> RowReader:
+    """With the responses, if the table has them. A picture may show an impossible one."""
+    try:
+        return matched(saved, table, reading, saved.columns.responses)
+    except InputError:
+        if flags.kind == "calibration":
+            raise
+    return matched(saved, table, reading)
 
 
 def _named(known: Sequence[str], role: str, rows: RowReader, given: str) -> str:
@@ -156,12 +94,12 @@ def _named(known: Sequence[str], role: str, rows: RowReader, given: str) -> str:
     if names.get(column) not in known:
         raise InputError(
             f"Column {given.strip()} of {rows.table.label} is {column!r}, which is no {role} of "
-            f"the model. It has {console.first_few([repr(name) for name in known])}."
+            f"the model. It has {console.quoted_few(known)}."
         )
     return names[column]
 
 
-def _responses(saved: SavedModel, rows: RowReader, targets: list[str]) -> list[str]:
+def _responses(saved: SavedModel, rows: RowReader, targets: Names) -> list[str]:
     known = saved.columns.responses
     names = names_in(targets, known, partial(_named, known, "response", rows))
     if len(names) > MAX_RESPONSES_DRAWN:
@@ -179,15 +117,13 @@ def _on_one_clock(cells: pd.Series) -> pd.Series:
     return pd.Series(as_dates(days), cells.index)
 
 
-def run_explain(model: str, path: str, reading: ReadOptions, out: str | None) -> None:
-    suffix, saved = out and format_of(out), SavedModel.read(model)
+def run_explain(model: str, path: str, flags: ExplainFlags, reading: ReadOptions) -> None:
+    out = flags.out
+    suffix, saved = out and _format_of(out), SavedModel.read(model)
     if out:
         check_output(out, path)
-    silenced = warnings.catch_warnings(action="ignore", category=ImpossibleValues)
-    with opened(path, reading) as table, silenced:
-        rows = matched(saved, table, reading, responses=True)
-        fingerprint = Fingerprint(saved.origin.history)
-        sample, _ = sample_of(rows, 1, fingerprint, not saved.description.takes_partial_rows)
+    with scored_rows(saved, path, reading) as rows:
+        sample, _ = _sample_of(rows)
         rows.require_responses()
         sample = sample[rows.usable(sample)]
         ranked = importance(saved.model, sample.X, sample.Y, random_state=0)
@@ -197,13 +133,11 @@ def run_explain(model: str, path: str, reading: ReadOptions, out: str | None) ->
             ]
             found = [effect(saved.model, sample.X, name) for name in shown or ranked.index]
             effects = [(each.table, each.correlations) for each in found]
-            write_figure(explanation_figure(ranked, effects), out, suffix)
+            _write_figure(explanation_figure(ranked, effects), out, suffix)
         rows.report()
-        rows.warn_of_empty()
-        rows.warn_of_contrary("They are left out.")
-        if repetition := fingerprint.repetition():
-            console.warn(f"{table.label} {repetition}, so an input may seem to matter by chance.")
-        title = f"{model} on {counted(len(sample), 'row')} of {table.label}:"
+        rows.warn_of_responses("They are left out.")
+        rows.warn_of_repetition("an input may seem to matter by chance")
+    title = f"{model} on {counted(len(sample), 'row')} of {rows.table.label}:"
     _show_ranking(title, ranked, saved, out)
 
 
@@ -223,3 +157,52 @@ def _show_ranking(title: str, ranked: pd.DataFrame, saved: SavedModel, out: str 
         notes.append("Add --out FILE.png to draw this, with the effects of the first inputs.")
     grid = console.grid(["Input", "Log score lost", *rises], rows, numeric=True)
     console.show([title, "", grid, "", *notes], aside=is_standard_output(out))
+
+
+def _format_of(out: str) -> str:
+    suffix = Path(out).suffix.lower()
+    if suffix in FIGURE_SUFFIXES:
+        return suffix
+    if out == STANDARD or is_stream(out):
+        return FIGURE_SUFFIXES[0]
+    raise InputError(f"Cannot tell the format of {out}. End its name in .png, .pdf or .svg.")
+
+
+def _sample_of(rows: RowReader, number: int = 1) -> tuple[Chunk, Chunk]:
+    """A random sample of the rows, which is the same every time, and the row of this number."""
+    rng, lots, sample, one = np.random.default_rng(0), np.empty(0), None, None
+    for chunk in rows.chunks("Reading"):
+        if number in chunk.numbers:
+            one = chunk[chunk.numbers == number]
+        lots = np.append(lots, rng.random(len(chunk)))
+        pool = chunk if sample is None else _both(sample, chunk)
+        chosen = np.sort(np.argsort(lots)[:MAX_ROWS_DRAWN])
+        sample, lots = pool[chosen], lots[chosen]
+    if sample is None or one is None:
+        raise InputError(
+            f"{rows.table.label} has {counted(rows.n_rows, 'row')}, so there is no row "
+            f"{number:,} to draw. --row counts from 1, below the header."
+        )
+    return sample, one
+
+
+def _both(first: Chunk, second: Chunk) -> Chunk:
+    X, Y = joined([first.X, second.X]), joined([first.Y, second.Y])
+    return Chunk(X, Y, X[[]], np.append(first.numbers, second.numbers))
+
+
+def _write_figure(figure: Figure, out: str, suffix: str) -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        writing(out) as file,
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        if file.isatty():
+            raise InputError("A picture cannot go to the terminal. Give --out a file's name.")
+        drawn = Path(folder, f"plot{suffix}")
+        style.save(figure, drawn)
+        file.write(drawn.read_bytes())
+    for warning in caught:
+        lacking = str(warning.message).startswith("Glyph")
+        message = "The font lacks some letters of the labels." if lacking else str(warning.message)
+        warnings.warn(message, stacklevel=1)

@@ -1,4 +1,4 @@
-"""Output files: checked before the work, and whole or untouched after it."""
+"""Output files, which are checked before the work and whole or untouched after it, and CSV."""
 
 import os
 import re
@@ -21,6 +21,7 @@ from densreg.io.model_file import is_model_file
 
 STANDARD = "-"
 NOT_CSV = ".arff", ".gz", ".json", ".ods", ".parquet", ".tsv", ".xls", ".xlsx", ".zip"
+TAB_OR_NEWLINE = re.compile(r"([\t\n])")
 
 
 def check_output(path: str, table: str, *, is_model: bool = False) -> None:
@@ -117,9 +118,6 @@ def writing(path: str, *, at_end: bool = False) -> Iterator[IO[bytes]]:
         stream.flush()
 
 
-LAYOUT = re.compile(r"([\t\n])")
-
-
 class CsvWriter:
     """Writes columns: numbers in full, except on a terminal, and text from `text_cells`."""
 
@@ -132,7 +130,7 @@ class CsvWriter:
             )
         self._file = file
         self._number = "{:.6g}".format if file.isatty() else repr
-        self._header = ",".join(map(safe_cell, names)) + "\n"
+        self._header = ",".join(map(_safe_cell, names)) + "\n"
 
     def write(self, columns: Sequence[np.ndarray]) -> None:
         """Write rows. The header waits for the first, so that an early error leaves no output."""
@@ -154,12 +152,12 @@ def as_whole(values: np.ndarray) -> np.ndarray:
 def text_cells(frame: pd.DataFrame) -> list[np.ndarray]:
     """Each kept column. One that the model also reads is written as it was understood."""
     return [
-        np.array(["" if pd.isna(cell) else safe_cell(cell_text(cell)) for cell in cells], object)
+        np.array(["" if pd.isna(cell) else _safe_cell(cell_text(cell)) for cell in cells], object)
         for _, cells in frame.items()
     ]
 
 
-def safe_cell(text: str) -> str:
+def _safe_cell(text: str) -> str:
     """Make a cell that neither a terminal nor a spreadsheet will act on."""
-    parts = LAYOUT.split(text.replace("\r\n", "\n"))
+    parts = TAB_OR_NEWLINE.split(text.replace("\r\n", "\n"))
     return text_cell("".join(part if k % 2 else printable(part) for k, part in enumerate(parts)))

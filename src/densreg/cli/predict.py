@@ -1,6 +1,7 @@
 """`densreg predict` and `densreg sample`, which write each row's prediction as CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -10,8 +11,9 @@ from densreg._arrays import slices
 from densreg._typing import Floats
 from densreg.cli.arguments import Box, box_in, levels_in, names_in, one_of
 from densreg.cli.console import InputError
+from densreg.cli.flags import Names, PredictFlags, SampleFlags
 from densreg.cli.outputs import CsvWriter, as_whole, check_csv_output, text_cells, writing
-from densreg.cli.rows import Chunk, matched, opened, reading_for
+from densreg.cli.rows import Chunk, RowReader, matched, opened, reading_for
 from densreg.cli.saved import SavedModel
 from densreg.distributions.arguments import Response, patterns
 from densreg.distributions.base import Distribution
@@ -20,24 +22,19 @@ from densreg.io.files import own_names
 from densreg.io.tables import ReadOptions
 
 MOMENTS = "mean", "std"
+MAX_VALUES_DRAWN = 2**16
+"""Drawn and written at a time, so that neither many rows nor many draws take memory."""
 
 
-def run_predict(
-    model: str,
-    path: str,
-    reading: ReadOptions,
-    quantiles: str,
-    limits: list[str],
-    given: list[str],
-    keep: list[str],
-    out: str,
-) -> None:
-    levels, saved = levels_in(quantiles), SavedModel.read(model)
-    check_csv_output(out, path)
+def run_predict(model: str, path: str, flags: PredictFlags, reading: ReadOptions) -> None:
+    levels, saved = levels_in(flags.quantiles), SavedModel.read(model)
+    check_csv_output(flags.out, path)
     responses, types = saved.columns.responses, saved.description.target_types
-    boxes = {f"P({text.strip()})": box_in(text, responses, types) for text in limits}
-    given = names_in(given, responses, partial(one_of, responses, "response"))
-    if given and saved.model is not saved.unadjusted:
+    boxes = {
+        f"P({text.strip()})": box_in(text, responses, types) for text in flags.probability or ()
+    }
+    given = names_in(flags.given, responses, partial(one_of, responses, "response"))
+    if given and saved.description.n_neighbors:
         raise InputError(
             f"{saved.path} is an adjusted model, which has no density for --given to work on. Use "
             "the model that it was made from."
@@ -45,18 +42,24 @@ def run_predict(
     answers = [*MOMENTS, *(f"q{level}" for level in levels)]
     whole = [count and answer not in MOMENTS for count in saved.counts for answer in answers]
     names = [f"{response}_{answer}" for response in responses for answer in answers]
+    with _predicting(saved, path, reading, flags.keep, given) as rows, writing(flags.out) as file:
+        writer = CsvWriter(file, [*rows.kept, *names, *boxes])
+        for chunk in rows.chunks("" if file.isatty() else "Predicting", rows_at_once(saved.model)):
+            dist = saved.model.predict_dist(chunk.X)
+            values, chances = _answers(dist, chunk.Y, levels, list(boxes.values()))
+            columns = zip(values.reshape(len(chunk), -1).T, whole, strict=True)
+            shown = [as_whole(column) if is_whole else column for column, is_whole in columns]
+            writer.write([*text_cells(chunk.kept), *shown, *chances])
+
+
+@contextmanager
+def _predicting(
+    saved: SavedModel, path: str, reading: ReadOptions, keep: Names, given: Sequence[str] = ()
+) -> Iterator[RowReader]:
     with opened(path, reading_for(saved, reading)) as table:
-        rows = matched(saved, table, reading, responses=False, keep=keep, given=given)
-        with writing(out) as file:
-            writer = CsvWriter(file, [*rows.kept, *names, *boxes])
-            for chunk in rows.chunks(
-                "" if file.isatty() else "Predicting", rows_at_once(saved.model)
-            ):
-                dist = saved.model.predict_dist(chunk.X)
-                values, chances = _answers(dist, chunk.Y, levels, list(boxes.values()))
-                columns = zip(values.reshape(len(chunk), -1).T, whole, strict=True)
-                shown = [as_whole(column) if is_whole else column for column, is_whole in columns]
-                writer.write([*text_cells(chunk.kept), *shown, *chances])
+        with matched(saved, table, reading, given, keep=keep) as rows:
+            rows.enforce_types(inferred_too=True)  # nothing follows from an impossible value
+            yield rows
         rows.report()
 
 
@@ -85,32 +88,17 @@ def _answers(
     return values, chances
 
 
-MAX_VALUES_DRAWN = 2**16
-"""Drawn and written at a time, so that neither many rows nor many draws take memory."""
-
-
-def run_sample(
-    model: str,
-    path: str,
-    reading: ReadOptions,
-    n_draws: int,
-    seed: int | None,
-    keep: list[str],
-    out: str,
-) -> None:
-    saved, rng = SavedModel.read(model), np.random.default_rng(seed)
-    check_csv_output(out, path)
+def run_sample(model: str, path: str, flags: SampleFlags, reading: ReadOptions) -> None:
+    saved, rng = SavedModel.read(model), np.random.default_rng(flags.seed)
+    check_csv_output(flags.out, path)
     responses = saved.columns.responses
-    with opened(path, reading_for(saved, reading)) as table:
-        rows = matched(saved, table, reading, responses=False, keep=keep)
+    with _predicting(saved, path, reading, flags.keep) as rows, writing(flags.out) as file:
         counters = own_names(["row", "draw"], [*rows.kept, *responses])
-        with writing(out) as file:
-            writer = CsvWriter(file, [*rows.kept, *counters, *responses])
-            for chunk in rows.chunks("" if file.isatty() else "Drawing", rows_at_once(saved.model)):
-                dist = saved.model.predict_dist(chunk.X)
-                for columns in _drawn(dist, saved.counts, chunk, n_draws, rng):
-                    writer.write(columns)
-        rows.report()
+        writer = CsvWriter(file, [*rows.kept, *counters, *responses])
+        for chunk in rows.chunks("" if file.isatty() else "Drawing", rows_at_once(saved.model)):
+            dist = saved.model.predict_dist(chunk.X)
+            for columns in _drawn(dist, saved.counts, chunk, flags.draws, rng):
+                writer.write(columns)
 
 
 def _drawn(
@@ -118,12 +106,12 @@ def _drawn(
 ) -> Iterator[list[np.ndarray]]:
     """The output's columns, piece by piece, with each row's draws together."""
     labels, m = [*text_cells(chunk.kept), chunk.numbers], len(dist.names)
-    most_draws = max(1, MAX_VALUES_DRAWN // m)
-    most_rows = max(1, most_draws // n_draws)
-    for rows in slices(len(chunk), most_rows):
+    max_draws = max(1, MAX_VALUES_DRAWN // m)
+    max_rows = max(1, max_draws // n_draws)
+    for rows in slices(len(chunk), max_rows):
         part = dist[rows]
-        for done in range(0, n_draws, most_draws):
-            size = min(most_draws, n_draws - done)
+        for done in range(0, n_draws, max_draws):
+            size = min(max_draws, n_draws - done)
             values = part.rvs(size, rng).swapaxes(0, 1).reshape(-1, m)
             draw = np.tile(done + 1 + np.arange(size), len(part))
             drawn = [as_whole(y) if whole else y for y, whole in zip(values.T, counts, strict=True)]

@@ -3,7 +3,6 @@
 import json
 import math
 import shlex
-import warnings
 from collections.abc import Iterator
 from functools import reduce
 from operator import add
@@ -17,18 +16,21 @@ from densreg._typing import Floats
 from densreg._wording import counted, printable
 from densreg.cli import console
 from densreg.cli.console import InputError
-from densreg.cli.rows import RowReader, matched, opened
-from densreg.cli.saved import Fingerprint, HeldOutAccuracy, SavedModel
+from densreg.cli.flags import EvaluateFlags
+from densreg.cli.rows import RowReader, scored_rows
+from densreg.cli.saved import HeldOutAccuracy, SavedModel
+from densreg.estimators.base import Description
 from densreg.estimators.target_types import BOUNDED, POSITIVE, REAL, TargetType
 from densreg.evaluation import Evaluation, evaluate
-from densreg.evaluation.held_out import ImpossibleValues, groups_of, rows_at_once
+from densreg.evaluation.held_out import groups_of, rows_at_once
 from densreg.evaluation.result import GroupedEvaluation
 from densreg.evaluation.scores import COVERAGES
 from densreg.io.tables import ReadOptions
 
 MAX_INPUTS_SHOWN = 40
 MIN_ROWS_FOR_ID = 20
-READ_AS = {"group": "category", "weight": "number"}
+ROLE_READ_AS = {"group": "category", "weight": "number"}
+EVALUATION_HEADINGS = "RMSE", "CRPS", *(f"{level:.0%} coverage" for level in COVERAGES.values())
 
 
 def run_info(path: str) -> None:
@@ -38,7 +40,7 @@ def run_info(path: str) -> None:
 
 
 def described(saved: SavedModel, *, every_input: bool = False) -> Iterator[RenderableType]:
-    yield _kind(saved)
+    yield _kind(saved.description)
     yield ""
     yield _columns(saved, None if every_input else MAX_INPUTS_SHOWN)
     yield ""
@@ -49,37 +51,35 @@ def described(saved: SavedModel, *, every_input: bool = False) -> Iterator[Rende
         return
     yield f"Held-out accuracy, {scores.how}:"
     yield ""
-    errors = zip(saved.columns.responses, map(figure, scores.rmse), strict=True)
+    errors = zip(saved.columns.responses, map(_figure, scores.rmse), strict=True)
     yield console.grid(["Response", "RMSE"], errors, numeric=True)
     yield ""
-    yield log_score_line(scores.log_score)
+    yield _log_score_line(scores.log_score)
 
 
-def log_score_line(log_score: float) -> str:
+def _log_score_line(log_score: float) -> str:
     return f"Log score: {log_score:.3f} (the mean joint log density; higher is better)"
 
 
-def figure(value: float, digits: int = 3) -> str:
+def _figure(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) + 0.5 < 1e12 else f"{value:.{digits}g}"
 
 
-def _kind(saved: SavedModel) -> str:
-    if saved.description.is_posterior:
+def _kind(model: Description) -> str:
+    if model.is_posterior:
         return "It is a posterior: its inputs are statistics, and its responses are parameters."
-    if saved.method:
-        text = f"It is the paper's model, fitted by {saved.method}"
+    if model.method:
+        text = f"It is the paper's model, fitted by {model.method}"
     else:
-        capacity, half_life = saved.description.capacity, saved.description.half_life
-        text = f"It is the recommended model, and stores up to {counted(capacity, 'row')}"
-        if half_life:
-            text += f", with a half-life of {figure(half_life)}"
-    if saved.model is not saved.unadjusted:
-        text += f", adjusted by {counted(saved.model.n_neighbors_, 'neighbour')}"
-    keeps = not saved.method and saved.unadjusted.outliers == "keep"
-    return f"{text}." + " It keeps outliers." * keeps
+        text = f"It is the recommended model, and stores up to {counted(model.capacity, 'row')}"
+    if model.half_life:
+        text += f", with a half-life of {_figure(model.half_life)}"
+    if model.n_neighbors:
+        text += f", adjusted by {counted(model.n_neighbors, 'neighbour')}"
+    return f"{text}." + " It keeps outliers." * model.keeps_outliers
 
 
-def _columns(saved: SavedModel, most_inputs: int | None) -> RenderableType:
+def _columns(saved: SavedModel, max_inputs: int | None) -> RenderableType:
     description = saved.description
     columns, kinds = description.columns, description.input_kinds
     rows = [[name, "input", kind] for name, kind in kinds.items()]
@@ -94,12 +94,12 @@ def _columns(saved: SavedModel, most_inputs: int | None) -> RenderableType:
             if row[1] == "input" and _is_id(column, row[2], n_seen):
                 row[-1] += ", all different: --ignore it?"
         headings.append("Values" if len(values) == n_seen else "Values stored")
-    if most_inputs and len(kinds) > most_inputs + 1:
-        rest = f"{len(kinds) - most_inputs:,} more"
-        rows[most_inputs : len(kinds)] = [[rest, "input", "see `densreg info`"]]
+    if max_inputs and len(kinds) > max_inputs + 1:
+        rest = f"{len(kinds) - max_inputs:,} more"
+        rows[max_inputs : len(kinds)] = [[rest, "input", "see `densreg info`"]]
     used = {*kinds, *columns.responses}
     roles = saved.origin.roles
-    rows += [[name, role, READ_AS[role]] for name, role in roles.items()]
+    rows += [[name, role, ROLE_READ_AS[role]] for name, role in roles.items()]
     rows += [[name, "ignored"] for name in saved.origin.columns if name not in {*used, *roles}]
     return console.grid(headings, rows, numeric=False)
 
@@ -131,7 +131,7 @@ def _values(column: Floats, kind: str) -> str:
         text = counted(len(np.unique(filled)), "level")
     else:
         low, high = (
-            str(np.datetime64(int(np.floor(end)), "D")) if kind == "date" else figure(end, 4)
+            str(np.datetime64(int(np.floor(end)), "D")) if kind == "date" else _figure(end, 4)
             for end in (filled.min(), filled.max())
         )
         text = f"always {low}" if filled.min() == filled.max() else f"{low} to {high}"
@@ -158,41 +158,32 @@ def _held_out(saved: SavedModel) -> HeldOutAccuracy | None:
     return HeldOutAccuracy(**scores, how=how) if scores else None
 
 
-_HEADINGS = "RMSE", "CRPS", *(f"{level:.0%} coverage" for level in COVERAGES.values())
-
-
-def run_evaluate(
-    model: str, path: str, reading: ReadOptions, as_json: bool, by: str | None
-) -> None:
+def run_evaluate(model: str, path: str, flags: EvaluateFlags, reading: ReadOptions) -> None:
     saved = SavedModel.read(model)
-    silenced = warnings.catch_warnings(action="ignore", category=ImpossibleValues)
-    with opened(path, reading) as table, silenced:
-        rows = matched(saved, table, reading, responses=True)
-        fingerprint = Fingerprint(saved.origin.history)
-        groups = None if by is None else _groups(rows, table.find(by))
-        result = reduce(add, _evaluations(saved, rows, fingerprint, groups))
+    with scored_rows(saved, path, reading) as rows:
+        groups = None if flags.by is None else _groups(rows, rows.table.find(flags.by))
+        result = reduce(add, _evaluations(saved, rows, groups))
         parts = {}
         if groups is not None:
             labels = [label for label in groups.cat.categories if label in result.groups]
             parts, result = {label: result.groups[label] for label in labels}, result.overall
         rows.report()
-        rows.warn_of_empty()
-        rows.warn_of_contrary("Check the table, or fit again with another --type.")
+        rows.warn_of_responses("Check the table, or fit again with another --type.")
         for name, outlier in result.outliers.items():
             console.warn(
                 f"{rows.place(outlier.row, rows.responses[name])}: {outlier.value:g} is far from "
                 "its prediction, and alone makes most of the RMSE. Check it."
             )
-        if repetition := fingerprint.repetition():
-            console.warn(f"{table.label} {repetition}, so these scores flatter it.")
-        title = f"{model} on {counted(result.n_rows, 'row')} of {table.label}:"
-    if as_json:
+        rows.warn_of_repetition("these scores flatter it")
+    if flags.as_json:
         scores = _plain(result)
         if parts:
             scores["groups"] = {str(label): _plain(part) for label, part in parts.items()}
         print(json.dumps(scores, indent=2))
     else:
-        _show(title, result, saved)
+        _show_scores(
+            f"{model} on {counted(result.n_rows, 'row')} of {rows.table.label}:", result, saved
+        )
         if groups is not None:
             _show_groups(str(groups.name), GroupedEvaluation(parts))
 
@@ -228,37 +219,33 @@ def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def _evaluations(
-    saved: SavedModel, rows: RowReader, fingerprint: Fingerprint, groups: pd.Series | None
-) -> Iterator[Any]:
+def _evaluations(saved: SavedModel, rows: RowReader, groups: pd.Series | None) -> Iterator[Any]:
     for chunk in rows.usable_chunks("Scoring", rows_at_once(saved.model)):
-        as_learnt = chunk.answered(wholly=not saved.description.takes_partial_rows)
-        fingerprint.add(chunk.X[as_learnt], chunk.Y[as_learnt])
         by = None if groups is None else groups.iloc[chunk.numbers - 1]
         yield evaluate(saved.model, chunk.X, chunk.Y, by)
 
 
 def _show_groups(column: str, result: GroupedEvaluation) -> None:
     rows = [[str(group), name, *cells] for (group, name), *cells in result.written().itertuples()]
-    headings = [printable(column), "Response", "Rows", *_HEADINGS]
+    headings = [printable(column), "Response", "Rows", *EVALUATION_HEADINGS]
     grid = console.grid(headings, rows, numeric=True)
     console.show(["", "By group, with standard errors:", "", grid, "", *result.findings()])
 
 
-def _show(title: str, result: Evaluation, saved: SavedModel) -> None:
+def _show_scores(title: str, result: Evaluation, saved: SavedModel) -> None:
     gaps = bool((result.counts < result.n_rows).any())
     rows = []
     for name, of in result.table.to_dict("index").items():
-        cells = [figure(of["rmse"]), figure(of["crps"]), *(f"{of[key]:.1%}" for key in COVERAGES)]
+        cells = [_figure(of["rmse"]), _figure(of["crps"]), *(f"{of[key]:.1%}" for key in COVERAGES)]
         count = result.counts[name]
         rows.append([name, *[f"{count:,}"] * gaps, *(cells if count else [])])
-    headings = ["Response", *["Rows"] * gaps, *_HEADINGS]
+    headings = ["Response", *["Rows"] * gaps, *EVALUATION_HEADINGS]
     if result.log_score is None:
         last = ["There is no log score, as the model gives these rows no density."]
     elif result.log_score == -math.inf:
         last = ["There is no log score, as the model held a value impossible."]
     else:
-        last = [log_score_line(result.log_score)]
+        last = [_log_score_line(result.log_score)]
     if any(kind.has_atoms for kind in saved.description.target_types.values()):
         last.append(
             "An interval holds its ends, so it covers more than its level where those are counts, "

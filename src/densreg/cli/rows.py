@@ -1,11 +1,14 @@
-"""A table's rows as a model takes them, in chunks that do not depend on the file's format."""
+"""A table's rows as a model takes them, and what is said of them by line and column.
 
-import tempfile
+The rows come in chunks that do not depend on the file's format, and are indexed by line. The
+library checks them, and labels each error and finding by that index. Here they are only worded.
+"""
+
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import IO
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,58 +18,44 @@ from densreg._typing import Ints
 from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.arguments import names_in
-from densreg.cli.console import MAX_ITEMS_LISTED, USER_ERRORS, InputError, WriteError, first_few
-from densreg.cli.saved import SavedModel
-from densreg.estimators.target_types import POSITIVE, TargetType
-from densreg.estimators.validation import LARGEST_VALUE, DriftedInputs, Findings, GrossResponses
+from densreg.cli.console import (
+    MAX_ITEMS_LISTED,
+    USER_ERRORS,
+    InputError,
+    WriteError,
+    first_few,
+    quoted_few,
+)
+from densreg.cli.saved import Fingerprint, SavedModel
+from densreg.errors import BadCell, CellError
+from densreg.estimators.schema import CATEGORY, DATE, EMPTY, NUMBER
+from densreg.estimators.target_types import POSITIVE, TargetType, refuse_excluded
+from densreg.estimators.validation import DriftedInputs, Findings, GrossResponses, bad_cell, numbers
 from densreg.evaluation.held_out import ImpossibleValues
+from densreg.evaluation.scores import UNTYPED
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
-from densreg.io.tables.options import NoRoomError, quoted
+from densreg.io.tables.options import NoRoomError, Option, quoted
 from densreg.io.tables.table import joined
-
-
-@dataclass
-class Tally:
-    """How many rows, and the lines of the first few."""
-
-    unit: str
-    count: int = 0
-    first: list[int] = field(default_factory=list)
-
-    def add(self, lines: Ints) -> None:
-        self.count += len(lines)
-        self.first += lines[: MAX_ITEMS_LISTED - len(self.first)].tolist()
-
-    def __str__(self) -> str:
-        places = f"{self.unit}{'s' * (self.count > 1)} {first_few(self.first, self.count)}"
-        return f"{counted(self.count, 'row')} ({places})"
-
-
-@dataclass
-class NewLevels:
-    """The cells of one column that hold a level which the model does not know."""
-
-    unseen: Callable[[pd.Series], np.ndarray]
-    rows: Tally
-    first: list[str] = field(default_factory=list)
-
-    def add(self, cells: pd.Series) -> None:
-        filled = cells.dropna()
-        new = filled[self.unseen(filled)]
-        self.rows.add(new.index.to_numpy())
-        self.first = list(dict.fromkeys([*self.first, *new]))[:MAX_ITEMS_LISTED]
-
-    def __str__(self) -> str:
-        such = "such as " * (len(self.first) == MAX_ITEMS_LISTED)
-        return (
-            f"a level is new to the model in {self.rows}: {such}"
-            f"{first_few([quoted(level) for level in self.first])}. Check its spelling and letter "
-            "case, as nothing that was learnt of other levels applies to it."
-        )
-
 
 MAX_CHUNK_ROWS, MAX_CHUNK_CELLS = 2**15, 2**20
 NUMBERS_ONLY = "The paper's model (--method) takes only numbers without gaps."
+COMPLAINTS = {
+    ("X", "too large"): "is too large. Correct or empty the cell.",
+    (
+        "X",
+        "no number",
+    ): f"is no number. {NUMBERS_ONLY} --ignore the column, or fit without --method.",
+    ("X", "empty"): f"is empty. {NUMBERS_ONLY} Fill it in, or fit without --method.",
+    ("y", "too large"): "is too large. Correct or empty the cell.",
+    ("sample_weight", "too large"): "is too large. Correct it.",
+    ("sample_weight", "negative"): "is negative. A weight must be 0 or more.",
+    ("sample_weight", "empty"): "is empty. Give every row its weight.",
+    ("groups", "empty"): "is empty. Give every row its group.",
+}
+"""What to say of a refused cell, by the library's argument that held it and by its fault."""
+
+ColumnsFound = dict[str, str]
+"""The table's name of each of a model's columns."""
 
 
 @contextmanager
@@ -74,9 +63,12 @@ def opened(path: str, reading: ReadOptions) -> Iterator[Table]:
     """The table, whose name is put before any complaint of the library's."""
     with ExitStack() as stack:
         try:
-            table = stack.enter_context(open_table(path, reading))
+            table = stack.enter_context(open_table(path, reading, spell=Option.as_flag))
         except NoRoomError as error:
             raise WriteError(str(error)) from None
+        # The library warns of these in each chunk. A `RowReader` says them once, for all chunks.
+        for category in GrossResponses, DriftedInputs, ImpossibleValues:
+            stack.enter_context(warnings.catch_warnings(action="ignore", category=category))
         try:
             yield table
         except USER_ERRORS:
@@ -120,159 +112,238 @@ class Chunk:
 
 
 @dataclass
+class Tally:
+    """How many rows, and the lines of the first few."""
+
+    unit: str
+    count: int = 0
+    first: list[int] = field(default_factory=list)
+
+    def add(self, lines: Ints) -> None:
+        self.count += len(lines)
+        self.first += lines[: MAX_ITEMS_LISTED - len(self.first)].tolist()
+
+    def __str__(self) -> str:
+        places = f"{self.unit}{'s' * (self.count > 1)} {first_few(self.first, self.count)}"
+        return f"{counted(self.count, 'row')} ({places})"
+
+
+@dataclass
+class NewLevels:
+    """The cells of one column that hold a level which the model does not know."""
+
+    unseen: Callable[[pd.Series], np.ndarray]
+    rows: Tally
+    first: list[str] = field(default_factory=list)
+
+    def add(self, cells: pd.Series) -> None:
+        filled = cells.dropna()
+        new = filled[self.unseen(filled)]
+        self.rows.add(new.index.to_numpy())
+        self.first = list(dict.fromkeys([*self.first, *new]))[:MAX_ITEMS_LISTED]
+
+    def __str__(self) -> str:
+        such = "such as " * (len(self.first) == MAX_ITEMS_LISTED)
+        return (
+            f"a level is new to the model in {self.rows}: {such}"
+            f"{first_few([quoted(level) for level in self.first])}. Check its spelling and letter "
+            "case, as nothing that was learnt of other levels applies to it."
+        )
+
+
+@dataclass
 class RowReader:
-    """Reads a table for a model. `inputs` and `responses` map the model's names to the table's."""
+    """Reads a table for a model. Within `with`, a refused cell is named by its line and column."""
 
     table: Table
-    inputs: dict[str, str]
-    responses: dict[str, str]
+    inputs: ColumnsFound
+    responses: ColumnsFound
     kinds: dict[str, str | None]
     """What to read each input as, by the model's name for it."""
+    types: dict[str, TargetType]
     numbers_only: bool
-    wholly: bool = False
-    """Whether a row is of use only if it has every response."""
-    enforced: dict[str, TargetType] = field(default_factory=dict)
-    """A value that one of these types rules out is refused."""
-    inferred: dict[str, TargetType] = field(default_factory=dict)
-    """A value that one of these rules out is noted in `contrary`."""
-    contrary: dict[str, Tally] = field(default_factory=dict)
+    takes_partial_rows: bool
+    fingerprint: Fingerprint
+    """Of the rows that the model would learn."""
+    learning: bool
     kept: Sequence[str] = ()
     group: str | None = None
     weight: str | None = None
-    learning: bool = True
-    """Whether weights that the format itself gives count, where no column is named for them."""
     notes: list[str] = field(default_factory=list)
     new_levels: dict[str, NewLevels] = field(default_factory=dict)
     """The unknown levels met in each input that the model knows as a category."""
-    n_rows: int = field(init=False)
-    empty: Tally = field(init=False)
-    """The rows that lack a response. Like `n_rows`, it is of the latest pass."""
-    weightless: Tally = field(init=False)
 
-    def chunks(self, doing: str, most_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
+    def __post_init__(self) -> None:
+        if self.learning and not self.numbers_only:
+            self.weight = self.weight or self.table.weight  # the format itself may give weights
+        self.n_rows = 0
+        self._empty, self._weightless = Tally(self.table.unit), Tally(self.table.unit)
+        self._contrary = {
+            name: Tally(self.table.unit) for name, kind in self.types.items() if not kind.declared
+        }
+        self._enforced: Collection[str] = ()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        if isinstance(error, CellError) and error.cell and error.cell.label is not None:
+            raise self._refusal(error.cell) from None
+
+    def enforce_types(self, *, inferred_too: bool = False) -> None:
+        """Refuse a response against its type, which the library does only in learning."""
+        self._enforced = [n for n, kind in self.types.items() if kind.declared or inferred_too]
+
+    def chunks(self, doing: str, max_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
         """One pass over the table. `doing` labels its progress bar."""
-        kinds: dict[str, str | None] = dict.fromkeys(self.kept, "text")
-        kinds |= {column: self.kinds[name] for name, column in self.inputs.items()}
-        if self.numbers_only:
-            unsaid = (column for column, kind in kinds.items() if kind is None)
-            kinds |= dict.fromkeys(filter(self.table.holds_numbers, unsaid), "number")
-        kinds |= dict.fromkeys(self.responses.values(), "number")
-        own_weight = self.table.weight if self.learning and not self.numbers_only else None
-        roles = (self.weight or own_weight, "number"), (self.group, "category")
-        kinds |= {column: kind for column, kind in roles if column is not None}
-        size = max(1, min(most_rows, MAX_CHUNK_CELLS // len(kinds)))
-        self.n_rows, self.empty, self.weightless = 0, Tally(self.table.unit), Tally(self.table.unit)
+        kinds, n_read, is_first_pass = self._column_kinds(), 0, not self.n_rows
+        size = max(1, min(max_rows, MAX_CHUNK_CELLS // len(kinds)))
         frames = _resized(self.table.chunks(kinds, zoned=True), size)
         for frame in console.tracked(frames, doing, lambda: self.table.progress):
             X, Y = (
                 frame[list(names.values())].set_axis(list(names), axis="columns")
                 for names in (self.inputs, self.responses)
             )
-            numbers = self.n_rows + 1 + np.arange(len(frame))
-            weights, groups = (None if column is None else frame[column] for column, _ in roles)
-            chunk = Chunk(X, Y, frame[list(self.kept)], numbers, weights, groups)
-            self._check(chunk)
-            self.n_rows += len(chunk)
-            self.empty.add(chunk.lines[~self.usable(chunk) & ~chunk.weightless])
-            self.weightless.add(chunk.lines[chunk.weightless])
-            for name, levels in self.new_levels.items():
-                levels.add(X[name])
-            for name, kind in self.inferred.items():
-                if (odd := kind.excludes(Y[name].to_numpy(float)) & ~chunk.weightless).any():
-                    self.contrary.setdefault(name, Tally(self.table.unit)).add(chunk.lines[odd])
+            places = n_read + 1 + np.arange(len(frame))
+            weights, groups = frame.get(self.weight), frame.get(self.group)
+            chunk = Chunk(X, Y, frame[list(self.kept)], places, weights, groups)
+            n_read += len(chunk)
+            if is_first_pass:
+                self._check(chunk)
+                self._tally(chunk)
             yield chunk
 
     def usable(self, chunk: Chunk) -> np.ndarray:
-        return chunk.answered(self.wholly)
+        """Mark the rows that count, and have the responses that it takes to learn or score them."""
+        return chunk.answered(self._needs_every_response)
 
-    def usable_chunks(self, doing: str, most_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
-        """Only the rows that have the responses which it takes, and count."""
-        for chunk in self.chunks(doing, most_rows):
+    def usable_chunks(self, doing: str, max_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
+        for chunk in self.chunks(doing, max_rows):
             if (usable := self.usable(chunk)).any():
                 yield chunk[usable]
         self.require_responses()
 
     def require_responses(self) -> None:
-        if self.n_rows == self.empty.count:
-            names = first_few([repr(name) for name in self.responses.values()])
+        if self.n_rows == self._empty.count:
+            names = quoted_few(self.responses.values())
             raise InputError(f"{self.table.label} has no row with a value of {names}. Add some.")
-        if self.n_rows == self.empty.count + self.weightless.count:
+        if self.n_rows == self._empty.count + self._weightless.count:
             raise InputError(
-                f"{self.table.label}, column {self.weight or self.table.weight!r}: every row with "
-                "a response has the weight 0, so there is nothing to learn. Give some a positive "
-                "weight."
+                f"{self.table.label}, column {self.weight!r}: every row with a response has the "
+                "weight 0, so there is nothing to learn. Give some a positive weight."
             )
 
     def report(self) -> None:
         """What was worked out in reading, and which levels were new."""
         if notes := [*self.table.notes, *self.notes]:
             console.note(f"{self.table.label}: {' '.join(notes)}")
-        if self.weightless.count:
-            console.note(f"{self.table.label}: left out {self.weightless} with the weight 0.")
+        if self._weightless.count:
+            console.note(f"{self.table.label}: left out {self._weightless} with the weight 0.")
         for name, levels in self.new_levels.items():
             if levels.rows.count:
                 console.warn(f"{self.table.label}, column {self.inputs[name]!r}: {levels}")
 
-    def warn_of_empty(self) -> None:
-        if self.empty.count:
-            any_gap = self.wholly or len(self.responses) == 1
+    def warn_of_responses(self, if_contrary: str = "") -> None:
+        """Name the rows that lack responses, and those against an inferred type."""
+        if self._empty.count:
+            any_gap = self._needs_every_response or len(self.responses) == 1
             lack = "an empty response" if any_gap else "only empty responses"
-            console.warn(f"{self.table.label}: left out {self.empty} with {lack}.")
+            console.warn(f"{self.table.label}: left out {self._empty} with {lack}.")
+        for name, rows in self._contrary.items():
+            if rows.count:
+                console.warn(
+                    f"{self.table.label}, column {self.responses[name]!r}: the model had inferred "
+                    f"that it is {self.types[name].requirement}, which it is not in {rows}. "
+                    f"{if_contrary}"
+                )
 
-    def warn_of_contrary(self, outcome: str) -> None:
-        for name, rows in self.contrary.items():
-            console.warn(
-                f"{self.table.label}, column {self.responses[name]!r}: the model had inferred that "
-                f"it is {self.inferred[name].requirement}, which it is not in {rows}. {outcome}"
+    def warn_of_findings(self, findings: Findings) -> None:
+        """Name the first few gross responses, and the inputs that have drifted."""
+        columns, gross = list(self.responses.values()), findings.gross[:MAX_ITEMS_LISTED]
+        said = []
+        for (row, t, value), line in zip(gross, findings.gross_labels, strict=False):
+            earlier = f"Row {row + 1:,} of those learnt before, column {columns[t]!r}"
+            place = earlier if line is None else self.place(line, columns[t])
+            said.append(f"{place}: {value:g} is far from the rest.")
+        if said:
+            more = findings.n_gross - len(said)
+            others = f" The same goes for {counted(more, 'more value')}." if more else ""
+            said[-1] += f"{others} {findings.outcome}"
+        if findings.drifted:
+            names = quoted_few(self.inputs[name] for name in findings.drifted)
+            said.append(
+                f"{self.table.label} takes {names} far beyond the model's first rows, which fixed "
+                "its scaling and basis. Fit again on all rows."
             )
+        for message in said:
+            console.warn(message)
 
-    def place(self, line: int, column: str) -> str:
+    def warn_of_repetition(self, consequence: str) -> None:
+        if repetition := self.fingerprint.repetition():
+            console.warn(f"{self.table.label} {repetition}, so {consequence}.")
+
+    def place(self, line: object, column: str | None) -> str:
         return f"{self.table.label}, {self.table.unit} {line}, column {column!r}"
 
+    @property
+    def _needs_every_response(self) -> bool:
+        return self.learning and not self.takes_partial_rows
+
+    def _column_kinds(self) -> dict[str, str | None]:
+        kinds: dict[str, str | None] = dict.fromkeys(self.kept, "text")
+        kinds |= {column: self.kinds[name] for name, column in self.inputs.items()}
+        if self.numbers_only:
+            unsaid = (column for column, kind in kinds.items() if kind is None)
+            kinds |= dict.fromkeys(filter(self.table.holds_numbers, unsaid), NUMBER)
+        kinds |= dict.fromkeys(self.responses.values(), NUMBER)
+        roles = (self.weight, NUMBER), (self.group, CATEGORY)
+        return kinds | {column: kind for column, kind in roles if column is not None}
+
     def _check(self, chunk: Chunk) -> None:
-        """What the library would refuse, but by line and column."""
+        """Run the library's checks on what reaches a model only as an array, or not at all."""
         X, Y = chunk.X, chunk.Y
-        for frame, columns in (X.select_dtypes("number"), self.inputs), (Y, self.responses):
-            large = frame.abs() > LARGEST_VALUE
-            self._refuse(frame, large, columns, "is too large. Correct or empty the cell.")
-        counting = Y[~chunk.weightless]
-        for name, kind in self.enforced.items():
+        if self.numbers_only:
+            # The library would take a category's digits for a number.
+            text = X.notna().to_numpy() & X.columns.isin(X.select_dtypes(exclude="number"))
+            for row, k in np.argwhere(text)[:1]:
+                raise self._refusal(bad_cell("no number", "X", X, row, k, X.iloc[row, k]))
+            numbers(X, "X")
+        if self.responses and not self.learning:
+            types = [replace(kind, declared=n in self._enforced) for n, kind in self.types.items()]
+            refuse_excluded(types, numbers(Y, "y", empty=True), list(Y), "fit again", Y)
+
+    def _tally(self, chunk: Chunk) -> None:
+        self.n_rows += len(chunk)
+        self._empty.add(chunk.lines[~self.usable(chunk) & ~chunk.weightless])
+        self._weightless.add(chunk.lines[chunk.weightless])
+        for name, levels in self.new_levels.items():
+            levels.add(chunk.X[name])
+        for name, rows in self._contrary.items():
+            excluded = self.types[name].excludes(chunk.Y[name].to_numpy(float))
+            rows.add(chunk.lines[excluded & ~chunk.weightless])
+        if self.responses:
+            as_learnt = chunk.answered(wholly=not self.takes_partial_rows)
+            self.fingerprint.add(chunk.X[as_learnt], chunk.Y[as_learnt])
+
+    def _refusal(self, cell: BadCell) -> InputError:
+        columns: dict[str, Sequence[str | None]] = {
+            "X": list(self.inputs.values()),
+            "y": list(self.responses.values()),
+            "sample_weight": [self.weight],
+            "groups": [self.group],
+        }
+        if cell.fault == "against its type":
+            kind = self.types[list(self.responses)[cell.column]]
             flags = "--log-targets or --type" if kind.name == POSITIVE else "--type"
             why = (
                 f"but has to be for {flags}" if kind.declared else "as the model inferred it to be"
             )
-            remedy = f"is not {kind.requirement}, {why}. Correct or empty the cell."
-            excluded = pd.DataFrame({name: kind.excludes(counting[name].to_numpy(float))})
-            self._refuse(counting, excluded, self.responses, remedy)
-        self._check_roles(chunk)
-        if self.numbers_only:
-            remedy = f"is no number. {NUMBERS_ONLY} --ignore the column, or fit without --method."
-            self._refuse(X, X.select_dtypes(exclude="number").notna(), self.inputs, remedy)
-            remedy = f"is empty. {NUMBERS_ONLY} Fill it in, or fit without --method."
-            self._refuse(X, X.isna(), self.inputs, remedy)
-
-    def _check_roles(self, chunk: Chunk) -> None:
-        """A row that is left out in any case needs no weight or group."""
-        for role, column in ("weight", chunk.weights), ("group", chunk.groups):
-            if column is None:
-                continue
-            cells, names = column[self.usable(chunk)].to_frame(), {column.name: column.name}
-            self._refuse(cells, cells.isna(), names, f"is empty. Give every row its {role}.")
-            if role == "weight":
-                self._refuse(cells, cells < 0, names, "is negative. A weight must be 0 or more.")
-                self._refuse(cells, cells > LARGEST_VALUE, names, "is too large. Correct it.")
-
-    def _refuse(
-        self, cells: pd.DataFrame, bad: pd.DataFrame, columns: dict[str, str], complaint: str
-    ) -> None:
-        for row, k in np.argwhere(bad.to_numpy(bool))[:1]:
-            name = bad.columns[k]
-            value = cells[name].iloc[row]
-            shown = f"{value:.15g}" if isinstance(value, float) else repr(str(value))
-            raise InputError(
-                f"{self.place(cells.index[row], columns[name])}: "
-                f"{'the cell' if pd.isna(value) else shown} {complaint}"
-            )
+            complaint = f"is not {kind.requirement}, {why}. Correct or empty the cell."
+        else:
+            complaint = COMPLAINTS[cell.argument, cell.fault]
+        shown = f"{cell.value:.15g}" if isinstance(cell.value, float) else repr(str(cell.value))
+        place = self.place(cell.label, columns[cell.argument][cell.column])
+        return InputError(f"{place}: {'the cell' if cell.fault == 'empty' else shown} {complaint}")
 
 
 def _resized(frames: Iterable[pd.DataFrame], size: int) -> Iterator[pd.DataFrame]:
@@ -288,12 +359,12 @@ def _resized(frames: Iterable[pd.DataFrame], size: int) -> Iterator[pd.DataFrame
         yield joined(waiting)
 
 
-Found = dict[str, str]
+# Columns are matched by name, and by position only where that is safe.
 
 
 def reading_for(saved: SavedModel, reading: ReadOptions) -> ReadOptions:
     """A table of words alone cannot show that it has no header, but the model's first one did."""
-    all_words = {"number", "date"}.isdisjoint(saved.description.input_kinds.values())
+    all_words = {NUMBER, DATE}.isdisjoint(saved.description.input_kinds.values())
     if all_words and not saved.origin.has_header and reading.header_line is None:
         return replace(reading, header_line=0)
     return reading
@@ -303,22 +374,19 @@ def matched(
     saved: SavedModel,
     table: Table,
     reading: ReadOptions,
+    responses: Sequence[str] = (),
     *,
-    responses: bool,
-    keep: Sequence[str] = (),
+    keep: Sequence[str] | None = None,
     learning: bool = False,
-    given: Sequence[str] = (),
 ) -> RowReader:
-    """The table's rows for this model, with its responses if they are asked for, or those `given`.
+    """The table's rows for this model, with these of its responses.
 
     Only `learning` needs the columns of the groups and the weights.
     """
     columns, description, notes = saved.columns, saved.description, []
     kept = names_in(keep, table.names, table.find)
     roles = saved.origin.roles if learning else {}
-    targets = columns.responses if responses else list(given)
-    types = {name: kind for name, kind in description.target_types.items() if name in targets}
-    wanted = columns.inputs + targets + list(roles)
+    wanted = [*columns.inputs, *responses, *roles]
     if not table.has_header:
         found = _by_position(saved, table, wanted, insisted=reading.header_line == 0)
     elif not saved.origin.has_header:
@@ -336,19 +404,18 @@ def matched(
     return RowReader(
         table,
         inputs={name: found[name] for name in columns.inputs},
-        responses={name: found[name] for name in targets},
+        responses={name: found[name] for name in responses},
         kinds={
-            name: None if kind == "empty" else kind
-            for name, kind in description.input_kinds.items()
+            name: None if kind == EMPTY else kind for name, kind in description.input_kinds.items()
         },
+        types={name: description.target_types.get(name, UNTYPED) for name in responses},
         numbers_only=not description.takes_gaps,
-        wholly=learning and not description.takes_partial_rows,
-        enforced={name: kind for name, kind in types.items() if kind.declared or given},
-        inferred={name: kind for name, kind in types.items() if not kind.declared},
+        takes_partial_rows=description.takes_partial_rows,
+        fingerprint=Fingerprint(saved.origin.history),
+        learning=learning,
         kept=kept,
         group=by_role.get("group"),
         weight=by_role.get("weight"),
-        learning=learning,
         notes=notes,
         new_levels={
             name: NewLevels(unseen, Tally(table.unit))
@@ -357,13 +424,16 @@ def matched(
     )
 
 
-def has_responses(saved: SavedModel, table: Table, reading: ReadOptions) -> bool:
-    with suppress(InputError):
-        return bool(matched(saved, table, reading, responses=True))
-    return False
+@contextmanager
+def scored_rows(saved: SavedModel, path: str, reading: ReadOptions) -> Iterator[RowReader]:
+    """The rows of a table to judge the model on, which must have all its columns."""
+    responses = saved.columns.responses
+    with opened(path, reading) as table, matched(saved, table, reading, responses) as rows:
+        rows.enforce_types()
+        yield rows
 
 
-def _present(table: Table, names: Sequence[str]) -> Found:
+def _present(table: Table, names: Sequence[str]) -> ColumnsFound:
     found = {}
     for name in names:
         with suppress(TableError):
@@ -374,7 +444,9 @@ def _present(table: Table, names: Sequence[str]) -> Found:
     return found
 
 
-def _by_position(saved: SavedModel, table: Table, wanted: list[str], insisted: bool) -> Found:
+def _by_position(
+    saved: SavedModel, table: Table, wanted: list[str], insisted: bool
+) -> ColumnsFound:
     """The table must be laid out like the one that was learnt, or hold just the inputs."""
     columns = saved.columns
     if columns.input_names and saved.origin.has_header and not insisted:
@@ -400,7 +472,7 @@ def _by_position(saved: SavedModel, table: Table, wanted: list[str], insisted: b
     )
 
 
-def _unnamed(saved: SavedModel, table: Table) -> Found:
+def _unnamed(saved: SavedModel, table: Table) -> ColumnsFound:
     """Match a model that was fitted on arrays: the inputs in order, and then any responses."""
     columns = saved.columns
     found = _present(table, columns.response_names or [])
@@ -415,84 +487,24 @@ def _unnamed(saved: SavedModel, table: Table) -> Found:
     )
 
 
-def _check_found(saved: SavedModel, table: Table, wanted: list[str], found: Found) -> None:
+def _check_found(saved: SavedModel, table: Table, wanted: list[str], found: ColumnsFound) -> None:
     missing = [name for name in wanted if name not in found]
     if missing:
-        spare = [repr(name) for name in table.names if name not in found.values()]
-        others = f" Its other columns are {first_few(spare)}." if spare else ""
+        spare = [name for name in table.names if name not in found.values()]
+        others = f" Its other columns are {quoted_few(spare)}." if spare else ""
         why = "".join(
             f" It was fitted with --{role} {name!r}, and every update needs that column too."
             for name, role in saved.origin.roles.items()
             if name in missing
         )
         raise InputError(
-            f"{table.label} lacks {first_few([*map(repr, missing)])}, which {saved.path} "
+            f"{table.label} lacks {quoted_few(missing)}, which {saved.path} "
             f"needs.{why}{others} Add or rename columns, or fit a model to this table."
         )
-    owners: Found = {}
+    owners: ColumnsFound = {}
     for name in wanted:
         if (other := owners.setdefault(found[name], name)) != name:
             raise InputError(
                 f"Column {found[name]!r} of {table.label} could be the model's {other!r} or "
                 f"{name!r}. Give both, spelt exactly so."
             )
-
-
-LINE = np.dtype(np.int64)
-LINES_IN_MEMORY = 2**20
-
-
-@dataclass(frozen=True)
-class LearntLines:
-    """The table's line of each row that a model learns, as the model only counts its rows."""
-
-    file: IO[bytes]
-
-    def add(self, lines: np.ndarray) -> None:
-        """Note these lines, in the order in which the model gets them."""
-        self.file.seek(0, 2)
-        self.file.write(lines.astype(LINE).tobytes())
-
-    def __getitem__(self, row: int) -> int:
-        self.file.seek(row * LINE.itemsize)
-        return int(np.frombuffer(self.file.read(LINE.itemsize), LINE)[0])
-
-
-@contextmanager
-def learnt_lines() -> Iterator[LearntLines]:
-    """Meanwhile the library's own warnings of its findings, which know no lines, are silenced."""
-    with (
-        tempfile.SpooledTemporaryFile(LINES_IN_MEMORY * LINE.itemsize) as file,
-        warnings.catch_warnings(),
-    ):
-        for category in GrossResponses, DriftedInputs, ImpossibleValues:
-            warnings.simplefilter("ignore", category)
-        yield LearntLines(file)
-
-
-def warn_of_gross(
-    findings: Findings, rows: RowReader, lines: LearntLines, n_before: int = 0
-) -> None:
-    """Name the first few gross responses. The model had seen `n_before` rows before this table."""
-    columns, said = list(rows.responses.values()), []
-    for row, t, value in findings.gross[: console.MAX_ITEMS_LISTED]:
-        if row < n_before:
-            place = f"Row {row + 1:,} of those learnt before, column {columns[t]!r}"
-        else:
-            place = rows.place(lines[row - n_before], columns[t])
-        said.append(f"{place}: {value:g} is far from the rest.")
-    if said:
-        more = findings.n_gross - len(said)
-        others = f" The same goes for {counted(more, 'more value')}." if more else ""
-        said[-1] += f"{others} {findings.outcome}"
-    for message in said:
-        console.warn(message)
-
-
-def warn_of_drift(findings: Findings, rows: RowReader) -> None:
-    if findings.drifted:
-        names = console.first_few([repr(rows.inputs[name]) for name in findings.drifted])
-        console.warn(
-            f"{rows.table.label} takes {names} far beyond the model's first rows, which fixed its "
-            "scaling and basis. Fit again on all rows."
-        )

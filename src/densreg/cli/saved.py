@@ -1,4 +1,4 @@
-"""A model file as the command sees it: an estimator, and what is known of its tables."""
+"""A model file as the command sees it: an estimator, what is known of its tables, and its lock."""
 
 import os
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ from densreg.estimators.base import Description, load
 from densreg.estimators.schema import as_floats, kind_of
 from densreg.estimators.target_types import COUNT
 from densreg.estimators.validation import Columns
+from densreg.evaluation.result import Evaluation
 from densreg.io.files import is_stream
 from densreg.io.model_file import as_damage, is_model_file
 from densreg.io.records import entry, stored, to_record
@@ -41,7 +42,7 @@ class History:
 
 
 class Fingerprint:
-    """Hashes a table's rows as they are read, to compare it with those in a `History`."""
+    """Knows a table of a `History` again, whatever its format and the order of its rows."""
 
     def __init__(self, history: History) -> None:
         self._history = history
@@ -71,6 +72,7 @@ class Fingerprint:
 
 
 def _row_hashes(columns: list[pd.Series]) -> Ints:
+    """Model files hold these hashes, so they must never change."""
     hashes = np.zeros(len(columns[0]), np.uint64)
     for cells in columns:
         # Seven digits survive any format. Adding 0 makes −0 and 0 the same.
@@ -84,16 +86,23 @@ def _row_hashes(columns: list[pd.Series]) -> Ints:
     return hashes.view(np.int64)
 
 
-NOTE = "command"
+ORIGIN_KEY = "command"
 """The key of the `Origin` in a model's `notes_`."""
 
 
 @stored("HeldOut")
 @dataclass(frozen=True)
 class HeldOutAccuracy:
+    """The two scores of a summary, and how their rows were held out."""
+
     rmse: Annotated[Floats, "m"]
     log_score: float
     how: str
+
+    @classmethod
+    def of(cls, scores: Evaluation, how: str) -> Self:
+        assert scores.log_score is not None
+        return cls(scores.table["rmse"].to_numpy(), scores.log_score, how)
 
 
 @stored("Origin")
@@ -130,15 +139,17 @@ class SavedModel:
         check_not_printed_into(path)
         model = load(path)
         with as_damage(path, ValueError):
-            origin = entry(model.notes_, NOTE, Origin) if NOTE in model.notes_ else Origin()
+            origin = (
+                entry(model.notes_, ORIGIN_KEY, Origin) if ORIGIN_KEY in model.notes_ else Origin()
+            )
             saved = cls(path, model, origin)
-            saved.check_origin()
-        saved.silence()
+            saved._check_origin()
+        saved._silence()
         return saved
 
     def write(self) -> None:
-        self.silence()
-        self.model.notes_[NOTE] = to_record(self.origin)
+        self._silence()
+        self.model.notes_[ORIGIN_KEY] = to_record(self.origin)
         if not is_stream(self.path):
             watch(self.path)
         with naming(self.path):
@@ -153,11 +164,6 @@ class SavedModel:
         return self.description.columns
 
     @property
-    def method(self) -> str | None:
-        """The paper's method that made the model; None for the recommended one."""
-        return self.description.method
-
-    @property
     def counts(self) -> list[bool]:
         """For each response, whether its values are whole numbers."""
         types = self.description.target_types
@@ -167,14 +173,14 @@ class SavedModel:
     def unadjusted(self) -> Any:
         return getattr(self.model, "estimator_", self.model)
 
-    def check_origin(self) -> None:
+    def _check_origin(self) -> None:
         origin, used = self.origin, {*self.columns.inputs, *self.columns.responses}
         used |= set(origin.roles)
         scored = origin.held_out is None or len(origin.held_out.rmse) == self.columns.n_responses
         if not scored or (origin.columns and not used <= set(origin.columns)):
             raise ValueError("its notes do not match its columns")
 
-    def silence(self) -> None:
+    def _silence(self) -> None:
         """Whether progress shows is up to each run, not to the file."""
         self.unadjusted.set_params(verbose=False)
 
