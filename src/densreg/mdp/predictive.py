@@ -78,13 +78,14 @@ def sequential_weights(counts: Floats, alpha: float) -> Floats:
 
 def variational_predictive(posterior: Posterior, weights: Floats, E: Floats) -> Mixture:
     """Student t: ν − m + 1 degrees of freedom, at B_jᵀe, with scale (1/λ + h_j) S/(ν − m + 1)."""
+    # This comes first: NumPy refuses the sizes of a damaged file by a ValueError, unlike BLAS.
+    loc = component_means(E, posterior.coef)
     df = posterior.nu - len(posterior.scale) + 1
     cov = posterior.shared_cov
     leverage = np.column_stack([_quadratic_form(P, E) for P in cov.distinct])[:, cov.groups]
     spread = np.sqrt(posterior.b_tau / posterior.a_tau + np.maximum(leverage, 0))
     with np.errstate(divide="ignore"):
         log_weights = np.log(weights)
-    loc = component_means(E, posterior.coef)
     return Mixture(log_weights, loc, spread[..., None], posterior.scale / df, df)
 
 
