@@ -4,6 +4,3 @@
 and `state`, which import no algorithm. `estimator` chooses among them. A workflow job calls only
 the one that it needs, and so is not rerun by an edit of another.
 """
-
-MAX_RHAT = 1.05
-"""Above this, Gibbs chains disagree. It is here so that the report can quote it without NumPy."""

@@ -1,15 +1,24 @@
-"""Whether Gibbs chains agree. It is cheap to import, for the report's use of the threshold."""
+"""Whether Gibbs chains agree.
 
-import numpy as np
-import pandas as pd
+The report quotes MAX_RHAT without NumPy, so the functions import the libraries that they use.
+"""
 
-from densreg._typing import Floats
+from typing import TYPE_CHECKING
+
 from densreg.errors import warn_caller
-from densreg.mdp import MAX_RHAT
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from densreg._typing import Floats
+
+MAX_RHAT = 1.05
 
 
-def convergence(quantities: dict[str, Floats], n_chains: int) -> pd.DataFrame:
+def convergence(quantities: "dict[str, Floats]", n_chains: int) -> "pd.DataFrame":
     """Rank-normalised split R-hat and bulk ESS, of quantities that hold the chains end to end."""
+    import numpy as np
+    import pandas as pd
     from arviz_stats.base import array_stats
 
     chains = np.reshape(list(quantities.values()), (len(quantities), n_chains, -1))
@@ -22,7 +31,7 @@ def convergence(quantities: dict[str, Floats], n_chains: int) -> pd.DataFrame:
     return pd.DataFrame({"rhat": rhat, "ess": ess}, pd.Index(list(quantities), name="quantity"))
 
 
-def warn_of_disagreement(table: pd.DataFrame, n_chains: int) -> None:
+def warn_of_disagreement(table: "pd.DataFrame", n_chains: int) -> None:
     from sklearn.exceptions import ConvergenceWarning
 
     rhat = table["rhat"]
@@ -31,7 +40,7 @@ def warn_of_disagreement(table: pd.DataFrame, n_chains: int) -> None:
     elif rhat.max() > MAX_RHAT:
         message = (
             f"The {n_chains} chains disagree: R-hat is {rhat.max():.2f} for {rhat.idxmax()}, and "
-            f"above {MAX_RHAT} for {np.sum(rhat > MAX_RHAT)} of {len(rhat)} quantities. "
+            f"above {MAX_RHAT} for {sum(rhat > MAX_RHAT)} of {len(rhat)} quantities. "
             "Predictions pool them all, but one chain's results would depend on its seed. Run more "
             "sweeps, or more chains."
         )

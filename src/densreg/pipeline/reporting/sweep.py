@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from densreg._wording import listed
 from densreg.io.files import write_csv
-from densreg.mdp import MAX_RHAT
+from densreg.mdp.convergence import MAX_RHAT
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting.comparisons import Contrast, Metric
 from densreg.pipeline.reporting.markup import (

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from densreg._wording import counted
 from densreg.io.files import write_csv
-from densreg.mdp import MAX_RHAT
+from densreg.mdp.convergence import MAX_RHAT
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting.markup import (
     UNDEFINED,

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 from markupsafe import Markup
 
-from densreg.mdp import MAX_RHAT
+from densreg.mdp.convergence import MAX_RHAT
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import tables
 from densreg.pipeline.reporting.claims import CLAIM_MARGIN, CLAIMS, RULE_SIZES, Verdict
