@@ -45,7 +45,7 @@ def test_the_same_instants_are_predicted_and_learnt_alike(model, form, tmp_path)
 
 @pytest.mark.parametrize("trained", FORMS)
 def test_any_form_can_set_the_clock_for_all_others(trained):
-    encoding = PlainEncoding.fit(FORMS[trained].to_frame())
+    encoding = PlainEncoding.learn(FORMS[trained].to_frame())
     # An offset names no zone, so the first one holds throughout.
     clock = HOURS.dt.tz_convert("-05:00") if trained == "text" else FORMS[trained]
     for cells in FORMS.values():
@@ -88,4 +88,4 @@ def test_a_file_of_format_1_keeps_its_clock_readings():
 def test_an_unknown_zone_is_named():
     assert zone_of(HOURS, "date") == "America/New_York"
     with pytest.raises(ValueError, match="'Mars/Olympus' is not known"):
-        replace(PlainEncoding.fit(X), zones=["Mars/Olympus"])
+        replace(PlainEncoding.learn(X), zones=["Mars/Olympus"])

@@ -10,19 +10,13 @@ from sklearn.utils import check_array
 from densreg._typing import Floats, TableLike
 from densreg.density.outliers import UNLIMITED, body_range, code_cells, inlier_range
 from densreg.density.reservoir import Reservoir, StoredRows
-from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.schema import (
     AS_WRITTEN,
     CATEGORY,
     EMPTY,
-    KINDS,
-    NUMBER,
-    as_floats,
-    check_zones,
+    TableSchema,
     group_hashes,
-    kind_of,
     row_weights,
-    zone_of,
 )
 from densreg.estimators.target_types import (
     AMOUNT,
@@ -36,62 +30,25 @@ from densreg.estimators.target_types import (
 from densreg.estimators.validation import Columns, Range, numbers, responses
 from densreg.io.records import stored
 
+ESTIMATOR_NAME = "DensityRegressor"
+MAX_RESPONSES = 100
 MIN_ROWS_FOR_TYPE = 30
 MAX_COUNT_QUARTILE, MAX_COUNT_MINIMUM = 10, 2
 """The most that a count's lower quartile without the zeros may be, and its least value."""
 MIN_ZEROS, MIN_ZERO_SHARE = 3, 0.01
 
 
-def inferred_types(
-    types: list[TargetType], Y: Floats, support: Floats, inliers: Range
-) -> list[TargetType]:
-    """Guess the types that were not declared, from a sample Y and the `support` of all rows.
-
-    A value outside the inliers' range is taken for an error, and rules nothing out.
-    """
-    negative, fraction = -support[0] >= inliers.low, support[1] <= inliers.high
-    used = ~np.isnan(Y) & ~inliers.outside(Y)
-    return [
-        each
-        if each.declared
-        else TargetType(_type_name(Y[used[:, t], t], negative[t], fraction[t]), False)
-        for t, each in enumerate(types)
-    ]
-
-
-def _type_name(y: Floats, has_negative: bool, has_fraction: bool) -> str:
-    if len(y) < MIN_ROWS_FOR_TYPE or has_negative or y.min() < 0 or y.min() == y.max():
-        return REAL
-    is_whole = not has_fraction and np.all(np.floor(y) == y)
-    if (
-        is_whole
-        and y.min() <= MAX_COUNT_MINIMUM
-        and np.quantile(y[y > 0], 0.25) <= MAX_COUNT_QUARTILE
-    ):
-        return COUNT
-    return AMOUNT if np.sum(y == 0) >= max(MIN_ZEROS, MIN_ZERO_SHARE * len(y)) else REAL
-
-
-ESTIMATOR_NAME = "DensityRegressor"
-MAX_NUMERIC_LEVELS = 20
-MAX_RESPONSES = 100
-
-
 @stored("Variables")
 @dataclass(frozen=True)
-class Variables:
+class Variables(TableSchema):
     columns: Columns
-    kinds: list[str]
     types: list[TargetType]
     keeps_outliers: bool
-    zones: list[str]
-    """The clock on which each input's dates are read: see `estimators.schema`."""
 
     def __post_init__(self) -> None:
-        known = set(self.kinds) <= set(KINDS) and len(self.kinds) == self.columns.n_inputs
-        if not known or len(self.types) != self.columns.n_responses:
+        super().__post_init__()
+        if (len(self.kinds), len(self.types)) != (self.columns.n_inputs, self.columns.n_responses):
             raise ValueError("the columns' kinds do not match the columns")
-        check_zones(self.zones, len(self.kinds))
 
     @classmethod
     def of(
@@ -107,7 +64,7 @@ class Variables:
                 "Fit a model to each group of them."
             )
         types = declared_types(target_types, log_targets, columns.responses)
-        return cls(columns, [EMPTY] * p, types, outliers == "keep", [AS_WRITTEN] * p)
+        return cls([EMPTY] * p, [AS_WRITTEN] * p, columns, types, outliers == "keep")
 
     @property
     def is_text(self) -> np.ndarray:
@@ -129,9 +86,8 @@ class Variables:
         if all(each.declared for each in self.types):
             return self
         Y = reservoir.sample().Y
-        return replace(
-            self, types=inferred_types(self.types, Y, reservoir.support, self.inlier_range(Y))
-        )
+        types = _inferred_types(self.types, Y, reservoir.support, self.inlier_range(Y))
+        return replace(self, types=types)
 
     def admits(self, Y: Floats) -> np.ndarray:
         """Mark the stored rows that contradict no inferred type."""
@@ -149,12 +105,7 @@ class Variables:
         Their responses are still in the user's units, and may be empty: see `usable`.
         """
         table = self._checked(X)
-        kinds, zones = list(self.kinds), list(self.zones)
-        for k, name in enumerate(self.columns.inputs):
-            if kinds[k] == EMPTY:
-                kinds[k] = _new_kind(table, k, name)
-                zones[k] = zone_of(_series(table, k), kinds[k])
-        variables = self if kinds == self.kinds else replace(self, kinds=kinds, zones=zones)
+        variables = self.settled_by(table, self.columns.inputs)
         Y = responses(y, len(table), ESTIMATOR_NAME, empty=True)
         self.columns.check_responses(y, Y.shape[1])
         weights, hashes = row_weights(sample_weight, len(Y)), group_hashes(groups, len(Y))
@@ -163,13 +114,7 @@ class Variables:
         return variables, StoredRows(np.arange(len(Y)), variables.cells(X), Y, weights, hashes)
 
     def cells(self, X: TableLike) -> Floats:
-        table = self._checked(X)
-        if not _all_numeric(table) or set(self.kinds) != {NUMBER}:
-            values = np.column_stack([self._column(table, k) for k in range(len(self.kinds))])
-        elif isinstance(table, np.ndarray):
-            values = np.asarray(table, dtype=float)
-        else:
-            values = table.to_numpy(float, na_value=np.nan)
+        values = self.floats(self._checked(X), self.columns.inputs)
         return numbers(values, "X", empty=True, names=self.columns.input_names, source=X)
 
     def usable(self, rows: StoredRows, n_before: int) -> StoredRows:
@@ -189,24 +134,14 @@ class Variables:
         self.columns.check_inputs(X, table.shape[1], ESTIMATOR_NAME)
         return table
 
-    def _column(self, table: TableLike, k: int) -> Floats:
-        name = self.columns.inputs[k]
-        try:
-            return as_floats(_series(table, k), self.kinds[k], self.zones[k], name)
-        except ValueError as error:
-            raise ValueError(
-                f"Column {name!r} of X {error}. Correct or empty the cell; to "
-                "treat the column as categories, fit with its dtype set to 'category'."
-            ) from None
-
 
 def _as_table(X: TableLike) -> TableLike:
     """A data frame or a 2-D array, with at least one row and column."""
     if isinstance(X, np.ndarray) and (X.dtype.names or (np.ma.isMaskedArray(X) and X.ndim == 2)):
         X = pd.DataFrame(X)
     if isinstance(X, pd.DataFrame) or type(X) is np.ndarray:
-        real = all(dtype.kind != "c" for dtype in _dtypes(X))
-        if X.ndim == 2 and X.size and real:
+        dtypes = X.dtypes if isinstance(X, pd.DataFrame) else [X.dtype]
+        if X.ndim == 2 and X.size and all(dtype.kind != "c" for dtype in dtypes):
             return X
     elif hasattr(X, "to_pandas"):
         return _as_table(X.to_pandas())
@@ -215,29 +150,28 @@ def _as_table(X: TableLike) -> TableLike:
     return check_array(X, dtype=dtype, ensure_all_finite=False, input_name="X")
 
 
-def _dtypes(table: TableLike) -> list[Any]:
-    return [table.dtype] if isinstance(table, np.ndarray) else list(table.dtypes)
+def _inferred_types(
+    types: list[TargetType], Y: Floats, support: Floats, inliers: Range
+) -> list[TargetType]:
+    """Guess the types that were not declared, from a sample Y and the `support` of all rows.
+
+    A value outside the inliers' range is taken for an error, and rules nothing out.
+    """
+    negative, fraction = -support[0] >= inliers.low, support[1] <= inliers.high
+    used = ~np.isnan(Y) & ~inliers.outside(Y)
+    return [
+        each
+        if each.declared
+        else TargetType(_type_name(Y[used[:, t], t], negative[t], fraction[t]), False)
+        for t, each in enumerate(types)
+    ]
 
 
-def _all_numeric(table: TableLike) -> bool:
-    return all(dtype.kind in "biuf" for dtype in _dtypes(table))
-
-
-def _series(table: TableLike, k: int) -> pd.Series:
-    return pd.Series(table[:, k]) if isinstance(table, np.ndarray) else table.iloc[:, k]
-
-
-def _new_kind(table: TableLike, k: int, name: str) -> str:
-    cells = _series(table, k)
-    kind = kind_of(cells)
-    if kind == CATEGORY and not isinstance(cells.dtype, pd.CategoricalDtype):
-        levels = pd.Series(cells.dropna().head(1000).astype(str).unique())
-        if pd.to_numeric(levels, errors="coerce").count() > max(
-            MAX_NUMERIC_LEVELS, 0.9 * len(levels)
-        ):
-            message = (
-                f"Column {name!r} is text, so it is read as categories, but it looks like numbers. "
-                "Convert it with pandas.to_numeric, or to the dtype 'category' if that is meant."
-            )
-            warn_caller(DataWarning(message))
-    return kind
+def _type_name(y: Floats, has_negative: bool, has_fraction: bool) -> str:
+    if len(y) < MIN_ROWS_FOR_TYPE or has_negative or y.min() < 0 or y.min() == y.max():
+        return REAL
+    is_whole = not has_fraction and np.all(np.floor(y) == y)
+    starts_low = y.min() <= MAX_COUNT_MINIMUM and np.quantile(y[y > 0], 0.25) <= MAX_COUNT_QUARTILE
+    if is_whole and starts_low:
+        return COUNT
+    return AMOUNT if np.sum(y == 0) >= max(MIN_ZEROS, MIN_ZERO_SHARE * len(y)) else REAL

@@ -1,15 +1,19 @@
 """A user's cells as floats, one for one: the form in which rows are stored.
 
 An empty cell is NaN, a date is its days since 1970, and a category is a hash of its text, so
-that a stream needs no list of the levels that it has seen.
+that a stream needs no list of the levels that it has seen. A date column is read on one clock, so
+that an instant has one value in any zone. That is the clock of its first training cell, which keeps
+the local hour of the day meaningful.
 """
 
 import datetime
 import hashlib
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -20,64 +24,54 @@ from densreg._typing import Floats, TableLike
 from densreg.errors import CellError, DataWarning, Fault, warn_caller
 from densreg.estimators.validation import LARGEST_VALUE, bad_cell, one_for_each_row
 
-# Time zones. A date column is read on one clock, so that an instant has one value in any zone.
-#
-# The clock is that of the first training cell, which keeps the local hour of the day meaningful.
-
-
 AS_WRITTEN, NAIVE = "as written", "naive"
 """In place of a zone: every time keeps its clock reading; or the training times had no zone."""
-
-
-def zone_name(moment: pd.Timestamp) -> str:
-    """A name such as "America/New_York" if the zone has one, or else an offset such as "-0500"."""
-    if moment.tzinfo is None:
-        return NAIVE
-    with suppress(ValueError, pa.ArrowException):
-        name = pa.scalar(moment.to_pydatetime(warn=False)).type.tz
-        if moment.tz_convert(time_zone(name)).utcoffset() == moment.utcoffset():
-            return name
-    return moment.strftime("%z")
-
-
-def time_zone(zone: str) -> datetime.tzinfo | None:
-    """Raises a ValueError if the name is unknown."""
-    if zone in (AS_WRITTEN, NAIVE):
-        return None
-    if zone.startswith(("+", "-")):
-        return datetime.datetime.strptime(zone, "%z").tzinfo
-    try:
-        return ZoneInfo(zone)
-    except (KeyError, OSError):
-        raise ValueError(f"the time zone {zone!r} is not known on this computer") from None
-
-
-def check_zones(zones: list[str], n_columns: int) -> None:
-    if len(zones) != n_columns:
-        raise ValueError("the columns' time zones do not match the columns")
-    for zone in set(zones):
-        time_zone(zone)
-
-
-def warn_of_other_clock(column: object, zone: str, *, zoned: bool, naive: bool) -> None:
-    """Warn if times with a zone meet times without one, as they have no instant in common."""
-    if zone == NAIVE and zoned:
-        problem = (
-            "with a time zone, but the model learnt times without one. Each is taken at its own "
-            "clock reading. Convert them to the zone of the training times, and then drop the zone."
-        )
-    elif zone not in (AS_WRITTEN, NAIVE) and naive:
-        problem = (
-            f"without a time zone, but the model learnt times in the zone {zone}. They are taken "
-            "to be in that zone too. If they are not, give them their own."
-        )
-    else:
-        return
-    warn_caller(DataWarning(f"Column {column!r} has times {problem}"))
-
-
 NUMBER, DATE, CATEGORY, EMPTY = KINDS = "number", "date", "category", "empty"
+MAX_NUMERIC_LEVELS = 20
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)")
+
+
+@dataclass(frozen=True)
+class TableSchema:
+    """What each column of a table was taken for. A table is a data frame or a 2-D array."""
+
+    kinds: list[str]
+    zones: list[str]
+    """The clock on which each column's dates are read."""
+
+    def __post_init__(self) -> None:
+        if not set(self.kinds) <= set(KINDS) or len(self.zones) != len(self.kinds):
+            raise ValueError("the columns' kinds and time zones do not match the columns")
+        for zone in set(self.zones):
+            time_zone(zone)
+
+    def settled_by(self, table: TableLike, names: Sequence[Any]) -> Self:
+        """With the kinds of the columns that have been empty so far."""
+        kinds, zones = list(self.kinds), list(self.zones)
+        for k in (k for k, kind in enumerate(self.kinds) if kind == EMPTY):
+            cells = _series(table, k)
+            kinds[k] = kind_of(cells)
+            zones[k] = zone_of(cells, kinds[k])
+            if kinds[k] == CATEGORY and not isinstance(cells.dtype, pd.CategoricalDtype):
+                _warn_if_numeric(cells, names[k])
+        return self if kinds == self.kinds else replace(self, kinds=kinds, zones=zones)
+
+    def floats(self, table: TableLike, names: Sequence[Any]) -> Floats:
+        """One float for each cell."""
+        is_array = isinstance(table, np.ndarray)
+        dtypes = [table.dtype] if is_array else table.dtypes
+        if set(self.kinds) == {NUMBER} and all(dtype.kind in "biuf" for dtype in dtypes):
+            return np.asarray(table, float) if is_array else table.to_numpy(float, na_value=np.nan)
+        columns = []
+        for k, (kind, zone, name) in enumerate(zip(self.kinds, self.zones, names, strict=True)):
+            try:
+                columns.append(as_floats(_series(table, k), kind, zone, name))
+            except ValueError as error:
+                raise ValueError(
+                    f"Column {name!r} of X {error}. Correct or empty the cell; to "
+                    "treat the column as categories, fit with its dtype set to 'category'."
+                ) from None
+        return np.column_stack(columns)
 
 
 def kind_of(cells: pd.Series) -> str:
@@ -153,6 +147,20 @@ def as_dates(days: Floats) -> pd.DatetimeIndex:
     return pd.to_datetime(np.round(days * 86_400e3), unit="ms")
 
 
+def _series(table: TableLike, k: int) -> pd.Series:
+    return pd.Series(table[:, k]) if isinstance(table, np.ndarray) else table.iloc[:, k]
+
+
+def _warn_if_numeric(text: pd.Series, name: Any) -> None:
+    levels = pd.Series(text.dropna().head(1000).astype(str).unique())
+    if pd.to_numeric(levels, errors="coerce").count() > max(MAX_NUMERIC_LEVELS, 0.9 * len(levels)):
+        message = (
+            f"Column {name!r} is text, so it is read as categories, but it looks like numbers. "
+            "Convert it with pandas.to_numeric, or to the dtype 'category' if that is meant."
+        )
+        warn_caller(DataWarning(message))
+
+
 def _first_filled(cells: pd.Series) -> Any:
     return next((cell for cell in cells.dropna() if not _is_blank(cell)), None)
 
@@ -216,3 +224,43 @@ def _as_cells(values: TableLike, name: str, kind: str, n_rows: int) -> Floats:
             bad_cell("empty", name, values, row, 0, np.nan),
         )
     return cells
+
+
+def zone_name(moment: pd.Timestamp) -> str:
+    """A name such as "America/New_York" if the zone has one, or else an offset such as "-0500"."""
+    if moment.tzinfo is None:
+        return NAIVE
+    with suppress(ValueError, pa.ArrowException):
+        name = pa.scalar(moment.to_pydatetime(warn=False)).type.tz
+        if moment.tz_convert(time_zone(name)).utcoffset() == moment.utcoffset():
+            return name
+    return moment.strftime("%z")
+
+
+def time_zone(zone: str) -> datetime.tzinfo | None:
+    """Raises a ValueError if the name is unknown."""
+    if zone in (AS_WRITTEN, NAIVE):
+        return None
+    if zone.startswith(("+", "-")):
+        return datetime.datetime.strptime(zone, "%z").tzinfo
+    try:
+        return ZoneInfo(zone)
+    except (KeyError, OSError):
+        raise ValueError(f"the time zone {zone!r} is not known on this computer") from None
+
+
+def warn_of_other_clock(column: object, zone: str, *, zoned: bool, naive: bool) -> None:
+    """Warn if times with a zone meet times without one, as they have no instant in common."""
+    if zone == NAIVE and zoned:
+        problem = (
+            "with a time zone, but the model learnt times without one. Each is taken at its own "
+            "clock reading. Convert them to the zone of the training times, and then drop the zone."
+        )
+    elif zone not in (AS_WRITTEN, NAIVE) and naive:
+        problem = (
+            f"without a time zone, but the model learnt times in the zone {zone}. They are taken "
+            "to be in that zone too. If they are not, give them their own."
+        )
+    else:
+        return
+    warn_caller(DataWarning(f"Column {column!r} has times {problem}"))

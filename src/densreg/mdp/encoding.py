@@ -8,13 +8,11 @@ import pandas as pd
 
 from densreg._typing import Floats, Ints, TableLike
 from densreg.estimators.schema import (
+    AS_WRITTEN,
     CATEGORY,
     EMPTY,
-    KINDS,
+    TableSchema,
     as_floats,
-    check_zones,
-    kind_of,
-    zone_of,
 )
 from densreg.io.records import stored
 
@@ -23,32 +21,29 @@ MAX_INDICATOR_LEVELS = 30
 
 @stored("PlainEncoding")
 @dataclass(frozen=True)
-class PlainEncoding:
+class PlainEncoding(TableSchema):
     """A date is its days since 1970, a gap the median, and text an indicator for each level.
 
     A rare, new or empty level is 0 in every indicator.
     """
 
-    kinds: list[str]
     medians: Annotated[Floats, "p"]
     flagged: Annotated[Ints, "flagged"]
     """The columns that get an indicator of their gaps, which may themselves predict."""
     levels: list[Annotated[Floats, "levels"]]
     """For each column, the hashes of its commonest levels that occur at least twice."""
-    zones: list[str]
-    """The clock on which each column's dates are read: see `estimators.zones`."""
 
     def __post_init__(self) -> None:
-        if not set(self.kinds) <= set(KINDS) or not len(self.kinds) == len(self.levels):
-            raise ValueError("the columns' kinds do not match the columns")
-        check_zones(self.zones, len(self.kinds))
+        super().__post_init__()
+        if len(self.levels) != len(self.kinds):
+            raise ValueError("the columns' levels do not match the columns")
 
     @classmethod
     def learn(cls, X: pd.DataFrame) -> Self:
-        kinds = [kind_of(cells) for _, cells in X.items()]
-        zones = [zone_of(cells, kind) for kind, (_, cells) in zip(kinds, X.items(), strict=True)]
-        medians, flagged = np.zeros(len(kinds)), []
-        levels: list[Floats] = [np.empty(0)] * len(kinds)
+        p = X.shape[1]
+        schema = TableSchema([EMPTY] * p, [AS_WRITTEN] * p).settled_by(X, X.columns)
+        kinds, zones, medians, flagged = schema.kinds, schema.zones, np.zeros(p), []
+        levels: list[Floats] = [np.empty(0)] * p
         for k, (kind, (_, cells)) in enumerate(zip(kinds, X.items(), strict=True)):
             if kind == CATEGORY:
                 counts = cells.astype(object).value_counts().sort_index()
@@ -57,19 +52,12 @@ class PlainEncoding:
             elif kind != EMPTY:
                 medians[k] = np.nanmedian(as_floats(cells, kind, zones[k], cells.name))
                 flagged += [k] * cells.hasnans
-        return cls(kinds, medians, np.array(flagged, np.int64), levels, zones)
+        return cls(kinds, zones, medians, np.array(flagged, np.int64), levels)
 
     def cells(self, X: TableLike) -> Floats:
         """One float for each cell of a table."""
-        columns = []
-        for kind, zone, (name, cells) in zip(
-            self.kinds, self.zones, pd.DataFrame(X).items(), strict=True
-        ):
-            try:
-                columns.append(as_floats(cells, kind, zone, name))
-            except ValueError as error:
-                raise ValueError(f"Column {name!r} of X {error}.") from None
-        return np.column_stack(columns)
+        table = pd.DataFrame(X)
+        return self.floats(table, table.columns)
 
     def transform(self, cells: Floats) -> Floats:
         columns = [np.empty((len(cells), 0))]
