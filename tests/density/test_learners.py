@@ -35,7 +35,7 @@ def test_held_out_predictions_cannot_predict_pure_noise(learner):
 
 
 @pytest.mark.parametrize(("n", "p"), [(60, 5), (20, 30)])
-def test_the_elastic_net_agrees_with_scikit_learn(n, p):
+def test_the_elastic_net_on_fewer_rows_agrees_with_the_path_on_all(n, p):
     rng, penalties = np.random.default_rng(0), np.geomspace(1, 0.05, 6)
     X = rng.normal(size=(n, p)) + rng.normal(size=(n, 1))
     y = 3 + X[:, 0] - X[:, 2] + rng.normal(0, 0.3, n)

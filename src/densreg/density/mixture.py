@@ -10,6 +10,7 @@ from functools import cache, cached_property
 from typing import Annotated, Self
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from densreg._arrays import slices
 from densreg._random import stream
@@ -201,11 +202,11 @@ def _prior(V: Floats, weights: Floats, n_components: int) -> Floats:
 
 def _seeded(V: Floats, weights: Floats, size: int, rng: np.random.Generator) -> Floats:
     """Hard assignments, (K, n), to the nearest of `size` rows drawn as in k-means++."""
+    from sklearn.cluster import kmeans_plusplus
+
     points = np.clip((V - V.mean(axis=0)) / np.maximum(V.std(axis=0), 1e-12), -4, 4)
-    distances, nearest = np.empty((size, len(V))), np.ones(len(V))
-    for j in range(size):
-        chance = np.cumsum(nearest * weights + 1e-12)
-        centre = points[np.searchsorted(chance, rng.random() * chance[-1])]
-        distances[j] = np.sum((points - centre) ** 2, axis=1)
-        nearest = np.minimum(nearest, distances[j]) if j else distances[0]
+    drawing = {"sample_weight": weights + 1e-12, "n_local_trials": 1}
+    state = np.random.RandomState(rng.bit_generator)
+    centres = kmeans_plusplus(points, size, random_state=state, **drawing)[0]
+    distances = cdist(centres, points, "sqeuclidean")
     return (distances.argmin(axis=0) == np.arange(size)[:, None]).astype(float)

@@ -1,12 +1,13 @@
 """The elastic net, which finds a few inputs among hundreds, and carries a trend past the data."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 import numpy as np
 
-from densreg._compiled import compiled
 from densreg._typing import Floats
 from densreg.density.folds import LEARNER_FOLDS
 from densreg.density.learners.base import Learner, LearnerFit, LearnerPrediction, TrainingSet
@@ -14,7 +15,7 @@ from densreg.io.records import stored
 
 N_PENALTIES = 20
 L1_SHARE = 0.9
-MAX_DESCENT_SWEEPS, DESCENT_TOLERANCE = 200, 1e-4
+MAX_DESCENT_SWEEPS, DESCENT_TOLERANCE = 200, 1e-7
 """An unfinished descent is judged by its held-out error like any other."""
 
 
@@ -51,42 +52,25 @@ class ElasticNet(Learner):
 
 
 def penalty_path(X: Floats, Y: Floats, weights: Floats, penalties: Floats) -> tuple[Floats, Floats]:
-    """Coefficients (p, m, penalties) and intercepts (m, penalties)."""
+    """Coefficients (p, m, penalties) and intercepts (m, penalties).
+
+    For each penalty λ, they minimise ½ mean (y − xβ)² + λ(a‖β‖₁ + ½(1 − a)‖β‖²).
+    """
+    from sklearn import config_context
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import enet_path
+
     (n, p), shares = X.shape, weights / weights.sum()
     centre, level = shares @ X, shares @ Y
     rows = np.hstack([X - centre, Y - level]) * np.sqrt(shares)[:, None]
-    if n > p:  # p rows with the same inner products make a sweep that much cheaper
-        rows = np.linalg.qr(rows, mode="r")[:p]
-    columns = np.ascontiguousarray(rows.T)
-    coef = np.stack([_descend(columns[:p], y, penalties) for y in columns[p:]], axis=1)
+    if n > p + 1:  # fewer rows with the same inner products make a sweep that much cheaper
+        rows = np.linalg.qr(rows, mode="r")
+    rows = np.asfortranarray(rows * np.sqrt(len(rows)))
+    path = partial(enet_path, rows[:, :p], l1_ratio=L1_SHARE, alphas=penalties, precompute=False)
+    stop = {"max_iter": MAX_DESCENT_SWEEPS, "tol": DESCENT_TOLERANCE}
+    with (
+        config_context(skip_parameter_validation=True),
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+    ):
+        coef = np.stack([path(y, check_input=False, **stop)[1] for y in rows.T[p:]], axis=1)
     return coef, level[:, None] - np.tensordot(centre, coef, 1)
-
-
-@compiled(fastmath=True)
-def _descend(columns: Floats, y: Floats, penalties: Floats) -> Floats:
-    """Minimise ½‖y − Xβ‖² + λ(a‖β‖₁ + ½(1 − a)‖β‖²) a coordinate at a time, for each λ in turn.
-
-    scikit-learn's solver warns when it stops early, which only process-wide state can silence.
-    """
-    p, n = columns.shape
-    path, coef, residual = np.empty((p, len(penalties))), np.zeros(p), y.copy()
-    squares = np.sum(columns * columns, axis=1)
-    for step, penalty in enumerate(penalties):
-        for _ in range(MAX_DESCENT_SWEEPS):
-            largest_change = 0.0
-            for k in range(p):
-                # β_k = soft(x_kᵀr + ‖x_k‖² β_k, λa) / (‖x_k‖² + λ(1 − a))
-                pull = squares[k] * coef[k]
-                for i in range(n):
-                    pull += columns[k, i] * residual[i]
-                soft = np.sign(pull) * max(abs(pull) - penalty * L1_SHARE, 0)
-                change = soft / (squares[k] + penalty * (1 - L1_SHARE)) - coef[k]
-                if change:
-                    for i in range(n):
-                        residual[i] -= change * columns[k, i]
-                    coef[k] += change
-                    largest_change = max(largest_change, abs(change))
-            if largest_change <= DESCENT_TOLERANCE * np.abs(coef).max():
-                break
-        path[:, step] = coef
-    return path
