@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from densreg._typing import DATE
 from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.arguments import names_in, one_of
@@ -18,7 +19,7 @@ from densreg.cli.flags import ExplainFlags, Names, PlotFlags
 from densreg.cli.outputs import STANDARD, check_output, is_standard_output, writing
 from densreg.cli.rows import Chunk, RowReader, matched, opened, reading_for, scored_rows
 from densreg.cli.saved import SavedModel
-from densreg.estimators.schema import DATE, as_dates, as_floats, kind_of, zone_of
+from densreg.estimators.schema import as_dates, as_floats, kind_of, zone_of
 from densreg.evaluation import effect, importance, views
 from densreg.io.files import is_stream
 from densreg.io.tables import ReadOptions, Table

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._arrays import slices
-from densreg._typing import Ints
+from densreg._typing import CATEGORY, DATE, NUMBER, Ints
 from densreg._wording import counted
 from densreg.cli import console
 from densreg.cli.arguments import names_in
@@ -28,7 +28,7 @@ from densreg.cli.console import (
 )
 from densreg.cli.saved import Fingerprint, SavedModel
 from densreg.errors import BadCell, CellError
-from densreg.estimators.schema import CATEGORY, DATE, EMPTY, NUMBER
+from densreg.estimators.schema import EMPTY
 from densreg.estimators.target_types import POSITIVE, TargetType, refuse_excluded
 from densreg.estimators.validation import DriftedInputs, Findings, GrossResponses, bad_cell, numbers
 from densreg.evaluation.held_out import ImpossibleValues

@@ -7,17 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
-from densreg._typing import Floats, TableLike
+from densreg._typing import CATEGORY, Floats, TableLike
 from densreg.density.outliers import UNLIMITED, body_range, code_cells, inlier_range
 from densreg.density.reservoir import Reservoir, StoredRows
-from densreg.estimators.schema import (
-    AS_WRITTEN,
-    CATEGORY,
-    EMPTY,
-    TableSchema,
-    group_hashes,
-    row_weights,
-)
+from densreg.estimators.schema import AS_WRITTEN, EMPTY, TableSchema, group_hashes, row_weights
 from densreg.estimators.target_types import (
     AMOUNT,
     COUNT,

@@ -35,10 +35,10 @@ def log_probability(mixture: Mixture, low: Floats, high: Floats) -> Floats:
     """The log probability of each row's cells, (n,): exact for one response."""
     if low.shape[1] == 1:
         return log_sum_exp(mixture.log_weights + _log_chances(mixture, low, high)[..., 0])
-    return log_sum_exp(placed(mixture, low, high).log_weights)
+    return log_sum_exp(_placed(mixture, low, high).log_weights)
 
 
-def placed(
+def _placed(
     mixture: Mixture, low: Floats, high: Floats, shifts: Floats | None = None
 ) -> CensoredPoints:
     """Points within the cells. Uniform `shifts`, (n, m + 1), make a few random points of them."""
@@ -76,14 +76,14 @@ def _place(
 
 def drawn(mixture: Mixture, low: Floats, high: Floats, uniforms: Floats) -> Floats:
     """One draw from within each row's cells, (n, m), decided by `uniforms`, (n, m + 2)."""
-    log_weights, values = placed(mixture, low, high, uniforms[:, 1:])
+    log_weights, values = _placed(mixture, low, high, uniforms[:, 1:])
     chosen = choose_by_row(softmax(log_weights, axis=1), uniforms[:, :1])[:, 0]
     return values[np.arange(len(values)), chosen]
 
 
 def middle(mixture: Mixture, low: Floats, high: Floats) -> Floats:
     """Each response's median within the cells, (n, m)."""
-    log_weights, values = placed(mixture, low, high)
+    log_weights, values = _placed(mixture, low, high)
     weights = np.broadcast_to(softmax(log_weights, axis=1)[..., None], values.shape)
     return np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
 

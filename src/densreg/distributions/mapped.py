@@ -176,21 +176,21 @@ class Mapped(Explicit):
 
     def _mean(self) -> Floats:
         mean = self.inner._mean()
-        for t, found in moments(self.inner, self.maps).items():
+        for t, found in _moments(self.inner, self.maps).items():
             mean[:, t] = found.mean
         return mean
 
     def _std(self) -> Floats:
         std = self.inner._std()
-        for t, found in moments(self.inner, self.maps).items():
+        for t, found in _moments(self.inner, self.maps).items():
             std[:, t] = found.std
         return std
 
     def _cov(self) -> Floats:
-        return covariance(self.inner, self.maps)
+        return _covariance(self.inner, self.maps)
 
 
-class ResponseMoments(NamedTuple):
+class _ResponseMoments(NamedTuple):
     """One response's, (n,) each."""
 
     mean: Floats
@@ -200,30 +200,30 @@ class ResponseMoments(NamedTuple):
     """In a covariance, the values whose latent ones lie outside these count as the mean."""
 
 
-def moments(inner: Mixture, maps: list[Map]) -> dict[int, ResponseMoments]:
+def _moments(inner: Mixture, maps: list[Map]) -> dict[int, _ResponseMoments]:
     """Those of each response whose map is not the identity."""
     return {
         t: _of_one(inner._select([t]), each) for t, each in enumerate(maps) if not each.is_identity
     }
 
 
-def _of_one(latent: Mixture, mapping: Map) -> ResponseMoments:
+def _of_one(latent: Mixture, mapping: Map) -> _ResponseMoments:
     if isinstance(mapping, Exponential):
         low, high = latent._central_box(np.full(len(latent), 1 - LOG_CENTRAL_MASS)).swapaxes(0, 1)
         parameters = latent._weights, latent.loc, latent._marginal_scale, latent.df
-        shortfall, variance = exp_moments(*parameters, low, high)
+        shortfall, variance = _exp_moments(*parameters, low, high)
         mean, std = _times_exp(1 + shortfall, high), _times_exp(np.sqrt(variance), high)
-        return ResponseMoments(mean[:, 0], std[:, 0], low[:, 0], high[:, 0])
+        return _ResponseMoments(mean[:, 0], std[:, 0], low[:, 0], high[:, 0])
     assert isinstance(mapping, Warp)
-    mean, variance = warp_moments(latent, mapping)
+    mean, variance = _warp_moments(latent, mapping)
     reach = MAX_SCALES_FOR_MOMENTS * latent._marginal_scale
     low, high = np.min(latent.loc - reach, axis=(1, 2)), np.max(latent.loc + reach, axis=(1, 2))
-    return ResponseMoments(mean, np.sqrt(variance), low, high)
+    return _ResponseMoments(mean, np.sqrt(variance), low, high)
 
 
-def covariance(inner: Mixture, maps: list[Map]) -> Floats:
+def _covariance(inner: Mixture, maps: list[Map]) -> Floats:
     """Exact variances, and covariances of plain responses. The rest come from fixed points."""
-    found = moments(inner, maps)
+    found = _moments(inner, maps)
     std = np.column_stack([each.std for each in found.values()])
     if len(maps) == 1:
         return std[..., None] ** 2
@@ -271,7 +271,7 @@ def _power(correlation: Floats, exponent: float) -> Floats:
     return vectors * np.maximum(values, 1e-15) ** exponent @ vectors.T
 
 
-def exp_moments(
+def _exp_moments(
     weights: Floats, loc: Floats, scale: Floats, df: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """The mean and variance of exp(x − high) − 1 given low < x < high, (n, m) each.
@@ -326,7 +326,7 @@ def _integrate(
     return mass, first, second
 
 
-def warp_moments(mixture: Mixture, warp: Warp) -> tuple[Floats, Floats]:
+def _warp_moments(mixture: Mixture, warp: Warp) -> tuple[Floats, Floats]:
     """The mean and the variance, (n,) each, for a mixture over one response."""
     edges = np.array([-np.inf if warp.low is None else warp.knots[0]])
     atoms = np.array([warp.low or 0.0])

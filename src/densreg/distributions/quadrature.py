@@ -37,7 +37,7 @@ def sobol_points(size: int, dimension: int) -> Floats:
     return np.ascontiguousarray(qmc.Sobol(dimension, rng=0).random(size).T + 2.0**-31)
 
 
-def share_out(shares: Floats, size: int) -> tuple[Ints, Floats]:
+def _share_out(shares: Floats, size: int) -> tuple[Ints, Floats]:
     """Evenly spaced points over cells of these widths: each one's cell, and its place in it."""
     edges = np.concatenate([[0], np.cumsum(shares)])
     edges *= size / edges[-1]
@@ -126,7 +126,7 @@ class Shells:
         weights = np.exp(log_weights)
         shares = _shares(np.outer(weights, -np.diff(np.exp(-SHELL_DEPTHS))), level)
 
-        cell, place = share_out(shares.ravel(), N_SHELL_POINTS)
+        cell, place = _share_out(shares.ravel(), N_SHELL_POINTS)
         component, shell = np.divmod(cell, len(SHELL_DEPTHS) - 1)
         width = np.diff(SHELL_DEPTHS)[shell]
         depth = SHELL_DEPTHS[shell] + place * width
@@ -258,7 +258,7 @@ def box_probability(
         for i in np.flatnonzero(open_rows):
             gap = weights[i] * (most[i] - least[i])
             shares = gap ** (2 / 3)
-            component, place = share_out(shares, N_BOX_POINTS)
+            component, place = _share_out(shares, N_BOX_POINTS)
             mass = np.cbrt(gap)[component]
             sides = np.stack([near[i], far[i], sign[i], start[i], inside[i]])
             rest, stretch = separation.rest(sides, limited[i], component, place)

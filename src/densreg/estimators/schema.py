@@ -20,13 +20,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from densreg._typing import Floats, TableLike
+from densreg._typing import CATEGORY, DATE, NUMBER, Floats, TableLike
 from densreg.errors import CellError, DataWarning, Fault, warn_caller
 from densreg.estimators.validation import LARGEST_VALUE, bad_cell, one_for_each_row
 
 AS_WRITTEN, NAIVE = "as written", "naive"
 """In place of a zone: every time keeps its clock reading; or the training times had no zone."""
-NUMBER, DATE, CATEGORY, EMPTY = KINDS = "number", "date", "category", "empty"
+EMPTY = "empty"
+KINDS = NUMBER, DATE, CATEGORY, EMPTY
 MAX_NUMERIC_LEVELS = 20
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)")
 

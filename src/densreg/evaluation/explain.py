@@ -10,10 +10,10 @@ import pandas as pd
 
 from densreg._arrays import slices
 from densreg._random import resolve_seed, stream
-from densreg._typing import Floats, Ints, Seed, TableLike
+from densreg._typing import CATEGORY, DATE, Floats, Ints, Seed, TableLike
 from densreg.distributions.base import Distribution
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.schema import CATEGORY, DATE, as_dates
+from densreg.estimators.schema import as_dates
 from densreg.evaluation.held_out import Observations, check_estimator, rows_at_once
 
 if TYPE_CHECKING:

@@ -12,12 +12,7 @@ from densreg._arrays import slices
 from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.arguments import response_values
 from densreg.distributions.base import BLOCK_SIZE, Distribution
-from densreg.distributions.scores import (
-    N_CRPS_DRAWS,
-    crps_from_draws,
-    randomised_pit,
-    rmse,
-)
+from densreg.distributions.scores import N_CRPS_DRAWS, crps_from_draws, randomised_pit, rmse
 from densreg.estimators.target_types import COUNT, REAL, TargetType
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}

@@ -36,7 +36,7 @@ POOLED_DRAWS, DENSITY_DRAWS, DENSITY_GRID = 200_000, 4000, 120
 MAX_COUNT_BARS, DOTS_A_SIDE, DOT_DRAWS, PARTICLE_BINS = 60, 16, 50_000, 15
 
 
-class BandGroups(NamedTuple):
+class _BandGroups(NamedTuple):
     """Rows that have about the same value of an input."""
 
     of_row: Ints
@@ -92,17 +92,17 @@ def bands(
     ]
 
 
-def _grouped(cells: pd.Series, alone: bool) -> BandGroups:
+def _grouped(cells: pd.Series, alone: bool) -> _BandGroups:
     if cells.dtype.kind not in "fM":
         counts = cells.value_counts()
         levels = sorted(counts[counts > 0].index[:MAX_BAND_GROUPS])
         of_row = pd.Index(levels, dtype=object).get_indexer(cells.astype(object))
-        return BandGroups(of_row, False, [printable(str(level)) for level in levels])
+        return _BandGroups(of_row, False, [printable(str(level)) for level in levels])
     binned = not alone and cells.nunique() > MAX_BAND_GROUPS and cells.count() >= 2 * ROWS_A_BIN
     if binned:
         n_bins = min(MAX_BAND_GROUPS, cells.count() // ROWS_A_BIN)
         cells = np.floor((cells.rank() - 1) * n_bins / cells.count())
-    return BandGroups(pd.factorize(cells, sort=True)[0], binned, None)
+    return _BandGroups(pd.factorize(cells, sort=True)[0], binned, None)
 
 
 def _most_telling(X: pd.DataFrame, means: Floats) -> str:

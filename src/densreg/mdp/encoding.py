@@ -6,14 +6,8 @@ from typing import Annotated, Self
 import numpy as np
 import pandas as pd
 
-from densreg._typing import Floats, Ints, TableLike
-from densreg.estimators.schema import (
-    AS_WRITTEN,
-    CATEGORY,
-    EMPTY,
-    TableSchema,
-    as_floats,
-)
+from densreg._typing import CATEGORY, Floats, Ints, TableLike
+from densreg.estimators.schema import AS_WRITTEN, EMPTY, TableSchema, as_floats
 from densreg.io.records import stored
 
 MAX_INDICATOR_LEVELS = 30

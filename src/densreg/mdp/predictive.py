@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg.blas import dtrmm
 
-from densreg._typing import Floats
+from densreg._typing import CATEGORY, NUMBER, Floats
 from densreg.distributions.mixture import Mixture
 from densreg.estimators.base import Description
-from densreg.estimators.schema import CATEGORY, NUMBER
 from densreg.estimators.validation import Columns
 from densreg.mdp.batch import STICKS, URN
 from densreg.mdp.design import Design

@@ -7,12 +7,12 @@ import numpy as np
 
 from densreg._arrays import compressed
 from densreg._random import stream
-from densreg._typing import Floats, Ints, TableLike
+from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints, TableLike
 from densreg.density.folds import FINE_FOLDS
 from densreg.density.learners.base import LearnerInputs, TrainingSet
 from densreg.density.learners.linear import ElasticNet
 from densreg.estimators.scaling import Scaler
-from densreg.estimators.schema import CATEGORY, DATE, NUMBER, as_floats
+from densreg.estimators.schema import as_floats
 from densreg.io.records import stored
 
 MIN_SKEW_FOR_LOG = 6

@@ -18,10 +18,10 @@ from densreg._typing import Floats, Ints
 from densreg.io.tables.grid import as_numpy, matches, replaced, stored_numbers, stripped, text_array
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS, ReadOptions
 
-NEVER_A_LEVEL = ("", "#N/A", "<NA>", "\\N", "NaN", "nan")
+_NEVER_A_LEVEL = ("", "#N/A", "<NA>", "\\N", "NaN", "nan")
 """Empty in any column."""
 NO_VALUE = (
-    *(word.lower() for word in NEVER_A_LEVEL),
+    *(word.lower() for word in _NEVER_A_LEVEL),
     *("na", "n/a", "n.a.", "#na", "-nan", "nat", "null", "(null)", "none", "nil", "missing"),
     *("-", "--", "–", "—", "?", ".", ".."),
 )
@@ -30,45 +30,47 @@ BOOLEANS = {"false": 0.0, "true": 1.0}
 COMMENT = "#+ "
 """Without the space, it may be a cell such as #12 or #N/A."""
 
-SPACE = "[ \u00a0\u2009\u202f]"
-MINUS = "[-−–]"
-UNIT = "[$€£¥₹₩₽%]"
+_SPACE = "[ \u00a0\u2009\u202f]"
+_MINUS = "[-−–]"
+_UNIT = "[$€£¥₹₩₽%]"
 
 
-def unsigned(decimal: str) -> str:
+def _unsigned(decimal: str) -> str:
     """Digits with this decimal mark, and any grouping that goes with it."""
     point, group = re.escape(decimal), re.escape("," if decimal == "." else ".")
-    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{group}|{SPACE}|['’])[0-9]{{3}})+"
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{group}|{_SPACE}|['’])[0-9]{{3}})+"
     if decimal == ".":
         whole += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # as in India
-    return rf"(?:(?:{whole})(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE](?:\+|{MINUS})?[0-9]+)?"
+    return rf"(?:(?:{whole})(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE](?:\+|{_MINUS})?[0-9]+)?"
 
 
 _SIGNED = (
-    rf"(?:\+|{MINUS})?(?:{UNIT}{SPACE}*{MINUS}?)?"
-    rf"(?:{unsigned('.')}|{unsigned(',')})(?:{SPACE}*{UNIT})?"
+    rf"(?:\+|{_MINUS})?(?:{_UNIT}{_SPACE}*{_MINUS}?)?"
+    rf"(?:{_unsigned('.')}|{_unsigned(',')})(?:{_SPACE}*{_UNIT})?"
 )
 # Accountants bracket a negative number, or put its minus last.
-NUMBER_PATTERN = rf"{_SIGNED}|(?:{UNIT}{SPACE}*)?\({_SIGNED}\)|(?:{unsigned('.')}|{unsigned(',')})-"
-FULL_WIDTH = "[０-９．，＋－]+"
+_NUMBER_PATTERN = (
+    rf"{_SIGNED}|(?:{_UNIT}{_SPACE}*)?\({_SIGNED}\)|(?:{_unsigned('.')}|{_unsigned(',')})-"
+)
+_FULL_WIDTH = "[０-９．，＋－]+"
 
-MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
+_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _MONTH = (
     "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
     "|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
 )
 _NTH = "(?:st|nd|rd|th)?"
-DATE_PATTERN = (
+_DATE_PATTERN = (
     r"(?i:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(?P<first>[0-9]{{4}}|[0-9]{{1,2}}|{_MONTH}){_NTH}(?P<mark>[-/. ]|\. )"
     rf"(?P<second>[0-9]{{1,2}}|{_MONTH}){_NTH}(?:[-/. ]|[.,] )(?P<third>[0-9]{{4}}|[0-9]{{1,2}})"
     r"(?:(?:T|,? +)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})"
     r"(?::(?P<seconds>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?"
-    rf"(?:{SPACE}?(?P<half>[ap])\.?m\.?)?"
+    rf"(?:{_SPACE}?(?P<half>[ap])\.?m\.?)?"
     r"(?: ?(?P<zone>Z|UTC|GMT|[-+][0-9]{2}(?::?[0-9]{2})?))?)?)"
 )
 _DAY = "([12][0-9]{3})([01][0-9])([0-3][0-9])"
-DATE_SHORTHANDS = {
+_DATE_SHORTHANDS = {
     r"^([12][0-9]{3})-([01][0-9])$": r"\1-\2-01",
     rf"(?i)^({_MONTH})[- ]([12][0-9]{{3}})$": r"1 \1 \2",
     rf"^{_DAY}(?:\.0)?$": r"\1-\2-\3",
@@ -78,11 +80,11 @@ DATE_SHORTHANDS = {
 
 _PROBE = 32
 _OTHER_MARK = {".": ",", ",": "."}
-NOT_A_DATE = np.datetime64("NaT", "us")
+_NOT_A_DATE = np.datetime64("NaT", "us")
 _PIVOT = 69  # as in POSIX, 68 is 2068 and 69 is 1969
 _MAX_VALUE_LENGTH = 64
-_NUMBER_CELL = re.compile(NUMBER_PATTERN)
-_DATE_CELL = re.compile(rf"{DATE_PATTERN}|[12][0-9]{{3}}-[01][0-9]|{_DAY}T[0-9]{{4}}[-+0-9:.Z]*")
+_NUMBER_CELL = re.compile(_NUMBER_PATTERN)
+_DATE_CELL = re.compile(rf"{_DATE_PATTERN}|[12][0-9]{{3}}-[01][0-9]|{_DAY}T[0-9]{{4}}[-+0-9:.Z]*")
 
 
 def is_date(cell: str) -> bool:
@@ -119,7 +121,7 @@ class Cells:
 
     @cached_property
     def date_text(self) -> pa.Array:
-        return as_iso(self.text, self._date_format) if self._date_format else self.text
+        return _as_iso(self.text, self._date_format) if self._date_format else self.text
 
     def text_at(self, row: int) -> str:
         return stripped(self.column[row : row + 1])[0].as_py()
@@ -136,11 +138,13 @@ class Cells:
     @property
     def is_level(self) -> np.ndarray:
         """Filled as a category."""
-        is_level = ~_among(self.text, [*NEVER_A_LEVEL, *self._na])
+        is_level = ~_among(self.text, [*_NEVER_A_LEVEL, *self._na])
         return is_level & ~self._is_code(self.numbers) if self._na else is_level
 
     def dates(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        return read_dates(pc.if_else(rows, self.date_text, None), self._options.date_order == "ymd")
+        return _read_dates(
+            pc.if_else(rows, self.date_text, None), self._options.date_order == "ymd"
+        )
 
     def booleans(self) -> Floats:
         position = pc.index_in(pc.ascii_lower(self.text), text_array(list(BOOLEANS)))
@@ -154,12 +158,12 @@ class Cells:
                 NumberReadings(dict.fromkeys(DECIMALS, self.stored)),
                 ~np.isnan(self.stored),
             )
-        elif is_text and not self._na and (plain := plain_numbers(self.column)):
+        elif is_text and not self._na and (plain := _plain_numbers(self.column)):
             numbers, filled = plain, np.full(len(self.column), True)
         else:
             filled = ~(_among(pc.ascii_lower(self.text), NO_VALUE) | _among(self.text, self._na))
             written = filled if self.stored is None else filled & np.isnan(self.stored)
-            numbers = read_numbers(pc.if_else(written, self.text, None))
+            numbers = _read_numbers(pc.if_else(written, self.text, None))
             if self.stored is not None:
                 for decimal, values in numbers.by_decimal.items():
                     numbers.by_decimal[decimal] = np.where(written, values, self.stored)
@@ -167,7 +171,7 @@ class Cells:
 
     def _is_code(self, numbers: NumberReadings) -> np.ndarray:
         """Whether a cell is a number that stands for an empty one: -9999 is also -9999.0."""
-        codes = read_numbers(text_array(self._na))
+        codes = _read_numbers(text_array(self._na))
         return np.isin(self._likeliest(numbers), self._likeliest(codes))
 
     def _likeliest(self, numbers: NumberReadings) -> Floats:
@@ -179,32 +183,32 @@ def _among(text: pa.Array, words: list[str] | tuple[str, ...]) -> np.ndarray:
     return as_numpy(pc.is_in(text, text_array(words)))
 
 
-def read_numbers(text: pa.Array) -> NumberReadings:
+def _read_numbers(text: pa.Array) -> NumberReadings:
     """Read stripped text, in which an empty cell is null. Arrow's parser rounds correctly."""
-    if numbers := plain_numbers(text):
+    if numbers := _plain_numbers(text):
         return numbers
     text = text.fill_null("")
-    if (is_wide := matches(text, FULL_WIDTH)).any():
+    if (is_wide := matches(text, _FULL_WIDTH)).any():
         text = pc.if_else(is_wide, pc.utf8_normalize(text, "NFKC"), text)
-    text = pc.if_else(matches(text, NUMBER_PATTERN), text, None)
+    text = pc.if_else(matches(text, _NUMBER_PATTERN), text, None)
     by_decimal = {decimal: np.full(len(text), np.nan) for decimal in DECIMALS}
     if text.null_count == len(text):
         return NumberReadings(by_decimal)
 
     rows = as_numpy(text.is_valid())
-    units = pc.struct_field(pc.extract_regex(text, f"(?P<unit>{UNIT})"), 0).fill_null("")
+    units = pc.struct_field(pc.extract_regex(text, f"(?P<unit>{_UNIT})"), 0).fill_null("")
     is_percent = as_numpy(pc.equal(units, "%"))[rows]
-    text = replaced(text.drop_null(), {f"{SPACE}*{UNIT}{SPACE}*": "", MINUS: "-"})
+    text = replaced(text.drop_null(), {f"{_SPACE}*{_UNIT}{_SPACE}*": "", _MINUS: "-"})
     text = replaced(text, {r"^\((.*)\)$|^(.*)-$": r"-\1\2"})
     for decimal, values in by_decimal.items():
-        fits = matches(text, f"[-+]?{unsigned(decimal)}")
-        digits = replaced(text, {f"[{_OTHER_MARK[decimal]}'’]|{SPACE}": ""})
+        fits = matches(text, f"[-+]?{_unsigned(decimal)}")
+        digits = replaced(text, {f"[{_OTHER_MARK[decimal]}'’]|{_SPACE}": ""})
         digits = pc.if_else(fits, pc.replace_substring(digits, decimal, "."), None)
         values[rows] = _scaled(digits, is_percent)
     return NumberReadings(by_decimal, units if pc.any(pc.not_equal(units, "")).as_py() else None)
 
 
-def plain_numbers(text: pa.Array) -> NumberReadings | None:
+def _plain_numbers(text: pa.Array) -> NumberReadings | None:
     """The quick way, for cells that are all finite numbers without grouping or units."""
     for decimal in DECIMALS:
         # A failing cast is slow, so a few cells go first.
@@ -244,7 +248,7 @@ def _scaled(digits: pa.Array, is_percent: np.ndarray) -> Floats:
     return as_numpy(shifted.cast(pa.float64())) / np.where(is_percent & has_exponent, 100, 1)
 
 
-def read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray]:
+def _read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray]:
     """NaT where a stripped cell is no date in that order. A date such as 2020-04-03 fits them all.
 
     25/04/20 is taken for 20 April 2025 only if `year_first` says so. A time is read as its clock
@@ -254,17 +258,17 @@ def read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray
         text[:_PROBE].cast(pa.timestamp("us"))
         return dict.fromkeys(DATE_ORDERS, as_numpy(text.cast(pa.timestamp("us"))))
     encoded = text.fill_null("").dictionary_encode()
-    distinct = replaced(encoded.dictionary, DATE_SHORTHANDS)
-    rows = matches(distinct, DATE_PATTERN)
-    by_order = {order: np.full(len(distinct), NOT_A_DATE) for order in DATE_ORDERS}
+    distinct = replaced(encoded.dictionary, _DATE_SHORTHANDS)
+    rows = matches(distinct, _DATE_PATTERN)
+    by_order = {order: np.full(len(distinct), _NOT_A_DATE) for order in DATE_ORDERS}
     if rows.any():
-        parts = pc.extract_regex(distinct.filter(rows), f"^{DATE_PATTERN}$")
+        parts = pc.extract_regex(distinct.filter(rows), f"^{_DATE_PATTERN}$")
         for order, dates in _readings(parts, year_first).items():
             by_order[order][rows] = dates
     return {order: dates[as_numpy(encoded.indices)] for order, dates in by_order.items()}
 
 
-def as_iso(text: pa.Array, date_format: str) -> pa.Array:
+def _as_iso(text: pa.Array, date_format: str) -> pa.Array:
     """Respell dates that are written in this format of strptime's. Other cells become empty."""
 
     def respelt(cell: str) -> str:
@@ -280,8 +284,8 @@ def with_offsets(readings: np.ndarray, text: pa.Array) -> np.ndarray:
     """The same times, as timestamps with a zone where their stripped text states one."""
     if not matches(text, r".*[:T].*(?i:Z|UTC|GMT|[-+][0-9:]+)").any():
         return readings
-    text = replaced(text, DATE_SHORTHANDS)
-    zones = as_numpy(pc.extract_regex(text, f"^{DATE_PATTERN}$").field("zone").fill_null(""))
+    text = replaced(text, _DATE_SHORTHANDS)
+    zones = as_numpy(pc.extract_regex(text, f"^{_DATE_PATTERN}$").field("zone").fill_null(""))
     moments = pd.DatetimeIndex(readings).to_numpy(object, copy=True)
     for zone in set(zones) - {""}:
         offset = zone.replace(":", "").ljust(5, "0") if zone[0] in "+-" else "Z"
@@ -313,11 +317,11 @@ def _readings(parts: pa.StructArray, year_first: bool) -> dict[str, np.ndarray]:
         month = (12 * (century + value[y] - 1970) + value[m] - 1).astype("datetime64[M]")
         day = month.astype("datetime64[D]") + (value[d] - 1).astype("timedelta64[D]")
         fits &= (value[m] >= 1) & (value[m] <= 12) & (day.astype("datetime64[M]") == month)
-        readings[order] = np.where(fits, day + clock, NOT_A_DATE)
+        readings[order] = np.where(fits, day + clock, _NOT_A_DATE)
 
     # A month's name or a leading year says which order it is.
     says_order = named[0] | named[1] | (length[0] == 4)
-    stated = np.full(len(parts), NOT_A_DATE)
+    stated = np.full(len(parts), _NOT_A_DATE)
     for order in DATE_ORDERS if year_first else reversed(DATE_ORDERS):
         stated = np.where(np.isnat(readings[order]), stated, readings[order])
     return {order: np.where(says_order, stated, dates) for order, dates in readings.items()}
@@ -325,7 +329,7 @@ def _readings(parts: pa.StructArray, year_first: bool) -> dict[str, np.ndarray]:
 
 def _integers(field: pa.Array) -> Ints:
     """A month's name is its number, and a part that is absent is 0."""
-    month = pc.index_in(pc.utf8_lower(pc.utf8_slice_codeunits(field, 0, 3)), text_array(MONTHS))
+    month = pc.index_in(pc.utf8_lower(pc.utf8_slice_codeunits(field, 0, 3)), text_array(_MONTHS))
     digits = pc.if_else(pc.ascii_is_decimal(field), field, "0").cast(pa.int64())
     return as_numpy(digits) + as_numpy(month.fill_null(-1)) + 1
 

@@ -18,19 +18,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densreg._typing import Floats, Ints
+from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints
 from densreg.io.tables.cells import BOOLEANS, Cells, with_offsets
-from densreg.io.tables.grid import (
-    CATEGORY,
-    DATE,
-    NUMBER,
-    TEXT,
-    as_numpy,
-    as_text,
-    matches,
-    stripped,
-    text_array,
-)
+from densreg.io.tables.grid import TEXT, as_numpy, as_text, matches, stripped, text_array
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS, Option, TableError, quoted
 
 _FIRST_DAY, _LAST_DAY = 1700_01_01, 2199_12_31
@@ -40,7 +30,7 @@ _MIN_TERMS_IN_TOTAL = 3
 
 
 @dataclass
-class ColumnSums:
+class _ColumnSums:
     """What tells a row of totals: wherever it stands, it is half of its column's sum."""
 
     count: int = 0
@@ -67,7 +57,7 @@ class ColumnSums:
 
 
 def find_totals(
-    columns: Mapping[str, Iterable[ColumnSums]], last_line: int, unit: str
+    columns: Mapping[str, Iterable[_ColumnSums]], last_line: int, unit: str
 ) -> tuple[int, list[str]]:
     """The line to leave out, or 0, and notes. One column may add up by chance, so it takes two."""
     found = {name: sums.line for name, each in columns.items() for sums in each if sums.has_total}
@@ -98,7 +88,7 @@ class ColumnProfile:
     """The numbers that could be dates, such as 19580329."""
     months: set[int] = field(default_factory=set)
     """Those of such numbers, as 195803."""
-    sums: dict[str, ColumnSums] = field(default_factory=lambda: defaultdict(ColumnSums))
+    sums: dict[str, _ColumnSums] = field(default_factory=lambda: defaultdict(_ColumnSums))
     first_filled: ExampleCell | None = None
     fits: Counter[str] = field(default_factory=Counter)
     """The cells that each reading can read."""

@@ -18,7 +18,8 @@ from densreg._wording import cell_text
 from densreg.io.tables import sources
 
 BLOCK_CELLS = 500_000
-NUMBER, DATE, CATEGORY, TEXT = KINDS = "number", "date", "category", "text"
+TEXT = "text"
+"""A kind to read any column as: its cells as they are written."""
 
 
 class GridRow(NamedTuple):

@@ -24,7 +24,7 @@ _HEAD_ROWS, _HEAD_CELLS = 400, 50_000
 _MAX_UNIT_LENGTH = 16
 _UNIT_IN_BRACKETS = re.compile(r"\[.*\]|\(.*\)")
 _YEAR_NAME = re.compile("(1[89]|20)[0-9]{2}|2100")
-NO_NAMES = Option("header_line", "0")
+_NO_NAMES = Option("header_line", "0")
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def find_layout(grid: Grid, options: ReadOptions) -> TableLayout:
         )
     if not rows:
         raise TableError("It is empty.", "Check that the table was saved or sent.")
-    head = TableHead(rows, options.na)
+    head = _TableHead(rows, options.na)
     if options.header_line is None:
         header = head.find_header()
         # Names that are one short miss the last column, which may be the only one of values.
@@ -130,7 +130,7 @@ def _has_row_names(header: GridRow, start: list[GridRow], separator: str | None)
     if not any(map(is_value, labels)):
         return True
     could_be_decimals = separator == "," and all(cells[1].isdigit() for cells in rows)
-    return bool(rising_steps(labels)) and not could_be_decimals
+    return bool(_rising_steps(labels)) and not could_be_decimals
 
 
 def _check_is_no_short_header(title: GridRow, first: GridRow) -> None:
@@ -141,7 +141,7 @@ def _check_is_no_short_header(title: GridRow, first: GridRow) -> None:
             f"This could be a title, or {title.n_filled} names for {len(first.cells)} columns.",
             "Give every column a name, and quote a cell that holds the separator; or use "
             "{} if there are no names.",
-            NO_NAMES,
+            _NO_NAMES,
             line=title.line,
         )
 
@@ -157,7 +157,7 @@ def _first_rows(blocks: Iterator[CellBlock], first_line: int) -> list[GridRow]:
     return rows
 
 
-class TableHead:
+class _TableHead:
     """The first rows. Names are words where the rows further down have values."""
 
     def __init__(self, rows: list[GridRow], na: tuple[str, ...]) -> None:
@@ -254,7 +254,7 @@ class TableHead:
     def _check_is_mostly_words(self, row: GridRow) -> None:
         """Else it may be a row of data with a stray word. Names such as years go upwards."""
         values = self._values(row)
-        if len(values) >= len(self._words(row)) and not rising_steps(values):
+        if len(values) >= len(self._words(row)) and not _rising_steps(values):
             raise _unsure(row)
 
     def _as_numbered(self, row: GridRow) -> GridRow | None:
@@ -268,7 +268,7 @@ class TableHead:
             is_unlike = len(values) > 2 or not any(map(_YEAR_NAME.fullmatch, below))
             if below and is_unlike and not any(map(_are_years, others)):
                 return row
-        could_be_names = rising_steps(values) == {1} and (_are_years(row) or len(values) > 2)
+        could_be_names = _rising_steps(values) == {1} and (_are_years(row) or len(values) > 2)
         if could_be_names and not all(cell.isdigit() for cell in below):
             raise _unsure(row)
         return None
@@ -277,12 +277,12 @@ class TableHead:
 def _are_years(row: GridRow) -> bool:
     """Whether its values are years that rise or fall, in even steps unless there are many."""
     years = [cell for cell in row.cells if is_value(cell)]
-    steps = rising_steps(years) or rising_steps(years[::-1])
+    steps = _rising_steps(years) or _rising_steps(years[::-1])
     is_series = steps in ({1}, {5}, {10}) or (bool(steps) and len(years) > 3)
     return is_series and all(map(_YEAR_NAME.fullmatch, years))
 
 
-def rising_steps(cells: list[str]) -> set[int]:
+def _rising_steps(cells: list[str]) -> set[int]:
     """The steps between whole numbers that rise; none if they are anything else."""
     if not all(cell.isdecimal() and is_value(cell) for cell in cells):
         return set()
@@ -296,7 +296,7 @@ def _unsure(row: GridRow) -> TableError:
         "This could be the names or a row of data.",
         remedy,
         Option("header_line", str(row.line)),
-        NO_NAMES,
+        _NO_NAMES,
         line=row.line,
     )
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 DECIMALS = ".", ","
 DATE_ORDERS = "dmy", "mdy", "ymd"
-_SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": " "}
+_TYPED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
 _MAX_QUOTE_LENGTH = 60
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it again."
 
@@ -34,7 +34,7 @@ class ReadOptions:
 
     @property
     def separator_character(self) -> str | None:
-        return self.separator and _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+        return self.separator and _TYPED_SEPARATORS.get(self.separator.lower(), self.separator)
 
     @classmethod
     def from_config(cls, keys: dict[str, Any]) -> Self:

@@ -29,7 +29,7 @@ MAX_WORKBOOK_BYTES = 500_000_000
 MAX_SHEET_ROWS = 1_048_576  # Excel's own limit
 MAX_SHEET_CELLS = 20_000_000
 MAX_ROW_GROUP_BYTES = 2_000_000_000
-MAX_EXPANSION, EXPANSION_FROM_BYTES = 200, 100_000_000
+_MAX_EXPANSION, EXPANSION_FROM_BYTES = 200, 100_000_000
 """Real tables pack about tenfold. A ratio bounds gzip and Parquet and lets a stream be long."""
 
 PIECE_BYTES = 1 << 21
@@ -65,9 +65,9 @@ def check_line(characters: int, line: int) -> None:
 
 
 def check_expansion(unpacked: int, packed: int) -> None:
-    if unpacked > max(EXPANSION_FROM_BYTES, MAX_EXPANSION * packed):
+    if unpacked > max(EXPANSION_FROM_BYTES, _MAX_EXPANSION * packed):
         raise TableError(
-            f"It unpacks to more than the limit of {MAX_EXPANSION} times its size.",
+            f"It unpacks to more than the limit of {_MAX_EXPANSION} times its size.",
             "If you trust the file, give it as plain CSV.",
         )
 

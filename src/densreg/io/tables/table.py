@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from densreg._typing import CATEGORY, DATE, NUMBER
 from densreg._wording import listed
 from densreg.io.files import own_names
 from densreg.io.tables.cells import Cells
@@ -30,7 +31,7 @@ from densreg.io.tables.columns import (
     spellings_differ,
     suggests_dates,
 )
-from densreg.io.tables.grid import CATEGORY, DATE, KINDS, NUMBER, CellBlock, Grid
+from densreg.io.tables.grid import TEXT, CellBlock, Grid
 from densreg.io.tables.layout import TableBody, TableLayout, find_layout, ragged
 from densreg.io.tables.options import RECALCULATE, Option, ReadOptions, TableError, quoted
 from densreg.io.tables.sources import Source, open_source
@@ -51,6 +52,7 @@ _REFUSED = {
 _WEIGHTS_NOTE = (
     "The rows have weights, which only `densreg fit` and `update` use, without --method."
 )
+_READABLE_KINDS = NUMBER, DATE, CATEGORY, TEXT
 _ORDER_NAMES = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -210,8 +212,8 @@ class Table:
                 raise ragged(profile.first_filled.line, named + 1, named)
 
     def _converter(self, name: str, kind: str | None) -> ColumnConverter:
-        if kind not in (None, *KINDS):
-            raise ValueError(f"A column's kind is one of {KINDS} or None, not {kind!r}.")
+        if kind not in (None, *_READABLE_KINDS):
+            raise ValueError(f"A column's kind is one of {_READABLE_KINDS} or None, not {kind!r}.")
         if (name, kind) not in self._converters:
             chosen = kind or self.kind(name)
             reading = self._reading(name, chosen)

@@ -16,14 +16,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from densreg._typing import CATEGORY, DATE
 from densreg._wording import counted
 from densreg.io.tables import sources
 from densreg.io.tables.cells import is_comment, is_date, is_value
-from densreg.io.tables.grid import CATEGORY, DATE, CellBlock, Grid, GridRow, blocks_of, stripped
+from densreg.io.tables.grid import CellBlock, Grid, GridRow, blocks_of, stripped
 from densreg.io.tables.options import ReadOptions, TableError, is_separator
 from densreg.io.tables.sources import Passage, Source, passages
 
-SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _QUOTED = r'(?:[^"]++|"")*+'
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 100_000
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
@@ -33,15 +34,15 @@ def text_grid(source: Source, options: ReadOptions) -> Grid:
     encoding = options.encoding or sources.find_encoding(source)
     start = next(passages(source, encoding), Passage(1, "", 1.0)).text
     if _ARFF_START.match(start):
-        grid = arff_grid(source, encoding)
+        grid = _arff_grid(source, encoding)
     else:
-        grid = delimited_grid(source, encoding, options, _SEP_LINE.match(start))
+        grid = _delimited_grid(source, encoding, options, _SEP_LINE.match(start))
     if encoding in ("UTF-8", options.encoding):
         return grid
     return replace(grid, notes=[f"Read the text as {encoding}.", *grid.notes])
 
 
-def delimited_grid(
+def _delimited_grid(
     source: Source, encoding: str, options: ReadOptions, declared: re.Match[str] | None
 ) -> Grid:
     """`declared` is the file's first line, if that names the separator."""
@@ -51,16 +52,16 @@ def delimited_grid(
     notes = []
     if separator is None:
         sample = _sample(source, encoding, options.header_line or 1)
-        separator = find_separator(sample)
+        separator = _find_separator(sample)
         if separator != "," and any(separator in line for line in sample):
-            notes.append(f"Cells are separated by {SEPARATOR_NAMES[separator]}.")
+            notes.append(f"Cells are separated by {_SEPARATOR_NAMES[separator]}.")
 
     def blocks() -> Iterator[CellBlock]:
-        splitter = Splitter(separator)
+        splitter = _Splitter(separator)
         for passage in passages(source, encoding):
             if declared and passage.first_line == 1:
                 passage = passage._replace(text=passage.text[declared.end() - 1 :])
-            if splitter.is_plain(passage.text) and (block := regular_block(passage, separator)):
+            if splitter.is_plain(passage.text) and (block := _regular_block(passage, separator)):
                 yield block
             else:
                 rows = splitter.rows(passage.text[:-1].split("\n"), passage.first_line)
@@ -70,10 +71,10 @@ def delimited_grid(
     return Grid(blocks, notes, separator)
 
 
-def regular_block(passage: Passage, separator: str) -> CellBlock | None:
+def _regular_block(passage: Passage, separator: str) -> CellBlock | None:
     """The cells, if each filled line is one row and all are equally long."""
     first = passage.text.lstrip("\n").partition("\n")[0]
-    rows = list(Splitter(separator).rows([first], passage.first_line))
+    rows = list(_Splitter(separator).rows([first], passage.first_line))
     if not rows:
         return None
     width = len(rows[0].cells)
@@ -110,7 +111,7 @@ def _sample(source: Source, encoding: str, first_line: int) -> list[str]:
     return sample
 
 
-class Splitter:
+class _Splitter:
     """Splits lines as RFC 4180 does, keeping a row whose quote is still open for the next call.
 
     Unlike the csv module, it tells a line break in a cell from a quote that was left open, which
@@ -183,10 +184,10 @@ class Splitter:
         )
 
 
-def find_separator(lines: list[str]) -> str:
+def _find_separator(lines: list[str]) -> str:
     """The separator that makes most sense of a file's first lines."""
     lines = [line for line in lines if line.strip() and not is_comment(line)]
-    splits = {separator: _split_all(lines, separator) for separator in SEPARATOR_NAMES}
+    splits = {separator: _split_all(lines, separator) for separator in _SEPARATOR_NAMES}
     spaced = splits.pop(" ")
     usable = [separator for separator, rows in splits.items() if _width(rows) > 1]
     if usable in ([], [","]):
@@ -201,7 +202,7 @@ def find_separator(lines: list[str]) -> str:
 def _split_all(lines: list[str], separator: str) -> list[list[str]]:
     rows = []
     with suppress(TableError):  # the wrong separator misplaces quotes
-        for row in Splitter(separator).rows(lines, 1):
+        for row in _Splitter(separator).rows(lines, 1):
             rows.append([cell.strip() for cell in row.cells])
     return rows
 
@@ -257,7 +258,7 @@ class _Attribute(NamedTuple):
     date_format: str | None = None
 
 
-def arff_grid(source: Source, encoding: str) -> Grid:
+def _arff_grid(source: Source, encoding: str) -> Grid:
     """Declared attributes above dense or sparse rows, each with an optional weight."""
     attributes, data_line = _declarations(source, encoding)
     zeros = [attribute.zero for attribute in attributes]
@@ -271,7 +272,7 @@ def arff_grid(source: Source, encoding: str) -> Grid:
     def blocks() -> Iterator[CellBlock]:
         for passage in passages(source, encoding):
             is_plain = passage.first_line > data_line and not re.search("['\"%{]", passage.text)
-            block = regular_block(passage, ",") if is_plain and not weighted else None
+            block = _regular_block(passage, ",") if is_plain and not weighted else None
             if block and len(block.columns) == len(attributes):
                 cells = map(stripped, block.columns)
                 yield replace(block, columns=[pc.if_else(pc.equal(c, "?"), "", c) for c in cells])

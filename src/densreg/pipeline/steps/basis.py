@@ -44,7 +44,7 @@ def settings_on(
 ) -> "MDPSettings":
     """The settings of a model that takes the split's table as it is, and answers in its units."""
     # These are slow to import, and `run` needs none of them.
-    from densreg.estimators.schema import NUMBER
+    from densreg._typing import NUMBER
     from densreg.mdp.design import Design, KernelBasis
     from densreg.mdp.encoding import PlainEncoding
     from densreg.mdp.model import Prior

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from densreg._typing import NUMBER
 from densreg.distributions.arguments import column_names
 from densreg.io.files import write_csv
 from densreg.io.tables import ReadOptions, Table, open_table
 from densreg.io.tables.columns import find_name
-from densreg.io.tables.grid import NUMBER
 from densreg.io.tables.options import Option
 from densreg.pipeline.measure import measuring
 from densreg.pipeline.steps.prior_simulation import naming, read_statistics

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.io import loadmat
 
-from densreg._typing import Floats, Ints
-from densreg.estimators.schema import CATEGORY, EMPTY, NUMBER, kind_of
+from densreg._typing import CATEGORY, NUMBER, Floats, Ints
+from densreg.estimators.schema import EMPTY, kind_of
 from densreg.io.tables import ReadOptions, open_table
 from densreg.io.tables.options import Option
 from densreg.io.tables.table import joined, roles
