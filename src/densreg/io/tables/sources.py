@@ -141,7 +141,7 @@ def _unpack(packed: Source, target: IO[bytes]) -> Source:
         raise TableError(
             "This gzip file is cut short or damaged.", "Copy or pack it again."
         ) from None
-    return Source(target, target.tell())
+    return Source(target, target.seek(0, os.SEEK_END))  # which flushes, so a full disk shows here
 
 
 class Passage(NamedTuple):
