@@ -15,6 +15,10 @@ from densreg.io.tables.columns import name_key
 
 ASSIGNED = re.compile(r"=([^=,]*)(?:,|\Z)")
 TYPES_HINT = f"A type is {', '.join(TYPE_NAMES)}, or bounds such as 0:1, 0: or :100."
+LIMIT_NUMBER = r"[+-]?(?:\d++\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+SPACING = r"[\s_]*"
+LIMIT_BEFORE = rf"(?P<before>{LIMIT_NUMBER})\s*(?P<left>[<>]=?)\s*"
+LIMIT_AFTER = rf"\s*(?P<right>[<>=]=?)\s*(?P<after>{LIMIT_NUMBER})"
 
 
 def names_in(
@@ -98,12 +102,6 @@ def levels_in(text: str) -> list[float]:
         if all(0 < level < 1 for level in levels):
             return list(dict.fromkeys(levels))
     raise InputError(f"--quantiles takes levels between 0 and 1, as in 0.05,0.95, not {text!r}.")
-
-
-LIMIT_NUMBER = r"[+-]?(?:\d++\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-SPACING = r"[\s_]*"
-LIMIT_BEFORE = rf"(?P<before>{LIMIT_NUMBER})\s*(?P<left>[<>]=?)\s*"
-LIMIT_AFTER = rf"\s*(?P<right>[<>=]=?)\s*(?P<after>{LIMIT_NUMBER})"
 
 
 @dataclass

@@ -26,8 +26,11 @@ from densreg.io.tables import TableError
 _Tracked = TypeVar("_Tracked")
 MAX_ITEMS_LISTED = 5
 PIPED_WIDTH = 200
+FAILED, BAD_INPUT, CLOSED_PIPE = 1, 2, 141
 
 _bars: list[Progress] = []
+_watched: dict[str, tuple[int, int] | None] = {}
+"""Each model that the command has begun to save, with the file that stood in its place."""
 
 
 def first_few(items: Sequence[object], total: int = 0) -> str:
@@ -104,9 +107,6 @@ def _clear_progress() -> None:
         _bars.pop().stop()
 
 
-FAILED, BAD_INPUT, CLOSED_PIPE = 1, 2, 141
-
-
 class InputError(ValueError):
     """Something that the user can put right. The message says where, and how."""
 
@@ -116,9 +116,6 @@ class WriteError(Exception):
 
 
 USER_ERRORS = InputError, ModelFileError, TableError
-
-_watched: dict[str, tuple[int, int] | None] = {}
-"""Each model that the command has begun to save, with the file that stood in its place."""
 
 
 def watch(model: str) -> None:

@@ -26,6 +26,8 @@ from densreg.io.records import entry, stored, to_record
 
 MAX_TABLES_REMEMBERED = 1000
 N_MARKS, ENOUGH_MARKS = 16, 14
+ORIGIN_KEY = "command"
+"""The key of the `Origin` in a model's `notes_`."""
 
 
 @stored("History")
@@ -84,10 +86,6 @@ def _row_hashes(columns: list[pd.Series]) -> Ints:
             hashes *= np.uint64(0x9E3779B97F4A7C15)
             hashes ^= hashes >> np.uint64(32)
     return hashes.view(np.int64)
-
-
-ORIGIN_KEY = "command"
-"""The key of the `Origin` in a model's `notes_`."""
 
 
 @stored("HeldOut")

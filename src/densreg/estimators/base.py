@@ -28,6 +28,13 @@ from densreg.io.model_file import PathLike, as_damage, read_record, write_record
 from densreg.io.records import entry, to_record
 
 Restore = Callable[[dict[str, Any]], "DistributionRegressor"]
+ESTIMATOR_MODULES = {
+    "AdjustedRegressor": "densreg.mdp.adjusted",
+    "DensityRegressor": "densreg.density.estimator",
+    "MDPRegressor": "densreg.mdp.estimator",
+    "PosteriorRegressor": "densreg.priorcheck.amortised",
+}
+"""Only the estimator that a file holds is imported."""
 
 _locks: WeakValueDictionary[int, Any] = WeakValueDictionary()
 """By a model's id, while they are in use. A model that held its own could not be pickled."""
@@ -232,15 +239,6 @@ def predictions(fitted: Fitted, X: Floats) -> Distribution:
 def _predict_on_one_thread(fitted: Fitted, X: Floats) -> Explicit:
     with one_thread():
         return fitted.predict(X)
-
-
-ESTIMATOR_MODULES = {
-    "AdjustedRegressor": "densreg.mdp.adjusted",
-    "DensityRegressor": "densreg.density.estimator",
-    "MDPRegressor": "densreg.mdp.estimator",
-    "PosteriorRegressor": "densreg.priorcheck.amortised",
-}
-"""Only the estimator that a file holds is imported."""
 
 
 def load(path: PathLike) -> Any:

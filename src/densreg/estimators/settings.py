@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+Item = TypeVar("Item")
+
 
 def check_count(name: str, value: Any, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
@@ -30,9 +32,6 @@ def check_n_jobs(n_jobs: Any) -> None:
         raise ValueError(
             f"n_jobs must be a number of threads, -1 for all cores, or None; not {n_jobs!r}."
         )
-
-
-Item = TypeVar("Item")
 
 
 def shown(items: Sequence[Item], description: str, verbose: int) -> Iterable[Item]:

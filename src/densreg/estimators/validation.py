@@ -15,6 +15,11 @@ from densreg.io.records import stored
 
 LARGEST_VALUE = 1e100
 """Sums of squares of anything larger could overflow."""
+MAX_GROSS_KEPT = 100
+MAX_LABELS_KEPT = 10_000
+"""A response may prove gross only in a later call, so a stream's first labels are kept."""
+STRAY_SHARE = 1e-3
+"""Among very many rows in random order, a few leave even a generous range."""
 INDEXED = pd.Series, pd.DataFrame
 
 
@@ -237,13 +242,6 @@ def one_for_each_row(values: TableLike, name: str, n_rows: int) -> pd.Series:
             f"X has {n_rows} rows and {name} has {len(values)}: they must have as many."
         )
     return values
-
-
-MAX_GROSS_KEPT = 100
-MAX_LABELS_KEPT = 10_000
-"""A response may prove gross only in a later call, so a stream's first labels are kept."""
-STRAY_SHARE = 1e-3
-"""Among very many rows in random order, a few leave even a generous range."""
 
 
 class GrossResponses(DataWarning):
