@@ -25,11 +25,8 @@ from densreg.cli.flags import (
 )
 from densreg.io.tables import ReadOptions
 
-PACKAGE_FOLDER = Path(__file__).parents[1]
-WORKFLOW_HOMES = (
-    PACKAGE_FOLDER / "paper",
-    PACKAGE_FOLDER.parents[1],
-)  # in a wheel, and in a checkout
+WORKFLOW_HOMES = Path(__file__).parents[1] / "paper", Path(__file__).parents[3]
+"""In a wheel, and in a checkout."""
 NAMED_FILES = (
     "workflow/quick.yaml",
     "workflow/replicates.yaml",

@@ -129,10 +129,9 @@ def run_explain(model: str, path: str, flags: ExplainFlags, reading: ReadOptions
         sample = sample[rows.usable(sample)]
         ranked = importance(saved.model, sample.X, sample.Y, random_state=0)
         if out and suffix:
-            shown = [name for name in ranked.index if sample.X[name].notna().any()][
-                :MAX_EFFECTS_DRAWN
-            ]
-            found = [effect(saved.model, sample.X, name) for name in shown or ranked.index]
+            filled = [name for name in ranked.index if sample.X[name].notna().any()]
+            shown = filled[:MAX_EFFECTS_DRAWN] or ranked.index
+            found = [effect(saved.model, sample.X, name) for name in shown]
             effects = [(each.table, each.correlations) for each in found]
             _write_figure(explanation_figure(ranked, effects), out, suffix)
         rows.report()

@@ -240,10 +240,11 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _spread(parameter: Parameter) -> list[Parameter]:
-    if parameter.annotation is ReadOptions:
+    kind = parameter.annotation
+    if kind is ReadOptions:
         return list(READING_FLAGS)
-    if is_dataclass(parameter.annotation):
-        return list(inspect.signature(parameter.annotation).parameters.values())
+    if isinstance(kind, type) and is_dataclass(kind):
+        return list(inspect.signature(kind).parameters.values())
     return [parameter]
 
 

@@ -137,9 +137,8 @@ class SavedModel:
         check_not_printed_into(path)
         model = load(path)
         with as_damage(path, ValueError):
-            origin = (
-                entry(model.notes_, ORIGIN_KEY, Origin) if ORIGIN_KEY in model.notes_ else Origin()
-            )
+            notes = model.notes_
+            origin = entry(notes, ORIGIN_KEY, Origin) if ORIGIN_KEY in notes else Origin()
             saved = cls(path, model, origin)
             saved._check_origin()
         saved._silence()

@@ -1,1 +1,1 @@
-"""What the models share: the base class, validation and loading."""
+"""What the models share: the base class and loading, and reading and checking a user's rows."""

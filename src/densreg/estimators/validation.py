@@ -52,7 +52,7 @@ class Columns:
     @classmethod
     def of(cls, X: TableLike, y: TableLike, n_inputs: int, n_responses: int) -> Self:
         flat = np.asarray(y).ndim == 1
-        labels = _labels(X), _labels(y)
+        labels = _tuple_labels(X), _tuple_labels(y)
         return cls(n_inputs, column_names(X), n_responses, column_names(y), flat, *labels)
 
     @property
@@ -65,7 +65,7 @@ class Columns:
 
     def check_inputs(self, X: TableLike, width: int, model: str) -> None:
         _check_names("X", column_names(X), self.input_names)
-        _check_names("X", _labels(X), self.input_labels, spell=str)
+        _check_names("X", _tuple_labels(X), self.input_labels, spell=str)
         if width != self.n_inputs:
             raise ValueError(
                 f"X has {width} features, but {model} is expecting {self.n_inputs} features "
@@ -74,14 +74,14 @@ class Columns:
 
     def check_responses(self, y: TableLike, width: int) -> None:
         _check_names("y", column_names(y), self.response_names)
-        _check_names("y", _labels(y), self.response_labels, spell=str)
+        _check_names("y", _tuple_labels(y), self.response_labels, spell=str)
         if width != self.n_responses:
             raise ValueError(
                 f"y has {width} columns, but the model has {self.n_responses} responses."
             )
 
 
-def _labels(table: TableLike) -> list[str] | None:
+def _tuple_labels(table: TableLike) -> list[str] | None:
     is_frame = hasattr(table, "iloc") and table.ndim == 2
     labels: list[Any] = list(table.columns) if is_frame else [getattr(table, "name", None)]
     if not all(isinstance(label, tuple) for label in labels):
@@ -194,15 +194,15 @@ def check_row_order(
     for name, values in ("sample_weight", sample_weight), ("groups", groups):
         check_order_of(name, values, rows, owner)
     if _is_reordered(X, y):
-        warn_caller(DataWarning(_complaint("y", "X")))
+        warn_caller(DataWarning(_reorder_advice("y", "X")))
 
 
 def check_order_of(name: str, values: TableLike, rows: TableLike, owner: str = "X") -> None:
     if _is_reordered(rows, values):
-        raise ValueError(_complaint(name, owner))
+        raise ValueError(_reorder_advice(name, owner))
 
 
-def _complaint(name: str, owner: str) -> str:
+def _reorder_advice(name: str, owner: str) -> str:
     return (
         f"The index of {name} has the labels of {owner}'s in another order, but rows are matched "
         f"by position. Pass {name}.loc[{owner}.index], or {name}.to_numpy() if the positions are "
@@ -294,6 +294,7 @@ class Findings:
     topics: tuple[str, ...] = ()
     """What else has been warned of."""
     _labels: dict[int, Hashable] = field(default_factory=dict, repr=False, compare=False)
+    """Those of a stream's first rows, by their places in it."""
 
     def warn_once(self, topic: str, warning: DataWarning) -> None:
         if topic not in self.topics:
