@@ -1,3 +1,4 @@
+import pickle
 from functools import partial
 
 import numpy as np
@@ -135,3 +136,12 @@ def test_the_plot_suits_the_number_of_hyperparameters(p, n_panels, size):
     assert len(panels) == n_panels
     assert panels[0].get_xscale() == "log"
     assert {axes.get_xlabel() for axes in panels} | {panels[-1].get_ylabel()} >= set(names)
+
+
+@pytest.mark.filterwarnings("ignore::densreg.DataWarning")
+@pytest.mark.usefixtures("few_halves")
+def test_a_result_can_be_pickled_and_still_checks_a_candidate():
+    sizes = {"grid": 2, "n_simulations": 300, "n_base_draws": 300, "random_state": 0}
+    result = weak_informativity(normal_model.simulate, {"sigma": 1}, {"sigma": (0.5, 2)}, **sizes)
+    restored = pickle.loads(pickle.dumps(result))
+    assert restored.check({"sigma": 1.5}).scores.equals(result.check({"sigma": 1.5}).scores)

@@ -32,7 +32,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(scaled(Cost(mb=150, seconds=1), SIMULATIONS)),
+            **needs(scaled(Cost(mb=220, seconds=3), SIMULATIONS)),
         params:
             **paper_job(
                 "steps.prior_simulation:simulate", ["bounds", "n_simulations", "seed"], stage="box"
@@ -48,7 +48,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(Cost(mb=100, seconds=1)),
+            **needs(Cost(mb=200, seconds=2)),
         params:
             **paper_job(
                 "steps.prior_simulation:simulate", ["base", "n_base_draws", "seed"], stage="base"
@@ -83,7 +83,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(scaled(Cost(mb=500, seconds=14), SIMULATIONS)),
+            **needs(scaled(Cost(mb=600, seconds=14), SIMULATIONS)),
         params:
             **paper_job("steps.prior_scores:fit", ["bounds", "seed"], method="location_scale"),
         shell:
@@ -112,7 +112,7 @@ if BIOASSAY:
             conda:
                 ENVIRONMENT
             resources:
-                **needs(Cost(mb=350 * max(SIMULATIONS, 1), seconds=3 + 3 * PIECE)),
+                **needs(Cost(mb=400 * max(SIMULATIONS, 1), seconds=3 + 3 * PIECE)),
             params:
                 **paper_job(
                     "steps.prior_scores:score", [*SCORING_KEYS, "grid"], which_piece, method=method
@@ -129,7 +129,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(scaled(Cost(mb=250, seconds=3), BIOASSAY["grid"] ** 2 / 10_000)),
+            **needs(scaled(Cost(mb=300, seconds=3), BIOASSAY["grid"] ** 2 / 10_000)),
         params:
             **paper_job(
                 "steps.bioassay:map_exact",
@@ -174,7 +174,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(scaled(Cost(mb=350, seconds=16), max(SIMULATIONS, COARSE))),
+            **needs(scaled(Cost(mb=400, seconds=16), max(SIMULATIONS, COARSE))),
         params:
             **paper_job(
                 "steps.bioassay:study_bandwidth",
@@ -197,7 +197,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(scaled(Cost(mb=600, seconds=35), SIMULATIONS)),
+            **needs(scaled(Cost(mb=700, seconds=20), SIMULATIONS)),
         params:
             **paper_job(
                 "steps.bioassay:check_map",
@@ -232,7 +232,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(Cost(mb=100, seconds=1)),
+            **needs(Cost(mb=250, seconds=2)),
         params:
             **job("steps.prior_summaries:gather_bioassay", pick(BIOASSAY, "grid", "coarse_grid")),
         shell:
@@ -256,7 +256,7 @@ if BIOASSAY:
         conda:
             ENVIRONMENT
         resources:
-            **needs(Cost(mb=200, seconds=4)),
+            **needs(Cost(mb=300, seconds=4)),
         params:
             **job(
                 "steps.prior_summaries:draw_bioassay",

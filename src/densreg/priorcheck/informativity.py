@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
 from inspect import signature
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias
 
 import pandas as pd
 
@@ -80,14 +80,15 @@ class WeakInformativity:
         return ", ".join(f"{name}={row[name]:.3g}" for name in self._search.space.names)
 
 
+_SearchRun: TypeAlias = Callable[[Search], WeakInformativity]
+
+
 def _taking_arguments_of(
     make: Callable[_SearchArguments, Search],
-) -> Callable[
-    [Callable[[Search], WeakInformativity]], Callable[_SearchArguments, WeakInformativity]
-]:
+) -> Callable[[_SearchRun], Callable[_SearchArguments, WeakInformativity]]:
     """Give a function of a search the signature of `Search`, for `help` and type checkers too."""
 
-    def decorate(run: Callable[[Search], WeakInformativity]) -> Any:
+    def decorate(run: _SearchRun) -> Any:
         public: Any = wraps(run)(lambda *args, **kwargs: run(make(*args, **kwargs)))
         public.__signature__ = signature(make).replace(return_annotation=WeakInformativity)
         return public

@@ -37,6 +37,7 @@ from densreg.priorcheck.search import Search, Space
 from densreg.priorcheck.simulation import Batches, repeated, successes
 
 _SAMPLES_AT_ONCE = 100  # candidates whose particles are held at once
+_RESIDUALS_AT_ONCE = 20_000  # simulations whose hidden units are held at once
 _MIN_UNMOVED_GAIN = 0.1  # in nats a base draw
 _POOLED_DRAWS = 100  # the weight of all simulations' frequencies, beside a sample's own
 _WIDEST_SAMPLE = 4  # times the default number of neighbours, which a candidate may narrow
@@ -70,7 +71,8 @@ class LocationScale:
     log_scale: _Surface
 
     def residuals(self, points: Floats, values: Floats) -> Floats:
-        return (values - self.location(points)) / np.exp(self.log_scale(points))
+        blocks = ((points[rows], values[rows]) for rows in slices(len(points), _RESIDUALS_AT_ONCE))
+        return np.vstack([(S - self.location(at)) / np.exp(self.log_scale(at)) for at, S in blocks])
 
     def restore(self, point: Floats, residuals: Floats) -> Floats:
         return self.location(point[None]) + np.exp(self.log_scale(point[None])) * residuals
@@ -263,7 +265,11 @@ def _fit_polynomial(degree: int, points: Floats, targets: Floats, spread: Floats
     terms = PolynomialFeatures(degree)
     X, columns = terms.fit_transform(points - 0.5), zip(targets.T, spread.T, strict=True)
     coefficients = np.column_stack([np.linalg.lstsq(X / s[:, None], y / s)[0] for y, s in columns])
-    return lambda at: terms.transform(at - 0.5) @ coefficients
+    return partial(_polynomial, terms, coefficients)  # no lambda, so that a result can be pickled
+
+
+def _polynomial(terms: PolynomialFeatures, coefficients: Floats, points: Floats) -> Floats:
+    return terms.transform(points - 0.5) @ coefficients
 
 
 @dataclass(frozen=True)
