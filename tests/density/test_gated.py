@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from densreg.density.folds import Folds
-from densreg.density.mixture import GatedMixture, _products
-from densreg.density.shape import rank_features
+from densreg.density.shape import GatedMixture, _products, rank_features
 from tests.samples import two_modes, two_modes_logpdf
 
 V = np.hstack(two_modes(2000))

@@ -9,7 +9,6 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 from densreg.density import folds, refit
-from densreg.density.learners import network_member
 from tests.density.support import fit, streamed_with_saves
 from tests.samples import assert_same_predictions, smooth
 
@@ -34,7 +33,7 @@ def small_network(monkeypatch):
     monkeypatch.setattr("densreg.density.learners.network.MIN_NETWORK_ROWS", 100)
     monkeypatch.setattr(refit, "MIN_NETWORK_ROWS", 100)
     monkeypatch.setattr(folds, "MIN_HASHED_IDENTITIES", 100)
-    monkeypatch.setattr(network_member, "MAX_TRAINING_STEPS", 100)
+    monkeypatch.setattr("densreg.density.learners.network.MAX_TRAINING_STEPS", 100)
 
 
 def network_of(model):
@@ -130,7 +129,7 @@ def test_rows_past_the_memory_go_on_teaching(small_network):
 @pytest.mark.slow
 @pytest.mark.parametrize("by", ["input", "response"])
 def test_sorted_rows_past_the_memory_do_no_harm(small_network, by, monkeypatch):
-    monkeypatch.setattr(network_member, "MAX_TRAINING_STEPS", 400)
+    monkeypatch.setattr("densreg.density.learners.network.MAX_TRAINING_STEPS", 400)
     X, y, _ = modes(10_000, 0)
     order = np.argsort(X[:, 0] if by == "input" else y)
     assert gain_from_later_rows(X[order], y[order]) > -0.02

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import log_softmax, logsumexp
 
 from densreg.density.learners import network_passes
-from densreg.density.learners.network_member import Architecture
+from densreg.density.learners.network import Architecture
 from tests.density.support import training_set
 from tests.samples import smooth
 

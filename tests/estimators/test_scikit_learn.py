@@ -14,8 +14,14 @@ ESTIMATORS = [
 ]
 
 
+def not_promised(estimator):
+    reason = "A weight says how much a row matters, and a repeated row is one more observation."
+    is_weighted = isinstance(estimator, DensityRegressor)
+    return {"check_sample_weight_equivalence_on_dense_data": reason} if is_weighted else {}
+
+
 @pytest.mark.filterwarnings("ignore::densreg.DataWarning")
-@parametrize_with_checks(ESTIMATORS)
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=not_promised)
 @pytest.mark.slow
 def test_the_estimator_checks_pass(estimator, check):
     check(estimator)

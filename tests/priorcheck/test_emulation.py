@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from densreg.priorcheck.emulation import jittered
+from densreg.priorcheck.amortised import jittered
 
 
 def test_jittered_parameters_keep_the_priors_margins_and_dependence():

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import trapezoid
 
 from benchmarks.pvalue_accuracy import LAWS
-from densreg.priorcheck.rank_estimate import Clusters, RankEstimate
+from densreg.priorcheck.kde import Clusters, RankEstimate
 
 
 @pytest.mark.parametrize("name", ["lognormal", "beta(2, 5)", "F and irregular counts"])

@@ -155,7 +155,7 @@ rule prior_check:
     resources:
         **needs(Cost(mb=400, seconds=20)),
     params:
-        **job("steps.prior_check", lambda w: PRIORS[w.prior].check_settings()),
+        **job("steps.prior_summaries:check_observed", lambda w: PRIORS[w.prior].check_settings()),
         tables=lambda w: checksums(PRIORS[w.prior].entry["observed"]),
     shell:
         JOB

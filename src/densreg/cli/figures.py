@@ -25,8 +25,12 @@ from densreg.io.files import is_stream
 from densreg.io.tables import ReadOptions, Table
 from densreg.io.tables.table import joined
 from densreg.plots import style
-from densreg.plots.evaluation import MAX_EFFECTS_DRAWN, explanation_figure
-from densreg.plots.overview import OverviewPanel, plot_overview
+from densreg.plots.overview import (
+    MAX_EFFECTS_DRAWN,
+    OverviewPanel,
+    explanation_figure,
+    plot_overview,
+)
 
 FIGURE_SUFFIXES = ".png", ".pdf", ".svg"
 MAX_ROWS_DRAWN = 2000

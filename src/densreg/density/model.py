@@ -9,7 +9,6 @@ import numpy as np
 
 from densreg._arrays import slices
 from densreg._typing import Floats, Ints
-from densreg.density.extrapolation import fit_boundaries
 from densreg.density.folds import EXPERT_FOLDS, LEARNER_FOLDS
 from densreg.density.learners.base import Learner, TrainingSet
 from densreg.density.learners.encoding import Encoder, variance_between
@@ -20,7 +19,7 @@ from densreg.density.scale import ScaleModel
 from densreg.density.shape import Features, MixtureOfExperts, fit_experts
 from densreg.density.transform import ResponseTransform
 from densreg.density.variables import Variables
-from densreg.density.widening import CoverageMonitor, Widening, new_error_ratio
+from densreg.density.widening import CoverageMonitor, Widening, fit_boundaries, new_error_ratio
 from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored

@@ -35,7 +35,7 @@ class Effect:
 
     def plot(self) -> "Figure":
         """Each response's median and bands, and the correlation that moves most."""
-        from densreg.plots.evaluation import effect_figure  # matplotlib is slow to load
+        from densreg.plots.overview import effect_figure  # matplotlib is slow to load
 
         return effect_figure(self.table, self.correlations)
 

@@ -230,7 +230,7 @@ class GroupedEvaluation:
 
     def plot(self) -> "Figure":
         """Draw how often each group's 50% and 90% intervals held its values, with 95% limits."""
-        from densreg.plots.evaluation import groups_figure  # matplotlib is slow to load
+        from densreg.plots.overview import groups_figure  # matplotlib is slow to load
 
         return groups_figure(self._held(), self.miscalibrated.index)
 

@@ -13,8 +13,10 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
+from scipy.spatial.distance import pdist
 from scipy.special import gammaln
 
+from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.io.records import stored
 
@@ -228,3 +230,12 @@ def urn_log_evidence(counts: Floats, alpha: float) -> float:
 
 def urn_weights(counts: Floats, alpha: float) -> Floats:
     return (counts + alpha / len(counts)) / (counts.sum() + alpha)
+
+
+ROWS_FOR_KAPPA2 = 5000
+
+
+def centres_and_kappa2(rows: Floats, n_basis: int, seed: int) -> tuple[Floats, float]:
+    order = stream(seed, "basis").permutation(len(rows))
+    distances = pdist(rows[order[:ROWS_FOR_KAPPA2]])
+    return rows[order[:n_basis]], float(distances.mean()) if distances.any() else 1.0

@@ -15,8 +15,7 @@ from densreg.estimators.settings import check_count, check_flag, check_positive
 from densreg.estimators.validation import Columns, Findings, Range, numbers, responses
 from densreg.io.model_file import PathLike, write_record
 from densreg.io.records import stored, to_record
-from densreg.mdp.design import Design, KernelBasis, check_finite, guarded
-from densreg.mdp.encoding import PlainEncoding
+from densreg.mdp.design import Design, KernelBasis, PlainEncoding, check_finite, guarded
 from densreg.mdp.model import Draws, Hyperparameters, Posterior, Prior, resolve_prior
 
 MDP_METHODS = ("vsugs", "polya", "stick", "gibbs")

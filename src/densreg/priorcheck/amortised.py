@@ -1,4 +1,9 @@
-"""Amortised inference: a regression of parameters on statistics is the posterior of any dataset."""
+"""Amortised inference: a regression of parameters on statistics is the posterior of any dataset.
+
+Statistics given parameters are usually a far simpler law than the reverse. So, with enough
+simulations, one network learns to emulate the simulator, and a second learns to invert it from more
+draws than it can memorise. That sharpens the regression.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,15 +11,25 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import rankdata
 
-from densreg._arrays import row_codes
+from densreg._arrays import row_codes, slices
 from densreg._random import resolve_seed, stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Seed, TableLike
 from densreg.density.estimator import DensityRegressor
 from densreg.density.folds import Folds
-from densreg.density.learners.base import TrainingSet
-from densreg.density.learners.network import NetworkEnsemble
+from densreg.density.learners.base import TrainingSet, resolution
+from densreg.density.learners.encoding import Encoder
+from densreg.density.learners.network import (
+    Architecture,
+    NetworkEnsemble,
+    annealed,
+    singles,
+    trained,
+)
+from densreg.density.model import MODEL_BLOCK_ROWS
 from densreg.density.shape import blend_weights
 from densreg.density.state import DensityState
 from densreg.distributions.arguments import column_names, default_names, positions
@@ -25,11 +40,78 @@ from densreg.distributions.maps import Warp
 from densreg.distributions.mixture import blended
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import Description, DistributionRegressor, Restore
+from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import TargetType, types_as_plain_data, types_from_plain_data
 from densreg.estimators.validation import Columns
 from densreg.io.records import entry, stored, to_record
-from densreg.priorcheck.emulation import emulated_network
-from densreg.priorcheck.simulated_tables import SimulatedSupport, observed_rows, successful
+from densreg.priorcheck.simulated_tables import (
+    Compression,
+    SimulatedSupport,
+    observed_rows,
+    successful,
+)
+
+MORE_COMPONENTS = 3
+STEPS_FOR_ROW, MAX_EMULATED_STEPS = 2.5, 25_000
+MAX_EMULATED_WORK = 1.3e9
+"""Steps times the network's weights, so that more statistics and parameters take little longer."""
+DRAWS_FOR_STEP = 25
+PARAMETER_JITTER = 0.3
+"""How far a drawn parameter strays from a simulated one, on the scale of normal scores."""
+
+
+def emulated_network(train: TrainingSet, out: np.ndarray, encoder: Encoder) -> NetworkEnsemble:
+    """Learn the latent parameters Y from the statistics X, without the rows marked `out`."""
+    seen, rng = train.of_rows(~out), stream(train.seed, "emulation")
+    usual = Architecture.of(seen._replace(X=encoder.transform(seen.X)), resolution(seen.Y))
+    architecture = replace(usual, n_components=MORE_COMPONENTS * usual.n_components)
+    n_steps = int(
+        min(
+            STEPS_FOR_ROW * len(out),
+            MAX_EMULATED_STEPS,
+            MAX_EMULATED_WORK / len(architecture.decaying),
+        )
+    )
+
+    Y = jittered(seen.Y, DRAWS_FOR_STEP * n_steps, rng)
+    X, Y = np.vstack([seen.X, _emulated(train, out, Y, rng)]), np.vstack([seen.Y, Y])
+    Z = np.vstack(
+        [
+            architecture.inputs(encoder.transform(X[rows]))
+            for rows in slices(len(X), MODEL_BLOCK_ROWS)
+        ]
+    )
+    theta = annealed(architecture, (Z, *singles(Y, np.ones(len(Y)))), n_steps, rng)
+    return NetworkEnsemble(encoder, architecture, theta[None], None)
+
+
+def jittered(Y: Floats, size: int, rng: np.random.Generator) -> Floats:
+    """New rows near Y's, with the same marginal laws and the same correlations of normal scores."""
+    n, m = Y.shape
+    scores = ndtri((rankdata(Y, axis=0) - 0.5) / n)
+    noise = rng.multivariate_normal(np.zeros(m), scores.T @ scores / n, size)
+    shares = ndtr(
+        np.sqrt(1 - PARAMETER_JITTER**2) * scores[rng.integers(n, size=size)]
+        + PARAMETER_JITTER * noise
+    )
+    levels, ordered = (np.arange(n) + 0.5) / n, np.sort(Y, axis=0)
+    return np.column_stack([np.interp(shares[:, t], levels, ordered[:, t]) for t in range(m)])
+
+
+def _emulated(train: TrainingSet, out: np.ndarray, Y: Floats, rng: np.random.Generator) -> Floats:
+    """Statistics for each row of Y, from a network that learns them from the simulations."""
+    compression = Compression.of(train.X)
+    scaler = Scaler.from_rows(compression.applied(train.X))
+    forward = train._replace(X=train.Y, Y=scaler.transform(compression.applied(train.X)))
+    architecture = Architecture.of(forward, resolution(forward.Y))
+    examples = architecture.inputs(forward.X), *singles(forward.Y, forward.weights)
+    theta = trained(architecture, examples, out, rng)[0]
+    draws = [
+        architecture.mixture(theta, architecture.inputs(Y[rows])).rvs(1, rng)[0]
+        for rows in slices(len(Y), MODEL_BLOCK_ROWS)
+    ]
+    return compression.undone(scaler.restore(np.vstack(draws)))
+
 
 MIN_REGRESSION_SHARE = 0.02
 """The regression keeps this much of the blend, as it alone widens past the simulations' range."""

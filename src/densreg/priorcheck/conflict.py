@@ -13,8 +13,7 @@ import pandas as pd
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.priorcheck.kde import KernelEstimate
-from densreg.priorcheck.rank_estimate import RankEstimate
+from densreg.priorcheck.kde import KernelEstimate, RankEstimate
 from densreg.priorcheck.sizes import check_level
 
 N_HALVES = 12

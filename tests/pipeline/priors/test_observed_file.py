@@ -1,7 +1,7 @@
 import pytest
 
 from densreg.io.tables import ReadOptions
-from densreg.pipeline.steps.prior_check import read_observed
+from densreg.pipeline.steps.prior_summaries import read_observed
 
 NAMES = ["level", "spread"]
 

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from densreg.pipeline.planning.config import ConfigError
 from densreg.pipeline.planning.fingerprint import closure
 from densreg.pipeline.planning.priors import BIOASSAY_FOLDER, read_priors
-from densreg.pipeline.steps import prior_check
+from densreg.pipeline.steps import prior_summaries
 from densreg.pipeline.steps.prior_scores import gather, score
 from densreg.pipeline.steps.prior_simulation import screen, simulate
 from densreg.priorcheck import bioassay, weak_informativity
@@ -87,7 +87,7 @@ def test_the_report_gives_the_check_the_failures_and_the_doubts_with_names_as_te
     folder.mkdir(parents=True)
     run_search(folder, 1, on_failure="drop", method="direct", grid=3, n_base_draws=20_000)
     (tmp_path / "observed.csv").write_text("<i>y\n-1.9\n")
-    prior_check.run(
+    prior_summaries.check_observed(
         at_base=folder / "base.npz",
         observed=tmp_path / "observed.csv",
         statistics=folder / "conflict.csv",

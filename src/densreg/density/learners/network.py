@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
+from scipy.linalg import block_diag, solve_triangular
 
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints, Singles
 from densreg.density.folds import LEARNER_FOLDS, Folds
+from densreg.density.learners import network_passes
 from densreg.density.learners.base import (
     Learner,
     LearnerFit,
@@ -19,16 +23,247 @@ from densreg.density.learners.base import (
     resolution,
 )
 from densreg.density.learners.encoding import MAX_INDICATORS, Encoder
-from densreg.density.learners.network_member import (
-    AVERAGED_SHARE,
-    DECAY_ROWS,
-    LEARNING_RATE,
-    Architecture,
-    trained,
+from densreg.density.learners.network_passes import (
+    FREQUENCIES,
+    LAYER_WIDTH,
+    MEMORY_OF_SQUARES,
+    N_RESIDUAL,
+    NETWORK_DF,
 )
 from densreg.density.reservoir import RowArrays
 from densreg.distributions.mixture import Mixture, blended
+from densreg.distributions.student import log_sum_exp
 from densreg.io.records import stored
+
+N_RANK_KNOTS, MAX_PERIODIC_INPUTS = 64, 40
+SOFT_CLIP = 3.0
+OWN_OUTPUT_SHARE = 0.1
+"""A component's own outputs count this much beside those that all share, so they move together."""
+FIRST_FREQUENCY = 0.05
+NETWORK_BLOCK_ROWS = 512
+
+
+@stored("Architecture")
+@dataclass(frozen=True)
+class Architecture:
+    n_inputs: int
+    periodic: Annotated[Ints, "q"]
+    """The inputs that also enter by their rank, and by waves in it."""
+    quantiles: Annotated[Floats, "q knots"]
+    ranks: Annotated[Floats, "q knots"]
+    n_components: int
+    correlation: Annotated[Floats, "m m"]
+    least: Annotated[Floats, "m"]
+    """The responses' resolution, which is added to every spread."""
+
+    def __post_init__(self) -> None:
+        if self.n_components < 1 or not np.all(
+            (self.periodic >= 0) & (self.periodic < self.n_inputs)
+        ):
+            raise ValueError("the network's sizes are impossible")
+
+    @classmethod
+    def of(cls, train: TrainingSet, least: Floats) -> Self:
+        (n, p), m = train.X.shape, train.Y.shape[1]
+        ordered = np.sort(train.X, axis=0)
+        n_values = np.count_nonzero(np.diff(ordered, axis=0), axis=0) + 1
+        periodic = np.sort(
+            np.argsort(-n_values, kind="stable")[: min(np.sum(n_values > 2), MAX_PERIODIC_INPUTS)]
+        )
+        quantiles = ordered[np.linspace(0, n - 1, N_RANK_KNOTS).astype(int)].T[periodic]
+        # Equal values share their middle rank.
+        ranks = [
+            sum(np.searchsorted(ordered[:, k], knots, side) for side in ("left", "right")) / n - 1
+            for k, knots in zip(periodic, quantiles, strict=True)
+        ]
+        correlation = (train.Y.T * train.weights) @ train.Y / train.weights.sum() + np.diag(
+            least**2 + 1e-6
+        )
+        size = 8 if m <= 8 else 4 if m <= 30 else 2
+        return cls(
+            p, periodic, quantiles, np.reshape(ranks, quantiles.shape), size, correlation, least
+        )
+
+    def inputs(self, X: Floats) -> Singles:
+        """Softly clipped z-scores, and then ranks from −1 to 1."""
+        tables = zip(self.periodic, self.quantiles, self.ranks, strict=True)
+        ranks = [np.interp(X[:, k], knots, rank) for k, knots, rank in tables]
+        return np.column_stack([X / np.hypot(1, X / SOFT_CLIP), *ranks]).astype(
+            np.float32, order="C"
+        )
+
+    @cached_property
+    def sizes(self) -> Ints:
+        q = len(self.periodic)
+        return np.array([self.n_inputs + q, q, self.n_components, len(self.least)])
+
+    @cached_property
+    def fixed(self) -> tuple[Singles, Singles, Singles]:
+        """The readout, the whitener and the floor.
+
+        Under strong correlation most directions allow only small errors, so the outputs move the
+        locations along the responses' own axes, and the spreads mostly in step.
+        """
+        K, m = self.sizes[2:]
+        variances, axes = np.linalg.eigh(self.correlation)
+        root = axes * np.sqrt(variances) @ axes.T
+        whitener = solve_triangular(np.linalg.cholesky(self.correlation), np.eye(m), lower=True)
+        alone = np.diag(1 / np.linalg.norm(whitener, axis=0)) if m > 1 else np.empty((0, 1))
+        shared_and_own = np.vstack([np.ones(K), OWN_OUTPUT_SHARE * np.eye(K)])
+        locs, logs = (
+            np.kron(shared_and_own, part) for part in (root, np.vstack([np.ones(m), alone]))
+        )
+        readout = block_diag(np.eye(K), locs, logs)
+        return _single(readout), _single(whitener), _single(self.least)
+
+    @cached_property
+    def decaying(self) -> Singles:
+        """1 for the parameters that decay, and 0 for the others."""
+        (p, q, K, m), outputs = self.sizes, len(self.fixed[0])
+        decaying = (
+            p + 2 * FREQUENCIES * q + N_RESIDUAL * LAYER_WIDTH + outputs
+        ) * LAYER_WIDTH + p * outputs
+        others = (N_RESIDUAL + 1) * LAYER_WIDTH + K * (1 + 2 * m) + FREQUENCIES * q + K * m * m
+        return np.repeat(np.array([1, 0], np.float32), [decaying, others])
+
+    def first_parameters(self, rng: np.random.Generator) -> Singles:
+        theta, (K, m) = np.zeros_like(self.decaying), self.sizes[2:]
+        first, hidden, last, _, _, raw_bias, frequencies, _ = self._parts(theta)
+        first[:] = rng.uniform(-1, 1, first.shape) / np.sqrt(len(first))
+        hidden[:] = rng.uniform(-1, 1, hidden.shape) / np.sqrt(LAYER_WIDTH)
+        last[:] = rng.uniform(-0.1, 0.1, last.shape) / np.sqrt(LAYER_WIDTH)
+        frequencies[:] = rng.normal(0, FIRST_FREQUENCY, frequencies.shape)
+        locs = rng.multivariate_normal(np.zeros(m), self.correlation, K, method="cholesky")
+        raw_bias[0, K:] = np.append(locs / 2, np.full(K * m, -0.5))
+        return theta
+
+    def descend(
+        self, state: Singles, batches: tuple[Singles, Singles, Singles], settings: Singles
+    ) -> None:
+        network_passes.descend(state, self.sizes, self.fixed, batches, settings, self.decaying)
+
+    def log_densities(self, theta: Singles, Z: Singles, Y: Singles) -> Floats:
+        """Less a constant, for comparing parameters quickly."""
+        factors = network_passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
+        unweighted = np.zeros(len(Y), np.float32)
+        return network_passes.log_densities(
+            self._raw(theta, Z), factors, self.fixed[2], Y, unweighted
+        )[0]
+
+    def mixture(self, theta: Singles, Z: Singles) -> Mixture:
+        K, m = self.sizes[2:]
+        # On some processors a product's rounding depends on the row's place in the batch. In single
+        # precision that would show in the answers.
+        logits, loc, log_spread = np.split(self._raw(theta, Z, float), [K, K + K * m], axis=1)
+        log_spread = log_spread.clip(network_passes.MIN_LOG_SPREAD, network_passes.MAX_LOG_SPREAD)
+        factors = network_passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
+        roots = np.linalg.inv(factors.astype(float).reshape(K, m, m))
+        spread = np.exp(log_spread).reshape(-1, K, m) + self.least
+        log_weights = logits - log_sum_exp(logits)[:, None]
+        return Mixture(log_weights, loc.reshape(-1, K, m), spread, roots @ roots.mT, NETWORK_DF)
+
+    def _raw(self, theta: Singles, Z: Singles, dtype: DTypeLike = np.float32) -> np.ndarray:
+        theta, readout = theta.astype(dtype, copy=False), self.fixed[0].astype(dtype, copy=False)
+        blocks = np.split(
+            Z.astype(dtype, copy=False), range(NETWORK_BLOCK_ROWS, len(Z), NETWORK_BLOCK_ROWS)
+        )
+        return np.vstack(
+            [network_passes.forward(theta, self.sizes, readout, rows)[0] for rows in blocks]
+        )
+
+    def _parts(self, theta: Singles) -> tuple[Singles, ...]:
+        return network_passes.unpacked(theta, self.sizes, len(self.fixed[0]))
+
+
+def _single(array: Floats) -> Singles:
+    return np.ascontiguousarray(array, np.float32)
+
+
+BATCH_ROWS, LEARNING_RATE, MOMENTUM = 256, 0.012, 0.9
+DECAY_ROWS = 1000
+"""The weights' decay is this over the number of rows, as a prior counts for less among more."""
+ROUND_STEPS, MAX_TRAINING_STEPS = 100, 8000
+"""The held-out score is looked at after each round of steps."""
+PATIENCE, MIN_ROUND_GAIN = 4, 0.002
+"""It stops after this many rounds, and a quarter of all so far, without gaining this many nats."""
+MAX_ROWS_FOR_SHORT_PATIENCE, SHORT_PATIENCE = 3000, 2
+"""With fewer rows, a round passes over each so often that it shows more."""
+RESUMED_PATIENCE, RESUMED_STEPS = 1, 500
+"""A member that trains on stops sooner, and averages as if it had already taken these steps."""
+WARM_UP_STEPS, AVERAGED_SHARE = 50, 0.1
+"""The parameters are averaged over about this share of the steps so far."""
+ANNEALED_RATE, ANNEALED_DECAY = 0.004, 0.01
+
+
+def trained(
+    architecture: Architecture,
+    examples: tuple[Singles, Singles, Singles],
+    out: np.ndarray,
+    rng: np.random.Generator,
+    earlier: Singles | None = None,
+) -> Singles:
+    """The best average of the parameters, and the gradient's mean square then, (2, parameters).
+
+    The examples are the inputs, the responses, and weights of mean 1. `out` marks those held out.
+    Training resumes from the `earlier` parameters, if they are given.
+    """
+    theta = architecture.first_parameters(rng) if earlier is None else earlier
+    used, head_start = np.flatnonzero(~out), 0 if earlier is None else RESUMED_STEPS
+    patience = RESUMED_PATIENCE if head_start else PATIENCE
+    patience = (
+        min(patience, SHORT_PATIENCE) if len(used) < MAX_ROWS_FOR_SHORT_PATIENCE else patience
+    )
+    state = np.array([theta, theta, 0 * theta, 0 * theta])
+    Z, Y, weights = (part[out] for part in examples)
+
+    def held_out_score() -> float:
+        return float(np.average(architecture.log_densities(state[1], Z, Y), weights=weights))
+
+    best, best_score, last_gain = state[[1, 3]], held_out_score() if head_start else -np.inf, 0
+    for done in range(ROUND_STEPS, MAX_TRAINING_STEPS + 1, ROUND_STEPS):
+        epochs = [rng.permutation(used) for _ in range(-(-ROUND_STEPS * BATCH_ROWS // len(used)))]
+        batches = np.concatenate(epochs)[: ROUND_STEPS * BATCH_ROWS].reshape(
+            ROUND_STEPS, BATCH_ROWS
+        )
+        settings = _settings(np.arange(done - ROUND_STEPS, done) + 1.0, len(used), head_start)
+        drawn = examples[0][batches], examples[1][batches], examples[2][batches] / BATCH_ROWS
+        architecture.descend(state, drawn, settings)
+        if (score := held_out_score()) > best_score:
+            last_gain = done if score > best_score + MIN_ROUND_GAIN else last_gain
+            best, best_score = state[[1, 3]], score
+        if done - last_gain >= patience * ROUND_STEPS + last_gain / 4:
+            break
+    return best
+
+
+def annealed(
+    architecture: Architecture,
+    examples: tuple[Singles, Singles, Singles],
+    n_steps: int,
+    rng: np.random.Generator,
+) -> Singles:
+    """The parameters after a rate that falls to 0, for examples that are too many to overfit."""
+    theta = architecture.first_parameters(rng)
+    state, (Z, Y, weights) = np.array([theta, theta, 0 * theta, 0 * theta]), examples
+    for steps in np.array_split(np.arange(n_steps) + 1.0, -(-n_steps // ROUND_STEPS)):
+        settings, rows = (
+            _settings(steps, len(Y)),
+            rng.integers(len(Y), size=(len(steps), BATCH_ROWS)),
+        )
+        settings[:, 0] *= ANNEALED_RATE / LEARNING_RATE * np.minimum(2 * (1 - steps / n_steps), 1)
+        settings[:, 1] = ANNEALED_DECAY
+        shares = weights[rows] / np.float32(BATCH_ROWS)
+        architecture.descend(state, (Z[rows], Y[rows], shares), settings)
+    return state[0]
+
+
+def _settings(steps: Floats, n_rows: int, head_start: int = 0) -> Singles:
+    rates = LEARNING_RATE * np.minimum(steps / WARM_UP_STEPS, 1)
+    averaging = 1 / (1 + AVERAGED_SHARE * (head_start + steps))
+    corrections = 1 / (1 - MOMENTUM**steps), 1 / (1 - MEMORY_OF_SQUARES**steps)
+    columns = np.broadcast_arrays(rates, DECAY_ROWS / n_rows, averaging, MOMENTUM, *corrections)
+    return np.column_stack(columns).astype(np.float32)
+
 
 MIN_NETWORK_ROWS = 1800
 """With fewer, it gains too little for its time."""

@@ -19,8 +19,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints
-from densreg.io.tables.cells import BOOLEANS, Cells, with_offsets
-from densreg.io.tables.grid import TEXT, as_numpy, as_text, matches, stripped, text_array
+from densreg.io.tables.cells import (
+    BOOLEANS,
+    TEXT,
+    Cells,
+    as_numpy,
+    as_text,
+    matches,
+    stripped,
+    text_array,
+    with_offsets,
+)
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS, Option, TableError, quoted
 
 _FIRST_DAY, _LAST_DAY = 1700_01_01, 2199_12_31

@@ -16,8 +16,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densreg._wording import counted
-from densreg.io.tables.cells import COMMENT, NO_VALUE, is_comment, is_value
-from densreg.io.tables.grid import CellBlock, Grid, GridRow, as_numpy, matches, stripped
+from densreg.io.tables.cells import (
+    COMMENT,
+    NO_VALUE,
+    CellBlock,
+    Grid,
+    GridRow,
+    as_numpy,
+    is_comment,
+    is_value,
+    matches,
+    stripped,
+)
 from densreg.io.tables.options import Option, ReadOptions, TableError
 
 _HEAD_ROWS, _HEAD_CELLS = 400, 50_000

@@ -14,7 +14,7 @@ from pyarrow import types
 
 from densreg._typing import CATEGORY
 from densreg.io.tables import sources
-from densreg.io.tables.grid import BLOCK_CELLS, CellBlock, Grid, as_text, replaced, text_array
+from densreg.io.tables.cells import BLOCK_CELLS, CellBlock, Grid, as_text, replaced, text_array
 from densreg.io.tables.options import TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 

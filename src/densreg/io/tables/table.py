@@ -16,7 +16,7 @@ import pandas as pd
 from densreg._typing import CATEGORY, DATE, NUMBER
 from densreg._wording import listed
 from densreg.io.files import own_names
-from densreg.io.tables.cells import Cells
+from densreg.io.tables.cells import TEXT, CellBlock, Cells, Grid
 from densreg.io.tables.columns import (
     BOOLEAN,
     LEVELS_AS_WRITTEN,
@@ -31,7 +31,6 @@ from densreg.io.tables.columns import (
     spellings_differ,
     suggests_dates,
 )
-from densreg.io.tables.grid import TEXT, CellBlock, Grid
 from densreg.io.tables.layout import TableBody, TableLayout, find_layout, ragged
 from densreg.io.tables.options import RECALCULATE, Option, ReadOptions, TableError, quoted
 from densreg.io.tables.sources import Source, open_source

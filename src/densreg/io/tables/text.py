@@ -19,8 +19,16 @@ from pyarrow import csv
 from densreg._typing import CATEGORY, DATE
 from densreg._wording import counted
 from densreg.io.tables import sources
-from densreg.io.tables.cells import is_comment, is_date, is_value
-from densreg.io.tables.grid import CellBlock, Grid, GridRow, blocks_of, stripped
+from densreg.io.tables.cells import (
+    CellBlock,
+    Grid,
+    GridRow,
+    blocks_of,
+    is_comment,
+    is_date,
+    is_value,
+    stripped,
+)
 from densreg.io.tables.options import ReadOptions, TableError, is_separator
 from densreg.io.tables.sources import Passage, Source, passages
 

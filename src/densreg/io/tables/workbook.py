@@ -16,8 +16,7 @@ from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
 from densreg._wording import cell_text
 from densreg.io.tables import sources
-from densreg.io.tables.cells import is_value
-from densreg.io.tables.grid import Grid, GridRow, blocks_of, text_array
+from densreg.io.tables.cells import Grid, GridRow, blocks_of, is_value, text_array
 from densreg.io.tables.options import RECALCULATE, Option, TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 

@@ -36,8 +36,8 @@ from densreg.pipeline.reporting.results import (
     read_json,
     run_name,
 )
+from densreg.plots.studies import Mark, SweepPanel, plot_sweep
 from densreg.plots.style import COLOURS, save
-from densreg.plots.sweeps import Mark, SweepPanel, plot_sweep
 
 _COMPARED = ("rmse", "log_score")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from densreg.estimators.scaling import Scaler
-from densreg.mdp.centres import centres_and_kappa2
+from densreg.mdp.model import centres_and_kappa2
 from densreg.pipeline.split_file import Split
 
 if TYPE_CHECKING:
@@ -45,8 +45,7 @@ def settings_on(
     """The settings of a model that takes the split's table as it is, and answers in its units."""
     # These are slow to import, and `run` needs none of them.
     from densreg._typing import NUMBER
-    from densreg.mdp.design import Design, KernelBasis
-    from densreg.mdp.encoding import PlainEncoding
+    from densreg.mdp.design import Design, KernelBasis, PlainEncoding
     from densreg.mdp.model import Prior
     from densreg.mdp.state import MDPSettings
 

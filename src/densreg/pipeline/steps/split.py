@@ -14,7 +14,7 @@ from densreg.estimators.schema import EMPTY, kind_of
 from densreg.io.tables import ReadOptions, open_table
 from densreg.io.tables.options import Option
 from densreg.io.tables.table import joined, roles
-from densreg.mdp.encoding import PlainEncoding
+from densreg.mdp.design import PlainEncoding
 from densreg.pipeline.hashing import job_seed, mismatch
 from densreg.pipeline.split_file import Split
 
