@@ -1,4 +1,4 @@
-"""A model on a table: its bands, densities and calibration, its coverage by group, and its inputs."""
+"""A model on a table: its bands, densities, calibration, coverage by group, and inputs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
