@@ -229,6 +229,7 @@ if BIOASSAY:
             summary=f"{RESULTS}/bioassay/summary.json",
         log:
             f"{LOGS}/bioassay/gather.log",
+        localrule: True
         conda:
             ENVIRONMENT
         resources:
@@ -253,6 +254,7 @@ if BIOASSAY:
             documents=[f"{RESULTS}/figures/{name}.pdf" for name in BIOASSAY_FIGURES],
         log:
             f"{LOGS}/figures/bioassay.log",
+        localrule: True
         conda:
             ENVIRONMENT
         resources:

@@ -57,6 +57,7 @@ JOBS = Jobs(SUBMISSION, conda=USE_CONDA)
 
 # Rules have `shell: JOB` and `params: **job(STEP, SETTINGS)`, and name their step's files.
 # Their `resources: **needs(Cost(mb=..., seconds=...))` come from the last line of their logs.
+# One that only reads scores is a `localrule`: it takes seconds, less than a wait in a queue.
 job = JOBS.params
 
 

@@ -1,13 +1,7 @@
-# Where the jobs of the rules above run, what they are sent, and what is cleared up after them.
+# What the jobs of the rules above are sent, and what is cleared up after them.
 
 from densreg.pipeline.planning.jobs import remove_partial_files
 from densreg.pipeline.planning.resources import allotted_cores
-
-# These only read scores and take seconds, which is less than a wait in a cluster's queue.
-LIGHT_STEPS = ("reporting.", "steps.join_folds", "steps.prior_summaries")
-for defined in workflow.rules:
-    if defined.shellcmd == JOB and str(defined.params.step).startswith(LIGHT_STEPS):
-        workflow.localrules(defined.name)
 
 if workflow.is_main_process:
     SUBMISSION.send(SUBMISSION_VARIABLE, JOBS.steps)

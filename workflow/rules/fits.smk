@@ -136,6 +136,7 @@ rule join_folds:
         f"{LOGS}/{STUDY}/seed{{seed}}/{{method}}.log",
     wildcard_constraints:
         dataset=one_of(study.slug for study in PLAN.studies if study.folds),
+    localrule: True
     conda:
         ENVIRONMENT
     resources:

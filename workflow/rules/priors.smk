@@ -124,6 +124,7 @@ rule prior_figure:
         ],
     log:
         f"{LOGS}/{{prior}}/figure.log",
+    localrule: True
     conda:
         ENVIRONMENT
     resources:

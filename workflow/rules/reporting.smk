@@ -52,6 +52,7 @@ rule metrics:
         metrics=report(MEASURED["metrics"], category="Tables", subcategory="CSV"),
     log:
         f"{LOGS}/metrics.log",
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -83,6 +84,7 @@ rule tables:
         ],
     log:
         f"{LOGS}/tables.log",
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -102,6 +104,7 @@ rule claims:
         claims=report(f"{RESULTS}/tables/claims.csv", category="Tables", subcategory="CSV"),
     log:
         f"{LOGS}/claims.log",
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -120,6 +123,7 @@ rule figures:
         pdf=[f"{RESULTS}/figures/{name}.pdf" for name in FIGURES],
     log:
         f"{LOGS}/figures.log",
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -148,6 +152,7 @@ rule sweep:
         f"{LOGS}/sweeps/{{sweep}}.log",
     wildcard_constraints:
         sweep=one_of(SWEEPS),
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -166,6 +171,7 @@ rule sweeps:
         joined=report(f"{RESULTS}/tables/sweeps.csv", category="Tables", subcategory="CSV"),
     log:
         f"{LOGS}/sweeps.log",
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
@@ -193,6 +199,7 @@ rule report:
         page=report(f"{RESULTS}/report.html", category="Report"),
     log:
         f"{LOGS}/report.log",
+    localrule: True
     conda:
         ENVIRONMENT
     resources:
