@@ -8,12 +8,9 @@ from snakemake.settings.types import DeploymentMethod
 if (ROOT / "src" / "densreg").is_dir():  # a checkout runs its own sources
     sys.path.insert(0, str(ROOT / "src"))
 
-from densreg.pipeline.planning.config import ConfigError, pick, read_yaml
-from densreg.pipeline.planning.jobs import COMMAND as JOB, Jobs
+from densreg.pipeline.planning.config import ConfigError, pick, read_yaml, resolve
+from densreg.pipeline.planning.jobs import COMMAND as JOB, Cost, Jobs, Submission, needs, scaled
 from densreg.pipeline.planning.plan import Plan, one_of
-from densreg.pipeline.planning.config import resolve
-from densreg.pipeline.planning.resources import Cost, needs, scaled
-from densreg.pipeline.planning.jobs import Submission
 
 SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.yaml"
 IS_MODULE = not workflow.modifier.is_main_snakefile()

@@ -1,10 +1,10 @@
 # What the jobs of the rules above are sent, and what is cleared up after them.
 
-from densreg.pipeline.planning.jobs import remove_partial_files
-from densreg.pipeline.planning.resources import allotted_cores
+from densreg.pipeline.planning.jobs import allotted_cores, remove_partial_files
+from densreg.pipeline.planning.priors import BIOASSAY_SIMULATOR
 
 if workflow.is_main_process:
-    SUBMISSION.send(SUBMISSION_VARIABLE, JOBS.steps)
+    SUBMISSION.send(SUBMISSION_VARIABLE, JOBS.steps, BIOASSAY_SIMULATOR)
     workflow.register_envvars(SUBMISSION_VARIABLE)
     if not IS_MODULE:
         # Jobs now need neither. Snakemake would hand them --config through a shell, badly quoted.

@@ -1,7 +1,7 @@
 # The fits of the main comparison and of the sweeps alike. Each is scored where it is made.
 # `method` is a method's own name, or its root's with a hash of settings that no method has.
 
-from densreg.pipeline.planning.resources import pool_cost
+from densreg.pipeline.planning.jobs import pool_cost
 
 
 rule fit:

@@ -2,8 +2,8 @@
 
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.fingerprint import code_hash
+from densreg.pipeline.planning.jobs import fit_cost, study_cost
 from densreg.pipeline.planning.priors import paper_settings
-from densreg.pipeline.planning.resources import fit_cost, study_cost
 
 
 def scored(folder):

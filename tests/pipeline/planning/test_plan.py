@@ -164,7 +164,7 @@ def test_another_reading_or_size_is_a_departure_but_more_evidence_is_not(change,
 def test_parsing_the_snakefile_loads_no_numerical_library():
     script = (
         "import sys, densreg.pipeline.reporting.tables;"
-        "from densreg.pipeline.planning import jobs, plan, resources;"
+        "from densreg.pipeline.planning import jobs, plan, priors;"
         "print(*{'numpy', 'snakemake'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""

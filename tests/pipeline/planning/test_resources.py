@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
+from densreg.pipeline.planning.jobs import Cost, fit_cost, needs, study_cost
 from densreg.pipeline.planning.plan import Study
-from densreg.pipeline.planning.resources import Cost, fit_cost, needs, study_cost
 from tests.pipeline.support import resolved
 from tests.support import ROOT
 

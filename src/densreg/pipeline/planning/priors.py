@@ -5,7 +5,7 @@ from math import ceil
 
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.config import READING_KEYS, Config, pick
-from densreg.pipeline.planning.resources import Cost
+from densreg.pipeline.planning.jobs import Cost
 from densreg.priorcheck import sizes
 
 BIOASSAY_FOLDER = "bioassay/default"
