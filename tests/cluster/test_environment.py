@@ -40,7 +40,7 @@ def test_a_conda_job_sees_the_package_but_not_its_neighbours(tmp_path, monkeypat
     site = tmp_path / "site-packages"
     for name in ("densreg", "numpy"):
         (site / name).mkdir(parents=True)
-    monkeypatch.setattr(jobs, "PACKAGE", site / "densreg")
+    monkeypatch.setattr(jobs, "PACKAGE_FOLDER", site / "densreg")
     (tmp_path / "my folder").mkdir()
     monkeypatch.chdir(tmp_path / "my folder")
     monkeypatch.setenv("PYTHONPATH", str(site))

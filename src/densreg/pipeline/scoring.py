@@ -72,7 +72,8 @@ class Scored:
         standard = Scaler(split.y_mean, split.y_scale)
         units = standard if own_units else Scaler.identity(len(split.responses))
         truth = Mixture(**split.truth) if split.truth else None
-        prediction, fit_scores = units.transform(prediction), {"minutes": measurement.minutes}
+        prediction = units.transform(prediction)
+        fit_scores: dict[str, Any] = {"minutes": measurement.minutes}
         if fitted is not None:
             observed = standard.transform(split.own_rows(fitted[0])[1].to_numpy())
             fit_scores |= point_scores(units.transform(fitted[1]) - observed, observed)

@@ -22,6 +22,7 @@ with SnakemakeApi() as api:
     parsed = api.workflow(ResourceSettings(cores=1), offline, snakefile=pathlib.Path(sys.argv[1]))
     rules = parsed._workflow.rules
     print(json.dumps({rule.name: (len(rule.log), list(rule.resources.keys())) for rule in rules}))
+    print(json.dumps(list(parsed._workflow._localrules)))
 """
 
 
@@ -30,9 +31,11 @@ def gibbs_cost(dataset, **overrides):
     return fit_cost(Study(dataset, config), "gibbs")
 
 
-def test_every_rule_has_a_log_memory_and_a_run_time(tmp_path):
+def test_every_rule_has_a_log_memory_and_a_run_time_and_only_light_ones_are_local(tmp_path):
     command = [sys.executable, "-c", LIST_RULES, ROOT / "Snakefile"]
-    rules = json.loads(subprocess.check_output(command, cwd=tmp_path))
+    rules, local = map(json.loads, subprocess.check_output(command, cwd=tmp_path).splitlines())
+    assert {"download", "join_folds", "tables", "bioassay_gather", "report"} <= set(local)
+    assert {"split", "fit", "sample_chain", "prior_score", "bioassay_fit"}.isdisjoint(local)
     del rules["all"], rules["priors"]  # targets, which run no job
     assert {"fit", "bioassay_fit", "prior_score", "report"} <= set(rules)
     for name, (logs, resources) in rules.items():
