@@ -11,9 +11,8 @@ from dateutil.tz import tzoffset
 from numpy.testing import assert_allclose, assert_array_equal
 
 from densreg import DataWarning, DensityRegressor
-from densreg.estimators.schema import as_floats, zone_of
+from densreg.estimators.schema import PlainEncoding, as_floats, zone_of
 from densreg.io.migrations import migrated
-from densreg.mdp.design import PlainEncoding
 from tests.samples import hourly_load, reloaded
 
 HOURS, LOAD = hourly_load("2024-03-06", 200)

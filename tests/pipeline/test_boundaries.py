@@ -10,7 +10,7 @@ from tests.support import ROOT
 RULES = "".join(path.read_text() for path in (ROOT / "workflow" / "rules").glob("*.smk"))
 STEPS = sorted(set(re.findall(r'job\(\s*"([\w.:]+)"', RULES)))
 
-MODELS = ("density", "mdp.estimator", "estimators.base", "priorcheck")
+MODELS = ("density", "mdp", "estimators.base", "priorcheck")
 SCORES = ("evaluation", "pipeline.scoring")
 
 
@@ -33,8 +33,8 @@ def test_every_step_of_the_rules_exists_and_none_depends_on_the_planner():
         ("download", (*MODELS, *SCORES, "pipeline.split_file", "io.tables", "distributions")),
         ("split", (*MODELS, *SCORES, "pipeline.measure", "distributions.mixture")),
         ("simulate", (*MODELS, *SCORES, "pipeline.measure", "io.tables")),
-        ("fit_estimator", (*MODELS, "mdp", "io.tables")),
-        ("join_folds", (*MODELS, "mdp", "io.tables")),
+        ("fit_estimator", (*MODELS, "io.tables")),
+        ("join_folds", (*MODELS, "io.tables")),
         ("provenance", (*MODELS, *SCORES, "io.tables")),
     ],
 )

@@ -11,11 +11,12 @@ from densreg._random import resolve_seed, stream
 from densreg._typing import Floats, Seed, TableLike
 from densreg.distributions.arguments import column_names
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.schema import PlainEncoding
 from densreg.estimators.settings import check_count, check_flag, check_positive
 from densreg.estimators.validation import Columns, Findings, Range, numbers, responses
 from densreg.io.model_file import PathLike, write_record
 from densreg.io.records import stored, to_record
-from densreg.mdp.design import Design, KernelBasis, PlainEncoding, check_finite, guarded
+from densreg.mdp.design import Design, KernelBasis, check_finite, guarded
 from densreg.mdp.model import Draws, Hyperparameters, Posterior, Prior, resolve_prior
 
 MDP_METHODS = ("vsugs", "polya", "stick", "gibbs")

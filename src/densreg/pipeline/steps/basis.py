@@ -45,7 +45,8 @@ def settings_on(
     """The settings of a model that takes the split's table as it is, and answers in its units."""
     # These are slow to import, and `run` needs none of them.
     from densreg._typing import NUMBER
-    from densreg.mdp.design import Design, KernelBasis, PlainEncoding
+    from densreg.estimators.schema import PlainEncoding
+    from densreg.mdp.design import Design, KernelBasis
     from densreg.mdp.model import Prior
     from densreg.mdp.state import MDPSettings
 

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.io import loadmat
 
 from densreg._typing import CATEGORY, NUMBER, Floats, Ints
-from densreg.estimators.schema import EMPTY, kind_of
+from densreg.estimators.schema import EMPTY, PlainEncoding, kind_of
 from densreg.io.tables import ReadOptions, open_table
 from densreg.io.tables.options import Option
 from densreg.io.tables.table import joined, roles
-from densreg.mdp.design import PlainEncoding
 from densreg.pipeline.hashing import job_seed, mismatch
 from densreg.pipeline.split_file import Split
 
