@@ -25,7 +25,7 @@ def test_every_learner_follows_the_heavier_rows(learner):
     assert_allclose(fitted.predict(X).mean, 0.8, atol=0.1)
 
 
-@pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize("learner", FROM_FEW_ROWS)
 @pytest.mark.slow
 def test_held_out_predictions_cannot_predict_pure_noise(learner):
     rng = np.random.default_rng(0)

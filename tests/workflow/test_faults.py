@@ -21,7 +21,7 @@ sys.addaudithook(hook)
 KILL_AFTER_CHECKPOINTS = """
 from densreg.mdp import gibbs
 
-checkpoint.LEAST_SECONDS = gibbs.WORK_PER_SAVE = 0
+gibbs.MIN_CHECKPOINT_SECONDS = gibbs.WORK_PER_SAVE = 0
 saves = []
 
 def hook(event, arguments):

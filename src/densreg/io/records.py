@@ -22,7 +22,7 @@ DTYPES: dict[Any, type] = {Floats: np.float64, Singles: np.float32, Ints: np.int
 
 TAG = "__record_tag__"
 
-StoredClass = TypeVar("Class", bound=type)
+StoredClass = TypeVar("StoredClass", bound=type)
 
 
 def stored(tag: str) -> Callable[[StoredClass], StoredClass]:

@@ -67,10 +67,11 @@ def penalty_path(X: Floats, Y: Floats, weights: Floats, penalties: Floats) -> tu
         rows = np.linalg.qr(rows, mode="r")
     rows = np.asfortranarray(rows * np.sqrt(len(rows)))
     path = partial(enet_path, rows[:, :p], l1_ratio=L1_SHARE, alphas=penalties, precompute=False)
-    stop = {"max_iter": MAX_DESCENT_SWEEPS, "tol": DESCENT_TOLERANCE}
+    # Without a seed of its own, it would draw one from the global state.
+    settings = {"max_iter": MAX_DESCENT_SWEEPS, "tol": DESCENT_TOLERANCE, "random_state": 0}
     with (
         config_context(skip_parameter_validation=True),
         warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
     ):
-        coef = np.stack([path(y, check_input=False, **stop)[1] for y in rows.T[p:]], axis=1)
+        coef = np.stack([path(y, check_input=False, **settings)[1] for y in rows.T[p:]], axis=1)
     return coef, level[:, None] - np.tensordot(centre, coef, 1)
