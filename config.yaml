@@ -12,12 +12,13 @@ offline: false        # forbid downloads, as DENSREG_OFFLINE=1 does
 require_data: false   # stop if a study's data cannot be had, instead of skipping the study
 seeds: [0]            # every method runs on the split of each seed; the paper has one split
 
-# One split cannot tell close methods apart, so the cheap ones run on more. They get the splits of
-# `seeds`, and then those of the lowest other seeds. A method that a dataset does not run, or a
-# dataset that you removed, is passed over. `repeats: null` leaves only `seeds`.
+# A verdict is about the paper's experiment repeated, so its methods run on more splits. They get
+# those of `seeds`, and then those of the lowest other seeds. A method that a dataset does not run,
+# or a dataset that you removed, is passed over. `repeats: null` leaves only `seeds`.
 repeats:
-  methods: [stick, polya, vsugs, adjusted]  # those that are repeated
-  n_splits: {energy: 10, sarcos: 5}         # the least number of splits, for each dataset
+  methods: [stick, polya, vsugs, adjusted, least_squares]  # those that are repeated
+  n_splits: {energy: 20, sarcos: 10, sarcos_full: 6}       # their least number of splits
+  n_gibbs_splits: {energy: 10, sarcos: 6}                  # the sampler's, unless `methods` lists it
 
 # The settings of the paper's methods. A dataset's own `model` overrides them.
 model:
@@ -29,11 +30,15 @@ model:
   n_sweeps: 25000      # Gibbs: all sweeps
   burn_in: 15000       # Gibbs: the sweeps that are dropped
   thin: 10             # Gibbs: keep one in this many of the rest
-  n_chains: null       # Gibbs: chains, each a job; null is 4 on real data and 1 on simulated
+  n_chains: null       # Gibbs: the chains that are pooled, each a job; null is 4 on your own table
+                       # and else 1, which a second chain checks on the paper's first splits
+  centres: null        # the first training rows, or random ones; null is first on the paper's
+                       # tables, as it says, and random on any other, which is safer
   # The paper leaves the next five open. These are our readings; workflow/readings.yaml tries others.
   width: 1             # multiplies κ², which is the mean distance between rows
   standardize: true    # or false, inputs or responses; scores are always on the standardised scale
-  row_order: random    # VSUGS: or file, for the training rows in the table's own order
+  row_order: null      # of the training rows, for VSUGS and the first centres: random, or file for
+                       # the table's own; null is file on Energy, and random on any other
   n_starts: 1          # VB and VSUGS: random starts, of which the best by the bound is kept
   sample_alpha: false  # Gibbs: sample α, starting from `alpha`, instead of holding it there
   prior:               # the arguments of Prior
@@ -91,13 +96,13 @@ datasets:
   sarcos_full:
     label: SARCOS full, as published
     source: sarcos_full  # the published training and test files
-    methods: [vsugs, adjusted, density]
+    methods: [vsugs, adjusted, least_squares, density]
     model: {alpha: 12, warm_up: 2000}
   sarcos_full_no_leak:
     label: SARCOS full, leak removed
     source: sarcos_full
     remove_leak: true  # drop the training rows that are also in the test file
-    methods: [vsugs, adjusted, density]
+    methods: [vsugs, adjusted, least_squares, density]
     model: {alpha: 12, warm_up: 2000}
   simulated:
     label: Simulated, Energy's sizes
@@ -116,8 +121,8 @@ datasets:
     methods: [vsugs, adjusted, density]
     model: {alpha: 12, warm_up: 2000}
 
-# The paper's five methods, and the model that densreg recommends, which enters no verdict on the
-# paper. Any class with `fit` and `predict` can join them:
+# The paper's five methods, and two that enter no verdict on the paper: a baseline, and the model
+# that densreg recommends. Any class with `fit` and `predict` can join them:
 #
 #     forest: {estimator: "sklearn.ensemble:ExtraTreesRegressor", params: {n_estimators: 200}}
 #
@@ -143,6 +148,9 @@ methods:
   adjusted:
     label: Adjusted VSUGS
     n_neighbors: auto  # k, which the paper does not state; auto chooses it on the training rows
+  least_squares:
+    label: Least squares (not in the paper)
+    estimator: "sklearn.linear_model:LinearRegression"
   density:
     label: DensityRegressor (not in the paper)
     estimator: "densreg:DensityRegressor"
@@ -156,9 +164,17 @@ methods:
 #                of its prior (a_tau or prior.a_tau), n_neighbors, or an estimator's argument
 #                (max_depth or params.max_depth)
 #     model:     settings that all of its points share, over the dataset's and the method's
-#     seeds:     its splits; without it, those of `seeds` above
+#     seeds:     its splits; without it, those of `seeds` above. The word repeats gives it all
+#                that its methods share in the main comparison
 #     optional:  true passes over a dataset or method that has been removed, instead of stopping
-sweeps: {}
+sweeps:
+  # What it costs to take the first rows of Energy, which is sorted, as the kernel's centres.
+  centres:
+    datasets: [energy]
+    methods: [stick, polya, vsugs, adjusted]
+    vary: {centres: [first, random]}
+    seeds: repeats
+    optional: true
 
 # A search for a weakly informative prior, with a simulator of your own. Each has a map in the report.
 #
@@ -193,7 +209,7 @@ priors: {}
 alpha_run:
   n_sweeps: 3000
   burn_in: 1000
-  n_chains: 2
+  n_chains: 4
 
 # The search for a weakly informative prior for a logistic regression.
 #     sigma0:  the prior standard deviation of its intercept

@@ -25,8 +25,9 @@ datasets:
 methods:
   density: {params: {memory: 200}}
 
-# One point is the main run, so this costs one fit.
 sweeps:
+  centres: null
+  # One point is the main run, so this costs one fit.
   components: {datasets: [simulated], methods: [vsugs], vary: {n_components: [1, 5]}, optional: true}
 
 alpha_run: {n_sweeps: 300, burn_in: 100, n_chains: 1}

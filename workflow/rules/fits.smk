@@ -63,10 +63,7 @@ rule pool_chains:
     resources:
         **needs(lambda w: pool_cost(PLAN.study(w.dataset), w.method)),
     params:
-        **job(
-            "steps.postprocess:pool_chains",
-            lambda w: PLAN.study(w.dataset).pool_settings(w.method),
-        ),
+        **fit_job("steps.postprocess:pool_chains", "pool_chains"),
     shell:
         JOB
 

@@ -16,6 +16,7 @@ properties:
     properties:
       methods: {$ref: "#/$defs/names"}
       n_splits: {type: object, additionalProperties: {$ref: "#/$defs/count"}}
+      n_gibbs_splits: {type: object, additionalProperties: {$ref: "#/$defs/count"}}
   model:
     $ref: "#/$defs/model"
     required: [n_basis, n_components, alpha, warm_up, max_iter, n_sweeps, burn_in, thin]
@@ -63,7 +64,7 @@ properties:
           minProperties: 1
           additionalProperties: {type: array, minItems: 1, uniqueItems: true}
         model: {$ref: "#/$defs/model"}
-        seeds: {$ref: "#/$defs/seeds"}
+        seeds: {if: {const: repeats}, else: {$ref: "#/$defs/seeds"}}
         optional: {type: boolean}
   priors: {type: object, additionalProperties: {$ref: "#/$defs/prior"}}
   alpha_run:
@@ -158,6 +159,7 @@ $defs:
       n_chains: {$ref: "#/$defs/count"}
       width: {$ref: "#/$defs/positive"}
       standardize: {enum: [true, false, inputs, responses]}
+      centres: {enum: [first, random]}
       row_order: {enum: [random, file]}
       n_starts: {$ref: "#/$defs/count"}
       sample_alpha: {type: boolean}

@@ -25,7 +25,7 @@ from densreg.estimators.validation import Columns, check_row_order
 from densreg.io.records import entry, stored, to_record
 from densreg.mdp.neighbours import NeighbourIndex
 
-CANDIDATE_SIZES = (5, 10, 20, 50, 100)
+CANDIDATE_SIZES = (1, 2, 3, 5, 10, 20, 50, 100)
 ROWS_FOR_CHOICE = 2000
 WIDE_SIZE, WIDE_LEVEL = 50, 0.9
 """With "auto", at least this many neighbours give the spread, stretched to cover this share."""
@@ -69,7 +69,7 @@ class AdjustedRegressor(DistributionRegressor):
         It is cloned and fitted. Wrap a fitted one in scikit-learn's `FrozenEstimator` to reuse it.
     n_neighbors : int or "auto"
         k, or all rows if there are fewer; a new number takes effect without a refit. "auto" takes
-        the one of 5, 10, 20, 50 and 100 that best predicts training rows from their other
+        the one of 1, 2, 3, 5, 10, 20, 50 and 100 that best predicts training rows from their other
         neighbours. That favours a small k, which gives good means and too narrow intervals. So
         with "auto", all but the mean comes from 50 neighbours, centred on that mean and stretched
         until 90% intervals cover 90% of those training rows.

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -56,7 +56,8 @@ def _usage(seconds: float) -> str:
     unit = 1 if sys.platform == "darwin" else 1024
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
     pools = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
-    return f"{seconds:.1f} s, peak memory {megabytes:.0f} MB, BLAS pool {max(pools, default=0)}"
+    times = f"{process_time():.1f} s of CPU, {seconds:.1f} s"
+    return f"{times}, peak memory {megabytes:.0f} MB, BLAS pool {max(pools, default=0)}"
 
 
 def main(step: str, threads: str) -> None:

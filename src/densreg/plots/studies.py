@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import median_low
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -157,8 +157,7 @@ def _leave_out_start(axes: Axes, trace: Trace) -> None:
     axes.set_ylim(min(later) - margin, max(later) + margin)
 
 
-@dataclass(frozen=True)
-class NeighborScores:
+class NeighborScores(NamedTuple):
     k: Sequence[int]
     chosen: int
     train_rmse: Sequence[float]

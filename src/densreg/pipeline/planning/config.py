@@ -273,7 +273,8 @@ _SOURCE_KEYS = {
     "simulated": (("n_train", "n_test", "n_inputs", "n_responses"), ()),
 }
 _COMMON_KEYS = ("source", "label", "n_train", "methods", "model")
-_BENCHMARK_KEYS = ("n_chains", "width", "standardize", "row_order", "sample_alpha", "n_starts")
+_BASIS_READINGS = ("width", "standardize", "centres", "row_order")
+_BENCHMARK_KEYS = (*_BASIS_READINGS, "n_chains", "sample_alpha", "n_starts")
 
 
 def _faults(config: Config, merged: Config, base: Config) -> Iterator[str]:
@@ -344,6 +345,7 @@ def _unknown_names(config: Config, merged: Config, base: Config) -> Iterator[str
     lists += [
         ("repeats.methods", "method", repeats.get("methods", ()), True),
         ("repeats.n_splits", "dataset", repeats.get("n_splits", ()), True),
+        ("repeats.n_gibbs_splits", "dataset", repeats.get("n_gibbs_splits", ()), True),
     ]
     lists += [
         (f"sweeps.{name}.{kind}s", kind, sweep[f"{kind}s"], sweep.get("optional", False))

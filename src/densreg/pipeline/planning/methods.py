@@ -28,9 +28,9 @@ from densreg.pipeline.planning.config import (
 PROTOCOL = read_yaml(Path(__file__).with_name("protocol.yaml"))
 PRIOR, ALPHA_PRIOR, READINGS = PROTOCOL["prior"], PROTOCOL["alpha_prior"], PROTOCOL["readings"]
 
-BASIS_KEYS = ("n_basis", "width", "standardize")
+BASIS_KEYS = ("n_basis", "width", "standardize", "centres", "row_order")
 _SHARED = (*BASIS_KEYS, "n_components", "alpha", *PRIOR)
-_VSUGS = (*_SHARED, "warm_up", "max_iter", "n_starts", "row_order")
+_VSUGS = (*_SHARED, "warm_up", "max_iter", "n_starts")
 SETTINGS_OF = {
     "gibbs": (*_SHARED, "n_sweeps", "burn_in", "thin", "n_chains", "sample_alpha", *ALPHA_PRIOR),
     "stick": (*_SHARED, "max_iter", "n_starts"),
@@ -177,11 +177,14 @@ def recipe_of(method: Method, model: Config, key: str) -> Recipe:
 
 
 def basis_of(model: Config) -> Recipe:
-    return Recipe("basis", "basis", {key: _plain(model[key]) for key in BASIS_KEYS})
+    settings = {key: _plain(model[key]) for key in BASIS_KEYS}
+    if model["centres"] == "random":  # then they are the same in either order
+        del settings["row_order"]
+    return Recipe("basis", "basis", settings)
 
 
 def _fit(rule: str, algorithm: str, used: Config) -> Recipe:
-    elsewhere = {*BASIS_KEYS, *PRIOR, *ALPHA_PRIOR, "n_chains", "row_order"}
+    elsewhere = {*BASIS_KEYS, *PRIOR, *ALPHA_PRIOR, "n_chains"}
     params = {key: used[key] for key in SETTINGS_OF[algorithm] if key not in elsewhere}
     prior = pick(used, *PRIOR, *(ALPHA_PRIOR if params.get("sample_alpha") else ()))
     settings: Config = {"params": params, "prior": prior}
@@ -189,6 +192,8 @@ def _fit(rule: str, algorithm: str, used: Config) -> Recipe:
         settings["algorithm"] = algorithm
     if algorithm == "vsugs":
         settings["row_order"] = used["row_order"]
+        # With the first rows as centres, the same rows must come first in the online pass.
+        params["shuffle"] = used["row_order"] == used["centres"] == "random"
     return Recipe(rule, algorithm, settings, basis_of(used))
 
 

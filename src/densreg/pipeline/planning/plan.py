@@ -49,7 +49,14 @@ _SOURCE_FILES = {
     "sarcos": ["sarcos_inv_test.mat"],
     "sarcos_full": ["sarcos_inv.mat", "sarcos_inv_test.mat"],
 }
-_REAL_DATA_CHAINS = 4
+# What the keys of `model` that are null stand for. Only the paper's tables follow its protocol.
+_UNSTATED = {"centres": "random", "row_order": "random", "n_chains": 1, "n_neighbors": "auto"}
+_UNSTATED_BY_SOURCE: dict[str, Config] = {
+    "energy": {"centres": "first", "row_order": "file"},
+    "sarcos": {"centres": "first"},
+    "sarcos_full": {"centres": "first"},
+    "table": {"n_chains": 4},
+}
 # The other columns of tables/sweeps.csv.
 _SWEEP_COLUMNS = ("sweep", "dataset", "method", "seed", "split", "metric", "response", "value")
 
@@ -76,9 +83,10 @@ class Study:
         self.files = [f"{config['data_dir']}/{file}" for file in self.downloads]
         self.files += pick(entry, "path", "test_path").values()
 
-        unstated = {"n_chains": 1 if self.simulated else _REAL_DATA_CHAINS, "n_neighbors": "auto"}
+        unstated = _UNSTATED | _UNSTATED_BY_SOURCE.get(self.source, {})
         stated = flat(merge(config["model"], entry.get("model", {})))
         self.model = READINGS | PRIOR | ALPHA_PRIOR | unstated | stated
+        self._checks_chain = bool(self.downloads) and not self.folds and "n_chains" not in stated
 
         self._names: dict[str, str] = {}  # by digest
         self.recipes: dict[tuple[str, str], Recipe] = {}  # by rule and name
@@ -118,9 +126,12 @@ class Study:
     def seeds_of(self, method: str) -> list[int]:
         """The config's seeds and, if `repeats` asks for more splits, the lowest other ones."""
         seeds, repeats = self._config["seeds"], self._config["repeats"] or {}
-        if method not in repeats.get("methods", ()):
+        if method in repeats.get("methods", ()):
+            wanted = repeats.get("n_splits", {}).get(self.name, 0)
+        elif method == "gibbs":
+            wanted = repeats.get("n_gibbs_splits", {}).get(self.name, 0)
+        else:
             return seeds
-        wanted = repeats.get("n_splits", {}).get(self.name, 0)
         others = (seed for seed in count() if seed not in seeds)
         return [*seeds, *islice(others, max(wanted - len(seeds), 0))]
 
@@ -136,8 +147,11 @@ class Study:
         return f"{self.folder}/{split}/{self._source(rule, name)}.npz"
 
     def chain_files(self, split: str, name: str) -> list[str]:
+        """The paper's one chain cannot show that it is stuck, so the first split has a second."""
         folder = f"{self.folder}/{split}/{self._source('pool_chains', name)}"
         n_chains = self.recipes["pool_chains", name].settings["n_chains"]
+        if self._checks_chain and name == "gibbs" and split == self._first_split:
+            n_chains += 1
         return [f"{folder}/chain{k + 1}/model.densreg" for k in range(n_chains)]
 
     def unadjusted_file(self, split: str, name: str) -> str:
@@ -148,8 +162,12 @@ class Study:
 
     @property
     def alpha_inputs(self) -> dict[str, str]:
-        split = self.splits(self._config["seeds"][0])[0]
+        split = self._first_split
         return {"split": self.split_file(split), "basis": f"{self.folder}/{split}/basis.npz"}
+
+    @property
+    def _first_split(self) -> str:
+        return self.splits(self._config["seeds"][0])[0]
 
     def _source(self, rule: str, name: str) -> str:
         source = self.recipes[rule, name].source
@@ -178,14 +196,11 @@ class Study:
         return self.recipes["basis", name].settings
 
     def fit_settings(self, rule: str, name: str) -> Config:
-        """For the rules `fit`, `adjust` and `fit_estimator`."""
+        """For the rules `fit`, `pool_chains`, `adjust` and `fit_estimator`."""
         return {"method": self._method(rule, name), **self.recipes[rule, name].settings}
 
     def chain_settings(self, name: str, chain: int) -> Config:
         return {"chain": chain, **self.recipes["sample_chain", name].settings}
-
-    def pool_settings(self, name: str) -> Config:
-        return {"method": self._method("pool_chains", name)}
 
     def alpha_settings(self) -> Config:
         return {
@@ -225,9 +240,12 @@ class Sweep:
         self._entry = entry = config["sweeps"][name]
         self.slug = slug(name)
         self.settings: list[str] = list(entry["vary"])
-        self.seeds: list[int] = entry.get("seeds", config["seeds"])
         self.studies = [studies[dataset] for dataset in entry["datasets"] if dataset in studies]
         self.methods = {key: methods[key] for key in entry["methods"] if key in config["methods"]}
+        self.seeds: list[int] = entry.get("seeds", config["seeds"])
+        if entry.get("seeds") == "repeats":
+            repeated = [study.seeds_of(m) for study in self.studies for m in self.methods]
+            self.seeds = min(repeated, key=len, default=[])
         self._keys = {f"{self._key}.vary.{key}": key.rpartition(".")[2] for key in self.settings}
         self._check_settings()
 

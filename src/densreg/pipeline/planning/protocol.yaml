@@ -5,7 +5,7 @@ prior: &prior
   {a_tau: 5, b_tau: 0.5, a_omega: 20, b_omega: 0.5, nu: null, scale: null, coef_mean: 0, coef_precision: 0}
 
 # How we read what the paper leaves open.
-readings: &readings {width: 1, standardize: true, row_order: random, sample_alpha: false, n_starts: 1}
+readings: &readings {width: 1, standardize: true, sample_alpha: false, n_starts: 1}
 alpha_prior: {a_alpha: 1, b_alpha: 0.1}
 
 every_dataset:
@@ -13,6 +13,9 @@ every_dataset:
   group: null
   model:
     <<: *readings
+    centres: first
+    row_order: random
+    n_chains: 1
     n_basis: 200
     n_components: 10
     max_iter: 100
@@ -22,7 +25,7 @@ every_dataset:
     prior: *prior
 
 datasets:
-  energy: {source: energy, n_train: 668, n_test: 100, model: {alpha: 3, warm_up: 200}}
+  energy: {source: energy, n_train: 668, n_test: 100, model: {alpha: 3, warm_up: 200, row_order: file}}
   sarcos: {source: sarcos, n_train: 2000, n_test: 500, model: {alpha: 12, warm_up: 500}}
   sarcos_full_no_leak: &full
     {source: sarcos_full, n_train: 44484, n_test: 4449, model: {alpha: 12, warm_up: 2000}}

@@ -138,7 +138,7 @@ class Metric:
         found = []
         for method, weight in weights.items():
             runs = [r for r in self.results.runs_of(self.dataset, method) if r["seed"] in seeds]
-            alone = np.array([MEASURES[self.name].by_chain(run) for run in runs], dtype=float)
+            alone = np.array([MEASURES[self.name].by_chain(run) for run in runs[:1]], dtype=float)
             if alone.shape[1] > 1 and np.isfinite(alone).all():
                 pooled = mean([self._by_seed(method)[seed].value for seed in seeds])
                 shifts = (np.log(alone) if self.log else alone).mean(axis=0) - pooled

@@ -93,7 +93,10 @@ def _alpha_traces(results: Results) -> Figure:
 
 def _neighbors(results: Results) -> Figure:
     studies = [
-        (label, [NeighborScores(**run["neighbors"]) for run in runs])
+        (
+            label,
+            [NeighborScores(*map(run["neighbors"].get, NeighborScores._fields)) for run in runs],
+        )
         for label, _, runs in _fits(results)
         if runs[0].get("neighbors")
     ]

@@ -20,8 +20,14 @@ def run(
     n_basis: int,
     width: float = 1.0,
     standardize: bool | str = True,
+    centres: str = "random",
+    row_order: str = "random",
 ) -> None:
-    """`width` multiplies the paper's κ²; `standardize` may also be "inputs" or "responses"."""
+    """`width` multiplies the paper's κ²; `standardize` may also be "inputs" or "responses".
+
+    The paper's `centres` are the "first" training rows, which are in the split's random order
+    unless `row_order` is "file".
+    """
     rows = Split.load(split)
     X, inputs = rows.X_train, Scaler(rows.x_mean, rows.x_scale)
     responses = Scaler(rows.y_mean, rows.y_scale)
@@ -29,10 +35,12 @@ def run(
         X, inputs = inputs.restore(X), Scaler.identity(X.shape[1])
     if standardize not in (True, "responses"):
         responses = Scaler.identity(len(rows.responses))
-    centres, kappa2 = centres_and_kappa2(X, n_basis, rows.job_seed("basis"))
+    points, kappa2 = centres_and_kappa2(X, n_basis, rows.job_seed("basis"))
+    if centres == "first":
+        points = (X[np.argsort(rows.train_rows)] if row_order == "file" else X)[:n_basis]
     np.savez(
         basis,
-        centres=centres,
+        centres=points,
         kappa2=width * kappa2,
         inputs=[inputs.centre, inputs.scale],
         responses=[responses.centre, responses.scale],

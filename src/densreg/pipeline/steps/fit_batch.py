@@ -34,9 +34,9 @@ def fit_and_score(
     row_order: str = "random",
     **outputs: Path,
 ) -> None:
-    study, in_file_order = Split.load(split), row_order == "file"
-    settings = settings_on(basis, study, algorithm, params | {"shuffle": not in_file_order}, prior)
-    train_rows = np.sort(study.train_rows) if in_file_order else study.train_rows
+    study = Split.load(split)
+    settings = settings_on(basis, study, algorithm, params, prior)
+    train_rows = np.sort(study.train_rows) if row_order == "file" else study.train_rows
     seed = study.job_seed("fit", algorithm)
     state, X, Y = MDPState.begin(settings, *study.own_rows(train_rows), seed)
     with measuring() as measurement:

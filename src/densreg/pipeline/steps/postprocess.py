@@ -12,7 +12,6 @@ from sklearn.frozen import FrozenEstimator
 from densreg._arrays import slices
 from densreg._typing import Floats, TableLike
 from densreg.distributions.particles import Particles
-from densreg.distributions.scores import rmse
 from densreg.estimators.base import load
 from densreg.evaluation.scores import coverage, point_scores
 from densreg.mdp.adjusted import AdjustedRegressor
@@ -27,19 +26,22 @@ PARTICLE_BLOCK_ROWS = 256
 
 
 def pool_chains(
-    *, split: Path, chains: list[Path], model: Path, method: str, **outputs: Path
+    *, split: Path, chains: list[Path], model: Path, method: str, n_chains: int, **outputs: Path
 ) -> None:
-    """Pool one split's Gibbs chains, check that they agree, and score them together and apart."""
+    """Check that one split's Gibbs chains agree, score each, and pool and score `n_chains`.
+
+    A chain beyond those is there only for the check.
+    """
     study, samplers = Split.load(split), [load(path) for path in chains]
     summaries, rows = zip(*(_alone(each, study) for each in samplers), strict=True)
     notes = [text for each in samplers for text in each.notes_["measurement"]["warnings"]]
     with measuring() as measurement:
-        state = pooled(samplers)
-        table = convergence(state.kept_diagnostics.monitored, len(chains))
-        if len(chains) > 1:
+        table = convergence(pooled(samplers).kept_diagnostics.monitored, len(chains))
+        if n_chains > 1:
             warn_of_disagreement(table, len(chains))
+    state = pooled(samplers[:n_chains])
     del samplers  # their draws are as large as the pooled ones
-    measurement.minutes = float(np.mean([summary["minutes"] for summary in summaries]))
+    measurement.minutes = float(np.mean([each["minutes"] for each in summaries[:n_chains]]))
     measurement.warnings = list(dict.fromkeys(notes + measurement.warnings))
     state.save(model)
 
@@ -49,6 +51,7 @@ def pool_chains(
     scored.details |= {
         "burn_in": state.settings.burn_in,
         "chains": summaries,
+        "n_pooled": n_chains,
         "convergence": _as_records(table),
     }
     scored.write(**outputs)
@@ -125,7 +128,7 @@ def adjust(
         dist = _particles(adjusted.fit(*train).set_params(n_neighbors=n_neighbors), X)
     adjusted.save(model)
     scored = Scored.of(study, method, measurement, dist.mean(), dist, own_units=True)
-    curve = _curve(adjusted, dist, X, Y.to_numpy(), study.y_scale)
+    curve = _curve(adjusted, dist, X, Y.to_numpy(), study)
     scored.details |= {"algorithm": "adjusted", "neighbors": curve}
     scored.write(**outputs)
 
@@ -140,7 +143,7 @@ def _particles(adjusted: AdjustedRegressor, X: TableLike) -> Particles:
 
 
 def _curve(
-    adjusted: AdjustedRegressor, scored: Particles, X: TableLike, Y: Floats, scale: Floats
+    adjusted: AdjustedRegressor, scored: Particles, X: TableLike, Y: Floats, split: Split
 ) -> dict[str, Any]:
     """The error at each k. The test figures are for display: k has been chosen by now."""
     chosen, errors = adjusted.n_neighbors_, adjusted.neighbor_errors_
@@ -152,10 +155,11 @@ def _curve(
         Particles(scored.particles if k == chosen else widest.particles[:, :k], scored.names)
         for k in errors
     ]
+    by_k = [point_scores((dist.mean() - Y) / split.y_scale, split.Y_test) for dist in dists]
     return {
         "chosen": chosen,
         "k": list(errors),
         "train_rmse": list(errors.values()),
-        "test_rmse": [np.mean(rmse(dist.mean(), Y) / scale) for dist in dists],
+        **{f"test_{name}": [scores[name].mean() for scores in by_k] for name in by_k[0]},
         "test_coverage90": [coverage(dist, Y, 0.9).mean() for dist in dists],
     }
