@@ -98,10 +98,10 @@ rule tables:
 rule claims:
     input:
         **MEASURED,
-        rows=TEST_ROWS,
         bioassay=BIOASSAY_SUMMARY,
     output:
         claims=report(f"{RESULTS}/tables/claims.csv", category="Tables", subcategory="CSV"),
+        printed=report(f"{RESULTS}/tables/printed.csv", category="Tables", subcategory="CSV"),
     log:
         f"{LOGS}/claims.log",
     localrule: True

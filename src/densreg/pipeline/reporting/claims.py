@@ -2,13 +2,14 @@
 
 A rule turns the paper's words into `Condition`s, which are inequalities, and their intervals decide
 the claim. Where the words need a size ("similar", "significant"), it is one margin for all claims.
-The paper's own tables meet every condition. To add a claim, write its rule, list it in `CLAIMS`,
-and give its words a macro in fragments/claims.jinja.
+The paper's own tables meet every condition. The intervals are over repeats of its experiment on the
+same table. To add a claim, write its rule, list it in `CLAIMS`, and give its words a macro in
+fragments/claims.jinja.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
 from itertools import combinations
@@ -16,10 +17,17 @@ from pathlib import Path
 from typing import Any
 
 from densreg._wording import counted, listed
-from densreg.evaluation.paired import CONFIDENCE_LEVEL, Estimate, Noise, noise_of_mean
+from densreg.evaluation.paired import CONFIDENCE_LEVEL, Estimate
 from densreg.io.files import write_csv
-from densreg.pipeline.reporting.comparisons import Metric, Weights
-from densreg.pipeline.reporting.markup import paragraphs
+from densreg.pipeline.reporting.markup import number, paragraphs, with_interval
+from densreg.pipeline.reporting.printed import (
+    PRINTED_COLUMNS,
+    from_log,
+    have_logs,
+    over_repeats,
+    printed_mean,
+    printed_means,
+)
 from densreg.pipeline.reporting.results import (
     MEASURES,
     PAPER_ALPHA,
@@ -34,6 +42,8 @@ CLAIM_MARGIN = 0.1
 MIN_CLAIMED_ZETA = 0.5
 MAX_TAIL_GAP = 0.02
 ALPHA_FACTOR = 1.5
+MIN_SPLITS_FOR_PREDICTION = 6
+"""With fewer, a prediction interval is so wide that it would pass almost any printed figure."""
 RULE_SIZES = {
     "margin": CLAIM_MARGIN,
     "zeta": MIN_CLAIMED_ZETA,
@@ -44,10 +54,12 @@ RULE_SIZES = {
 """What the words of the claims and of the report quote."""
 
 _ABOVE, _BELOW = math.log(1 + CLAIM_MARGIN), math.log(1 - CLAIM_MARGIN)
+_CLAIM_COLUMNS = (
+    "claim", "verdict", "estimate", "low", "high", "quantity", "needed_low", "needed_high"
+)  # fmt: skip
 _BATCH = ("stick", "polya")
 _VARIATIONAL = (*_BATCH, "vsugs")
 _FITTED = (*_VARIATIONAL, "gibbs")
-_QUANTITIES = {"rmse": "RMSE", "mape": "MAPE", "train_rmse": "In-sample RMSE", "minutes": "Time"}
 
 
 class Verdict(StrEnum):
@@ -71,48 +83,47 @@ class Condition:
     """What the interval allows for."""
     least: float = -math.inf
     most: float = math.inf
-    by_chain: Sequence[float] = ()
-    """The estimate again, from each chain alone."""
-    shown: Callable[[float], float] = float
-    """From the scale of the numbers above to the reader's, as from a logarithm to its ratio."""
-    measured: bool = True
-    """An interval whose width is assumed, or lacks the spread between chains, decides nothing."""
-    part: str = ""
-    """The part of the claim that this decides, with any other conditions that name it."""
+    shown: Callable[[float], float] = from_log
+    """From the scale of the numbers above to the reader's."""
 
-    def verdict(self, level: float = CONFIDENCE_LEVEL, value: float | None = None) -> Verdict:
-        """Decide by the interval, around the estimate or `value`. Only refuting uses `level`."""
-        if not self.measured:
-            return Verdict.UNDECIDED
-        inside = self._depth(self.estimate.value if value is None else value)
-        if inside >= self.estimate.margin(CONFIDENCE_LEVEL):
+    def verdict(self, level: float = CONFIDENCE_LEVEL) -> Verdict:
+        """Decide by the interval. Only refuting uses `level`."""
+        if self._depth >= self.estimate.margin(CONFIDENCE_LEVEL):
             return Verdict.REPRODUCED
-        if -inside > self.estimate.margin(level):
+        if -self._depth > self.estimate.margin(level):
             return Verdict.NOT_REPRODUCED
         return Verdict.UNDECIDED
-
-    def chains_agree(self, level: float) -> bool:
-        return all(self.verdict(level, value) == self.verdict(level) for value in self.by_chain)
-
-    @property
-    def standing(self) -> Verdict:
-        """The verdict on this condition alone, if no single chain gives another."""
-        return self.verdict() if self.chains_agree(CONFIDENCE_LEVEL) else Verdict.UNDECIDED
 
     @property
     def support(self) -> float:
         """How far inside the range the estimate lies, in half-widths of its interval."""
-        return self._depth(self.estimate.value) / (
-            self.estimate.margin(CONFIDENCE_LEVEL) or math.ulp(1)
-        )
+        return self._depth / (self.estimate.margin(CONFIDENCE_LEVEL) or math.ulp(1))
 
     @property
     def figures(self) -> tuple[float, ...]:
         """The estimate and the ends of its interval."""
         return tuple(map(self.shown, [self.estimate.value, *self.estimate.interval()]))
 
-    def _depth(self, value: float) -> float:
-        return min(value - self.least, self.most - value)
+    @property
+    def needed(self) -> tuple[float, float]:
+        return self.shown(self.least), self.shown(self.most)
+
+    @property
+    def found_text(self) -> str:
+        value, low, high = self.figures
+        style = "#.3g" if value < 10 else ".1f"
+        return number(value, style) if low == high else with_interval(value, low, high, style)
+
+    @property
+    def needed_text(self) -> str:
+        least, most = (number(each, ".3g") for each in self.needed)
+        if self.most == math.inf:
+            return f"≥ {least}"
+        return f"≤ {most}" if self.least == -math.inf else f"{least} to {most}"
+
+    @property
+    def _depth(self) -> float:
+        return min(self.estimate.value - self.least, self.most - self.estimate.value)
 
 
 @dataclass(frozen=True)
@@ -132,15 +143,6 @@ class Finding:
     conditions: Sequence[Condition] = ()
     remarks: Sequence[str] = ()
     departs: bool = False
-
-    @property
-    def settled_parts(self) -> list[str]:
-        """The parts of an undecided claim whose own conditions are all met."""
-        if self.verdict != Verdict.UNDECIDED or self.departs:
-            return []
-        unmet = {each.part for each in self.conditions if each.standing != Verdict.REPRODUCED}
-        parts = dict.fromkeys(each.part for each in self.conditions)
-        return [part for part in parts if part and part not in unmet]
 
     @property
     def weakest(self) -> Condition | None:
@@ -183,18 +185,11 @@ def _decide(conditions: list[Condition]) -> tuple[Verdict, str]:
     # A claim needs all of its conditions, but any one can refute it. So refuting has as many
     # chances to err as there are conditions, and its level is raised to match (Bonferroni).
     level = 1 - (1 - CONFIDENCE_LEVEL) / len(conditions)
-    verdicts = [(each.verdict(level), each.chains_agree(level)) for each in conditions]
-    if (Verdict.NOT_REPRODUCED, True) in verdicts:
+    verdicts = {each.verdict(level) for each in conditions}
+    if Verdict.NOT_REPRODUCED in verdicts:
         return Verdict.NOT_REPRODUCED, ""
-    if set(verdicts) == {(Verdict.REPRODUCED, True)}:
+    if verdicts == {Verdict.REPRODUCED}:
         return Verdict.REPRODUCED, ""
-    if not all(each.measured for each in conditions):
-        return Verdict.UNDECIDED, "With one split, the spread between fits was not measured."
-    if not all(agree for _, agree in verdicts):
-        pooled = {verdict for verdict, _ in verdicts}
-        if pooled == {Verdict.REPRODUCED} or Verdict.NOT_REPRODUCED in pooled:
-            return Verdict.UNDECIDED, "The chains give different verdicts."
-        return Verdict.UNDECIDED, "The interval does not settle it, and the chains differ."
     if any(each.verdict() == Verdict.NOT_REPRODUCED for each in conditions):
         reason = f"One of {len(conditions)} comparisons could miss so narrowly by chance."
         return Verdict.UNDECIDED, reason
@@ -222,7 +217,6 @@ def _weakly_informative(results: Results) -> Evidence:
             "Monte Carlo error",
             least=MIN_CLAIMED_ZETA,
             shown=_proportion,
-            part=name,
         )
         for route, name in {"adjusted": "adjusted VSUGS", "direct": "direct simulation"}.items()
     ]
@@ -245,91 +239,85 @@ def _proportion(value: float) -> float:
     return min(max(value, 0.0), 1.0)
 
 
-def _from_log(value: float) -> float:
-    return math.exp(value) if value < 700 else math.inf
+def _logs(results: Results, dataset: str, method: str, name: str) -> dict[int, float]:
+    """The logarithm of a score, by seed."""
+    label, runs = results.dataset_label(dataset), results.runs_of(dataset, method)
+    if not results.runs_of(dataset):
+        raise UntestedError(f"This study was not run: {label}.")
+    if not have_logs(results.values(dataset, method, name)):
+        metric = MEASURES[name].metric
+        raise UntestedError(f"{label} has no {metric} for {results.method_label(method)}.")
+    return {run["seed"]: math.log(results.score(run, name)) for run in runs}
 
 
 def _ratio(
     results: Results,
     dataset: str,
-    score: str,
-    powers: Weights,
+    name: str,
+    powers: Mapping[str, int],
     least: float = -math.inf,
     most: float = math.inf,
-    part: str = "",
 ) -> Condition:
     """A condition on the logarithm of a product of the methods' scores, each to its power."""
-    label, name = results.dataset_label(dataset), MEASURES[score].metric
-    if not results.runs_of(dataset):
-        raise UntestedError(f"This study was not run: {label}.")
-    metric = Metric(results, dataset, score, log=True)
-    for method in powers:
-        if not metric.has(method):
-            raise UntestedError(f"{label} has no {name} for {results.method_label(method)}.")
-    contrast = metric.contrast(powers)
-    if contrast is None:
-        raise UntestedError(f"The methods share no split of {label}.")
+    logs = {method: _logs(results, dataset, method, name) for method in powers}
+    seeds = results.seeds_of(dataset, *powers)
+    ratios = [sum(power * logs[m][seed] for m, power in powers.items()) for seed in seeds]
 
     def product(sign: int) -> str:
         factors = {results.method_label(m): p * sign for m, p in powers.items() if p * sign > 0}
         return " × ".join(method + "²" * (power == 2) for method, power in factors.items())
 
-    quantity = f"{_QUANTITIES[score]}: " + " / ".join(filter(None, [product(1), product(-1)]))
-    estimate, by_chain, basis, measured = contrast
-    part = part or " against ".join(map(results.method_label, powers))
-    return Condition(quantity, estimate, basis, least, most, by_chain, _from_log, measured, part)
+    quantity = f"{MEASURES[name].heading}: {product(1)} / {product(-1)}"
+    return Condition(quantity, over_repeats(ratios), counted(len(seeds), "split"), least, most)
 
 
-def _over(condition: Condition, name: str, divisor: Estimate) -> Condition:
-    """A condition from `_ratio`, divided by a figure that is independent of it."""
-    return replace(
-        condition,
-        quantity=f"{condition.quantity} / {name}",
-        estimate=condition.estimate.minus(divisor),
-        by_chain=[value - divisor.value for value in condition.by_chain],
-    )
+def _with_printed_rmse(dataset: str) -> list[str]:
+    return [method for method in PAPER_METHOD_LABELS if printed_cell(dataset, method, "rmse")]
 
 
-def _printed_rmse(dataset: str) -> dict[str, float]:
-    cells = {m: printed_cell(dataset, m, "rmse") for m in PAPER_METHOD_LABELS}
-    return {method: float(cell) for method, cell in cells.items() if cell}
+def _as_printed(results: Results, dataset: str) -> Evidence:
+    methods = _with_printed_rmse(dataset)
+    n_splits = min(len(_logs(results, dataset, method, "rmse")) for method in methods)
+    doubt = f"A prediction interval needs {MIN_SPLITS_FOR_PREDICTION} splits to mean something."
+    conditions = [_within_prediction(results, dataset, method) for method in methods]
+    return Evidence(conditions, doubt=doubt * (n_splits < MIN_SPLITS_FOR_PREDICTION))
 
 
-def _as_accurate(results: Results, dataset: str) -> Evidence:
-    return Evidence(
-        [
-            _over(
-                _ratio(results, dataset, "rmse", {method: 1}, most=_ABOVE),
-                "the paper's",
-                Estimate.from_se(math.log(printed), 0),
-            )
-            for method, printed in _printed_rmse(dataset).items()
-        ]
+def _within_prediction(results: Results, dataset: str, method: str) -> Condition:
+    """Here the quantity is the paper's and has no error, and the range is ours."""
+    found = printed_mean(results, dataset, method, "rmse")
+    assert found is not None
+    ours = found.prediction
+
+    def widening(level: float) -> float:
+        """To refute at a higher level, the figure must lie this much further out."""
+        return ours.margin(level) - ours.margin(CONFIDENCE_LEVEL) if level > CONFIDENCE_LEVEL else 0
+
+    return Condition(
+        f"Printed test RMSE: {results.method_label(method)}",
+        Estimate(math.log(found.printed), widening),
+        counted(len(found.ours), "split") + f", k = {found.n_neighbors}" * bool(found.n_neighbors),
+        *ours.interval(),
     )
 
 
 def _adjustment_helps(results: Results, dataset: str) -> Evidence:
-    powers = {"adjusted": 1.0, "vsugs": -1.0}
+    powers = {"adjusted": 1, "vsugs": -1}
     return Evidence(
-        [
-            _ratio(results, dataset, score, powers, most=_BELOW, part=_QUANTITIES[score])
-            for score in ("rmse", "mape")
-        ]
+        [_ratio(results, dataset, name, powers, most=_BELOW) for name in ("rmse", "mape")]
     )
 
 
 def _in_sample_pattern(results: Results) -> Evidence:
     ratio = partial(_ratio, results, "energy", "train_rmse")
-    below = partial(ratio, part="the Gibbs sampler's closer fit")
-    above = partial(ratio, part="VSUGS's looser fit")
     conditions = []
     for batch, other in (_BATCH, _BATCH[::-1]):
         # With G below both, "further from them than they are from each other" is B/G ≥ B'/B.
         conditions += [
-            below({"gibbs": 1, batch: -1}, most=-_ABOVE),
-            below({"gibbs": 1, other: 1, batch: -2}, most=0),
-            above({"vsugs": 1, batch: -1}, least=_ABOVE),
-            above({"vsugs": 1, other: 1, batch: -2}, least=0),
+            ratio({"gibbs": 1, batch: -1}, most=-_ABOVE),
+            ratio({"gibbs": 1, other: 1, batch: -2}, most=0),
+            ratio({"vsugs": 1, batch: -1}, least=_ABOVE),
+            ratio({"vsugs": 1, other: 1, batch: -2}, least=0),
         ]
     return Evidence(conditions)
 
@@ -344,13 +332,13 @@ def _variational_alike(results: Results) -> Evidence:
 
 
 def _gibbs_worst(results: Results) -> Evidence:
-    conditions = []
-    for score in ("rmse", "mape"):
-        for other in (*_VARIATIONAL, "adjusted"):
-            worse = _ratio(results, "energy", score, {"gibbs": 1, other: -1}, least=0)
-            part = f"{_QUANTITIES[score]} against {results.method_label(other)}"
-            conditions.append(replace(worse, part=part))
-    return Evidence(conditions)
+    return Evidence(
+        [
+            _ratio(results, "energy", name, {"gibbs": 1, other: -1}, least=0)
+            for name in ("rmse", "mape")
+            for other in (*_VARIATIONAL, "adjusted")
+        ]
+    )
 
 
 def _order_of_speed(results: Results, dataset: str) -> Evidence:
@@ -364,35 +352,30 @@ def _order_of_speed(results: Results, dataset: str) -> Evidence:
 
 
 def _online_scales(results: Results) -> Evidence:
-    online = _ratio(results, "sarcos_full", "minutes", {"vsugs": 1}, most=_BELOW)
-    gibbs = _ratio(results, "sarcos", "minutes", {"gibbs": 1})
-    ratio = _over(online, f"{results.method_label('gibbs')} on the subsample", gibbs.estimate)
-    by_chain = [online.estimate.value - value for value in gibbs.by_chain]
-    basis, measured = f"{online.basis}; {gibbs.basis}", online.measured and gibbs.measured
-    return Evidence([replace(ratio, basis=basis, by_chain=by_chain, measured=measured)])
+    online = list(_logs(results, "sarcos_full", "vsugs", "minutes").values())
+    gibbs = list(_logs(results, "sarcos", "gibbs", "minutes").values())
+    condition = Condition(
+        "CPU minutes: VSUGS on the full data / Gibbs on the subsample",
+        over_repeats(online).minus(over_repeats(gibbs)),
+        f"{len(online)} and {len(gibbs)} fits",
+        most=_BELOW,
+    )
+    return Evidence([condition])
 
 
 def _alpha_agrees(results: Results, dataset: str) -> Evidence:
     draws, printed = results.alphas.get(dataset), PAPER_ALPHA[dataset]
     if draws is None:
         raise UntestedError(f"α was not sampled for {results.dataset_label(dataset)}.")
-    means = [chain["mean"] for chain in draws["chains"]]
-    ess = next((row["ess"] for row in draws["convergence"] if row["quantity"] == "alpha"), 0) or 1
-    noises = [Noise(draws["sd"] ** 2 / ess, math.ceil(ess) - 1)]
-    noises += [noise_of_mean(means)] if len(means) > 1 else []
     condition = Condition(
-        "Posterior mean of α",
-        Estimate(draws["mean"], lambda level: max(noise.margin(level) for noise in noises)),
-        f"Monte Carlo error, {counted(len(means), 'chain')}",
-        printed / ALPHA_FACTOR,
-        printed * ALPHA_FACTOR,
-        means,
-        shown=partial(max, 0.0),
+        "A chain's mean of α",
+        over_repeats([math.log(chain["mean"]) for chain in draws["chains"]]),
+        counted(len(draws["chains"]), "chain"),
+        math.log(printed / ALPHA_FACTOR),
+        math.log(printed * ALPHA_FACTOR),
     )
     remark = "The central 90% of the draws runs from {q05:.2f} to {q95:.2f}.".format(**draws)
-    too_wide = condition.support < 0 and draws["q05"] <= printed <= draws["q95"]
-    doubt = "The mean is not the paper's, but the posterior is too wide to rule that value out."
-    return Evidence([condition], [remark], doubt * too_wide)
+    return Evidence([condition], [remark])
 
 
 def _claim(name: str, find: Callable[[Results], Evidence], **fits: Sequence[str]) -> Claim:
@@ -411,7 +394,7 @@ CLAIMS = [
     _claim("weak_prior", _weakly_informative),
     _claim("lower_tail", _tails_agree),
     *(
-        _claim_on(dataset, "accuracy", _as_accurate, *_printed_rmse(dataset))
+        _claim_on(dataset, "accuracy", _as_printed, *_with_printed_rmse(dataset))
         for dataset in PAPER_DATASETS
     ),
     *(
@@ -428,12 +411,14 @@ CLAIMS = [
 ]
 
 
-def run(*, claims: Path, departures: Sequence[Json], **measured: Any) -> None:
-    """Each verdict comes with the estimate and interval of the claim's weakest condition."""
+def run(*, claims: Path, printed: Path, departures: Sequence[Json], **measured: Any) -> None:
+    """Each verdict comes with the claim's weakest condition."""
     results = Results.load(**measured)
-    findings = [claim.judge(results, departures) for claim in CLAIMS]
-    lines = (
-        [f.claim.statement, f.verdict, *(f.weakest.figures if f.weakest else [""] * 3)]
-        for f in findings
-    )
-    write_csv(claims, ["claim", "verdict", "estimate", "low", "high"], lines)
+    lines = []
+    for claim in CLAIMS:
+        finding = claim.judge(results, departures)
+        weakest = finding.weakest
+        shown = [*weakest.figures, weakest.quantity, *weakest.needed] if weakest else [""] * 6
+        lines.append([claim.statement, finding.verdict, *shown])
+    write_csv(claims, _CLAIM_COLUMNS, lines)
+    write_csv(printed, PRINTED_COLUMNS, (each.line for each in printed_means(results)))

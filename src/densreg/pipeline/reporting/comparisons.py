@@ -1,8 +1,11 @@
-"""Paired comparisons of a dataset's methods, on the splits that they share."""
+"""Paired comparisons of a dataset's methods, on the splits that they share.
+
+Their intervals are for new rows of the same kind, and so wider than those of the verdicts.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations, permutations
 from typing import NamedTuple, TypeAlias
 
@@ -17,15 +20,12 @@ from densreg.pipeline.reporting.markup import (
     ReportRow,
     ReportTable,
     Section,
-    mean,
     notes,
     with_interval,
 )
 from densreg.pipeline.reporting.results import MEASURES, Json, Results, run_name
 
 COMPARISON_COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
-ASSUMED_FACTOR = 2
-"""How far out a time or an in-sample error is taken to be, if no method has a second split."""
 
 Weights: TypeAlias = Mapping[str, float]
 """A weight for each method: 1 and −1 give a difference."""
@@ -33,12 +33,10 @@ Weights: TypeAlias = Mapping[str, float]
 
 class Contrast(NamedTuple):
     estimate: Estimate
-    by_chain: list[float]
-    """The estimate again, with each chain in the place of the pooled ones."""
     basis: str
     """What the interval allows for, in words."""
     measured: bool = True
-    """False if its width comes from `ASSUMED_FACTOR`, or lacks a sampler's spread of chains."""
+    """False if its width lacks a sampler's spread of chains."""
 
     @property
     def of_one_split(self) -> bool:
@@ -53,17 +51,16 @@ class Contrast(NamedTuple):
 
 @dataclass(frozen=True)
 class Metric:
-    """One of `MEASURES`, for a dataset's methods. With `log`, a contrast is the log of a ratio."""
+    """One of the `MEASURES` of the test rows, for a dataset's methods."""
 
     results: Results
     dataset: str
     name: str
-    log: bool = False
     _scores: dict[str, dict[int, Score]] = field(default_factory=dict, init=False)
 
     def has(self, method: str) -> bool:
         values = self.results.values(self.dataset, method, self.name)
-        return bool(values) and all((0 if self.log else -math.inf) < v < math.inf for v in values)
+        return bool(values) and all(map(math.isfinite, values))
 
     def contrast(self, weights: Weights) -> Contrast | None:
         """The weighted sum of the methods' scores; None if they share no split with this score."""
@@ -72,26 +69,21 @@ class Metric:
             return None
         run = self.results.runs_of(self.dataset, next(iter(weights)))[0]
         scores, folds = self._series(weights), run.get("folds", 1)
-        has_rows = len(scores[0].influence) > 0
         overlap = 0 if self._simulated else run["n_test"] / run["n_train"]
-        shifts = self._chain_shifts(weights, seeds)
 
         known: dict[str, list[Noise]] = {}
         measured = True  # over several splits, each has chains of its own
-        if len(seeds) > 1 or (folds > 1 and has_rows):
+        if len(seeds) > 1 or folds > 1:
             basis = counted(len(seeds), "split") + f" of {folds} folds" * (folds > 1)
         else:
-            known["chains"] = [paired.noise_of_mean(each) for each in shifts]
+            chains = self._chain_noises(weights, seeds[0])
+            known["chains"] = [noise for noise in chains if noise]
             known["borrowed noise"] = self._borrowed_noise(weights)
-            if not has_rows and not known["borrowed noise"]:
-                return self._assumed(weights, scores[0].value)
-            sources = ["rows"] * has_rows + [name for name, noises in known.items() if noises]
-            runs = [self.results.runs_of(self.dataset, method)[0] for method in weights]
-            measured = len(shifts) == sum(bool(each.get("chains")) for each in runs)
+            sources = ["rows", *(name for name, noises in known.items() if noises)]
+            measured = all(chains)
             basis = f"1 split: {', '.join(sources)}" + " (chains' spread unknown)" * (not measured)
         estimate = paired.estimate(scores, overlap, [n for each in known.values() for n in each])
-        by_chain = [estimate.value + shift for each in shifts for shift in each]
-        return Contrast(estimate, by_chain, basis, measured)
+        return Contrast(estimate, basis, measured)
 
     def _comparable(self, *methods: str) -> bool:
         """The gap between the logarithms of a probability and a density depends on the units."""
@@ -101,11 +93,6 @@ class Metric:
             atoms.setdefault(run["seed"], run.get("atoms", {})) == run.get("atoms", {})
             for run in runs
         )
-
-    def _assumed(self, weights: Weights, value: float) -> Contrast:
-        margin = math.log(ASSUMED_FACTOR) * math.hypot(*weights.values()) if self.log else math.inf
-        basis = f"1 split: an assumed factor of {ASSUMED_FACTOR}"
-        return Contrast(Estimate(value, lambda _: margin), [], basis, measured=False)
 
     @property
     def _simulated(self) -> bool:
@@ -125,25 +112,24 @@ class Metric:
         return self._scores[method]
 
     def _read(self, run: Json) -> Score:
-        score = Score(self.results.score(run, self.name))
-        if MEASURES[self.name].split == "test":
-            with np.load(self.results.rows[run_name(run)]) as rows:
-                score = replace(score, **_by_row(rows, self.name))
-            if self._simulated:
-                score = replace(score, clusters=score.clusters + (run["seed"] << 32))
-        return score.log() if self.log else score
+        with np.load(self.results.rows[run_name(run)]) as rows:
+            by_row = _by_row(rows, self.name)
+        if self._simulated:
+            by_row["clusters"] += run["seed"] << 32
+        return Score(self.results.score(run, self.name), **by_row)
 
-    def _chain_shifts(self, weights: Weights, seeds: list[int]) -> list[list[float]]:
-        """For each method with several chains, how far each chain alone would move the contrast."""
-        found = []
+    def _chain_noises(self, weights: Weights, seed: int) -> list[Noise | None]:
+        """What the choice of chains adds, for each sampler; None where that is unknown."""
+        noises: list[Noise | None] = []
         for method, weight in weights.items():
-            runs = [r for r in self.results.runs_of(self.dataset, method) if r["seed"] in seeds]
-            alone = np.array([MEASURES[self.name].by_chain(run) for run in runs[:1]], dtype=float)
-            if alone.shape[1] > 1 and np.isfinite(alone).all():
-                pooled = mean([self._by_seed(method)[seed].value for seed in seeds])
-                shifts = (np.log(alone) if self.log else alone).mean(axis=0) - pooled
-                found.append((weight * shifts).tolist())
-        return found
+            run = next(r for r in self.results.runs_of(self.dataset, method) if r["seed"] == seed)
+            alone = np.array(MEASURES[self.name].by_chain(run), dtype=float)
+            if len(alone) > 1 and np.isfinite(alone).all():
+                variance = weight**2 * alone.var(ddof=1) / run["n_pooled"]
+                noises.append(Noise(variance, len(alone) - 1))
+            elif len(alone):
+                noises.append(None)
+        return noises
 
     def _borrowed_noise(self, weights: Weights) -> list[Noise]:
         """The contrast's noise between splits, with stand-ins for the methods that have only one.

@@ -68,7 +68,7 @@ MEASURES = {
     "rmse_truth": Measure("RMSE from the true mean", "test", "rmse_truth"),
     "alpha": Measure("Sampled α", "train", "alpha", WHOLE_FIT),
     "n_occupied": Measure("Components in use", "train", "n_occupied", WHOLE_FIT),
-    "minutes": Measure("Minutes", "train", "minutes", WHOLE_FIT),
+    "minutes": Measure("CPU minutes", "train", "minutes", WHOLE_FIT),
 }
 
 PAPER_DATASETS = {
