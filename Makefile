@@ -14,7 +14,7 @@ LIBRARY := density distributions estimators evaluation io mdp priorcheck
 # Many containers set this, and each of the workflow's jobs would then compile the sources again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: reproduce quick replicates sweeps readings test test-fast test-slurm
+.PHONY: reproduce quick manual sweeps readings test test-fast test-slurm
 .PHONY: test-versions test-lowest-direct test-highest
 .PHONY: benchmark $(BENCHMARKS) lint venv lock
 
@@ -24,8 +24,10 @@ reproduce: venv  ## every table and figure of the paper, at its full settings
 quick: venv  ## the workflow at small sizes, into results/quick/
 	$(SNAKEMAKE) --configfile workflow/quick.yaml
 
-replicates: venv  ## every method on at least three splits
-	$(SNAKEMAKE) --configfile workflow/replicates.yaml
+manual: reproduce  ## write that run's figures into README.md and docs/
+	$(SNAKEMAKE) manual
+	cp -R results/manual/. .
+	cp results/figures/printed.png results/figures/bioassay*.png docs/images/
 
 sweeps readings: venv  ## the tables and figures of workflow/sweeps.yaml, or of readings.yaml
 	$(SNAKEMAKE) sweeps --configfile workflow/$@.yaml

@@ -164,8 +164,8 @@ methods:
 #                of its prior (a_tau or prior.a_tau), n_neighbors, or an estimator's argument
 #                (max_depth or params.max_depth)
 #     model:     settings that all of its points share, over the dataset's and the method's
-#     seeds:     its splits; without it, those of `seeds` above. The word repeats gives it all
-#                that its methods share in the main comparison
+#     seeds:     its splits; without it, those of `seeds` above. With the word repeats, it has
+#                only the methods that the main comparison runs, on all the splits that they share
 #     optional:  true passes over a dataset or method that has been removed, instead of stopping
 sweeps:
   # What it costs to take the first rows of Energy, which is sorted, as the kernel's centres.

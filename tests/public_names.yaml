@@ -188,14 +188,14 @@ config:
     "":
       [results_dir, data_dir, data_mirror, offline, require_data, seeds, repeats, model, datasets,
        methods, sweeps, priors, alpha_run, bioassay, downloads]
-    repeats: [methods, n_splits]
+    repeats: [methods, n_splits, n_gibbs_splits]
     model: &model
       [n_basis, n_components, alpha, warm_up, max_iter, n_sweeps, burn_in, thin, n_chains, width,
-       standardize, row_order, n_starts, sample_alpha, prior]
+       standardize, centres, row_order, n_starts, sample_alpha, prior]
     model.prior: &prior
       [a_tau, b_tau, a_omega, b_omega, nu, scale, coef_mean, coef_precision, a_alpha, b_alpha]
     datasets: [energy, sarcos, sarcos_full, sarcos_full_no_leak, simulated, simulated_full]
-    methods: [gibbs, stick, polya, vsugs, adjusted, density]
+    methods: [gibbs, stick, polya, vsugs, adjusted, least_squares, density]
     methods.gibbs: [label]
     methods.stick: [label]
     methods.polya: [label]
@@ -237,6 +237,7 @@ config:
     bioassay.model.prior: *prior
   choices:
     model.standardize: [true, false, inputs, responses]
+    model.centres: [first, random]
     model.row_order: [random, file]
     methods.adjusted.n_neighbors: [auto]
     datasets.NAME.source: [energy, sarcos, sarcos_full, simulated]
@@ -254,10 +255,10 @@ rules:
   - [bioassay_simulate, bioassay_draw_base, bioassay_fit, bioassay_fit_location_scale,
      bioassay_map_adjusted, bioassay_map_direct, bioassay_map_exact, bioassay_map_location_scale,
      bioassay_accuracy, bioassay_bandwidth, bioassay_check, bioassay_gather, bioassay_figure]
-  - [metrics, tables, claims, figures, sweep, sweeps, provenance, report]
+  - [metrics, tables, claims, figures, sweep, sweeps, provenance, report, manual]
 
 make_targets:
-  [venv, quick, reproduce, replicates, sweeps, readings, test, test-fast, test-slurm, benchmark,
+  [venv, quick, reproduce, manual, sweeps, readings, test, test-fast, test-slurm, benchmark,
    benchmark-ablation, benchmark-accuracy, benchmark-calibration, benchmark-conformal,
    benchmark-large, benchmark-posterior, benchmark-priorcheck_accuracy, benchmark-pvalue_accuracy,
    benchmark-responses, benchmark-speed, benchmark-threads]

@@ -1,10 +1,18 @@
-# Other readings of what the paper leaves open: `make readings`. Does one of them bring back its
-# test RMSEs, which are above ours, or its α of 12 on SARCOS?
+# Other readings of what the paper leaves open: `make readings`. How much do its figures depend on
+# ours, and does any give its α of 12 on SARCOS?
 sweeps:
-  # If the mean distance between rows is κ, and not κ², the width is that distance: about 4 on
-  # Energy and 6 on SARCOS. A narrow kernel would instead overfit, as the paper's sampler does.
-  width:
+  centres: null  # the default run has it
+
+  # The order decides which rows are the centres, and which VSUGS meets first.
+  row_order:
     datasets: &datasets [energy, sarcos]
+    methods: [polya, vsugs]
+    vary: {row_order: [random, file]}
+
+  # If the mean distance between rows is κ, and not κ², the width is that distance: about 4 on
+  # Energy and 6 on SARCOS.
+  width:
+    datasets: *datasets
     methods: [polya, vsugs]
     vary: {width: [0.25, 1, 2, 4, 6]}
 

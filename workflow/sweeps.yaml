@@ -1,6 +1,7 @@
 # How VSUGS depends on its settings, varied one at a time round the paper's: `make sweeps`.
 # The paper's own values are in every list, and those fits are the main run's.
 sweeps:
+  centres: null  # the default run has it
   n_basis:
     datasets: &datasets [energy, sarcos]
     methods: &methods [vsugs]
@@ -21,8 +22,3 @@ sweeps:
     methods: *methods
     seeds: *seeds
     vary: {warm_up: [0, 50, 200, 500]}
-  row_order:
-    datasets: *datasets
-    methods: *methods
-    seeds: *seeds
-    vary: {row_order: [random, file]}

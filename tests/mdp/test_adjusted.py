@@ -44,7 +44,7 @@ def test_auto_takes_the_k_that_best_predicts_rows_from_their_other_neighbours():
         k: np.mean(
             np.sqrt(np.mean((particles[:, :k].mean(axis=1) - Y) ** 2, axis=0)) / Y.std(axis=0)
         )
-        for k in (5, 10, 20, 50, 100)
+        for k in (1, 2, 3, 5, 10, 20, 50, 100)
     }
     assert model.neighbor_errors_ == pytest.approx(expected)
     assert model.predict_dist(X).particles.shape[1] == min(expected, key=expected.get)
@@ -61,6 +61,15 @@ def test_auto_keeps_the_papers_mean_and_gives_intervals_that_cover():
     covered = np.mean((lower <= 10 * truth) & (10 * truth <= upper), axis=0)
     assert k <= 10
     assert covered == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 400 + 0.09 / 1000))
+
+
+def test_auto_goes_down_to_one_neighbour_and_still_has_intervals():
+    X, Y = smooth(100, p=4)
+    twins = np.repeat(X, 2, axis=0), np.repeat(Y, 2, axis=0) + np.tile([[0], [0.01]], (100, 1))
+    model = AdjustedRegressor(small(basis="linear", n_components=1), "auto").fit(*twins)
+    lower, upper = model.predict_dist(X).interval(0.9)
+    assert model.n_neighbors_ == 1
+    assert (lower < upper).all()
 
 
 def test_a_frozen_model_is_reused_and_its_later_updates_are_not():

@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import signal, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from densreg import MDPRegressor, load
-from densreg.mdp.convergence import convergence, warn_of_disagreement
+from densreg.mdp.convergence import MAX_RHAT, convergence, warn_of_disagreement
 from tests.samples import small, smooth
 
 X, Y = smooth(60)
@@ -39,6 +39,21 @@ def test_chains_are_pooled_and_the_first_is_the_single_chain(tmp_path):
     assert len(np.unique(model.trace_["tau"][:, -1])) == 3
     expected = plain_rhat(model.trace_["log_likelihood"][:, 20:])
     assert model.convergence_.loc["log_likelihood", "rhat"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("n_chains", [1, 2, 4])
+def test_rhat_is_the_published_one_for_any_number_of_chains(n_chains):
+    noise = np.random.default_rng(0).normal(size=(5, n_chains, 200))
+    series = signal.lfilter([1], [1, -0.9], noise)
+    table = convergence({str(k): each.ravel() for k, each in enumerate(series)}, n_chains)
+    assert_allclose(table["rhat"], [plain_rhat(each) for each in series])
+
+
+def test_few_healthy_single_chains_are_flagged():
+    noise = np.random.default_rng(0).normal(size=(300, 1100))
+    series = signal.lfilter([1], [1, -0.9], noise)[:, 100:]
+    rhat = convergence({str(k): each for k, each in enumerate(series)}, 1)["rhat"]
+    assert (rhat > MAX_RHAT).mean() < 0.14  # 9% by the definition, and 24% if split twice
 
 
 def test_chains_that_mix_agree_and_give_no_warning():

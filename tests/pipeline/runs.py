@@ -67,10 +67,11 @@ def run_chain(number, **params):
     return model
 
 
-def fit_paper(method, folder=".", **settings):
+def fit_paper(method, folder=".", n_pooled=2, **settings):
     common = {"split": SPLIT, "model": MODEL, "method": method, **files(folder)}
     if method == "gibbs":
-        postprocess.pool_chains(**common, chains=[run_chain(k, **settings) for k in (1, 2)])
+        chains = [run_chain(k, **settings) for k in (1, 2)]
+        postprocess.pool_chains(**common, chains=chains, n_chains=n_pooled)
     else:
         params = PARAMS | {"warm_up": 60, "max_iter": 10}
         step = fit_vsugs if method == "vsugs" else fit_batch

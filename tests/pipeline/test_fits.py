@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -30,6 +31,7 @@ from tests.pipeline.runs import (
     predictions,
     row_scores,
     run_chain,
+    split_table,
     study,
 )
 from tests.samples import file_bytes
@@ -76,10 +78,11 @@ def test_the_adjustment_is_scored_at_the_chosen_k(n_neighbors, monkeypatch):
     assert_allclose(errors_of(load(models["model"]), rows), row_scores()["error"], atol=1e-4)
     scores, details = outputs()
     curve = details["neighbors"]
-    assert curve["k"] == [5, 10, 20, 50, 100]
-    chosen = np.argmin(curve["train_rmse"]) if n_neighbors == "auto" else 2
+    assert curve["k"] == [1, 2, 3, 5, 10, 20, 50, 100]
+    chosen = np.argmin(curve["train_rmse"]) if n_neighbors == "auto" else 5
     assert curve["chosen"] == curve["k"][chosen] == len(details["examples"][0]["particles"])
     assert_allclose(scores["test", "rmse", "mean"], curve["test_rmse"][chosen])
+    assert_allclose(scores["test", "mape", "mean"], curve["test_mape"][chosen])
     assert metrics(scores) == POINT_SCORES | {"crps", "coverage90"}
     for k, error in zip(curve["k"], curve["test_rmse"], strict=True):
         afresh = AdjustedRegressor(FrozenEstimator(load(MODEL)), k)
@@ -99,6 +102,22 @@ def test_pooled_chains_are_the_librarys_and_each_is_also_scored_alone():
     assert_allclose([found["rhat"] for found in details["convergence"]], at_once.convergence_.rhat)
     assert_allclose(scores["train", "alpha", ""], at_once.trace_["alpha"][:, 20:].mean())
     assert "chains disagree" in details["warnings"][0]
+
+
+def test_a_chain_that_only_checks_the_first_enters_the_diagnostics_and_no_score():
+    rows = study()
+    scores, details = fit_paper("gibbs", n_pooled=1)
+    assert_allclose(errors_of(load(Path("chain1", MODEL)), rows), row_scores()["error"])
+    assert_allclose(scores["train", "rmse", "mean"], details["chains"][0]["train_rmse"])
+    assert details["convergence"] == fit_paper("gibbs")[1]["convergence"]
+
+
+def test_the_papers_centres_are_the_first_training_rows_in_the_files_order_or_the_splits():
+    rows = split_table(pd.DataFrame({"x": np.arange(40.0), "y": 1.0}), targets=["y"], n_test=10)
+    for order, first in {"file": np.sort(rows.train_rows), "random": rows.train_rows}.items():
+        basis.run(split=SPLIT, basis=BASIS, n_basis=8, centres="first", row_order=order)
+        design = design_of(rows)
+        assert_allclose(design.inputs.restore(design.basis.centres)[:, 0], first[:8], atol=1e-9)
 
 
 def test_a_finished_chain_survives_a_kill_until_the_pooled_outputs_exist(monkeypatch):

@@ -1,3 +1,4 @@
+import time
 import warnings
 from unittest.mock import Mock
 
@@ -10,8 +11,7 @@ from densreg.pipeline.measure import measuring, thinned
 
 def test_a_measurement_leaves_out_compilation(monkeypatch):
     clock = Mock(return_value=0)
-    monkeypatch.setattr("densreg.pipeline.measure.perf_counter", clock)
-    monkeypatch.setattr("numba.core.event.timer", clock)
+    monkeypatch.setattr("densreg.pipeline.measure.process_time", clock)
 
     def work(): ...
 
@@ -24,6 +24,12 @@ def test_a_measurement_leaves_out_compilation(monkeypatch):
         numba.njit(lambda: work())()
         clock.return_value += 60
     assert measurement.minutes == 1
+
+
+def test_time_in_which_a_fit_waits_is_not_counted():
+    with measuring() as measurement:
+        time.sleep(0.3)
+    assert measurement.minutes < 0.1 / 60
 
 
 def test_a_measurement_notes_each_warning_once():

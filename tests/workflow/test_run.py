@@ -38,6 +38,7 @@ def test_a_run_downloads_fits_skips_openly_and_leaves_nothing_to_do(tmp_path):
         },
         "methods": {"all 0": {"estimator": "zero:Zero"}},
         "bioassay": None,
+        "repeats": None,
     }
     target = "my results/provenance.json"
     with serving({name: (published / name).read_bytes() for name in checksums}) as (address, _):

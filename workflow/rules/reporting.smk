@@ -1,6 +1,7 @@
 # From every run's scores to the tables, the figures and the report. Only these rules see labels.
 
 from densreg.pipeline.reporting.tables import further_tables, paper_tables_on
+from densreg.pipeline.reporting.results import PAPER_DATASETS
 from densreg.pipeline.hashing import slug
 
 COMPARED = {run.dataset: PLAN.datasets[run.dataset] for run in PLAN.runs}
@@ -19,6 +20,7 @@ FIGURES = {
         name: {"figure": name, "options": {}}
         for name, wanted in {
             "test_error": not PRIORS_ALONE,
+            "printed": COMPARED.keys() & PAPER_DATASETS.keys(),
             "neighbors": "adjusted" in ALGORITHMS,
             "lower_bounds": ALGORITHMS & {"stick", "polya", "vsugs"},
             "gibbs_traces": "gibbs" in ALGORITHMS,
@@ -42,6 +44,16 @@ MEASURED = {
 TEST_ROWS = [f"{run.folder}/rows.npz" for run in PLAN.runs]
 BIOASSAY_SUMMARY = f"{RESULTS}/bioassay/summary.json" if BIOASSAY_OUTPUTS else []
 LABELS = {"datasets": COMPARED, "methods": PLAN.methods}
+
+# What the report and the manual read besides.
+FINISHED = MEASURED | {
+    "rows": TEST_ROWS,
+    "provenance": f"{RESULTS}/provenance.json",
+    "bioassay": BIOASSAY_SUMMARY,
+    "centres": [f"{RESULTS}/tables/sweep_centres.csv"] if "centres" in SWEEPS else [],
+}
+CIRCUMSTANCES = LABELS | {"skipped": PLAN.skipped, "departures": PLAN.departures}
+MANUAL_PAGES = ["README.md", "docs/results.md", "docs/cluster.md"]
 
 
 rule metrics:
@@ -184,10 +196,7 @@ rule sweeps:
 
 rule report:
     input:
-        **MEASURED,
-        rows=TEST_ROWS,
-        provenance=f"{RESULTS}/provenance.json",
-        bioassay=BIOASSAY_SUMMARY,
+        **FINISHED,
         sweep_tables=[f"{RESULTS}/tables/sweep_{name}.html" for name in SWEEPS],
         prior_files=[path for path in PRIOR_OUTPUTS if path.endswith((".json", ".png"))],
         images=[
@@ -205,11 +214,27 @@ rule report:
     resources:
         **needs(Cost(mb=150, seconds=10)),
     params:
-        **job(
-            "reporting.report",
-            LABELS
-            | {"priors": OWN_PRIORS, "skipped": PLAN.skipped, "departures": PLAN.departures},
-        ),
+        **job("reporting.report", CIRCUMSTANCES | {"priors": OWN_PRIORS}),
+    shell:
+        JOB
+
+
+# The manual's pages with this run's figures, which `make manual` copies back. It needs a checkout.
+rule manual:
+    input:
+        **FINISHED,
+        parts=str(ROOT / "docs" / "generated.md.jinja"),
+        pages=[str(ROOT / page) for page in MANUAL_PAGES],
+    output:
+        filled=[f"{RESULTS}/manual/{page}" for page in MANUAL_PAGES],
+    log:
+        f"{LOGS}/manual.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(Cost(mb=150, seconds=10)),
+    params:
+        **job("reporting.report:write_manual", CIRCUMSTANCES | {"logs": LOGS}),
     shell:
         JOB
 

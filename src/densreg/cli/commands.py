@@ -29,7 +29,6 @@ WORKFLOW_HOMES = Path(__file__).parents[1] / "paper", Path(__file__).parents[3]
 """In a wheel, and in a checkout."""
 NAMED_FILES = (
     "workflow/quick.yaml",
-    "workflow/replicates.yaml",
     "workflow/sweeps.yaml",
     "workflow/readings.yaml",
     "workflow/profiles/slurm",
@@ -220,8 +219,8 @@ def reproduce(ctx: typer.Context) -> None:
     """Reproduce the paper into ./results. Further arguments go to Snakemake.
 
     The workflow's own files keep the names that they have in a checkout: workflow/quick.yaml,
-    workflow/replicates.yaml, workflow/sweeps.yaml, workflow/readings.yaml and
-    workflow/profiles/slurm. To run only a file's sweeps, start with the target `sweeps`.
+    workflow/sweeps.yaml, workflow/readings.yaml and workflow/profiles/slurm. To run only a file's
+    sweeps, start with the target `sweeps`.
 
     Example: densreg reproduce --cores 2 --configfile workflow/quick.yaml
     """

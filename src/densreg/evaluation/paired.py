@@ -29,10 +29,6 @@ class Score:
     """Each test row's group, by a number that stands for the same group in every split."""
     folds: NDArray[Any] = field(default_factory=lambda: np.zeros(0, dtype=int))
 
-    def log(self) -> Self:
-        """The score's logarithm, so that a difference becomes a ratio."""
-        return replace(self, value=math.log(self.value), influence=self.influence / self.value)
-
 
 class Noise(NamedTuple):
     """A variance, and the degrees of freedom of its estimate."""
@@ -126,11 +122,6 @@ def fit_noise(series: Sequence[Sequence[Score]]) -> Noise:
         return max(0, s2 - _mean_row_variance(scores) + _row_covariance(scores))
 
     return Noise(float(np.mean([excess(scores) for scores in series])), min(map(len, series)) - 1)
-
-
-def noise_of_mean(values: Sequence[float]) -> Noise:
-    """The error of the mean of independent repeats, such as chains."""
-    return Noise(float(np.var(values, ddof=1)) / len(values), len(values) - 1)
 
 
 def _joint_margin(noises: Sequence[Noise], level: float) -> float:

@@ -1,7 +1,8 @@
-"""A study's figures: its methods' errors, traces and densities, and its scores over a sweep."""
+"""A study's figures: its errors, the paper's beside them, its traces, densities and sweeps."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from statistics import median_low
 from typing import Any, NamedTuple, TypeAlias
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from densreg.plots.style import (
     COLOURS,
@@ -31,6 +32,7 @@ from densreg.plots.style import (
 _BAR = "#9CC7E4"
 _SEED: dict[str, Any] = {"marker": "o", "markersize": 2.5, "color": COLOURS[0], "linestyle": ""}
 _PAPER: dict[str, Any] = {"marker": "D", "markerfacecolor": "white", "color": INK, "linestyle": ""}
+_MISSED: dict[str, Any] = _PAPER | {"markerfacecolor": COLOURS[4]}
 _TRUTH = "#DDDDDD"
 _RUG = 0.1
 """Each method's particles lie a further share of the peak below zero."""
@@ -46,57 +48,92 @@ XY: TypeAlias = tuple[Sequence[float], Sequence[float]]
 class MethodError:
     by_seed: Sequence[float]
     in_paper: float | None
-
-
-@dataclass(frozen=True)
-class StudyErrors:
-    title: str
-    methods: Sequence[str]
-    errors: dict[str, Sequence[MethodError]]
-    """For each metric, one for each method."""
+    interval: tuple[float, float] | None = None
+    """Where one more split is expected."""
 
 
 @journal()
-def plot_errors(comparisons: Sequence[StudyErrors]) -> Figure:
-    """A row of panels for each comparison, and a column for each metric."""
-    names = [[wrapped(method, 36) for method in c.methods] for c in comparisons]
+def plot_errors(studies: Sequence[tuple[str, Sequence[tuple[str, MethodError]]]]) -> Figure:
+    """A panel for each titled study, with a bar for the test RMSE of each named method."""
+    names = [[wrapped(method, 36) for method, _ in errors] for _, errors in studies]
     lines = [len(row) * max(1 + 0.6 * name.count("\n") for name in row) for row in names]
     figure = Figure(figsize=(PAGE_WIDTH, 0.18 * sum(lines) + 0.75 * len(lines) + 0.3))
-    grid = figure.subplots(
-        len(lines), len(comparisons[0].errors), sharey="row", squeeze=False, height_ratios=lines
-    )
-    for comparison, labels, row in zip(comparisons, names, grid, strict=True):
-        row[0].set_title(wrapped(comparison.title, 45))
-        row[0].set_yticks(range(len(labels)), labels)
-        row[0].set_ylim(len(labels) - 0.4, -0.6)
-        for axes, (metric, errors) in zip(row, comparison.errors.items(), strict=True):
-            _bars(axes, errors)
-            axes.set_xlabel(metric)
-
-    drawn = [error for c in comparisons for errors in c.errors.values() for error in errors]
-    entries: list[tuple[str, Patch | Line2D]] = [("Ours", Patch(color=_BAR))]
-    if any(len(error.by_seed) > 1 for error in drawn):
-        entries.append(("One seed", Line2D([], [], **_SEED)))
-    if any(error.in_paper is not None for error in drawn):
-        entries.append(("Printed in the paper", Line2D([], [], **_PAPER)))
-    legend(figure, entries)
+    grid = figure.subplots(len(lines), squeeze=False, height_ratios=lines)
+    entries: dict[str, Artist] = {"Ours": Patch(color=_BAR)}
+    for (title, errors), labels, (axes,) in zip(studies, names, grid, strict=True):
+        for place, (_, error) in enumerate(errors):
+            if np.isfinite(error.by_seed).all():
+                axes.barh(place, np.mean(error.by_seed), height=0.68, color=_BAR)
+            else:
+                axes.text(0, place, " undefined", va="center")
+            entries |= _draw_error(axes, place, error)
+        axes.set(title=wrapped(title, 70), xlabel="Test RMSE", xlim=(0, None))
+        _name_rows(axes, labels)
+    legend(figure, entries.items())
     return figure
 
 
-def _bars(axes: Axes, errors: Sequence[MethodError]) -> None:
-    for place, error in enumerate(errors):
-        if error.by_seed and np.isfinite(error.by_seed).all():
-            axes.barh(place, np.mean(error.by_seed), height=0.68, color=_BAR)
-            if len(error.by_seed) > 1:
-                axes.plot(error.by_seed, [place] * len(error.by_seed), **_SEED)
-        else:
-            axes.text(0, place, " undefined", va="center")
-        if error.in_paper is not None:
-            axes.plot(error.in_paper, place, **_PAPER)
-    axes.set_xlim(left=0)
+@journal()
+def plot_printed(
+    studies: Mapping[str, Mapping[str, Mapping[str, MethodError]]],
+    baselines: Mapping[tuple[str, str], float],
+) -> Figure:
+    """The paper's figures by study, score and method; least squares' by study and score."""
+    methods = [list(dict.fromkeys(chain(*scores.values()))) for scores in studies.values()]
+    columns = list(dict.fromkeys(chain(*studies.values())))
+    heights = [len(names) + 0.5 for names in methods]
+    figure = Figure(figsize=(PAGE_WIDTH, 0.16 * sum(heights) + 0.42 * len(heights) + 0.6))
+    grid = figure.subplots(
+        len(studies), len(columns), sharey="row", squeeze=False, height_ratios=heights
+    )
+    entries: dict[str, Artist] = {}
+    for (study, scores), names, row in zip(studies.items(), methods, grid, strict=True):
+        row[0].set_ylabel(wrapped(study, 12), fontweight="bold")
+        for score, axes in zip(columns, row, strict=True):
+            for name, error in scores.get(score, {}).items():
+                entries |= _draw_error(axes, names.index(name), error)
+            if (study, score) in baselines:
+                line = axes.axvline(baselines[study, score], color=COLOURS[2], ls="--", lw=0.9)
+                entries["Least squares"] = line
+            axes.set(title=score, xscale="log")
+            _round_log_ticks(axes)
+            _name_rows(axes, [wrapped(name, 30) for name in names])
+            axes.set_visible(score in scores)
+    legend(figure, entries.items())
+    return figure
+
+
+def _draw_error(axes: Axes, place: int, error: MethodError) -> dict[str, Artist]:
+    """Return what was drawn, by its name in the legend."""
+    drawn: dict[str, Artist] = {}
+    low, high = error.interval or (-np.inf, np.inf)
+    if error.interval:
+        band = axes.hlines(place, low, high, color=_BAR, linewidth=7)
+        drawn["95% prediction interval"] = band
+    places = [place] * len(error.by_seed)
+    (drawn["One of our splits"],) = axes.plot(error.by_seed, places, **_SEED)
+    if error.in_paper is not None and low <= error.in_paper <= high:
+        (drawn["Printed in the paper"],) = axes.plot(error.in_paper, place, **_PAPER)
+    elif error.in_paper is not None:
+        (drawn["Printed, and outside it"],) = axes.plot(error.in_paper, place, **_MISSED)
+    return drawn
+
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.4, -0.6)
     axes.grid(axis="x")
     axes.set_axisbelow(True)
     axes.tick_params(axis="y", length=0)
+
+
+def _round_log_ticks(axes: Axes) -> None:
+    """Three or so plain numbers, whether the axis spans a factor of 2 or of 100."""
+    low, high = axes.get_xlim()
+    steps = (1, 3) if high > 12 * low else (1, 2, 5) if high > 4 * low else (1, 2, 3, 5, 7)
+    axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=99))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,15 @@ def test_null_removes_an_entry_but_stays_an_argument_of_an_estimator():
         datasets={"sarcos": {"model": {"alpha": None}}},
     )
     assert config["bioassay"] is None
-    assert list(config["methods"]) == ["gibbs", "stick", "polya", "vsugs", "density", "tree"]
+    assert list(config["methods"]) == [
+        "gibbs",
+        "stick",
+        "polya",
+        "vsugs",
+        "least_squares",
+        "density",
+        "tree",
+    ]
     assert config["methods"]["tree"] == tree
     assert config["datasets"]["sarcos"]["model"] == {"warm_up": 500}
 
@@ -112,7 +120,7 @@ def test_folds_take_the_place_of_a_built_in_datasets_sizes():
     assert energy == {"label": "Energy", "source": "energy", "folds": 5}
 
 
-@pytest.mark.parametrize("name", ["quick.yaml", "replicates.yaml", "sweeps.yaml", "readings.yaml"])
+@pytest.mark.parametrize("name", ["quick.yaml", "sweeps.yaml", "readings.yaml"])
 def test_the_shipped_configs_are_valid_and_change_something(name):
     overrides = yaml.safe_load((ROOT / "workflow" / name).read_text(encoding="utf-8"))
     assert resolved(**overrides) != resolved()

@@ -1,7 +1,7 @@
 import json
 import subprocess
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import asdict
 from pathlib import Path
 
@@ -95,19 +95,55 @@ def test_the_plans_prior_is_the_librarys_default():
     assert asdict(Prior()) == PRIOR | ALPHA_PRIOR
 
 
-@pytest.mark.parametrize(("n_chains", "real", "simulated"), [(None, 4, 1), (2, 2, 2)])
-def test_real_data_gets_four_chains_unless_the_config_says(n_chains, real, simulated):
+@pytest.mark.parametrize(
+    ("n_chains", "counts"), [(None, [2, 1, 1, 4]), (1, [1, 1, 1, 1]), (3, [3, 3, 3, 3])]
+)
+def test_a_second_chain_checks_the_papers_first_split_unless_the_config_says(n_chains, counts):
+    put("data", [*FILES, "my.csv"])
+    mine = {"path": "data/my.csv", "targets": ["y"], "n_test": 1}
+    plan = Plan(resolved(model={"n_chains": n_chains}, datasets={"mine": mine}))
+    fits = ("energy", "seed0"), ("energy", "seed1"), ("simulated", "seed0"), ("mine", "seed0")
+    assert [len(plan.study(name).chain_files(split, "gibbs")) for name, split in fits] == counts
+    assert plan.study("energy").fit_settings("pool_chains", "gibbs")["n_chains"] == (n_chains or 1)
+
+
+def test_only_the_papers_tables_take_their_first_rows_as_centres():
+    put("data", [*FILES, "my.csv"])
+    mine = {"path": "data/my.csv", "targets": ["y"], "n_test": 1}
+
+    def reading(name, **model):
+        study = Plan(resolved(datasets={"mine": mine}, model=model)).study(name)
+        basis, fit = study.basis_settings("basis"), study.fit_settings("fit", "vsugs")
+        return basis["centres"], basis.get("row_order"), fit["row_order"], fit["params"]["shuffle"]
+
+    assert reading("energy") == ("first", "file", "file", False)
+    assert reading("sarcos") == ("first", "random", "random", False)
+    assert reading("mine") == reading("simulated") == ("random", None, "random", True)
+    assert reading("energy", centres="random") == ("random", None, "file", False)
+
+
+def test_the_default_run_repeats_the_experiment_and_the_other_reading_on_the_same_splits():
     put("data", FILES)
-    plan = Plan(resolved(model={"n_chains": n_chains}))
-    assert len(plan.study("energy").chain_files("seed0", "gibbs")) == real
-    assert len(plan.study("simulated").chain_files("seed0", "gibbs")) == simulated
+    plan = Plan(resolved())
+    counts = Counter((run.dataset, run.method) for run in plan.runs)
+    assert [counts[d, m] for m in ("vsugs", "gibbs") for d in ("energy", "sarcos")] == [
+        20,
+        10,
+        10,
+        6,
+    ]
+    first = {p.folder for p in plan.sweeps["centres"].points if p.values["centres"] == "first"}
+    assert len(first) == 4 * 20
+    assert first <= {run.folder for run in plan.runs}
+    fewer = Plan(resolved(repeats=None, datasets={"energy": {"methods": ["vsugs"]}}))
+    assert [point.method for point in fewer.sweeps["centres"].points] == ["vsugs"] * 2
 
 
 def test_repeats_add_splits_for_the_cheap_methods_and_pass_over_what_was_removed():
     put("data", FILES)
     config = resolved(
         seeds=[7, 1],
-        repeats={"n_splits": {"energy": 4, "simulated": 1}},
+        repeats={"n_splits": {"energy": 4, "simulated": 1}, "n_gibbs_splits": {"energy": 3}},
         datasets={"sarcos": None, "energy": {"methods": ["gibbs", "vsugs"]}},
         methods={"stick": None},
     )
@@ -115,8 +151,8 @@ def test_repeats_add_splits_for_the_cheap_methods_and_pass_over_what_was_removed
     for run in Plan(config).runs:
         seeds[run.dataset, run.method].append(run.seed)
     assert seeds.pop(("energy", "vsugs")) == [7, 1, 0, 2]
-    assert ("energy", "gibbs") in seeds
-    assert all(others == [7, 1] for others in seeds.values())
+    assert seeds.pop(("energy", "gibbs")) == [7, 1, 0]
+    assert all(others == [7, 1] for (name, _), others in seeds.items() if name != "sarcos_full")
 
 
 def test_each_fold_has_a_split_and_a_seed_has_one_run():
@@ -150,7 +186,9 @@ def test_departures_from_the_paper_are_listed_once_under_the_key_that_sets_them(
 @pytest.mark.parametrize(
     ("change", "keys"),
     [
-        ({"model": {"n_chains": 2}, "seeds": [1, 2]}, []),
+        ({"alpha_run": {"n_chains": 8}, "seeds": [1, 2]}, []),
+        ({"model": {"n_chains": 2, "centres": "random"}}, ["model.n_chains", "model.centres"]),
+        ({"model": {"row_order": "random"}}, ["model.row_order"]),
         ({"model": {"width": 2, "sample_alpha": True}}, ["model.width", "model.sample_alpha"]),
         ({"datasets": {"energy": {"folds": 5}}}, ["datasets.energy.folds"]),
         ({"datasets": {"sarcos": {"n_train": None}}}, ["datasets.sarcos.n_train"]),

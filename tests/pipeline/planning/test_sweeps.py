@@ -85,7 +85,12 @@ def test_adjustments_share_their_fits_and_fits_their_bases():
     assert unadjusted == [f"{SEED0}/{name}/model.densreg" for name in fits for _ in range(2)]
     bases = [Path(study.basis_file("seed0", "fit", name)).stem for name in fits]
     assert bases[0] == bases[1] == "basis" != bases[2] == bases[3]
-    assert study.basis_settings(bases[2]) == {"n_basis": 9, "width": 1, "standardize": True}
+    assert study.basis_settings(bases[2]) == {
+        "n_basis": 9,
+        "width": 1,
+        "standardize": True,
+        "centres": "random",
+    }
 
 
 def test_more_chains_reuse_the_first_ones():

@@ -12,10 +12,12 @@ from densreg.pipeline.reporting.results import (
     PAPER_METHOD_LABELS,
     Results,
     gather_scores,
+    printed_cell,
     printed_cells,
 )
 
 N_TEST = 30
+AS_PRINTED = {"seeds": range(8), "gibbs_seeds": range(6), "drift": 0, "jitter": 1e-4}
 AWKWARD = "_a|b* $x^{$ & 50% <i>#1</i> [\\]~α--"
 SARCOS_RESPONSES = [f"y{i}" for i in range(1, 8)]
 PAPER_RESPONSES = {
@@ -91,7 +93,7 @@ def _scores(dataset, method, responses):
         yield split, metric, response, value
 
 
-def _details(dataset, method, seed, responses):
+def _details(dataset, method, seed, responses, shift):
     grid = np.linspace(-4, 4, 21)
     density = np.exp(-(grid**2) / 2).tolist()
     details = {"dataset": dataset, "method": method, "seed": seed, "responses": responses}
@@ -112,7 +114,10 @@ def _details(dataset, method, seed, responses):
         for row, response in product(range(2), responses)
     ]
     if method == "adjusted":
-        curves = dict.fromkeys(["train_rmse", "test_rmse", "test_coverage90"], (0.6, 0.7))
+        curves = dict.fromkeys(["train_rmse", "test_coverage90"], (0.6, 0.7))
+        for name in "rmse", "mape":
+            value = float(printed_cell(dataset, method, name) or 0.5) + shift
+            curves[f"test_{name}"] = value, 2 * value
         return details | {"neighbors": {"chosen": 5, "k": [5, 10], **curves}}
     if method == "gibbs":
         names = ["log_likelihood", "tau", "alpha", "n_occupied"]
@@ -131,7 +136,11 @@ def _chains(dataset, count, rhat):
         {"quantity": "log_likelihood", "rhat": rhat, "ess": 12.0},
         {"quantity": "n_occupied", "rhat": None, "ess": None},
     ]
-    return {"chains": [scores | {"trace": trace}] * count, "convergence": convergence}
+    return {
+        "chains": [scores | {"trace": trace}] * count,
+        "n_pooled": 1,
+        "convergence": convergence,
+    }
 
 
 def _write_rows(path, method, seed, n_responses, scatter):
@@ -150,11 +159,12 @@ def write_runs(
     responses=("y1", "y2"),
     gibbs_seeds=None,
     drift=0.1,
+    jitter=0,
     scatter=0.001,
     n_chains=2,
     rhat=1.0,
 ):
-    """The arguments of the metrics step. Seed s adds s × `drift` to every score."""
+    """The arguments of the metrics step. Seed s adds s × `drift` ± `jitter` to every score."""
     job = {"scores": [], "details": [], "metrics": folder / "metrics.csv"}
     runs = [
         (dataset, method, seed)
@@ -165,11 +175,12 @@ def write_runs(
     for number, (dataset, method, seed) in enumerate(runs):
         names = PAPER_RESPONSES.get(dataset, list(responses))
         scores, details = folder / f"{number}.csv", folder / f"{number}.json"
+        shift = seed * drift + jitter * (-1) ** seed
         chains = _chains(dataset, n_chains, rhat) if method == "gibbs" else {}
-        details.write_text(json.dumps(_details(dataset, method, seed, names) | chains))
+        details.write_text(json.dumps(_details(dataset, method, seed, names, shift) | chains))
         _write_rows(folder / f"{number}.npz", method, seed, len(names), scatter)
         lines = (
-            [dataset, split, method, metric, response, seed, value + seed * drift]
+            [dataset, split, method, metric, response, seed, value + shift]
             for split, metric, response, value in _scores(dataset, method, names)
         )
         write_csv(

@@ -3,8 +3,10 @@
 import json
 from html.parser import HTMLParser
 
+from densreg.io.files import write_csv
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import figures, report
+from densreg.pipeline.reporting.results import ScoreKey
 from tests.pipeline.reporting.fabricated import AWKWARD, write_inputs
 
 
@@ -26,29 +28,40 @@ class Page(HTMLParser):
         return [tag[name] for tag in self.tags if name in tag]
 
 
-def write_page(folder, studies, bioassay=None, skipped=(), departures=(), priors=None, **options):
-    names = [name for name in figures.FIGURES if name != "predictive"]
+def finished(folder, studies, bioassay=None, skipped=(), departures=(), centres=(), **options):
+    """The arguments that the report and the manual share."""
+    provenance = {"commit": None, "versions": {"numpy": "9.8.7"}}
+    provenance |= {"hardware": {"processor": "Abacus"}}
+    provenance |= {"data": {AWKWARD: "00ff"}, "splits": [], "config": {"results_dir": AWKWARD}}
+    (folder / "provenance.json").write_text(json.dumps(provenance))
+    (folder / "summary.json").write_text(json.dumps(bioassay))
+    lines = (["energy", "test", method, "rmse", "mean", 0, *rest] for method, *rest in centres)
+    write_csv(folder / "centres.csv", [*ScoreKey._fields, "value", "centres"], lines)
+    return write_inputs(folder, studies, **options) | {
+        "provenance": folder / "provenance.json",
+        "skipped": list(skipped),
+        "departures": list(departures),
+        "bioassay": folder / "summary.json" if bioassay else None,
+        "centres": [folder / "centres.csv"],
+    }
+
+
+def write_page(folder, studies, bioassay=None, priors=None, **options):
+    names = [name for name in figures.FIGURES if name not in ("predictive", "printed")]
     names += [f"predictive_{slug(dataset)}" for dataset in studies]
+    names += ["printed"] * ("energy" in studies)
     if bioassay:
         names += ["bioassay", "bioassay_maps", "bioassay_accuracy", "bioassay_bandwidth"]
         names += ["bioassay_default"] if bioassay["default"] else []
     images = [folder / f"{name}.png" for name in names]
     for image in images:
         image.write_text(image.stem)
-    provenance = {"commit": None, "versions": {"numpy": "9.8.7"}, "hardware": {"cpu": "Abacus"}}
-    provenance |= {"data": {AWKWARD: "00ff"}, "splits": [], "config": {"results_dir": AWKWARD}}
-    (folder / "provenance.json").write_text(json.dumps(provenance))
-    (folder / "summary.json").write_text(json.dumps(bioassay))
     report.run(
-        **write_inputs(folder, studies, **options),
+        **finished(folder, studies, bioassay, **options),
         sweep_tables=[],
         prior_files=list(folder.glob("priors/*/*.json")),
         priors=priors or {},
         images=images,
-        provenance=folder / "provenance.json",
         page=folder / "report.html",
-        skipped=list(skipped),
-        departures=list(departures),
-        bioassay=folder / "summary.json" if bioassay else None,
     )
     return Page((folder / "report.html").read_text(encoding="utf-8"))

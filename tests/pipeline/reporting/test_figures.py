@@ -3,8 +3,15 @@ import math
 import pytest
 
 from densreg.pipeline.reporting import figures
+from densreg.pipeline.reporting.results import printed_cells
 from densreg.plots.style import journal
-from tests.pipeline.reporting.fabricated import AWKWARD, make_results, write_inputs
+from tests.pipeline.reporting.fabricated import (
+    AS_PRINTED,
+    AWKWARD,
+    PAPER_STUDIES,
+    make_results,
+    write_inputs,
+)
 from tests.plots.support import texts
 
 pytestmark = pytest.mark.filterwarnings("error")  # a collapsed layout or a missing glyph warns
@@ -38,13 +45,23 @@ def test_point_predictions_alone_give_a_notice(tmp_path, name):
     assert texts(figure)
 
 
-def test_bars_are_our_means_and_diamonds_the_papers(tmp_path):
-    results = make_results(tmp_path, {"energy": ["vsugs", AWKWARD * 9]}, seeds=(0, 2))
-    results.scores["energy", "test", "vsugs", "mape", "mean", 0] = math.inf
-    rmse, mape = draw("test_error", results, None).axes
+def test_bars_are_our_mean_rmses_and_diamonds_the_papers(tmp_path):
+    results = make_results(tmp_path, {"energy": ["vsugs", AWKWARD * 9, "ridge"]}, seeds=(0, 2))
+    results.scores["energy", "test", "ridge", "rmse", "mean", 0] = math.inf
+    (rmse,) = draw("test_error", results, None).axes
     assert [bar.get_width() for bar in rmse.patches] == pytest.approx([0.546, 0.6])
     assert [line.get_xdata()[0] for line in rmse.lines if line.get_marker() == "D"] == [0.446]
-    assert "undefined" in texts(mape)
+    assert "undefined" in texts(rmse)
+
+
+def test_every_printed_mean_is_drawn_and_one_outside_our_interval_is_filled(tmp_path):
+    results = make_results(tmp_path, PAPER_STUDIES | {"mine": ["vsugs"]}, **AS_PRINTED)
+    for seed in AS_PRINTED["seeds"]:
+        results.scores["sarcos", "train", "polya", "mape", "mean", seed] *= 2
+    lines = [line for axes in draw("printed", results, None).axes for line in axes.lines]
+    diamonds = [line for line in lines if line.get_marker() == "D"]
+    assert len(diamonds) == sum(key[-1] == "mean" for key in printed_cells())
+    assert [line.get_xdata()[0] for line in diamonds if line.get_mfc() != "white"] == [0.6948]
 
 
 def test_a_simulated_study_shows_its_truth_and_says_it_is_simulated(tmp_path):

@@ -1,5 +1,5 @@
 from densreg.pipeline.reporting.claims import CLAIMS
-from tests.pipeline.reporting.fabricated import AWKWARD, BIOASSAY, PAPER_STUDIES
+from tests.pipeline.reporting.fabricated import AS_PRINTED, AWKWARD, BIOASSAY, PAPER_STUDIES
 from tests.pipeline.reporting.page import write_page
 
 
@@ -8,10 +8,14 @@ def verdicts(page):
 
 
 def test_the_page_opens_with_the_claims_and_needs_no_other_file(tmp_path):
-    page = write_page(tmp_path, PAPER_STUDIES, BIOASSAY, seeds=(0, 1, 2), drift=0)
+    page = write_page(tmp_path, PAPER_STUDIES, BIOASSAY, **AS_PRINTED)
     assert len(set(page.attributes("src"))) == len(list(tmp_path.glob("*.png")))
     assert verdicts(page) == ["reproduced"] * len(CLAIMS)
-    order = ["This run reproduces the choice", "chains agree", CLAIMS[-1].rule]
+    order = [
+        "We reproduce 16 of the 16 claims.",
+        "Every mean that the paper prints",
+        CLAIMS[-1].rule,
+    ]
     order += ["Figure 1.", "Figure 3.", "adjustment helps at 1,000", "Figure 5.", "Table 1)"]
     order += ["Table 6)", "Figure 6.", "9.8.7", "Abacus"]
     assert sorted(order, key=page.text.index) == order
@@ -54,9 +58,23 @@ def test_a_report_on_ones_own_data_shows_only_what_was_asked_for(tmp_path):
         assert words not in page.text
 
 
-def test_chains_that_disagree_are_announced_before_the_verdicts(tmp_path):
-    page = write_page(tmp_path, {"energy": ["gibbs"]}, rhat=1.39)
-    assert page.text.index("disagree on Energy (R-hat up to 1.39)") < page.text.index("Rule")
+def test_the_opening_has_the_findings_in_plain_words_and_no_rule_or_rhat(tmp_path):
+    studies = {name: [*methods, "least_squares"] for name, methods in PAPER_STUDIES.items()}
+    centres = [("vsugs", 0.45, "first"), ("vsugs", 0.35, "random")]
+    bioassay = BIOASSAY | {"lower_tail_gap": 0.031}
+    text = write_page(tmp_path, studies, bioassay, centres=centres, rhat=1.39, **AS_PRINTED).text
+    opening = text.partition("Every mean that the paper prints")[0]
+    for words in (
+        "We reproduce 15 of the 16 claims. The choice of a prior",
+        "We do not reproduce 1 of the 16 claims. The agreement of the bioassay's p-values.",
+        "RMSE of 0.45, against 0.35 with random centres",
+        "after seeing its numbers",
+        "least squares has a test RMSE of 0.50, which beats Gibbs sampler.",
+        "Its chains disagree on Energy and SARCOS subsample,",
+        "is 0.47, under the 0.5",
+    ):
+        assert words in opening
+    assert "R-hat" not in opening and "interval" not in opening
 
 
 def test_users_text_never_becomes_markup(tmp_path):

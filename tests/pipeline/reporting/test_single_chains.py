@@ -3,10 +3,8 @@
 import pytest
 
 from densreg.pipeline.reporting import comparisons, sweep
-from densreg.pipeline.reporting.claims import CLAIMS, Verdict
 from densreg.pipeline.reporting.results import read_scores, write_scores
 from tests.pipeline.reporting.fabricated import PAPER_STUDIES, make_results, write_runs
-from tests.pipeline.reporting.page import write_page
 from tests.plots.support import texts
 
 PAIR = {"energy": ["gibbs", "vsugs"]}
@@ -32,15 +30,23 @@ def test_a_score_that_single_chains_lack_is_not_measured(tmp_path):
     assert not metric.contrast({"gibbs": 1, "vsugs": -1}).measured
 
 
-@pytest.mark.parametrize(("n_chains", "verdict"), [(1, Verdict.UNDECIDED), (2, Verdict.REPRODUCED)])
-def test_one_chain_decides_no_claim(tmp_path, n_chains, verdict):
-    results = make_results(tmp_path, PAPER_STUDIES, n_chains=n_chains)
-    (claim,) = [claim for claim in CLAIMS if claim.name == "accuracy_sarcos"]
-    assert claim.judge(results).verdict == verdict
+def test_one_split_borrows_the_noise_of_the_methods_that_have_several(tmp_path):
+    results = make_results(tmp_path, PAPER_STUDIES, seeds=(0, 1, 2), gibbs_seeds=(0,))
+    contrast = comparisons.Metric(results, "energy", "rmse").contrast({"gibbs": 1, "vsugs": -1})
+    assert contrast.basis == "1 split: rows, chains, borrowed noise"
 
 
-def test_the_study_with_one_chain_is_named(tmp_path):
-    assert "A single chain, as in “Energy”," in write_page(tmp_path, PAIR, n_chains=1).text
+def test_a_pool_of_chains_varies_less_than_the_one_chain_that_another_checks(tmp_path):
+    results = make_results(tmp_path, PAIR, scatter=0)
+    (run,) = results.runs_of("energy", "gibbs")
+    run["chains"] = [{"test_rmse": 0.5}, {"test_rmse": 0.6}]
+
+    def margin(n_pooled):
+        run["n_pooled"] = n_pooled
+        metric = comparisons.Metric(results, "energy", "rmse")
+        return metric.contrast({"gibbs": 1, "vsugs": -1}).estimate.margin(0.95)
+
+    assert margin(1) == pytest.approx(2**0.5 * margin(2))
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_a_users_method_appears_wherever_it_has_a_score(tmp_path):
     built = tables.build(make_results(tmp_path, studies, responses=["Load"]))
     assert rows(built["energy_test"])[-1] == ["forest", "ours", *["0.5000"] * 6]
     (own,) = [table for table in built.values() if table.title == "NA: test error"]
-    assert [column.heading for column in own.columns] == ["Method", *["Load", "Mean"] * 2]
+    assert [column.heading for column in own.columns] == ["Method", "Load", "Mean"]
     assert ["forest", "0.50", "3", "–"] in rows(built["times"])
     assert [row[0] for row in rows(built["density_scores"])] == ["Matrix VSUGS"]
 

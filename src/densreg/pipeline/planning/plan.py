@@ -244,6 +244,8 @@ class Sweep:
         self.methods = {key: methods[key] for key in entry["methods"] if key in config["methods"]}
         self.seeds: list[int] = entry.get("seeds", config["seeds"])
         if entry.get("seeds") == "repeats":
+            run = [key for key in self.methods if all(key in s.methods for s in self.studies)]
+            self.methods = pick(self.methods, *run)
             repeated = [study.seeds_of(m) for study in self.studies for m in self.methods]
             self.seeds = min(repeated, key=len, default=[])
         self._keys = {f"{self._key}.vary.{key}": key.rpartition(".")[2] for key in self.settings}

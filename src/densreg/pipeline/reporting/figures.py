@@ -6,17 +6,26 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from densreg.pipeline.reporting.results import MEASURES, PAPER_ALPHA, Json, Results, printed_cell
+from densreg.pipeline.reporting.markup import mean
+from densreg.pipeline.reporting.printed import printed_means
+from densreg.pipeline.reporting.results import (
+    BASELINE,
+    MEASURES,
+    PAPER_ALPHA,
+    Json,
+    Results,
+    printed_cell,
+)
 from densreg.plots.studies import (
     XY,
     MethodError,
     NeighborScores,
     ResponsePredictions,
-    StudyErrors,
     Trace,
     plot_errors,
     plot_neighbors,
     plot_predictions,
+    plot_printed,
     plot_traces,
 )
 from densreg.plots.style import notice, save
@@ -31,23 +40,34 @@ _GIBBS_TRACES = {
 
 
 def _errors(results: Results) -> Figure:
-    def error(dataset: str, method: str, name: str) -> MethodError:
-        ours, printed = results.values(dataset, method, name), printed_cell(dataset, method, name)
-        return MethodError(ours, float(printed) if printed else None)
-
-    comparisons = [
-        StudyErrors(
-            results.dataset_label(dataset),
-            [results.method_label(m) + results.splits_label(dataset, m) for m in methods],
-            {
-                MEASURES[name].heading: [error(dataset, method, name) for method in methods]
-                for name in ("rmse", "mape")
-            },
+    def error(dataset: str, method: str) -> tuple[str, MethodError]:
+        name = results.method_label(method) + results.splits_label(dataset, method)
+        ours, printed = (
+            results.values(dataset, method, "rmse"),
+            printed_cell(dataset, method, "rmse"),
         )
+        return name, MethodError(ours, float(printed) if printed else None)
+
+    studies = [
+        (results.dataset_label(dataset), [error(dataset, method) for method in methods])
         for dataset in results.datasets
         if (methods := results.methods_of(dataset))
     ]
-    return plot_errors(comparisons) if comparisons else notice("No study was run.")
+    return plot_errors(studies) if studies else notice("No study was run.")
+
+
+def _printed(results: Results) -> Figure:
+    studies: dict[str, dict[str, dict[str, MethodError]]] = {}
+    baselines = {}
+    for each in printed_means(results):
+        study, score = results.dataset_label(each.dataset), MEASURES[each.name].heading
+        method = results.method_label(each.method)
+        method += f", k = {each.n_neighbors}" * bool(each.n_neighbors)
+        error = MethodError(each.ours, each.printed, each.interval if each.ours[1:] else None)
+        studies.setdefault(study, {}).setdefault(score, {})[method] = error
+        if baseline := results.values(each.dataset, BASELINE, each.name):
+            baselines[study, score] = mean(baseline)
+    return plot_printed(studies, baselines) if studies else notice("No study of the paper was run.")
 
 
 def _lower_bounds(results: Results) -> Figure:
@@ -125,6 +145,7 @@ def _predictive(results: Results, dataset: str) -> Figure:
 
 FIGURES: dict[str, Callable[..., Figure]] = {
     "test_error": _errors,
+    "printed": _printed,
     "neighbors": _neighbors,
     "predictive": _predictive,
     "lower_bounds": _lower_bounds,

@@ -72,6 +72,11 @@ def with_interval(value: float, low: float, high: float, style: str = ".3f") -> 
     return f"{number(value, style)} ({number(low, style)} to {number(high, style)})"
 
 
+def span(values: Sequence[float], style: str = ".3f") -> str:
+    """From the least to the greatest."""
+    return " to ".join(dict.fromkeys(number(end(values), style) for end in (min, max)))
+
+
 def mean(values: Sequence[float]) -> float:
     return sum(values) / len(values)
 
@@ -209,8 +214,9 @@ def environment(folder: Path) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    filters = counted, listed, mean, mean_and_sd, number, one_line, span, with_interval
     templates.filters.update(
-        {each.__name__: each for each in (counted, listed, mean, number, one_line, with_interval)},
+        {each.__name__: each for each in filters},
         shown=format,
         unbroken=lambda cell: _SPACE_IN_FIGURE.sub("\N{NO-BREAK SPACE}", cell),
     )
@@ -226,7 +232,12 @@ def as_html(table: ReportTable) -> Markup:
 
 def paragraphs(file: str, macro: str, *arguments: Any) -> list[str]:
     """The plain text that a macro of fragments/ gives, a line for each paragraph."""
-    text = getattr(_FRAGMENTS.get_template(f"{file}.jinja").module, macro)(*arguments)
+    return in_paragraphs(
+        getattr(_FRAGMENTS.get_template(f"{file}.jinja").module, macro)(*arguments)
+    )
+
+
+def in_paragraphs(text: str) -> list[str]:
     return [one_line(paragraph) for paragraph in text.split("\n\n") if paragraph.strip()]
 
 

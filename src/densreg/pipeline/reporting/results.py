@@ -83,6 +83,7 @@ PAPER_METHOD_LABELS = {
     "vsugs": "Matrix VSUGS",
     "adjusted": "Adjusted VSUGS",
 }
+BASELINE = "least_squares"
 PAPER_ALPHA = {"energy": 3, "sarcos": 12}
 
 

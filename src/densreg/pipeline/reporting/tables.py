@@ -7,6 +7,7 @@ Planning a run asks here for the tables' names, so NumPy is loaded only to build
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,6 +24,7 @@ from densreg.pipeline.reporting.markup import (
     mean_and_sd,
     notes,
     number,
+    span,
 )
 from densreg.pipeline.reporting.results import (
     MEAN,
@@ -33,6 +35,7 @@ from densreg.pipeline.reporting.results import (
     WHOLE_FIT,
     Json,
     Results,
+    largest_rhat,
     printed_cell,
     printed_cells,
 )
@@ -117,7 +120,7 @@ def run(
 
 
 def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> ReportTable:
-    """RMSE and MAPE by response, with the paper's figures below ours wherever it prints them."""
+    """The RMSE by response. The paper's tables have MAPE too, and its figures below ours."""
     rmse, mape = ("rmse", "mape") if split == "test" else ("train_rmse", "train_mape")
     responses = _responses(results, dataset)
     quoted = [method for method in PAPER_METHOD_LABELS if printed_cell(dataset, method, rmse)]
@@ -134,12 +137,12 @@ def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> 
     columns = [_METHOD, *[Column("Source", numeric=False)] * bool(quoted)]
     blocks: dict[str, list[tuple[str, str | None]]] = {
         heading: [(name, response) for response in [*responses, MEAN]]
-        for heading, name in {"RMSE": rmse, "MAPE": mape}.items()
+        for heading, name in ({"RMSE": rmse, "MAPE": mape} if quoted else {"RMSE": rmse}).items()
     }
     if len(responses) <= _MAX_RESPONSES_SIDE_BY_SIDE:
         columns += [Column(heading, group) for group in blocks for heading in [*responses, "Mean"]]
-        columns += [Column("Minutes")] * timed
-        blocks = {"": [*blocks["RMSE"], *blocks["MAPE"], *[("minutes", None)] * timed]}
+        columns += [Column("CPU minutes")] * timed
+        blocks = {"": [*chain(*blocks.values()), *[("minutes", None)] * timed]}
     else:
         columns += map(Column, [*responses, "Mean"])
     sections = [
@@ -150,7 +153,9 @@ def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> 
     title = f"{results.dataset_label(dataset)}: {'test' if split == 'test' else 'in-sample'} error"
     if not quoted and not ours:
         return ReportTable(title, columns, [], ["No method in this study has an in-sample fit."])
-    return ReportTable(title, columns, sections, notes("errors", results, dataset, split, timed))
+    return ReportTable(
+        title, columns, sections, notes("errors", results, dataset, split, timed, quoted)
+    )
 
 
 def _responses(results: Results, dataset: str) -> list[str]:
@@ -175,7 +180,9 @@ def _sarcos_times(results: Results) -> ReportTable:
             cells += [ours + results.splits_label(dataset, method), printed or UNDEFINED]
         rows.append(ReportRow(cells))
     below = notes("sarcos_times", results, studies)
-    return ReportTable("SARCOS: minutes to fit", [_METHOD, *columns], [Section("", rows)], below)
+    return ReportTable(
+        "SARCOS: CPU minutes to fit", [_METHOD, *columns], [Section("", rows)], below
+    )
 
 
 def _times(results: Results) -> ReportTable:
@@ -286,30 +293,25 @@ def _chain_spread(results: Results) -> ReportTable:
             for name, measure in measures.items():
                 alone = measure.by_chain(fit)
                 cells.append(number(results.score(fit, name)))
-                cells.append(f"{number(min(alone))} to {number(max(alone))}")
+                cells.append(span(alone))
             rows.append(ReportRow(cells))
     columns = [Column("Fit", numeric=False), Column("Chains")]
     for measure in measures.values():
-        columns += [Column("pooled", measure.heading), Column("each chain", measure.heading)]
-    title = "The pooled prediction, and the spread between chains"
+        columns += [Column("as scored", measure.heading), Column("each chain", measure.heading)]
+    title = "The spread between chains"
     return ReportTable(title, columns, [Section("", rows)] if rows else [], notes("chains"))
 
 
 def _convergence(results: Results) -> ReportTable:
-    def row(quantity: str, rhat: float | None, ess: float | None) -> ReportRow:
-        rhat_cell = UNDEFINED if rhat is None else number(rhat, ".2f")
-        ess_cell = UNDEFINED if ess is None else number(ess, ",.0f")
-        return ReportRow([quantity, rhat_cell, ess_cell, "disagree" * ((rhat or 0) > MAX_RHAT)])
-
-    sections = [
-        Section(
-            f"{_fit_label(results, fit)}: {counted(len(fit['chains']), 'chain')}",
-            [row(each["quantity"], each["rhat"], each["ess"]) for each in fit["convergence"]],
-        )
-        for fit in results.gibbs_fits
-    ]
-    columns = [Column("Quantity", numeric=False), Column("R-hat"), Column("ESS"), Column("Chains")]
-    below = notes("convergence", MAX_RHAT)
+    rows = []
+    for fit in results.gibbs_fits:
+        cells = [_fit_label(results, fit), str(len(fit["chains"]))]
+        for name, style in {"rhat": ".2f", "ess": ",.0f"}.items():
+            values = [each[name] for each in fit["convergence"] if each[name] is not None]
+            cells.append(span(values, style) if values else UNDEFINED)
+        rows.append(ReportRow([*cells, "disagree" * (largest_rhat(fit) > MAX_RHAT)]))
+    columns = [Column("Fit", numeric=False), *map(Column, ["Chains", "R-hat", "ESS", "Halves"])]
+    sections, below = [Section("", rows)] if rows else [], notes("convergence", MAX_RHAT)
     return ReportTable("Convergence of the Gibbs sampler", columns, sections, below)
 
 

@@ -1,23 +1,43 @@
-"""Write the report: one page that needs no other file. Its text is in templates/.
+"""Write the report, one page that needs no other file, and the manual's figures of the same run.
 
-This is a package so that an edit of a template reruns the report alone.
+The report's text is in templates/. This is a package so that an edit there reruns nothing else.
 """
 
 import base64
-import math
+import csv
+import re
+import zlib
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
+from jinja2 import Environment
 from markupsafe import Markup
 
 from densreg.mdp.convergence import MAX_RHAT
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.reporting import tables
 from densreg.pipeline.reporting.claims import CLAIM_MARGIN, CLAIMS, RULE_SIZES, Verdict
-from densreg.pipeline.reporting.markup import as_html, environment, mean
-from densreg.pipeline.reporting.results import Json, Results, largest_rhat, read_json
+from densreg.pipeline.reporting.markup import as_html, as_markdown, environment, in_paragraphs, mean
+from densreg.pipeline.reporting.printed import printed_means
+from densreg.pipeline.reporting.results import (
+    BASELINE,
+    MEASURES,
+    PAPER_DATASETS,
+    PAPER_METHOD_LABELS,
+    Json,
+    Results,
+    ScoreKey,
+    largest_rhat,
+    printed_cell,
+    read_json,
+)
+
+GENERATED_PART = re.compile(r"<!-- generated: (\w+) -->\n(.*?)<!-- end (\w*) ?-->", re.DOTALL)
+"""In a page of the manual: a part's name, its text, and the checksum that shows an edit by hand."""
+_USAGE = re.compile(r"(\S+): ([\d.]+) s of CPU, .* peak memory (\d+) MB")
 
 
 def run(
@@ -25,13 +45,60 @@ def run(
     images: list[Path],
     sweep_tables: list[Path],
     prior_files: list[Path],
-    provenance: Path,
     page: Path,
     priors: dict[str, str],
+    **finished: Any,
+) -> None:
+    templates, results = _templates(**finished)
+    files = [(path.stem, path) for path in images] + [
+        (f"{folder}/{path.stem}", path)
+        for folder in priors.values()
+        for path in prior_files
+        if path.parent.match(folder)
+    ]
+    text = templates.get_template("report.html.jinja").render(
+        further_tables=list(tables.further_tables(results.datasets)),
+        sweeps={path.stem: Markup(path.read_text(encoding="utf-8")) for path in sweep_tables},
+        images={name: _encoded(path) for name, path in files if path.suffix == ".png"},
+        summaries={name: read_json(path) for name, path in files if path.suffix == ".json"},
+        priors=priors,
+        warnings=_warnings(results),
+    )
+    page.write_text(text, encoding="utf-8")
+
+
+def write_manual(
+    *, parts: Path, pages: list[Path], filled: list[Path], logs: str, **finished: Any
+) -> None:
+    """Copy each page, with its generated parts written anew by the macros of `parts`."""
+    templates, results = _templates(**finished)
+    if finished["departures"]:
+        raise ValueError("The manual reports the paper's protocol, and this run departs from it.")
+    templates.globals.update(costs=_costs(Path(logs)), printed=list(printed_means(results)))
+    macros = templates.overlay(autoescape=False).from_string(parts.read_text("utf-8")).module
+
+    def written(part: re.Match[str]) -> str:
+        text = f"\n{getattr(macros, part[1])().strip()}\n\n"
+        return f"<!-- generated: {part[1]} -->\n{text}<!-- end {checksum(text)} -->"
+
+    for page, copy in zip(pages, filled, strict=True):
+        text = GENERATED_PART.sub(written, page.read_text(encoding="utf-8"))
+        copy.write_text(text, encoding="utf-8")
+
+
+def checksum(text: str) -> str:
+    return f"{zlib.crc32(text.encode()):08x}"
+
+
+def _templates(
+    *,
+    provenance: Path,
     skipped: list[Json],
     departures: list[Json],
+    centres: Sequence[Path] = (),
     **measured: Any,
-) -> None:
+) -> tuple[Environment, Results]:
+    """The templates, with all that a finished run found among their globals."""
     results = Results.load(**measured)
     asked_for = {*results.datasets, *(study["dataset"] for study in skipped)}
     findings = [
@@ -41,50 +108,67 @@ def run(
     ]
     built = tables.build(results)
     paired = [built[f"{slug(name)}_paired"] for name in results.datasets]
-    files = [(path.stem, path) for path in images] + [
-        (f"{folder}/{path.stem}", path)
-        for folder in priors.values()
-        for path in prior_files
-        if path.parent.match(folder)
-    ]
-    text = render(
-        "report",
+    templates = environment(Path(__file__).with_name("templates"))
+    templates.filters.update(slug=slug, yaml=_yaml, table=as_html, markdown=as_markdown)
+    templates.filters.update(method_label=results.method_label)
+    templates.globals.update(
         results=results,
         findings=findings,
         tables=built,
-        further_tables=list(tables.further_tables(results.datasets)),
         comparisons=[table for table in paired if table.sections],
         paper_tables=tables.paper_tables_on(asked_for),
-        sweeps={path.stem: Markup(path.read_text(encoding="utf-8")) for path in sweep_tables},
-        images={name: _encoded(path) for name, path in files if path.suffix == ".png"},
-        summaries={name: read_json(path) for name, path in files if path.suffix == ".json"},
-        priors=priors,
-        warnings=_warnings(results),
+        centres=_rmse_by_centres(centres),
+        beaten=_beaten_by_baseline(results),
+        disagreeing=_disagreeing(results),
         skipped=skipped,
         departures=departures,
         provenance=read_json(provenance),
+        sizes_by_outcome=_sizes_by_outcome,
+        printed_cell=printed_cell,
+        measures=MEASURES,
+        rules=RULE_SIZES,
+        verdicts=Verdict,
     )
-    page.write_text(text, encoding="utf-8")
+    paragraphs = in_paragraphs(templates.get_template("findings.jinja").render())
+    templates.globals["opening"] = [re.split(r"(?<=\.) ", each, maxsplit=1) for each in paragraphs]
+    return templates, results
 
 
-def render(name: str, **context: Any) -> str:
-    templates = environment(Path(__file__).with_name("templates"))
-    templates.filters.update(slug=slug, yaml=_yaml, table=as_html)
-    templates.globals.update(worst_rhats=_worst_rhats, sizes_by_outcome=_sizes_by_outcome)
-    templates.globals.update(rules=RULE_SIZES, MAX_RHAT=MAX_RHAT, verdicts=Verdict, inf=math.inf)
-    return templates.get_template(f"{name}.html.jinja").render(context)
+def _rmse_by_centres(sweeps: Sequence[Path]) -> dict[str, dict[str, list[float]]]:
+    """Energy's test RMSE on each split, by method and by `centres`, if a sweep has both kinds."""
+    found: dict[str, dict[str, list[float]]] = defaultdict(lambda: {"first": [], "random": []})
+    for path in sweeps:
+        for row in csv.DictReader(path.read_text(encoding="utf-8").splitlines()):
+            score = tuple(row[column] for column in ScoreKey._fields[:-1])
+            if "centres" in row and score == MEASURES["rmse"].row("energy", row["method"]):
+                found[row["method"]][row["centres"]].append(float(row["value"]))
+    return {method: rmses for method, rmses in found.items() if all(rmses.values())}
 
 
-def _worst_rhats(results: Results, *, single: bool) -> dict[str, float]:
-    """The largest R-hat in each place, among the fits with a single chain or with several."""
-    worst: dict[str, float] = {}
-    for fit in results.gibbs_fits:
-        if (len(fit["chains"]) == 1) == single:
-            place, method = results.dataset_label(fit["dataset"]), fit.get("method")
-            if method != "gibbs":  # the paper's own sampler goes without saying
-                place = f"{results.method_label(method) if method else 'the run for α'} on {place}"
-            worst[place] = max(worst.get(place, 0), largest_rhat(fit))
-    return worst
+def _beaten_by_baseline(results: Results) -> dict[str, tuple[float, list[str]]]:
+    """For each of the paper's studies, least squares' mean test RMSE, and the methods above it."""
+    beaten = {}
+    for dataset in PAPER_DATASETS:
+        methods = [m for m in results.methods_of(dataset) if m in [*PAPER_METHOD_LABELS, BASELINE]]
+        rmse = {method: mean(results.values(dataset, method, "rmse")) for method in methods}
+        if BASELINE in rmse:
+            beaten[dataset] = rmse[BASELINE], [m for m in methods if rmse[m] > rmse[BASELINE]]
+    return beaten
+
+
+def _disagreeing(results: Results) -> list[str]:
+    """The studies in which several Gibbs chains on the same split disagree."""
+    fits = [fit for fit in results.gibbs_fits if fit["chains"][1:] and largest_rhat(fit) > MAX_RHAT]
+    return list(dict.fromkeys(results.dataset_label(fit["dataset"]) for fit in fits))
+
+
+def _costs(logs: Path) -> list[Json]:
+    """What each job's log says that it took."""
+    return [
+        {"step": step, "seconds": float(cpu), "mb": int(mb)}
+        for log in sorted(logs.rglob("*.log"))
+        for step, cpu, mb in _USAGE.findall(log.read_text(encoding="utf-8"))
+    ]
 
 
 def _sizes_by_outcome(ours: list[Json], theirs: list[Json]) -> list[list[tuple[int, float, float]]]:
