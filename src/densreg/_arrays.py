@@ -31,3 +31,17 @@ def compressed(distance: Floats, unit: Floats | float) -> Floats:
     """arcsinh(distance/unit): linear within a unit, logarithmic beyond, and always finite."""
     with np.errstate(over="ignore"):
         return np.arcsinh(np.clip(distance / unit, -1e300, 1e300))
+
+
+def to_root(y: Floats, low: float | None, high: float | None) -> Floats:
+    """√(y − low) − √(high − y), without the term of a missing bound."""
+    root = np.zeros(np.shape(y)) if low is None else np.sqrt(y - low)
+    return root if high is None else root - np.sqrt(high - y)
+
+
+def from_root(root: Floats, low: float | None, high: float | None) -> Floats:
+    if low is not None and high is not None:
+        # With a = √(y − low) and b = √(high − y): a − b = root, and a² + b² = high − low.
+        total = np.sqrt(2 * (high - low) - root**2)
+        return np.where(root < 0, low + (total + root) ** 2 / 4, high - (total - root) ** 2 / 4)
+    return low + root**2 if low is not None else (high or 0.0) - root**2

@@ -42,9 +42,11 @@ def inputs(n, seed=0):
 
 
 def filled(n, memory, half_life=None, seed=0, cuts=()):
-    store = Reservoir.empty(memory, half_life, seed)
+    store = Reservoir(memory, half_life, seed, 0, [])
     for chunk in np.split(np.arange(n, dtype=float)[:, None], cuts):
         store = store.extended(
-            StoredRows(chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))))
+            StoredRows(
+                chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))), chunk * np.nan
+            )
         )
     return store

@@ -12,9 +12,10 @@ RESERVOIR = filled(1000, 5000)
 POLICY = RefitPolicy.after_fit(VARIABLES, RESERVOIR)
 
 
-def advanced(policy, value, n):
-    rows = StoredRows(np.arange(n), np.full((n, 1), value), np.zeros((n, 1)), *np.ones((2, n)))
-    return policy.advanced(rows, VARIABLES)
+def advanced(policy, value, n, strain=0):
+    cells, Y = np.full((n, 1), value), np.zeros((n, 1))
+    rows = StoredRows(np.arange(n), cells, Y, *np.ones((2, n)), Y * np.nan)
+    return policy.advanced(rows, np.full(n, strain))
 
 
 def refits(policy, holds=lambda rows: False):
@@ -44,3 +45,9 @@ def test_a_review_is_due_after_each_few_novel_rows_and_refits_a_model_that_fails
 def test_an_early_refit_leaves_the_schedule_as_it_is():
     refit = advanced(POLICY, 5000.0, 999)[0].decided(VARIABLES, RESERVOIR, None)
     assert refit.policy.rows_left == 250 - 40
+
+
+def test_rows_against_the_responses_maps_bring_a_refit_as_soon_as_they_weigh_enough():
+    for strain, enough in (1, 11), (np.inf, 1):
+        policy, taken = advanced(POLICY, 5.0, 999, strain)
+        assert taken == enough and refits(policy, lambda rows: True)

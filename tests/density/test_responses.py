@@ -125,14 +125,14 @@ def test_a_declared_type_works_on_any_few_values(kind, y):
         assert dist.probability(-0.5, 0.5).item() == pytest.approx(1 - np.mean(y), abs=0.3)
 
 
-@pytest.mark.parametrize(("value", "becomes"), [(2.5, "amount"), (-1, "real")])
+@pytest.mark.parametrize("change", [0.5, -3])
 @pytest.mark.slow
-def test_an_inferred_type_gives_way_at_once_and_for_good(value, becomes):
-    X, Y = visits_and_costs(400)
-    model = fit(X[:100], Y.visits[:100], memory=40)
-    assert model.target_types_ == {"visits": "count"}
-    assert model.partial_fit(X[[100]], [value]).target_types_ == {"visits": becomes}
-    assert model.partial_fit(X[101:], Y.visits[101:]).target_types_ == {"visits": becomes}
+def test_what_was_learnt_gives_way_to_later_rows_as_far_as_they_weigh(change):
+    X, Y = visits_and_costs(240)
+    model, later = fit(X[:200], Y.visits[:200]), Y.visits[200:] + change
+    assert np.isfinite(model.log_score(X[200:], later))
+    draws = model.partial_fit(X[200:], later).predict_dist(X).rvs(50, random_state=0)
+    assert 0.05 < np.mean((draws < 0) | (draws % 1 != 0)) < 0.25
 
 
 @pytest.mark.parametrize(

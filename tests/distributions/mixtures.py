@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from densreg.distributions.mapped import mapped
-from densreg.distributions.maps import EXPONENTIAL, IDENTITY
+from densreg.distributions.maps import IDENTITY, logarithm
 from densreg.distributions.mixture import Mixture
 
 
@@ -44,9 +44,9 @@ def one_component(scale, df, loc=0.0):
     return Mixture(np.zeros(1), loc, np.ones(1), np.asarray(scale), df, list(ascii_uppercase[:m]))
 
 
-def with_logs(mixture, logged):
+def with_logs(mixture, logged, top=30):
     return mapped(
-        mixture, [EXPONENTIAL if t in logged else IDENTITY for t in range(len(mixture.names))]
+        mixture, [logarithm(top) if t in logged else IDENTITY for t in range(len(mixture.names))]
     )
 
 

@@ -9,7 +9,8 @@ from scipy import integrate, stats
 
 from densreg.distributions import censored
 from densreg.distributions.mapped import mapped
-from densreg.distributions.maps import IDENTITY, Warp
+from densreg.distributions.maps import IDENTITY, Lattice, Warp
+from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import randomised_pit
 from tests.distributions.mixtures import (
     equicorrelated,
@@ -18,10 +19,18 @@ from tests.distributions.mixtures import (
     sampling_error,
 )
 
-COUNT = Warp(0.0, None, True, np.array([0, 0.7, 2, 3]), np.array([-3, -0.5, 1, 1.5]))
-AMOUNT = Warp(0.0, None, False, np.array([0, 1, 3.0]), np.array([0, 1, 2.0]))
-SHARE = Warp(0.0, 1.0, False, np.array([-1, 0.2, 1]), np.array([-1.5, 0, 2]))
-CAPPED = Warp(None, 5.0, False, np.array([-3, -1, 0.0]), np.array([-2, 0, 1.0]))
+
+def warp(knots, heights, *bounds, **settings):
+    return Warp(np.array(knots, float), np.array(heights, float), *bounds, **settings)
+
+
+WHOLE = {"lattice": Lattice(), "summed": list(range(12))}
+COUNT = warp([-3, -0.5, 1, 1.5, 50], [0, 0.49, 4, 9, 1e4], 0, scale="root", **WHOLE)
+AMOUNT = warp([0, 1, 2, 9], [0, 1, 9, 289], 0, scale="root")
+SHARE = warp([-1.5, 0, 2], [0, 0.64, 1], 0, 1, scale="root")
+CAPPED = warp([-2, 0, 1], [-4, 4, 5], None, 5, scale="root")
+HEAPED = warp([-1, 0, 0.7, 2], [0, 3, 3, 5])
+HALVES = warp([-1, 0, 1], [-1, 0, 3], lattice=Lattice(0, 0.5), summed=[-1, -0.5, 0, 0.5, 1])
 LATENT = random_mixture(n=1, m=4, df=(9.0, 12.0, 40.0, np.inf)).rescaled(
     np.zeros(4), np.full(4, 0.6), list("ABCD")
 )
@@ -34,7 +43,9 @@ def alone(warp):
 
 
 @pytest.mark.parametrize(
-    "warp", [COUNT, AMOUNT, SHARE, CAPPED], ids=["count", "amount", "share", "capped"]
+    "warp",
+    [COUNT, AMOUNT, SHARE, CAPPED, HEAPED, HALVES],
+    ids=["count", "amount", "share", "capped", "an inner atom", "half points"],
 )
 def test_every_answer_about_one_response_agrees_with_its_draws(warp):
     dist, (low, high) = alone(warp), warp.limits
@@ -151,3 +162,31 @@ def test_no_rows_and_a_pickled_distribution_are_answered():
     assert none.mean().shape == (0, 4)
     assert none.logpdf(DRAWS[:0]).shape == none.pvalue(DRAWS[:0]).shape == (0,)
     assert_array_equal(pickle.loads(pickle.dumps(DIST)).mean(), DIST.mean())
+
+
+def test_the_pvalues_of_twelve_counts_own_draws_are_uniform():
+    latent = one_component(equicorrelated(12, 0.3), 30.0)
+    dist = mapped(latent, [COUNT] * 12)
+    pvalues = dist.pvalue(dist.rvs(600, random_state=0)[:, 0])
+    assert stats.kstest(pvalues, "uniform").pvalue > 1e-3
+
+
+def test_a_censored_value_has_its_intervals_probability():
+    lower, upper = np.array([[-np.inf], [2], [3], [0.2]]), np.array([[2.5], [np.inf], [4], [0.2]])
+    for warp in COUNT, HEAPED, AMOUNT:
+        dist = alone(warp)[[0] * 4]
+        expected = np.log(dist.probability(lower - 1e-9, upper)[:3])
+        found = dist._logpdf_within(lower, upper)
+        assert_allclose(found, [*expected, dist.logpdf(0.2)[0]], atol=1e-5)
+
+
+def test_the_halves_of_a_mixture_have_the_moments_of_its_draws_there():
+    draws = LATENT.rvs(200_000, random_state=0)[:, 0]
+    halves, is_below = censored.halves(LATENT, 0.3)
+    for side, chosen in (is_below, draws[:, -1] <= 0.3), (~is_below, draws[:, -1] > 0.3):
+        share, own = halves._weights[0, side].sum(), draws[chosen, :-1]
+        by_row = halves.log_weights[:, side] - np.log(share), halves.loc[:, side]
+        half = Mixture(*by_row, halves.spread[:, side], halves.shape[side], halves.df[side])
+        assert share == pytest.approx(chosen.mean(), abs=sampling_error(0.5, 2e5))
+        assert_allclose(half.mean()[0], own.mean(axis=0), atol=4 * own.std() / len(own) ** 0.5)
+        assert_allclose(half.std()[0], own.std(axis=0), rtol=0.015)

@@ -4,12 +4,13 @@ from scipy import stats
 
 from densreg.distributions import mixture
 from densreg.distributions.mapped import mapped
-from densreg.distributions.maps import EXPONENTIAL, IDENTITY, Warp
+from densreg.distributions.maps import IDENTITY, Lattice, Warp, logarithm
 from densreg.distributions.mixture import Mixture
 from densreg.evaluation.scores import coverage
 from tests.distributions.mixtures import normal_crps, one_component
 
-COUNTS = Warp(0.0, None, True, np.array([0.0, 1.0]), np.array([-1.0, 0.0]))
+COUNTS = Warp(np.array([-1.0, 99]), np.array([0, 1e4]), 0, scale="root", lattice=Lattice())
+EXPONENTIAL = logarithm(30)
 
 
 def two_modes(share, gap):

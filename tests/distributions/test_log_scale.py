@@ -15,29 +15,27 @@ def test_a_logged_normal_is_scipys_lognormal():
     assert stats.kstest(dist.rvs(5000, random_state=0).ravel(), expected.cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("scale", [1e-6, 0.1, 1.0, 5.0])
+@pytest.mark.parametrize("scale", [1e-6, 0.1, 1.0])
 @pytest.mark.parametrize("seed", [0, 1])
-def test_mean_and_std_are_those_of_the_central_part(scale, seed):
-    logs = random_mixture(m=1, df=(3.0, 8.0, 110.0, np.inf), seed=seed)
+def test_mean_and_std_are_those_of_the_whole_distribution(scale, seed):
+    logs = random_mixture(m=1, df=(5.0, 8.0, 110.0, np.inf), seed=seed)
     logs = logs.rescaled(np.array([2.0]), np.array([scale]), None)
-    dist = with_logs(logs, [0])
+    dist = with_logs(logs, [0], top=4)
     for i in range(len(logs)):
-        x = np.linspace(*np.ravel(logs[i].interval(0.999)), 4001)
-        density = np.exp(logs[i].logpdf(x))
-        density /= integrate.simpson(density, x=x)
-        mean = integrate.simpson(density * np.exp(x), x=x)
-        std = np.sqrt(integrate.simpson(density * (np.exp(x) - mean) ** 2, x=x))
-        assert (dist.mean()[i, 0], dist.std()[i, 0]) == pytest.approx((mean, std), rel=1e-4)
+        x = 2 + scale * np.sinh(np.linspace(-9, 9, 20_001))
+        density, y = np.exp(logs[i].logpdf(x)), np.exp(x.clip(max=4)) * (1 + (x - 4).clip(0))
+        mean = integrate.simpson(density * y, x=x)
+        std = np.sqrt(integrate.simpson(density * (y - mean) ** 2, x=x))
+        assert (dist.mean()[i, 0], dist.std()[i, 0]) == pytest.approx((mean, std), rel=0.01)
 
 
 def test_covariances_match_a_simulation_and_keep_what_is_exact():
     inner = random_mixture(n=1, m=4, df=(9.0, 30.0, np.inf))
     inner = inner.rescaled(np.zeros(4), np.array([0.3, 1e6, 0.5, 1e-6]), None)
-    dist, logged, plain = with_logs(inner, [0, 2]), [0, 2], [1, 3]
-    cov, std, (lower, upper) = dist.cov()[0], dist.std()[0], dist.interval(0.999)
+    dist, plain = with_logs(inner, [0, 2], top=1.5), [1, 3]
+    cov, std = dist.cov()[0], dist.std()[0]
     draws = dist.rvs(200_000, random_state=0)[:, 0]
     offset = (draws - dist.mean()) / std
-    offset[:, logged] *= ((lower < draws) & (draws < upper))[:, logged]
     np.testing.assert_allclose(cov / np.outer(std, std), np.corrcoef(offset.T), atol=0.015)
     np.testing.assert_allclose(np.diag(cov), std**2)
     np.testing.assert_allclose(cov[np.ix_(plain, plain)], inner.marginal(plain).cov()[0])

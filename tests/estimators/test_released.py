@@ -65,9 +65,19 @@ def test_a_released_model_gives_its_answers_also_after_another_save(name, tmp_pa
     for model in opened(name), load(tmp_path / "again"):
         assert model.response_names_ == expected["names"]
         assert attributes(model).items() >= expected.get("attributes", {}).items()
+        types = model.describe().target_types.values()
+        logged = np.array([kind.name == "positive" for kind in types], bool)
         found = answers(model, {"responses": expected["mean"]} | expected)
         for question in expected.keys() & {"mean", "std", "quantile_0.9", "logpdf"}:
-            np.testing.assert_allclose(found[question], expected[question], rtol=1e-6)
+            now, then = np.array(found[question]), np.array(expected[question])
+            if question != "logpdf" and logged.any():
+                # A positive response had no finite mean. Its far tail is now bent in to give one.
+                if question != "std":
+                    rtol = 0.02 if question == "mean" else 1e-6
+                    own = np.s_[-ORDINARY:, logged]
+                    np.testing.assert_allclose(now[own], then[own], rtol=rtol)
+                now, then = now[:, ~logged], then[:, ~logged]
+            np.testing.assert_allclose(now, then, rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "final_log_score" in ANSWERS[name]])

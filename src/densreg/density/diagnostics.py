@@ -16,8 +16,12 @@ from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.trees import Forest
 from densreg.density.outliers import code_cells
 from densreg.density.reservoir import StoredRows
+from densreg.density.transform import interval_ends
 from densreg.density.variables import Variables
 from densreg.distributions.base import Explicit
+from densreg.distributions.mapped import Mapped
+from densreg.distributions.maps import IDENTITY
+from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
 from densreg.estimators.scaling import Scaler
@@ -51,13 +55,11 @@ class HeldOutScores:
     log_score: float
 
     @classmethod
-    def of(
-        cls, rows: StoredRows, predictions: Iterable[tuple[Ints, Explicit]], variables: Variables
-    ) -> Self:
-        Y, weights = variables.restored(rows.Y), rows.weights
+    def of(cls, rows: StoredRows, predictions: Iterable[tuple[Ints, Explicit]]) -> Self:
+        Y, weights = np.where(np.isnan(rows.Y_end), rows.Y, np.nan), rows.weights
         mean, log_density = np.empty(Y.shape), np.empty(len(Y))
         for some, dist in predictions:
-            mean[some], log_density[some] = dist.mean(), dist.logpdf(Y[some])
+            mean[some], log_density[some] = dist.mean(), log_densities(dist, rows[some])
         errors = np.full(Y.shape[1], np.nan)
         for t, there in enumerate(~np.isnan(Y.T)):
             if there.any():
@@ -70,6 +72,15 @@ class HeldOutScores:
         if not np.isfinite(loss := shares @ losses) or shares @ inflation_cost > MAX_INFLATION_NATS:
             return False
         return bool(loss <= MAX_SCORE_FALL * np.linalg.norm(shares * (losses - loss)))
+
+
+def log_densities(dist: Explicit, rows: StoredRows) -> Floats:
+    """Those of the rows' responses, by its probability for one that is censored."""
+    if np.isnan(rows.Y_end).all():
+        return dist.logpdf(rows.Y)
+    if isinstance(dist, Mixture):
+        dist = Mapped(dist, [IDENTITY] * len(dist.names))
+    return dist._map(Mapped._logpdf_within, *interval_ends(rows.Y, rows.Y_end))
 
 
 def warn_of_sample(
@@ -93,7 +104,7 @@ def warn_of_sample(
             )
 
     _warn_of_gaps(findings, variables.columns.responses, ~np.isnan(rows.Y))
-    Y = variables.restored(rows.Y)
+    Y = rows.Y
     learnt = code_cells(Y) & ~inliers.outside(rows.Y)
     for t in np.flatnonzero(learnt.any(axis=0)):
         name, code = variables.columns.responses[t], f"{Y[learnt[:, t], t][0]:.9g}"

@@ -40,7 +40,7 @@ class DensityRegressor(DistributionRegressor):
     target_types : dict, optional
         By a response's name or position: "real", "positive" (modelled on the log scale), "count",
         "amount" (at least 0, and often exactly 0), or bounds (low, high). A row that contradicts
-        one is refused. The other responses' types are inferred, and give way to later rows.
+        one is refused. Of the others, the model learns the lattice, limits, atoms and link.
     log_targets : list of str or int, optional
         Responses, by name or position, whose type is "positive".
     outliers : {"auto", "keep"}
@@ -173,7 +173,7 @@ class DensityRegressor(DistributionRegressor):
         if self.half_life is not None:
             check_positive("half_life", self.half_life)
         half_life = None if self.half_life is None else float(self.half_life)
-        return Reservoir.empty(int(self.memory), half_life, resolve_seed(self.random_state))
+        return Reservoir(int(self.memory), half_life, resolve_seed(self.random_state), 0, [])
 
     @property
     def input_kinds_(self) -> dict[str, str]:
@@ -204,7 +204,7 @@ class DensityRegressor(DistributionRegressor):
         return self._state.variables.cells(X)
 
     def _would_learn(self, Y: Floats) -> np.ndarray:
-        return super()._would_learn(Y) & self._state.learnt_range.holds(Y)
+        return super()._would_learn(Y) & self._state.inlier_range.holds(Y)
 
     def _export(self) -> dict[str, Any]:
         params = self._plain_params()

@@ -13,6 +13,7 @@ from scipy.special import expit, log_ndtr, ndtri
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
 from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.model import DensityModel, OutOfFold
 from densreg.distributions.censored import drawn, normal_within
@@ -29,6 +30,24 @@ MAX_EM_ROUNDS = 8
 
 Marginals = tuple[Ints, list[int], Mixture]
 """Some rows, some responses, and their distributions."""
+
+
+def censored_regression(train: TrainingSet, low: Floats, high: Floats) -> Floats:
+    """Draws under a linear model, by stochastic EM.
+
+    Where many values are censored, guesses that ignore the inputs are too far off for the few
+    rounds that the full model can afford.
+    """
+    X, Y, weights = Encoder.fit(train)[1], train.Y, train.weights / train.weights.sum()
+    X, rng = X - weights @ X, stream(train.seed, "censored")
+    ridge = X.shape[1] / len(X) * np.eye(X.shape[1])
+    solver = np.linalg.solve((X.T * weights) @ X + ridge, X.T * weights)
+    for _ in range(COPULA_SWEEPS):
+        mean = weights @ Y + X @ (solver @ Y)
+        sd = np.sqrt(weights @ (Y - mean) ** 2).clip(1e-3, 5)
+        drawn = normal_within((low - mean) / sd, (high - mean) / sd, rng.random(Y.shape))
+        Y = np.clip(mean + sd * drawn, low, high)
+    return Y
 
 
 def impute(train: TrainingSet, low: Floats, high: Floats) -> Floats:

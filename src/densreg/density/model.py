@@ -10,7 +10,7 @@ import numpy as np
 from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 from densreg.density.folds import EXPERT_FOLDS, LEARNER_FOLDS
-from densreg.density.learners.base import Learner, TrainingSet
+from densreg.density.learners.base import Learner, TrainingSet, steadied
 from densreg.density.learners.encoding import Encoder, variance_between
 from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.learners.stacking import LEARNERS, StackedMean
@@ -18,7 +18,6 @@ from densreg.density.outliers import TailModel
 from densreg.density.scale import ScaleModel
 from densreg.density.shape import Features, MixtureOfExperts, fit_experts
 from densreg.density.transform import ResponseTransform
-from densreg.density.variables import Variables
 from densreg.density.widening import CoverageMonitor, Widening, fit_boundaries, new_error_ratio
 from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture
@@ -26,7 +25,6 @@ from densreg.io.records import stored
 
 FIT_STEPS = (*(learner.name for learner in LEARNERS), "spread", "shape")
 MODEL_BLOCK_ROWS = 2048
-MIN_EFFECTIVE_ROWS = 20
 
 
 class OutOfFold(NamedTuple):
@@ -89,19 +87,19 @@ class DensityModel:
         widening = Widening(boundaries, new_error_ratio(n_effective, n))
         return cls(encoder, mean, scale, shape, widening, ResponseTransform.identity(m)), held_out
 
-    def predict(self, cells: Floats, variables: Variables) -> Explicit:
+    def predict(self, cells: Floats, names: list[str]) -> Explicit:
         chance = self.tails.chance(cells) if self.tails else np.zeros(len(cells))
-        return self.restored(self.predict_latent(cells), chance, variables)
+        return self.restored(self.predict_latent(cells), chance, names)
 
     def predict_latent(self, cells: Floats) -> Mixture:
         """The distribution of a row that is not extreme."""
         features, shift, by_network = self._features(cells)
         return self.widening.corrected(self._mixture(features, by_network), shift)
 
-    def restored(self, latent: Mixture, chance: Floats, variables: Variables) -> Explicit:
+    def restored(self, latent: Mixture, chance: Floats, names: list[str]) -> Explicit:
         """In the user's units, and with this chance of an extreme."""
         whole = self.tails.added_to(latent, chance) if self.tails else latent
-        return self.transform.restored(whole, variables)
+        return self.transform.restored(whole, names)
 
     def out_of_fold(
         self, held_out: OutOfFold, cells: Floats, learnt: np.ndarray
@@ -214,7 +212,5 @@ def _with_effective_weights(train: TrainingSet, mean: Floats) -> tuple[TrainingS
     shared = variance_between(identities, residuals) / np.maximum(residuals.var(axis=0), 1e-300)
     correlation, totals = min(shared.max(), 1), np.bincount(identities, weights)
     squares = (1 - correlation) * weights @ weights + correlation * totals @ totals
-    n_effective, shares = float(weights.sum() ** 2 / squares), weights / weights.sum()
-    # A few heavy rows cannot tell the size of the errors, so all rows make up their number.
-    lacking = max(min(MIN_EFFECTIVE_ROWS, len(mean) / 2) - 1 / (shares @ shares), 0)
-    return train._replace(weights=n_effective * shares + lacking / len(mean)), n_effective
+    n_effective = float(weights.sum() ** 2 / squares)
+    return train._replace(weights=steadied(weights, n_effective)), n_effective

@@ -14,8 +14,8 @@ import numpy as np
 from densreg._typing import Floats, Ints
 from densreg.density.learners.network import MIN_NETWORK_ROWS
 from densreg.density.reservoir import Reservoir, StoredRows
+from densreg.density.support import CONTRARY_SHARE
 from densreg.density.variables import Variables
-from densreg.estimators.validation import Range
 from densreg.io.records import stored
 
 REFIT_GROWTH, REFIT_GROWTH_WHEN_FULL = 0.25, 1.0
@@ -39,7 +39,6 @@ class Refit(NamedTuple):
     @classmethod
     def scheduled(cls, variables: Variables, reservoir: Reservoir) -> Self:
         reservoir = reservoir.compacted()
-        variables = variables.inferred(reservoir)
         return cls(variables, reservoir, RefitPolicy.after_fit(variables, reservoir))
 
 
@@ -51,10 +50,10 @@ class RefitPolicy:
     rows_left: int
     values_left: Annotated[Ints, "m"]
     """A response with gaps may grow much faster than the rows do."""
-    inlier_range: Range
-    """A row within it that contradicts an inferred type makes a refit due at once."""
     n_learnt: int
     """The stream's count of rows at the last fit."""
+    strain_left: float
+    """How much later rows may still contradict the responses' maps."""
     novel_left: Annotated[Ints, "p"]
     """The rows outside each input's range or levels that it still takes to bring a review."""
     low: Annotated[Floats, "p", "gaps"]
@@ -68,21 +67,23 @@ class RefitPolicy:
         wait = (REFIT_GROWTH if n < reservoir.capacity else REFIT_GROWTH_WHEN_FULL) * n
         values_left = np.ceil(wait * np.mean(~np.isnan(rows.Y), axis=0)).astype(np.int64).clip(1)
         rows_left = ceil(min(wait, reservoir.half_life or np.inf))
-        schedule = _epoch(reservoir), rows_left, values_left, variables.inlier_range(rows.Y)
+        schedule = _epoch(reservoir), rows_left, values_left
         known = _known_inputs(rows.cells, variables.is_text)
-        return cls(*schedule, n, np.zeros(rows.cells.shape[1], np.int64), *known)._rewound()
+        counts = n, _allowance(n), np.zeros(rows.cells.shape[1], np.int64)
+        return cls(*schedule, *counts, *known)._rewound()
 
-    def advanced(self, rows: StoredRows, variables: Variables) -> tuple[Self, int]:
+    def advanced(self, rows: StoredRows, strain: Floats) -> tuple[Self, int]:
         """Take rows until a refit or a review is due or they run out, and say how many."""
         rows = rows[: self.rows_left]
         known = (self.low <= rows.cells) & (rows.cells <= self.high)
         for k, seen in zip(self.texts, self.levels, strict=True):
             known[:, k] = np.isin(rows.cells[:, k], seen)
         novel = self.novel_left - np.cumsum(~known & ~np.isnan(rows.cells), axis=0)
-        values = self._values_left_after(rows.Y, variables)
-        taken = _first_to_run_out(np.hstack([values, novel])) or len(rows)
-        left = self.rows_left - taken, values[taken - 1], novel[taken - 1]
-        return replace(self, rows_left=left[0], values_left=left[1], novel_left=left[2]), taken
+        values = self.values_left - np.cumsum(~np.isnan(rows.Y), axis=0)
+        strain = np.maximum(self.strain_left - np.cumsum(strain[: len(rows)]), 0)
+        taken = _first_to_run_out(np.column_stack([values, novel, strain])) or len(rows)
+        policy = replace(self, rows_left=self.rows_left - taken, values_left=values[taken - 1])
+        return replace(policy, novel_left=novel[taken - 1], strain_left=strain[taken - 1]), taken
 
     def decided(
         self, variables: Variables, reservoir: Reservoir, holds: Callable[[StoredRows], bool] | None
@@ -93,10 +94,10 @@ class RefitPolicy:
         """
         if self.rows_left <= 0 or np.any(self.values_left <= 0):
             return Refit.scheduled(variables, reservoir)
-        if np.all(self.novel_left > 0):
+        if np.all(self.novel_left > 0) and self.strain_left > 0:
             return self
         has_new_column = np.any((self.novel_left <= 0) & ~(self.low < self.high))
-        if holds and not has_new_column:
+        if holds and self.strain_left > 0 and not has_new_column:
             if self.rows_left < REFIT_AT_HAND * (reservoir.n_rows - self.n_learnt):
                 return self._rewound()
             rows = reservoir.sample()
@@ -105,23 +106,21 @@ class RefitPolicy:
         # An early refit leaves the schedule as it is, so that the rows alone decide that.
         low, high, texts, levels = _known_inputs(reservoir.sample().cells, variables.is_text)
         policy = replace(self, n_learnt=reservoir.n_rows, low=low, high=high)
-        policy = replace(policy, texts=texts, levels=levels)._rewound()
-        return Refit(variables, reservoir.compacted(), policy)
+        policy = replace(
+            policy, texts=texts, levels=levels, strain_left=_allowance(policy.n_learnt)
+        )
+        return Refit(variables, reservoir.compacted(), policy._rewound())
 
     def allows_warm_start(self, earlier: Self) -> bool:
         """Whether the fit that began this policy may build on the one that began the earlier."""
         same_inputs = np.array_equal(np.isnan(self.low), np.isnan(earlier.low))
         return same_inputs and self.epoch == earlier.epoch != NO_EPOCH
 
-    def rows_until_scheduled(self, rows: StoredRows, variables: Variables) -> int | None:
+    def rows_until_scheduled(self, rows: StoredRows) -> int | None:
         """How many of these rows bring the next scheduled refit, if they do."""
-        early = _first_to_run_out(self._values_left_after(rows.Y[: self.rows_left], variables))
+        filled = ~np.isnan(rows.Y[: self.rows_left])
+        early = _first_to_run_out(self.values_left - np.cumsum(filled, axis=0))
         return early or (self.rows_left if self.rows_left <= len(rows) else None)
-
-    def _values_left_after(self, Y: Floats, variables: Variables) -> Ints:
-        left = self.values_left - np.cumsum(~np.isnan(Y), axis=0)
-        left[self.inlier_range.holds(Y) & ~variables.admits(Y)] = 0
-        return left
 
     def _rewound(self) -> Self:
         enough = max(MIN_NOVEL_ROWS, ceil(NOVEL_SHARE * self.n_learnt))
@@ -133,12 +132,16 @@ def last_cold_start(
 ) -> Refit | None:
     """The last refit among these rows that owes nothing to earlier ones, which can be skipped."""
     start = None
-    while len(rows) and (taken := policy.rows_until_scheduled(rows, variables) if policy else 1):
+    while len(rows) and (taken := policy.rows_until_scheduled(rows) if policy else 1):
         refit = Refit.scheduled(variables, reservoir.extended(rows[:taken]))
         if not policy or not refit.policy.epoch == policy.epoch != NO_EPOCH:
             start = refit
         (variables, reservoir, policy), rows = refit, rows[taken:]
     return start
+
+
+def _allowance(n_rows: int) -> float:
+    return 1 + CONTRARY_SHARE * n_rows
 
 
 def _epoch(reservoir: Reservoir) -> int:
@@ -162,7 +165,7 @@ def _known_inputs(cells: Floats, is_text: np.ndarray) -> tuple[Floats, Floats, I
     return low, high, np.array(texts, np.int64), levels
 
 
-def _first_to_run_out(left: Ints) -> int | None:
+def _first_to_run_out(left: np.ndarray) -> int | None:
     """The rows up to the first that brings any count to 0."""
     ends = np.flatnonzero(left.min(axis=1) <= 0)
     return int(ends[0]) + 1 if len(ends) else None

@@ -39,10 +39,11 @@ class StoredRows(RowArrays):
     cells: Annotated[Floats, "n p", "gaps"]
     """The inputs: see `estimators.schema`."""
     Y: Annotated[Floats, "n m", "gaps"]
-    """A positive response is logged."""
     weights: Annotated[Floats, "n"]
     groups: Annotated[Floats, "n", "gaps"]
     """The hash of each row's group, or NaN if it was given none."""
+    Y_end: Annotated[Floats, "n m", "gaps"]
+    """NaN, unless a value is only known to lie between Y and this. ±UNLIMITED is no end."""
 
 
 HALF_LIVES_HELD = 3
@@ -61,12 +62,6 @@ class Reservoir:
     """The rows seen."""
     blocks: list[StoredRows]
     """New rows wait here, so that adding one does not copy all the others."""
-    support: Annotated[Floats, "kinds m", "gaps"]
-    """The `support_summary` of all rows, as one that is not kept can still rule a type out."""
-
-    @classmethod
-    def empty(cls, memory: int, half_life: float | None, seed: int) -> Self:
-        return cls(memory, half_life, seed, 0, [], np.full((2, 1), np.nan))
 
     @property
     def capacity(self) -> int:
@@ -76,8 +71,7 @@ class Reservoir:
     def extended(self, rows: StoredRows) -> Self:
         """With the stream's next rows, which are copied."""
         blocks = [*self.blocks, StoredRows.joined([rows])]
-        support = np.fmin(support_summary(rows.Y), self.support)
-        reservoir = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks, support=support)
+        reservoir = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks)
         waiting = sum(map(len, reservoir.blocks[1:]))
         crowded = len(reservoir.blocks) > MAX_WAITING_BLOCKS or waiting > self.capacity
         return reservoir.compacted() if crowded else reservoir
@@ -105,9 +99,3 @@ class Reservoir:
         # Priority sampling keeps the largest weight/u, for a uniform u.
         priorities = -np.log2(hashed(numbers, self.seed) + 1.0)
         return priorities if self.half_life is None else priorities + numbers / self.half_life
-
-
-def support_summary(Y: Floats) -> Floats:
-    """The size of each response's smallest negative value and fraction, (2, m), or NaN."""
-    odd = np.where([Y < 0, np.floor(Y) < Y], np.abs(Y), np.nan)
-    return np.fmin.reduce(odd, axis=1, initial=np.nan)

@@ -9,20 +9,28 @@ import numpy as np
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
-from densreg.density.diagnostics import HeldOutScores, warn_of_hidden_groups, warn_of_sample
+from densreg.density.diagnostics import (
+    HeldOutScores,
+    log_densities,
+    warn_of_hidden_groups,
+    warn_of_sample,
+)
 from densreg.density.folds import GroupIndex, assign_folds
-from densreg.density.imputation import draw_latent, impute, stochastic_em
+from densreg.density.imputation import censored_regression, draw_latent, impute, stochastic_em
 from densreg.density.learners.base import Learner, TrainingSet, workers
 from densreg.density.model import FIT_STEPS, MODEL_BLOCK_ROWS, DensityModel, OutOfFold, blocks
-from densreg.density.outliers import TailModel, body_range
+from densreg.density.outliers import TailModel
 from densreg.density.refit import LAST_EPOCH, Refit, RefitPolicy
 from densreg.density.reservoir import Reservoir, StoredRows
+from densreg.density.support import CONTRARY_SHARE
 from densreg.density.transform import ResponseTransform
 from densreg.density.variables import Variables
 from densreg.density.widening import CHECK_EVERY, CoverageMonitor
 from densreg.distributions.base import Explicit
+from densreg.distributions.censored import normal_within
 from densreg.estimators.base import Description
 from densreg.estimators.settings import steps
+from densreg.estimators.target_types import TargetType
 from densreg.estimators.validation import Columns, Findings, Range
 from densreg.io.records import stored
 
@@ -56,9 +64,9 @@ class DensityState:
     model: DensityModel
     groups: GroupIndex
     inlier_range: Range
-    """Rows with a stored response outside it are left out."""
+    """Rows with a response outside it are left out."""
     body_range: Range
-    """Rows with a stored response outside it are extreme."""
+    """Rows with a response outside it are extreme."""
     weight_unit: float
     """The weight of a row that counts as one in the mixtures."""
     held_out: HeldOutScores | None
@@ -68,11 +76,11 @@ class DensityState:
         """Learn from the reservoir. A stream is `adaptive`, and may build on the state `before`."""
         variables, reservoir, policy = refit
         sample = assign_folds(reservoir.sample(), variables.is_text, reservoir.seed)
-        warm = before._warm_start(refit, sample.groups) if before else WarmStart()
         seed = int(stream(reservoir.seed, "learn", len(sample.rows)).integers(2**32))
-        body, inliers = body_range(sample.rows.Y), variables.inlier_range(sample.rows.Y)
-        used = inliers.holds(sample.rows.Y) & variables.admits(sample.rows.Y)
+        body, inliers = variables.ranges(sample.rows.Y)
+        used = inliers.holds(sample.rows.Y)
         rows, inside = sample.rows[used], body.holds(sample.rows.Y[used])
+        warm = before._warm_start(policy, sample.groups, rows[inside]) if before else WarmStart()
         warn_of_sample(run.findings, variables, inliers, sample)
 
         with (
@@ -82,32 +90,35 @@ class DensityState:
         ):
             raw = TrainingSet(rows.cells, rows.Y, _relative(rows.weights), sample.folds[used], seed)
             raw = raw._replace(kinds=variables.kinds, workers=threads, skipped=warm.skipped)
-            model, held_out = _fit_body(raw.of_rows(inside), variables, begin, warm)
+            own, Y_end = raw.of_rows(inside), rows.Y_end[inside]
+            model, held_out, types = _fit_body(own, Y_end, variables.types, begin, warm)
+            variables, names = replace(variables, types=types), variables.columns.responses
             if adaptive:
                 train, order = held_out.train, np.argsort(rows.numbers[inside])
                 latest = held_out.features[order], train.Y[order], train.weights[order]
                 model = model.monitoring(CoverageMonitor(*latest)).recalibrated()
             chance = np.zeros_like(rows.weights)
             if not inside.all():
-                latent = raw._replace(Y=model.transform.guesses(rows.Y))
+                low, high = model.transform.censoring_intervals(rows.Y, rows.Y_end)
+                latent = raw._replace(Y=normal_within(low, high, 0.5))
                 tails, chance = TailModel.fit(latent, ~inside)
                 model = replace(model, tails=tails)
 
             if np.isnan(rows.groups).all() and not sample.is_design:
                 warn_of_hidden_groups(run.findings, variables, raw.X[inside], held_out.train)
             predictions = (
-                (some, model.restored(mixture, chance[some], variables))
+                (some, model.restored(mixture, chance[some], names))
                 for some, mixture in model.out_of_fold(held_out, rows.cells, inside)
             )
-            scores = HeldOutScores.of(rows, predictions, variables) if sample.folds.usable else None
+            scores = HeldOutScores.of(rows, predictions) if sample.folds.usable else None
         if policy.epoch != LAST_EPOCH:  # only then does the network learn from every later row
             model = model.with_network(model.network and model.network.as_fitted())
         unit = float(rows.weights[inside].sum() / held_out.train.weights.sum())
         return cls(variables, reservoir, policy, model, sample.groups, inliers, body, unit, scores)
 
-    def _warm_start(self, refit: Refit, groups: GroupIndex) -> WarmStart:
-        same_types = refit.variables.types == self.variables.types
-        if not (same_types and refit.policy.allows_warm_start(self.policy)):
+    def _warm_start(self, policy: RefitPolicy, groups: GroupIndex, rows: StoredRows) -> WarmStart:
+        strain = self.model.transform.strain(rows.Y, rows.Y_end).mean()
+        if strain > CONTRARY_SHARE or not policy.allows_warm_start(self.policy):
             return WarmStart()
         # The last epoch has no end, after which a skipped learner would be tried again.
         skipped = () if self.policy.epoch == LAST_EPOCH else self.model.to_skip
@@ -139,7 +150,10 @@ class DensityState:
         """After those of a stream's rows that it has not yet seen."""
         state, rows = self, rows[rows.numbers >= self.reservoir.n_rows]
         while len(rows):
-            policy, taken = state.policy.advanced(rows[:MODEL_BLOCK_ROWS], state.variables)
+            block = rows[: min(MODEL_BLOCK_ROWS, state.policy.rows_left)]
+            strain = state.model.transform.strain(block.Y, block.Y_end)
+            strain[~state.body_range.holds(block.Y)] = 0
+            policy, taken = state.policy.advanced(block, strain)
             with one_thread():
                 state = replace(state._after(rows[:taken]), policy=policy)._refitted_if_due(run)
             rows = rows[taken:]
@@ -158,9 +172,10 @@ class DensityState:
 
     def _refined(self, rows: StoredRows, ages: Floats, decay: float, *, adaptive: bool) -> Self:
         """Refine the mixtures by those of these rows that are new, and train the network."""
-        used = self.body_range.holds(rows.Y) & self.variables.admits(rows.Y) & (ages > 0)
-        model, rows, ages = self.model, rows[used], ages[used]
-        Y, high = model.transform.censoring_intervals(rows.Y)
+        Y, high = self.model.transform.censoring_intervals(rows.Y, rows.Y_end)
+        is_possible = ~np.any(np.isinf(Y) & (high == Y), axis=1)
+        used = self.body_range.holds(rows.Y) & is_possible & (ages > 0)
+        model, rows, ages, Y, high = self.model, rows[used], ages[used], Y[used], high[used]
         if (some := np.any(high > Y, axis=1)).any():
             mixture = model.as_fitted().predict_latent(rows.cells[some])
             Y[some] = draw_latent(mixture, Y[some], high[some], rows.numbers[some])
@@ -185,10 +200,9 @@ class DensityState:
         """Whether the model, as it was fitted, is about as sure of later rows, and as right."""
         if not self.held_out or len(later) < 2 or not self.body_range.holds(later.Y).all():
             return False
-        dist = self.model.as_fitted().predict(later.cells, self.variables)
-        log_density = dist.logpdf(self.variables.restored(later.Y))
+        dist = self.model.as_fitted().predict(later.cells, self.columns.responses)
         cost = self.model.inflation_cost(later.cells)
-        return self.held_out.hold_for(log_density, cost, later.weights)
+        return self.held_out.hold_for(log_densities(dist, later), cost, later.weights)
 
     @property
     def columns(self) -> Columns:
@@ -203,7 +217,7 @@ class DensityState:
         return self.model.row_size
 
     def predict(self, X: Floats) -> Explicit:
-        return self.model.predict(X, self.variables)
+        return self.model.predict(X, self.columns.responses)
 
     def coordinates(self, X: Floats) -> Floats:
         return self.model.encoder.transform(X)
@@ -226,43 +240,44 @@ class DensityState:
 
     def _stored_rows(self) -> Floats:
         rows = self.reservoir.sample()
-        return np.hstack([rows.cells, self.variables.restored(rows.Y)])
-
-    @property
-    def learnt_range(self) -> Range:
-        """The range of the responses that are learnt from, in the user's units."""
-        restored = self.variables.restored
-        return Range(restored(self.inlier_range.low), restored(self.inlier_range.high))
+        return np.hstack([rows.cells, rows.Y])
 
     def report_gross(self, Y: Floats, rows: int | Ints, findings: Findings) -> None:
-        findings.check_responses(self.learnt_range, Y, self.columns.responses, rows, OUTLIER_FATE)
+        findings.check_responses(self.inlier_range, Y, self.columns.responses, rows, OUTLIER_FATE)
 
     def report_newly_gross(self, before: Self, findings: Findings) -> None:
         """Report the stored rows that passed when they came, as too little was known then."""
         if self.policy.n_learnt > (n_before := before.reservoir.n_rows):
             old = self.reservoir.sample()
             old = old[before.inlier_range.holds(old.Y) & (old.numbers < n_before)]
-            self.report_gross(self.variables.restored(old.Y), old.numbers, findings)
+            self.report_gross(old.Y, old.numbers, findings)
 
 
 def _fit_body(
-    raw: TrainingSet, variables: Variables, begin: Callable[[str], None], warm: WarmStart
-) -> tuple[DensityModel, OutOfFold]:
-    """The model of rows that are not extreme, whose responses may be counts, bounded or empty."""
+    raw: TrainingSet,
+    Y_end: Floats,
+    types: list[TargetType],
+    begin: Callable[[str], None],
+    warm: WarmStart,
+) -> tuple[DensityModel, OutOfFold, list[TargetType]]:
+    """The model of the rows that are not extreme, and the responses' types as it learnt them."""
     begin("responses")
-    transform, latent = ResponseTransform.fit(raw, variables, warm.transform)
-    low, high = transform.censoring_intervals(raw.Y)
-    if is_censored := np.any(low < high):
+    transform, supports, guesses = ResponseTransform.fit(raw, Y_end, types, warm.transform)
+    latent, (low, high) = raw._replace(Y=guesses), transform.censoring_intervals(raw.Y, Y_end)
+    if needs_draws := transform.is_coarse(low, high):
+        if not np.isnan(Y_end).all():
+            latent = latent._replace(Y=censored_regression(latent, low, high))
         latent = latent._replace(Y=impute(latent, low, high))
     model, held_out = DensityModel.fit(latent, begin, warm.learners)
-    if is_censored and low.shape[1] > 1:
+    if needs_draws and low.shape[1] > 1:
         model, held_out = stochastic_em(model, held_out, raw.X, low, high)
-    if any(transform.warps):
+    if needs_draws and any(transform.warps):
         # The noise of the draws is no smaller in new rows.
         model = replace(model, widening=model.widening.as_fitted())
-        predictions = model.out_of_fold(held_out, raw.X, np.ones(len(raw.X), bool))
-        transform = transform.matched(raw, predictions)
-    return replace(model, transform=transform), held_out
+    predictions = model.out_of_fold(held_out, raw.X, np.ones(len(raw.X), bool))
+    shares = transform.shares(raw.Y, Y_end, raw.weights)
+    transform = transform.matched(supports, shares, held_out.features.spread, predictions)
+    return replace(model, transform=transform), held_out, transform.types(types, supports)
 
 
 def _relative(weights: Floats) -> Floats:

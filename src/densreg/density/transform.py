@@ -1,230 +1,299 @@
-"""Between the responses and the standardised latent lines on which the mixtures live."""
+"""Between the responses and the standardised latent lines on which the mixtures live.
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+Each response has a line, and a map from it that held-out rows choose among those of `warps`.
+Responses that are zero together share one more line, a *hurdle*, which says whether they are. Their
+own lines then describe only their values above zero.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import chain
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.optimize import minimize
-from scipy.special import expit, log_expit, ndtr, ndtri
+from scipy.special import expit, log_expit
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.learners.base import TrainingSet
+from densreg.density.learners.base import TrainingSet, steadied
 from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.linear import ElasticNet
 from densreg.density.learners.trees import Forest
-from densreg.density.variables import Variables
+from densreg.density.outliers import UNLIMITED
+from densreg.density.support import ATOM_ROWS, CONTRARY_SHARE, MIN_SUPPORT_ROWS, Support
+from densreg.density.warps import MAX_WALL, links, matched, probes, straight, with_cells
 from densreg.distributions.base import Explicit
-from densreg.distributions.censored import normal_within
-from densreg.distributions.mapped import latent_cells, mapped
-from densreg.distributions.maps import EXPONENTIAL, IDENTITY, Map, Warp, to_root
+from densreg.distributions.censored import halves, normal_within
+from densreg.distributions.mapped import latent_intervals, mapped
+from densreg.distributions.maps import IDENTITY, Map, Warp, logarithm
 from densreg.distributions.mixture import Mixture
+from densreg.distributions.student import mixture_log_odds
 from densreg.estimators.scaling import Scaler
-from densreg.estimators.target_types import COUNT, TargetType
+from densreg.estimators.target_types import AMOUNT, COUNT, POSITIVE, REAL, TargetType
 from densreg.io.records import stored
 
-UNREACHED_BOUND = 3.0
-"""A bound that no row reaches lies this far past the last value on the latent line."""
-HEAPED_ROWS, HEAPED_SHARE = 20, 0.02
-"""A count that is this common gets a cell of its own size, as round numbers often are."""
-SUBDIVISIONS, CURVE_KNOTS = 8, 160
-MIN_KNOTS_FOR_CURVES = 5
-MIN_GAP_ROWS = 20
-MIN_GAP_SHARE, OPENED_GAP = 0.2, 8.0
-"""A gap takes this share of the roots' range. Opened, it is this wide on the latent line."""
-
-
-def candidate_warps(y: Floats, weights: Floats, kind: TargetType) -> Iterator[tuple[Warp, int]]:
-    """The normal scores, and then the values themselves, their root and their logarithm.
-
-    Normal scores suit any shape, but bend a strong, plain dependence on the inputs. With each map
-    comes the number of its knots that the rows placed.
-    """
-    low, high = (end if np.isfinite(end) else None for end in kind.limits)
-    frame = Warp(low, high, kind.name == COUNT, *np.array([[0.0, 1.0]] * 2))
-    edges, scores = normal_scores(y, weights, frame)
-    roots, density = to_root(edges, low, high), np.exp(-(scores**2) / 2)
-    yield _through(roots, _opened(roots, scores, density), frame), len(roots)
-    if len(edges) < MIN_KNOTS_FOR_CURVES:
-        return
-
-    ends = [(end, side) for end, side in ((low, 1), (high, -1)) if end is not None]
-    distances = np.min([side * (y - end) for end, side in ends], axis=0)
-    inside = distances[distances > 0]
-    pad = np.quantile(inside, 0.05) / 2 if distances.min() == 0 else inside.min() / 1e3
-    for curve, reach in (
-        (lambda v: v, 1e3),
-        (lambda v: to_root(v, low, high), 1),
-        (lambda v: sum(side * np.log(side * (v - end) + pad) for end, side in ends), 3),
-    ):
-        farthest = np.ptp(frame.limits) / 2 if len(ends) == 2 else reach * inside.max()
-        steps = np.append(0, np.geomspace(min(pad, farthest) / 10, farthest, CURVE_KNOTS))
-        grid = np.unique([end + side * steps for end, side in ends])
-        # The line that best turns the curve into the scores, where the rows are
-        centre = np.average(curve(edges), weights=density)
-        at = curve(edges) - centre
-        slope = np.sum(density * at * scores) / np.sum(density * at**2)
-        knots = np.asarray(np.average(scores, weights=density) + slope * (curve(grid) - centre))
-        yield rising(to_root(grid, low, high), knots, frame), 0
-
-
-def normal_scores(y: Floats, weights: Floats, frame: Warp) -> tuple[Floats, Floats]:
-    """Some values, or the upper edges of some counts, and Φ⁻¹ of the share of rows below each."""
-    (low, high), n = frame.limits, len(y)
-    values, level = np.unique(y, return_inverse=True)
-    masses = np.bincount(level, weights) / weights.sum() if n else np.empty(0)
-    own_share = np.where(frame.whole | (values == low), 1, np.where(values == high, 0, 0.5))
-    below = np.cumsum(masses) - (1 - own_share) * masses
-
-    # One knot for each step of the inner values' own normal scores, however rare those values are
-    inner = masses * ((low < values) & (values < high))
-    n_inner = np.count_nonzero((low < y) & (y < high))
-    ranks = (np.cumsum(inner) - inner / 2) / max(inner.sum(), 1e-300)
-    step = np.round(ndtri((n_inner * ranks + 3) / (n_inner + 6)) * n_inner**0.25 / 2.5 + 0.5)
-    kept = (np.diff(step, prepend=step[:1]) > 0) | (inner == 0)
-    kept |= frame.whole & (masses >= max(HEAPED_ROWS / max(n, 1), HEAPED_SHARE))
-    gaps = np.flatnonzero(_gaps(to_root(values, frame.low, frame.high)) & (n_inner >= MIN_GAP_ROWS))
-    kept[gaps] = kept[gaps + 1] = True
-    kept[:1] = kept[-1:] = True
-    edges, below = values[kept] + frame.whole / 2, below[kept]
-    if frame.whole and n and values[0] > 0:
-        edges, below = np.append(values[0] - 0.5, edges), np.append(0, below)
-    # Two bounds with no row between them still lie apart.
-    return edges, ndtri((n * below + np.linspace(0.45, 0.55, len(below))) / (n + 1))
-
-
-def _gaps(roots: Floats) -> np.ndarray:
-    return np.diff(roots) > MIN_GAP_SHARE * (roots[-1:] - roots[:1])
-
-
-def _opened(roots: Floats, scores: Floats, density: Floats) -> Floats:
-    """Normal scores close a gap between two kinds of row, and predictions would leak across it."""
-    gaps = _gaps(roots) & (np.abs(scores[1:]) < 2) & (np.diff(scores) < 0.2)
-    gaps[:1] = gaps[-1:] = False  # the rows at a bound have all the room that they need
-    if not gaps.any():
-        return scores
-    opened = scores + OPENED_GAP * np.cumsum(np.append(0, gaps))
-    opened -= np.average(opened, weights=density)
-    return opened / np.sqrt(np.average(opened**2, weights=density))
-
-
-def _through(roots: Floats, scores: Floats, frame: Warp) -> Warp:
-    """A smooth map through these knots, which goes on to the bounds or into a tail."""
-    first, last = to_root(np.array(frame.limits), frame.low, frame.high)
-    if not len(roots):
-        roots, scores = np.array([first if np.isfinite(first) else last]), np.zeros(1)
-    if -np.inf < first < roots[0]:
-        roots, scores = np.append(first, roots), np.append(scores[0] - UNREACHED_BOUND, scores)
-    if roots[-1] < last < np.inf:
-        roots, scores = np.append(roots, last), np.append(scores, scores[-1] + UNREACHED_BOUND)
-    if len(roots) > 1:
-        knots = rising(roots, scores, frame)
-        places = np.linspace(0, len(knots.roots) - 1, SUBDIVISIONS * (len(knots.roots) - 1) + 1)
-        dense = np.interp(places, np.arange(len(knots.roots)), knots.roots)
-        slopes = (
-            _tail_slope(knots.roots[::-1], knots.knots[::-1]),
-            _tail_slope(knots.roots, knots.knots),
-        )
-        roots, scores = dense, PchipInterpolator(knots.roots, knots.knots)(dense)
-    else:
-        slopes = 1.0, 1.0
-    if first == -np.inf:
-        roots, scores = np.append(roots[0] - slopes[0], roots), np.append(scores[0] - 1, scores)
-    if last == np.inf:
-        roots, scores = np.append(roots, roots[-1] + slopes[1]), np.append(scores, scores[-1] + 1)
-    return rising(roots, scores, frame)
-
-
-def _tail_slope(roots: Floats, scores: Floats) -> float:
-    """The steepest chord to the last knot, as the last two alone may lie close by chance."""
-    return float(np.max((roots[-1] - roots[:-1]) / (scores[-1] - scores[:-1])))
-
-
-def rising(roots: Floats, knots: Floats, frame: Warp) -> Warp:
-    """Leave out the knots that rounding has merged with an earlier one."""
-    both = np.array([roots, knots])
-    rises = np.all(both[:, 1:] > np.maximum.accumulate(both, axis=1)[:, :-1], axis=0)
-    return replace(frame, roots=roots[np.append(True, rises)], knots=knots[np.append(True, rises)])
-
-
-KNOT_SLACK = 0.25
-"""A knot stays where it is if its share of the rows is right to this many standard errors."""
-LAST_CELL_WIDTH = 50.0
-"""The width of a likely last count's cell on the latent line."""
-TAIL_INDEX = 3
-"""Past the largest value, the share of the rows above y falls at least as y to minus this."""
-
-
-def with_shares_of(y: Floats, weights: Floats, warp: Warp, draws: Floats) -> Warp:
-    """Move the knots until latent `draws`, (n, k), have about the same shares of values as y."""
-    edges, scores = normal_scores(y, weights, warp)
-    old = np.interp(to_root(edges, warp.low, warp.high), warp.roots, warp.knots)
-    below, weights = ndtr(scores), np.broadcast_to(weights[:, None], draws.shape)
-    slack = np.full(len(below), KNOT_SLACK)
-    slack[1:-1] += 3 * (below * (1 - below))[1:-1]  # or noise would roughen a smooth map's middle
-    slack *= np.sqrt(below * (1 - below) / len(y))
-    levels = np.clip([below - slack, below + slack], 0, 1)
-    new = np.clip(old, *np.quantile(draws, levels, weights=weights, method="inverted_cdf"))
-    knots = warp.knots + np.interp(warp.knots, old, new - old)
-    return rising(warp.roots, 0.99 * knots + 0.01 * warp.knots, warp)  # no piece becomes flat
-
-
-def with_tamed_tail(y: Floats, warp: Warp, grid: Floats, above: Floats) -> Warp:
-    """Cap the upper tail, given the share of the predictions that lie `above` each latent value."""
-    if warp.low is None or warp.high is not None or y.max() == warp.low:
-        return warp
-    top = y.max() + warp.whole / 2
-    if warp.whole and np.sum(y == y.max()) >= max(HEAPED_ROWS, HEAPED_SHARE * len(y)):
-        # So many rows stop at one count, as at 1 of a yes or no, that it is likely the last.
-        last_cell = to_root(top - np.array([0.5, 0]), warp.low, None)
-        roots = np.union1d(warp.roots, last_cell)
-        knots = np.interp(roots, warp.roots, warp.knots) + np.interp(
-            roots, last_cell, [0, LAST_CELL_WIDTH]
-        )
-        return rising(roots, knots, warp)
-    start, log_above = warp.latent(np.array(y.max())), np.log(above + 1e-300)
-    knots = np.union1d(warp.knots, np.append(grid[grid > start], start))
-    fall = np.interp(start, grid, log_above) - np.interp(knots, grid, log_above)
-    cap = np.sqrt(top - warp.low) * np.exp(fall / (2 * TAIL_INDEX))
-    roots = to_root(warp.unrounded(knots), warp.low, None)
-    return rising(np.where(knots > start, np.minimum(roots, cap), roots), knots, warp)
-
-
-MAX_ROWS_FOR_WARP = 2000
+MAX_LATENT = 1e50
+"""In standard deviations. A mixture ignores a row long before this, but must square it."""
+MAX_PLAUSIBLE_LATENT = 30
+"""A value farther out than this on a warped line has broken through a wall."""
+UNKNOWN_SCALE = 1e6
+"""The spread of a real response that has no value yet."""
+MAX_ROWS_FOR_LINK = 2000
 ASTRAY_SHARE = 0.02
 """The share of the rows on which the quick regression may fail at no great cost, as at a step."""
+LINK_COSTS = {"identity": 0.0, "root": 0.04, "log": 0.19, "scores": 0.25}
+"""In nats a row. The full model can do most of what a link gains a quick one, and a link bends the
+mean."""
+MAX_LEAK_ROWS = 5
+"""A plain response is corrected if its predictions put this many rows past its last value."""
+POINT_SHARE = 0.3
+"""A cell that is narrower than this share of the noise's spread is as good as a point."""
+MAX_HURDLES = 3
+"""Each one doubles the components of a prediction."""
+ON_OR_OFF = TargetType(REAL, declared=True, levels=["zero", "more"])
 
 
-def chosen_warp(train: TrainingSet, kind: TargetType) -> Warp:
-    """The map under which a quick regression best predicts held-out rows of one response."""
-    train = train.of_rows(np.flatnonzero(~np.isnan(train.Y[:, 0])))
-    warps, n_fitted = zip(*candidate_warps(train.Y[:, 0], train.weights, kind), strict=True)
-    if (
-        len(warps) == 1
-        or not (train := train.of_rows(np.arange(len(train.Y))[:MAX_ROWS_FOR_WARP])).folds.usable
-    ):
-        return warps[0]
-    y = train.Y[:, 0]
-    low, high = latent_cells(warps, np.tile(train.Y, len(warps)))
-    middles = normal_within(low, high, 0.5)
-    train = train._replace(Y=(middles - middles.mean(axis=0)) / middles.std(axis=0).clip(1e-9))
-    train = train._replace(X=Encoder.fit(train)[1])
-    means = np.dstack(
-        [Forest.grow(train, 3, per_fold=3)[1].mean, ElasticNet.fit(train).held_out.mean]
-    )
-    scores = [_log_score(warp, y, means[:, k], train.weights) for k, warp in enumerate(warps)]
-    return warps[int(np.argmax(scores - np.array(n_fitted) / len(y)))]
+@stored("ResponseTransform")
+@dataclass(frozen=True)
+class ResponseTransform:
+    warps: list[Warp | None]
+    """For each line: the responses', and then the hurdles'. None is the identity."""
+    scaler: Scaler
+    hurdles: list[list[int]] = field(default_factory=list)
+    """The responses that each one stands for."""
+
+    def __post_init__(self) -> None:
+        m = len(self.warps) - len(self.hurdles)
+        mapped_lines = {line for line, warp in enumerate(self.warps) if warp}
+        tied = {*range(m, len(self.warps))}.union(*self.hurdles)
+        if len(self.warps) != len(self.scaler.centre) or not tied <= mapped_lines:
+            raise ValueError("the responses and their maps differ in number")
+
+    @classmethod
+    def identity(cls, n_responses: int) -> Self:
+        return cls([None] * n_responses, Scaler.identity(n_responses))
+
+    @classmethod
+    def fit(
+        cls, raw: TrainingSet, Y_end: Floats, types: list[TargetType], kept: Self | None
+    ) -> tuple[Self, list[Support], Floats]:
+        """Learn the maps and the scaling, unless they are `kept`, and guess the latent values."""
+        hurdles = kept.hurdles if kept else _zero_together(raw.Y, Y_end, types)
+        Y, Y_end = _by_line(raw.Y, Y_end, hurdles)
+        weights = steadied(raw.weights)
+        rng, latent, supports, warps = stream(raw.seed, "guesses"), np.empty(Y.shape), [], []
+        for t, kind in enumerate([*types, *[ON_OR_OFF] * len(hurdles)]):
+            there, kind = ~np.isnan(Y[:, t]), kind if kind.declared else TargetType(REAL, False)
+            supports.append(Support.of(Y[there, t], Y_end[there, t], weights[there], kind))
+            ends = interval_ends(Y[:, [t]], Y_end[:, [t]])
+            warp = kept.warps[t] if kept else _chosen_warp(raw, ends, supports[t])
+            warps.append(warp or (straight(supports[t]) if t in chain(*hurdles) else None))
+            # First guesses know nothing of the inputs. An empty cell gets another row's value.
+            low, high = latent_intervals([warp or IDENTITY], *ends)
+            latent[:, t] = _guessed(low[:, 0], high[:, 0], warp, rng.random(len(Y)))
+            if there.any():
+                latent[~there, t] = rng.choice(latent[there, t], np.sum(~there))
+            elif not warp:
+                latent[:, t] *= UNKNOWN_SCALE
+        scaler = Scaler.from_rows(latent)
+        # A few equal values have no spread to be measured by, but they have a size.
+        sized = (np.ptp(latent, axis=0) == 0) & (scaler.centre != 0) & [not each for each in warps]
+        scaler = replace(scaler, scale=np.where(sized, abs(scaler.centre), scaler.scale))
+        transform = kept or cls(warps, scaler, hurdles)
+        return transform, supports, transform.scaler.transform(latent).clip(-MAX_LATENT, MAX_LATENT)
+
+    def matched(
+        self,
+        supports: list[Support],
+        shares: Floats,
+        spread: Floats,
+        predictions: Iterable[tuple[Ints, Mixture]],
+    ) -> Self:
+        """Correct the maps by how the rows were predicted without themselves.
+
+        `shares` holds each row's weight on each line, and `spread` the size of its noise there.
+        """
+        pooled, warps = list(predictions), []
+        noises = np.quantile(spread, 0.1, axis=0) * self.scaler.scale
+        for t, (warp, support) in enumerate(zip(self.warps, supports, strict=True)):
+            log_odds, is_plain = (
+                partial(self._pooled, pooled, shares, t),
+                not warp or warp.keeps_moments,
+            )
+            enough = support.n_rows >= MIN_SUPPORT_ROWS and len(support.values) > 1
+            if enough and (not is_plain or _leaks(support, log_odds)):
+                warp = warp or straight(support)
+                at = probes(support, warp, self.scaler.scale[t])
+                warp = matched(support, warp, at, log_odds(at))
+            warps.append(warp and with_cells(support, warp, float(POINT_SHARE * noises[t])))
+        return replace(self, warps=warps)
+
+    def _pooled(
+        self, predictions: list[tuple[Ints, Mixture]], shares: Floats, t: int, at: Floats
+    ) -> Floats:
+        """The log odds that a row's latent value on line t lies below each of these."""
+        x, tails = (at - self.scaler.centre[t]) / self.scaler.scale[t], np.zeros((2, len(at)))
+        for rows, mixture in predictions:
+            part, values = mixture._select([t]), np.tile(x[:, None, None], (len(rows), 1))
+            parameters = part._weights, part.loc, part._marginal_scale, part.df
+            log_odds = mixture_log_odds(*parameters, values)[..., 0]
+            tails += expit([log_odds, -log_odds]) @ shares[rows, t]
+        return np.log(tails[0] / tails[1])
+
+    def types(self, types: list[TargetType], supports: list[Support]) -> list[TargetType]:
+        """The responses' types, with what has been learnt of them."""
+        return list(map(_described, types, self._maps, supports))
+
+    def shares(self, Y: Floats, Y_end: Floats, weights: Floats) -> Floats:
+        """Each row's share of the weight on each line that it says anything of, (n, lines)."""
+        counted = steadied(weights)[:, None] * ~np.isnan(_by_line(Y, Y_end, self.hurdles)[0])
+        return counted / np.maximum(counted.sum(axis=0), 1e-300)
+
+    def censoring_intervals(self, Y: Floats, Y_end: Floats | None = None) -> Floats:
+        """The ends of the interval in which each latent value lies, (2, n, lines)."""
+        by_line = _by_line(Y, np.full(Y.shape, np.nan) if Y_end is None else Y_end, self.hurdles)
+        ends = np.array(latent_intervals(_maps(self.warps), *interval_ends(*by_line)))
+        standard = self.scaler.transform(ends).clip(-MAX_LATENT, MAX_LATENT)
+        return np.where(np.isinf(ends), ends, standard)
+
+    def is_coarse(self, low: Floats, high: Floats) -> bool:
+        """Whether enough of these intervals are so wide that a first guess within will not do."""
+        points = [warp.point_width if warp else 0 for warp in self.warps] / self.scaler.scale
+        is_wide = high - low > 2 * points
+        return bool(is_wide.any(axis=1).mean() > CONTRARY_SHARE or np.isinf(high - low).any())
+
+    def strain(self, Y: Floats, Y_end: Floats) -> Floats:
+        """How far each row contradicts the maps.
+
+        That is 1 if it misses a lattice or a hurdle's rule, and infinite if it lies past a wall.
+        """
+        strain, exact = np.zeros(len(Y)), np.where(np.isnan(Y_end), Y, np.nan)
+        for y, warp in zip(exact.T, self.warps, strict=False):
+            if warp and warp.lattice:
+                strain[warp.lattice.misses(y)] = 1
+        for group in self.hurdles:
+            tied = exact[:, group]
+            strain[np.any(tied <= 0, axis=1) & np.any(np.abs(tied) > 0, axis=1)] = 1
+        if any(warped := [not each.keeps_moments for each in _maps(self.warps)]):
+            low, high = self.censoring_intervals(Y, Y_end)[..., warped]
+            strain[np.maximum(low, -high).max(axis=1) > MAX_PLAUSIBLE_LATENT] = np.inf
+        return strain
+
+    def restored(self, mixture: Mixture, names: list[str]) -> Explicit:
+        """The distribution in the user's units."""
+        mixture = mixture.rescaled(self.scaler.centre, self.scaler.scale, None)
+        for line, group in reversed(list(enumerate(self.hurdles, len(names)))):
+            cut = _maps(self.warps)[line].latent(np.zeros(()))
+            mixture, is_zero = halves(mixture, float(cut))
+            for t in group:
+                mixture.loc[:, is_zero, t] = self._maps[t].latent(np.zeros(())) - self._far(t)
+        mixture.names = list(names)
+        return mapped(mixture, self._maps)
+
+    @cached_property
+    def _maps(self) -> list[Map]:
+        """The responses' own. Under a hurdle, 0 has a cell far below all that the line holds."""
+        maps = _maps(self.warps)[: len(self.warps) - len(self.hurdles)]
+        for t in (t for group in self.hurdles for t in group):
+            warp, far = maps[t], self._far(t)
+            assert isinstance(warp, Warp)
+            above = warp.heights > (0.75 * warp.lattice.step if warp.lattice else 0)
+            knots, heights = warp.knots[above], warp.heights[above]
+            steps, values = ([1], [0]) if warp.low == 0 else ([4, 3, 1], [-heights[0] - 1, 0, 0])
+            knots, heights = np.r_[knots[0] - far * np.array(steps), knots], np.r_[values, heights]
+            maps[t] = replace(warp, knots=knots, heights=heights, low=warp.low and 0.0)
+        return maps
+
+    def _far(self, t: int) -> float:
+        return MAX_WALL * float(self.scaler.scale[t])
 
 
-def _log_score(warp: Warp, y: Floats, means: Floats, weights: Floats) -> float:
-    """The best mean log score of y, if its latent value is logistic round a line in the means."""
-    (low, high), design = warp.cell(y), np.column_stack([np.ones(len(y)), means])
+def _maps(warps: Sequence[Warp | None]) -> list[Map]:
+    return [warp or IDENTITY for warp in warps]
+
+
+def interval_ends(Y: Floats, Y_end: Floats) -> tuple[Floats, Floats]:
+    """The lower and the upper end of each stored value."""
+    other = np.where(np.abs(Y_end) >= UNLIMITED, np.copysign(np.inf, Y_end), Y_end)
+    return np.fmin(Y, other), np.fmax(Y, other)
+
+
+def _zero_together(Y: Floats, Y_end: Floats, types: list[TargetType]) -> list[list[int]]:
+    """Groups of responses that are never negative, and are 0 in the same rows, but for a few."""
+    zero, more = _zero_or_more(Y, Y_end)
+    free = [t for t, kind in enumerate(types) if not kind.declared or kind.limits[0] == 0]
+    groups: list[list[int]] = []
+    for t in (t for t in free if zero[:, t].sum() >= ATOM_ROWS):
+        for group in groups:
+            s = group[0]
+            evidence = min(np.sum(zero[:, s] & zero[:, t]), np.sum(more[:, s] & more[:, t]))
+            against = zero[:, s] & more[:, t] | more[:, s] & zero[:, t] | (Y[:, [s, t]] < 0).any(1)
+            if evidence >= ATOM_ROWS and against.sum() <= CONTRARY_SHARE * evidence:
+                group.append(t)
+                break
+        else:
+            groups.append([t])
+    return [group for group in groups if len(group) > 1][:MAX_HURDLES]
+
+
+def _by_line(Y: Floats, Y_end: Floats, hurdles: list[list[int]]) -> tuple[Floats, Floats]:
+    """What the rows say of each line. A zero under a hurdle says nothing of its own line."""
+    for group in hurdles:
+        zero, more = (each[:, group] for each in _zero_or_more(Y, Y_end))
+        hurdle = np.select([more.any(axis=1), zero.any(axis=1)], [1, 0], np.nan)
+        Y, Y_end = np.c_[Y, hurdle], np.c_[Y_end, np.full(len(Y), np.nan)]
+        for ends in Y, Y_end:
+            ends[:, group] = np.where(more, ends[:, group], np.nan)
+    return Y, Y_end
+
+
+def _zero_or_more(Y: Floats, Y_end: Floats) -> tuple[np.ndarray, np.ndarray]:
+    low, high = interval_ends(Y, Y_end)
+    return high <= 0, low > 0
+
+
+def _chosen_warp(raw: TrainingSet, ends: tuple[Floats, Floats], support: Support) -> Warp | None:
+    """The link under which a quick regression best predicts held-out rows of one response."""
+    kind = support.kind
+    if kind.name == POSITIVE:
+        return logarithm(float(np.log(support.values[-1])) + 1 + 20 / (1 + support.n_rows))
+    if np.isinf(support.bounds).all() and (kind.declared or support.n_rows < MIN_SUPPORT_ROWS):
+        return None
+    names, warps = zip(*links(support), strict=True)
+    rows, best, noise = np.flatnonzero(~np.isnan(ends[0]))[:MAX_ROWS_FOR_LINK], 0, 0.0
+    if len(warps) > 1 and (train := raw.of_rows(rows)).folds.usable:
+        lower, upper = (np.tile(end[rows], len(warps)) for end in ends)
+        low, high = latent_intervals(warps, lower, upper)
+        middles = normal_within(low, high, 0.5)
+        train = train._replace(Y=Scaler.from_rows(middles).transform(middles))
+        train = train._replace(X=Encoder.fit(train)[1])
+        fits = Forest.grow(train, 3, per_fold=2)[1], ElasticNet.fit(train).held_out
+        means, scores, noises = np.dstack([fit.mean for fit in fits]), [], []
+        for k, (name, warp) in enumerate(zip(names, warps, strict=True)):
+            score, noise = _log_score(low[:, k], high[:, k], means[:, k], train.weights)
+            slopes = np.where(lower[:, k] == upper[:, k], warp.log_slope(lower[:, k]), 0)
+            # Each knot that the rows placed flatters its own score by about a nat.
+            n_fitted = len(support.landmarks.heights) * (name == "scores")
+            scores.append(score + train.average(slopes) - n_fitted / len(rows) - LINK_COSTS[name])
+            noises.append(noise)
+        best = int(np.argmax(scores))
+        noise = noises[best]
+    warp = warps[best]
+    if len(warp.knots) == 2 and warp.limits == (-np.inf, np.inf):
+        noise *= np.ptp(warp.heights) / np.ptp(warp.knots)
+        warp = straight(support) if warp.lattice else None
+    return warp and replace(warp, point_width=float(POINT_SHARE * noise))
+
+
+def _log_score(low: Floats, high: Floats, means: Floats, weights: Floats) -> tuple[float, float]:
+    """The best mean log score of a logistic round a line in the means, and its spread."""
+    design, is_point = np.column_stack([np.ones(len(low)), means]), low == high
 
     def logistic(centre: Floats | float, precision: float) -> Floats:
         # Λ(b) − Λ(a) = Λ(b) Λ(−a) (1 − exp(a − b)), and the density is Λ(b) Λ(−b) over the scale
-        rest = np.where(low == high, precision, -np.expm1((low - high) * precision))
+        rest = np.where(is_point, precision, -np.expm1((low - high) * precision))
         ends = log_expit((high - centre) * precision) + log_expit((centre - low) * precision)
         return ends + np.log(rest + 1e-300)
 
@@ -232,119 +301,48 @@ def _log_score(warp: Warp, y: Floats, means: Floats, weights: Floats) -> float:
 
     def loss(theta: Floats) -> float:
         usual = np.log1p(-ASTRAY_SHARE) + logistic(design @ theta[1:], np.exp(theta[0]))
-        return -float(np.average(np.logaddexp(usual, astray), weights=weights))
+        return -float(np.logaddexp(usual, astray) @ weights / weights.sum())
 
     middle = normal_within(low, high, 0.5)
     line = np.linalg.lstsq(design, middle)[0]
     start = -np.log(np.median(np.abs(middle - design @ line)) + 1e-4)
     limits = [(-9, 12)] + [(None, None)] * len(line)
-    found = minimize(loss, [start, *line], method="L-BFGS-B", bounds=limits)
-    return float(np.average(warp.log_slope(y), weights=weights) - found.fun)
+    found = minimize(loss, [start, *line], method="L-BFGS-B", bounds=limits, tol=1e-4)
+    return -float(found.fun), float(np.pi / np.sqrt(3) * np.exp(-found.x[0]))
 
 
-MAX_LATENT = 1e50
-"""In standard deviations. A mixture ignores a row long before this, but must square it."""
-N_MATCHING_DRAWS, MIN_MATCHING_DRAWS, MIN_MATCHING_ROWS = 200_000, 30, 30
-TAIL_GRID = np.geomspace(1, 1000, 32)
-"""Where the predictions' upper tail is looked at, in standard deviations."""
-UNKNOWN_SCALE = 1e6
-"""The spread of a real response that has no value yet."""
+def _guessed(low: Floats, high: Floats, warp: Warp | None, uniforms: Floats) -> Floats:
+    """A draw within each interval, from a normal that is about the line's own distribution."""
+    centre, unit = 0.0, 1.0
+    if not warp or len(warp.knots) == 2:  # such a line is not standard by construction
+        known = np.r_[low, high][np.abs(np.r_[low, high]) < np.inf]
+        centre, unit = (known.mean(), known.std() or 1) if len(known) else (0, 1)
+    drawn = centre + unit * normal_within((low - centre) / unit, (high - centre) / unit, uniforms)
+    return np.clip(drawn, low, high)
 
 
-@stored("ResponseTransform")
-@dataclass(frozen=True)
-class ResponseTransform:
-    """It takes responses as they are stored, where a positive one is already logged."""
-
-    warps: list[Warp | None]
-    """The map of each response that has a bound."""
-    scaler: Scaler
-
-    def __post_init__(self) -> None:
-        if len(self.warps) != len(self.scaler.centre):
-            raise ValueError("the responses and their maps differ in number")
-
-    @classmethod
-    def fit(
-        cls, train: TrainingSet, variables: Variables, kept: Self | None
-    ) -> tuple[Self, TrainingSet]:
-        """Learn the maps and the scaling, unless they are `kept`, and guess the latent Y."""
-        warps = (
-            kept.warps
-            if kept
-            else [
-                chosen_warp(train._replace(Y=train.Y[:, [t]]), kind) if kind.has_atoms else None
-                for t, kind in enumerate(variables.types)
-            ]
-        )
-        # First guesses know nothing of the inputs. An empty cell gets another row's value.
-        rng = stream(train.seed, "guesses")
-        Y = normal_within(*latent_cells(_maps(warps), train.Y), rng.random(train.Y.shape))
-        for t, gaps in enumerate(np.isnan(train.Y).T):
-            if not gaps.all():
-                Y[gaps, t] = rng.choice(Y[~gaps, t], gaps.sum())
-            elif not (warps[t] or t in variables.logged):
-                Y[gaps, t] *= UNKNOWN_SCALE
-
-        scaler = Scaler.from_rows(Y)
-        # A constant has no spread to be measured by, but it has a size.
-        sized = (np.ptp(Y, axis=0) == 0) & (scaler.centre != 0)
-        sized[variables.logged] = False
-        transform = kept or cls(
-            warps, replace(scaler, scale=np.where(sized, abs(scaler.centre), scaler.scale))
-        )
-        latent = transform.scaler.transform(Y).clip(-MAX_LATENT, MAX_LATENT)
-        return transform, train._replace(Y=latent)
-
-    @classmethod
-    def identity(cls, n_responses: int) -> Self:
-        return cls([None] * n_responses, Scaler(np.zeros(n_responses), np.ones(n_responses)))
-
-    def matched(self, train: TrainingSet, predictions: Iterable[tuple[Ints, Mixture]]) -> Self:
-        """Correct the maps by how these rows, as stored, were predicted without themselves."""
-        (n, m), warps = train.Y.shape, list(self.warps)
-        counted = train.weights[:, None] * ~np.isnan(train.Y)
-        warped = [
-            t for t in range(m) if warps[t] and np.count_nonzero(counted[:, t]) >= MIN_MATCHING_ROWS
-        ]
-        if not warped:
-            return self
-        draws, above = (
-            np.empty((max(N_MATCHING_DRAWS // n, MIN_MATCHING_DRAWS), n, len(warped))),
-            0.0,
-        )
-        for rows, mixture in predictions:
-            part = mixture.marginal(warped)
-            draws[:, rows] = part.rvs(len(draws), train.seed + int(rows[0]))
-            log_odds = np.array([part.log_odds(np.full((1, len(warped)), x)) for x in TAIL_GRID])
-            above += np.sum(expit(-log_odds) * counted[rows][:, warped], axis=1)
-        for t, standard, tail in zip(warped, draws.T, np.transpose(above), strict=True):
-            warp, there = warps[t], counted[:, t] > 0
-            assert warp
-            y, centre, scale = train.Y[there, t], self.scaler.centre[t], self.scaler.scale[t]
-            warp = with_shares_of(y, counted[there, t], warp, centre + scale * standard[there])
-            warps[t] = with_tamed_tail(y, warp, centre + scale * TAIL_GRID, tail)
-        return replace(self, warps=warps)
-
-    def guesses(self, Y: Floats) -> Floats:
-        """Plain latent values for a few rows: the middle of each interval."""
-        low, high = self.censoring_intervals(Y)
-        return normal_within(low, high, 0.5)
-
-    def censoring_intervals(self, Y: Floats) -> Floats:
-        """The ends of the interval in which each latent value lies, (2, n, m)."""
-        ends = np.array(latent_cells(_maps(self.warps), Y))
-        return np.where(
-            np.isinf(ends), ends, self.scaler.transform(ends).clip(-MAX_LATENT, MAX_LATENT)
-        )
-
-    def restored(self, mixture: Mixture, variables: Variables) -> Explicit:
-        """The distribution in the user's units."""
-        maps, names = _maps(self.warps), variables.columns.responses
-        for t in variables.logged:
-            maps[t] = EXPONENTIAL
-        return mapped(mixture.rescaled(self.scaler.centre, self.scaler.scale, names), maps)
+def _leaks(support: Support, log_odds: Callable[[Floats], Floats]) -> bool:
+    """Whether a plain response's predictions go too often past its last values or its limits."""
+    if support.kind.declared:
+        return False
+    ends, sides = np.r_[support.values[[0, -1]], support.limits], np.array([1, -1, 1, -1])
+    n_past = support.n_effective * expit(sides * log_odds(ends))
+    n_seen = support.n_effective * np.array([support.below[0], 1 - support.below[-1]])
+    return bool(np.any(n_past[:2] > n_seen + MAX_LEAK_ROWS) or n_past[2:].sum() > 1)
 
 
-def _maps(warps: list[Warp | None]) -> list[Map]:
-    return [warp or IDENTITY for warp in warps]
+def _described(kind: TargetType, warp: Map, support: Support) -> TargetType:
+    """With the map's lattice and atoms and, unless it was declared, the name nearest to them."""
+    if not isinstance(warp, Warp):
+        return TargetType(REAL, kind.declared)
+    values, name = support.values, kind.name if kind.declared else REAL
+    atoms = [y for y in warp.flats[:, 2].tolist() if y == 0 or y in values]
+    if not kind.declared and values[0] >= 0 and len(values) > 1:
+        low, middle, high = warp.latent(np.linspace(values[0], values[-1], 3))
+        if warp.summed and warp.lattice and warp.lattice.step == 1 and values[0] % 1 == 0:
+            name = COUNT
+        elif 0 in atoms:
+            name = AMOUNT
+        elif values[0] > 0 and middle - low > 2 * (high - middle):
+            name = POSITIVE
+    return replace(kind, name=name, lattice=warp.lattice, atoms=atoms)

@@ -65,7 +65,7 @@ class Distribution(ABC):
         return f"<{len(self)} predictive distributions of {', '.join(self.names)}>"
 
     def mean(self) -> Floats:
-        """The means, (n, m). A response on the log scale has the moments of its central 99.9%."""
+        """The means, (n, m)."""
         return self._map(lambda part: part._mean())
 
     def cov(self) -> Floats:

@@ -81,13 +81,6 @@ def drawn(mixture: Mixture, low: Floats, high: Floats, uniforms: Floats) -> Floa
     return values[np.arange(len(values)), chosen]
 
 
-def middle(mixture: Mixture, low: Floats, high: Floats) -> Floats:
-    """Each response's median within the cells, (n, m)."""
-    log_weights, values = _placed(mixture, low, high)
-    weights = np.broadcast_to(softmax(log_weights, axis=1)[..., None], values.shape)
-    return np.quantile(values, 0.5, axis=1, weights=weights, method="inverted_cdf")
-
-
 def n_nodes(mixture: Mixture) -> int:
     """Conditioning on cells turns each component into this many."""
     return 2 ** int(np.log2(max(2 * N_CENSORED_POINTS / len(mixture.df), 8)))
@@ -118,6 +111,45 @@ def given_cells(mixture: Mixture, given: list[int], low: Floats, high: Floats) -
         df + g,
         other.names,
     )
+
+
+def halves(mixture: Mixture, cut: float) -> tuple[Mixture, np.ndarray]:
+    """Split each component by whether its last response is at most `cut`, and drop that response.
+
+    Each half has the other responses' exact mean and variance there. The second result marks the
+    halves below the cut.
+    """
+    df, which = mixture.df, np.arange(len(mixture.df))
+    scale = np.sqrt(np.linalg.diagonal(mixture.shape))
+    rho = mixture.shape[:, -1, :-1] / (scale[:, -1:] * scale[:, :-1])
+    t = np.clip((cut - mixture.loc[..., -1]) / mixture._marginal_scale[..., -1], -1e6, 1e6)
+    parts = []
+    for side in 1, -1:
+        # For T below t: E[T] = −(df + t²)/(df − 1) · f(t)/F(t), and E[T²] follows from F at df − 2.
+        near = np.maximum(side * t, -8)
+        chance, lighter = _cdf(near, df, which), _cdf(near * np.sqrt(1 - 2 / df), df - 2, which)
+        density = np.exp(student_logpdf(near**2, np.zeros(()), df, 1))
+        mean = -side * (df + near**2) / (df - 1) * density / chance
+        square = np.maximum(df * (df - 1) / (df - 2) * lighter / chance - df, mean**2)
+        along, across = (square - mean**2)[..., None], ((df + square) / (df - 1))[..., None]
+        variance = (rho**2 * along + (1 - rho**2) * across) * (1 - 2 / df)[:, None]
+        loc = mixture.loc[..., :-1] + mixture._marginal_scale[..., :-1] * rho * mean[..., None]
+        log_weights = mixture.log_weights + np.log(_cdf(side * t, df, which) + MIN_CELL_CHANCE)
+        parts.append((log_weights, loc, mixture._marginal_scale[..., :-1] * np.sqrt(variance)))
+    # Half of a normal keeps 1 − 2/π of its variance, and so of what it gave the others in common.
+    shape = mixture.shape[:, :-1, :-1] / (scale[:, :-1, None] * scale[:, None, :-1])
+    shape = shape - 2 / np.pi * rho[:, :, None] * rho[:, None]
+    unit = np.sqrt(np.linalg.diagonal(shape))
+    shape = np.tile(shape / (unit[:, :, None] * unit[:, None]), (2, 1, 1))
+    log_weights, loc, spread = (np.hstack(each) for each in zip(*parts, strict=True))
+    return Mixture(log_weights, loc, spread, shape, np.tile(df, 2)), np.repeat(
+        [True, False], len(df)
+    )
+
+
+def _cdf(t: Floats, df: Floats, component: Ints) -> Floats:
+    below, between = student_between(np.minimum(t, -t), t, df, component)
+    return below + between
 
 
 def normal_within(low: Floats, high: Floats, level: Floats | float) -> Floats:

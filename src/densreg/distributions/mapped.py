@@ -1,49 +1,45 @@
-"""Counts, exact zeros, bounds and logarithms: a mixture on latent lines, mapped to their values.
+"""Counts, atoms, bounds and logarithms: a mixture on latent lines, mapped to their values.
 
 Most questions pass to the latent mixture. The moments cannot, and come from Gauss–Legendre nodes.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from densreg._compiled import compiled
 from densreg._typing import Floats, Ints
 from densreg.distributions import censored
 from densreg.distributions.arguments import patterns
 from densreg.distributions.base import Explicit, RowIndex
-from densreg.distributions.maps import MAX_LOG, Exponential, Map, Warp
+from densreg.distributions.maps import Map, Warp
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.quadrature import Shells, mirrored
-from densreg.distributions.student import student_between, student_logpdf
+from densreg.distributions.student import mixture_log_odds, student_between, student_logpdf
 
-LOG_CENTRAL_MASS = 0.999
-"""A Student t on the log scale has no mean, so such a response's moments are of this much of it."""
-MAX_LOG_MOMENT = 350.0
-"""Moments stop growing here, at about 1e152, so that a variance is finite."""
-PANEL_NODES, PANEL_WEIGHTS = np.polynomial.legendre.leggauss(6)
-MIN_PEAK_DENSITY = 1e-11
-MAX_T = 1e8
 LEGENDRE_NODES, LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(20)
-SUMMED_COUNTS = 12
-"""Up to here a count's probabilities are summed. Past it, its rounding hardly matters."""
 MIN_SHARE_FOR_MOMENTS = 1e-4
 """A component's share of its row's mass between the atoms."""
 MAX_SCALES_FOR_MOMENTS = 60.0
-"""In a component's scales. The square of a heavy t has no variance, so its tail ends here."""
+"""In a component's scales. A map's tails are tame, so next to nothing lies past this."""
 
 
 def mapped(inner: Mixture, maps: Sequence[Map]) -> Explicit:
-    return inner if all(each.is_identity for each in maps) else Mapped(inner, maps)
+    return Mapped(inner, maps) if any(isinstance(each, Warp) for each in maps) else inner
 
 
-def latent_cells(maps: Sequence[Map], Y: Floats) -> tuple[Floats, Floats]:
-    """The ends of each value's cell, (n, m) each. That of an empty value is the whole line."""
-    low, high = np.stack([each.cell(y) for each, y in zip(maps, Y.T, strict=True)], axis=-1)
-    return np.where(np.isnan(Y), -np.inf, low), np.where(np.isnan(Y), np.inf, high)
+def latent_intervals(maps: Sequence[Map], low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Where the latent values lie, (n, m) each, if the values lie in these closed intervals.
+
+    An interval whose ends are equal is an exact value, and NaN gets the whole line.
+    """
+    ends = np.stack([each.cell(y) for each, y in zip(maps, low.T, strict=True)], axis=-1)
+    for t in np.flatnonzero(np.any(low < high, axis=0)):
+        start, stop = maps[t].latent_below(low[:, t]), maps[t].latent(high[:, t])
+        is_censored = (low[:, t] < high[:, t]) & (start < stop)
+        ends[..., t] = np.where(is_censored, [start, stop], ends[..., t])
+    return np.where(np.isnan(low), -np.inf, ends[0]), np.where(np.isnan(low), np.inf, ends[1])
 
 
 def split_at_cells(
@@ -72,20 +68,16 @@ class Mapped(Explicit):
         return len(self.inner)
 
     @property
-    def _has_cells(self) -> bool:
-        return any(isinstance(each, Warp) for each in self.maps)
-
-    @property
     def _has_cheap_quantiles(self) -> bool:
         return self.inner._has_cheap_quantiles
 
     @property
     def _row_size(self) -> int:
         points = censored.N_CENSORED_POINTS * len(self.maps) ** 2 + 8 * len(self.inner.df)
-        return self.inner._row_size + self._has_cells * points
+        return self.inner._row_size + points
 
     def _growth(self, given: list[int]) -> int:
-        in_cells = any(isinstance(self.maps[t], Warp) for t in given)
+        in_cells = any(not self.maps[t].keeps_moments for t in given)
         return censored.n_nodes(self.inner) if in_cells else 1
 
     def _take(self, rows: RowIndex) -> "Mapped":
@@ -114,7 +106,7 @@ class Mapped(Explicit):
                 )
 
     def _condition(self, given: list[int], values: Floats) -> Explicit:
-        low, high = latent_cells([self.maps[t] for t in given], values)
+        low, high = latent_intervals([self.maps[t] for t in given], values, values)
         known, inner, left = np.all(low == high, axis=0), self.inner, np.arange(len(self.maps))
         if known.any():
             inner = inner._condition(np.compress(known, given).tolist(), low[:, known])
@@ -125,34 +117,49 @@ class Mapped(Explicit):
         return mapped(inner, [each for t, each in enumerate(self.maps) if t not in given])
 
     def _logpdf(self, y: Floats) -> Floats:
-        """The density of the continuous values, times the probability of the others' cells."""
-        low, high = latent_cells(self.maps, y)
+        return self._logpdf_within(y, y)
+
+    def _logpdf_within(self, lower: Floats, upper: Floats) -> Floats:
+        """The density of the exact values, times the probability of the others' cells."""
+        low, high = latent_intervals(self.maps, lower, upper)
         possible = np.flatnonzero(~((low == high) & np.isinf(low)).any(axis=1))
         inner, low, high = self.inner._take(possible), low[possible], high[possible]
-        found = self._each(lambda each, values: each.log_slope(values), y[possible]).sum(axis=1)
+        slopes = self._each(lambda each, values: each.log_slope(values), lower[possible])
+        found = np.where((lower == upper)[possible], slopes, 0).sum(axis=1)
         for rows, known, rest, part in split_at_cells(inner, low, high):
             if known:
                 found[rows] += inner._take(rows)._select(known)._logpdf(low[rows][:, known])
             if part:
-                found[rows] += censored.log_probability(
-                    part, low[rows][:, rest], high[rows][:, rest]
-                )
-        log_density = np.full(len(y), -np.inf)
+                block = rows[:, None], rest
+                found[rows] += censored.log_probability(part, low[block], high[block])
+        log_density = np.full(len(lower), -np.inf)
         log_density[possible] = found
         return log_density
 
     def _pvalue(self, y: Floats) -> Floats:
-        """That of the latent point. A cell stands for the middle of its probability."""
-        low, high = latent_cells(self.maps, y)
+        return self._pvalue_within(y, y)
+
+    def _pvalue_within(self, lower: Floats, upper: Floats) -> Floats:
+        """That of the latent point, which is drawn from within its cells to keep it uniform.
+
+        The row's own values and distribution decide the draw, so it is repeatable.
+        """
+        low, high = latent_intervals(self.maps, lower, upper)
         x, impossible = high.copy(), ((low == high) & np.isinf(low)).any(axis=1)
         possible = np.flatnonzero(~impossible)
         low, high = low[possible], high[possible]
         for rows, _, rest, part in split_at_cells(self.inner._take(possible), low, high):
             if part:
-                found = censored.middle(part, low[rows][:, rest], high[rows][:, rest])
-                x[possible[rows, None], rest] = found
+                ends = low[rows][:, rest], high[rows][:, rest]
+                angles = np.arctan([part._in_t_units(end)[:, 0] for end in ends]).sum(axis=0)
+                irrational = np.log(np.arange(len(rest) + 2) + np.pi)
+                uniforms = 1000 * np.outer(angles @ irrational[2:] + 1, irrational) % 1
+                x[possible[rows, None], rest] = censored.drawn(part, *ends, uniforms)
         x[impossible] = np.inf
         return self.inner._pvalue(x)
+
+    def _marginal_below(self, y: Floats) -> Floats:
+        return self.inner._marginal_cdf(self._each(lambda each, y: each.latent_below(y), y))
 
     def _marginal_cdf(self, y: Floats) -> Floats:
         return self.inner._marginal_cdf(self._latent(y))
@@ -195,35 +202,51 @@ class _ResponseMoments(NamedTuple):
 
     mean: Floats
     std: Floats
-    low: Floats
-    high: Floats
-    """In a covariance, the values whose latent ones lie outside these count as the mean."""
 
 
 def _moments(inner: Mixture, maps: list[Map]) -> dict[int, _ResponseMoments]:
-    """Those of each response whose map is not the identity."""
-    return {
-        t: _of_one(inner._select([t]), each) for t, each in enumerate(maps) if not each.is_identity
-    }
+    """Those of each response whose map changes them."""
+    warps = {t: each for t, each in enumerate(maps) if isinstance(each, Warp)}
+    return {t: _of_one(inner._select([t]), w) for t, w in warps.items() if not w.keeps_moments}
 
 
-def _of_one(latent: Mixture, mapping: Map) -> _ResponseMoments:
-    if isinstance(mapping, Exponential):
-        low, high = latent._central_box(np.full(len(latent), 1 - LOG_CENTRAL_MASS)).swapaxes(0, 1)
-        parameters = latent._weights, latent.loc, latent._marginal_scale, latent.df
-        shortfall, variance = _exp_moments(*parameters, low, high)
-        mean, std = _times_exp(1 + shortfall, high), _times_exp(np.sqrt(variance), high)
-        return _ResponseMoments(mean[:, 0], std[:, 0], low[:, 0], high[:, 0])
-    assert isinstance(mapping, Warp)
-    mean, variance = _warp_moments(latent, mapping)
-    reach = MAX_SCALES_FOR_MOMENTS * latent._marginal_scale
-    low, high = np.min(latent.loc - reach, axis=(1, 2)), np.max(latent.loc + reach, axis=(1, 2))
-    return _ResponseMoments(mean, np.sqrt(variance), low, high)
+def _of_one(mixture: Mixture, warp: Warp) -> _ResponseMoments:
+    """The cells' values are summed, and the stretches between them integrated."""
+    cells = warp.flats
+    if warp.summed:
+        values = np.array(warp.summed)
+        own = np.column_stack([warp.latent_below(values), warp.latent(values), values])
+        cells = np.vstack([cells[cells[:, 2] < values[0]], own, cells[cells[:, 2] > values[-1]]])
+    n, weights, df = len(mixture), mixture._weights, mixture.df
+    loc, scale = mixture.loc[..., 0], mixture._marginal_scale[..., 0]
+    edges, place = np.unique(cells[:, :2], return_inverse=True)
+    at = np.broadcast_to(edges[:, None, None], (len(edges), n, 1))
+    below = expit(mixture_log_odds(weights, mixture.loc, scale[..., None], df, at))[..., 0]
+    masses = np.diff(below[place.reshape(-1, 2)], axis=1)[:, 0].T
+
+    starts, stops = np.r_[-np.inf, cells[:, 1]], np.r_[cells[:, 0], np.inf]
+    low, high = ((end[starts < stops, None, None] - loc) / scale for end in (starts, stops))
+    _, near, far = mirrored(low, high)
+    between = weights * student_between(near, far, df, np.arange(len(df)))[1]
+    least = np.maximum(MIN_SHARE_FOR_MOMENTS * between.sum(axis=(0, 2)), 1e-14)
+    _, row, component = used = np.nonzero(between > least[:, None])
+    t, shares = _nodes(low[used], high[used], df[component])
+    values = warp.unrounded(loc[row, component, None] + scale[row, component, None] * t)
+    shares *= between[used][:, None]
+
+    def expected(in_cells: Floats, at_nodes: Floats | float) -> Floats:
+        return np.sum(masses * in_cells, axis=1) + np.bincount(row, np.sum(shares * at_nodes, 1), n)
+
+    total = expected(np.ones(1), 1)
+    mean = expected(cells[:, 2], values) / total
+    variance = expected((cells[:, 2] - mean[:, None]) ** 2, (values - mean[row, None]) ** 2) / total
+    return _ResponseMoments(mean, np.sqrt(variance))
 
 
 def _covariance(inner: Mixture, maps: list[Map]) -> Floats:
     """Exact variances, and covariances of plain responses. The rest come from fixed points."""
-    found = _moments(inner, maps)
+    if not (found := _moments(inner, maps)):
+        return inner._cov()
     std = np.column_stack([each.std for each in found.values()])
     if len(maps) == 1:
         return std[..., None] ** 2
@@ -232,16 +255,10 @@ def _covariance(inner: Mixture, maps: list[Map]) -> Floats:
         x, weights, _ = shells.points(inner.log_weights[i], inner.loc[i], inner.spread[i])
         offset = x - mean[i, :, None]
         for t, each in found.items():
-            counted = (each.low[i] < x[t]) & (x[t] < each.high[i])
-            values = maps[t].values(np.clip(x[t], each.low[i], each.high[i])) - each.mean[i]
-            offset[t] = counted * values / max(np.abs(values).max(), 1e-300)
+            values = maps[t].values(x[t]) - each.mean[i]
+            offset[t] = values / max(np.abs(values).max(), 1e-300)
         cov[i] = _calibrated((offset * weights) @ offset.T, cov[i], list(found), std[i])
     return cov
-
-
-def _times_exp(factor: Floats, exponent: Floats) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.exp(np.clip(np.log(np.maximum(factor, 0)) + exponent, -MAX_LOG, MAX_LOG_MOMENT))
 
 
 def _calibrated(sample: Floats, exact: Floats, mapped: list[int], std: Floats) -> Floats:
@@ -269,96 +286,6 @@ def _calibrated(sample: Floats, exact: Floats, mapped: list[int], std: Floats) -
 def _power(correlation: Floats, exponent: float) -> Floats:
     values, vectors = np.linalg.eigh(correlation)
     return vectors * np.maximum(values, 1e-15) ** exponent @ vectors.T
-
-
-def _exp_moments(
-    weights: Floats, loc: Floats, scale: Floats, df: Floats, low: Floats, high: Floats
-) -> tuple[Floats, Floats]:
-    """The mean and variance of exp(x − high) − 1 given low < x < high, (n, m) each.
-
-    That form neither overflows when x is large nor cancels when its range is narrow. `weights` is
-    (n, K), `loc` and `scale` are (n, K, m), and `df` is (K,).
-    """
-    peaks = weights * np.exp(student_logpdf(np.zeros(()), np.zeros(()), df, 1))
-    arrays = peaks, loc - high[:, None], scale, df, low - high
-    mass, first, second = _integrate_all(*(np.array(a, dtype=float, order="C") for a in arrays))
-    mass[mass == 0] = 1  # the limits are equal to rounding
-    return first / mass, np.maximum(second / mass - (first / mass) ** 2, 0)
-
-
-@compiled(error_model="numpy")
-def _integrate_all(peaks: Floats, loc: Floats, scale: Floats, df: Floats, low: Floats) -> Floats:
-    n, size, m = loc.shape
-    sums = np.zeros((3, n, m))
-    for i in range(n):
-        for j in range(size):
-            if peaks[i, j] > MIN_PEAK_DENSITY:
-                # Past this t, the component's weighted density is negligible.
-                fall = 2 * math.log(peaks[i, j] / MIN_PEAK_DENSITY) / (df[j] + 1)
-                reach = min(math.sqrt(df[j] * math.expm1(fall)), MAX_T)
-                for t in range(m):
-                    parts = _integrate(loc[i, j, t], scale[i, j, t], df[j], low[i, t], reach)
-                    for power in range(3):
-                        sums[power, i, t] += peaks[i, j] * parts[power]
-    return sums
-
-
-@compiled(error_model="numpy", fastmath={"contract"})
-def _integrate(
-    loc: float, scale: float, df: float, low: float, reach: float
-) -> tuple[float, float, float]:
-    """∫ (eˣ − 1)ᵏ (1 + t²/df)^(−(df + 1)/2) dt over low < loc + scale·t = x < 0; k = 0, 1, 2."""
-    mass = first = second = 0.0
-    bottom, top = max((low - loc) / scale, -reach), min(-loc / scale, reach)
-    steep = 2 / scale
-    while top > bottom:
-        # Gauss–Legendre panels from the top down, narrow near the peak and where eˣ is large.
-        width = min(1.5 + (0.5 * top if top > 0 else -top), steep, top - bottom)
-        for k in range(len(PANEL_NODES)):
-            t = top - width * (1 + PANEL_NODES[k]) / 2
-            weight = PANEL_WEIGHTS[k] * width / 2 * math.exp(-(df + 1) / 2 * math.log1p(t * t / df))
-            value = math.expm1(min(loc + scale * t, 0.0))
-            mass += weight
-            first += weight * value
-            second += weight * value * value
-        top -= width
-        steep *= 1.5
-    return mass, first, second
-
-
-def _warp_moments(mixture: Mixture, warp: Warp) -> tuple[Floats, Floats]:
-    """The mean and the variance, (n,) each, for a mixture over one response."""
-    edges = np.array([-np.inf if warp.low is None else warp.knots[0]])
-    atoms = np.array([warp.low or 0.0])
-    if warp.whole:
-        atoms = np.arange(SUMMED_COUNTS, dtype=float)
-        edges = warp.latent(atoms)
-    top = np.inf if warp.high is None else warp.knots[-1]
-
-    n, weights = len(mixture), mixture._weights
-    loc, scale = mixture.loc[..., 0], mixture._marginal_scale[..., 0]
-    below = expit([mixture._log_odds(np.full((n, 1), edge))[:, 0] for edge in (*edges, top)])
-    masses = np.vstack([np.diff(below[:-1], axis=0, prepend=0), 1 - below[-1]]).T
-    masses[:, -1] *= warp.high is not None
-    masses[:, 0] *= warp.low is not None
-    atoms = np.append(atoms, warp.high or 0.0)
-
-    low, high = (edges[-1] - loc) / scale, (top - loc) / scale
-    _, near, far = mirrored(low, high)
-    between = weights * student_between(near, far, mixture.df, np.arange(len(mixture.df)))[1]
-    row, component = np.nonzero(
-        between > np.maximum(MIN_SHARE_FOR_MOMENTS * between.sum(axis=1), 1e-14)[:, None]
-    )
-    t, shares = _nodes(low[row, component], high[row, component], mixture.df[component])
-    values = warp.unrounded(loc[row, component, None] + scale[row, component, None] * t)
-    shares *= between[row, component, None]
-
-    def expected(at_atoms: Floats, at_nodes: Floats | float) -> Floats:
-        return np.sum(masses * at_atoms, axis=1) + np.bincount(row, np.sum(shares * at_nodes, 1), n)
-
-    total = expected(np.ones(1), 1)
-    mean = expected(atoms, values) / total
-    return mean, expected((atoms - mean[:, None]) ** 2, (values - mean[row, None]) ** 2) / total
 
 
 def _nodes(low: Floats, high: Floats, df: Floats) -> tuple[Floats, Floats]:

@@ -46,8 +46,9 @@ def log_sum_exp(terms: Floats) -> Floats:
 
 
 def mixture_log_odds(weights: Floats, loc: Floats, scale: Floats, df: Floats, y: Floats) -> Floats:
-    """log F(y)/(1 − F(y)) for weights (n, K), loc and scale (n, K, m), df (K,) and y (n, m)."""
-    log_odds = _evaluate_all(*_packed(weights, loc, scale, df), np.array(y, order="C"))
+    """log F(y)/(1 − F(y)) for weights (n, K), loc and scale (n, K, m), df (K,), y (..., n, m)."""
+    packed, values = _packed(weights, loc, scale, df), np.array(y, float, order="C", ndmin=3)
+    log_odds = np.reshape([_evaluate_all(*packed, each) for each in values], y.shape)
     return np.clip(log_odds, -MAX_LOG_ODDS, MAX_LOG_ODDS)
 
 

@@ -1,6 +1,6 @@
 """The values that a response can take, and how a user says so."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from densreg._typing import Floats, TableLike
 from densreg.distributions.arguments import positions
-from densreg.distributions.maps import as_limits
+from densreg.distributions.maps import Lattice, as_limits
 from densreg.errors import CellError
 from densreg.estimators.validation import bad_cell
 from densreg.io.records import stored
@@ -24,10 +24,15 @@ TYPE_CHOICES = "'real', 'positive', 'count', 'amount', or bounds (low, high)"
 class TargetType:
     name: str
     declared: bool
-    """Otherwise it was inferred from the rows, and gives way to any that contradict it."""
+    """Otherwise the name is only the nearest to what was learnt, and rules nothing out."""
     low: float | None = None
     high: float | None = None
     """The bounds of a bounded response, which it may reach. None is no bound."""
+    levels: list[str] = field(default_factory=list)
+    """Ordered words, which stand for their positions."""
+    lattice: Lattice | None = None
+    atoms: list[float] = field(default_factory=list)
+    """These two are learnt: the values that it can take, and those with a chance of their own."""
 
     def __post_init__(self) -> None:
         low, high = self.limits

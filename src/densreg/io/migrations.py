@@ -5,14 +5,20 @@ A migration only renames, adds and reshapes. It assumes nothing of a record, whi
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from densreg._arrays import from_root
 from densreg.io.records import TYPE_KEY
 
 Record = dict[str, Any]
 Migration = Callable[[Record], Record]
+WHOLE_NUMBERS = {TYPE_KEY: "Lattice", "origin": 0.0, "step": 1.0, "slack": 0.0}
+UNROUNDED = {TYPE_KEY: "Warp", "lattice": None, "point_width": 0.0, "summed": []}
+DAMAGE = AttributeError, KeyError, IndexError, TypeError, ValueError
+"""What arithmetic on a damaged record may raise. It is then left for the checks to refuse."""
 
 
 def _changed(**added: Any) -> Migration:
@@ -132,18 +138,76 @@ def _with_flat_model(record: Record) -> Record:
     model |= _fields(centre, encoder="encoder") | _fields(bulk, scale="spread", shape="blend")
     model |= _fields(old, transform="lines", tails="extremes")
 
-    policy = _renamed("RefitPolicy", era="epoch", ordinary="inlier_range")(
+    policy = _renamed("RefitPolicy", era="epoch")(
         _part(record, "schedule") | _part(record, "novelty")
     )
-    policy["inlier_range"] = policy.get("inlier_range") or old.get("ordinary")
+    policy.pop("ordinary", None)
+    policy["strain_left"] = 1.0
     policy["n_learnt"] = policy.get("n_learnt") or store.get("n_rows")
     no_groups = {TYPE_KEY: "GroupIndex", "rule": "never", "keys": np.zeros(1, np.int64)}
     groups = old.get("known") or no_groups | {"stable_folds": False}
-    if store.get("support") is None:
-        store = store | {"support": np.full((2, 1), np.nan)}
+    store = {name: part for name, part in store.items() if name != "oddities"}
     state = _fields(record, type=TYPE_KEY, variables="layout", held_out="held_out")
     state |= _fields(old, inlier_range="ordinary", body_range="usual", weight_unit="weight_unit")
-    return state | {"reservoir": store, "policy": policy, "model": model, "groups": groups}
+    state |= {"reservoir": store, "policy": policy, "model": model, "groups": groups}
+    with suppress(*DAMAGE), np.errstate(all="ignore"):
+        _undo_logarithms(state)
+    return state
+
+
+def _undo_logarithms(state: Record) -> None:
+    """A positive response was stored as its logarithm, and had a map of its own kind.
+
+    That map left it no finite mean. Now it goes on along its tangent, well past the largest value.
+    """
+    blocks = state["reservoir"]["blocks"]
+    logged = np.array([kind["name"] == "positive" for kind in state["variables"]["types"]])
+    for t in np.flatnonzero(logged):
+        largest = np.nanmax(np.concatenate([block["Y"][:, t] for block in blocks]), initial=-600)
+        heights = np.exp(knots := np.array([-700, largest + 1]))
+        warp = {"knots": knots, "heights": heights, "low": heights[0], "high": None, "scale": "log"}
+        state["model"]["transform"]["warps"][t] = UNROUNDED | warp
+
+    def undone(record: Record, *names: str) -> Record:
+        return record | {
+            k: np.where(logged, np.exp(record[k].clip(max=690)), record[k]) for k in names
+        }
+
+    state["reservoir"]["blocks"] = [undone(block, "Y") for block in blocks]
+    state |= {name: undone(state[name], "low", "high") for name in ("inlier_range", "body_range")}
+
+
+def _with_heights(record: Record) -> Record:
+    """A map was a broken line in the root of its values, whose open end went on for ever."""
+    with suppress(*DAMAGE), np.errstate(all="ignore"):
+        line, low, high = (
+            np.array([record["knots"], record["roots"]]),
+            record["low"],
+            record["high"],
+        )
+        steps = line[:, [0, -1]] - line[:, [1, -2]]
+        first, last = (line[:, [0, -1]] + 1e6 * steps / np.abs(steps[0])).T
+        knots, roots = np.column_stack([first] * (low is None) + [line] + [last] * (high is None))
+        heights = from_root(roots, low, high)
+        for end, bound in (0, low), (-1, high):
+            heights[end] = heights[end] if bound is None else bound
+        warp = {"knots": knots, "heights": heights, "low": low, "high": high, "scale": "root"}
+        if record["whole"]:
+            warp |= {"lattice": WHOLE_NUMBERS, "summed": [*map(float, range(12))]}
+        return UNROUNDED | warp
+    return record
+
+
+def _with_exact_values(record: Record) -> Record:
+    Y_end = np.full(getattr(record.get("Y"), "shape", 0), np.nan)
+    return record | {TYPE_KEY: "StoredRows", "Y_end": Y_end}
+
+
+def _with_support(record: Record) -> Record:
+    """Only a count had a lattice, and only the bounds were atoms."""
+    lattice = WHOLE_NUMBERS if record.get("name") == "count" else None
+    ends = [0.0] if record.get("name") == "amount" else [record.get("low"), record.get("high")]
+    return record | {"levels": [], "lattice": lattice, "atoms": [x for x in ends if x is not None]}
 
 
 def _length(record: Record, name: str) -> int:
@@ -176,7 +240,7 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
     },
     2: {
         "DensityState": _with_flat_model,
-        "Block": _renamed("StoredRows"),
+        "Block": _with_exact_values,
         "Boosted": _renamed("BoostedTrees"),
         "Categories": _renamed("CategoryEncoder"),
         "Context": _renamed("Features", level="jittered_mean"),
@@ -188,7 +252,7 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Known": _renamed("GroupIndex", ties="rule", lasting="stable_folds"),
         "Layout": _renamed("Variables"),
         "Linear": _renamed("ElasticNet"),
-        "Lines": _renamed("ResponseTransform"),
+        "Lines": _changed(type="ResponseTransform", hurdles=[]),
         "Live": _renamed("OnlineTrainer"),
         "Mean": _renamed("StackedMean", least_say="min_weight", idle="to_skip"),
         "Network": _renamed("NetworkEnsemble"),
@@ -196,7 +260,9 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Recent": _renamed("CoverageMonitor", context="features"),
         "Shape": _renamed("MixtureOfExperts"),
         "Spread": _renamed("ScaleModel"),
-        "Store": _renamed("Reservoir", oddities="support"),
+        "Store": _renamed("Reservoir"),
+        "TargetType": _with_support,
+        "Warp": _with_heights,
     },
 }
 """For each format version, by a record's tag or an estimator's name, the step to the next."""

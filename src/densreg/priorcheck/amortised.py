@@ -36,7 +36,6 @@ from densreg.distributions.arguments import column_names, default_names, positio
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
 from densreg.distributions.censored import normal_within
 from densreg.distributions.mapped import Mapped, mapped
-from densreg.distributions.maps import Warp
 from densreg.distributions.mixture import blended
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import Description, DistributionRegressor, Restore
@@ -115,8 +114,6 @@ def _emulated(train: TrainingSet, out: np.ndarray, Y: Floats, rng: np.random.Gen
 
 MIN_REGRESSION_SHARE = 0.02
 """The regression keeps this much of the blend, as it alone widens past the simulations' range."""
-OPENED_BOUND = 100.0
-"""In standard deviations: how far out on its latent line a bound is moved."""
 
 
 @stored("PosteriorState")
@@ -159,7 +156,7 @@ class PosteriorState:
     def _by_network(self, X: Floats) -> Explicit:
         assert self.network
         mixture = self.network.mixture(self.network.encoded(X))
-        return self.density.model.transform.restored(mixture, self.density.variables)
+        return self.density.model.transform.restored(mixture, self.columns.responses)
 
     @cached_property
     def support(self) -> SimulatedSupport:
@@ -184,20 +181,6 @@ class PosteriorState:
         return replace(
             self.density.describe(), takes_gaps=False, takes_partial_rows=False, is_posterior=True
         )
-
-
-def with_open_bounds(state: DensityState, Y: Floats) -> DensityState:
-    """Move far out on the latent line each bound that no simulation lies on, so no draw will."""
-
-    def opened(warp: Warp, y: Floats) -> Warp:
-        knots, (low, high) = warp.knots.copy(), warp.limits
-        knots[0] -= OPENED_BOUND * (-np.inf < low < y.min() and not warp.whole)
-        knots[-1] += OPENED_BOUND * (y.max() < high < np.inf)
-        return replace(warp, knots=knots)
-
-    transform = state.model.transform
-    warps = [warp and opened(warp, y) for warp, y in zip(transform.warps, Y.T, strict=True)]
-    return replace(state, model=replace(state.model, transform=replace(transform, warps=warps)))
 
 
 MIN_SIMULATIONS_FOR_EMULATOR, MAX_EMULATED_STATISTICS = 2500, 30
@@ -263,7 +246,7 @@ class PosteriorRegressor(DistributionRegressor):
             target_types=types, outliers="keep", random_state=seed, verbose=self.verbose
         )
         regression.fit(statistics[~out], theta[~out])
-        state = PosteriorState(with_open_bounds(regression._state, Y), None, 0.0)
+        state = PosteriorState(regression._state, None, 0.0)
         with one_thread():
             state = state.with_network(X, Y, out) if out.any() else state
         return self._adopt(state, regression.findings_, afresh=True)

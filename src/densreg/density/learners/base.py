@@ -19,6 +19,7 @@ WorkItem = TypeVar("WorkItem")
 WorkResult = TypeVar("WorkResult")
 Part = TypeVar("Part")
 
+MIN_EFFECTIVE_ROWS = 20
 ATOM_WIDTH = 0.05
 """The width of a value that all rows share, in standard deviations."""
 
@@ -145,6 +146,16 @@ class Learner(ABC):
 
     @abstractmethod
     def predict(self, X: np.ndarray) -> LearnerPrediction: ...
+
+
+def steadied(weights: Floats, n_effective: float | None = None) -> Floats:
+    """Weights that sum to about their effective number, which by default is Kish's.
+
+    A few heavy rows cannot tell a distribution, so all rows make up their number.
+    """
+    shares = weights / weights.sum()
+    lacking = max(min(MIN_EFFECTIVE_ROWS, len(shares) / 2) - 1 / (shares @ shares), 0)
+    return (n_effective or 1 / (shares @ shares)) * shares + lacking / len(shares)
 
 
 def backward_elimination(
