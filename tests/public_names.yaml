@@ -72,6 +72,7 @@ members:
     - held_out_
     - input_kinds_
     - target_types_
+    - target_levels_
     - n_samples_seen_
   vsugs_model:
     - *estimator
@@ -126,8 +127,8 @@ members:
   adjusted_prediction: [*distribution, particles, sample]
 
   evaluation:
-    [table, errors, log_score, log_score_se, n_rows, counts, outliers, inside(level), plot(),
-     __add__, __radd__]
+    [table, errors, log_score, log_score_se, n_rows, counts, censored, outliers, inside(level),
+     left_out(), plot(), __add__, __radd__]
   grouped_evaluation: [table, groups, overall, miscalibrated, findings(), written(), plot()]
   effect: [table, correlations, plot()]
   region:
@@ -173,7 +174,7 @@ command:
     fit TABLE:
       - &reading [--sheet, --separator, --decimal, --encoding, --header-line, --date-order, --na]
       - [--targets, --out, --ignore, --categorical, --type, --log-targets, --group, --weight,
-         --keep-outliers, --half-life, --memory, --jobs, --method, --seed]
+         --event, --keep-outliers, --half-life, --memory, --jobs, --method, --seed]
     update MODEL TABLE: [*reading, --out, --scores, --skip-below, --keep]
     predict MODEL TABLE: [*reading, --quantiles, --probability, --given, --keep, --out]
     sample MODEL TABLE: [*reading, --draws, --seed, --keep, --out]
@@ -219,7 +220,7 @@ config:
     datasets.NAME:
       - &reading_keys [sheet, separator, decimal, encoding, header_line, date_order, na]
       - [source, path, targets, ignore, categorical, group, test_path, label, n_test, folds,
-         n_train, methods, model, n_inputs, n_responses, remove_leak]
+         n_train, event, levels, methods, model, n_inputs, n_responses, remove_leak]
     datasets.NAME.model: *model
     datasets.NAME.model.prior: *prior
     methods.NAME: [estimator, params, takes_table, label, like, model, n_neighbors]

@@ -27,6 +27,12 @@ def as_numbers(values: Any) -> Floats:
     return np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
 
 
+def mean_of_known(values: Floats) -> Floats:
+    """The mean over the rows, without the empty cells; NaN where all are empty."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0)
+
+
 def compressed(distance: Floats, unit: Floats | float) -> Floats:
     """arcsinh(distance/unit): linear within a unit, logarithmic beyond, and always finite."""
     with np.errstate(over="ignore"):

@@ -10,7 +10,16 @@ class DataWarning(UserWarning):
     """Something about the rows that is likely to hurt the result."""
 
 
-Fault = Literal["empty", "too large", "no number", "negative", "against its type"]
+Fault = Literal[
+    "empty",
+    "too large",
+    "no number",
+    "negative",
+    "against its type",
+    "reversed",
+    "no level",
+    "censored",
+]
 
 
 class BadCell(NamedTuple):
@@ -23,6 +32,15 @@ class BadCell(NamedTuple):
     label: Hashable
     """The row's label in the table's index; None for an array."""
     value: Any
+
+
+def bad_cell(fault: Fault, argument: str, table: Any, row: Any, column: Any, value: Any) -> BadCell:
+    """The cell at these positions of a user's table, with its row's label."""
+    return BadCell(fault, argument, int(row), int(column), row_label(table, row), value)
+
+
+def row_label(table: Any, row: int) -> Hashable:
+    return table.index[[row]].item() if hasattr(table, "iloc") else None
 
 
 class CellError(ValueError):

@@ -1,7 +1,6 @@
 """Counts, zeros, bounds and partly empty rows, through the command."""
 
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +58,7 @@ def test_a_type_that_cannot_hold_is_refused_and_the_model_stays(flags, said):
 def test_bounds_are_saved_shown_and_enforced_in_an_update():
     printed = ok("fit new.csv --targets A,B --type A=0: --out m").stdout
     assert load("m").target_types_ == {"A": (0, np.inf), "B": "real"}
-    for said in "at least 0 (declared)", "(real, inferred)", "--type B=":
+    for said in "at least 0 (declared)", "(learnt)", "--type B=":
         assert said in printed and said in ok("info m").stdout
     before = Path("m").read_bytes()
     save(table(3).assign(A=[12, -1, 13]), "t.csv")
@@ -67,13 +66,13 @@ def test_bounds_are_saved_shown_and_enforced_in_an_update():
     assert Path("m").read_bytes() == before
 
 
-def test_a_value_against_an_inferred_type_is_named_and_the_type_gives_way(rows):
+def test_what_was_learnt_is_said_and_rules_out_no_value(rows):
+    said = " ".join(ok("info typed").stdout.split())
+    assert "whole number from 0" in said and "number from 0, often exactly 0" in said
     rows.loc[3, "visits"] = -2
     save(rows, "t.csv")
     result = ok("evaluate typed t.csv --json")
-    assert json.loads(result.stdout)["log_score"] is None
-    assert re.fullmatch(r"Warning: .*'visits'.*whole number.*\(line 5\).*\n", result.stderr)
-    assert "'visits' is now real; it was count" in ok("update typed t.csv").stdout
+    assert np.isfinite(json.loads(result.stdout)["log_score"]) and not result.stderr
 
 
 def test_strict_limits_differ_and_counts_are_written_whole(rows):
@@ -101,7 +100,9 @@ def test_given_responses_fill_the_gaps_of_a_table(rows):
     chances = [0, on_visits.probability(upper={"cost": 0})[1], on_cost.probability({0: 0})[0], 0]
     np.testing.assert_allclose(found.iloc[:, -1], chances, rtol=1e-6)
     save(rows.assign(visits=1.5), "t.csv")
-    assert "line 2, column 'visits'" in refused("predict typed t.csv --given visits")
+    save(rows.assign(visits=[0, 4, 1, 2])[["x", "visits", "level"]], "few.csv")
+    ok("fit few.csv --targets visits,level --type visits=count --out declared")
+    assert "line 2, column 'visits'" in refused("predict declared t.csv --given visits")
 
 
 @pytest.mark.parametrize(("method", "learnt"), [("", 1), ("--method vsugs", 0)])

@@ -5,8 +5,8 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from densreg import DataWarning, DensityRegressor
-from densreg.evaluation import backtest, evaluate, row_scores, score_then_learn
+from densreg import DensityRegressor
+from densreg.evaluation import Conformal, backtest, evaluate, row_scores, score_then_learn, views
 from densreg.evaluation.scores import CALIBRATION_LEVELS
 from tests.typed_samples import clinic, clinic_model
 
@@ -36,17 +36,36 @@ def test_counts_and_zeros_drawn_from_the_model_are_calibrated():
     assert result.table.coverage50["visits"] > 0.65  # the intervals themselves hold their ends
 
 
-def test_a_value_against_an_inferred_type_is_explained_and_then_learnt():
+@pytest.mark.filterwarnings("error::densreg.evaluation.held_out.ImpossibleValues")
+def test_a_value_past_a_learnt_limit_is_surprising_but_possible():
     (X, Y), model = clinic(6, seed=1), deepcopy(clinic_model())
     Y.loc[2, "visits"], Y.loc[4, "cost"] = -3, np.nan
-    said = "-3 of 'visits' in row 2 is impossible.*inferred"
-    with pytest.warns(DataWarning, match=said):
-        result = evaluate(model, X, Y)
-    assert result.log_score == -np.inf and np.isfinite(result.table).all(axis=None)
-    with pytest.warns(DataWarning, match=said):
-        scores = score_then_learn(model, X, Y)
-    assert scores.learnt.all() and np.flatnonzero(np.isinf(scores.log_density)).tolist() == [2]
-    assert model.target_types_["visits"] == "real"
+    result = evaluate(model, X, Y)
+    assert np.isfinite(result.log_score) and np.isfinite(result.table).all(axis=None)
+    scores = score_then_learn(model, X, Y)
+    assert scores.learnt.all() and scores.log_density.argmin() == 2
+
+
+@pytest.mark.parametrize("step", [1, 0.5])
+def test_a_rating_is_drawn_and_bounded_in_its_own_steps(step):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (600, 1))
+    y = np.clip(np.rint((X[:, 0] + rng.normal(0, 0.7, 600)) / step) * step, -2, 2)
+    model = DensityRegressor(random_state=0).fit(X[:300], y[:300])
+    bars = views.density(model.predict_dist(X[:1]), y[:1], 1, model.describe().target_types)
+    assert np.allclose(np.diff(bars.edges), step) and bars.chances.sum() > 0.99
+    assert not np.any(np.array(Conformal(model, X[300:], y[300:]).interval(X)) % step)
+    assert abs(evaluate(model, X[300:], y[300:]).inside(0.5).item() - 150) < 30
+
+
+def test_an_atom_amid_the_values_is_drawn_apart():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(300, 1))
+    hours = np.where(rng.random(300) < 0.4, 40, rng.normal(35 + 5 * X[:, 0], 6))
+    model = DensityRegressor(random_state=0).fit(X, hours)
+    curve = views.density(model.predict_dist(X[:1]), hours[:1], 1, model.describe().target_types)
+    assert curve.masses[40] == pytest.approx(0.4, abs=0.12)
+    assert curve.masses[40] + np.trapezoid(curve.density, curve.grid) == pytest.approx(1, abs=0.02)
 
 
 def test_a_fraction_in_a_declared_count_is_refused_or_skipped():

@@ -2,13 +2,23 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 from numpy.testing import assert_allclose
 
 from densreg import load
 from densreg.pipeline.steps import fit_estimator
-from tests.pipeline.runs import MODEL, SPLIT, files, outputs, predictions, row_scores, split_table
-from tests.typed_samples import clinic
+from tests.pipeline.runs import (
+    MODEL,
+    SPLIT,
+    files,
+    fit_own,
+    outputs,
+    predictions,
+    row_scores,
+    split_table,
+)
+from tests.typed_samples import clinic, patients
 
 
 def split_clinic(**keys):
@@ -41,3 +51,30 @@ def test_types_come_from_yaml_and_only_densities_change_with_the_scale():
     shown = details["examples"][1]
     (zero, mass), area = shown["masses"][0], np.trapezoid(shown["density"], shown["grid"])
     assert zero < min(shown["grid"]) and 0.9 < mass + area < 1.01
+
+
+def split_patients(**keys):
+    levels = {"grade": ["none", "mild", "severe"]}
+    return split_table(patients(), dataset="mine", levels=levels, n_test=15, **keys)
+
+
+def test_censored_values_enter_only_the_log_score_and_only_a_model_that_can_learn_them():
+    rows = split_patients(targets=["days", "grade"], event={"days": "died"})
+    method = {"method": "density", "estimator": "densreg:DensityRegressor", "params": {}}
+    fit_estimator.run(split=SPLIT, **files(), **method, model=MODEL)
+    model, (X, Y), (scores, details) = load(MODEL), rows.own_rows(rows.test_rows), outputs()
+    assert list(X) == ["x", "passed"] and model.target_levels_ == rows.levels
+    died = patients().died.to_numpy()[rows.test_rows]
+    own = model.predict_dist(X).logpdf(Y)
+    assert_allclose(row_scores()["log_score"], own + died * np.log(rows.y_scale[0]))
+    assert (np.isnan(row_scores()["crps"][:, 0]) == (died == 0)).all()
+    assert np.isfinite(list(scores.values())).all() and "leave them out" in details["warnings"][-1]
+    with pytest.raises(ValueError, match="'days' has censored values, which Ridge cannot learn"):
+        fit_own("sklearn.linear_model:Ridge")
+
+
+def test_other_methods_get_the_positions_of_words():
+    rows = split_patients(targets=["grade", "passed"])
+    assert set(rows.own_rows(rows.train_rows)[1].grade) == {0, 1, 2}
+    fit_own("sklearn.linear_model:Ridge")
+    assert set(predictions().passed) == {"no", "yes"}

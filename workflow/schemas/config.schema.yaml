@@ -202,6 +202,10 @@ $defs:
       n_test: {$ref: "#/$defs/count"}
       folds: {type: integer, minimum: 2}
       group: {$ref: "#/$defs/text"}
+      event: {type: object, additionalProperties: {$ref: "#/$defs/text"}}
+      levels:
+        type: object
+        additionalProperties: {type: array, minItems: 2, uniqueItems: true, items: {$ref: "#/$defs/text"}}
       test_path: {$ref: "#/$defs/path"}
       n_inputs: {$ref: "#/$defs/count"}
       n_responses: {$ref: "#/$defs/count"}

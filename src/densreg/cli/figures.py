@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from densreg._responses import ResponseCells
 from densreg._typing import DATE
 from densreg._wording import counted
 from densreg.cli import console
@@ -50,7 +51,7 @@ def run_plot(model: str, path: str, flags: PlotFlags, reading: ReadOptions) -> N
         if flags.kind == "calibration":
             rows.require_responses()
         dist = saved.model.predict_dist(shown.X).marginal(names)
-        Y, y = (chunk.Y.reindex(columns=names).to_numpy(float) for chunk in (shown, one))
+        Y, y = _observed(shown, names), _observed(one, names).exact
 
         types = saved.description.target_types
         panels: list[OverviewPanel] = []
@@ -59,7 +60,7 @@ def run_plot(model: str, path: str, flags: PlotFlags, reading: ReadOptions) -> N
         if flags.wants("density"):
             pair = saved.model.predict_dist(one.X).marginal(names[:2])
             panels.append(views.density(pair, y[0, :2], flags.row or 1, types))
-        calibrated = flags.wants("calibration") and not np.isnan(Y).all()
+        calibrated = flags.wants("calibration") and not np.isnan(Y.low).all()
         if flags.kind == "calibration" and not calibrated:
             raise InputError(f"{table.label} has no value of {names[0]!r}. Give --targets others.")
         if calibrated:
@@ -73,6 +74,13 @@ def run_plot(model: str, path: str, flags: PlotFlags, reading: ReadOptions) -> N
             console.note(f"Drew the first {len(names)} responses. --targets chooses others.")
         if calibrated:
             rows.warn_of_repetition("the calibration may mislead")
+
+
+def _observed(chunk: Chunk, names: list[str]) -> ResponseCells:
+    """The cells of these responses, which are empty if the table lacks them."""
+    if chunk.Y.columns.empty:
+        return ResponseCells.of_numbers(np.full((len(chunk), len(names)), np.nan))
+    return chunk.cells[:, chunk.Y.columns.get_indexer(pd.Index(names))]
 
 
 def _rows_to_plot(
@@ -137,9 +145,11 @@ def run_explain(model: str, path: str, flags: ExplainFlags, reading: ReadOptions
             shown = filled[:MAX_EFFECTS_DRAWN] or ranked.index
             found = [effect(saved.model, sample.X, name) for name in shown]
             effects = [(each.table, each.correlations) for each in found]
-            _write_figure(explanation_figure(ranked, effects), out, suffix)
+            _write_figure(
+                explanation_figure(ranked, effects, saved.model.target_levels_), out, suffix
+            )
         rows.report()
-        rows.warn_of_responses("They are left out.")
+        rows.warn_of_responses("The RMSE leaves those out.")
         rows.warn_of_repetition("an input may seem to matter by chance")
     title = f"{model} on {counted(len(sample), 'row')} of {rows.table.label}:"
     _show_ranking(title, ranked, saved, out)
@@ -179,7 +189,7 @@ def _sample_of(rows: RowReader, number: int = 1) -> tuple[Chunk, Chunk]:
         if number in chunk.numbers:
             one = chunk[chunk.numbers == number]
         lots = np.append(lots, rng.random(len(chunk)))
-        pool = chunk if sample is None else _both(sample, chunk)
+        pool = chunk if sample is None else _both(sample, chunk, rows)
         chosen = np.sort(np.argsort(lots)[:MAX_ROWS_DRAWN])
         sample, lots = pool[chosen], lots[chosen]
     if sample is None or one is None:
@@ -190,9 +200,9 @@ def _sample_of(rows: RowReader, number: int = 1) -> tuple[Chunk, Chunk]:
     return sample, one
 
 
-def _both(first: Chunk, second: Chunk) -> Chunk:
+def _both(first: Chunk, second: Chunk, rows: RowReader) -> Chunk:
     X, Y = joined([first.X, second.X]), joined([first.Y, second.Y])
-    return Chunk(X, Y, X[[]], np.append(first.numbers, second.numbers))
+    return Chunk(X, Y, rows.cells_of(Y), X[[]], np.append(first.numbers, second.numbers))
 
 
 def _write_figure(figure: Figure, out: str, suffix: str) -> None:

@@ -54,7 +54,16 @@ class FitFlags:
         Option(
             metavar="TYPES",
             help="What values responses take, as in `'visits=count,share=0:1'`: real, positive, "
-            "count, amount (0 or more, with exact zeros) or LOW:HIGH. The others are inferred.",
+            "count, amount (0 or more, with exact zeros), LOW:HIGH, or words in their order, as in "
+            "`'grade=low<mid<high'`. The others are learnt.",
+        ),
+    ] = None
+    event: Annotated[
+        Names,
+        Option(
+            metavar="TIME=STATUS",
+            help="The response TIME is only a lower limit where the column STATUS is 0, no or "
+            "false. Cells such as `<5` need no flag.",
         ),
     ] = None
     group: Annotated[
@@ -138,7 +147,8 @@ class PredictFlags:
         Option(
             metavar="LIMITS",
             help="The chance that all these limits hold at once, as in `'A<20,10<=B<25'`. "
-            "A count or a zero takes `=` too. Repeat for more questions.",
+            "A count, a zero or a word takes `=` too, as in `'passed=yes'`. "
+            "Repeat for more questions.",
         ),
     ] = None
     given: Annotated[

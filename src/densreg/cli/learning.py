@@ -14,10 +14,11 @@ from sklearn.base import clone
 
 import densreg
 from densreg._random import stream
+from densreg._responses import WORD_PAIRS
 from densreg._typing import Floats
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.arguments import names_in, types_in
+from densreg.cli.arguments import events_in, names_in, types_in
 from densreg.cli.console import InputError
 from densreg.cli.flags import FitFlags, UpdateFlags
 from densreg.cli.outputs import (
@@ -51,6 +52,7 @@ MIN_ROWS_FOR_TRIAL, MAX_ROWS_HELD_OUT, MAX_ROWS_IN_TRIAL = 10, 2000, 5000
 TRIAL_CHAIN = 10
 """The Gibbs sampler's trial fit is this many times shorter than its real one."""
 SCORE_HEADINGS = "row", "line", "log_density", "pvalue", "learnt"
+_LEARNT_AS_LIMITS = "The model learns only that it lies within its limits."
 
 
 def run_fit(path: str, flags: FitFlags, reading: ReadOptions) -> None:
@@ -64,12 +66,18 @@ def run_fit(path: str, flags: FitFlags, reading: ReadOptions) -> None:
             history = rows.fingerprint.remembered()
             weight = None if flags.weight is None else rows.weight  # a format's own needs no name
             origin = Origin(
-                list(table.names), table.has_header, held_out, history, rows.group, weight
+                list(table.names),
+                table.has_header,
+                held_out,
+                history,
+                rows.group,
+                weight,
+                rows.events,
             )
             saved = SavedModel(flags.out, model, origin)
             saved.write()
         rows.report()
-        rows.warn_of_responses()
+        rows.warn_of_responses(_LEARNT_AS_LIMITS)
         rows.warn_of_findings(model.findings_)
         learnt = f"Learnt {counted(model.n_samples_seen_, 'row')} of {table.label}"
         parts = [f"{learnt}, and saved the model as {flags.out}.", *described(saved)]
@@ -89,13 +97,26 @@ def _chosen_rows(table: Table, flags: FitFlags) -> RowReader:
         categorical=categorical,
         group=flags.group,
         weight=flags.weight,
+        event=events_in(flags.event, table.names, table.find),
+        levels={name: kind.levels for name, kind in types.items() if name in targets},
     )
+    words = {name: list(column.words) for name, column in columns.responses.items() if column.words}
+    if not flags.method:
+        types = {name: TargetType.parse(each) for name, each in words.items()} | types
+    # The paper's model reads false and true as 0 and 1.
+    answers = [n for n, each in words.items() if tuple(map(str.lower, each)) != WORD_PAIRS[1]]
+    events = {name: column.status for name, column in columns.responses.items() if column.status}
     clashes = {
         "is in --log-targets, but not in --targets": [n for n in logged if n not in targets],
         "is in --type, but not in --targets": [n for n in types if n not in targets],
         "is in --log-targets, which means positive, but has another --type": [
             n for n in logged if types.get(n, positive) != positive
         ],
+        "is in --event, but has words for its --type": [
+            n for n in events if n in types and types[n].levels
+        ],
+        "holds words, which the paper's model (--method) cannot learn": answers
+        * bool(flags.method),
     }
     for clash, names in clashes.items():
         if names:
@@ -112,6 +133,7 @@ def _chosen_rows(table: Table, flags: FitFlags) -> RowReader:
         learning=True,
         group=columns.group,
         weight=columns.weight,
+        events=events,
     )
 
 
@@ -155,7 +177,7 @@ def _fit_paper(rows: RowReader, method: str, seed: int) -> tuple[Any, HeldOutAcc
 
 def _packed(chunk: Chunk) -> Floats:
     """One array of line, inputs and responses, which is easy to shuffle."""
-    return np.column_stack([chunk.lines, chunk.X.to_numpy(float), chunk.Y.to_numpy(float)])
+    return np.column_stack([chunk.lines, chunk.X.to_numpy(float), chunk.cells.values])
 
 
 def _unpacked(packed: Floats, rows: RowReader) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -265,7 +287,7 @@ def run_update(model_path: str, path: str, flags: UpdateFlags, reading: ReadOpti
             SavedModel(out, model, replace(saved.origin, history=history)).write()
 
         rows.report()
-        rows.warn_of_responses("The type gives way to any such row that is learnt.")
+        rows.warn_of_responses(_LEARNT_AS_LIMITS)
         rows.warn_of_findings(model.findings_)
         rows.warn_of_repetition("those rows now count again")
         learnt = f"Learnt {counted(n_learnt, 'row')} of {table.label}"

@@ -16,6 +16,7 @@ import pandas as pd
 
 from densreg._wording import cell_text, printable
 from densreg.cli.console import InputError, WriteError
+from densreg.estimators.target_types import TargetType
 from densreg.io.files import is_stream, replacing, text_cell
 from densreg.io.model_file import is_model_file
 
@@ -144,9 +145,12 @@ class CsvWriter:
         return list(map(str, column.tolist()))
 
 
-def as_whole(values: np.ndarray) -> np.ndarray:
-    """A count's values, to be written without a decimal point."""
-    return values.astype(np.int64) if np.all(np.abs(values) < 2**63) else values
+def response_column(values: np.ndarray, kind: TargetType) -> np.ndarray:
+    """A response's values, to be written as its words, or whole numbers without a point."""
+    if not (kind.is_whole and np.all((np.abs(values) < 2**63) & (np.floor(values) == values))):
+        return values
+    whole = values.astype(np.int64)
+    return np.array([*map(_safe_cell, kind.levels)], object)[whole] if kind.levels else whole
 
 
 def text_cells(frame: pd.DataFrame) -> list[np.ndarray]:

@@ -12,12 +12,14 @@ from densreg._typing import Floats
 from densreg.cli.arguments import Box, box_in, levels_in, names_in, one_of
 from densreg.cli.console import InputError
 from densreg.cli.flags import Names, PredictFlags, SampleFlags
-from densreg.cli.outputs import CsvWriter, as_whole, check_csv_output, text_cells, writing
+from densreg.cli.outputs import CsvWriter, check_csv_output, response_column, text_cells, writing
 from densreg.cli.rows import Chunk, RowReader, matched, opened, reading_for
 from densreg.cli.saved import SavedModel
 from densreg.distributions.arguments import Response, patterns
 from densreg.distributions.base import Distribution
+from densreg.estimators.target_types import TargetType
 from densreg.evaluation.held_out import rows_at_once
+from densreg.evaluation.scores import UNTYPED
 from densreg.io.files import own_names
 from densreg.io.tables import ReadOptions
 
@@ -40,15 +42,18 @@ def run_predict(model: str, path: str, flags: PredictFlags, reading: ReadOptions
             "the model that it was made from."
         )
     answers = [*MOMENTS, *(f"q{level}" for level in levels)]
-    whole = [count and answer not in MOMENTS for count in saved.counts for answer in answers]
+    kinds = [
+        UNTYPED if answer in MOMENTS else types.get(name, UNTYPED)
+        for name in responses
+        for answer in answers
+    ]
     names = [f"{response}_{answer}" for response in responses for answer in answers]
     with _predicting(saved, path, reading, flags.keep, given) as rows, writing(flags.out) as file:
         writer = CsvWriter(file, [*rows.kept, *names, *boxes])
         for chunk in rows.chunks("" if file.isatty() else "Predicting", rows_at_once(saved.model)):
             dist = saved.model.predict_dist(chunk.X)
-            values, chances = _answers(dist, chunk.Y, levels, list(boxes.values()))
-            columns = zip(values.reshape(len(chunk), -1).T, whole, strict=True)
-            shown = [as_whole(column) if is_whole else column for column, is_whole in columns]
+            values, chances = _answers(dist, _exact(chunk, rows), levels, list(boxes.values()))
+            shown = map(response_column, values.reshape(len(chunk), -1).T, kinds)
             writer.write([*text_cells(chunk.kept), *shown, *chances])
 
 
@@ -57,10 +62,20 @@ def _predicting(
     saved: SavedModel, path: str, reading: ReadOptions, keep: Names, given: Sequence[str] = ()
 ) -> Iterator[RowReader]:
     with opened(path, reading_for(saved, reading)) as table:
-        with matched(saved, table, reading, given, keep=keep) as rows:
-            rows.enforce_types(inferred_too=True)  # nothing follows from an impossible value
+        with matched(saved, table, reading, given, keep=keep, given=True) as rows:
+            rows.enforces_types = True  # nothing follows from an impossible value
             yield rows
         rows.report()
+
+
+def _exact(chunk: Chunk, rows: RowReader) -> pd.DataFrame:
+    """The given responses, as numbers."""
+    for row, t in np.argwhere(chunk.cells.censored)[:1]:
+        raise InputError(
+            f"{rows.place(chunk.lines[row], list(rows.responses.values())[t])}: the value is "
+            "censored, but --given takes exact values. Empty the cell to predict it."
+        )
+    return pd.DataFrame(chunk.cells.low, columns=chunk.Y.columns)
 
 
 def _answers(
@@ -92,17 +107,22 @@ def run_sample(model: str, path: str, flags: SampleFlags, reading: ReadOptions) 
     saved, rng = SavedModel.read(model), np.random.default_rng(flags.seed)
     check_csv_output(flags.out, path)
     responses = saved.columns.responses
+    kinds = [saved.description.target_types.get(name, UNTYPED) for name in responses]
     with _predicting(saved, path, reading, flags.keep) as rows, writing(flags.out) as file:
         counters = own_names(["row", "draw"], [*rows.kept, *responses])
         writer = CsvWriter(file, [*rows.kept, *counters, *responses])
         for chunk in rows.chunks("" if file.isatty() else "Drawing", rows_at_once(saved.model)):
             dist = saved.model.predict_dist(chunk.X)
-            for columns in _drawn(dist, saved.counts, chunk, flags.draws, rng):
+            for columns in _drawn(dist, kinds, chunk, flags.draws, rng):
                 writer.write(columns)
 
 
 def _drawn(
-    dist: Distribution, counts: list[bool], chunk: Chunk, n_draws: int, rng: np.random.Generator
+    dist: Distribution,
+    kinds: list[TargetType],
+    chunk: Chunk,
+    n_draws: int,
+    rng: np.random.Generator,
 ) -> Iterator[list[np.ndarray]]:
     """The output's columns, piece by piece, with each row's draws together."""
     labels, m = [*text_cells(chunk.kept), chunk.numbers], len(dist.names)
@@ -114,5 +134,5 @@ def _drawn(
             size = min(max_draws, n_draws - done)
             values = part.rvs(size, rng).swapaxes(0, 1).reshape(-1, m)
             draw = np.tile(done + 1 + np.arange(size), len(part))
-            drawn = [as_whole(y) if whole else y for y, whole in zip(values.T, counts, strict=True)]
+            drawn = map(response_column, values.T, kinds)
             yield [*(np.repeat(label[rows], size) for label in labels), draw, *drawn]

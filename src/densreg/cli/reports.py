@@ -3,7 +3,7 @@
 import json
 import math
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from operator import add
 from typing import Any
@@ -29,6 +29,8 @@ from densreg.io.tables import ReadOptions
 
 MAX_INPUTS_SHOWN = 40
 MIN_ROWS_FOR_ID = 20
+FINE_STEP = 0.1
+"""A lattice's step that is under this share of the CRPS hardly changes a coverage."""
 ROLE_READ_AS = {"group": "category", "weight": "number"}
 EVALUATION_HEADINGS = "RMSE", "CRPS", *(f"{level:.0%} coverage" for level in COVERAGES.values())
 
@@ -55,6 +57,18 @@ def described(saved: SavedModel, *, every_input: bool = False) -> Iterator[Rende
     yield console.grid(["Response", "RMSE"], errors, numeric=True)
     yield ""
     yield _log_score_line(scores.log_score)
+    for name, count in _censored(saved.description).items():
+        yield (
+            f"{name!r} is censored in {counted(count, 'stored row')}. The log score takes such a "
+            "value by its probability, and the RMSE leaves it out."
+        )
+
+
+def _censored(model: Description) -> dict[str, int]:
+    counts = model.stored_censored().tolist() if model.stored_censored else []
+    return {
+        name: count for name, count in zip(model.columns.responses, counts, strict=False) if count
+    }
 
 
 def _log_score_line(log_score: float) -> str:
@@ -90,7 +104,8 @@ def _columns(saved: SavedModel, max_inputs: int | None) -> RenderableType:
     if description.stored_rows:
         values, n_seen = description.stored_rows(), saved.unadjusted.n_samples_seen_
         for row, column in zip(rows, values.T, strict=True):
-            row.append(_values(column, row[2]))
+            levels = saved.model.target_levels_.get(row[0], ())
+            row.append(_values(column, row[2], levels))
             if row[1] == "input" and _is_id(column, row[2], n_seen):
                 row[-1] += ", all different: --ignore it?"
         headings.append("Values" if len(values) == n_seen else "Values stored")
@@ -100,6 +115,9 @@ def _columns(saved: SavedModel, max_inputs: int | None) -> RenderableType:
     used = {*kinds, *columns.responses}
     roles = saved.origin.roles
     rows += [[name, role, ROLE_READ_AS[role]] for name, role in roles.items()]
+    statuses = {status: name for name, status in saved.origin.events.items()}
+    rows += [[status, f"status of {name}", "0 or 1"] for status, name in statuses.items()]
+    used |= statuses.keys()
     rows += [[name, "ignored"] for name in saved.origin.columns if name not in {*used, *roles}]
     return console.grid(headings, rows, numeric=False)
 
@@ -107,10 +125,23 @@ def _columns(saved: SavedModel, max_inputs: int | None) -> RenderableType:
 def _type(kind: TargetType | None) -> str:
     if kind is None:
         return "number"
-    how = "declared" if kind.declared else "inferred"
+    if kind.levels:
+        return f"words: {' < '.join(kind.levels)}"
+    if not kind.declared:
+        return f"{_learnt(kind)} (learnt)"
     if kind.name in (REAL, POSITIVE):
-        return f"number{', on the log scale' * (kind.name == POSITIVE)} ({kind.name}, {how})"
-    return f"number, {kind.requirement} ({how})" if kind.name == BOUNDED else f"{kind.name} ({how})"
+        return f"number{', on the log scale' * (kind.name == POSITIVE)} ({kind.name}, declared)"
+    return f"{f'number, {kind.requirement}' if kind.name == BOUNDED else kind.name} (declared)"
+
+
+def _learnt(kind: TargetType) -> str:
+    """What the rows have shown of a response's values."""
+    step = kind.lattice.step if kind.lattice else 0
+    text = f"number in steps of {step:g}" if step else "number"
+    text = "whole number" if kind.is_whole and step == 1 else text
+    text += {REAL: "", POSITIVE: " above 0"}.get(kind.name, " from 0")
+    often = console.first_few([f"{atom:.10g}" for atom in kind.atoms])
+    return f"{text}, often exactly {often}" if kind.atoms else text
 
 
 def _how_to_overrule(types: dict[str, TargetType]) -> Iterator[str]:
@@ -119,15 +150,18 @@ def _how_to_overrule(types: dict[str, TargetType]) -> Iterator[str]:
         name = next((name for name in inferred if types[name].name != REAL), inferred[0])
         other = POSITIVE if types[name].name == REAL else REAL
         flag = shlex.quote(f"{name}={other}")
-        yield f"To overrule an inferred type, fit with --type, as in --type {flag}."
+        yield f"To overrule what was learnt of a response, fit with --type, as in --type {flag}."
         yield ""
 
 
-def _values(column: Floats, kind: str) -> str:
+def _values(column: Floats, kind: str, levels: Sequence[str]) -> str:
     filled = column[~np.isnan(column)]
     if not len(filled):
         return "none"
-    if kind == "category":
+    if levels:
+        counts = np.bincount(np.rint(filled).astype(int), minlength=len(levels))
+        text = ", ".join(f"{count:,} {level}" for count, level in zip(counts, levels, strict=True))
+    elif kind == "category":
         text = counted(len(np.unique(filled)), "level")
     else:
         low, high = (
@@ -168,7 +202,7 @@ def run_evaluate(model: str, path: str, flags: EvaluateFlags, reading: ReadOptio
             labels = [label for label in groups.cat.categories if label in result.groups]
             parts, result = {label: result.groups[label] for label in labels}, result.overall
         rows.report()
-        rows.warn_of_responses("Check the table, or fit again with another --type.")
+        rows.warn_of_responses("RMSE, CRPS and coverage leave those out." * flags.as_json)
         for name, outlier in result.outliers.items():
             console.warn(
                 f"{rows.place(outlier.row, rows.responses[name])}: {outlier.value:g} is far from "
@@ -204,6 +238,8 @@ def _groups(rows: RowReader, column: str) -> pd.Series:
 
 def _plain(result: Evaluation) -> dict[str, Any]:
     table = result.table.join(result.errors.add_suffix("_se"))
+    if result.censored.any():
+        table["censored"] = result.censored
     return {
         "rows": result.n_rows,
         "log_score": _finite(result.log_score),
@@ -246,9 +282,14 @@ def _show_scores(title: str, result: Evaluation, saved: SavedModel) -> None:
         last = ["There is no log score, as the model held a value impossible."]
     else:
         last = [_log_score_line(result.log_score)]
-    if any(kind.has_atoms for kind in saved.description.target_types.values()):
+    last += result.left_out()
+    crps = result.table["crps"]
+    if any(
+        kind.atoms or (kind.lattice and kind.lattice.step > FINE_STEP * crps[name])
+        for name, kind in saved.description.target_types.items()
+    ):
         last.append(
             "An interval holds its ends, so it covers more than its level where those are counts, "
-            "zeros or bounds. `densreg plot` shows the calibration without that effect."
+            "words or exact zeros. `densreg plot` shows the calibration without that effect."
         )
     console.show([title, "", console.grid(headings, rows, numeric=True), "", *last])

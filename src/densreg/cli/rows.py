@@ -5,7 +5,7 @@ library checks them, and labels each error and finding by that index. Here they 
 """
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from densreg._arrays import slices
+from densreg._responses import CensoredValues, ResponseCells
 from densreg._typing import CATEGORY, DATE, NUMBER, Ints
 from densreg._wording import counted
 from densreg.cli import console
@@ -27,15 +28,23 @@ from densreg.cli.console import (
     quoted_few,
 )
 from densreg.cli.saved import Fingerprint, SavedModel
-from densreg.errors import BadCell, CellError
+from densreg.errors import BadCell, CellError, bad_cell
 from densreg.estimators.schema import EMPTY
 from densreg.estimators.target_types import POSITIVE, TargetType, refuse_excluded
-from densreg.estimators.validation import DriftedInputs, Findings, GrossResponses, bad_cell, numbers
+from densreg.estimators.validation import (
+    DriftedInputs,
+    Findings,
+    GrossResponses,
+    numbers,
+    refuse_censored,
+    response_cells,
+)
 from densreg.evaluation.held_out import ImpossibleValues
 from densreg.evaluation.scores import UNTYPED
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
+from densreg.io.tables.columns import ResponseColumn
 from densreg.io.tables.options import NoRoomError, Option, quoted
-from densreg.io.tables.table import joined
+from densreg.io.tables.table import ColumnKind, joined
 
 MAX_CHUNK_ROWS, MAX_CHUNK_CELLS = 2**15, 2**20
 NUMBERS_ONLY = "The paper's model (--method) takes only numbers without gaps."
@@ -47,6 +56,7 @@ COMPLAINTS = {
     ): f"is no number. {NUMBERS_ONLY} --ignore the column, or fit without --method.",
     ("X", "empty"): f"is empty. {NUMBERS_ONLY} Fill it in, or fit without --method.",
     ("y", "too large"): "is too large. Correct or empty the cell.",
+    ("y", "censored"): "is censored, which the paper's model cannot learn. Fit without --method.",
     ("sample_weight", "too large"): "is too large. Correct it.",
     ("sample_weight", "negative"): "is negative. A weight must be 0 or more.",
     ("sample_weight", "empty"): "is empty. Give every row its weight.",
@@ -67,7 +77,7 @@ def opened(path: str, reading: ReadOptions) -> Iterator[Table]:
         except NoRoomError as error:
             raise WriteError(str(error)) from None
         # The library warns of these in each chunk. A `RowReader` says them once, for all chunks.
-        for category in GrossResponses, DriftedInputs, ImpossibleValues:
+        for category in GrossResponses, DriftedInputs, ImpossibleValues, CensoredValues:
             stack.enter_context(warnings.catch_warnings(action="ignore", category=category))
         try:
             yield table
@@ -83,6 +93,8 @@ class Chunk:
 
     X: pd.DataFrame
     Y: pd.DataFrame
+    cells: ResponseCells
+    """Y as numbers."""
     kept: pd.DataFrame
     numbers: Ints
     """Each row's place in the table, from 1."""
@@ -95,7 +107,7 @@ class Chunk:
     def __getitem__(self, rows: slice | np.ndarray) -> "Chunk":
         X, Y, kept = (frame.iloc[rows] for frame in (self.X, self.Y, self.kept))
         weights, groups = (None if s is None else s.iloc[rows] for s in (self.weights, self.groups))
-        return Chunk(X, Y, kept, self.numbers[rows], weights, groups)
+        return Chunk(X, Y, self.cells[rows], kept, self.numbers[rows], weights, groups)
 
     @property
     def lines(self) -> Ints:
@@ -103,7 +115,7 @@ class Chunk:
 
     def answered(self, wholly: bool) -> np.ndarray:
         """Which rows count, and have a response or, if `wholly`, all of them."""
-        there = ~np.isnan(self.Y.to_numpy(float))
+        there = ~np.isnan(self.cells.low)
         return (there.all(axis=1) if wholly else there.any(axis=1)) & ~self.weightless
 
     @property
@@ -169,6 +181,8 @@ class RowReader:
     kept: Sequence[str] = ()
     group: str | None = None
     weight: str | None = None
+    events: ColumnsFound = field(default_factory=dict)
+    """The table's status column of each response that has one."""
     notes: list[str] = field(default_factory=list)
     new_levels: dict[str, NewLevels] = field(default_factory=dict)
     """The unknown levels met in each input that the model knows as a category."""
@@ -178,10 +192,9 @@ class RowReader:
             self.weight = self.weight or self.table.weight  # the format itself may give weights
         self.n_rows = 0
         self._empty, self._weightless = Tally(self.table.unit), Tally(self.table.unit)
-        self._contrary = {
-            name: Tally(self.table.unit) for name, kind in self.types.items() if not kind.declared
-        }
-        self._enforced: Collection[str] = ()
+        self._censored = {name: Tally(self.table.unit) for name in self.responses}
+        self.enforces_types = False
+        """Refuse a response against its type, which the library does only in learning."""
 
     def __enter__(self) -> Self:
         return self
@@ -189,10 +202,6 @@ class RowReader:
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         if isinstance(error, CellError) and error.cell and error.cell.label is not None:
             raise self._refusal(error.cell) from None
-
-    def enforce_types(self, *, inferred_too: bool = False) -> None:
-        """Refuse a response against its type, which the library does only in learning."""
-        self._enforced = [n for n, kind in self.types.items() if kind.declared or inferred_too]
 
     def chunks(self, doing: str, max_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
         """One pass over the table. `doing` labels its progress bar."""
@@ -206,12 +215,18 @@ class RowReader:
             )
             places = n_read + 1 + np.arange(len(frame))
             weights, groups = frame.get(self.weight), frame.get(self.group)
-            chunk = Chunk(X, Y, frame[list(self.kept)], places, weights, groups)
+            chunk = Chunk(X, Y, self.cells_of(Y), frame[list(self.kept)], places, weights, groups)
             n_read += len(chunk)
             if is_first_pass:
                 self._check(chunk)
                 self._tally(chunk)
             yield chunk
+
+    def cells_of(self, Y: pd.DataFrame) -> ResponseCells:
+        if not self.responses:
+            return ResponseCells.of_numbers(Y.to_numpy(float))
+        levels = {name: self.types.get(name, UNTYPED).levels for name in self.responses}
+        return response_cells(Y, len(Y), "The command", levels)
 
     def usable(self, chunk: Chunk) -> np.ndarray:
         """Mark the rows that count, and have the responses that it takes to learn or score them."""
@@ -243,19 +258,16 @@ class RowReader:
             if levels.rows.count:
                 console.warn(f"{self.table.label}, column {self.inputs[name]!r}: {levels}")
 
-    def warn_of_responses(self, if_contrary: str = "") -> None:
-        """Name the rows that lack responses, and those against an inferred type."""
+    def warn_of_responses(self, if_censored: str = "") -> None:
+        """Name the rows that lack responses and, given what became of them, the censored ones."""
         if self._empty.count:
             any_gap = self._needs_every_response or len(self.responses) == 1
             lack = "an empty response" if any_gap else "only empty responses"
             console.warn(f"{self.table.label}: left out {self._empty} with {lack}.")
-        for name, rows in self._contrary.items():
-            if rows.count:
-                console.warn(
-                    f"{self.table.label}, column {self.responses[name]!r}: the model had inferred "
-                    f"that it is {self.types[name].requirement}, which it is not in {rows}. "
-                    f"{if_contrary}"
-                )
+        for name, rows in self._censored.items():
+            if rows.count and if_censored:
+                column = f"{self.table.label}, column {self.responses[name]!r}"
+                console.note(f"{column}: the value is censored in {rows}. {if_censored}")
 
     def warn_of_findings(self, findings: Findings) -> None:
         """Name the first few gross responses, and the inputs that have drifted."""
@@ -289,13 +301,15 @@ class RowReader:
     def _needs_every_response(self) -> bool:
         return self.learning and not self.takes_partial_rows
 
-    def _column_kinds(self) -> dict[str, str | None]:
-        kinds: dict[str, str | None] = dict.fromkeys(self.kept, "text")
+    def _column_kinds(self) -> dict[str, ColumnKind]:
+        kinds: dict[str, ColumnKind] = dict.fromkeys(self.kept, "text")
         kinds |= {column: self.kinds[name] for name, column in self.inputs.items()}
         if self.numbers_only:
             unsaid = (column for column, kind in kinds.items() if kind is None)
             kinds |= dict.fromkeys(filter(self.table.holds_numbers, unsaid), NUMBER)
-        kinds |= dict.fromkeys(self.responses.values(), NUMBER)
+        for name, column in self.responses.items():
+            words = tuple(self.types.get(name, UNTYPED).levels)
+            kinds[column] = ResponseColumn(words or None, self.events.get(name))
         roles = (self.weight, NUMBER), (self.group, CATEGORY)
         return kinds | {column: kind for column, kind in roles if column is not None}
 
@@ -308,9 +322,10 @@ class RowReader:
             for row, k in np.argwhere(text)[:1]:
                 raise self._refusal(bad_cell("no number", "X", X, row, k, X.iloc[row, k]))
             numbers(X, "X")
-        if self.responses and not self.learning:
-            types = [replace(kind, declared=n in self._enforced) for n, kind in self.types.items()]
-            refuse_excluded(types, numbers(Y, "y", empty=True), list(Y), "fit again", Y)
+        if self.numbers_only and self.learning:
+            refuse_censored(chunk.cells, Y, "the paper's model")
+        if self.enforces_types:
+            refuse_excluded(self.types, chunk.cells, "fit again", Y)
 
     def _tally(self, chunk: Chunk) -> None:
         self.n_rows += len(chunk)
@@ -318,12 +333,11 @@ class RowReader:
         self._weightless.add(chunk.lines[chunk.weightless])
         for name, levels in self.new_levels.items():
             levels.add(chunk.X[name])
-        for name, rows in self._contrary.items():
-            excluded = self.types[name].excludes(chunk.Y[name].to_numpy(float))
-            rows.add(chunk.lines[excluded & ~chunk.weightless])
+        for rows, censored in zip(self._censored.values(), chunk.cells.censored.T, strict=True):
+            rows.add(chunk.lines[censored & ~chunk.weightless])
         if self.responses:
             as_learnt = chunk.answered(wholly=not self.takes_partial_rows)
-            self.fingerprint.add(chunk.X[as_learnt], chunk.Y[as_learnt])
+            self.fingerprint.add(chunk.X[as_learnt], pd.DataFrame(chunk.cells.values[as_learnt]))
 
     def _refusal(self, cell: BadCell) -> InputError:
         columns: dict[str, Sequence[str | None]] = {
@@ -335,10 +349,9 @@ class RowReader:
         if cell.fault == "against its type":
             kind = self.types[list(self.responses)[cell.column]]
             flags = "--log-targets or --type" if kind.name == POSITIVE else "--type"
-            why = (
-                f"but has to be for {flags}" if kind.declared else "as the model inferred it to be"
+            complaint = (
+                f"is not {kind.requirement}, but has to be for {flags}. Correct or empty the cell."
             )
-            complaint = f"is not {kind.requirement}, {why}. Correct or empty the cell."
         else:
             complaint = COMPLAINTS[cell.argument, cell.fault]
         shown = f"{cell.value:.15g}" if isinstance(cell.value, float) else repr(str(cell.value))
@@ -378,15 +391,20 @@ def matched(
     *,
     keep: Sequence[str] | None = None,
     learning: bool = False,
+    given: bool = False,
 ) -> RowReader:
     """The table's rows for this model, with these of its responses.
 
-    Only `learning` needs the columns of the groups and the weights.
+    Only `learning` needs the columns of the groups and the weights. Responses that are `given`
+    are exact, and so need no status.
     """
     columns, description, notes = saved.columns, saved.description, []
     kept = names_in(keep, table.names, table.find)
     roles = saved.origin.roles if learning else {}
-    wanted = [*columns.inputs, *responses, *roles]
+    events = {name: status for name, status in saved.origin.events.items() if name in responses}
+    if given:
+        events = {name: status for name, status in events.items() if _present(table, [status])}
+    wanted = [*columns.inputs, *responses, *roles, *events.values()]
     if not table.has_header:
         found = _by_position(saved, table, wanted, insisted=reading.header_line == 0)
     elif not saved.origin.has_header:
@@ -416,6 +434,7 @@ def matched(
         kept=kept,
         group=by_role.get("group"),
         weight=by_role.get("weight"),
+        events={name: found[status] for name, status in events.items()},
         notes=notes,
         new_levels={
             name: NewLevels(unseen, Tally(table.unit))
@@ -429,7 +448,7 @@ def scored_rows(saved: SavedModel, path: str, reading: ReadOptions) -> Iterator[
     """The rows of a table to judge the model on, which must have all its columns."""
     responses = saved.columns.responses
     with opened(path, reading) as table, matched(saved, table, reading, responses) as rows:
-        rows.enforce_types()
+        rows.enforces_types = True
         yield rows
 
 
@@ -496,6 +515,10 @@ def _check_found(saved: SavedModel, table: Table, wanted: list[str], found: Colu
             f" It was fitted with --{role} {name!r}, and every update needs that column too."
             for name, role in saved.origin.roles.items()
             if name in missing
+        ) + "".join(
+            f" It was fitted with --event, so {status!r} must say where {name!r} is only a limit."
+            for name, status in saved.origin.events.items()
+            if status in missing
         )
         raise InputError(
             f"{table.label} lacks {quoted_few(missing)}, which {saved.path} "

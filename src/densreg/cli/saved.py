@@ -17,7 +17,6 @@ from densreg.cli.console import InputError, watch
 from densreg.cli.outputs import check_not_printed_into, naming
 from densreg.estimators.base import Description, load
 from densreg.estimators.schema import as_floats, kind_of
-from densreg.estimators.target_types import COUNT
 from densreg.estimators.validation import Columns
 from densreg.evaluation.result import Evaluation
 from densreg.io.files import is_stream
@@ -117,6 +116,8 @@ class Origin:
     group: str | None = None
     weight: str | None = None
     """The columns that `--group` and `--weight` named, which `update` needs too."""
+    events: dict[str, str] = field(default_factory=dict)
+    """The status column that `--event` gave each response."""
 
     @property
     def roles(self) -> dict[str, str]:
@@ -161,18 +162,12 @@ class SavedModel:
         return self.description.columns
 
     @property
-    def counts(self) -> list[bool]:
-        """For each response, whether its values are whole numbers."""
-        types = self.description.target_types
-        return [name in types and types[name].name == COUNT for name in self.columns.responses]
-
-    @property
     def unadjusted(self) -> Any:
         return getattr(self.model, "estimator_", self.model)
 
     def _check_origin(self) -> None:
         origin, used = self.origin, {*self.columns.inputs, *self.columns.responses}
-        used |= set(origin.roles)
+        used |= {*origin.roles, *origin.events, *origin.events.values()}
         scored = origin.held_out is None or len(origin.held_out.rmse) == self.columns.n_responses
         if not scored or (origin.columns and not used <= set(origin.columns)):
             raise ValueError("its notes do not match its columns")

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from densreg._arrays import row_codes
 from densreg._random import hashed
+from densreg._responses import ResponseCells
 from densreg._typing import Floats, Ints
 from densreg.density.folds import FoldedSample, Folds, has_levels, n_pairs
 from densreg.density.learners.base import TrainingSet
@@ -19,9 +20,6 @@ from densreg.density.reservoir import StoredRows
 from densreg.density.transform import interval_ends
 from densreg.density.variables import Variables
 from densreg.distributions.base import Explicit
-from densreg.distributions.mapped import Mapped
-from densreg.distributions.maps import IDENTITY
-from densreg.distributions.mixture import Mixture
 from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
 from densreg.estimators.scaling import Scaler
@@ -76,11 +74,7 @@ class HeldOutScores:
 
 def log_densities(dist: Explicit, rows: StoredRows) -> Floats:
     """Those of the rows' responses, by its probability for one that is censored."""
-    if np.isnan(rows.Y_end).all():
-        return dist.logpdf(rows.Y)
-    if isinstance(dist, Mixture):
-        dist = Mapped(dist, [IDENTITY] * len(dist.names))
-    return dist._map(Mapped._logpdf_within, *interval_ends(rows.Y, rows.Y_end))
+    return dist.logpdf(ResponseCells(*interval_ends(rows.Y, rows.Y_end)))
 
 
 def warn_of_sample(

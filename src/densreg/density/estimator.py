@@ -12,7 +12,7 @@ from densreg._typing import Floats, Seed, TableLike
 from densreg.density.refit import Refit, last_cold_start
 from densreg.density.reservoir import Reservoir
 from densreg.density.state import DensityState, FitRun
-from densreg.density.variables import Variables
+from densreg.density.variables import LaterResponses, Variables
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.settings import check_count, check_n_jobs, check_positive
 from densreg.estimators.target_types import types_as_plain_data, types_from_plain_data
@@ -28,7 +28,8 @@ class DensityRegressor(DistributionRegressor):
     tables a mixture density network joins both.
 
     X may hold numbers, text categories, dates and empty cells. A response may be a count, an amount
-    that is often 0, or bounded. A row with some responses empty teaches what it has.
+    that is often 0, bounded, or ordered words. Its cells may be censored, as "<5" or a pandas
+    interval is. A row with some responses empty teaches what it has.
 
     Parameters
     ----------
@@ -39,8 +40,8 @@ class DensityRegressor(DistributionRegressor):
         from these; the other rows refine the mixtures, and train the network.
     target_types : dict, optional
         By a response's name or position: "real", "positive" (modelled on the log scale), "count",
-        "amount" (at least 0, and often exactly 0), or bounds (low, high). A row that contradicts
-        one is refused. Of the others, the model learns the lattice, limits, atoms and link.
+        "amount" (at least 0, and often exactly 0), bounds (low, high), or a list of words in their
+        order. A row that contradicts one is refused. What the other responses take is learnt.
     log_targets : list of str or int, optional
         Responses, by name or position, whose type is "positive".
     outliers : {"auto", "keep"}
@@ -104,12 +105,15 @@ class DensityRegressor(DistributionRegressor):
 
         `read()` yields the table in chunks, each a tuple of `fit`'s arguments. It is called twice,
         first to draw the stored rows and then to learn the others, and must yield the same rows
-        both times.
+        both times. If the first chunk has too few of a response's words, one more call finds them.
         """
         variables, reservoir, n_weighted, n_values = None, self._new_reservoir(), 0, 0
         for chunk in read():
             check_row_order(*chunk)
-            variables, rows = (variables or self._new_variables(*chunk[:2])).read(*chunk)
+            variables = variables or self._new_variables(
+                chunk[0], chunk[1], lambda: (c[1] for c in read())
+            )
+            variables, rows = variables.read(*chunk)
             reservoir = reservoir.extended(variables.usable(rows, reservoir.n_rows))
             n_weighted += int(np.count_nonzero(rows.weights))
             n_values += np.sum(~np.isnan(rows.Y), axis=0)
@@ -165,8 +169,10 @@ class DensityRegressor(DistributionRegressor):
         check_n_jobs(self.n_jobs)
         return FitRun(findings, self.verbose, self.n_jobs)
 
-    def _new_variables(self, X: TableLike, y: TableLike) -> Variables:
-        return Variables.of(X, y, self.target_types, self.log_targets, self.outliers)
+    def _new_variables(
+        self, X: TableLike, y: TableLike, later: LaterResponses = tuple
+    ) -> Variables:
+        return Variables.of(X, y, self.target_types, self.log_targets, self.outliers, later)
 
     def _new_reservoir(self) -> Reservoir:
         check_count("memory", self.memory, 10)
@@ -180,7 +186,7 @@ class DensityRegressor(DistributionRegressor):
         return self.describe().input_kinds
 
     @property
-    def target_types_(self) -> dict[str, str | tuple[float, float]]:
+    def target_types_(self) -> dict[str, str | tuple[float, float] | list[str]]:
         return {name: each.public for name, each in self.describe().target_types.items()}
 
     @property

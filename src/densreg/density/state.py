@@ -233,6 +233,7 @@ class DensityState:
             takes_partial_rows=True,
             unseen={inputs[k]: column.unseen_cells for k, column in texts},
             stored_rows=self._stored_rows,
+            stored_censored=lambda: np.sum(~np.isnan(self.reservoir.sample().Y_end), axis=0),
             capacity=self.reservoir.capacity,
             half_life=self.reservoir.half_life,
             keeps_outliers=self.variables.keeps_outliers,

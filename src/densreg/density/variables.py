@@ -1,5 +1,6 @@
 """A model's inputs and responses: what each is taken for, and how a user's rows are stored."""
 
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -7,7 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from densreg._responses import ResponseCells, is_numeric, ordering_advice, quoted_words, words_in
 from densreg._typing import CATEGORY, Floats, TableLike
+from densreg._wording import counted
 from densreg.density.outliers import UNLIMITED, body_range, code_cells, inlier_range
 from densreg.density.reservoir import StoredRows
 from densreg.estimators.schema import AS_WRITTEN, EMPTY, TableSchema, group_hashes, row_weights
@@ -17,11 +20,12 @@ from densreg.estimators.target_types import (
     declared_types,
     refuse_excluded,
 )
-from densreg.estimators.validation import Columns, Range, numbers, responses
+from densreg.estimators.validation import Columns, Range, numbers, response_cells, response_columns
 from densreg.io.records import stored
 
 ESTIMATOR_NAME = "DensityRegressor"
 MAX_RESPONSES = 100
+LaterResponses = Callable[[], Iterable[TableLike]]
 
 
 @stored("Variables")
@@ -38,18 +42,33 @@ class Variables(TableSchema):
 
     @classmethod
     def of(
-        cls, X: TableLike, y: TableLike, target_types: Any, log_targets: Any, outliers: Any
+        cls,
+        X: TableLike,
+        y: TableLike,
+        target_types: Any,
+        log_targets: Any,
+        outliers: Any,
+        later: LaterResponses = tuple,
     ) -> Self:
+        """`later` gives the y of a table's other chunks, if this one cannot settle its words."""
         if not isinstance(outliers, str) or outliers not in ("auto", "keep"):
             raise ValueError(f"outliers must be 'auto' or 'keep', not {outliers!r}.")
         n, p = _as_table(X).shape
-        columns = Columns.of(X, y, p, responses(y, n, ESTIMATOR_NAME, empty=True).shape[1])
+        has_text = y is not None and not is_numeric(y)
+        m = (
+            len(response_columns(y))
+            if has_text
+            else response_cells(y, n, ESTIMATOR_NAME).low.shape[1]
+        )
+        columns = Columns.of(X, y, p, m)
         if columns.n_responses > MAX_RESPONSES:
             raise ValueError(
                 f"There are {columns.n_responses} responses, and the limit is {MAX_RESPONSES}. "
                 "Fit a model to each group of them."
             )
         types = declared_types(target_types, log_targets, columns.responses)
+        for t, kind in enumerate(types if has_text else ()):
+            types[t] = kind if kind.declared else _type_of_words(y, t, later) or kind
         return cls([EMPTY] * p, [AS_WRITTEN] * p, columns, types, outliers == "keep")
 
     @property
@@ -77,13 +96,16 @@ class Variables(TableSchema):
         """
         table = self._checked(X)
         variables = self.settled_by(table, self.columns.inputs)
-        Y = responses(y, len(table), ESTIMATOR_NAME, empty=True)
-        self.columns.check_responses(y, Y.shape[1])
-        weights, hashes = row_weights(sample_weight, len(Y)), group_hashes(groups, len(Y))
-        Y = np.where(weights[:, None] > 0, Y, np.nan)
-        refuse_excluded(self.types, Y, self.columns.responses, "fit with another type", y)
-        cells, Y_end = variables.cells(X), np.full(Y.shape, np.nan)
-        return variables, StoredRows(np.arange(len(Y)), cells, Y, weights, hashes, Y_end)
+        types = dict(zip(self.columns.responses, self.types, strict=True))
+        levels = {name: kind.levels for name, kind in types.items()}
+        read = self.columns.read_responses(y, len(table), ESTIMATOR_NAME, levels)
+        weights, hashes = row_weights(sample_weight, len(read)), group_hashes(groups, len(read))
+        read = read.only(weights[:, None] > 0)
+        refuse_excluded(types, read, "fit with another type", y)
+        Y, Y_end = _as_stored(read, self.types)
+        return variables, StoredRows(
+            np.arange(len(Y)), variables.cells(X), Y, weights, hashes, Y_end
+        )
 
     def cells(self, X: TableLike) -> Floats:
         values = self.floats(self._checked(X), self.columns.inputs)
@@ -98,6 +120,33 @@ class Variables(TableSchema):
         table = _as_table(X)
         self.columns.check_inputs(X, table.shape[1], ESTIMATOR_NAME)
         return table
+
+
+def _type_of_words(y: TableLike, t: int, later: LaterResponses) -> TargetType | None:
+    """The type of this response, if it holds words."""
+
+    def pieces() -> Iterator[pd.Series]:
+        yield list(response_columns(y).values())[t]
+        for other in later():
+            yield from list(response_columns(other).values())[t : t + 1]
+
+    name, (words, has_order) = list(response_columns(y))[t], words_in(pieces())
+    if not has_order:
+        raise ValueError(
+            f"Column {name!r} of y holds {counted(len(words), 'word')}, {quoted_words(words)}, and "
+            f"only two need no order. Correct any that is a mistake, or {ordering_advice(name)}."
+        )
+    return TargetType.parse(words) if words else None
+
+
+def _as_stored(cells: ResponseCells, types: list[TargetType]) -> tuple[Floats, Floats]:
+    """`Y` and `Y_end` of `StoredRows`."""
+    Y, Y_end = cells.low, np.full(cells.low.shape, np.nan)
+    for t in np.flatnonzero(cells.censored.any(axis=0)):
+        own = types[t].without_bounds(cells[:, t])
+        other = np.where(own.low == -np.inf, own.low, own.high).clip(-UNLIMITED, UNLIMITED)
+        Y[:, t], Y_end[:, t] = own.values, np.where(own.censored, other, np.nan)
+    return Y, Y_end
 
 
 def _as_table(X: TableLike) -> TableLike:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from densreg._arrays import as_numbers
+from densreg._responses import NO_LEVELS, Levels, ResponseCells, is_numeric, read_cells
 from densreg._typing import Floats, Ints, TableLike
 
 Response = str | int
@@ -42,26 +43,43 @@ def positions(responses: Response | Sequence[Response], names: list[str]) -> lis
     return found
 
 
-def response_values(
-    values: TableLike, names: list[str], n_rows: int, *, empty: bool = False
-) -> Floats:
-    """Values as an (n, m) array, with NaN only if they may be `empty`.
-
-    One row serves all distributions, and the other way round.
-    """
+def asked_cells(values: TableLike, names: list[str], n_rows: int, levels: Levels) -> ResponseCells:
+    """Cells of shape (n, m). One row serves all distributions, and the other way round."""
+    if isinstance(values, ResponseCells):
+        return values
     m = len(names)
     given = column_names(values) if hasattr(values, "columns") else None
     if given not in (None, names) and (names != default_names(m) or set(given or ()) == set(names)):
         raise ValueError(f"Expected the columns {names}, in this order, but got {given}.")
-    array = as_numbers(values)
+    array = as_numbers(values) if is_numeric(values) else np.asarray(values, dtype=object)
     if array.ndim < 2:
         array = array.reshape(-1, 1) if m == 1 else array.reshape(1, -1)
     if array.ndim != 2 or array.shape[1] != m or (n_rows != 1 and len(array) not in (1, n_rows)):
         raise ValueError(f"Expected values of shape ({n_rows}, {m}), but got {np.shape(values)}.")
-    if not empty and np.isnan(array).any():
-        row, t = np.argwhere(np.isnan(array))[0]
+    is_read = array.dtype != object
+    cells = ResponseCells.of_numbers(array) if is_read else read_cells(array, names, levels, values)
+    return cells[np.zeros(n_rows, int)] if len(cells) == 1 else cells
+
+
+def response_values(
+    values: TableLike,
+    names: list[str],
+    n_rows: int,
+    levels: Levels = NO_LEVELS,
+    *,
+    empty: bool = False,
+) -> Floats:
+    """Exact values as an (n, m) array, with NaN only if they may be `empty`."""
+    cells = asked_cells(values, names, n_rows, levels)
+    for row, t in np.argwhere(cells.censored)[:1]:
+        raise ValueError(
+            f"The value of {names[t]!r} in row {row} is censored, but this question takes exact "
+            "values. Give logpdf such a cell, or give probability its limits."
+        )
+    if not empty and np.isnan(cells.low).any():
+        row, t = np.argwhere(np.isnan(cells.low))[0]
         raise ValueError(f"The value of {names[t]!r} in row {row} is NaN.")
-    return np.broadcast_to(array, (n_rows, m)) if len(array) == 1 else array
+    return cells.low
 
 
 def patterns(marks: np.ndarray) -> Iterator[tuple[Ints, list[int]]]:
@@ -75,7 +93,7 @@ def patterns(marks: np.ndarray) -> Iterator[tuple[Ints, list[int]]]:
 
 
 def named_values(
-    values: Mapping[Response, TableLike], names: list[str], n_rows: int
+    values: Mapping[Response, TableLike], names: list[str], n_rows: int, levels: Levels
 ) -> tuple[list[int], Floats]:
     """The positions that `{response: value or (n,) values}` names, and its values side by side."""
     if not hasattr(values, "items"):
@@ -83,23 +101,25 @@ def named_values(
     given = dict(values.items())
     found = positions(list(given), names)
     columns = [
-        response_values(np.asarray(column), [names[t]], n_rows)
+        response_values(np.asarray(column), [names[t]], n_rows, levels)
         for t, column in zip(found, given.values(), strict=True)
     ]
     return found, np.hstack(same_length(*columns))
 
 
-def box_side(bounds: TableLike, names: list[str], n_rows: int, unbounded: float) -> Floats:
+def box_side(
+    bounds: TableLike, names: list[str], n_rows: int, unbounded: float, levels: Levels
+) -> Floats:
     """One side of a box as an (n, m) array: from nothing, a number, an array or a mapping."""
     if bounds is None or (isinstance(bounds, Mapping) and not bounds):
         bounds = unbounded
     if isinstance(bounds, Mapping):
-        found, values = named_values(bounds, names, n_rows)
+        found, values = named_values(bounds, names, n_rows, levels)
         bounds = np.full((len(values), len(names)), unbounded)
         bounds[:, found] = values
     elif np.ndim(bounds) == 0:
         bounds = np.full((1, len(names)), bounds)
-    return response_values(bounds, names, n_rows)
+    return response_values(bounds, names, n_rows, levels)
 
 
 def same_length(*arrays: Floats) -> tuple[Floats, ...]:
@@ -110,7 +130,7 @@ def same_length(*arrays: Floats) -> tuple[Floats, ...]:
     return np.broadcast_arrays(*arrays)
 
 
-def levels(values: Any, name: str) -> Floats:
+def probabilities(values: Any, name: str) -> Floats:
     """Probabilities strictly between 0 and 1."""
     array = np.asarray(values, dtype=float)
     if not np.all((array > 0) & (array < 1)):

@@ -4,20 +4,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from densreg._random import resolve_seed, stream
+from densreg._responses import NO_LEVELS, Levels, ResponseCells, warn_of_censored
 from densreg._typing import Floats, Ints, Seed, TableLike
 from densreg.distributions.arguments import (
     Response,
+    asked_cells,
     box_side,
-    levels,
     named_values,
     patterns,
     positions,
+    probabilities,
     response_values,
     same_length,
 )
@@ -30,6 +33,7 @@ MAX_EXPLICIT_SIZE = 8 * BLOCK_SIZE
 
 Predictor = Callable[[Any], "Explicit"]
 Question = Callable[["Explicit", Floats], Floats]
+JointQuestion = Callable[["Explicit", ResponseCells], Floats]
 
 
 class Distribution(ABC):
@@ -38,6 +42,7 @@ class Distribution(ABC):
     Where a method takes `y`, it has shape (n, m), or (n,) for a single response. One row of
     values is used for every distribution, and a single distribution takes any number of rows.
     NaN is an empty cell: a joint answer is for the row's other responses, and its own is NaN.
+    A level's name serves as its position, and `logpdf` and `pvalue` also take censored cells.
 
     Attributes
     ----------
@@ -49,6 +54,7 @@ class Distribution(ABC):
 
     names: list[str]
     has_density: bool = True
+    _levels: Levels = NO_LEVELS
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -59,7 +65,7 @@ class Distribution(ABC):
             rows = np.atleast_1d(np.arange(len(self))[rows])
             if rows.ndim != 1:
                 raise IndexError("Index rows only; choose responses with marginal().")
-        return self._take(rows)
+        return self._take(rows)._with_levels(self._levels)
 
     def __repr__(self) -> str:
         return f"<{len(self)} predictive distributions of {', '.join(self.names)}>"
@@ -85,7 +91,7 @@ class Distribution(ABC):
         A count, an exact zero or a bound enters by its probability. Between whole numbers a count
         has that of the nearest. Several such values in a row are right to about 0.02.
         """
-        return self._jointly(y, lambda part, values: part._logpdf(values), of_nothing=0)
+        return self._jointly(y, Explicit._logpdf_of, of_nothing=0)
 
     def marginal_cdf(self, y: TableLike) -> Floats:
         """The probability that each response is at most its value in y, (n, m)."""
@@ -93,7 +99,7 @@ class Distribution(ABC):
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Each response's quantile, (n, m); for a list of levels, (len(q), n, m)."""
-        q = levels(q, "A quantile's level")
+        q = probabilities(q, "A quantile's level")
         log_odds = np.log(q / (1 - q)).reshape(1, -1, 1)
         values = self.from_log_odds(np.broadcast_to(log_odds, (len(self), q.size, len(self.names))))
         return values.swapaxes(0, 1).reshape(*q.shape, len(self), len(self.names))
@@ -104,7 +110,7 @@ class Distribution(ABC):
         With `joint`, all responses lie in their intervals at once with probability `level`, and
         all tails are equal. For a mixture, that probability is right to about 0.001.
         """
-        tail = (1 - levels(level, "An interval's level")) / 2
+        tail = (1 - probabilities(level, "An interval's level")) / 2
         if joint and tail.ndim:
             raise ValueError(f"A joint interval takes one level at a time, not {level!r}.")
         if joint and len(self.names) > 1:
@@ -123,8 +129,8 @@ class Distribution(ABC):
         quasi-Monte Carlo points: it is repeatable, with an error under 0.001, and of a few percent
         for a tiny probability.
         """
-        low = box_side(lower, self.names, len(self), -np.inf)
-        high = box_side(upper, self.names, len(self), np.inf)
+        low = box_side(lower, self.names, len(self), -np.inf, self._levels)
+        high = box_side(upper, self.names, len(self), np.inf, self._levels)
         return self._map(lambda part, *box: part._probability(*box), *same_length(low, high))
 
     def pvalue(self, y: TableLike) -> Floats:
@@ -139,17 +145,18 @@ class Distribution(ABC):
         with thousands of components. Small values are right to about 5%, or 35% at worst, down to
         1e-8; they are rougher below that, and below 1e-30 they only rank.
         """
-        return self._jointly(y, lambda part, values: part._pvalue(values), of_nothing=1)
+        return self._jointly(y, Explicit._pvalue_of, of_nothing=1)
 
     def crps(self, y: TableLike, random_state: Seed = 0) -> Floats:
         """The continuous ranked probability score of each response, (n, m); lower is better.
 
         It is in the response's own units. It comes from quantiles at random levels, or from draws
         where those are cheaper. Its error is at most about 2% of the predictive spread in one row,
-        and averages out over the rows of one call.
+        and averages out over the rows of one call. A censored cell has none, and gets NaN.
         """
         rng = stream(resolve_seed(random_state), "crps")
-        return self._singly(y, lambda part, values: part._crps(values, rng), draws=N_CRPS_DRAWS)
+        warn_of_censored(cells := self._cells(y), "the CRPS")
+        return self._singly(cells.exact, lambda part, Y: part._crps(Y, rng), draws=N_CRPS_DRAWS)
 
     def rvs(self, size: int = 1, random_state: Seed = None) -> Floats:
         """Independent draws, (size, n, m)."""
@@ -160,7 +167,7 @@ class Distribution(ABC):
 
     def marginal(self, responses: Response | Sequence[Response]) -> "Distribution":
         """The distributions of some responses; a string is a name and an integer a position."""
-        return self._select(positions(responses, self.names))
+        return self._select(positions(responses, self.names))._with_levels(self._levels)
 
     def condition(self, values: Mapping[Response, TableLike]) -> "Distribution":
         """The other responses' distributions, given `{response: a value or n values}`.
@@ -168,14 +175,15 @@ class Distribution(ABC):
         A string is a name and an integer a position. One distribution takes any number of values.
         It is exact, but for a given count, zero or bound, which is integrated over to about 1%.
         """
-        given, known = named_values(values, self.names, len(self))
+        given, known = named_values(values, self.names, len(self), self._levels)
         if len(given) == len(self.names):
             raise ValueError("Every response is given, so none is left to predict. Leave one out.")
         first = self._block(slice(1))
         first._check_given(given, known)
         predictor = partial(_conditional, self, given, known)
         row_size = self._row_size * first._growth(given)
-        return predict_within_memory(predictor, np.arange(len(known)), row_size)
+        others = predict_within_memory(predictor, np.arange(len(known)), row_size)
+        return others._with_levels(self._levels)
 
     def log_odds(self, y: TableLike) -> Floats:
         """log F/(1 − F) of `marginal_cdf`, (n, m): precise in both tails, and cut off at 1e-16."""
@@ -187,26 +195,37 @@ class Distribution(ABC):
             lambda part, values: part._from_log_odds(values), log_odds, draws=log_odds.shape[1]
         )
 
+    def _with_levels(self, levels: Levels) -> "Distribution":
+        """Tell a distribution that was just made the words that may stand for its values."""
+        if levels:
+            vars(self)["_levels"] = levels
+        return self
+
+    def _cells(self, y: TableLike) -> ResponseCells:
+        return asked_cells(y, self.names, len(self), self._levels)
+
+    def _below(self, y: TableLike) -> Floats:
+        """The probability that each response is less than its value in y, (n, m)."""
+        return self._singly(y, lambda part, values: part._marginal_below(values))
+
     def _singly(self, y: TableLike, evaluate: Question, draws: int = 0) -> Floats:
-        values = response_values(y, self.names, len(self), empty=True)
+        values = response_values(y, self.names, len(self), self._levels, empty=True)
         empty = np.isnan(values)
         return np.where(empty, np.nan, self._map(evaluate, np.where(empty, 0, values), draws=draws))
 
-    def _jointly(self, y: TableLike, evaluate: Question, of_nothing: float) -> Floats:
-        def of_what_is_there(part: "Explicit", values: Floats) -> Floats:
-            if not np.isnan(values).any():
-                return evaluate(part, values)
-            answers = np.full(len(values), float(of_nothing))
-            for rows, there in patterns(~np.isnan(values)):
+    def _jointly(self, y: TableLike, evaluate: JointQuestion, of_nothing: float) -> Floats:
+        def of_what_is_there(part: "Explicit", cells: ResponseCells) -> Floats:
+            if not np.isnan(cells.low).any():
+                return evaluate(part, cells)
+            answers = np.full(len(cells), float(of_nothing))
+            for rows, there in patterns(~np.isnan(cells.low)):
                 if there:
-                    answers[rows] = evaluate(
-                        part._take(rows)._select(there), values[rows][:, there]
-                    )
+                    answers[rows] = evaluate(part._take(rows)._select(there), cells[rows][:, there])
             return answers
 
-        return self._map(of_what_is_there, response_values(y, self.names, len(self), empty=True))
+        return self._map(of_what_is_there, self._cells(y))
 
-    def _map(self, evaluate: Callable[..., Floats], *by_row: Floats, draws: int = 0) -> Floats:
+    def _map(self, evaluate: Callable[..., Floats], *by_row: Any, draws: int = 0) -> Floats:
         """Call `evaluate(block of distributions, *their rows of by_row)`, and join the results."""
         step = max(1, BLOCK_SIZE // (self._row_size + 4 * draws * len(self.names)))
         n, results = len(by_row[0] if by_row else self), []
@@ -263,8 +282,28 @@ class Explicit(Distribution):
     @abstractmethod
     def _logpdf(self, y: Floats) -> Floats: ...
 
+    def _logpdf_of(self, cells: ResponseCells) -> Floats:
+        if cells.censored.any() and self.has_density:
+            return self._as_mapped()._logpdf_within(cells.low, cells.high)
+        return self._logpdf(cells.low)
+
+    def _pvalue_of(self, cells: ResponseCells) -> Floats:
+        if cells.censored.any() and self.has_density:
+            return self._as_mapped()._pvalue_within(cells.low, cells.high)
+        return self._pvalue(cells.low)
+
+    def _as_mapped(self) -> Any:
+        """Only a `Mapped` integrates over cells. It builds on this module, so is found late."""
+        mapped, maps = (import_module(f"{__package__}.{name}") for name in ("mapped", "maps"))
+        if isinstance(self, mapped.Mapped):
+            return self
+        return mapped.Mapped(self, [maps.IDENTITY] * len(self.names))
+
     @abstractmethod
     def _marginal_cdf(self, y: Floats) -> Floats: ...
+
+    def _marginal_below(self, y: Floats) -> Floats:
+        return self._marginal_cdf(np.nextafter(y, -np.inf))
 
     @abstractmethod
     def _log_odds(self, y: Floats) -> Floats: ...

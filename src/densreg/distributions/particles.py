@@ -1,13 +1,14 @@
 """Distributions given by a sample."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import expit, logit
 
 from densreg._typing import Floats
 from densreg.distributions.base import Explicit, RowIndex
+from densreg.distributions.maps import Lattice
 
 
 class Particles(Explicit):
@@ -20,7 +21,7 @@ class Particles(Explicit):
     The few particles that give the best mean cannot give a wide interval. So a larger `sample`,
     with the same mean, may answer the questions in their place.
 
-    A quantile lies between two particles, so it is rounded for the responses named in `counts`.
+    A quantile lies between two particles, so it is rounded for a response that has a lattice.
     """
 
     has_density = False
@@ -30,12 +31,12 @@ class Particles(Explicit):
         particles: Floats,
         names: Sequence[str],
         sample: Floats | None = None,
-        counts: Sequence[str] = (),
+        lattices: Mapping[str, Lattice] = {},
     ) -> None:
         self.sample = particles if sample is None else sample
         self.particles = particles
         self.names = list(names)
-        self.counts = counts
+        self.lattices = lattices
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -45,12 +46,12 @@ class Particles(Explicit):
         return self.sample.shape[1] * self.sample.shape[2]
 
     def _take(self, rows: RowIndex) -> "Particles":
-        return Particles(self.particles[rows], self.names, self.sample[rows], self.counts)
+        return Particles(self.particles[rows], self.names, self.sample[rows], self.lattices)
 
     def _select(self, responses: list[int]) -> "Particles":
         names = [self.names[t] for t in responses]
         particles, sample = self.particles[..., responses], self.sample[..., responses]
-        return Particles(particles, names, sample, self.counts)
+        return Particles(particles, names, sample, self.lattices)
 
     def _mean(self) -> Floats:
         return self.particles.mean(axis=1)
@@ -75,7 +76,10 @@ class Particles(Explicit):
         below = np.take_along_axis(ordered, np.floor(rank).astype(int), axis=1)
         above = np.take_along_axis(ordered, np.ceil(rank).astype(int), axis=1)
         values = below + (above - below) * (rank % 1)
-        return np.where([name in self.counts for name in self.names], np.rint(values), values)
+        for t, name in enumerate(self.names):
+            if name in self.lattices:
+                values[..., t] = self.lattices[name].nearest(values[..., t])
+        return values
 
     def _probability(self, lower: Floats, upper: Floats) -> Floats:
         inside = (lower[:, None] < self.sample) & (self.sample <= upper[:, None])

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import logit
 
 from densreg._random import stream
+from densreg._responses import ResponseCells
 from densreg._typing import Floats
 
 N_CRPS_DRAWS = 1000
@@ -25,12 +26,14 @@ def rmse(prediction: Floats, y: Floats, weights: Floats | None = None) -> Floats
     return np.sqrt(np.average((prediction - y) ** 2, axis=-2, weights=weights))
 
 
-def randomised_pit(dist: Any, y: Floats, seed: int = 0) -> Floats:
+def randomised_pit(dist: Any, y: Floats | ResponseCells, seed: int = 0) -> Floats:
     """Each value's `dist.marginal_cdf`, drawn evenly from within its jump at a count or a zero.
 
-    It is uniform if the predictions are right, whatever the response's type.
+    It is uniform if the predictions are right, whatever the response's type. A censored cell is one
+    more jump.
     """
-    below, upto = dist.marginal_cdf(np.nextafter(y, -np.inf)), dist.marginal_cdf(y)
+    low, high = (y.low, y.high) if isinstance(y, ResponseCells) else (y, y)
+    below, upto = dist._below(low), dist.marginal_cdf(high)
     return below + stream(seed, "ties").random(upto.shape) * (upto - below)
 
 

@@ -15,15 +15,24 @@ from weakref import WeakValueDictionary
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from densreg._arrays import row_codes
+from densreg._responses import ResponseCells, warn_of_censored
 from densreg._threads import one_thread
-from densreg._typing import Floats, TableLike
+from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
 from densreg.errors import ModelFileError
+from densreg.estimators.schema import row_weights
 from densreg.estimators.target_types import TargetType
-from densreg.estimators.validation import Columns, Findings, check_row_order, numbers, responses
+from densreg.estimators.validation import (
+    Columns,
+    Findings,
+    check_row_order,
+    numbers,
+    responses,
+)
 from densreg.io.model_file import PathLike, as_damage, read_record, write_record
 from densreg.io.records import entry, to_record
 
@@ -61,6 +70,8 @@ class Description:
     """For each text input, a function that marks the cells of a series whose level is new."""
     stored_rows: Callable[[], Floats] | None = None
     """Gives the stored inputs and responses side by side. A date is in days, a level a hash."""
+    stored_censored: Callable[[], Ints] | None = None
+    """Counts the stored values of each response that are censored."""
     capacity: int = 0
     """The most rows that it stores."""
     half_life: float | None = None
@@ -69,6 +80,11 @@ class Description:
     """How many neighbours adjust each prediction; None for a model that is not adjusted."""
     is_posterior: bool = False
     """Whether its inputs are statistics, and its responses parameters."""
+
+    @property
+    def takes_censored(self) -> bool:
+        """Whether it learns censored values."""
+        return self.stored_censored is not None and not self.n_neighbors
 
 
 class Fitted(Protocol):
@@ -97,6 +113,8 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
 
     Attributes
     ----------
+    target_levels_ : dict
+        The words of each response that has any, in order. Draws and quantiles are their positions.
     findings_ : Findings
         The gross responses and drifting inputs that it has warned of since it was fitted or loaded.
     notes_ : dict
@@ -118,16 +136,27 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
     def score(self, X: TableLike, y: TableLike, sample_weight: TableLike = None) -> float:
         """R² of `predict`, averaged over the responses. `log_score` judges the distribution."""
         check_row_order(X, y, sample_weight)
-        return super().score(X, self._responses(y, len(self._inputs(X))), sample_weight)
+        cells = self._response_cells(y, len(self._inputs(X)))
+        Y = numbers(cells.values, "y", names=self._fitted.columns.response_names, source=y)
+        if not cells.censored.any():
+            return super().score(X, Y, sample_weight)
+        warn_of_censored(cells, "R²", "log_score takes them by their probability.")
+        mean, weights = self.predict_dist(X).mean(), row_weights(sample_weight, len(Y))
+        scores = [
+            r2_score(Y[exact, t], mean[exact, t], sample_weight=weights[exact])
+            for t, exact in enumerate(~cells.censored.T)
+            if exact.any()
+        ]
+        return float(np.mean(scores or np.nan))
 
     def log_score(self, X: TableLike, y: TableLike) -> float:
         """The mean joint log density of y, or of what each row has of it; higher is better."""
         check_row_order(X, y)
         dist = self.predict_dist(X)
-        Y = self._responses(y, len(dist), empty=True)
-        if not (scored := ~np.isnan(Y).all(axis=1)).any():
+        cells = self._response_cells(y, len(dist))
+        if not (scored := ~np.isnan(cells.low).all(axis=1)).any():
             raise ValueError("Every response of y is empty (NaN): there is nothing to score.")
-        return float(dist.logpdf(Y)[scored].mean())
+        return float(dist.logpdf(cells)[scored].mean())
 
     def save(self, path: PathLike) -> None:
         """Write the model as plain arrays and JSON, for `densreg.load`."""
@@ -151,6 +180,11 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
     @property
     def response_names_(self) -> list[str]:
         return list(self._fitted.columns.responses)
+
+    @property
+    def target_levels_(self) -> dict[str, list[str]]:
+        types = self.describe().target_types
+        return {name: list(kind.levels) for name, kind in types.items() if kind.levels}
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_state")
@@ -192,10 +226,16 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         columns.check_inputs(X, rows.shape[1], type(self).__name__)
         return rows
 
-    def _responses(self, y: TableLike, n_rows: int, *, empty: bool = False) -> Floats:
-        values = responses(y, n_rows, type(self).__name__, empty=empty)
+    def _responses(self, y: TableLike, n_rows: int) -> Floats:
+        """New responses to learn, for a model that takes only numbers."""
+        values = responses(y, n_rows, type(self).__name__)
         self._fitted.columns.check_responses(y, values.shape[1])
         return values
+
+    def _response_cells(self, y: TableLike, n_rows: int) -> ResponseCells:
+        columns, known = self._fitted.columns, self.target_levels_
+        levels = {name: known.get(name, []) for name in columns.responses}
+        return columns.read_responses(y, n_rows, type(self).__name__, levels)
 
     def _would_learn(self, Y: Floats) -> np.ndarray:
         """A mask of the rows that the model would not leave out."""
@@ -210,7 +250,7 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         return len(np.intersect1d(codes[: len(known)], codes[len(known) :]))
 
     def _predict_checked(self, X: Floats) -> Distribution:
-        return predictions(self._fitted, X)
+        return predictions(self._fitted, X)._with_levels(self.target_levels_)
 
     def _plain_params(self) -> dict[str, Any]:
         """The parameters, with a generator replaced by the seed that was drawn from it."""

@@ -21,8 +21,8 @@ import pandas as pd
 import pyarrow as pa
 
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints, TableLike
-from densreg.errors import CellError, DataWarning, Fault, warn_caller
-from densreg.estimators.validation import LARGEST_VALUE, bad_cell, one_for_each_row
+from densreg.errors import CellError, DataWarning, Fault, bad_cell, warn_caller
+from densreg.estimators.validation import LARGEST_VALUE, one_for_each_row
 from densreg.io.records import stored
 
 AS_WRITTEN, NAIVE = "as written", "naive"

@@ -1,22 +1,23 @@
 """The values that a response can take, and how a user says so."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
+from densreg._responses import ResponseCells, quoted_words
 from densreg._typing import Floats, TableLike
 from densreg.distributions.arguments import positions
 from densreg.distributions.maps import Lattice, as_limits
-from densreg.errors import CellError
-from densreg.estimators.validation import bad_cell
+from densreg.errors import CellError, bad_cell
 from densreg.io.records import stored
 
 REAL, POSITIVE, COUNT, AMOUNT = TYPE_NAMES = "real", "positive", "count", "amount"
-BOUNDED = "bounded"
+BOUNDED, ORDERED = "bounded", "ordered"
 REQUIREMENTS = {REAL: "a number", POSITIVE: "positive", COUNT: "a whole number from 0"}
-TYPE_CHOICES = "'real', 'positive', 'count', 'amount', or bounds (low, high)"
+TYPE_CHOICES = "'real', 'positive', 'count', 'amount', bounds (low, high), or a list of words"
 
 
 @stored("TargetType")
@@ -36,20 +37,27 @@ class TargetType:
 
     def __post_init__(self) -> None:
         low, high = self.limits
-        if self.name not in (*TYPE_NAMES, BOUNDED) or not low < high:
+        if self.name not in (*TYPE_NAMES, BOUNDED, ORDERED) or not low < high:
             raise ValueError("a response's type is unknown")
 
     @classmethod
     def parse(cls, given: Any) -> Self:
         if isinstance(given, str) and given in TYPE_NAMES:
             return cls(given, declared=True)
+        if _are_words(given):
+            levels = [str(word).strip() for word in given]
+            if not 1 < len({word.casefold() for word in levels}) == len(levels) or not all(levels):
+                raise ValueError(
+                    f"Give two or more words, and each only once, unlike in {given!r}."
+                )
+            return cls(ORDERED, True, 0.0, len(levels) - 1.0, levels)
         if not _is_pair(given):
             raise ValueError(f"A type is {TYPE_CHOICES}, not {given!r}.")
         low, high = as_limits(*given)
         if not low < high:
             raise ValueError(f"The lower bound must be below the upper one, unlike in {given!r}.")
-        bounds = [end if np.isfinite(end) else None for end in (low, high)]
-        return cls(REAL if bounds == [None, None] else BOUNDED, True, *bounds)
+        least, most = (end if np.isfinite(end) else None for end in (low, high))
+        return cls(REAL if least is most is None else BOUNDED, True, least, most)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -57,30 +65,61 @@ class TargetType:
         return (0.0, np.inf) if from_zero else as_limits(self.low, self.high)
 
     @property
-    def public(self) -> str | tuple[float, float]:
+    def public(self) -> str | tuple[float, float] | list[str]:
         """As `target_types` takes it."""
-        return self.limits if self.name == BOUNDED else self.name
+        return self.limits if self.name == BOUNDED else list(self.levels) or self.name
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its values are whole numbers, as are the positions of words."""
+        if self.lattice is None:
+            return self.declared and self.name in (COUNT, ORDERED)
+        return not (self.lattice.step % 1 or self.lattice.origin % 1)
 
     @property
     def has_atoms(self) -> bool:
-        """Whether single values, such as 0, can have a probability."""
-        return self.name not in (REAL, POSITIVE)
+        """Whether single values, such as 0, have a probability."""
+        return bool(self.lattice or self.atoms)
 
     @property
     def requirement(self) -> str:
         """It ends the sentence "Each value must be ..."."""
         low, high = self.limits
+        if self.levels:
+            return f"one of {quoted_words(self.levels)}"
         if self.name in REQUIREMENTS:
             return REQUIREMENTS[self.name]
         if np.isfinite(high - low):
             return f"between {low:g} and {high:g}"
         return f"at least {low:g}" if np.isfinite(low) else f"at most {high:g}"
 
+    def just_below(self, y: Floats) -> Floats:
+        """A limit that just the values less than y are at or below."""
+        if self.lattice:  # whose values a user's table may have rounded
+            return self.lattice.ceil(y) - self.lattice.step / 2
+        return np.nextafter(y, -np.inf)
+
     def excludes(self, y: Floats) -> np.ndarray:
-        """Mark the values that such a response cannot have. NaN is an empty cell, and passes."""
+        """Mark the values that its declaration rules out. NaN is an empty cell, and passes."""
         low, high = self.limits
         outside = (y <= low if self.name == POSITIVE else y < low) | (y > high)
-        return outside | (np.floor(y) < y) if self.name == COUNT else outside
+        return self.declared & (outside | (np.floor(y) < y) & (self.name in (COUNT, ORDERED)))
+
+    def excludes_cells(self, cells: ResponseCells) -> np.ndarray:
+        """A censored cell passes if any value in it does, and then the highest one does."""
+        top = np.minimum(cells.high, self.limits[1])
+        top = np.floor(top) if self.name in (COUNT, ORDERED) else top
+        return self.excludes(np.maximum(top, cells.low))
+
+    def without_bounds(self, cells: ResponseCells) -> ResponseCells:
+        """A censored cell loses an end that its declaration implies, as the 0 of [0, 5]."""
+        if not (self.declared and cells.censored.any()):
+            return cells
+        low, high = self.limits
+        low = np.nextafter(low, np.inf) if self.name == POSITIVE else low
+        below, above = cells.censored & (cells.low <= low), cells.censored & (cells.high >= high)
+        ends = np.where(below, -np.inf, cells.low), np.where(above, np.inf, cells.high)
+        return ResponseCells(*ends).only(~(below & above))
 
 
 def declared_types(target_types: Any, log_targets: Any, names: list[str]) -> list[TargetType]:
@@ -104,16 +143,18 @@ def declared_types(target_types: Any, log_targets: Any, names: list[str]) -> lis
 
 
 def refuse_excluded(
-    types: list[TargetType], Y: Floats, names: list[str], remedy: str, source: TableLike
+    types: Mapping[str, TargetType], cells: ResponseCells, remedy: str, source: TableLike
 ) -> None:
-    """Refuse the first value that a declared type rules out. Y was made from the table `source`."""
-    excluded = [each.excludes(y) & each.declared for each, y in zip(types, Y.T, strict=True)]
+    """Refuse the first cell that a declared type rules out. They were read from `source`."""
+    excluded = [each.excludes_cells(cells[:, t]) for t, each in enumerate(types.values())]
     for row, t in np.argwhere(np.transpose(excluded))[:1]:
-        said = "in log_targets" if types[t].name == POSITIVE else f"of the type {types[t].public!r}"
+        name, kind = list(types.items())[t]
+        said = "in log_targets" if kind.name == POSITIVE else f"of the type {kind.public!r}"
+        value = cells.text(row, t) if cells.censored[row, t] else cells.low[row, t]
         raise CellError(
-            f"{names[t]!r} is {said}, but is {Y[row, t]:.15g} in row {row}. It must be "
-            f"{types[t].requirement}. Correct or empty that cell, or {remedy}.",
-            bad_cell("against its type", "y", source, row, t, Y[row, t]),
+            f"{name!r} is {said}, but is {cells.text(row, t)} in row {row}. It must be "
+            f"{kind.requirement}. Correct or empty that cell, or {remedy}.",
+            bad_cell("against its type", "y", source, row, t, value),
         )
 
 
@@ -124,7 +165,7 @@ def types_as_plain_data(target_types: Any, names: list[str]) -> list[list[Any]] 
     given = target_types if hasattr(target_types, "items") else _by_position(target_types, names)
     types = {key: TargetType.parse(each) for key, each in given.items() if each is not None}
     return [
-        [key, [each.low, each.high] if each.name == BOUNDED else each.name]
+        [key, [each.low, each.high] if each.name == BOUNDED else each.public]
         for key, each in types.items()
     ]
 
@@ -152,6 +193,10 @@ def _by_position(target_types: Any, names: list[str]) -> dict[int, Any]:
     else:
         raise ValueError(f"Give the types by response, as in {{{names[0]!r}: 'count'}}.")
     return {t: each for t, each in listed.items() if each is not None}
+
+
+def _are_words(given: Any) -> bool:
+    return np.ndim(given) == 1 and all(isinstance(word, str) for word in given)
 
 
 def _is_pair(given: Any) -> bool:

@@ -1,6 +1,6 @@
 """Checks of a user's rows: what a model refuses, and what it warns of and keeps on record."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from densreg._responses import NO_LEVELS, Levels, ResponseCells, is_numeric, read_cells, words_in
 from densreg._typing import Floats, Ints, TableLike
+from densreg._wording import cell_text
 from densreg.distributions.arguments import column_names, default_names
-from densreg.errors import BadCell, CellError, DataWarning, Fault, warn_caller
+from densreg.errors import CellError, DataWarning, Fault, bad_cell, row_label, warn_caller
 from densreg.io.records import stored
 
 LARGEST_VALUE = 1e100
@@ -51,7 +53,7 @@ class Columns:
 
     @classmethod
     def of(cls, X: TableLike, y: TableLike, n_inputs: int, n_responses: int) -> Self:
-        flat = np.asarray(y).ndim == 1
+        flat = (y if hasattr(y, "ndim") else np.asarray(y)).ndim == 1
         labels = _tuple_labels(X), _tuple_labels(y)
         return cls(n_inputs, column_names(X), n_responses, column_names(y), flat, *labels)
 
@@ -79,6 +81,15 @@ class Columns:
             raise ValueError(
                 f"y has {width} columns, but the model has {self.n_responses} responses."
             )
+
+    def read_responses(
+        self, y: TableLike, n_rows: int, model: str, levels: Levels
+    ) -> ResponseCells:
+        # Words in the wrong column would be refused for the wrong reason.
+        _check_names("y", column_names(y), self.response_names)
+        cells = response_cells(y, n_rows, model, levels)
+        self.check_responses(y, cells.low.shape[1])
+        return cells
 
 
 def _tuple_labels(table: TableLike) -> list[str] | None:
@@ -109,17 +120,6 @@ def _check_names(
         f"The column names of {table} differ from those in training ({found or 'another order'}). "
         f"Pass {table}[{listed(trained)}]."
     )
-
-
-def bad_cell(
-    fault: Fault, argument: str, table: TableLike, row: Any, column: Any, value: Any
-) -> BadCell:
-    """The cell at these positions of a user's table, with its row's label."""
-    return BadCell(fault, argument, int(row), int(column), _row_label(table, row), value)
-
-
-def _row_label(table: TableLike, row: int) -> Hashable:
-    return table.index[[row]].item() if isinstance(table, INDEXED) else None
 
 
 def numbers(
@@ -177,13 +177,77 @@ def _converted(table: TableLike, name: str, flat: bool) -> Floats:
     )
 
 
-def responses(y: TableLike, n_rows: int, model: str, *, empty: bool = False) -> Floats:
+def response_cells(
+    y: TableLike, n_rows: int, model: str, levels: Levels = NO_LEVELS
+) -> ResponseCells:
+    """A user's y, in which cells may be empty or censored.
+
+    `levels` has an entry for each of a model's responses, in their order.
+    """
     if y is None:
         raise ValueError(f"{model} requires y to be passed, but the target y is None.")
-    values = numbers(y, "y", flat=True, empty=empty)
-    if len(values) != n_rows:
-        raise ValueError(f"X has {n_rows} rows and y has {len(values)}: they must have as many.")
-    return values
+    if is_numeric(y) and not any(map(_has_numerals, levels.values())):
+        cells = ResponseCells.of_numbers(numbers(y, "y", flat=True, empty=True))
+    else:
+        cells = _read(y, levels)
+    if len(cells) != n_rows:
+        raise ValueError(f"X has {n_rows} rows and y has {len(cells)}: they must have as many.")
+    return cells
+
+
+def responses(y: TableLike, n_rows: int, model: str) -> Floats:
+    """A user's y, for a model that takes only numbers, without gaps."""
+    if not is_numeric(y) and y is not None:
+        for t, (name, column) in enumerate(response_columns(y).items()):
+            if [word.lower() for word in words_in([column])[0]] not in ([], ["false", "true"]):
+                raise CellError(
+                    f"Column {name!r} of y must be numeric, as {model} takes no words. Use "
+                    "DensityRegressor, which learns them.",
+                    bad_cell("no number", "y", y, 0, t, column.iloc[0]),
+                )
+    cells = response_cells(y, n_rows, model)
+    refuse_censored(cells, y, model)
+    return numbers(cells.low, "y", names=column_names(y), source=y)
+
+
+def refuse_censored(cells: ResponseCells, y: TableLike, model: str) -> None:
+    for row, t in np.argwhere(cells.censored)[:1]:
+        raise CellError(
+            f"Column {_response_names(y, cells.low.shape[1])[t]!r} of y is censored in row {row}, "
+            f"and {model} cannot learn such a value. To leave those rows out would bias it. Use "
+            "DensityRegressor, which learns them.",
+            bad_cell("censored", "y", y, row, t, cells.text(row, t)),
+        )
+
+
+def response_columns(y: TableLike) -> dict[str, pd.Series]:
+    """Each column of y, with its own type."""
+    frame = pd.DataFrame(y.to_pandas() if hasattr(y, "to_pandas") else y)
+    names = _response_names(y, frame.shape[1])
+    return {name: frame.iloc[:, t] for t, name in enumerate(names)}
+
+
+def _response_names(y: TableLike, width: int) -> list[str]:
+    return column_names(y) or default_names(width)
+
+
+def _has_numerals(levels: Sequence[str]) -> bool:
+    return any(level.lstrip("-")[:1].isdigit() for level in levels)
+
+
+def _read(y: TableLike, levels: Levels) -> ResponseCells:
+    grid = np.array(y, dtype=object)
+    if grid.ndim not in (1, 2) or not grid.size:
+        return ResponseCells.of_numbers(numbers(y, "y", flat=True))  # which says what is wrong
+    grid = grid.reshape(len(grid), -1)
+    names = list(levels) if len(levels) == grid.shape[1] else _response_names(y, grid.shape[1])
+    for t, name in enumerate(names):
+        if _has_numerals(levels.get(name, ())):  # a number is then a level's name, and no position
+            grid[:, t] = ["" if pd.isna(cell) else cell_text(cell) for cell in grid[:, t]]
+    cells = read_cells(grid, names, levels, y)
+    for ends in cells.values, np.where(cells.high == np.inf, cells.low, cells.high):
+        numbers(ends, "y", empty=True, names=column_names(y), source=y)
+    return cells
 
 
 def check_row_order(
@@ -334,7 +398,7 @@ class Findings:
         A stream gives `n_learnt`. If that is all of X, its rows can still be labelled later.
         """
         self.gross_labels += tuple(
-            _row_label(X, row - n_before) if row >= n_before else self._labels.get(row)
+            row_label(X, row - n_before) if row >= n_before else self._labels.get(row)
             for row, _, _ in self.gross[len(self.gross_labels) :]
         )
         room = MAX_LABELS_KEPT - len(self._labels)

@@ -11,12 +11,13 @@ from copy import copy
 
 import numpy as np
 
+from densreg._responses import warn_of_censored
 from densreg._typing import Floats, TableLike
-from densreg.distributions.arguments import levels, patterns
+from densreg.distributions.arguments import patterns, probabilities
 from densreg.distributions.base import Distribution
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
-from densreg.estimators.target_types import COUNT
+from densreg.estimators.target_types import TargetType
 from densreg.evaluation.held_out import Observations
 
 _MIN_ARM_IN_STDS = 0.1  # in standard deviations
@@ -35,7 +36,8 @@ class Conformal:
     def __init__(self, model: DistributionRegressor, X: TableLike, y: TableLike) -> None:
         rows = Observations.checked(model, X, y)
         answered = rows.answered(0, len(rows))
-        self._model, self._Y = copy(model), rows.Y[answered]
+        self._model, self._Y = copy(model), rows.cells.exact[answered]
+        warn_of_censored(rows.cells, "the calibration", _ONLY_EXACT)
         _warn_if_learnt(model, rows)
         self._dist = model.predict_dist(rows.inputs(answered))
         self._stretches: dict[float, Floats] = {}
@@ -48,7 +50,7 @@ class Conformal:
 
         With `joint` they form a box, which holds all of a row's responses at once that often.
         """
-        if levels(level, "An interval's level").ndim:
+        if probabilities(level, "An interval's level").ndim:
             raise ValueError(f"A conformal interval takes one level at a time, not {level!r}.")
         names, level = self._dist.names, float(level)
         if level not in self._stretches:
@@ -66,9 +68,7 @@ class Conformal:
         lower, upper = median - stretch * below, median + stretch * above
         for t, kind in enumerate(self._model.describe().target_types.values()):
             if stretch[t] < np.inf:
-                if kind.name == COUNT:
-                    lower[:, t], upper[:, t] = np.ceil(lower[:, t]) + 0, np.floor(upper[:, t])
-                lower[:, t], upper[:, t] = np.clip([lower[:, t], upper[:, t]], *kind.limits)
+                lower[:, t], upper[:, t] = _within_support(kind, lower[:, t], upper[:, t])
         return lower, upper
 
     def pvalue(self, X: TableLike, y: TableLike) -> Floats:
@@ -80,7 +80,8 @@ class Conformal:
         rows = Observations.of(self._model, X, y)
         rows.check_columns(self._model)
         dist, pvalues = self._model.predict_dist(X), np.full(len(rows), np.nan)
-        for members, there in patterns(~np.isnan(rows.Y)):
+        warn_of_censored(rows.cells, "the p-values")
+        for members, there in patterns(~np.isnan(rows.cells.exact)):
             if there:
                 known = self._known_surprises(tuple(there))
                 surprises = self._surprises(dist[members], rows.Y[members], there)
@@ -92,13 +93,15 @@ class Conformal:
         return f"<Conformal regions of {', '.join(self._dist.names)}, from {len(self._Y):,} rows>"
 
     def _needed(self, dist: Distribution, Y: Floats, level: float) -> Floats:
-        """The stretch that each value needs. Only the whole line holds one against its type."""
+        """The stretch that each value needs. Only the whole line holds one outside the support."""
         median, below, above = _arms(dist, level)
         stretches = np.maximum((median - Y) / below, (Y - median) / above)
         for name, kind in self._model.describe().target_types.items():
             if name in dist.names:
                 t = dist.names.index(name)
-                stretches[kind.excludes(Y[:, t]), t] = np.inf
+                y, (low, high) = Y[:, t], kind.limits
+                off_lattice = kind.lattice.misses(y) if kind.lattice else False
+                stretches[kind.excludes(y) | (y < low) | (y > high) | off_lattice, t] = np.inf
         return stretches
 
     def _surprises(self, dist: Distribution, Y: Floats, there: list[int]) -> Floats:
@@ -120,9 +123,10 @@ class Conformal:
         return self._sorted[there]
 
 
+_ONLY_EXACT = "So the guarantee holds only among the new values that are not censored either."
 _UNBOUNDED = (
-    "An interval is the whole line, because the model holds too many of the calibration rows' "
-    "values impossible. Declare another type for that response, and fit again."
+    "An interval is the whole line, because too many of the calibration rows' values are unlike "
+    "any that the model knows, such as fractions in a count. Check them, or fit to such rows too."
 )
 
 
@@ -133,6 +137,15 @@ def _arms(dist: Distribution, level: float) -> Floats:
     if not arms.all():  # where an atom holds a whole side, stretching must still get past it
         arms = np.where(arms > 0, arms, np.maximum(_MIN_ARM_IN_STDS * dist.std(), _MIN_ARM))
     return np.array([median, *arms])
+
+
+def _within_support(kind: TargetType, lower: Floats, upper: Floats) -> Floats:
+    """Move the ends in to the response's lattice and limits, whether declared or learnt."""
+    ends = np.array([lower, upper])
+    if lattice := kind.lattice:
+        ends = lattice.nearest(np.array([lattice.ceil(lower), lattice.floor(upper)]))
+        ends += np.array([[-lattice.slack], [lattice.slack]])
+    return np.clip(ends, *kind.limits)
 
 
 def _threshold(scores: Floats, level: float, what: str) -> float:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from densreg._arrays import slices
 from densreg._random import resolve_seed, stream
+from densreg._responses import Levels, ResponseCells, warn_of_censored
 from densreg._typing import CATEGORY, DATE, Floats, Ints, Seed, TableLike
 from densreg.distributions.base import Distribution
 from densreg.estimators.base import DistributionRegressor
@@ -32,12 +33,13 @@ class Effect:
     """A row for each (value of the input, response): `mean`, `std`, and `q0.05` to `q0.95`."""
     correlations: pd.DataFrame
     """A row for each value of the input, and a column for each pair of responses."""
+    _levels: Levels
 
     def plot(self) -> "Figure":
         """Each response's median and bands, and the correlation that moves most."""
         from densreg.plots.overview import effect_figure  # matplotlib is slow to load
 
-        return effect_figure(self.table, self.correlations)
+        return effect_figure(self.table, self.correlations, self._levels)
 
     def __repr__(self) -> str:
         return self.table.to_string(float_format="{:.4g}".format, max_rows=20)
@@ -83,6 +85,7 @@ def effect(model: DistributionRegressor, X: TableLike, input: str | int) -> Effe
     return Effect(
         pd.DataFrame(np.vstack(summaries), index, columns),
         pd.DataFrame(np.array(correlations), values, labels),
+        model.target_levels_,
     )
 
 
@@ -115,7 +118,8 @@ def importance(
     """
     rows = Observations.checked(model, X, y)
     answered = rows.answered(0, len(rows))
-    inputs, Y = model._inputs(X)[answered], rows.Y[answered]
+    inputs, Y = model._inputs(X)[answered], rows.cells[answered]
+    warn_of_censored(Y, "the RMSE")
     log_density, squares = _scores(model, inputs, Y)
     # A value that its type rules out is impossible whatever the inputs, so it says nothing.
     kept = np.isfinite(log_density)
@@ -131,7 +135,7 @@ def importance(
     for column in range(inputs.shape[1]):
         shuffled = np.tile(inputs, (len(donors), 1))
         shuffled[:, column] = inputs[donors.ravel(), column]
-        after, squares_after = _scores(model, shuffled, np.tile(Y, (len(donors), 1)))
+        after, squares_after = _scores(model, shuffled, Y[np.tile(np.arange(n), len(donors))])
         losses = log_density - after.reshape(donors.shape)
         # A row adds to the mean twice: as it takes another's value, and as it gives its own.
         influence = losses.mean(axis=0) + np.bincount(donors.ravel(), losses.ravel()) / len(donors)
@@ -153,12 +157,15 @@ def _root_mean(squares: Floats) -> Floats:
     return np.sqrt(pd.DataFrame(squares).mean().to_numpy())
 
 
-def _scores(model: DistributionRegressor, inputs: Floats, Y: Floats) -> tuple[Floats, Floats]:
+def _scores(
+    model: DistributionRegressor, inputs: Floats, cells: ResponseCells
+) -> tuple[Floats, Floats]:
     """Each row's log density and squared errors."""
+    Y = cells.exact
     log_density, squares, size = np.empty(len(Y)), np.empty(Y.shape), rows_at_once(model)
     for rows in slices(len(Y), size):
         dist = model._predict_checked(inputs[rows])
-        score = dist.logpdf(Y[rows]) if dist.has_density else _normal_score(dist, Y[rows])
+        score = dist.logpdf(cells[rows]) if dist.has_density else _normal_score(dist, Y[rows])
         log_density[rows], squares[rows] = score, (dist.mean() - Y[rows]) ** 2
     return log_density, squares
 

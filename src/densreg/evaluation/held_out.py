@@ -6,8 +6,8 @@ their order, each before the model learns it (prequential evaluation).
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from numbers import Real
 from operator import add
 from typing import Any, Self, overload
@@ -20,6 +20,7 @@ from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from densreg._arrays import slices
+from densreg._responses import ResponseCells, is_numeric, warn_of_censored
 from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.base import MAX_EXPLICIT_SIZE, Distribution
 from densreg.errors import DataWarning, warn_caller
@@ -31,7 +32,8 @@ from densreg.estimators.validation import (
     check_order_of,
     check_row_order,
     one_for_each_row,
-    responses,
+    refuse_censored,
+    response_cells,
     warn_of_empty_responses,
 )
 from densreg.evaluation.result import Evaluation, GroupedEvaluation, scored
@@ -42,10 +44,11 @@ EMPTY_GROUP = "(empty)"
 _MAX_UNBINNED_VALUES, _N_GROUP_BINS = 12, 5
 SCORED_SHARE, MAX_SCORED_ROWS = 0.02, 1000
 """Rows are scored together in batches of this share of the rows that the model remembers."""
+_LEFT_OUT = "RMSE, CRPS and coverage", "The log score takes them by their probability."
 
 
 class ImpossibleValues(DataWarning):
-    """A value that its response's type rules out."""
+    """A value that its response's declared type rules out."""
 
 
 def check_estimator(model: Any) -> None:
@@ -67,8 +70,7 @@ class Observations:
 
     X: TableLike
     y: TableLike
-    Y: Floats
-    """y as numbers, (n, m)."""
+    cells: ResponseCells
     index: pd.Index
     counted: np.ndarray
     """Marks the rows whose weight is not 0."""
@@ -87,7 +89,13 @@ class Observations:
         check_estimator(model)
         index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(X))
         name, n = type(model).__name__, len(index)
-        Y, metadata = responses(y, n, name, empty=True), {}
+        if model.__sklearn_is_fitted__():
+            cells = model._response_cells(y, n)
+        else:  # its words have no order yet, so this says only which cells are empty
+            cells = response_cells(
+                y if is_numeric(y) else np.where(pd.isna(np.asarray(y, object)), np.nan, 0), n, name
+            )
+        metadata = {}
         for key, values in ("sample_weight", sample_weight), ("groups", groups):
             if values is not None:
                 if not has_fit_parameter(model, key):
@@ -97,7 +105,7 @@ class Observations:
                 metadata[key] = one_for_each_row(values, key, n)
         check_row_order(X, y, sample_weight, groups)
         group_hashes(groups, n)  # a gap is refused before any row is learnt
-        return cls(X, y, Y, index, row_weights(sample_weight, n) > 0, metadata)
+        return cls(X, y, cells, index, row_weights(sample_weight, n) > 0, metadata)
 
     @classmethod
     def checked(cls, model: DistributionRegressor, X: TableLike, y: TableLike) -> Self:
@@ -111,10 +119,14 @@ class Observations:
     def __len__(self) -> int:
         return len(self.index)
 
+    @cached_property
+    def Y(self) -> Floats:
+        """y as numbers, (n, m), with a finite end for a censored cell."""
+        return self.cells.values
+
     def check_columns(self, model: DistributionRegressor) -> None:
         """Refuse a bad cell before any work is done, and by its row in the whole table."""
         model._inputs(self.X)
-        model._responses(self.y, len(self), empty=True)
 
     def require_responses(self, start: int) -> None:
         """Refuse a table with nothing to score from this row on, and warn of empty rows."""
@@ -135,21 +147,18 @@ class Observations:
         filled = there.all(axis=1) if wholly else there.any(axis=1)
         return start + np.flatnonzero(filled & self.counted[start:stop])
 
-    def warn_of_impossible(self, model: DistributionRegressor, rows: Ints) -> bool:
-        """Name the first value of these rows that its type rules out, and say if there is one."""
-        for name, kind in model.describe().target_types.items():
-            y = self.Y[rows, model.response_names_.index(name)]
-            if len(found := np.flatnonzero(kind.excludes(y))):
+    def warn_of_impossible(self, model: DistributionRegressor, rows: Ints) -> None:
+        """Name the first value of these rows that a declared type rules out."""
+        for t, (name, kind) in enumerate(model.describe().target_types.items()):
+            if len(found := rows[kind.excludes_cells(self.cells[rows, t])]):
                 more = f", as are {len(found) - 1:,} more" * (len(found) > 1)
-                remedy = " If that is wrong, declare its type in target_types."
                 message = (
-                    f"The value {y[found[0]]:.15g} of {name!r} in row {rows[found[0]]} is "
+                    f"The value {self.cells.text(found[0], t)} of {name!r} in row {found[0]} is "
                     f"impossible to the model{more}, so the log score may be -inf. The response "
-                    f"was {'declared' if kind.declared else 'inferred'} to be {kind.requirement}."
+                    f"was declared to be {kind.requirement}."
                 )
-                warn_caller(ImpossibleValues(message + remedy * (not kind.declared)))
-                return True
-        return False
+                warn_caller(ImpossibleValues(message))
+                return
 
     def inputs(self, rows: Ints) -> TableLike:
         return _safe_indexing(self.X, rows)
@@ -164,7 +173,7 @@ class Observations:
     ) -> Iterator[Evaluation]:
         """Evaluate a range of rows, in bounded memory. Each range gets draws of its own."""
         for rows, dist in self.predictions(model, start, stop):
-            yield scored(dist, self.Y[rows], self.index[rows], seed=start)
+            yield scored(dist, self.cells[rows], self.index[rows], seed=start)
 
     def predictions(
         self, model: DistributionRegressor, start: int, stop: int
@@ -188,6 +197,7 @@ def evaluate(
     """Score a fitted model on rows that it has not learnt.
 
     A row is scored on the responses that it has. One with none is left out, with a warning.
+    A censored value enters only the log score and the calibration, by its probability.
 
     Parameters
     ----------
@@ -201,6 +211,7 @@ def evaluate(
         With the joint `log_score`, a `table` of each response's scores, and `plot()`.
     """
     rows = Observations.checked(model, X, y)
+    warn_of_censored(rows.cells, *_LEFT_OUT)
     if by is None:
         return reduce(add, rows.evaluations(model, 0, len(rows)))
     groups = groups_of(by, X).cat
@@ -210,7 +221,7 @@ def evaluate(
             inside = codes[chunk] == code
             members = chunk[inside]
             found[code] += scored(
-                dist[inside], rows.Y[members], rows.index[members], int(members[0])
+                dist[inside], rows.cells[members], rows.index[members], int(members[0])
             )
     labels = groups.categories.tolist()
     return GroupedEvaluation({labels[code]: found[code] for code in sorted(found)})
@@ -297,18 +308,18 @@ def score_then_learn(
             "backtest, which fits it again."
         )
     rows.check_columns(model)
+    _refuse_unlearnable(model, rows)
     if skip_below is None:
         _refuse_impossible(model, rows, "set skip_below to skip such rows")
     elif not (isinstance(skip_below, Real) and 0 < skip_below < 1):
         raise ValueError(f"skip_below must be a p-value such as 0.001, not {skip_below!r}.")
 
     log_density, pvalue = np.full((2, len(rows)), np.nan)
-    learnt, ruled_out, warned = np.zeros(len(rows), bool), _ruled_out(model, rows), False
+    learnt, ruled_out = np.zeros(len(rows), bool), _ruled_out(model, rows)
     wholly = not model.describe().takes_partial_rows
     for start, stop in _batches(model, len(rows)):
         if len(batch := rows.answered(start, stop)):
-            warned = warned or rows.warn_of_impossible(model, batch[~ruled_out[batch]])
-            dist, Y = model.predict_dist(rows.inputs(batch)), rows.Y[batch]
+            dist, Y = model.predict_dist(rows.inputs(batch)), rows.cells[batch]
             log_density[batch] = np.where(ruled_out[batch], -np.inf, dist.logpdf(Y))
             pvalue[batch] = np.where(log_density[batch] > -np.inf, dist.pvalue(Y), 0)
             usable = rows.answered(start, stop, wholly=wholly)
@@ -323,15 +334,19 @@ def _ruled_out(model: DistributionRegressor, rows: Observations) -> np.ndarray:
     """Mark the rows that have a value against a declared type."""
     marks = np.zeros(len(rows), bool)
     for t, kind in enumerate(model.describe().target_types.values()):
-        marks |= kind.excludes(rows.Y[:, t]) & kind.declared
+        marks |= kind.excludes_cells(rows.cells[:, t])
     return marks
 
 
 def _refuse_impossible(model: DistributionRegressor, rows: Observations, remedy: str) -> None:
     """`partial_fit` would refuse such a value too, but only after learning the rows before it."""
     if types := model.describe().target_types:
-        Y = np.where(rows.counted[:, None], rows.Y, np.nan)
-        refuse_excluded(list(types.values()), Y, list(types), remedy, rows.y)
+        refuse_excluded(types, rows.cells.only(rows.counted[:, None]), remedy, rows.y)
+
+
+def _refuse_unlearnable(model: DistributionRegressor, rows: Observations) -> None:
+    if not model.describe().takes_censored:
+        refuse_censored(rows.cells, rows.y, type(model).__name__)
 
 
 def _batches(model: Any, n_rows: int) -> Iterator[tuple[int, int]]:
@@ -384,8 +399,11 @@ def backtest(
         count = f"{n_partial:,} of {len(rows):,} rows"
         warn_caller(DataWarning(f"{count} have an empty response, which this model cannot learn."))
     model = rows.teach(clone(estimator).fit, first)
+    rows = replace(rows, cells=model._response_cells(y, len(rows)))
     rows.check_columns(model)
+    _refuse_unlearnable(model, rows)
     _refuse_impossible(model, rows, "declare another type")
+    warn_of_censored(rows.cells[rows.answered(start, len(rows))], *_LEFT_OUT)
     return reduce(add, _replay(model, rows, start, step))
 
 
@@ -393,7 +411,6 @@ def _replay(model: Any, rows: Observations, start: int, step: int) -> Iterator[E
     wholly = not model.describe().takes_partial_rows
     for first in range(start, len(rows), step):
         stop = min(first + step, len(rows))
-        rows.warn_of_impossible(model, rows.answered(first, stop))
         yield from rows.evaluations(model, first, stop)
         if stop < len(rows) and len(new := rows.answered(first, stop, wholly=wholly)):
             if hasattr(model, "partial_fit"):

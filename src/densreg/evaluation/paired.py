@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
+from densreg._arrays import mean_of_known
 from densreg._typing import Floats
 
 CONFIDENCE_LEVEL = 0.95
@@ -65,15 +66,16 @@ class Estimate:
 
 
 def mean_influence(losses: Floats) -> Floats:
-    """Each row's influence on the mean of `losses`, which are (n,) or (n, m)."""
-    by_row = losses.reshape(len(losses), -1).mean(axis=1)
-    return (by_row - by_row.mean()) / len(by_row)
+    """Each row's influence on the mean of `losses`, which are (n,) or (n, m), or else NaN."""
+    losses = losses.reshape(len(losses), -1).astype(float)
+    shares = (losses - mean_of_known(losses)) / np.sum(~np.isnan(losses), axis=0)
+    return np.nansum(shares, axis=1) / losses.shape[1]
 
 
 def rmse_influence(errors: Floats) -> Floats:
     """Each row's influence on the mean, over responses, of the RMSE."""
     # d√s = ds / 2√s
-    rmse = np.sqrt(np.mean(errors**2, axis=0))
+    rmse = np.sqrt(mean_of_known(errors**2))
     return mean_influence(errors**2 / np.where(rmse > 0, 2 * rmse, 1))
 
 

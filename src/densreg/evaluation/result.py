@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
+from densreg._responses import ResponseCells
 from densreg._typing import Floats, Ints
 from densreg._wording import counted
 from densreg.distributions.base import Distribution
@@ -49,6 +50,7 @@ class Evaluation:
     """Its sum and its sum of squares."""
     _inside: Ints
     _farthest: list[Outlier]
+    _censored: Ints
 
     @property
     def log_score(self) -> float | None:
@@ -67,7 +69,7 @@ class Evaluation:
     def table(self) -> pd.DataFrame:
         """A row for each response, with the columns rmse, crps, coverage50 and coverage90.
 
-        Each is over the rows that have the response, and NaN if none has.
+        Each is over the rows that have an exact value of the response, and NaN if none has.
         """
         index = pd.Index(self._names, name="response")
         means = pd.DataFrame(self._totals[0], index, list(RESPONSE_SCORES)).div(self.counts, axis=0)
@@ -90,8 +92,13 @@ class Evaluation:
 
     @property
     def counts(self) -> pd.Series:
-        """For each response, the number of rows that have it."""
-        return pd.Series(self._inside[:, -1], pd.Index(self._names, name="response"))
+        """For each response, the number of rows that have an exact value of it."""
+        return self._inside[:, -1] - self.censored
+
+    @property
+    def censored(self) -> pd.Series:
+        """For each response, the censored values, which `table` leaves out."""
+        return pd.Series(self._censored, pd.Index(self._names, name="response"))
 
     @property
     def outliers(self) -> dict[str, Outlier]:
@@ -107,13 +114,23 @@ class Evaluation:
     def plot(self) -> "Figure":
         """Draw how often the intervals of each probability held the observed values.
 
-        A count, a zero or a bound enters by its randomised probability integral transform.
+        An atom or a censored value enters by its randomised probability integral transform.
         """
         from densreg.plots.overview import Calibration, plot_overview  # matplotlib is slow to load
 
         return plot_overview(
             [Calibration(self._names, CALIBRATION_LEVELS, self._inside, self.n_rows)]
         )
+
+    def left_out(self) -> list[str]:
+        """What became of the censored values, in sentences."""
+        return [
+            f"{name!r} is censored in {counted(count, 'row')}. The log score and the calibration "
+            "plot take such a value by its probability. RMSE, CRPS and coverage leave it out, so "
+            "they describe only the exact values, which need not be typical."
+            for name, count in self.censored.items()
+            if count
+        ]
 
     def __add__(self, other: "Evaluation") -> "Evaluation":
         if not isinstance(other, Evaluation):
@@ -129,6 +146,7 @@ class Evaluation:
             None if first is None or second is None else first + second,
             self._inside + other._inside,
             [max(pair, key=lambda outlier: outlier.squared_error) for pair in pairs],
+            self._censored + other._censored,
         )
 
     def __radd__(self, other: int) -> "Evaluation":
@@ -143,11 +161,12 @@ class Evaluation:
         ]
         lines += [
             f"{name!r} is empty in {self.n_rows - count:,} of them."
-            for name, count in self.counts.items()
+            for name, count in (self.counts + self.censored).items()
             if count < self.n_rows
         ]
+        lines += self.left_out()
         if self.log_score == -np.inf:
-            lines.append("The model held a value impossible, given its response's type.")
+            lines.append("The model held a value impossible, given its response's declared type.")
         lines += [
             f"{name!r} is {outlier.value:g} in row {outlier.row}, which makes most of its RMSE."
             for name, outlier in self.outliers.items()
@@ -155,9 +174,9 @@ class Evaluation:
         return "\n".join(lines)
 
 
-def scored(dist: Distribution, Y: Floats, labels: pd.Index, seed: int) -> Evaluation:
+def scored(dist: Distribution, cells: ResponseCells, labels: pd.Index, seed: int) -> Evaluation:
     """Evaluate predictions against rows that each have a response, and these labels."""
-    scores, mean = row_scores(dist, Y, seed=seed), dist.mean()
+    scores, mean, Y = row_scores(dist, cells, seed=seed), dist.mean(), cells.exact
     totals = _sums(
         np.stack([(mean - Y) ** 2, *(scores[name] for name in RESPONSE_SCORES[1:])], axis=-1)
     )
@@ -168,8 +187,9 @@ def scored(dist: Distribution, Y: Floats, labels: pd.Index, seed: int) -> Evalua
     ]
     log_density = _sums(scores["log_score"]) if dist.has_density else None
     # Chunks that are added up must not break their ties by the same draws.
-    inside = rows_inside(dist, Y, seed + zlib.crc32(mean.astype(np.float32).tobytes()))
-    return Evaluation(len(Y), dist.names, totals, log_density, inside, farthest)
+    inside = rows_inside(dist, cells, seed + zlib.crc32(mean.astype(np.float32).tobytes()))
+    n_censored = cells.censored.sum(axis=0)
+    return Evaluation(len(Y), dist.names, totals, log_density, inside, farthest, n_censored)
 
 
 def _sums(terms: Floats) -> Floats:
@@ -269,13 +289,15 @@ class GroupedEvaluation:
 
     def __repr__(self) -> str:
         head = repr(self.overall).partition("\n")[0]
-        return "\n".join([head, self.written().to_string(), *self.findings()])
+        return "\n".join(
+            [head, self.written().to_string(), *self.overall.left_out(), *self.findings()]
+        )
 
     def _held(self) -> pd.DataFrame:
         """The rows `inside` each level's intervals, free of the bias that atoms give a coverage."""
         parts = [
             pd.concat(
-                pd.DataFrame({"level": level, "inside": each.inside(level), "rows": each.counts})
+                pd.DataFrame({"level": level, "inside": each.inside(level), "rows": each.inside(1)})
                 for level in COVERAGES.values()
             )
             for each in self.groups.values()

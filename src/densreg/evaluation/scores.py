@@ -1,6 +1,6 @@
 """Each row's scores, from which every table and figure of accuracy is made.
 
-Counts, exact zeros and bounds are atoms: values that have a probability of their own.
+An atom is a value that has a probability of its own, such as an exact zero. On a lattice, all are.
 """
 
 from collections.abc import Mapping
@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from densreg._arrays import slices
+from densreg._arrays import mean_of_known, slices
+from densreg._responses import NO_LEVELS, ResponseCells, warn_of_censored
 from densreg._typing import Floats, Ints, TableLike
-from densreg.distributions.arguments import response_values
+from densreg.distributions.arguments import asked_cells, default_names
 from densreg.distributions.base import BLOCK_SIZE, Distribution
-from densreg.distributions.scores import N_CRPS_DRAWS, crps_from_draws, randomised_pit, rmse
-from densreg.estimators.target_types import COUNT, REAL, TargetType
+from densreg.distributions.scores import N_CRPS_DRAWS, crps_from_draws, randomised_pit
+from densreg.estimators.target_types import REAL, TargetType
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
 CALIBRATION_LEVELS = np.linspace(0, 1, 21)
@@ -42,11 +43,19 @@ def row_scores(
         "crps", (n, m), from `rvs`; "coverage50" and "coverage90", (n, m), which say whether each
         value lies in its `interval`; and the joint "log_score", (n,), from `logpdf`. An empty
         value (NaN) has NaN for its scores, and the log score is that of the row's other values.
+        A censored cell has NaN too, and enters the log score by its probability.
     """
-    Y, scores = np.asarray(y, dtype=float).reshape(len(y), -1), {}
     if isinstance(dist, Distribution):
-        Y = response_values(y, dist.names, len(dist), empty=True)
-        dist = dist if len(Y) == len(dist) else dist[np.zeros(len(Y), int)]
+        cells = dist._cells(y)
+        dist = dist if len(cells) == len(dist) else dist[np.zeros(len(cells), int)]
+    elif isinstance(y, ResponseCells):
+        cells = y
+    else:
+        grid = np.asarray(y).reshape(len(y), -1)
+        cells = asked_cells(grid, default_names(grid.shape[1]), len(grid), NO_LEVELS)
+    if cells is not y:  # a caller that has read them says so itself
+        warn_of_censored(cells, "all but a densreg model's log score")
+    Y, scores = cells.exact, {}
     empty = np.isnan(Y)
     if hasattr(dist, "rvs"):
         scores["crps"] = _crps(dist, Y, seed)
@@ -58,13 +67,14 @@ def row_scores(
             if keep_intervals:
                 scores[f"{name}_interval"] = np.array(interval)
     if has_density(dist):
-        scores["log_score"] = log_scores(dist, Y)
+        scores["log_score"] = log_scores(dist, cells if isinstance(dist, Distribution) else Y)
     return scores
 
 
-def log_scores(dist: Any, Y: Floats) -> Floats:
+def log_scores(dist: Any, y: Floats | ResponseCells) -> Floats:
     """The joint `dist.logpdf` of each row, (n,); NaN for a row without a value."""
-    return np.where(np.isnan(Y).all(axis=1), np.nan, np.reshape(dist.logpdf(Y), len(Y)))
+    empty = np.isnan(y.low if isinstance(y, ResponseCells) else y).all(axis=1)
+    return np.where(empty, np.nan, np.reshape(dist.logpdf(y), len(y)))
 
 
 def coverage(dist: Any, Y: Floats, level: float) -> np.ndarray:
@@ -104,9 +114,9 @@ def _crps(dist: Any, Y: Floats, seed: int) -> Floats:
 
 def point_scores(errors: Floats, observed: Floats) -> dict[str, Floats]:
     """Each response's "rmse" and, unless an observed value is 0, its "mape"."""
-    scores = {"rmse": rmse(observed + errors, observed)}
+    scores = {"rmse": np.sqrt(mean_of_known(errors**2))}
     if np.all(observed != 0):
-        scores["mape"] = np.mean(np.abs(errors / observed), axis=0)
+        scores["mape"] = mean_of_known(np.abs(errors / observed))
     return scores
 
 
@@ -115,7 +125,7 @@ def has_density(dist: Any) -> bool:
     return getattr(dist, "has_density", hasattr(dist, "logpdf"))
 
 
-def rows_inside(dist: Distribution, Y: Floats, seed: int = 0) -> Ints:
+def rows_inside(dist: Distribution, Y: Floats | ResponseCells, seed: int = 0) -> Ints:
     """How many rows lie in the central interval of each of CALIBRATION_LEVELS, (m, levels).
 
     The last level is 1, so it counts the rows that have the response.
@@ -126,24 +136,22 @@ def rows_inside(dist: Distribution, Y: Floats, seed: int = 0) -> Ints:
 
 
 def is_atom(kind: TargetType, y: Floats) -> np.ndarray:
-    """Mark the values that `logpdf` scores by their probability, and not by a density."""
-    return ~np.isnan(y) if kind.name == COUNT else np.isin(y, kind.limits) & kind.has_atoms
+    """Mark the values that have a probability of their own."""
+    return ~np.isnan(y) & ~kind.lattice.misses(y) if kind.lattice else np.isin(y, kind.atoms)
 
 
-def masses_at_bounds(dist: Distribution, kind: TargetType) -> dict[float, float]:
-    """The probability of each bound, for one row's one response. A count has no bound apart."""
-    bounds = [end for end in kind.limits if np.isfinite(end)]
-    if not kind.has_atoms or kind.name == COUNT:
-        return {}
-    return {end: float(dist.probability(np.nextafter(end, -np.inf), end)[0]) for end in bounds}
+def atom_masses(dist: Distribution, kind: TargetType) -> dict[float, float]:
+    """The probability of each atom, for one row's one response. On a lattice none stands apart."""
+    atoms = [] if kind.lattice else kind.atoms
+    return {at: float(dist.probability(np.nextafter(at, -np.inf), at)[0]) for at in atoms}
 
 
 def mean_density(dist: Distribution, kind: TargetType, edges: Floats) -> Floats:
-    """One row's density of one response, averaged between the edges, without the bounds' masses.
+    """One row's density of one response, averaged between the edges, without the atoms.
 
-    Beside a bound the density itself may be infinite, which no picture can show.
+    Beside a limit the density itself may be infinite, which no picture can show.
     """
     upto = dist.marginal_cdf(edges)[:, 0]
-    for bound, mass in masses_at_bounds(dist, kind).items():
-        upto = upto - mass * (edges >= bound)
+    for atom, mass in atom_masses(dist, kind).items():
+        upto = upto - mass * (edges >= atom)
     return np.maximum(np.diff(upto), 0) / np.diff(edges)

@@ -1,22 +1,25 @@
 """Predictions summarised for a picture: bands, densities and calibration."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from densreg._responses import ResponseCells
 from densreg._typing import Floats, Ints
 from densreg._wording import printable
 from densreg.density.learners.encoding import variance_between
 from densreg.distributions.base import Distribution
+from densreg.distributions.maps import Lattice
 from densreg.estimators.scaling import Scaler
-from densreg.estimators.target_types import COUNT, TargetType
+from densreg.estimators.target_types import TargetType
 from densreg.evaluation.scores import (
     CALIBRATION_LEVELS,
     UNTYPED,
+    atom_masses,
     is_atom,
-    masses_at_bounds,
     mean_density,
     rows_inside,
 )
@@ -29,6 +32,7 @@ from densreg.plots.overview import (
     DensityCurve,
     Dots,
     Joint,
+    Ticks,
 )
 
 MAX_BAND_GROUPS, ROWS_A_BIN, MIN_POINTS_IN_SWEEP = 16, 24, 8
@@ -48,12 +52,13 @@ class _BandGroups(NamedTuple):
 def bands(
     dist: Distribution,
     X: pd.DataFrame,
-    Y: Floats,
+    y: Floats | ResponseCells,
     against: str | None,
     types: Mapping[str, TargetType] = {},
 ) -> list[Bands]:
     """Each row's own bands if only this input varies; else those of similar rows together."""
-    against = against or _most_telling(X, dist.mean())
+    means, observed = dist.mean(), dist._cells(y)
+    against = against or _most_telling(X, means)
     cells = X[against]
     if cells.isna().all():
         raise ValueError(f"Column {against!r} is empty. Choose another to draw against.")
@@ -70,10 +75,11 @@ def bands(
         )
     x = groups.of_row if groups.labels else cells.to_numpy()
     at = np.array([np.sort(x[rows])[len(rows) // 2] for rows in members])
-    drawn = groups.of_row >= 0
+    drawn, means = groups.of_row >= 0, np.array([means[rows].mean(axis=0) for rows in members])
     if groups.binned:  # the outer bins reach to the outermost rows
         at = np.concatenate([[x[drawn].min()], at, [x[drawn].max()]])
         quantiles = np.pad(quantiles, [(0, 0), (1, 1), (0, 0)], mode="edge")
+        means = np.pad(means, [(1, 1), (0, 0)], mode="edge")
     return [
         Bands(
             x_name=printable(against),
@@ -81,15 +87,21 @@ def bands(
             at=at,
             quantiles=quantiles[..., t],
             x=x[drawn],
-            y=Y[drawn, t],
+            y=observed.values[drawn, t],
             labels=groups.labels,
             joined=groups.binned
             or (alone and not groups.labels and len(at) >= MIN_POINTS_IN_SWEEP),
             pooled=not alone and max(map(len, members)) > 1,
-            whole=types.get(name, UNTYPED).name == COUNT,
+            ticks=_ticks(types.get(name, UNTYPED)),
+            censored=observed.censored[drawn, t],
+            mean=means[:, t],
         )
         for t, name in enumerate(dist.names)
     ]
+
+
+def _ticks(kind: TargetType) -> Ticks:
+    return Ticks(kind.is_whole, [printable(level) for level in kind.levels])
 
 
 def _grouped(cells: pd.Series, alone: bool) -> _BandGroups:
@@ -123,15 +135,20 @@ def density(
     names = [printable(name) for name in dist.names]
     kinds = [types.get(name, UNTYPED) for name in dist.names]
     low, high = _window(dist, kinds, 0.99 if len(names) == 1 else 0.98)
+    for t, kind in enumerate(kinds):
+        if kind.lattice and not kind.atoms and high[t] - low[t] > DENSITY_GRID * kind.lattice.step:
+            kinds[t] = replace(kind, lattice=None)  # its steps are too fine to see
     if len(names) == 1:
         interval = tuple(float(end[0, 0]) for end in dist.interval(0.9))
-        if kinds[0].name == COUNT:
-            edges = _whole_edges(low[0], high[0], MAX_COUNT_BARS)
+        if lattice := kinds[0].lattice:
+            edges = _lattice_edges(lattice, low[0], high[0], MAX_COUNT_BARS)
             chances = np.diff(dist.marginal_cdf(edges)[:, 0])
-            return Bars(row, names[0], edges, chances, interval, y[0])
+            return Bars(
+                row, names[0], edges, chances, interval, y[0], lattice.step, _ticks(kinds[0])
+            )
         grid, heights = _curve(dist, kinds[0], low[0], high[0])
         return DensityCurve(
-            row, names[0], grid, heights, interval, y[0], masses_at_bounds(dist, kinds[0])
+            row, names[0], grid, heights, interval, y[0], atom_masses(dist, kinds[0])
         )
     if dist.has_density and any(kind.has_atoms for kind in kinds):
         return _dots(dist, kinds, low, high, y, row)
@@ -157,14 +174,17 @@ def _window(dist: Distribution, kinds: list[TargetType], level: float) -> tuple[
         high = np.where(low == high, dist.quantile(1 - 1e-4)[0], high)
     margin = np.where(high > low, 0.2 * (high - low), 1)
     least, most = np.transpose([kind.limits for kind in kinds])
-    return np.maximum(low - margin, least), np.minimum(high + margin, most)
+    words = [bool(kind.levels) for kind in kinds]  # all are shown
+    low, high = np.maximum(low - margin, np.minimum(least, low)), np.minimum(high + margin, most)
+    return np.where(words, least, low), np.where(words, most, high)
 
 
-def _whole_edges(low: float, high: float, most: int) -> Floats:
-    """The edges of at most so many cells, each of equally many whole numbers."""
-    first, last = np.floor(low), np.ceil(high)
-    width = np.ceil((last - first + 1) / most)
-    return first - 0.5 + width * np.arange(np.ceil((last - first + 1) / width) + 1)
+def _lattice_edges(lattice: Lattice, low: float, high: float, most: int) -> Floats:
+    """The edges of at most so many cells, each of equally many of the lattice's values."""
+    first, last = lattice.floor(np.array(low)), lattice.ceil(np.array(high))
+    count = np.rint((last - first) / lattice.step) + 1
+    width = np.ceil(count / most)
+    return first + lattice.step * (width * np.arange(np.ceil(count / width) + 1) - 0.5)
 
 
 def _curve(dist: Distribution, kind: TargetType, low: float, high: float) -> tuple[Floats, Floats]:
@@ -181,22 +201,24 @@ def _curve(dist: Distribution, kind: TargetType, low: float, high: float) -> tup
 def _dots(
     dist: Distribution, kinds: list[TargetType], low: Floats, high: Floats, y: Floats, row: int
 ) -> Dots:
-    """Draws, gathered in the cells of a grid. A zero or a bound has cells of its own."""
+    """Draws, gathered in the cells of a grid. An atom has cells of its own."""
     draws, masses = dist.rvs(DOT_DRAWS, random_state=0)[:, 0], []
     draws = draws[np.all((low <= draws) & (draws <= high), axis=1)]
     for t, kind in enumerate(kinds):
-        if kind.name == COUNT:
-            edges, exact = _whole_edges(low[t], high[t], DOTS_A_SIDE), np.zeros(len(draws), bool)
+        if kind.lattice:
+            edges = _lattice_edges(kind.lattice, low[t], high[t], DOTS_A_SIDE)
+            exact = np.zeros(len(draws), bool)
         else:
             edges, exact = np.linspace(low[t], high[t], DOTS_A_SIDE + 1), is_atom(kind, draws[:, t])
         cell = np.searchsorted(edges[1:-1], draws[:, t])
         draws[:, t] = np.where(exact, draws[:, t], (edges[cell] + edges[cell + 1]) / 2)
-        masses.append(masses_at_bounds(dist.marginal(t), kind))
+        masses.append(atom_masses(dist.marginal(t), kind))
     points, counts = np.unique(draws, axis=0, return_counts=True)
-    names, whole = [printable(name) for name in dist.names], [k.name == COUNT for k in kinds]
-    return Dots(row, names, points.T, counts / DOT_DRAWS, whole, masses, y)
+    names, ticks = [printable(name) for name in dist.names], [_ticks(kind) for kind in kinds]
+    return Dots(row, names, points.T, counts / DOT_DRAWS, ticks, masses, y)
 
 
-def calibration(dist: Distribution, Y: Floats) -> Calibration:
-    names, n_rows = [printable(name) for name in dist.names], np.sum(~np.isnan(Y).all(axis=1))
-    return Calibration(names, CALIBRATION_LEVELS, rows_inside(dist, Y), int(n_rows))
+def calibration(dist: Distribution, y: Floats | ResponseCells) -> Calibration:
+    names, cells = [printable(name) for name in dist.names], dist._cells(y)
+    n_rows = int(np.sum(~np.isnan(cells.low).all(axis=1)))
+    return Calibration(names, CALIBRATION_LEVELS, rows_inside(dist, cells), n_rows)

@@ -257,6 +257,7 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Mean": _renamed("StackedMean", least_say="min_weight", idle="to_skip"),
         "Network": _renamed("NetworkEnsemble"),
         "Numbers": _renamed("NumberEncoder"),
+        "Origin": _changed(events={}),
         "Recent": _renamed("CoverageMonitor", context="features"),
         "Shape": _renamed("MixtureOfExperts"),
         "Spread": _renamed("ScaleModel"),

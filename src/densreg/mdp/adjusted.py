@@ -20,8 +20,8 @@ from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import Description, DistributionRegressor, Fitted, Restore, predictions
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.settings import check_count
-from densreg.estimators.target_types import COUNT, REAL
-from densreg.estimators.validation import Columns, check_row_order
+from densreg.estimators.target_types import REAL
+from densreg.estimators.validation import Columns, check_row_order, refuse_censored
 from densreg.io.records import entry, stored, to_record
 from densreg.mdp.neighbours import NeighbourIndex
 
@@ -60,8 +60,9 @@ class AdjustedRegressor(DistributionRegressor):
     levels at the query as the row's own had in their prediction. `predict` is the particles'
     mean. Particles have no density, so there is no `log_score`.
 
-    Particles keep to the responses' types. The level of a count, a zero or a bound is drawn from
-    within its jump. Only a row that has every response can be a neighbour.
+    Particles keep to the responses' types. The level of an atom, such as a count or a zero, is
+    drawn from within its jump. Only a row that has every response can be a neighbour, and a
+    censored value is refused.
 
     Parameters
     ----------
@@ -107,7 +108,11 @@ class AdjustedRegressor(DistributionRegressor):
         # The copy shares the frozen model's state, but not its later updates.
         model = copy(given) if frozen else clone(given).set_params(**seed).fit(X, y)
         X = model._inputs(X)
-        Y = model._responses(y, len(X), empty=get_tags(model).input_tags.allow_nan)
+        if get_tags(model).input_tags.allow_nan:
+            refuse_censored(cells := model._response_cells(y, len(X)), y, type(self).__name__)
+            Y = cells.low
+        else:
+            Y = model._responses(y, len(X))
         empty = np.isnan(Y)
         used = model._would_learn(Y) & ~empty.any(axis=1)
         if not used.any():
@@ -204,13 +209,14 @@ class Adjusted:
         return self.k if self.stretches is None else _wide_size(self.k, len(self.rows.points))
 
     def predict(self, X: Floats) -> Particles:
-        counts = [name for name, t in self.model.describe().target_types.items() if t.name == COUNT]
+        types = self.model.describe().target_types
+        lattices = {name: kind.lattice for name, kind in types.items() if kind.lattice}
         points, at_queries = self.rows.scaler.transform(self.coordinates(X)), self.model.predict(X)
         log_odds, names = self.rows.log_odds, self.columns.responses
         near = self.rows.index.nearest(points, self.k)
         nearest = at_queries.from_log_odds(log_odds[near])
         if self.stretches is None:
-            return Particles(nearest, names, counts=counts)
+            return Particles(nearest, names, lattices=lattices)
         # Two searches, as ties in distance could make a wider one begin with other neighbours.
         far = self.rows.index.nearest(points, self.n_searched)
         sample = _widened(nearest, at_queries.from_log_odds(log_odds[far]), self.stretches)
@@ -220,7 +226,7 @@ class Adjusted:
                 np.clip(levels, -MAX_PARTICLE_LOG_ODDS, MAX_PARTICLE_LOG_ODDS)
             )
             sample = np.where(limited, values, sample)
-        return Particles(nearest, names, sample, counts)
+        return Particles(nearest, names, sample, lattices)
 
     def coordinates(self, X: Floats) -> Floats:
         return self.model.coordinates(X)
@@ -233,19 +239,19 @@ def _own_log_odds(model: DistributionRegressor, X: Floats, Y: Floats) -> Floats:
     """Each value's level in its own prediction. The top of a jump would bias the particles up."""
     at_rows = model._predict_checked(X)
     tops = at_rows.log_odds(Y)
-    jumps = [kind.has_atoms for kind in model.describe().target_types.values()]
-    if not any(jumps):
+    types = model.describe().target_types.values()
+    if not any(jumps := [kind.has_atoms for kind in types]):
         return tops
+    below = np.column_stack([kind.just_below(y) for kind, y in zip(types, Y.T, strict=True)])
     drawn = logit(np.clip(randomised_pit(at_rows, Y, model._state.seed), 0, 1))
-    return np.where(jumps, np.clip(drawn, at_rows.log_odds(np.nextafter(Y, -np.inf)), tops), tops)
+    return np.where(jumps, np.clip(drawn, at_rows.log_odds(below), tops), tops)
 
 
 def _limited(model: Fitted) -> np.ndarray:
     """Mark the responses that are widened as log odds, as their values could leave the support."""
     types = model.describe().target_types
-    return np.array(
-        [name in types and types[name].name != REAL for name in model.columns.responses]
-    )
+    limited = [name for name, kind in types.items() if kind.name != REAL or kind.has_atoms]
+    return np.isin(model.columns.responses, limited)
 
 
 def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Neighbourhood:

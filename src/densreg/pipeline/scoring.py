@@ -4,7 +4,7 @@
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_info
 
+from densreg._arrays import mean_of_known
+from densreg._responses import ResponseCells
 from densreg._typing import Floats, Ints
 from densreg.distributions.base import Distribution
 from densreg.distributions.mixture import Mixture
@@ -21,9 +23,9 @@ from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import TargetType
 from densreg.evaluation.scores import (
     UNTYPED,
+    atom_masses,
     has_density,
     is_atom,
-    masses_at_bounds,
     mean_density,
     point_scores,
     row_scores,
@@ -68,7 +70,9 @@ class Scored:
         with `own_units`, in the table's units. `types` are the responses', if the model has any.
         `first_rows` may hold `dist`'s first EXAMPLE_ROWS, in a form that is quicker to ask.
         """
-        X, Y = split.own_rows(split.test_rows)
+        X, Y = split.own_rows(split.test_rows, words=True)
+        cells = split.cells(Y) if own_units else ResponseCells.of_numbers(split.Y_test)
+        exact = np.where(cells.censored, np.nan, split.Y_test)
         standard = Scaler(split.y_mean, split.y_scale)
         units = standard if own_units else Scaler.identity(len(split.responses))
         truth = Mixture(**split.truth) if split.truth else None
@@ -81,27 +85,29 @@ class Scored:
             "row": split.test_rows,
             "fold": np.full(len(Y), split.fold),
             "group": split.groups[split.test_rows],
-            "observed": split.Y_test,
-            "error": prediction - split.Y_test,
+            "observed": exact,
+            "error": prediction - exact,
         }
 
         shown = {"mean": standard.restore(prediction)}
-        values, types = Y.to_numpy() if own_units else split.Y_test, types or [UNTYPED] * Y.shape[1]
-        atoms = np.column_stack([is_atom(*each) for each in zip(types, values.T, strict=True)])
-        found = row_scores(dist, values, coverages={"coverage90": 0.9}, keep_intervals=True)
+        types = types or [UNTYPED] * Y.shape[1]
+        atoms = np.column_stack(
+            [_by_chance(*pair) for pair in zip(types, cells.exact.T, strict=True)]
+        )
+        found = row_scores(dist, cells, coverages={"coverage90": 0.9}, keep_intervals=True)
         log_density = None
         if "coverage90" in found:
             rows["coverage90"] = found["coverage90"]
             lower, upper = standard.restore(units.transform(found["coverage90_interval"]))
             shown |= {"q0.05": lower, "q0.95": upper}
         # With z = (y − centre)/scale, CRPS_z = CRPS_y/scale and log p(z) = log p(y) + Σ log scale.
-        # A probability is the same in any units, so a count, a zero or a bound adds no log scale.
+        # A probability is the same in any units, so an atom or a censored value adds no log scale.
         if "crps" in found:
             rows["crps"] = found["crps"] / units.scale
             shown["crps"] = rows["crps"] * standard.scale
         if "log_score" in found:
-            rows["log_score"] = found["log_score"] + _log_scale(units, atoms)
-            log_density = rows["log_score"] - _log_scale(standard, atoms)
+            rows["log_score"] = found["log_score"] + _log_scale(units, atoms | cells.censored)
+            log_density = rows["log_score"] - _log_scale(standard, atoms | cells.censored)
         if truth is not None:
             rows["error_truth"] = prediction - truth.mean()
         if truth is not None and "log_score" in rows:
@@ -115,9 +121,9 @@ class Scored:
             "n_test": len(split.Y_test),
             "threads": max((pool["num_threads"] for pool in threadpool_info()), default=1),
             "responses": split.responses,
-            "warnings": [*measurement.warnings, *_impossible(types, values, split.responses)],
+            "warnings": [*measurement.warnings, *_cautions(types, cells, split.responses)],
             "trace": {},
-            "examples": _examples(first_rows or dist, units, truth, split, types),
+            "examples": _examples(first_rows or dist, units, truth, split, types, exact),
         }
         if "log_score" in rows and atoms.any():
             counts = zip(split.responses, atoms.sum(axis=0).tolist(), strict=True)
@@ -129,7 +135,7 @@ class Scored:
         if "error_truth" in self.rows:
             test["rmse_truth"] = rmse(self.rows["error_truth"], np.zeros(1))
         averaged = "crps", "coverage90", "log_score", "kl"
-        test |= {name: self.rows[name].mean(axis=0) for name in averaged if name in self.rows}
+        test |= {name: mean_of_known(self.rows[name]) for name in averaged if name in self.rows}
         run = self.details
         lines = (
             [run["dataset"], part, run["method"], metric, response, run["seed"], value]
@@ -150,14 +156,23 @@ def _log_scale(units: Scaler, atoms: np.ndarray) -> Floats:
     return logs.sum() - atoms @ logs
 
 
-def _impossible(types: Sequence[TargetType], Y: Floats, names: list[str]) -> list[str]:
-    return [
-        f"{name!r} was {'declared' if kind.declared else 'inferred'} to be {kind.requirement}, "
-        "but is not in every test row, so the log score may be -inf. Check the table, or set "
-        "target_types in the method's params."
-        for kind, y, name in zip(types, Y.T, names, strict=True)
-        if kind.excludes(y).any()
-    ]
+def _by_chance(kind: TargetType, y: Floats) -> np.ndarray:
+    """Mark the values whose score is a probability. On a learnt lattice it is a density."""
+    return is_atom(kind, y) & (kind.declared or not kind.lattice)
+
+
+def _cautions(types: Sequence[TargetType], cells: ResponseCells, names: list[str]) -> Iterator[str]:
+    for t, (kind, name) in enumerate(zip(types, names, strict=True)):
+        if kind.excludes_cells(cells[:, t]).any():
+            yield (
+                f"{name!r} was declared to be {kind.requirement}, but is not in every test row, so "
+                "the log score may be -inf. Check the table, or the method's target_types."
+            )
+        if cells.censored[:, t].any():
+            yield (
+                f"The log score takes the censored values of {name!r} by their probability. RMSE, "
+                "MAPE, CRPS and coverage leave them out, and so describe only the exact values."
+            )
 
 
 def _predictions(
@@ -190,10 +205,18 @@ def _by_response(values: Any, responses: list[str]) -> list[tuple[str, float]]:
 
 
 def _examples(
-    dist: Any, units: Scaler, truth: Mixture | None, split: Split, types: Sequence[TargetType]
+    dist: Any,
+    units: Scaler,
+    truth: Mixture | None,
+    split: Split,
+    types: Sequence[TargetType],
+    exact: Floats,
 ) -> list[dict[str, Any]]:
     """Describe the first test rows for a figure: each response's density, or else a sample."""
-    observed = split.Y_test[:EXAMPLE_ROWS]
+    if (is_censored := np.isnan(exact).any(axis=1)).all():
+        return []
+    observed = exact[~is_censored][:EXAMPLE_ROWS]
+    dist = dist[~is_censored] if is_censored.any() else dist
     if hasattr(dist, "__getitem__"):
         dist = dist[: len(observed)]
     if hasattr(dist, "particles"):
@@ -231,8 +254,8 @@ def _examples(
 def _beside_atoms(
     dist: Any, kind: TargetType, grid: Floats, centre: float, scale: float
 ) -> dict[str, Any]:
-    """The masses at the bounds, and the density between them. A count's is a histogram as it is."""
-    masses = masses_at_bounds(dist, kind)
+    """The atoms' masses, and the density between them. A lattice's is a histogram as it is."""
+    masses = atom_masses(dist, kind)
     low, high = np.clip(centre + scale * grid[[0, -1]], *kind.limits)
     if not masses or low == high:
         return {}

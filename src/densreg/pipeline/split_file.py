@@ -1,5 +1,6 @@
 """split.npz: a study's training and test rows, as standardised arrays and as its own table."""
 
+import json
 from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from densreg._responses import ResponseCells, read_cells
 from densreg._typing import Floats, Ints
 from densreg.estimators.scaling import Scaler
 from densreg.pipeline.hashing import job_seed
@@ -44,6 +46,8 @@ class Split:
     """Simulated data only: the arguments of the `Mixture` that Y_test was drawn from."""
     notes: list[str] = field(default_factory=list)
     """What was left out of the source, filled in or encoded."""
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    """The words of the responses that have any. The arrays hold their positions."""
 
     @classmethod
     def standardised(
@@ -93,12 +97,25 @@ class Split:
     def is_grouped(self) -> bool:
         return not np.array_equal(self.groups, np.arange(len(self.groups)))
 
-    def own_rows(self, rows: Ints | slice) -> "tuple[pd.DataFrame, pd.DataFrame]":
-        """The inputs and the responses at these positions, in the source's names and units."""
+    def own_rows(
+        self, rows: Ints | slice, *, words: bool = False
+    ) -> "tuple[pd.DataFrame, pd.DataFrame]":
+        """The inputs and the responses at these positions, in the source's names and units.
+
+        A censored cell is text, such as `>40`, and a word is its position unless `words` are asked.
+        """
         import pandas as pd
 
         table = pd.read_parquet(BytesIO(self.table.tobytes()), use_threads=False).iloc[rows]
-        return table.iloc[:, : -len(self.responses)], table.iloc[:, -len(self.responses) :]
+        X, Y = table.iloc[:, : -len(self.responses)], table.iloc[:, -len(self.responses) :].copy()
+        for name in () if words else self.levels:
+            if not (cells := self.cells(Y[[name]])).censored.any():
+                Y[name] = cells.low[:, 0]
+        return X, Y
+
+    def cells(self, Y: "pd.DataFrame") -> ResponseCells:
+        """Read responses that `own_rows` gave. Where one is censored, the arrays hold its limit."""
+        return read_cells(Y.to_numpy(object), list(Y), self.levels, Y)
 
     def job_seed(self, purpose: str, *names: str) -> int:
         """The random stream of a job on this split."""
@@ -107,6 +124,7 @@ class Split:
     def save(self, path: Path) -> None:
         arrays = vars(self) | {f"truth.{name}": array for name, array in self.truth.items()}
         del arrays["truth"]
+        arrays["levels"] = json.dumps(self.levels)
         np.savez(path, **arrays)
 
     @classmethod
@@ -115,6 +133,7 @@ class Split:
             arrays: dict[str, Any] = dict(file)
         for name in ("dataset", "seed", "fold", "responses", "notes"):
             arrays[name] = arrays[name].tolist()
+        arrays["levels"] = json.loads(arrays["levels"].item())
         truth_keys = [name for name in arrays if name.startswith("truth.")]
         truth = {name.removeprefix("truth."): arrays.pop(name) for name in truth_keys}
         return cls(**arrays, truth=truth)

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 from scipy.stats import beta, binom
 
+from densreg._responses import Levels
 from densreg._typing import Floats, Ints
 from densreg._wording import counted
 from densreg.plots.style import (
@@ -44,6 +46,20 @@ _ASIDE: dict[str, Any] = {"ha": "right", "va": "top", "color": _OBSERVED}
 Entries = dict[str, Artist]
 
 
+class Ticks(NamedTuple):
+    """How to mark a response's axis."""
+
+    whole: bool = False
+    levels: Sequence[str] = ()
+    """The words at 0, 1, ..."""
+
+    def mark(self, axis: Axis) -> None:
+        if self.levels:
+            axis.set_ticks(range(len(self.levels)), [wrapped(word, 12) for word in self.levels])
+        elif self.whole:
+            axis.set_major_locator(round_ticks("auto", integer=True, min_n_ticks=1))
+
+
 @dataclass(frozen=True)
 class Bands:
     x_name: str
@@ -58,12 +74,20 @@ class Bands:
     """For an input of categories, which then stand at 0, 1, ..."""
     joined: bool
     pooled: bool
-    whole: bool = False
-    """The response is a count."""
+    ticks: Ticks = field(default_factory=Ticks)
+    censored: np.ndarray | bool = False
+    """Marks where `y` is only a limit."""
+    mean: Floats | None = None
+    """At each of `at`. For two words, it is drawn in place of the bands, which say little."""
 
     def draw(self, axes: Axes) -> Entries:
         q, entries = self.quantiles, _shade_entries()
-        if self.joined:
+        if len(self.ticks.levels) == 2 and self.mean is not None:
+            (chance,) = axes.plot(self.at, self.mean, "-" if self.joined else "o", c=COLOURS[0])
+            entries = {f"Chance of {self.ticks.levels[1]}": chance}
+            axes.set_ylim(-0.05, 1.05)
+            axes.set_yticks([0.25, 0.5, 0.75], ["25%", "50%", "75%"], minor=True)
+        elif self.joined:
             for k, shade in enumerate(SHADES):
                 axes.fill_between(self.at, q[k], q[-1 - k], color=shade, linewidth=0)
             (entries["Median"],) = axes.plot(self.at, q[2], color=COLOURS[0])
@@ -81,16 +105,18 @@ class Bands:
             axes.text(
                 0.99, 0.99, f"{far.sum():,} off the scale", transform=axes.transAxes, **_ASIDE
             )
-        if not np.isnan(self.y).all():
-            size, alpha = (2, 0.45) if len(self.y) > 100 else (4, 0.9)
-            dots: dict[str, Any] = {"ms": size, "mew": 0, "alpha": alpha, "zorder": 1.5}
-            x, y = self.x[~far], self.y[~far]
-            (entries["Observed"],) = axes.plot(x, y, "o", color=_OBSERVED, **dots)
+        size, alpha = (2, 0.45) if len(self.y) > 100 else (4, 0.9)
+        dots: dict[str, Any] = {"ms": size, "mew": 0, "alpha": alpha, "zorder": 1.5}
+        shown, y_name = ~far & ~np.isnan(self.y), self.y_name
+        if (rows := shown & np.logical_not(self.censored)).any():
+            (entries["Observed"],) = axes.plot(self.x[rows], self.y[rows], "o", c=_OBSERVED, **dots)
+        if (rows := shown & self.censored).any():
+            axes.plot(self.x[rows], self.y[rows], "o", c=INK, **dots)
+            y_name += " (black: only a limit)"
         mark_x(axes, self.at, self.labels)
-        if self.whole:
-            axes.yaxis.set_major_locator(_whole_ticks())
+        self.ticks.mark(axes.yaxis)
         title = "Predictions, other inputs pooled" if self.pooled else "Predictions"
-        _label(axes, title, self.x_name, self.y_name)
+        _label(axes, title, self.x_name, y_name)
         return entries
 
 
@@ -122,7 +148,7 @@ class DensityCurve:
 
 @dataclass(frozen=True)
 class Bars:
-    """A count's probabilities. A bar may hold several whole numbers."""
+    """The probabilities of a response on a lattice. A bar may hold several of its values."""
 
     row: int
     name: str
@@ -130,6 +156,8 @@ class Bars:
     chances: Floats
     interval: tuple[float, ...]
     observed: float
+    step: float
+    ticks: Ticks
 
     def draw(self, axes: Axes) -> Entries:
         left, right = self.edges[:-1], self.edges[1:]
@@ -139,23 +167,24 @@ class Bars:
         axes.bar((left + right) / 2, self.chances, 0.8 * width, color=shades, **outline)
         entries: Entries = {"90% interval": Patch(color=SHADES[0])}
         entries |= _observed(axes, self.observed)
-        axes.xaxis.set_major_locator(_whole_ticks())
+        self.ticks.mark(axes.xaxis)
         axes.margins(x=0.01)
-        heights = "Probability" if width == 1 else f"Probability, {width:,.0f} values a bar"
+        count = round(width / self.step)
+        heights = "Probability" if count == 1 else f"Probability, {count:,} values a bar"
         _label(axes, f"Probabilities for row {self.row:,}", self.name, heights)
         return entries
 
 
 @dataclass(frozen=True)
 class Dots:
-    """Two responses that have no joint density, as one is a count or has exact zeros or bounds."""
+    """Two responses that have no joint density, as one is on a lattice or has atoms."""
 
     row: int
     names: list[str]
     points: Floats
     chances: Floats
     """The probability that each point stands for, which is drawn as its area."""
-    whole: list[bool]
+    ticks: list[Ticks]
     masses: list[dict[float, float]]
     observed: Floats
 
@@ -168,11 +197,10 @@ class Dots:
         axes.scatter(x, y, s=areas, c=shades, edgecolors=COLOURS[0], linewidths=0.3)
         entries = _shade_entries() | _observed(axes, *self.observed)
         _label(axes, f"Joint probabilities for row {self.row:,}", *self.names)
-        for axis, whole, masses in zip(
-            (axes.xaxis, axes.yaxis), self.whole, self.masses, strict=True
+        for axis, ticks, masses in zip(
+            (axes.xaxis, axes.yaxis), self.ticks, self.masses, strict=True
         ):
-            if whole:
-                axis.set_major_locator(_whole_ticks())
+            ticks.mark(axis)
             if said := [_chance(*each) for each in _notable(masses).items()]:
                 axis.set_label_text(f"{axis.get_label_text()}\n{', '.join(said)}")
         return entries
@@ -279,10 +307,6 @@ def _shade_entries() -> Entries:
     return {f"{p:.0%}": Patch(color=shade) for p, shade in zip(REGIONS, SHADES, strict=True)}
 
 
-def _whole_ticks() -> MaxNLocator:
-    return round_ticks("auto", integer=True, min_n_ticks=1)
-
-
 def _notable(masses: dict[float, float]) -> dict[float, float]:
     return {value: mass for value, mass in masses.items() if mass >= _MIN_MASS_SHOWN}
 
@@ -312,17 +336,19 @@ EffectTables = tuple[pd.DataFrame, pd.DataFrame]
 
 
 @journal()
-def effect_figure(table: pd.DataFrame, correlations: pd.DataFrame) -> Figure:
+def effect_figure(table: pd.DataFrame, correlations: pd.DataFrame, levels: Levels) -> Figure:
     responses, pair = list(table.index.unique(1)), _most_moved([correlations])
     count = len(responses) + len(pair)
     figure, grid = panels(count, 2 if count == 4 else 3, 3 if count == 1 else 2.3)
-    _draw_effect(grid, (table, correlations), responses, pair)
+    _draw_effect(grid, (table, correlations), responses, pair, levels)
     legend(figure, _ENTRIES)
     return figure
 
 
 @journal()
-def explanation_figure(importance: pd.DataFrame, effects: Sequence[EffectTables]) -> Figure:
+def explanation_figure(
+    importance: pd.DataFrame, effects: Sequence[EffectTables], levels: Levels
+) -> Figure:
     """The importance of the inputs above, and below it a column for each effect."""
     responses = list(effects[0][0].index.unique(1))[:MAX_RESPONSES_EXPLAINED]
     pair, bars = _most_moved([each for _, each in effects]), importance[:MAX_INPUTS_DRAWN]
@@ -333,7 +359,7 @@ def explanation_figure(importance: pd.DataFrame, effects: Sequence[EffectTables]
     _draw_importance(above, bars, len(importance))
     grid = below.subplots(len(responses) + len(pair), len(effects), squeeze=False, sharey="row")
     for column, effect in zip(grid.T, effects, strict=True):
-        _draw_effect(list(column), effect, responses, pair)
+        _draw_effect(list(column), effect, responses, pair, levels)
     for axes in grid.flat:
         axes.label_outer()
     below.align_ylabels()
@@ -367,7 +393,7 @@ def _most_moved(correlations: Sequence[pd.DataFrame]) -> list[str]:
 
 
 def _draw_effect(
-    grid: list[Axes], effect: EffectTables, responses: list[str], pair: list[str]
+    grid: list[Axes], effect: EffectTables, responses: list[str], pair: list[str], levels: Levels
 ) -> None:
     table, correlations = effect
     values, name = correlations.index, str(correlations.index.name)
@@ -375,8 +401,12 @@ def _draw_effect(
     at = np.arange(len(values)) if labels else values.to_numpy()
     joined = not labels and len(at) >= _MIN_POINTS_JOINED
     for axes, response in zip(grid, responses, strict=False):
-        quantiles = table.xs(response, level=1).filter(like="q0").to_numpy().T
-        Bands(name, response, at, quantiles, at[:0], np.empty(0), labels, joined, False).draw(axes)
+        own, ticks = table.xs(response, level=1), Ticks(levels=levels.get(response, ()))
+        quantiles, mean = own.filter(like="q0").to_numpy().T, own["mean"].to_numpy()
+        unobserved = at[:0], np.empty(0)
+        Bands(
+            name, response, at, quantiles, *unobserved, labels, joined, False, ticks, mean=mean
+        ).draw(axes)
         axes.set_title("")
         axes.set_ylabel(wrapped(response, 22))
     for both in pair:

@@ -196,6 +196,7 @@ _SIGNED = (
 _NUMBER_PATTERN = (
     rf"{_SIGNED}|(?:{_UNIT}{_SPACE}*)?\({_SIGNED}\)|(?:{_unsigned('.')}|{_unsigned(',')})-"
 )
+_FIRST_LIMIT = r"^(?:[<>≤≥]=?|[\[(])\s*(?P<end>[^;]+?)\s*(?:;.*|,\s.*)?$"
 _FULL_WIDTH = "[０-９．，＋－]+"
 
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
@@ -290,6 +291,11 @@ class Cells:
             pc.if_else(rows, self.date_text, None), self._options.date_order == "ymd"
         )
 
+    def limits(self, rows: np.ndarray) -> NumberReadings:
+        """The first number in each of these cells that is censored, as `<0,5` is."""
+        found = pc.extract_regex(pc.if_else(rows, self.text, None), _FIRST_LIMIT)
+        return read_numbers(pc.struct_field(found, 0))
+
     def booleans(self) -> Floats:
         position = pc.index_in(pc.ascii_lower(self.text), text_array(list(BOOLEANS)))
         return as_numpy(pa.array(list(BOOLEANS.values())).take(position))
@@ -307,7 +313,7 @@ class Cells:
         else:
             filled = ~(_among(pc.ascii_lower(self.text), NO_VALUE) | _among(self.text, self._na))
             written = filled if self.stored is None else filled & np.isnan(self.stored)
-            numbers = _read_numbers(pc.if_else(written, self.text, None))
+            numbers = read_numbers(pc.if_else(written, self.text, None))
             if self.stored is not None:
                 for decimal, values in numbers.by_decimal.items():
                     numbers.by_decimal[decimal] = np.where(written, values, self.stored)
@@ -315,7 +321,7 @@ class Cells:
 
     def _is_code(self, numbers: NumberReadings) -> np.ndarray:
         """Whether a cell is a number that stands for an empty one: -9999 is also -9999.0."""
-        codes = _read_numbers(text_array(self._na))
+        codes = read_numbers(text_array(self._na))
         return np.isin(self._likeliest(numbers), self._likeliest(codes))
 
     def _likeliest(self, numbers: NumberReadings) -> Floats:
@@ -327,7 +333,7 @@ def _among(text: pa.Array, words: list[str] | tuple[str, ...]) -> np.ndarray:
     return as_numpy(pc.is_in(text, text_array(words)))
 
 
-def _read_numbers(text: pa.Array) -> NumberReadings:
+def read_numbers(text: pa.Array) -> NumberReadings:
     """Read stripped text, in which an empty cell is null. Arrow's parser rounds correctly."""
     if numbers := _plain_numbers(text):
         return numbers

@@ -7,7 +7,8 @@ evidence on the last line counts for the first.
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import combinations
@@ -18,7 +19,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from densreg._responses import CELL_FORMS, WORD_PAIRS, Limits, cell_ends, quoted_words
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints
+from densreg._wording import cell_text
 from densreg.io.tables.cells import (
     BOOLEANS,
     TEXT,
@@ -26,6 +29,7 @@ from densreg.io.tables.cells import (
     as_numpy,
     as_text,
     matches,
+    read_numbers,
     stripped,
     text_array,
     with_offsets,
@@ -169,6 +173,7 @@ class ColumnProfile:
                 self.units[unit] = first(rows)
 
         if (rest := filled & ~is_number).any():
+            compare(cells.limits(rest).by_decimal, DECIMALS)
             n_dates = int(compare(cells.dates(rest), DATE_ORDERS).sum())
             n_booleans = int((rest & ~np.isnan(cells.booleans())).sum())
             self.n_dates += n_dates
@@ -252,6 +257,15 @@ _DECIMAL_LEVEL = "-?(?:0|[1-9][0-9]*)[.,][0-9]+"
 _MAX_LEVEL_SPELLINGS = 10_000
 
 
+class ResponseColumn(NamedTuple):
+    """A kind to read a response as: numbers, and text such as `<5` where a value is censored."""
+
+    words: tuple[str, ...] | None = None
+    """Read it as these words instead. With none, (), it is any words."""
+    status: str | None = None
+    """The column that is 0 where this one is only a lower limit."""
+
+
 @dataclass(frozen=True)
 class ColumnConverter:
     """Gives cells as the kind that was asked for, or an error at the first that is not of it."""
@@ -272,9 +286,7 @@ class ColumnConverter:
         readings = cells.dates(filled) if self.kind == DATE else cells.numbers.by_decimal
         values = cells.booleans() if self.reading == BOOLEAN else readings[self.reading]
         if (wrong := filled & ~np.isfinite(values)).any():
-            row = int(np.argmax(wrong))
-            fits_another = any(np.isfinite(other[row]) for other in readings.values())
-            raise self._misfit(cells.text_at(row), int(lines[row]), fits_another)
+            raise self.misfit(cells, lines, int(np.argmax(wrong)))
         values = np.where(filled, values, np.array(None, values.dtype))
         return with_offsets(values, cells.date_text) if zoned and self.kind == DATE else values
 
@@ -291,16 +303,18 @@ class ColumnConverter:
         codes = as_numpy(merged.indices.take(encoded.indices).fill_null(-1))
         return pd.Categorical.from_codes(codes, merged.dictionary.to_pylist())
 
-    def _misfit(self, text: str, line: int, fits_another: bool) -> TableError:
-        remedy, options = "Correct it", []
-        if not fits_another:
+    def misfit(self, cells: Cells, lines: Ints, row: int) -> TableError:
+        readings = cells.dates(cells.is_filled) if self.kind == DATE else cells.numbers.by_decimal
+        text, line, remedy, options = cells.text_at(row), int(lines[row]), "Correct it", []
+        if not any(np.isfinite(other[row]) for other in readings.values()):
             is_infinite = re.fullmatch(r"[-+]?(inf(inity)?|[\d.]+e\+?\d+)", text, re.IGNORECASE)
             problem = f"is not a {'finite ' * bool(is_infinite)}{self.kind}"
             if self.holds not in (None, self.kind):
                 problem += ", nor is most of its column"
                 remedy = f"Check that the column is the right one and was saved as {self.kind}s"
-            remedy += ", or use {} if it stands for an empty cell"
-            options.append(Option("na", text))
+            if _could_be_empty(text):
+                remedy += ", or use {} if it stands for an empty cell"
+                options.append(Option("na", text))
         elif self.kind == DATE:
             problem = f"is not a date in the order {self.reading}, which the column is read in"
         else:
@@ -311,6 +325,84 @@ class ColumnConverter:
         return TableError(
             f"{quoted(text)} {problem}.", f"{remedy}.", *options, line=line, column=self.name
         )
+
+
+def _could_be_empty(text: str) -> bool:
+    """To empty a censored value, a range, or one side of a yes or no, would bias a model."""
+    is_answer = any(text.lower() in pair for pair in WORD_PAIRS)
+    return not (is_answer or re.search(r"[<>≤≥]|\d\+$|\d[-–,;. ]+[-\d]+[\])]|\d *[-–] *\d", text))
+
+
+def censored_cells(numbers: ColumnConverter, cells: Cells, lines: Ints) -> np.ndarray:
+    """A response's numbers, and among them its censored cells, as text with a decimal point."""
+    values = np.where(cells.is_filled, cells.numbers.by_decimal[numbers.reading], np.nan)
+    rows = np.flatnonzero(cells.is_filled & ~np.isfinite(values))
+    if not len(rows):
+        return values
+    codes, texts = pd.factorize(as_numpy(cells.text)[rows])
+    taken_apart = [Limits.of(text) for text in texts]
+    ends = [end for limits in taken_apart if limits for end in (limits.low, limits.high)]
+    found = read_numbers(text_array(ends)).by_decimal[numbers.reading]
+    plain = {end: cell_text(at) for end, at in zip(ends, found, strict=True) if np.isfinite(at)}
+    respelt = []
+    for code, (text, limits) in enumerate(zip(texts, taken_apart, strict=True)):
+        problem, remedy = f"is not {CELL_FORMS}", "Correct it."
+        with suppress(ValueError):
+            if limits:
+                low, high = (plain.get(end, end) for end in (limits.low, limits.high))
+                respelt.append(str(limits._replace(low=low, high=high)))
+                if not np.greater(*cell_ends(respelt[-1])):
+                    continue
+                problem, remedy = "has its ends reversed", "Put the lower one first."
+        row = rows[np.argmax(codes == code)]
+        if not limits and _could_be_empty(text):
+            raise numbers.misfit(cells, lines, row)
+        line = int(lines[row])
+        raise TableError(f"{quoted(text)} {problem}.", remedy, line=line, column=numbers.name)
+    mixed = values.astype(object)
+    mixed[rows] = np.array(respelt, object)[codes]
+    return mixed
+
+
+def word_cells(name: str, levels: Sequence[str], cells: Cells, lines: Ints) -> np.ndarray:
+    """A response's words. "NA" and its like are empty unless they are levels, as "none" may be."""
+    meant = text_array([word.lower() for word in (*levels, "none", "nil")])
+    filled = cells.is_level & (
+        cells.is_filled | as_numpy(pc.is_in(pc.utf8_lower(cells.text), meant))
+    )
+    codes, texts = pd.factorize(as_numpy(pc.if_else(filled, cells.text, None)))
+    words = [unicodedata.normalize("NFC", text) for text in texts]
+    for code, word in enumerate(words if levels else ()):
+        with suppress(ValueError):
+            if not np.greater(*cell_ends(word, levels)):
+                continue
+        raise TableError(
+            f"{quoted(word)} is not one of the response's words, {quoted_words(levels)}.",
+            "Correct it, or fit with all its words in their order, as in {}.",
+            Option("levels", name),
+            line=int(lines[np.argmax(codes == code)]),
+            column=name,
+        )
+    return np.array([*words, None], object)[codes]
+
+
+def with_status(times: Floats, name: str, status: Cells, lines: Ints) -> np.ndarray:
+    """Times as `>5` where their status is 0. As in Kaplan–Meier's estimate, the event is later."""
+    said = as_numpy(pc.utf8_lower(status.text))
+    happened = np.fmin(*status.numbers.by_decimal.values())
+    for value, words in enumerate(zip(*WORD_PAIRS, strict=True)):
+        happened[np.isin(said, words)] = value
+    for row in np.flatnonzero(~np.isin(happened, (0, 1)) & ~np.isnan(times))[:1]:
+        raise TableError(
+            f"{quoted(status.text_at(row)) if said[row] else 'An empty cell'} is no status.",
+            "Write 1, yes or true where the event happened, and 0, no or false where its time is "
+            "only a lower limit.",
+            line=int(lines[row]),
+            column=name,
+        )
+    mixed, is_limit = times.astype(object), (happened == 0) & ~np.isnan(times)
+    mixed[is_limit] = [f">{cell_text(time)}" for time in times[is_limit].tolist()]
+    return mixed if is_limit.any() else times
 
 
 def spellings_differ(columns: Iterable[pa.Array]) -> bool:

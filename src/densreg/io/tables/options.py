@@ -93,6 +93,7 @@ class Option(NamedTuple):
         return {
             "na": f"ReadOptions(na=({value},))",
             "categorical": f"Table.read({{{value}: 'category', ...}})",
+            "levels": f"ResponseColumn(words=('low', 'mid', 'high')) for {value}",
             "ignore": f"Table.read without {value}",
         }.get(self.name, f"ReadOptions({self.name}={value})")
 
@@ -101,6 +102,8 @@ class Option(NamedTuple):
         flag = f"--{self.name.replace('_', '-')}"
         if self.value is None:
             return flag
+        if self.name == "levels":
+            return Option("type", f"{self.value}=low<mid<high").as_flag()
         typable = self.value.isprintable() and len(self.value) <= _MAX_QUOTE_LENGTH
         quote = repr if self.name == "decimal" else shlex.quote  # a bare mark is easily missed
         return f"{flag} {quote(self.value) if typable else 'TEXT'}"
@@ -112,6 +115,8 @@ class Option(NamedTuple):
             return f"`{key}`"
         if not (value.isalpha() or key == "header_line"):
             value = json.dumps(value, ensure_ascii=False)
+        if key == "levels":
+            return f"`levels: {{{value}: [low, mid, high]}}`"
         is_list = key in ("na", "ignore", "categorical")
         return f"`{key}: [{value}]`" if is_list else f"`{key}: {value}`"
 

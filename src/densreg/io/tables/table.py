@@ -9,10 +9,12 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from densreg._responses import quoted_words, words_in
 from densreg._typing import CATEGORY, DATE, NUMBER
 from densreg._wording import listed
 from densreg.io.files import own_names
@@ -23,6 +25,8 @@ from densreg.io.tables.columns import (
     ColumnConverter,
     ColumnProfile,
     Conventions,
+    ResponseColumn,
+    censored_cells,
     check_units,
     find_name,
     find_totals,
@@ -30,6 +34,8 @@ from densreg.io.tables.columns import (
     number_columns,
     spellings_differ,
     suggests_dates,
+    with_status,
+    word_cells,
 )
 from densreg.io.tables.layout import TableBody, TableLayout, find_layout, ragged
 from densreg.io.tables.options import RECALCULATE, Option, ReadOptions, TableError, quoted
@@ -52,6 +58,7 @@ _WEIGHTS_NOTE = (
     "The rows have weights, which only `densreg fit` and `update` use, without --method."
 )
 _READABLE_KINDS = NUMBER, DATE, CATEGORY, TEXT
+ColumnKind = str | ResponseColumn | None
 _ORDER_NAMES = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -149,7 +156,7 @@ class Table:
         return self.kind(name) != CATEGORY and self._profile(name).kind == NUMBER
 
     def chunks(
-        self, kinds: Mapping[str, str | None], *, zoned: bool = False
+        self, kinds: Mapping[str, ColumnKind], *, zoned: bool = False
     ) -> Iterator[pd.DataFrame]:
         """These columns, as "number", "date", "category", "text", or (None) what each holds.
 
@@ -158,22 +165,48 @@ class Table:
         """
         self.progress = 0.0
         with self._place.named_in_errors():
-            converters = {name: self._converter(name, kind) for name, kind in kinds.items()}
             for block in self._blocks():
                 if not (block := block.take(block.lines != self._totals_line)):
                     continue
                 self._check_formulas(block, kinds)
-                columns = {
-                    name: convert(self._cells(block, self._columns[name]), block.lines, zoned)
-                    for name, convert in converters.items()
-                }
+                columns = {name: self._converted(block, name, kinds[name], zoned) for name in kinds}
                 self.progress = block.progress
                 yield pd.DataFrame(columns, index=block.lines)
         self.progress = 1.0
 
-    def read(self, kinds: Mapping[str, str | None]) -> pd.DataFrame:
+    def read(self, kinds: Mapping[str, ColumnKind]) -> pd.DataFrame:
         """All the chunks in one frame."""
         return joined(list(self.chunks(kinds)))
+
+    def words(self, name: str) -> tuple[str, ...] | None:
+        """The words of a response in their order, or None if it holds numbers."""
+        if self.kind(name) != CATEGORY and not self._profile(name).is_boolean:
+            return None
+        words, has_order = words_in(rows[name] for rows in self.chunks({name: ResponseColumn(())}))
+        if has_order:
+            return tuple(words) or None
+        problem = f"It holds {len(words):,} words, {quoted_words(words)}, which have no order."
+        first = self._profile(name).first_filled if len(words) == 1 else None
+        if first:
+            problem = f"{quoted(first.text)} is not a number, nor is most of its column."
+        remedy = "If it is the right column, give all its words from low to high, as in {}."
+        with self._place.named_in_errors():
+            line = first.line if first else None
+            raise TableError(problem, remedy, Option("levels", name), line=line, column=name)
+
+    def _converted(self, block: CellBlock, name: str, kind: ColumnKind, zoned: bool) -> Any:
+        cells, lines = self._cells(block, self._columns[name]), block.lines
+        if not isinstance(kind, ResponseColumn):
+            return self._converter(name, kind)(cells, lines, zoned)
+        if kind.words is not None:
+            return word_cells(name, kind.words, cells, lines)
+        numbers = self._converter(name, NUMBER)
+        if kind.status is not None:
+            status = self._cells(block, self._columns[kind.status])
+            return with_status(np.asarray(numbers(cells, lines, zoned)), kind.status, status, lines)
+        if numbers.reading == BOOLEAN:
+            return numbers(cells, lines, zoned)
+        return censored_cells(numbers, cells, lines)
 
     def _profile(self, name: str) -> ColumnProfile:
         return self._profiles[self._columns[name]]
@@ -310,18 +343,21 @@ def _open_grid(source: Source, options: ReadOptions, place: _Place) -> Grid:
 class ColumnRoles:
     """What each column is for, by the table's own names."""
 
-    targets: list[str]
+    responses: dict[str, ResponseColumn]
     inputs: dict[str, str | None]
     """What to read each as: "category", or None for what it holds."""
     group: str | None
     weight: str | None
 
     @property
-    def kinds(self) -> dict[str, str | None]:
+    def targets(self) -> list[str]:
+        return list(self.responses)
+
+    @property
+    def kinds(self) -> dict[str, ColumnKind]:
         """Every column that is used, as `Table.read` takes them."""
         extras = {self.group: CATEGORY, self.weight: NUMBER}
-        kinds = self.inputs | dict.fromkeys(self.targets, NUMBER)
-        return kinds | {name: kind for name, kind in extras.items() if name}
+        return {**self.inputs, **self.responses, **{k: kind for k, kind in extras.items() if k}}
 
 
 def roles(
@@ -332,9 +368,13 @@ def roles(
     categorical: Sequence[str] = (),
     group: str | None = None,
     weight: str | None = None,
+    event: Mapping[str, str] = {},
+    levels: Mapping[str, Sequence[str]] = {},
 ) -> ColumnRoles:
     """Find the columns that a user named, and refuse one with two roles. The rest are inputs.
 
+    `event` gives responses the columns of their status, and `levels` their words in order, or
+    none if they hold numbers.
     An error names these arguments as the `spell` of `open_table` writes them: `Option.as_flag`
     for the command, and `Option.as_config_key` for the workflow.
     """
@@ -352,25 +392,38 @@ def roles(
     typed = {"targets": targets, "ignore": ignore, "group": [group], "weight": [weight]}
     named = {role: find(role, names) for role, names in typed.items()}
     categories = find("categorical", categorical)
+    statuses = dict(zip(find("event", event), find("event", event.values()), strict=True))
+    words = dict(zip(find("levels", levels), map(tuple, levels.values()), strict=True))
+    named["event"] = list(dict.fromkeys(statuses.values()))
     with table._place.named_in_errors():
         if not targets:
             raise TableError(f"{spelt('targets')} names no column.", "Give at least one response.")
         taken: dict[str, str] = {}
         for role, names in named.items():
             for name in names:
-                # A group or a weight is no input in any case, so to ignore it too is no clash.
+                # Such a column is no input in any case, so to ignore it too is no clash.
                 if (first := taken.get(name)) not in (None, "ignore"):
                     where = "twice in" if first == role else f"in both {spelt(taken[name])} and"
                     raise TableError(f"It is {where} {spelt(role)}.", "Name it once.", column=name)
                 taken[name] = role
+        for role, given in ("event", statuses), ("levels", words):
+            for name in given.keys() - named["targets"]:
+                problem = f"It is in {spelt(role)}, but not in {spelt('targets')}."
+                raise TableError(problem, "Change one of them.", column=name)
         inputs = [name for name in table.names if name not in taken]
         for name in categories:
             if name not in (*inputs, *named["group"]):
                 problem = f"It is in {spelt('categorical')}, but is no input."
                 raise TableError(problem, "Name it once.", column=name)
         if not inputs:
-            given = listed([spelt(role) for role in named if named[role]])
-            raise TableError("It has no column left for an input.", f"Name fewer in {given}.")
+            used = listed([spelt(role) for role in named if named[role]])
+            raise TableError("It has no column left for an input.", f"Name fewer in {used}.")
     kinds = {name: CATEGORY if name in categories else None for name in inputs}
     group, weight = (next(iter(named[role]), None) for role in ("group", "weight"))
-    return ColumnRoles(named["targets"], kinds, group, weight)
+    responses = {
+        name: ResponseColumn(status=statuses[name])
+        if name in statuses
+        else ResponseColumn(words[name] or None if name in words else table.words(name))
+        for name in named["targets"]
+    }
+    return ColumnRoles(responses, kinds, group, weight)

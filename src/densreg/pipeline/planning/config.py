@@ -266,7 +266,10 @@ def _explain(error: ValidationError, *section: str) -> str:
 # For each source (None is a user's table): the keys that it needs, and those that it may have.
 _TEST_KEYS = ("n_test", "folds", "test_path")
 _SOURCE_KEYS = {
-    None: (("path", "targets"), (*_TEST_KEYS, "group", "ignore", "categorical", *READING_KEYS)),
+    None: (
+        ("path", "targets"),
+        (*_TEST_KEYS, "group", "ignore", "categorical", "event", "levels", *READING_KEYS),
+    ),
     "energy": ((), ("n_test", "folds")),
     "sarcos": ((), ("n_test", "folds")),
     "sarcos_full": ((), ("n_test", "remove_leak")),

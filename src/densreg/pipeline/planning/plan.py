@@ -183,7 +183,7 @@ class Study:
             split,
             source=self.source,
             checksums=[self._config["downloads"][file]["sha256"] for file in self.downloads],
-            **pick(self.entry, "targets", "ignore", "categorical", "group"),
+            **pick(self.entry, "targets", "ignore", "categorical", "group", "event", "levels"),
             **pick(self.entry, "n_train", "n_test", "remove_leak"),
             **({"reading": reading} if reading else {}),
             **({"folds": self.folds, "fold": fold[0]} if fold else {}),

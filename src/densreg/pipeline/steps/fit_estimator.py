@@ -87,11 +87,18 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorF
     X: Any
     Y: Any
     models = [create()]
+    # DensityRegressor, or its adjustment, which refuses a censored value itself
+    ours = as_table and _is_densreg_model(models[0])
+    learns_cells = ours and _has_tag(models[0], "input_tags", "allow_nan")
+    if not learns_cells:
+        _refuse_censored(split, type(models[0]).__name__)
     if as_table:  # in the table's order, as `densreg fit` would meet the rows
         train_rows = np.sort(split.train_rows)
-        if _is_densreg_model(models[0]) and _has_tag(models[0], "input_tags", "allow_nan"):
+        if learns_cells:
             train_rows = np.union1d(train_rows, split.partial_rows)
         (X, Y), (X_test, _) = split.own_rows(train_rows), split.own_rows(split.test_rows)
+        if learns_cells:
+            Y = _with_ordered_words(split.own_rows(train_rows, words=True)[1], split.levels)
         columns = [Y[name] for name in Y]
     else:
         train_rows, X, Y, X_test = split.train_rows, split.X_train, split.Y_train, split.X_test
@@ -113,6 +120,26 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorF
             f"Fitted to each response alone, because a joint fit raised: {refusal}"
         )
     return _EstimatorFit(models, measurement, as_table, train_rows, X_test)
+
+
+def _refuse_censored(split: Split, estimator: str) -> None:
+    Y = split.own_rows(slice(None))[1]
+    for name in Y.columns[split.cells(Y).censored.any(axis=0)][:1]:
+        raise ValueError(
+            f"{name!r} has censored values, which {estimator} cannot learn. To take their limits "
+            f"for values, or to leave them out, would bias it. In the `methods` of the dataset "
+            f"{split.dataset!r}, list only those whose estimator is densreg:DensityRegressor."
+        )
+
+
+def _with_ordered_words(Y: Any, levels: dict[str, list[str]]) -> Any:
+    """Ordered categories, which pass the order on. A cell may spell its word in another case."""
+    import pandas as pd
+
+    for name, words in levels.items():
+        spelt = Y[name].str.casefold().map({word.casefold(): word for word in words})
+        Y[name] = pd.Categorical(spelt, words, ordered=True)
+    return Y
 
 
 def _normal(fit: _EstimatorFit, prediction: Floats, estimator: str) -> Mixture | None:

@@ -1,6 +1,6 @@
 """Read a real dataset, draw its training and test rows, and standardise them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,11 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.io import loadmat
 
-from densreg._typing import CATEGORY, NUMBER, Floats, Ints
+from densreg._responses import read_cells
+from densreg._typing import CATEGORY, Floats, Ints
 from densreg.estimators.schema import EMPTY, PlainEncoding, kind_of
 from densreg.io.tables import ReadOptions, open_table
+from densreg.io.tables.columns import ResponseColumn
 from densreg.io.tables.options import Option
-from densreg.io.tables.table import joined, roles
+from densreg.io.tables.table import ColumnKind, joined, roles
 from densreg.pipeline.hashing import job_seed, mismatch
 from densreg.pipeline.split_file import Split
 
@@ -81,18 +83,32 @@ def run(
             "Rows with only some responses are never tested, but DensityRegressor learns from "
             "them too."
         )
+    Y, levels = table.responses, table.levels
+    cells = read_cells(Y.to_numpy(object), list(Y), levels, Y)
+    notes += [
+        f"In the arrays, {name!r} is the position, from 0, in {' < '.join(words)}."
+        for name, words in levels.items()
+    ]
+    notes += [
+        f"{name!r} is censored in {count:,} rows, which only DensityRegressor can learn."
+        for name, count in zip(Y, cells.censored.sum(axis=0), strict=True)
+        if count
+    ]
+    as_text = dict.fromkeys(Y.select_dtypes(exclude="number"), "string")  # Parquet takes no mix
     print(*notes, sep="\n")
     rows = Split.standardised(
         dataset,
         seed,
         X,
-        table.responses.to_numpy(),
+        cells.values,
         train_rows=train_rows,
         test_rows=test_rows,
         responses=columns.get("targets"),
-        table=table.inputs.join(table.responses),
+        table=table.inputs.join(Y.astype(as_text)),
     )
-    replace(rows, groups=groups, partial_rows=partial, fold=fold, notes=notes).save(split)
+    replace(rows, groups=groups, partial_rows=partial, fold=fold, notes=notes, levels=levels).save(
+        split
+    )
 
 
 def _fold(
@@ -151,6 +167,8 @@ class UserTable:
     group: pd.Series | None
     notes: list[str]
     """What the reader worked out or left out."""
+    read_as: dict[str, ResponseColumn] = field(default_factory=dict)
+    """How each response was read."""
 
     @classmethod
     def read(cls, files: list[Path], options: ReadOptions, **named: Any) -> Self:
@@ -165,16 +183,25 @@ class UserTable:
             columns = roles(table, **named)
             cells = table.read(columns.kinds)
         inputs, group = cells[list(columns.inputs)], cells.get(columns.group)
-        first = cls(path, inputs, cells[columns.targets], len(inputs), group, table.notes)
+        first = cls(
+            path,
+            inputs,
+            cells[columns.targets],
+            len(inputs),
+            group,
+            table.notes,
+            columns.responses,
+        )
         return first._followed_by(files[1], options) if files[1:] else first
 
     def _followed_by(self, path: Path, options: ReadOptions) -> Self:
         """This table, and below it the same columns of a test file, read as the same kinds."""
-        kinds = {name: kind_of(cells) for name, cells in self.inputs.items()}
-        kinds |= dict.fromkeys(self.responses, NUMBER)
-        if self.group is not None:
-            kinds[self.group.name] = CATEGORY
+        kinds: dict[str, ColumnKind] = {name: kind_of(cells) for name, cells in self.inputs.items()}
         with open_table(path, options, spell=Option.as_config_key) as table:
+            for name, column in self.read_as.items():
+                kinds[name] = column._replace(status=column.status and table.find(column.status))
+            if self.group is not None:
+                kinds[self.group.name] = CATEGORY
             found = {table.find(name): kind for name, kind in kinds.items()}
             cells = table.read({name: None if k == EMPTY else k for name, k in found.items()})
         test = cells[list(found)].set_axis(list(kinds), axis=1)
@@ -182,9 +209,12 @@ class UserTable:
         both = both.reset_index(drop=True)
         group = None if self.group is None else both[self.group.name]
         inputs, responses = both[self.inputs.columns], both[self.responses.columns]
-        return type(self)(
-            self.path, inputs, responses, self.n_first, group, self.notes + table.notes
-        )
+        notes = self.notes + table.notes
+        return replace(self, inputs=inputs, responses=responses, group=group, notes=notes)
+
+    @property
+    def levels(self) -> dict[str, list[str]]:
+        return {name: list(column.words) for name, column in self.read_as.items() if column.words}
 
     @property
     def groups(self) -> Ints:
