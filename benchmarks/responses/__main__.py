@@ -1,4 +1,4 @@
-"""Measure DensityRegressor on counts, exact zeros and empty responses, beside specialised peers.
+"""Measure DensityRegressor on counts, zeros, and censored or empty responses, beside peers.
 
 A run resumes: a result is computed again only when its method's code or its rows have changed.
 After upgrading a library, delete the results folder.

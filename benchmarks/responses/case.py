@@ -9,6 +9,8 @@ from benchmarks.calibration import case
 from densreg.evaluation.scores import brier_scores
 
 COUNT, JOINT = "count", "joint"
+HORIZONS = {"alive at 5 years": 1826, "alive at 10 years": 3652}
+"""In days."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
-from benchmarks.responses.case import COUNT, JOINT, Answer, Case
+from benchmarks.accuracy.split import Floats
+from benchmarks.responses.case import COUNT, HORIZONS, JOINT, Answer, Case
 from densreg import DensityRegressor
 
 
@@ -30,6 +32,19 @@ def separate(case: Case, seed: int) -> Answer:
     }
     types = {name: _types(model)[name] for name, model in models.items()}
     return Answer({JOINT: pd.DataFrame(scores).sum(axis=1, skipna=False).to_numpy()}, types)
+
+
+def censored(case: Case, seed: int) -> Answer:
+    """Of survival times. Y holds the days, and whether they ended in death."""
+
+    def cells(Y: Floats) -> pd.Series:
+        days, died = Y.T
+        return pd.Series(pd.arrays.IntervalArray.from_arrays(days, np.where(died, days, np.inf)))
+
+    model = DensityRegressor(random_state=seed).fit(case.training.X, cells(case.training.Y))
+    dist = model.predict_dist(case.X_test)
+    alive = {name: dist.probability(lower=days) for name, days in HORIZONS.items()}
+    return Answer({JOINT: -dist.logpdf(cells(case.Y_test)), **alive})
 
 
 def _fitted(case: Case, responses: Sequence[str], seed: int) -> DensityRegressor:

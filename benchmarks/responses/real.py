@@ -1,13 +1,15 @@
-"""The splits of the two real tables."""
+"""The splits of the real tables."""
 
 import numpy as np
+import pandas as pd
 from sklearn.model_selection import GroupShuffleSplit, KFold
 
 from benchmarks.calibration.case import Training
 from benchmarks.calibration.sources import HEALTH_INPUTS, SOURCES, read_health, read_weather
 from benchmarks.responses.case import Case
+from benchmarks.tables import locate
 
-TRAINING_PERSONS, WEATHER_FOLDS = 0.3, 3
+TRAINING_PERSONS, WEATHER_FOLDS, SURVIVAL_FOLDS = 0.3, 3, 5
 
 
 def health() -> list[Case]:
@@ -28,6 +30,19 @@ def health() -> list[Case]:
         count="mdvis",
     )
     return [case]
+
+
+def rotterdam() -> list[Case]:
+    """Each patient is tested once. Y holds the days, and whether they ended in death."""
+    path = locate("real/rotterdam.csv", "Royston and Altman (2013)", "the R package survival")
+    table, responses = pd.read_csv(path), ("dtime", "death")
+    X = table.drop(columns=["pid", "rtime", "recur", *responses], errors="ignore")
+    rows = Training(X, table[list(responses)].to_numpy(float))
+    scale = rows.Y.std(axis=0)
+    return [
+        Case(rows.take(train), X.iloc[test], rows.Y[test], scale, responses=responses, units=test)
+        for train, test in KFold(SURVIVAL_FOLDS, shuffle=True, random_state=0).split(X)
+    ]
 
 
 def weather() -> list[Case]:

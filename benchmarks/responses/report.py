@@ -28,7 +28,7 @@ def report(results: Results, skipped: dict[str, str]) -> str:
             "The mean predicted chance of an event",
             ["event", OURS, "frequency", *JUDGED],
             [row(target) for target in EVENTS],
-            "The frequency is that in the test rows.",
+            "The frequency is that in the test rows; for survival, Kaplan and Meier's.",
         ),
         number_table(
             "Negative log scores, nats",
