@@ -68,9 +68,9 @@ class RefitPolicy:
         values_left = np.ceil(wait * np.mean(~np.isnan(rows.Y), axis=0)).astype(np.int64).clip(1)
         rows_left = ceil(min(wait, reservoir.half_life or np.inf))
         schedule = _epoch(reservoir), rows_left, values_left
-        known = _known_inputs(rows.cells, variables.is_text)
+        low, high, texts, levels = _known_inputs(rows.cells, variables.is_text)
         counts = n, _allowance(n), np.zeros(rows.cells.shape[1], np.int64)
-        return cls(*schedule, *counts, *known)._rewound()
+        return cls(*schedule, *counts, low, high, texts, levels)._rewound()
 
     def advanced(self, rows: StoredRows, strain: Floats) -> tuple[Self, int]:
         """Take rows until a refit or a review is due or they run out, and say how many."""

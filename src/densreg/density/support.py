@@ -24,7 +24,7 @@ NATURAL_TOPS, NEAR_TOP = (1.0, 100.0), 0.8
 MIN_GAP_SHARE = 0.2
 """The values on both sides of a gap that takes this share of their range are landmarks."""
 END_ROWS = 0.25
-"""The rows' worth of probability that is left past each end, besides half of a lone last value."""
+"""The rows' worth of probability that is left past each end of the common values."""
 
 
 class Landmarks(NamedTuple):
@@ -64,7 +64,7 @@ class Support:
         y = np.where(is_open, y, lattice.nearest(y)) if lattice else y
         values, index = np.unique(y, return_inverse=True)
         masses = _turnbull(index, np.sign(y_end) * is_open, weights)
-        counts, below = np.bincount(index, exact), np.cumsum(masses) - masses
+        counts, below = np.bincount(index, exact).astype(float), np.cumsum(masses) - masses
         # A limit of detection is no value of the response, unless little else is known.
         seen = np.bincount(index, ~is_open) > 0
         seen |= seen.sum() < 2 and is_open.mean() > 0.5
@@ -129,8 +129,8 @@ class Support:
 
     def off_the_ends(self, shares: Floats) -> Floats:
         """Rising shares, moved in from 0 and 1, and apart where no row lies between two."""
-        n, rows = max(self.n_rows, 1), END_ROWS * np.linspace(1, 1.2, shares.shape[-1])
-        return (n * shares + rows) / (n + 2.2 * END_ROWS)
+        least = END_ROWS / max(self.n_rows, 1)
+        return shares.clip(least, 1 - least) + least * np.linspace(-0.1, 0.1, shares.shape[-1])
 
 
 def find_lattice(y: Floats) -> Lattice | None:
@@ -152,7 +152,7 @@ def find_lattice(y: Floats) -> Lattice | None:
     allowed = min(CONTRARY_SHARE * n_others + 1, n_others / MIN_SUPPORT_ROWS)
     for lattice in sorted(candidates, key=lambda each: -each.step):
         errors = np.abs(y - lattice.nearest(y))
-        is_on = errors <= 1e-5 * min(lattice.step, np.ptp(y) or abs(origin))
+        is_on = errors <= 1e-5 * min(lattice.step, float(np.ptp(y)) or abs(origin))
         if np.sum(~is_on) <= allowed and np.abs(values).max() < 1e14 * lattice.step:
             return Lattice(lattice.origin, lattice.step, 2 * float(errors[is_on].max()))
     return None
@@ -178,7 +178,7 @@ def _turnbull(index: Ints, sides: Floats, weights: Floats) -> Floats:
     """
     shares = weights / weights.sum()
     up_to, from_on = (np.bincount(index, shares * (sides == side)) for side in (-1, 1))
-    masses = np.bincount(index, shares)
+    masses = np.bincount(index, shares).astype(float)
     exact = np.maximum(masses - up_to - from_on, 0)
     for _ in range(200 if np.any(up_to + from_on) else 0):
         below, above = np.cumsum(masses) + 1e-300, np.cumsum(masses[::-1])[::-1] + 1e-300

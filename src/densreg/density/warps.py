@@ -13,7 +13,7 @@ from scipy.special import logit, ndtri
 
 from densreg._arrays import to_root
 from densreg._typing import Floats
-from densreg.density.support import END_ROWS, MIN_GAP_SHARE, Support
+from densreg.density.support import MIN_GAP_SHARE, Support
 from densreg.distributions.maps import LINEAR, LOG_SCALE, ROOT_SCALE, Warp
 
 MAX_WALL = 1000.0
@@ -181,7 +181,8 @@ def matched(support: Support, warp: Warp, at: Floats, log_odds: Floats) -> Warp:
     if len(old) and warp.scale != LOG_SCALE:  # a logarithm was asked for as it is
         nearer = np.minimum(shares, 1 - shares)
         slack = MATCHING_SLACK * np.sqrt(shares * (1 - shares) / support.n_effective)
-        slack *= np.where(is_edge, 1, 1 + 6 * np.sqrt(nearer))
+        # The last few rows weigh most in the mean, and a tail that is too heavy would use any slack.
+        slack *= np.where(is_edge, 1, 1 + 6 * np.sqrt(nearer)) * -np.expm1(-n * nearer / 10)
         levels = logit(
             [shares - np.minimum(slack, nearer / 2), shares + np.minimum(slack, nearer / 2)]
         )
@@ -202,7 +203,7 @@ def matched(support: Support, warp: Warp, at: Floats, log_odds: Floats) -> Warp:
 def _tamed(support: Support, warp: Warp, side: int, out: Floats, log_tail: Floats) -> Warp:
     """Cap a tail, given the predictions' share past each distance `out` along the line."""
     last = replace(warp, lattice=None, summed=[]).latent(support.values[::side][-1:])[0]
-    level = np.log((0.5 + END_ROWS) / support.n_rows)
+    level = np.log(0.5 / support.n_rows)
     start = max(side * last, np.interp(-level, -log_tail, out))
     knots, heights = _with_knots(warp, side * np.append(out[out > start], start))
     past = side * knots > start

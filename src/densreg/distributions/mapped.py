@@ -35,7 +35,7 @@ def latent_intervals(maps: Sequence[Map], low: Floats, high: Floats) -> tuple[Fl
     An interval whose ends are equal is an exact value, and NaN gets the whole line.
     """
     ends = np.stack([each.cell(y) for each, y in zip(maps, low.T, strict=True)], axis=-1)
-    for t in np.flatnonzero(np.any(low < high, axis=0)):
+    for t in np.flatnonzero(np.any(low < high, axis=0)).tolist():
         start, stop = maps[t].latent_below(low[:, t]), maps[t].latent(high[:, t])
         is_censored = (low[:, t] < high[:, t]) & (start < stop)
         ends[..., t] = np.where(is_censored, [start, stop], ends[..., t])

@@ -16,7 +16,7 @@ from densreg.io.records import TYPE_KEY
 Record = dict[str, Any]
 Migration = Callable[[Record], Record]
 WHOLE_NUMBERS = {TYPE_KEY: "Lattice", "origin": 0.0, "step": 1.0, "slack": 0.0}
-UNROUNDED = {TYPE_KEY: "Warp", "lattice": None, "point_width": 0.0, "summed": []}
+UNROUNDED: Record = {TYPE_KEY: "Warp", "lattice": None, "point_width": 0.0, "summed": []}
 DAMAGE = AttributeError, KeyError, IndexError, TypeError, ValueError
 """What arithmetic on a damaged record may raise. It is then left for the checks to refuse."""
 
