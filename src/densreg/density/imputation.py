@@ -25,6 +25,7 @@ FEW_GAPS = 0.05
 COPULA_SWEEPS, MIN_COPULA_ROWS = 100, 4000
 """Of stochastic EM for the copula. Fewer rows are repeated, to average out the draws' noise."""
 COPULA_PRIOR_ROWS = 2
+EXPECTED_LEVELS = (np.arange(6) + 0.5) / 6
 MAX_EM_ROUNDS = 8
 """Of `stochastic_em`. The more gaps there are, the less each round achieves."""
 
@@ -50,8 +51,11 @@ def censored_regression(train: TrainingSet, low: Floats, high: Floats) -> Floats
     return Y
 
 
-def impute(train: TrainingSet, low: Floats, high: Floats) -> Floats:
-    """Better draws than the training set's Y, which holds first guesses within the intervals."""
+def impute(train: TrainingSet, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Better draws than the first guesses in the training set's Y, and what to expect of them.
+
+    The latter teach the mean without the draws' noise.
+    """
     empty = np.isinf(low) & np.isinf(high)
     first_models = list(_first_models(train, empty))
     scores = np.array([np.where(empty, -np.inf, 0), np.where(empty, np.inf, 0)])
@@ -63,11 +67,14 @@ def impute(train: TrainingSet, low: Floats, high: Floats) -> Floats:
     rng = stream(train.seed, "copula")
     z = copula_draws(scores[0], scores[1], train.weights, empty.sum(axis=0) > 0, rng)
 
-    Y, log_odds = train.Y.copy(), np.clip(log_ndtr(z) - log_ndtr(-z), -30, 30)
+    z = np.array([z, *(normal_within(scores[0], scores[1], level) for level in EXPECTED_LEVELS)])
+    Y, log_odds = np.tile(train.Y, (len(z), 1, 1)), np.clip(log_ndtr(z) - log_ndtr(-z), -30, 30)
     for rows, responses, mixture in (piece for pieces in first_models for piece in pieces()):
-        block = rows[:, None], responses
-        Y[block] = mixture.from_log_odds(log_odds[block][:, None])[:, 0]
-    return np.clip(Y, low, high)
+        block = slice(None), rows[:, None], responses
+        Y[block] = mixture.from_log_odds(log_odds[block].swapaxes(0, 1)).swapaxes(0, 1)
+    Y = np.clip(Y, low, high)
+    # A gap may depend on the other responses, of which only its draw knows.
+    return Y[0], np.where(empty, Y[0], Y[1:].mean(axis=0))
 
 
 def _first_models(

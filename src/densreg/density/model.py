@@ -57,16 +57,20 @@ class DensityModel:
         raw: TrainingSet,
         begin: Callable[[str], None] = lambda step: None,
         previous: Sequence[Learner] = (),
+        expected: Floats | None = None,
     ) -> tuple[Self, OutOfFold]:
         """Fit to latent responses. Each step sees only held-out predictions of those before it.
 
-        `begin` is told each step's name, and the `previous` learners are carried on.
+        `begin` is told each step's name, and the `previous` learners are carried on. The
+        mean is learnt from the `expected` values, if the responses are only draws.
         """
         encoder, X = Encoder.fit(raw)
         train, (n, m) = raw._replace(X=X), raw.Y.shape
 
         # 1. The mean μ(x) stacks the learners.
-        mean, stacked = StackedMean.fit(raw, train, begin, previous)
+        mean, stacked = StackedMean.fit(
+            raw, train if expected is None else train._replace(Y=expected), begin, previous
+        )
         boundaries = fit_boundaries(raw.X, train, encoder, mean)
         train, n_effective = _with_effective_weights(train, stacked.mean)
 

@@ -265,11 +265,13 @@ def _fit_body(
     begin("responses")
     transform, supports, guesses = ResponseTransform.fit(raw, Y_end, types, warm.transform)
     latent, (low, high) = raw._replace(Y=guesses), transform.censoring_intervals(raw.Y, Y_end)
+    expected = None
     if needs_draws := transform.is_coarse(low, high):
         if not np.isnan(Y_end).all():
             latent = latent._replace(Y=censored_regression(latent, low, high))
-        latent = latent._replace(Y=impute(latent, low, high))
-    model, held_out = DensityModel.fit(latent, begin, warm.learners)
+        drawn, expected = impute(latent, low, high)
+        latent = latent._replace(Y=drawn)
+    model, held_out = DensityModel.fit(latent, begin, warm.learners, expected)
     if needs_draws and low.shape[1] > 1:
         model, held_out = stochastic_em(model, held_out, raw.X, low, high)
     if needs_draws and any(transform.warps):
