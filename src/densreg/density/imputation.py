@@ -130,16 +130,16 @@ def copula_draws(
 
 
 def stochastic_em(
-    model: DensityModel, held_out: OutOfFold, cells: Floats, low: Floats, high: Floats
+    model: DensityModel, held_out: OutOfFold, raw: TrainingSet, low: Floats, high: Floats
 ) -> tuple[DensityModel, OutOfFold]:
     """Draw again under the joint model, and relearn its shape: steps of stochastic EM.
 
     That finds what a Gaussian copula cannot, such as one response that is another's square.
     """
-    n, gaps = len(cells), np.mean(np.isinf(low) & np.isinf(high))
+    n, gaps = len(raw.X), np.isnan(raw.Y).mean()
     for step in range(min(1 + round(20 * gaps), MAX_EM_ROUNDS)):
         Y = held_out.train.Y.copy()
-        for rows, mixture in model.out_of_fold(held_out, cells, np.ones(n, bool)):
+        for rows, mixture in model.out_of_fold(held_out, raw.X, np.ones(n, bool)):
             Y[rows] = draw_latent(mixture, low[rows], high[rows], ~(step * n + rows))
         held_out = held_out._replace(train=held_out.train._replace(Y=Y))
         model = model.with_shape_of(held_out)

@@ -61,8 +61,8 @@ class DensityModel:
     ) -> tuple[Self, OutOfFold]:
         """Fit to latent responses. Each step sees only held-out predictions of those before it.
 
-        `begin` is told each step's name, and the `previous` learners are carried on. The
-        mean is learnt from the `expected` values, if the responses are only draws.
+        `begin` is told each step's name, and the `previous` learners are carried on.
+        The mean is learnt from the `expected` values, if the responses are only draws.
         """
         encoder, X = Encoder.fit(raw)
         train, (n, m) = raw._replace(X=X), raw.Y.shape

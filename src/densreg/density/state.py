@@ -273,7 +273,7 @@ def _fit_body(
         latent = latent._replace(Y=drawn)
     model, held_out = DensityModel.fit(latent, begin, warm.learners, expected)
     if needs_draws and low.shape[1] > 1:
-        model, held_out = stochastic_em(model, held_out, raw.X, low, high)
+        model, held_out = stochastic_em(model, held_out, raw, low, high)
     if needs_draws and any(transform.warps):
         # The noise of the draws is no smaller in new rows.
         model = replace(model, widening=model.widening.as_fitted())

@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, log_expit
+from scipy.special import expit, log_expit, softmax
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
@@ -136,11 +136,24 @@ class ResponseTransform:
         """The log odds that a row's latent value on line t lies below each of these."""
         x, tails = (at - self.scaler.centre[t]) / self.scaler.scale[t], np.zeros((2, len(at)))
         for rows, mixture in predictions:
-            part, values = mixture._select([t]), np.tile(x[:, None, None], (len(rows), 1))
-            parameters = part._weights, part.loc, part._marginal_scale, part.df
+            part, values = self._marginal(mixture, t), np.tile(x[:, None, None], (len(rows), 1))
+            parameters = softmax(part.log_weights, axis=1), part.loc, part._marginal_scale, part.df
             log_odds = mixture_log_odds(*parameters, values)[..., 0]
             tails += expit([log_odds, -log_odds]) @ shares[rows, t]
         return np.log(tails[0] / tails[1])
+
+    def _marginal(self, mixture: Mixture, t: int) -> Mixture:
+        """That of line t. Under a hurdle, only the components above it keep their weight."""
+        for line, group in enumerate(self.hurdles, len(self.warps) - len(self.hurdles)):
+            if t in group:
+                cut = (self._cut(line) - self.scaler.centre[line]) / self.scaler.scale[line]
+                part, is_zero = halves(mixture._select([t, line]), cut)
+                part.log_weights = np.where(is_zero, -np.inf, part.log_weights)
+                return part
+        return mixture._select([t])
+
+    def _cut(self, line: int) -> float:
+        return float(_maps(self.warps)[line].latent(np.zeros(())))
 
     def types(self, types: list[TargetType], supports: list[Support]) -> list[TargetType]:
         """The responses' types, with what has been learnt of them."""
@@ -185,8 +198,7 @@ class ResponseTransform:
         """The distribution in the user's units."""
         mixture = mixture.rescaled(self.scaler.centre, self.scaler.scale, None)
         for line, group in reversed(list(enumerate(self.hurdles, len(names)))):
-            cut = _maps(self.warps)[line].latent(np.zeros(()))
-            mixture, is_zero = halves(mixture, float(cut))
+            mixture, is_zero = halves(mixture, self._cut(line))
             for t in group:
                 mixture.loc[:, is_zero, t] = self._maps[t].latent(np.zeros(())) - self._far(t)
         mixture.names = list(names)

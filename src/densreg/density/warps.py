@@ -181,11 +181,9 @@ def matched(support: Support, warp: Warp, at: Floats, log_odds: Floats) -> Warp:
     if len(old) and warp.scale != LOG_SCALE:  # a logarithm was asked for as it is
         nearer = np.minimum(shares, 1 - shares)
         slack = MATCHING_SLACK * np.sqrt(shares * (1 - shares) / support.n_effective)
-        # The last few rows weigh most in the mean, and a tail that is too heavy would use any slack.
+        # The last few rows weigh most in the mean, and a heavy tail would use any slack there.
         slack *= np.where(is_edge, 1, 1 + 6 * np.sqrt(nearer)) * -np.expm1(-n * nearer / 10)
-        levels = logit(
-            [shares - np.minimum(slack, nearer / 2), shares + np.minimum(slack, nearer / 2)]
-        )
+        levels = logit(shares + np.outer([-1, 1], np.minimum(slack, nearer / 2)))
         least, most = np.interp(levels, log_odds, at)
         # The chance past an end is only ever lowered.
         least[n * shares < 1], most[n * (1 - shares) < 1] = -np.inf, np.inf
