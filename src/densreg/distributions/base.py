@@ -139,7 +139,7 @@ class Distribution(ABC):
         It is uniform under the model, rises with that density, and is never 0. A response that is
         not real is judged on the latent line, such as that of its logarithm: in its own units the
         density may rise again near 0, which would hide a value that is far too small. A count or
-        a zero stands for the middle of its cell there, so it is uniform only as far as ties allow.
+        a zero stands for a point within its cell there, which the row decides.
 
         It comes from fixed weighted points, so it is repeatable. Its error is about 0.01, or 0.03
         with thousands of components. Small values are right to about 5%, or 35% at worst, down to

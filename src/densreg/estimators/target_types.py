@@ -123,7 +123,7 @@ class TargetType:
 
 
 def declared_types(target_types: Any, log_targets: Any, names: list[str]) -> list[TargetType]:
-    """Each response's type from the estimator's arguments. The others are real until inferred."""
+    """Each response's type from the estimator's arguments. The others are real until learnt."""
     try:
         given = {t: TargetType.parse(each) for t, each in _by_position(target_types, names).items()}
     except (TypeError, ValueError) as error:
