@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.linear_model import enet_path
 
+from densreg import DensityRegressor
 from densreg.density.learners.linear import L1_SHARE, ElasticNet, penalty_path
 from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.learners.stacking import LEARNERS, convex_weights
@@ -76,8 +77,32 @@ def test_the_scale_regression_recovers_known_coefficients():
     rng, n = np.random.default_rng(0), 20_000
     signals = rng.normal(1, 1, size=(n, 2))
     residuals = np.exp(signals @ [0.5, 0] - 1) * np.abs(rng.standard_t(SCALE_DF, n))
-    coef, intercept = fit_log_scale(signals, residuals, np.ones(n))
+    coef, intercept, _ = fit_log_scale(signals, residuals, np.ones(n))
     # From the Fisher information of a t's log scale
     error = np.sqrt((SCALE_DF + 3) / (2 * SCALE_DF * n))
     assert_allclose(coef, [0.5, 0], atol=4 * error)
     assert intercept == pytest.approx(-1, abs=4 * np.sqrt(3) * error)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_centile_of_smooth_growth_is_a_smooth_curve(seed):
+    rng, weeks = np.random.default_rng(seed), np.arange(2, 20, 1 / 52)
+    age = rng.uniform(0, 21, 1500)
+    median = 14 + 3 * np.tanh(3 * age) - 1.5 * np.tanh(age / 3) + age**2 / 70
+    size = median * np.exp((0.1 + 0.02 * np.tanh(age / 3 - 2)) * rng.normal(size=1500))
+    model = DensityRegressor(random_state=seed).fit(age[:, None], size)
+    steps = np.diff(model.predict_dist(weeks[:, None]).quantile(0.97).ravel())
+    assert np.sum(steps[1:] * steps[:-1] < 0) < 30
+    assert np.abs(steps).max() < 0.1
+
+
+def test_the_trees_keep_a_jump_in_the_mean_and_in_the_spread():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (600, 2))
+    y = 4 * (X[:, 0] > 0) + np.where(X[:, 0] * X[:, 1] > 0, 0.5, 0.05) * rng.normal(size=600)
+    model = DensityRegressor(random_state=0).fit(X, y)
+    low, high = model.predict_dist([[-0.05, 0.5], [0.05, 0.5], [0.5, -0.5], [0.5, 0.5]]).interval(
+        0.5
+    )
+    assert_allclose((low + high).ravel()[:2] / 2, [0, 4], atol=0.4)
+    assert (high - low).ravel()[3] > 3 * (high - low).ravel()[2]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from densreg._typing import Floats, Ints
-from densreg.density.learners.base import TrainingSet, resolution
+from densreg.density.learners.base import TrainingSet, earned_share, resolution
 from densreg.density.learners.kernel_ridge import KernelRidge
 from densreg.density.learners.stacking import StackedPrediction
 from densreg.density.learners.trees import Forest
@@ -19,6 +19,8 @@ SIGNAL_FLOOR = 0.1
 """This share of the mean absolute residual is added to a signal before it is logged."""
 MIN_ROWS_FOR_SCALE, MAX_ROWS_FOR_SCALE_TREES = 30, 5000
 MAX_DIRECT_SIGNALS = 3
+SMOOTH_SIGNALS = ("level", "input")
+"""How the names of those begin that make σ a smooth curve."""
 
 
 @stored("ScaleModel")
@@ -60,8 +62,10 @@ class ScaleModel:
         signals = np.dstack(list(named.values()))
         low, high = np.quantile(signals, [0.002, 0.998], axis=0)
         signals = np.clip(signals, low, high)
+        smooth = np.array([name.startswith(SMOOTH_SIGNALS) for name in named])
         fits = [
-            fit_log_scale(signals[:, t], size[:, t] / typical[t], train.weights) for t in range(m)
+            _earned_fit(signals[:, t], smooth, size[:, t] / typical[t], train.weights)
+            for t in range(m)
         ]
         coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
         spread = cls(typical, SIGNAL_FLOOR, forest, inputs, list(named), low, high, coef, intercept)
@@ -101,16 +105,31 @@ def _signals(
     inputs: Floats, stacked: StackedPrediction, root_size: Floats, typical: Floats, floor: float
 ) -> dict[str, Floats]:
     logs = {name: np.log(size / typical + floor) for name, size in stacked.spread_signals.items()}
-    direct = {
-        f"input {k}": np.broadcast_to(x[:, None], root_size.shape) for k, x in enumerate(inputs.T)
-    }
-    return (
-        logs | {"residual": np.log(root_size**2 + floor), "level": stacked.jittered_mean} | direct
-    )
+    smooth = {"level": stacked.jittered_mean}
+    for k, x in enumerate(inputs.T):
+        smooth[f"input {k}"] = np.broadcast_to(x[:, None], root_size.shape)
+    for name, x in list(smooth.items()):  # one wave over the usual values lets log σ bend
+        angle = 1.5 * x.clip(-2, 2)
+        smooth |= {f"{name} sin": np.sin(angle), f"{name} cos": np.cos(angle)}
+    return logs | {"residual": np.log(root_size**2 + floor)} | smooth
 
 
-def fit_log_scale(signals: Floats, residuals: Floats, weights: Floats) -> tuple[Floats, float]:
-    """The coefficients and intercept of log σ under a Student t, at the most probable ridge."""
+def _earned_fit(
+    signals: Floats, smooth: np.ndarray, residuals: Floats, weights: Floats
+) -> tuple[Floats, float]:
+    """The best fit, moved towards that of the `smooth` signals as far as the others gain little."""
+    best, plain = (fit_log_scale(s, residuals, weights) for s in (signals, signals * smooth))
+    share = earned_share(plain[2] - best[2], weights.sum())
+    return share * best[0] + (1 - share) * plain[0], share * best[1] + (1 - share) * plain[1]
+
+
+def fit_log_scale(
+    signals: Floats, residuals: Floats, weights: Floats
+) -> tuple[Floats, float, float]:
+    """The coefficients and intercept of log σ under a Student t, at the most probable ridge.
+
+    The third result is their negative log evidence, in nats a row.
+    """
     centre, scale = signals.mean(axis=0), np.maximum(signals.std(axis=0), 1e-3)
     design = np.column_stack([(signals - centre) / scale, np.ones(len(signals))])
     penalised, log_squares = (
@@ -136,5 +155,5 @@ def fit_log_scale(signals: Floats, residuals: Floats, weights: Floats) -> tuple[
         found = minimize(objective, coef, args=(ridge,), jac=True, method="L-BFGS-B")
         coef = found.x
         fits.append((found.fun * weights.sum() + np.log1p(information / ridge).sum() / 2, coef))
-    coef = min(fits, key=lambda fit: fit[0])[1]
-    return coef[:-1] / scale, float(coef[-1] - coef[:-1] @ (centre / scale))
+    loss, coef = min(fits, key=lambda fit: fit[0])
+    return coef[:-1] / scale, float(coef[-1] - coef[:-1] @ (centre / scale)), loss / weights.sum()

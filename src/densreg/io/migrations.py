@@ -210,6 +210,18 @@ def _with_support(record: Record) -> Record:
     return record | {"levels": [], "lattice": lattice, "atoms": [x for x in ends if x is not None]}
 
 
+def _with_one_part(record: Record) -> Record:
+    """A kernel was one Matérn, 5/2 or ½, of the inputs' values."""
+    record, p = dict(record), _length(record, "log_scales")
+    orders = np.array([2 if record.pop("smooth", None) is True else 0])
+    record["log_scales"] = record["log_scales"][None] if p else None
+    return record | {
+        "orders": orders,
+        "shares": np.ones(1),
+        "knots": np.outer([0.0, 1], np.ones(p)),
+    }
+
+
 def _length(record: Record, name: str) -> int:
     array = record.get(name)
     return len(array) if isinstance(array, np.ndarray) and array.ndim else 0
@@ -254,6 +266,7 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Linear": _renamed("ElasticNet"),
         "Lines": _changed(type="ResponseTransform", hurdles=[]),
         "Live": _renamed("OnlineTrainer"),
+        "Matern": _with_one_part,
         "Mean": _renamed("StackedMean", least_say="min_weight", idle="to_skip"),
         "Network": _renamed("NetworkEnsemble"),
         "Numbers": _renamed("NumberEncoder"),

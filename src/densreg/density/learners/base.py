@@ -22,6 +22,8 @@ Part = TypeVar("Part")
 MIN_EFFECTIVE_ROWS = 20
 ATOM_WIDTH = 0.05
 """The width of a value that all rows share, in standard deviations."""
+ROUGHNESS_PRICE, CHANCE_GAIN = 0.002, 1.0
+"""What smooth curves are worth, in nats a row, and what an idle part may gain, in nats in all."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,8 @@ class Learner(ABC):
     """Saved models know the learner's spread by it."""
     dispensable: ClassVar[bool] = False
     """Whether a stream may skip it. Later steps need the others, whatever their weights."""
+    rough: ClassVar[bool] = False
+    """Whether its mean jumps as an input moves."""
 
     @classmethod
     def suits(cls, train: TrainingSet) -> bool:
@@ -168,6 +172,11 @@ def backward_elimination(
         if (without := loss(others)) < current + min_gain:
             kept, current = others, without
     return kept
+
+
+def earned_share(gain: Floats | float, n_rows: float) -> Floats:
+    """The share to keep of rough parts that gain this much: 0 at their price, and 1 at twice it."""
+    return np.clip(gain / (ROUGHNESS_PRICE + CHANCE_GAIN / n_rows) - 1, 0, 1)
 
 
 def resolution(values: Floats) -> Floats:

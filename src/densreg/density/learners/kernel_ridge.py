@@ -1,10 +1,12 @@
 """Kernel ridge regression on Nyström centres, with leave-group-out residuals in closed form.
 
-The kernel is a Matérn with a length scale for each input, chosen by marginal likelihood.
+The kernel is a smooth Matérn of the inputs plus a rougher one of their ranks, which sees detail
+where the rows are dense. Each has a length scale for each input, chosen by marginal likelihood.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
@@ -14,89 +16,130 @@ from scipy.linalg.lapack import dpotrf, dpotri, dpstrf
 from scipy.optimize import minimize
 
 from densreg._arrays import slices
+from densreg._compiled import compiled
 from densreg._random import stream
 from densreg._typing import Floats, Ints
-from densreg.density.folds import LEARNER_FOLDS
 from densreg.density.learners.base import Learner, LearnerFit, LearnerPrediction, TrainingSet
 from densreg.io.records import as_singles, stored
 
-LENGTH_SCALE_PRIOR_SD = 1.5
-"""The prior standard deviation of the log length scales about their mean."""
+LENGTH_SCALE_PRIOR = np.array([[1.5, 0], [1, 1]])
+"""Centred, an input's log length scales for values and ranks are this times two normal draws."""
 MAX_LIKELIHOOD_STEPS = 25
 MATERN_TIP = 1e-3
 """Matérn ½ is blunted over this distance, or its cusp would magnify the rounding of a 0."""
+RANK_KNOTS = np.linspace(0, 1, 9)
+EVEN_KNOT_SHARE = 0.1
+"""Quantiles are moved this far towards even spacing, which keeps those of tied values apart."""
 
 
 @stored("Matern")
 @dataclass(frozen=True)
 class Matern:
-    smooth: bool
-    """Matérn 5/2, or else ½."""
-    log_scales: Annotated[Floats, "p"]
+    """A sum of kernels: the first part is of the inputs' values, and any second of their ranks."""
+
+    orders: Annotated[Ints, "parts"]
+    """Each is 0, 1 or 2, for Matérn ½, 3/2 or 5/2."""
+    shares: Annotated[Floats, "parts"]
+    log_scales: Annotated[Floats, "parts p"]
+    knots: Annotated[Floats, "knots p"]
+    """An input's rank rises by 1 from each to the next."""
     tip: float = MATERN_TIP
 
     @classmethod
     def fit(
-        cls, X: Floats, Y: Floats, noises: Sequence[Floats], smoothness: Sequence[bool]
+        cls, X: Floats, Y: Floats, noises: Sequence[Floats], rank_order: int
     ) -> tuple[Self, Floats]:
-        """The most probable kernel for all of Y's columns, of the kinds in `smoothness`.
+        """The most probable kernel for all of Y's columns.
 
         Each of `noises` is the covariance of one kind of noise. Their fitted sizes are given too.
         """
-        fits, p = [], X.shape[1]
-        for smooth in smoothness:
-            usual = np.log(np.sqrt(X.shape[1]) * (1 if smooth else 5))
-            found = minimize(
-                neg_log_posterior,
-                np.append(np.full(p, usual), np.full(len(noises), -3.0)),
-                args=(smooth, X, Y, noises),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=[(-4, 9)] * p + [(-14, 4)] * len(noises),
-                options={"maxfun": MAX_LIKELIHOOD_STEPS, "ftol": 1e-4},
-            )
-            fits.append((found.fun, cls(smooth, found.x[:p]), np.exp(found.x[p:])))
-        return min(fits, key=lambda fit: fit[0])[1:]
+        p, orders = X.shape[1], np.array([2, rank_order])
+        even = np.linspace(X.min(axis=0) - 1e-3, X.max(axis=0), len(RANK_KNOTS))
+        knots = (1 - EVEN_KNOT_SHARE) * np.quantile(X, RANK_KNOTS, axis=0) + EVEN_KNOT_SHARE * even
+        usual = np.log(np.sqrt(p) * np.array([1.5, 5])).repeat(p)
+        found = minimize(
+            neg_log_posterior,
+            np.concatenate([usual, [-1.5], np.full(len(noises), -3.0)]),
+            args=(orders, np.stack([X, _ranks(X, knots)]), Y, noises),
+            jac=True,
+            method="L-BFGS-B",
+            # With every bound finite, the first step would be as short as the gradient.
+            bounds=[(-4, 9)] * (2 * p) + [(None, 8)] + [(-14, 8)] * len(noises),
+            options={"maxfun": MAX_LIKELIHOOD_STEPS, "ftol": 2e-5},
+        ).x
+        sizes = np.append(1, np.exp(found[2 * p :]))
+        sizes /= sizes[:2].sum()
+        return cls(orders, sizes[:2], found[: 2 * p].reshape(2, p), knots), sizes[2:]
 
-    def __call__(self, X: Floats, centres: Floats) -> Floats:
-        scales = np.exp(self.log_scales)
-        return _correlations(X / scales, centres / scales, self.smooth, self.tip)[0]
+    def points(self, X: Floats) -> Floats:
+        """Where the rows lie for each part, in its length scales, (parts, n, p)."""
+        inputs = np.stack([X, _ranks(X, self.knots)])
+        return inputs[: len(self.orders)] / np.exp(self.log_scales)[:, None]
+
+    def __call__(self, A: Floats, B: Floats) -> Floats:
+        """The correlations between two sets of `points`."""
+        total = np.zeros((A.shape[1], B.shape[1]))
+        for a, b, order, share in zip(A, B, self.orders, self.shares, strict=True):
+            _add_part(total, a, b, order, share, self.tip)
+        return total
 
 
-def _correlations(A: Floats, B: Floats, smooth: bool, tip: float) -> tuple[Floats, Floats, Floats]:
-    """k(r), r and exp(−r), for the distances r. The scales absorb Matérn 5/2's usual factor √5."""
+def _ranks(X: Floats, knots: Floats) -> Floats:
+    """Piecewise linear between the knots, and continued past them."""
+    pieces = (X - knots[:-1, None]) / np.diff(knots, axis=0)[:, None]
+    np.maximum(pieces[1:], 0, out=pieces[1:])
+    np.minimum(pieces[:-1], 1, out=pieces[:-1])
+    return pieces.sum(axis=0)
+
+
+def _add_part(
+    total: Floats, A: Floats, B: Floats, order: int, share: float, tip: float
+) -> tuple[Floats, Floats]:
+    """Add share · k(r), and give r and exp(−r). The scales absorb the usual factors √3 and √5."""
     # Fresh memory would cost more than the arithmetic, so all is done in place.
-    correlation, r, decay = np.empty((3, len(A), len(B)))
-    np.matmul(-2 * A, B.T, out=r)
-    r += np.einsum("ik,ik->i", A, A)[:, None] + (0 if smooth else tip**2)
-    r += np.einsum("ik,ik->i", B, B)
-    np.sqrt(np.abs(r, out=r), out=r)
-    if not smooth:
-        r -= tip
-    np.exp(np.negative(r, out=decay), out=decay)
-    if not smooth:
-        return decay, r, decay
-    # k = (1 + r + r²/3) exp(−r)
-    np.multiply(r, 1 / 3, out=correlation)
-    correlation += 1
-    correlation *= r
-    correlation += 1
-    correlation *= decay
-    return correlation, r, decay
+    r, decay = np.empty((2, len(A), len(B)))
+    squares, tip = [np.einsum("ik,ik->i", Z, Z) for Z in (A, B)], 0.0 if order else tip
+    _distances(np.matmul(A, B.T, out=r), *squares, tip, decay)
+    _add_matern(total, share, order, r, np.exp(decay, out=decay))
+    return r, decay
+
+
+@compiled()
+def _distances(r: Floats, left: Floats, right: Floats, tip: float, exponent: Floats) -> None:
+    """Turn inner products into distances, given the points' squared lengths."""
+    for i in range(len(left)):
+        for j in range(len(right)):
+            r[i, j] = np.sqrt(abs(left[i] + tip**2 - 2 * r[i, j] + right[j]))
+            exponent[i, j] = tip - r[i, j]
+
+
+@compiled()
+def _add_matern(total: Floats, share: float, order: int, r: Floats, decay: Floats) -> None:
+    # k = (1 + r + r²/3) exp(−r), up to the order's power of r
+    linear, square = share * (order > 0), share * (order > 1) / 3
+    for i in range(r.shape[0]):
+        for j in range(r.shape[1]):
+            total[i, j] += (share + r[i, j] * (linear + r[i, j] * square)) * decay[i, j]
 
 
 def neg_log_posterior(
-    theta: Floats, smooth: bool, X: Floats, Y: Floats, noises: Sequence[Floats]
+    theta: Floats, orders: Ints, inputs: Floats, Y: Floats, noises: Sequence[Floats]
 ) -> tuple[float, Floats]:
-    """For each value of Y, with its gradient; theta has the log length scales and noise sizes."""
-    log_scales, log_sizes = np.split(theta, [X.shape[1]])
-    (n, m), Z, sizes = Y.shape, X / np.exp(log_scales), np.exp(log_sizes)
-    A, slope, decay = _correlations(Z, Z, smooth, MATERN_TIP)
-    # −k′(r)/r is (1 + r) exp(−r)/3, or exp(−r)/r
-    slope += 1 if smooth else MATERN_TIP
-    (np.multiply if smooth else np.divide)(decay, slope, out=slope)
-    for size, noise in zip(sizes, noises, strict=True):
-        daxpy(noise.ravel(), A.ravel(), a=size)
+    """For each value of Y, with its gradient. `inputs` holds the values and the ranks, (2, n, p).
+
+    theta has their log length scales, and the log sizes of the ranks' kernel and of the noises.
+    """
+    (n, m), p = Y.shape, inputs.shape[2]
+    log_scales, sizes = theta[: 2 * p].reshape(2, p), np.exp(theta[2 * p :])
+    Z = inputs / np.exp(log_scales)[:, None]
+    A, of_ranks = np.zeros((2, n, n))
+    parts = [
+        _add_part(K, z, z, order, 1.0, MATERN_TIP)
+        for K, z, order in zip((A, of_ranks), Z, orders, strict=True)
+    ]
+    terms = [of_ranks, *noises]
+    for size, term in zip(sizes, terms, strict=True):
+        daxpy(term.ravel(), A.ravel(), a=size)
     root, failed = dpotrf(A.T, lower=True, overwrite_a=True)
     if failed:
         return 1e3, np.zeros_like(theta)
@@ -109,25 +152,30 @@ def neg_log_posterior(
     fit = np.einsum("it,it->t", Y, a) + 1e-12
     G = dsyrk(-1, a * np.sqrt(n / fit), m, inverse, lower=True, overwrite_c=True).T
     G[np.diag_indices(n)] /= 2  # G is one triangle, and G + Gᵀ the whole
-    noise_gradient = sizes * [np.vdot(G, noise) for noise in noises]
-    # ∂A_ij/∂log ℓ_k = −k′(r)/r · (z_ik − z_jk)²
-    G *= slope
-    gradient = (G.sum(axis=0) + G.sum(axis=1)) @ Z**2 - 2 * np.einsum("ik,ik->k", Z, G @ Z)
-    gradient /= 3 if smooth else 1
+    by_size, by_scale = sizes * [np.vdot(G, term) for term in terms], np.empty((2, p))
+    for k, (z, order, (r, H)) in enumerate(zip(Z, orders, parts, strict=True)):
+        # ∂K_ij/∂log ℓ = −k′(r)/r · (z_i − z_j)², and −k′(r)/r is exp(−r) times 1/r, 1 or (1 + r)/3
+        H *= G
+        if order == 0:
+            H /= r
+        elif order == 2:
+            H *= np.add(r, 1, out=r)
+        sums = (H.sum(axis=0) + H.sum(axis=1)) @ z**2 - 2 * np.einsum("ik,ik->k", z, H @ z)
+        by_scale[k] = sums * (sizes[0] if k else 1) / (3 if order == 2 else 1)
 
-    deviation = (log_scales - log_scales.mean()) / LENGTH_SCALE_PRIOR_SD
-    value = n / 2 * np.log(fit).sum() + m * half_log_det + deviation @ deviation / 2
-    return value / Y.size, np.append(
-        gradient + deviation / LENGTH_SCALE_PRIOR_SD, noise_gradient
-    ) / Y.size
+    whiten = np.linalg.inv(LENGTH_SCALE_PRIOR)
+    deviation = whiten @ (log_scales - log_scales.mean(axis=1, keepdims=True))
+    value = n / 2 * np.log(fit).sum() + m * half_log_det + np.sum(deviation**2) / 2
+    return value / Y.size, np.append(by_scale + whiten.T @ deviation, by_size) / Y.size
 
 
 MAX_NYSTROM_CENTRES = 1200
-CENTRE_TOLERANCE = 0.003
+CENTRE_TOLERANCE = 0.01
 """A centre is dropped if the others give its value to within this share of the noise's variance."""
 ROWS_FOR_SCALES = 500
 ROWS_FOR_EACH_SCALE = 40
 """With fewer, length scales flatter the rows that chose them, and are chosen in folds."""
+KERNEL_FOLDS = 4
 KERNEL_RIDGES = np.logspace(-7, 2, 19)
 MAX_SEPARATE_INPUTS = 100
 """One response cannot tell more length scales than this apart."""
@@ -150,19 +198,19 @@ class KernelRidge(Learner):
 
     @classmethod
     def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
-        return LearnerFit(*cls.on_centres(train, (True, False), MAX_NYSTROM_CENTRES))
+        return LearnerFit(*cls.on_centres(train, MAX_NYSTROM_CENTRES))
 
     @classmethod
-    def on_centres(
-        cls, train: TrainingSet, smoothness: Sequence[bool], most: int
-    ) -> tuple["KernelRidge", LearnerPrediction]:
+    def on_centres(cls, train: TrainingSet, most: int) -> tuple["KernelRidge", LearnerPrediction]:
         """Fit on at most `most` centres, and predict each training row from the others."""
         (n, p), order = train.X.shape, stream(train.seed, "centres").permutation(len(train.X))
         distinct = np.sort(np.unique(train.X[order], axis=0, return_index=True)[1])
         centres = train.X[order[distinct[:most]]]
 
-        def kernel_without(out: np.ndarray) -> tuple[Matern, Floats]:
-            chosen = order[~out[order]][-ROWS_FOR_SCALES:]
+        def kernel_without(out: np.ndarray, fold: int = 0) -> tuple[Matern, Floats]:
+            # The folds' kernels differ in their rows and their roughness, so that their errors do.
+            turned = np.roll(order, fold * n // KERNEL_FOLDS)
+            chosen = turned[~out[turned]][-ROWS_FOR_SCALES:]
             noises, identities = (
                 [np.diag(1 / train.weights[chosen])],
                 train.folds.identities[chosen],
@@ -170,16 +218,18 @@ class KernelRidge(Learner):
             if len(np.unique(identities)) < len(chosen):
                 # Without an effect of its own, a group's would be put down to short length scales.
                 noises.append((identities[:, None] == identities).astype(float))
-            return Matern.fit(train.X[chosen], train.Y[chosen], noises, smoothness)
+            return Matern.fit(train.X[chosen], train.Y[chosen], noises, 1 - fold % 2)
 
         if train.folds.n_identities >= ROWS_FOR_EACH_SCALE * p:
             kernel, noise = kernel_without(np.zeros(n, bool))
-            needed = _needed(
-                kernel(centres, centres), CENTRE_TOLERANCE * noise[0] / train.weights.max()
-            )
+            at, tolerance = kernel.points(centres), CENTRE_TOLERANCE * noise[0]
+            needed = _needed(kernel(at, at), tolerance / train.weights.max())
             return cls._solve(kernel, centres[needed], train, np.ones(n, bool))
-        masks = train.folds.held_out(LEARNER_FOLDS)
-        fits = [cls._solve(kernel_without(out)[0], centres, train, ~out) for out in masks]
+        masks = train.folds.held_out(KERNEL_FOLDS)
+        fits = [
+            cls._solve(kernel_without(out, k)[0], centres, train, ~out)
+            for k, out in enumerate(masks)
+        ]
         first, held_out = fits[0]
         for out, (_, other) in zip(masks, fits, strict=True):
             held_out.mean[out] = other.mean[out]
@@ -192,8 +242,8 @@ class KernelRidge(Learner):
         cls, kernel: Matern, centres: Floats, train: TrainingSet, judges: np.ndarray
     ) -> tuple[Self, LearnerPrediction]:
         """The residuals of the rows in the mask `judges` choose each response's ridge."""
-        X, Y = train.X, train.Y
-        basis = _Eigenbasis.of(kernel, centres, train)
+        X, Y, at = train.X, train.Y, kernel.points(centres)
+        basis = _Eigenbasis.of(kernel, at, train)
         shrink = 1 / (basis.power[:, None] + KERNEL_RIDGES)
         residuals, unexplained = (
             np.empty((*Y.shape, len(KERNEL_RIDGES))),
@@ -201,7 +251,8 @@ class KernelRidge(Learner):
         )
 
         def leave_out(rows: Ints) -> None:
-            psi = (kernel(X[rows.ravel()], centres) @ basis.vectors).reshape(*rows.shape, -1)
+            terms = kernel(kernel.points(X[rows.ravel()]), at)
+            psi = (terms @ basis.vectors).reshape(*rows.shape, -1)
             off_centres = 1 - np.einsum("Gik,Gik->Gi", psi, psi)[..., None]
             root = np.sqrt(train.weights[rows])[..., None]
             left, variance = _leave_out(root * psi, root * Y[rows], basis, shrink)
@@ -217,22 +268,22 @@ class KernelRidge(Learner):
         coef = basis.vectors @ (basis.response * shrink[:, best])
         # Directions that the data hardly pins down explain nothing, and would cost the most time.
         pinned = basis.power * shrink[:, typical]
-        explained = np.compress(pinned > 0.01, basis.vectors * np.sqrt(pinned), axis=1)
+        explained = np.compress(pinned > 0.1, basis.vectors * np.sqrt(pinned), axis=1)
         left = residuals[:, np.arange(len(best)), best]
         open_share = unexplained[:, [typical]].clip(0, 1)
         amplitude = train.average(left**2 / (open_share + KERNEL_RIDGES[typical]))
         held_out = LearnerPrediction(Y - left, np.sqrt(amplitude * open_share))
         return cls([kernel], centres, coef[None], as_singles(explained), amplitude), held_out
 
-    @property
-    def smooth(self) -> bool:
-        return sum(kernel.smooth for kernel in self.kernels) > len(self.kernels) / 2
+    @cached_property
+    def _points(self) -> list[Floats]:
+        return [kernel.points(self.centres) for kernel in self.kernels]
 
     def predict(self, X: Floats) -> LearnerPrediction:
         total, unexplained = np.zeros((len(X), len(self.amplitude))), np.empty(len(X))
         for block in slices(len(X), KERNEL_BLOCK_ROWS):
-            for kernel, coef in zip(self.kernels, self.coef, strict=True):
-                terms = kernel(X[block], self.centres)
+            for kernel, at, coef in zip(self.kernels, self._points, self.coef, strict=True):
+                terms = kernel(kernel.points(X[block]), at)
                 total[block] += terms @ coef
                 if kernel is self.kernels[0]:
                     known = terms @ self.explained
@@ -257,13 +308,9 @@ class SeparateKernels(Learner):
 
     @classmethod
     def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
-        shared = [fit.learner.smooth for fit in earlier if isinstance(fit.learner, KernelRidge)]
-
         def of_one(y: Floats) -> tuple[KernelRidge, Floats]:
             alone = train._replace(Y=y[:, None])
-            ridge, held_out = KernelRidge.on_centres(
-                alone, shared or (True, False), MAX_NYSTROM_CENTRES // 2
-            )
+            ridge, held_out = KernelRidge.on_centres(alone, MAX_NYSTROM_CENTRES // 2)
             return replace(ridge, explained=np.empty((len(ridge.centres), 0))), held_out.mean
 
         ridges, means = zip(*train.workers.map(of_one, train.Y.T), strict=True)
@@ -281,13 +328,14 @@ class _Eigenbasis(NamedTuple):
     response: Floats
 
     @classmethod
-    def of(cls, kernel: Matern, centres: Floats, train: TrainingSet) -> Self:
-        X, size, root_weights = train.X, len(centres), np.sqrt(train.weights)
+    def of(cls, kernel: Matern, at: Floats, train: TrainingSet) -> Self:
+        """`at` holds the centres' `points`."""
+        X, size, root_weights = train.X, at.shape[1], np.sqrt(train.weights)
         Y = train.Y * root_weights[:, None]
-        root = cholesky(kernel(centres, centres) + KERNEL_JITTER * np.eye(size), lower=True)
+        root = cholesky(kernel(at, at) + KERNEL_JITTER * np.eye(size), lower=True)
         gram, response = np.zeros((size, size)), np.zeros((size, Y.shape[1]))
         for block in slices(len(X), KERNEL_BLOCK_ROWS):
-            white = solve_triangular(root, kernel(X[block], centres).T, lower=True)
+            white = solve_triangular(root, kernel(kernel.points(X[block]), at).T, lower=True)
             white *= root_weights[block]
             gram += white @ white.T
             response += white @ Y[block]

@@ -84,7 +84,8 @@ class StackedMean:
         residuals = np.stack([fit.held_out.mean - train.Y for fit in fits])
         residuals *= np.sqrt(train.weights)[:, None]
         to_skip = [*train.skipped, *_useless(learners, residuals)]
-        mean = cls(learners, _pooled_weights(residuals), MIN_LEARNER_WEIGHT, to_skip)
+        weights = _earned_weights(residuals, np.array([not each.rough for each in learners]))
+        mean = cls(learners, weights, MIN_LEARNER_WEIGHT, to_skip)
         stacked = mean._stack([fit.held_out for fit in fits])
         # The trees leave out whole folds, so their prediction says next to nothing of one row.
         by_trees = fits[list(pending).index(Forest.name)].held_out.mean
@@ -139,6 +140,15 @@ def _local_sizes(residuals: Floats, level: Floats) -> Floats:
         median = np.median(np.abs(np.take_along_axis(residuals, band, axis=0)), axis=0)
         np.put_along_axis(sizes, band, median, axis=0)
     return sizes
+
+
+def _earned_weights(residuals: Floats, smooth: np.ndarray) -> Floats:
+    """The best weights, moved towards the smooth learners' as far as the others gain little."""
+    best, plain = _pooled_weights(residuals), np.zeros((len(smooth), residuals.shape[2]))
+    plain[smooth] = _pooled_weights(residuals[smooth])
+    errors = [np.linalg.norm(np.sum(w[:, None] * residuals, axis=0), axis=0) for w in (best, plain)]
+    gain = np.log((errors[1] + 1e-300) / (errors[0] + 1e-300))
+    return plain + base.earned_share(gain, residuals.shape[1]) * (best - plain)
 
 
 def _pooled_weights(residuals: Floats) -> Floats:

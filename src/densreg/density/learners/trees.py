@@ -119,6 +119,7 @@ class Forest(Learner):
     """Extremely randomised trees, each grown without one fold of the rows."""
 
     name = "forest"
+    rough = True
 
     trees: Trees
 
@@ -187,7 +188,7 @@ class BoostedTrees(Learner):
     """LightGBM's trees, in folds. Only their nodes are kept, never LightGBM's own model."""
 
     name = "boosting"
-    dispensable = True
+    dispensable = rough = True
 
     trees: list[Trees]
     """For each response, the trees of all folds."""
