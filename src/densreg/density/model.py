@@ -14,11 +14,12 @@ from densreg.density.learners.base import Learner, TrainingSet, steadied
 from densreg.density.learners.encoding import Encoder, variance_between
 from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.learners.stacking import LEARNERS, StackedMean
+from densreg.density.monitor import CoverageMonitor
 from densreg.density.outliers import TailModel
 from densreg.density.scale import ScaleModel
 from densreg.density.shape import Features, MixtureOfExperts, fit_experts
 from densreg.density.transform import ResponseTransform
-from densreg.density.widening import CoverageMonitor, Widening, fit_boundaries, new_error_ratio
+from densreg.density.widening import Widening, fit_boundaries, new_error_ratio
 from densreg.distributions.base import Explicit
 from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored

@@ -19,13 +19,13 @@ from densreg.density.folds import GroupIndex, assign_folds
 from densreg.density.imputation import censored_regression, draw_latent, impute, stochastic_em
 from densreg.density.learners.base import Learner, TrainingSet, workers
 from densreg.density.model import FIT_STEPS, MODEL_BLOCK_ROWS, DensityModel, OutOfFold, blocks
+from densreg.density.monitor import CHECK_EVERY, CoverageMonitor
 from densreg.density.outliers import TailModel
 from densreg.density.refit import LAST_EPOCH, Refit, RefitPolicy
 from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.density.support import CONTRARY_SHARE
 from densreg.density.transform import ResponseTransform
 from densreg.density.variables import Variables
-from densreg.density.widening import CHECK_EVERY, CoverageMonitor
 from densreg.distributions.base import Explicit
 from densreg.distributions.censored import normal_within
 from densreg.estimators.base import Description
