@@ -133,8 +133,8 @@ def _type_of_words(y: TableLike, t: int, later: LaterResponses) -> TargetType | 
     name, (words, has_order) = list(response_columns(y))[t], words_in(pieces())
     if not has_order:
         raise ValueError(
-            f"Column {name!r} of y holds {counted(len(words), 'word')}, {quoted_words(words)}, and "
-            f"only two need no order. Correct any that is a mistake, or {ordering_advice(name)}."
+            f"Column {name!r} of y holds {counted(len(words), 'word')}, {quoted_words(words)}. "
+            f"Only a pair is put in order by itself, so {ordering_advice(name)}."
         )
     return TargetType.parse(words) if words else None
 
