@@ -119,7 +119,7 @@ def _earned_fit(
 ) -> tuple[Floats, float]:
     """The best fit, moved towards that of the `smooth` signals as far as the others gain little."""
     best, plain = (fit_log_scale(s, residuals, weights) for s in (signals, signals * smooth))
-    share = earned_share(plain[2] - best[2], weights.sum())
+    share = float(earned_share(plain[2] - best[2], weights.sum()))
     return share * best[0] + (1 - share) * plain[0], share * best[1] + (1 - share) * plain[1]
 
 

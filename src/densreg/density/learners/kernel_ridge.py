@@ -201,7 +201,9 @@ class KernelRidge(Learner):
         return LearnerFit(*cls.on_centres(train, MAX_NYSTROM_CENTRES))
 
     @classmethod
-    def on_centres(cls, train: TrainingSet, most: int) -> tuple["KernelRidge", LearnerPrediction]:
+    def on_centres(
+        cls, train: TrainingSet, most: int, rank_order: int = 1
+    ) -> tuple["KernelRidge", LearnerPrediction]:
         """Fit on at most `most` centres, and predict each training row from the others."""
         (n, p), order = train.X.shape, stream(train.seed, "centres").permutation(len(train.X))
         distinct = np.sort(np.unique(train.X[order], axis=0, return_index=True)[1])
@@ -218,7 +220,7 @@ class KernelRidge(Learner):
             if len(np.unique(identities)) < len(chosen):
                 # Without an effect of its own, a group's would be put down to short length scales.
                 noises.append((identities[:, None] == identities).astype(float))
-            return Matern.fit(train.X[chosen], train.Y[chosen], noises, 1 - fold % 2)
+            return Matern.fit(train.X[chosen], train.Y[chosen], noises, rank_order - fold % 2)
 
         if train.folds.n_identities >= ROWS_FOR_EACH_SCALE * p:
             kernel, noise = kernel_without(np.zeros(n, bool))
@@ -310,7 +312,8 @@ class SeparateKernels(Learner):
     def fit(cls, train: TrainingSet, earlier: Sequence[LearnerFit] = ()) -> LearnerFit:
         def of_one(y: Floats) -> tuple[KernelRidge, Floats]:
             alone = train._replace(Y=y[:, None])
-            ridge, held_out = KernelRidge.on_centres(alone, MAX_NYSTROM_CENTRES // 2)
+            # Fewer centres can carry only a smoother kernel.
+            ridge, held_out = KernelRidge.on_centres(alone, MAX_NYSTROM_CENTRES // 2, rank_order=2)
             return replace(ridge, explained=np.empty((len(ridge.centres), 0))), held_out.mean
 
         ridges, means = zip(*train.workers.map(of_one, train.Y.T), strict=True)
