@@ -53,7 +53,6 @@ def test_copies_in_later_updates_fool_nothing(once, n_copied):
     assert model.log_score(*NEW) == pytest.approx(once.log_score(*NEW), abs=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:The rows look grouped")
 @pytest.mark.parametrize("n_prices", [12, 13, 36])
 @pytest.mark.parametrize("amount", [False, True], ids=["yes or no", "amount"])
 @pytest.mark.slow
@@ -101,15 +100,41 @@ def test_with_groups_the_intervals_hold_for_new_subjects():
 
 
 @pytest.mark.slow
-def test_rows_that_look_grouped_get_a_warning_that_names_groups():
-    with pytest.warns(DataWarning, match=r"share their values of \['x1', 'x2', 'x3'\].*`groups`"):
-        fit(*subjects(100, 5, 0)[:2])
+@pytest.mark.parametrize(("n_subjects", "visits"), [(15, 30), (60, 8)])
+def test_without_groups_new_subjects_are_covered_and_known_ones_stay_sharp(n_subjects, visits):
+    new, hits, scores = subjects(1000, 1, 9)[:2], [], []
+    for seed in range(4):
+        X, y, _ = subjects(n_subjects, 2 * visits, seed)
+        model = fit(X[::2], y[::2])
+        hits.append(covered(model, *new))
+        scores.append(model.log_score(X[1::2], y[1::2]))
+    assert 0.85 < np.mean(hits) < 0.95
+    # Even the true model has the error of a subject's own mean.
+    assert np.mean(scores) > -stats.norm(0, 0.3 * np.sqrt(1 + 1 / visits)).entropy() - 0.1
 
 
-def test_near_copies_get_that_warning_too():
+@pytest.mark.slow
+def test_a_new_site_costs_little_where_sites_have_no_effect_of_their_own():
+    rng = np.random.default_rng(0)
+    sites, site = plain(530, 2)[0], np.append(rng.integers(30, size=600), np.arange(30, 530))
+    X = np.column_stack([sites[site], rng.normal(size=1100)])
+    y = X[:, 0] + X[:, 3] + rng.normal(0, 0.5, 1100)
+    assert fit(X[:600], y[:600]).log_score(X[600:], y[600:]) > -stats.norm(0, 0.5).entropy() - 0.08
+
+
+@pytest.mark.parametrize("n_prices", [12, 13, 36])
+def test_known_prices_are_sharp_however_many_there_are(n_prices):
+    rng = np.random.default_rng(0)
+    price = rng.integers(n_prices, size=1500)
+    X, y = rng.uniform(1, 50, (n_prices, 1))[price], rng.normal(0, 5, n_prices)[price]
+    y += rng.normal(size=1500)
+    assert fit(X[:500], y[:500]).log_score(X[500:], y[500:]) > -stats.norm.entropy() - 0.25
+
+
+def test_near_copies_fool_nothing(once):
     jitter = np.random.default_rng(0).normal(0, 1e-3, (400, 4))
-    with pytest.warns(DataWarning, match="nearly the same inputs.*`groups`"):
-        fit(np.tile(X, (2, 1)) + jitter[:, :3], np.tile(Y, 2) + jitter[:, 3])
+    model = fit(np.tile(X, (2, 1)) + jitter[:, :3], np.tile(Y, 2) + jitter[:, 3])
+    assert model.log_score(*NEW) == pytest.approx(once.log_score(*NEW), abs=0.1)
 
 
 def test_one_group_cannot_be_held_out_and_is_warned_of():

@@ -3,9 +3,9 @@
 Each row falls into one of 20 buckets. As 4, 5 and 10 all divide 20, every learner and expert can
 have the number of folds that it can afford, and still hold out whole buckets.
 
-A held-out row must be as new as a future one. So groups, copies and rows with the same inputs each
-share a bucket, and a later row of a known group is not taken for a test of the model. No row's
-weight depends on its response, as how often a response occurs is data.
+A held-out row must be as new as a future one. So groups, copies and rows with nearly the same
+inputs each share a bucket, and a later row of a known group is not taken for a test of the model.
+No row's weight depends on its response, as how often a response occurs is data.
 """
 
 from collections.abc import Callable
@@ -13,22 +13,24 @@ from dataclasses import dataclass
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from densreg._arrays import row_codes
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
 from densreg.density.reservoir import StoredRows
+from densreg.estimators.scaling import Scaler
 from densreg.io.records import stored
 
 N_BUCKETS = 20
 EXPERT_FOLDS, LEARNER_FOLDS, FINE_FOLDS = 4, 5, 10
 MIN_HASHED_IDENTITIES = 1800
 """With fewer identities, chance would make the folds differ in size by a tenth or more."""
-
-
-MAX_DESIGN_LEVELS = 12
-MAX_GRID_SPARSITY = 10
-"""A design's grid has at most this many cells for each one that it fills."""
+MAX_PROBED_ROWS = 1500
+NEAR_COPY_NEIGHBOURS, NEAR_COPY_VOLUME = 12, 0.002
+"""A near-copy lies within this share of the volume that holds a row's nearest neighbours."""
 MAX_CHANCE_COPIES = 5
 """Copies are taken for real draws unless they are this many times as common as chance has them."""
 SAME_INPUTS, SAME_ROW, INDEPENDENT = DEPENDENCE_RULES = "inputs", "row", "never"
@@ -107,7 +109,7 @@ class GroupIndex:
 
     @classmethod
     def of(cls, rows: StoredRows, rule: str, stable_folds: bool) -> Self:
-        keys = np.unique([_keys(rows.groups[:, None]), _keys(_tied(rows, rule))])
+        keys = np.unique([row_keys(rows.groups[:, None]), row_keys(_tied(rows, rule))])
         return cls(rule, keys, stable_folds)
 
     def has_folds_of(self, earlier: Self) -> bool:
@@ -118,16 +120,12 @@ class GroupIndex:
         """Those that later rows would have among the stored ones, or −1 if that is not known."""
         if not self.stable_folds:
             return np.full(len(rows), -1)
-        return Folds.stable_buckets(_identities(rows, _tied(rows, self.rule), _keys), seed)
+        return Folds.stable_buckets(_identities(rows, _tied(rows, self.rule), row_keys), seed)
 
     def has(self, rows: StoredRows) -> np.ndarray:
         """Mark the rows of known groups or inputs. They lose their weight, so Y has no say."""
-
-        def among(keys: Ints) -> np.ndarray:
-            return self.keys.take(np.searchsorted(self.keys, keys), mode="clip") == keys
-
-        in_group = ~np.isnan(rows.groups) & among(_keys(rows.groups[:, None]))
-        return in_group | (self.rule == SAME_INPUTS) & among(_keys(rows.cells))
+        in_group = ~np.isnan(rows.groups) & among(self.keys, row_keys(rows.groups[:, None]))
+        return in_group | (self.rule == SAME_INPUTS) & among(self.keys, row_keys(rows.cells))
 
 
 class FoldedSample(NamedTuple):
@@ -135,7 +133,6 @@ class FoldedSample(NamedTuple):
     """In a random order that does not depend on the order they came in."""
     folds: Folds
     groups: GroupIndex
-    is_design: bool
     n_copies: int
     """The rows that repeat another, if chance cannot explain so many."""
 
@@ -144,20 +141,22 @@ def assign_folds(rows: StoredRows, is_text: np.ndarray, seed: int) -> FoldedSamp
     """Shuffle the rows, and put dependent ones into one fold."""
     distinct = row_codes(_tied(rows, SAME_ROW))
     rows = rows[np.lexsort([rows.weights, rows.groups, distinct])]
+    n, n_inputs = len(rows), int(row_codes(rows.cells).max()) + 1
     coarse = _repeats_levels(rows.cells) and _copies_are_chance(rows)
-    n_copies = 0 if coarse else len(rows) - int(distinct.max()) - 1
-    levelled = all(text or has_levels(x) for text, x in zip(is_text, rows.cells.T, strict=True))
-    inputs, n = row_codes(rows.cells), len(rows)
-    is_design = levelled and _grid_size(rows.cells) <= MAX_GRID_SPARSITY * (inputs.max() + 1)
-    grouped = ~np.isnan(rows.groups)
-    rule = INDEPENDENT if levelled and coarse else SAME_ROW
-    if not is_design and not grouped.all():
+    n_copies = 0 if coarse else n - int(distinct.max()) - 1
+    # Where the rows fill their inputs' grid, or repeat a few of its cells, the next will too.
+    # Either choice is safe for a new cell, as `clusters` measures what that costs.
+    is_design = min(_grid_size(rows.cells), n_inputs**2) <= n / 2
+    rule = INDEPENDENT if is_design and coarse else SAME_ROW
+    if not is_design and np.isnan(rows.groups).any():
         rule = SAME_INPUTS
 
     # Ranks do not depend on the units, but only hashes last as more rows come.
-    label = _keys if n >= MIN_HASHED_IDENTITIES else row_codes
+    label = row_keys if n >= MIN_HASHED_IDENTITIES else row_codes
     values = _tied(rows, rule)
-    if rule == INDEPENDENT:
+    if rule == SAME_INPUTS:
+        values = _with_near_copies_made_equal(values, is_text)
+    elif rule == INDEPENDENT:
         # Equal rows lie together, and differ by their places among their equals.
         codes = row_codes(values)
         values = np.column_stack([values, np.arange(n) - np.searchsorted(codes, codes)])
@@ -167,20 +166,33 @@ def assign_folds(rows: StoredRows, is_text: np.ndarray, seed: int) -> FoldedSamp
         identities = np.arange(n)
     order = stream(seed, "order").permutation(n)
     rows, folds = rows[order], Folds.of(identities[order], seed)
-    return FoldedSample(rows, folds, GroupIndex.of(rows, rule, stable_folds), is_design, n_copies)
+    return FoldedSample(rows, folds, GroupIndex.of(rows, rule, stable_folds), n_copies)
 
 
 def _identities(rows: StoredRows, values: Floats, label: Callable[[Floats], Ints]) -> Ints:
     return np.where(np.isnan(rows.groups), label(values), ~label(rows.groups[:, None]))
 
 
-def has_levels(column: Floats) -> bool:
-    """Whether a column looks set and not measured: few values, or evenly spaced ones."""
-    levels = np.unique(column[~np.isnan(column)])
-    if len(levels) <= MAX_DESIGN_LEVELS:
-        return True
-    scales = [levels, np.log(levels[levels > 0])] if levels[1] > 0 else [levels]
-    return any(np.mean(steps < 1.01 * steps.min()) > 0.75 for steps in map(np.diff, scales))
+def _with_near_copies_made_equal(cells: Floats, is_text: np.ndarray) -> Floats:
+    """Give one row's measured values to all that lie far closer to it than by chance."""
+    distinct, position = np.unique(row_codes(cells), return_index=True, return_inverse=True)[1:]
+    cells = cells[distinct]
+    measured = ~is_text & [len(np.unique(x)) > len(cells) / 2 for x in cells.T]
+    if not measured.any() or len(cells) <= 2 * NEAR_COPY_NEIGHBOURS:
+        return cells[position]
+    points = Scaler.from_rows(filled := np.nan_to_num(cells[:, measured])).transform(filled)
+    order = np.argsort(points[:, 0], kind="stable")
+    for rows in np.array_split(order, -(-len(order) // MAX_PROBED_ROWS)):
+        distances = cdist(points[rows], points[rows])
+        usual = np.partition(distances, NEAR_COPY_NEIGHBOURS, axis=1)[:, NEAR_COPY_NEIGHBOURS]
+        near = NEAR_COPY_VOLUME ** (1 / min(points.shape[1], 3)) * np.minimum.outer(usual, usual)
+        sets = connected_components(csr_array(distances <= near), directed=False)[1]
+        first = np.unique(sets, return_index=True)[1]
+        # Chance alone joins a few rows, whose folds would then change as more come.
+        if len(rows) - len(first) < 2 * NEAR_COPY_NEIGHBOURS * NEAR_COPY_VOLUME * len(rows):
+            break
+        cells[np.ix_(rows, measured)] = cells[np.ix_(rows[first[sets]], measured)]
+    return cells[position]
 
 
 def n_pairs(codes: Ints) -> float:
@@ -216,6 +228,8 @@ def _copies_are_chance(rows: StoredRows) -> bool:
     n, inputs, responses = len(rows), row_codes(rows.cells), row_codes(rows.Y)
     Y = np.nan_to_num(rows.Y)
     replicates, copies = n_pairs(inputs), n_pairs(inputs * n + responses)
+    if copies == replicates and (inputs.max() + 1) ** 2 > n > inputs.max() + 1:
+        return False  # many inputs repeat, and never with another response
     # Rows with different inputs show how often responses meet, unless the inputs set them apart.
     chance = (n_pairs(responses) - copies) / max(n * (n - 1) - replicates, 1)
     if replicates > copies:
@@ -232,7 +246,12 @@ def _tied(rows: StoredRows, rule: str) -> Floats:
     return rows.cells if rule == SAME_INPUTS else np.hstack([rows.cells, rows.Y])
 
 
-def _keys(values: np.ndarray) -> Ints:
+def among(keys: Ints, others: Ints) -> np.ndarray:
+    """`np.isin(others, keys)`, for keys in rising order."""
+    return keys.take(np.searchsorted(keys, others), mode="clip") == others
+
+
+def row_keys(values: np.ndarray) -> Ints:
     """A hash of each row."""
     bits = (np.where(np.isnan(values), np.inf, values) + 0.0).view(np.int64)
     salts = hashed(np.arange(bits.shape[1]), 0).view(np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 
 from densreg._arrays import slices
 from densreg._typing import Floats, Ints
+from densreg.density.clusters import Clusters
 from densreg.density.folds import EXPERT_FOLDS, LEARNER_FOLDS
 from densreg.density.learners.base import Learner, TrainingSet, steadied
 from densreg.density.learners.encoding import Encoder, variance_between
@@ -51,6 +52,7 @@ class DensityModel:
     widening: Widening
     transform: ResponseTransform
     tails: TailModel | None = None
+    clusters: Clusters | None = None
 
     @classmethod
     def fit(
@@ -193,6 +195,10 @@ class DensityModel:
         stacked = self.mean.predict(inputs)
         spread, parts = self.scale.predict(inputs.X, stacked), (self.encoder, self.mean, self.scale)
         shift, variance = self.widening.added(cells, within, stacked, parts)
+        if self.clusters:
+            of_cluster, between = self.clusters.added(cells, inputs, stacked.mean)
+            # An edge's errors and a new level's are those of new clusters already.
+            shift, variance = shift + of_cluster, np.maximum(variance, between)
         features = Features(inputs.X, stacked.mean, stacked.mean, spread, variance, stacked.Z)
         return features, shift, stacked.mixture
 

@@ -9,10 +9,10 @@ import numpy as np
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
+from densreg.density.clusters import Clusters
 from densreg.density.diagnostics import (
     HeldOutScores,
     log_densities,
-    warn_of_hidden_groups,
     warn_of_sample,
 )
 from densreg.density.folds import GroupIndex, assign_folds
@@ -104,8 +104,6 @@ class DensityState:
                 tails, chance = TailModel.fit(latent, ~inside)
                 model = replace(model, tails=tails)
 
-            if np.isnan(rows.groups).all() and not sample.is_design:
-                warn_of_hidden_groups(run.findings, variables, raw.X[inside], held_out.train)
             predictions = (
                 (some, model.restored(mixture, chance[some], names))
                 for some, mixture in model.out_of_fold(held_out, rows.cells, inside)
@@ -280,7 +278,10 @@ def _fit_body(
     predictions = model.out_of_fold(held_out, raw.X, np.ones(len(raw.X), bool))
     shares = transform.shares(raw.Y, Y_end, raw.weights)
     transform = transform.matched(supports, shares, held_out.features.spread, predictions)
-    return replace(model, transform=transform), held_out, transform.types(types, supports)
+    targets = held_out.train.Y if expected is None else expected
+    clusters = Clusters.fit(raw, held_out.train, held_out.features.mean, targets)
+    model = replace(model, transform=transform, clusters=clusters)
+    return model, held_out, transform.types(types, supports)
 
 
 def _relative(weights: Floats) -> Floats:
