@@ -300,8 +300,12 @@ def _chosen_warp(raw: TrainingSet, ends: tuple[Floats, Floats], support: Support
 
 
 def _log_score(low: Floats, high: Floats, means: Floats, weights: Floats) -> tuple[float, float]:
-    """The best mean log score of a logistic round a line in the means, and its spread."""
-    design, is_point = np.column_stack([np.ones(len(low)), means]), low == high
+    """The best mean log score of a logistic round a curve in the means, and its spread."""
+    # The square and the cube keep a link from winning only because it straightens the mean.
+    design, is_point = (
+        np.c_[means, np.vander(means[:, -1].clip(-3, 3) / 3, 4)[:, [0, 1, 3]]],
+        low == high,
+    )
 
     def logistic(centre: Floats | float, precision: float) -> Floats:
         # Λ(b) − Λ(a) = Λ(b) Λ(−a) (1 − exp(a − b)), and the density is Λ(b) Λ(−b) over the scale
