@@ -14,9 +14,8 @@ from densreg._random import hashed
 from densreg._typing import CATEGORY, Floats, Ints
 from densreg.density.folds import MAX_PROBED_ROWS, Folds, among, n_pairs, row_keys
 from densreg.density.learners.base import LearnerInputs, TrainingSet, earned_share
-from densreg.density.learners.network import NetworkEnsemble
-from densreg.density.learners.stacking import StackedMean
-from densreg.density.learners.trees import BoostedTrees, Forest
+from densreg.density.learners.stacking import LEARNERS, StackedMean
+from densreg.density.learners.trees import Forest
 from densreg.io.records import stored
 
 MAX_PROBED_COLUMNS, N_SEED_COLUMNS = 30, 3
@@ -75,7 +74,7 @@ class Clusters:
         if not np.any(worth > 0):
             return None
 
-        skipped = *train.skipped, BoostedTrees.name, NetworkEnsemble.name
+        skipped = tuple(kind.name for kind in LEARNERS if kind.dispensable)
         own = by_cluster._replace(Y=targets[rows], skipped=skipped)
         mean, stacked = StackedMean.fit(raw.of_rows(rows), own, lambda step: None, ())
         # This mean errs by D more than the model's. The part s of D is the clusters' own, and the
@@ -104,7 +103,7 @@ def _repeating_together(raw: TrainingSet) -> list[int]:
     # A category says what it is, and the model is wide for its new levels.
     seeds = [k for k in repeated if raw.kinds[k] != CATEGORY][:N_SEED_COLUMNS]
     found = [_travelling_with(seed, {k: codes[k] for k in repeated}) for seed in seeds]
-    return sorted(max(found, key=len, default=[]))
+    return sorted(max(found, key=len)) if found else []
 
 
 def _mostly_tied(codes: Ints) -> bool:
