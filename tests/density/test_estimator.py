@@ -36,7 +36,7 @@ def test_units_do_not_matter():
         ({}, [[1], ["two"]], [1, 2], "'x1' of X holds numbers, but row 1 has 'two'"),
         ({}, pd.DataFrame({"a": [1, np.inf]}), [1, 2], "infinity in row 1, column 'a'"),
         ({}, pd.DataFrame({"a": [[1], [2]]}), [1, 2], "'a' of X has a cell that is no number"),
-        ({}, [[1], [2]], pd.Series(["u", "v"], name="t"), "'t' of y must be numeric"),
+        ({}, [[1], [2], [3]], pd.Series(["u", "v", "w"], name="t"), "'t' of y holds 3 words"),
         ({}, [[1], [2]], pd.Series(pd.to_datetime([0, 1])), "dates are not numbers"),
         ({}, [[1], [2]], [np.nan, np.nan], "nothing to learn"),
         ({}, [[1], [2]], np.ones((2, 101)), "101 responses, and the limit is 100"),

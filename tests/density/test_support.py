@@ -172,8 +172,8 @@ def test_responses_that_are_zero_together_stay_so(tmp_path):
 @pytest.mark.slow
 def test_a_posterior_keeps_a_fixed_parameter_fixed_and_a_whole_one_whole():
     rng = np.random.default_rng(0)
-    theta = pd.DataFrame({"sources": rng.integers(6, size=400), "gravity": 9.81})
-    statistics = pd.DataFrame({"signal": theta.sources + rng.normal(0, 0.6, 400)})
+    theta = pd.DataFrame({"sources": rng.integers(6, size=1500), "gravity": 9.81})
+    statistics = pd.DataFrame({"signal": theta.sources + rng.normal(0, 0.6, 1500)})
     model = posterior(theta, statistics, bounds={"sources": (0, 5)}, random_state=0)
     draws = model.predict_dist({"signal": 2.1}).rvs(1000, random_state=0)[:, 0]
     assert np.isin(draws[:, 0], range(6)).all() and np.all(draws[:, 1] == 9.81)

@@ -288,7 +288,9 @@ def _chosen_warp(raw: TrainingSet, ends: tuple[Floats, Floats], support: Support
             slopes = np.where(lower[:, k] == upper[:, k], warp.log_slope(lower[:, k]), 0)
             # Each knot that the rows placed flatters its own score by about a nat.
             n_fitted = len(support.landmarks.heights) * (name == "scores")
-            scores.append(score + train.average(slopes) - n_fitted / len(rows) - LINK_COSTS[name])
+            # Between two limits, a logarithm cannot bend the mean far.
+            cost = LINK_COSTS["root" if name == "log" and np.ptp(support.limits) < np.inf else name]
+            scores.append(score + train.average(slopes) - n_fitted / len(rows) - cost)
             noises.append(noise)
         best = int(np.argmax(scores))
         noise = noises[best]

@@ -134,7 +134,7 @@ def _with_flat_model(record: Record) -> Record:
         bulk, scale_factor="spread_factor", monitor="recent", scale_correction="stretch"
     )
     widening |= {TYPE_KEY: "Widening", "boundaries": centre.get("edges") or []}
-    model = {TYPE_KEY: "DensityModel", "mean": mean, "widening": widening}
+    model = {TYPE_KEY: "DensityModel", "mean": mean, "widening": widening, "clusters": None}
     model |= _fields(centre, encoder="encoder") | _fields(bulk, scale="spread", shape="blend")
     model |= _fields(old, transform="lines", tails="extremes")
 
