@@ -142,9 +142,10 @@ def _finished(support: Support, curve: Curve, flats: dict[float, float]) -> Warp
         wall = MAX_WALL if last == limit else wall
         if wall and last != bound and (support.lattice or support.is_atom[end]):
             curve = _with_flat(curve, last, side * wall)
-        # A limit that no row reaches is neared for ever. A straight line may pass a natural one.
+        # A natural limit that no row reaches is neared for ever, unless a straight line passes it.
+        # A bound needs no wall, as a later value may lie on it.
         if np.isfinite(limit) and last != limit and (is_bent or limit == bound):
-            curve = _extended(curve, end, side * MAX_WALL, limit)
+            curve = _extended(curve, end, side * (0.01 if limit == bound else MAX_WALL), limit)
         if curve[1][end] == limit != bound:
             curve = _extended(curve, end, side, limit + side * _span(support) / 10)
     low, high = (float(end) if np.isfinite(end) else None for end in support.bounds)
