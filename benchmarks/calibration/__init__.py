@@ -1,1 +1,1 @@
-"""Do 90% intervals hold on awkward tables? Run `python -m benchmarks.calibration --help`."""
+"""Do intervals hold on awkward tables? Run `python -m benchmarks.calibration --help`."""

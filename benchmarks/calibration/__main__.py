@@ -1,4 +1,4 @@
-"""Measure the 90% intervals of DensityRegressor and two peers, under awkward conditions.
+"""Measure the 50% and 90% intervals of DensityRegressor and two peers, under awkward conditions.
 
 A run resumes: a result is computed again only when its method's code or its rows have changed.
 After upgrading a library, delete the results folder.

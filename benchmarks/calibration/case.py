@@ -8,7 +8,7 @@ import pandas as pd
 
 from benchmarks.accuracy.split import Floats
 
-LEVEL = 0.9
+LEVEL, INNER_LEVEL = 0.9, 0.5
 
 
 @dataclass(frozen=True)

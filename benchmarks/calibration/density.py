@@ -6,7 +6,7 @@ import pandas as pd
 
 from benchmarks.accuracy.density import regressor
 from benchmarks.accuracy.split import Floats
-from benchmarks.calibration.case import LEVEL, Training
+from benchmarks.calibration.case import Training
 
 
 class Density:
@@ -19,5 +19,5 @@ class Density:
             learn = self.model.partial_fit if first else self.model.fit
             learn(rows.X, rows.Y, sample_weight=rows.weights, groups=rows.groups)
 
-    def interval(self, X: pd.DataFrame) -> tuple[Floats, Floats]:
-        return self.model.predict_dist(X).interval(LEVEL)
+    def interval(self, X: pd.DataFrame, level: float) -> tuple[Floats, Floats]:
+        return self.model.predict_dist(X).interval(level)

@@ -20,9 +20,14 @@ def report(cells: Cells, skipped: dict[str, str]) -> str:
             cells,
             lines | {"all": list(CONDITIONS)},
             _coverage,
-            "The worst is that of one response of one table, averaged over its draws. "
-            "(w): each table under "
-            f"{LEAST_COVERAGE:.0%} had a warning that bears on the condition.",
+            "The worst is that of one response of one table, averaged over its draws.",
+        ),
+        _by_condition(
+            "Coverage of the central 50% intervals, %: mean / least / most",
+            cells,
+            lines | {"all": list(CONDITIONS)},
+            _inner_coverage,
+            "Far more than 50 means that the intervals are too wide.",
         ),
         _by_condition(
             "Interval score: mean / worst",
@@ -31,7 +36,7 @@ def report(cells: Cells, skipped: dict[str, str]) -> str:
             _score,
             "In standard deviations of the real response. Lower is better.",
         ),
-        _target(cells),
+        _shortfalls(cells),
         *(_details(cells, method) for method in METHODS if _of_method(cells, method)),
     ]
     warnings = [
@@ -46,14 +51,6 @@ def report(cells: Cells, skipped: dict[str, str]) -> str:
     return "\n".join(map(as_markdown, tables))
 
 
-def verdict(cells: Cells, method: str) -> str:
-    """A miss stands however little was run, but the target is met only when all was."""
-    own = _of_method(cells, method)
-    if any(cell.falls_short and not cell.warned for cell in own.values()):
-        return "missed"
-    return "met" if len(own) == N_CELLS else "not judged"
-
-
 def _of_method(cells: Cells, method: str) -> dict[tuple[str, str], Cell]:
     return {(name, table): cell for (by, name, table), cell in cells.items() if by == method}
 
@@ -64,8 +61,12 @@ def _label(name: str) -> str:
 
 def _coverage(cells: list[Cell]) -> str:
     mean, worst = fmean(cell.coverage for cell in cells), min(cell.worst for cell in cells)
-    warned = [cell.warned for cell in cells if cell.falls_short]
-    return f"{100 * mean:.1f} / {100 * worst:.1f}" + (" (w)" if warned and all(warned) else "")
+    return f"{100 * mean:.1f} / {100 * worst:.1f}"
+
+
+def _inner_coverage(cells: list[Cell]) -> str:
+    shares = [cell.inner_coverage for cell in cells]
+    return " / ".join(f"{100 * summary(shares):.1f}" for summary in (fmean, min, max))
 
 
 def _score(cells: list[Cell]) -> str:
@@ -97,19 +98,17 @@ def _by_condition(
     )
 
 
-def _target(cells: Cells) -> ReportTable:
+def _shortfalls(cells: Cells) -> ReportTable:
     rows = []
     for method in METHODS:
         own = _of_method(cells, method).values()
-        short = [cell for cell in own if cell.falls_short]
-        counts = [f"{len(own)} of {N_CELLS}", len(short), sum(not cell.warned for cell in short)]
+        counts = f"{len(own)} of {N_CELLS}", str(sum(cell.falls_short for cell in own))
         seconds = sum(cell.seconds for cell in own)
         worst = f"{min(cell.worst_draw for cell in own):.1%}" if own else "not run"
-        figures = [*map(str, counts), worst, f"{seconds:.0f}"]
-        rows.append(ReportRow([method, *figures, verdict(cells, method)]))
+        rows.append(ReportRow([method, *counts, worst, f"{seconds:.0f}"]))
     return number_table(
-        f"Target: no condition covers under {LEAST_COVERAGE:.0%} without a warning",
-        ["method", "cells run", "under it", "unwarned", "worst draw", "CPU seconds", "verdict"],
+        f"Cells whose 90% intervals cover under {LEAST_COVERAGE:.0%}",
+        ["method", "cells run", "under it", "worst draw", "CPU seconds"],
         rows,
         "A cell is one table under one condition, and is judged by its worst response.",
     )
@@ -118,13 +117,14 @@ def _target(cells: Cells) -> ReportTable:
 def _details(cells: Cells, method: str) -> ReportTable:
     rows = []
     for (name, table), cell in _of_method(cells, method).items():
-        shares = [f"{share:.1%}" for share in (cell.coverage, cell.worst, cell.worst_draw)]
+        coverages = cell.inner_coverage, cell.coverage, cell.worst, cell.worst_draw
+        shares = [f"{share:.1%}" for share in coverages]
         sizes = [f"{cell.width:.2f}", f"{cell.score:.2f}"]
         label = f"{name}, {table}" + " †" * CONDITIONS[name].simulated
-        rows.append(ReportRow([label, *shares, *sizes, "yes" if cell.warned else "no"]))
+        rows.append(ReportRow([label, *shares, *sizes]))
     return number_table(
         f"Every cell of {method}",
-        ["cell", "coverage", "worst response", "in one draw", "width", "score", "warned"],
+        ["cell", "50% cover", "90% cover", "worst response", "in one draw", "width", "score"],
         rows,
         f"Draws are folds of groups, or starting dates. {SIMULATED}",
     )

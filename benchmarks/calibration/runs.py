@@ -83,28 +83,26 @@ class Cell:
     worst: float
     """The coverage of the worst response, in the worst stratum."""
     worst_draw: float
+    inner_coverage: float
+    """That of the 50% intervals. The other figures are those of the 90% ones."""
     width: float
     score: float
     seconds: float
     warnings: list[str]
-    warned: bool
-    """A warning bore on the condition: in each draw that fell short or, if none did, in any."""
 
     @classmethod
-    def of(cls, results: list[dict[str, Any]], words: str | None) -> Self:
+    def of(cls, results: list[dict[str, Any]]) -> Self:
         coverage = np.array([result["coverage"] for result in results])  # draws, strata, responses
         warnings = [result["warnings"] for result in results]
-        told = np.array([any(words and words in text for text in texts) for texts in warnings])
-        short = coverage.min(axis=(1, 2)) < LEAST_COVERAGE
         return cls(
             coverage=float(coverage.mean()),
             worst=float(coverage.mean(axis=0).min()),
             worst_draw=float(coverage.min()),
+            inner_coverage=float(np.mean([result["inner_coverage"] for result in results])),
             width=float(np.mean([result["width"] for result in results])),
             score=float(np.mean([result["score"] for result in results])),
             seconds=sum(result["seconds"] for result in results),
             warnings=list(dict.fromkeys(text for texts in warnings for text in texts)),
-            warned=bool(told[short].all() if short.any() else told.any()),
         )
 
     @property
@@ -121,8 +119,4 @@ def gather(runs: list[Run]) -> Cells:
     found: dict[tuple[str, str, str], list[Any]] = defaultdict(list)
     for run in runs:
         found[run.method, run.condition, run.table].append(run.cached())
-    return {
-        key: Cell.of(results, CONDITIONS[key[1]].warning)
-        for key, results in found.items()
-        if all(results)
-    }
+    return {key: Cell.of(results) for key, results in found.items() if all(results)}

@@ -29,8 +29,6 @@ class Condition:
     """By table. Several draws, such as folds or starting dates, are averaged."""
     simulated: bool = True
     """The trouble is laid on the table. The other conditions only split its rows."""
-    warning: str | None = None
-    """Words of a warning that tells a user of this trouble. No other excuses a low coverage."""
 
 
 def _everywhere(draw: Draw) -> Draws:
@@ -60,9 +58,7 @@ _DATES = {
     "house": _forecasts(range(2015, 2016), 1),
 }
 _YEARS = {"co2": _forecasts(CO2_STARTS, 5, as_number=True)}
-GROUPED, GROSS = "look grouped", "far from the rest"
 
-# The note that counts copies excuses nothing, as it says that they do no harm.
 CONDITIONS = {
     "clean": Condition("clean", _everywhere(conditions.clean), simulated=False),
     "twice": Condition("every row twice", _everywhere(partial(conditions.copies, share=1))),
@@ -70,13 +66,11 @@ CONDITIONS = {
         "half of the rows twice", _everywhere(partial(conditions.copies, share=0.5))
     ),
     "resent": Condition("copies across updates", _everywhere(conditions.copies_across_updates)),
-    "near_copies": Condition("near-copies", _everywhere(conditions.near_copies), warning=GROUPED),
+    "near_copies": Condition("near-copies", _everywhere(conditions.near_copies)),
     "groups": Condition("new natural groups, told", _GROUPS, simulated=False),
-    "groups_untold": Condition(
-        "new natural groups, untold", _untold(_GROUPS), simulated=False, warning=GROUPED
-    ),
+    "groups_untold": Condition("new natural groups, untold", _untold(_GROUPS), simulated=False),
     "subjects": Condition("new subjects, told", _SUBJECTS),
-    "subjects_untold": Condition("new subjects, untold", _untold(_SUBJECTS), warning=GROUPED),
+    "subjects_untold": Condition("new subjects, untold", _untold(_SUBJECTS)),
     "weights": Condition("an uneven sample, with weights", _everywhere(conditions.uneven_sample)),
     "zero_weights": Condition("corrupt rows of weight 0", _everywhere(conditions.corrupt_rows)),
     "range": Condition(
@@ -84,10 +78,8 @@ CONDITIONS = {
     ),
     "dates": Condition("after the last date", _DATES, simulated=False),
     "years": Condition("after the last numeric year", _YEARS, simulated=False),
-    "extreme": Condition(
-        "a rare, repeated extreme", _everywhere(conditions.rare_extreme), warning=GROSS
-    ),
-    "code": Condition("a lone −9999", _everywhere(conditions.lone_code), warning="-9999"),
+    "extreme": Condition("a rare, repeated extreme", _everywhere(conditions.rare_extreme)),
+    "code": Condition("a lone −9999", _everywhere(conditions.lone_code)),
     "emptied": Condition("an input emptied", _everywhere(conditions.emptied_input)),
     "levels": Condition("many levels", _everywhere(conditions.many_levels)),
     "noisier": Condition("a stream whose noise triples", _everywhere(conditions.noise_triples)),

@@ -1,4 +1,4 @@
-"""The calibration benchmark's conformal peer, scores and verdict, on simulated rows."""
+"""The calibration benchmark's conformal peer, scores and report, on simulated rows."""
 
 from types import SimpleNamespace
 
@@ -10,19 +10,19 @@ from benchmarks.calibration.case import Case, Training
 from benchmarks.calibration.measure import measure
 from benchmarks.calibration.peers.conformal import ConformalLightGBM, conformal_quantile
 from benchmarks.calibration.peers.preparation import hold_out
-from benchmarks.calibration.report import report, verdict
+from benchmarks.calibration.report import report
 from benchmarks.calibration.runs import Cell
-from benchmarks.calibration.studies import CONDITIONS, OURS
+from benchmarks.calibration.studies import OURS
 
 
 @pytest.mark.parametrize(("n", "expected"), [(8, np.inf), (10, 10), (25, 24), (125, 114)])
 def test_the_conformal_quantile_has_the_finite_sample_rank(n, expected):
-    assert conformal_quantile(np.arange(n, 0.0, -1), np.full(n, 3.0)) == expected
+    assert conformal_quantile(np.arange(n, 0.0, -1), np.full(n, 3.0), 0.9) == expected
 
 
 def test_the_conformal_quantile_follows_the_weights():
     # Of the weight 2,000 + 2.5 for the row to come, 90% is first reached at 500 + 3 × 435.
-    assert conformal_quantile(np.arange(1.0, 1001), np.repeat([1.0, 3.0], 500)) == 935
+    assert conformal_quantile(np.arange(1.0, 1001), np.repeat([1.0, 3.0], 500), 0.9) == 935
 
 
 def test_held_out_rows_are_whole_groups_or_the_latest():
@@ -42,43 +42,25 @@ def test_the_conformal_peer_follows_a_trend_and_ignores_rows_of_weight_zero():
     result = measure(ConformalLightGBM(0), Case(training, X[2000:], Y[2000:], np.ones(1)))
     error = np.sqrt(0.09 / 250 + 0.09 / 400)  # of the calibration rows, and of the test rows
     assert result["coverage"][0][0] == pytest.approx(0.9, abs=3 * error)
+    assert result["inner_coverage"] == pytest.approx(0.5, abs=5 * error)
     assert result["width"] == pytest.approx(2 * 1.645, rel=0.2)
 
 
 def test_the_scores_are_those_of_their_definitions():
     Y = np.array([[0.0], [1], [3], [-2]])
-    model = SimpleNamespace(fit=id, interval=lambda X: (np.full((4, 1), -1), np.full((4, 1), 1)))
+    ends = np.repeat([[[-1]], [[1]]], 4, axis=1)
+    model = SimpleNamespace(fit=id, interval=lambda X, level: np.round(level) * ends)
     result = measure(model, Case(None, None, Y, np.array([2.0]), strata=np.array([0, 0, 0, 1])))
     assert result["coverage"] == [[2 / 3], [0]]
+    assert result["inner_coverage"] == 1 / 4
     assert result["width"] == 1
     assert result["score"] == pytest.approx((2 + 20 * (2 + 1) / 4) / 2)
 
 
-def cell(name, coverage, *warnings):
-    result = {"coverage": [coverage], "width": 1, "score": 1, "seconds": 1, "warnings": warnings}
-    return Cell.of([result], CONDITIONS[name].warning)
-
-
-@pytest.mark.parametrize(
-    ("name", "coverage", "warning", "expected"),
-    [
-        ("groups_untold", [0.9, 0.8], "", "met"),
-        ("groups_untold", [0.95, 0.79], "", "missed"),
-        ("groups_untold", [0.5, 0.5], "The rows look grouped", "met"),
-        ("groups_untold", [0.5, 0.5], "The value 3 is far from the rest", "missed"),
-        ("twice", [0.5, 0.5], "250 rows are copies of other rows", "missed"),
-    ],
-)
-def test_only_a_warning_that_bears_on_the_condition_excuses(name, coverage, warning, expected):
-    cells = {
-        (OURS, other, table): cell(other, [0.9])
-        for other, condition in CONDITIONS.items()
-        for table in condition.draws
-    }
-    cells[OURS, name, "air"] = cell(name, coverage, warning)
-    assert verdict(cells, OURS) == expected
-    assert expected in report(cells, {})
-
-
-def test_a_part_of_the_benchmark_cannot_meet_the_target():
-    assert verdict({(OURS, "clean", "air"): cell("clean", [0.9])}, OURS) == "not judged"
+@pytest.mark.parametrize(("worst", "n_short"), [(0.8, 0), (0.79, 1)])
+def test_a_cell_falls_short_by_its_worst_response_whether_warned_of_or_not(worst, n_short):
+    result = {"coverage": [[0.95, worst]], "inner_coverage": 0.625, "warnings": ["Beware"]}
+    cell = Cell.of([result | {"width": 1, "score": 1, "seconds": 1}])
+    text = " ".join(report({(OURS, "clean", "air"): cell}, {}).split())
+    assert f"| 1 of 66 | {n_short} |" in text
+    assert "62.5 / 62.5 / 62.5" in text

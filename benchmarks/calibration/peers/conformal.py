@@ -11,12 +11,12 @@ import pandas as pd
 
 from benchmarks.accuracy.peers.boosting import LEAVES, MAX_TREES, PATIENCE, SETTINGS
 from benchmarks.accuracy.split import Floats
-from benchmarks.calibration.case import LEVEL, Training
+from benchmarks.calibration.case import Training
 from benchmarks.calibration.peers.preparation import Encoding, hold_out, usable
 
 
-def conformal_quantile(errors: Floats, weights: Floats) -> float:
-    """With equal weights, the ⌈(n + 1) LEVEL⌉-th smallest error.
+def conformal_quantile(errors: Floats, weights: Floats, level: float) -> float:
+    """With equal weights, the ⌈(n + 1) level⌉-th smallest error.
 
     The row to come has an infinite error, and the mean weight of a row drawn by weight.
     """
@@ -24,7 +24,7 @@ def conformal_quantile(errors: Floats, weights: Floats) -> float:
         np.append(errors, np.inf),
         np.append(weights, weights @ weights / weights.sum()),
     )
-    return float(np.quantile(errors, LEVEL, weights=weights, method="inverted_cdf"))
+    return float(np.quantile(errors, level, weights=weights, method="inverted_cdf"))
 
 
 @dataclass(frozen=True)
@@ -44,19 +44,19 @@ class ConformalLightGBM:
         training = usable(training)
         proper, calibration = hold_out(training, 0.25, self.seed)
         assert calibration.weights is not None
-        self.trees, self.radii = [], []
+        self.trees, self.errors, self.weights = [], [], calibration.weights
         for response, y in enumerate(calibration.Y.T):
             settings = self._tuned(proper, response)
             trees = self._trained(proper, response, settings)
-            errors = np.abs(y - trees.predict(calibration.X))
-            self.radii.append(conformal_quantile(errors, calibration.weights))
+            self.errors.append(np.abs(y - trees.predict(calibration.X)))
             # The latest rows calibrated, and a forecast needs them most.
             refit = training.chronological
             self.trees.append(self._trained(training, response, settings) if refit else trees)
 
-    def interval(self, X: pd.DataFrame) -> tuple[Floats, Floats]:
+    def interval(self, X: pd.DataFrame, level: float) -> tuple[Floats, Floats]:
         centres = np.column_stack([trees.predict(X) for trees in self.trees])
-        return centres - self.radii, centres + self.radii
+        radii = [conformal_quantile(errors, self.weights, level) for errors in self.errors]
+        return centres - radii, centres + radii
 
     def _tuned(self, training: Training, response: int) -> dict[str, int]:
         fit, held = hold_out(training, 0.2, self.seed)

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from sklearn.tree import DecisionTreeRegressor
 
 from benchmarks.accuracy.split import Floats
-from benchmarks.calibration.case import LEVEL, Training
+from benchmarks.calibration.case import Training
 from benchmarks.calibration.peers.preparation import Encoding, hold_out, usable
 
 MAX_TREES, PATIENCE, LEARNING_RATE = 1000, 25, 0.06
@@ -28,11 +28,11 @@ class NGBoost:
             booster.fit(encoding.X, encoding.y, sample_weight=training.weights)
             self.fits.append((encoding, booster))
 
-    def interval(self, X: pd.DataFrame) -> tuple[Floats, Floats]:
+    def interval(self, X: pd.DataFrame, level: float) -> tuple[Floats, Floats]:
         ends = []
         for encoding, booster in self.fits:
             dist = booster.pred_dist(encoding.inputs(X))
-            ends.append(encoding.restored(np.array(norm.interval(LEVEL, dist.loc, dist.scale)), X))
+            ends.append(encoding.restored(np.array(norm.interval(level, dist.loc, dist.scale)), X))
         lower, upper = np.stack(ends, axis=-1)
         return lower, upper
 
