@@ -193,8 +193,9 @@ class DensityModel:
         within = self.widening.held_within(cells)
         inputs = self.encoder.inputs(within, calendar=cells)
         stacked = self.mean.predict(inputs)
-        spread, parts = self.scale.predict(inputs.X, stacked), (self.encoder, self.mean, self.scale)
-        shift, variance = self.widening.added(cells, within, stacked, parts)
+        spread = self.scale.predict(inputs.X, stacked)
+        parts = self.encoder, self.mean, self.scale, self.transform
+        shift, variance, spread = self.widening.added(cells, within, stacked, spread, parts)
         if self.clusters:
             of_cluster, between = self.clusters.added(cells, inputs, stacked.mean)
             # An edge's errors and a new level's are those of new clusters already.

@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, log_expit, softmax
+from scipy.special import expit, log_expit, ndtr, softmax
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
@@ -193,6 +193,16 @@ class ResponseTransform:
             low, high = self.censoring_intervals(Y, Y_end)[..., warped]
             strain[np.maximum(low, -high).max(axis=1) > MAX_PLAUSIBLE_LATENT] = np.inf
         return strain
+
+    def off_flats(self, mean: Floats, spread: Floats) -> Floats:
+        """How free such latent values are to move the response: from 0 deep in a flat, to 1."""
+        chance = np.zeros(mean.shape)
+        for t, warp in enumerate(self.warps):
+            for cell in np.transpose(warp.cell(warp.flats[:, 2])) if warp else ():
+                ends = (cell - self.scaler.centre[t]) / self.scaler.scale[t]
+                start, end = (ndtr((x - mean[..., t]) / spread[..., t]) for x in ends)
+                chance[..., t] = np.maximum(chance[..., t], end - start)
+        return np.minimum(2 * (1 - chance), 1)
 
     def restored(self, mixture: Mixture, names: list[str]) -> Explicit:
         """The distribution in the user's units."""

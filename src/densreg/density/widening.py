@@ -3,14 +3,15 @@
 A row that is unlike the training rows gets more variance, and every row gets a factor on its
 spread, which a stream corrects by its own coverage.
 
-Random folds only measure interpolation, so each end of each input is measured apart. Its outer rows
-are held out at several cuts, and forecast from the rest by a level and by lines through the last
-rows. The forecasts' errors choose among these, and give the variance to add at each distance.
+Random folds only measure interpolation, so each end of each input is measured apart. The input's
+effect is forecast outwards from ever later cuts: as a constant, as a line, and as a level or slope
+that wanders. The hidden rows' log score weighs these, and so gives the slope and the doubt to add.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
@@ -24,30 +25,32 @@ from densreg.density.learners.stacking import StackedMean, StackedPrediction
 from densreg.density.monitor import CoverageMonitor
 from densreg.density.outliers import body_range, inlier_range
 from densreg.density.scale import ScaleModel
+from densreg.density.transform import ResponseTransform
 from densreg.distributions.mixture import Mixture
 from densreg.io.records import stored
 
 MIN_TREND_ROWS = 20
 SLOPE_LAG = 0.2
-"""A slope is that of its window's middle, and this is about the window's length."""
-MARGIN_ROWS = 3
-"""Random folds have tested the learners about this many rows' way past the range."""
+"""A slope is measured over about this share of the range, so a bend makes it err at once."""
 MAX_TREND_DISTANCE, MAX_DISTANCE_PAST = 30.0, 1e6
-N_PROBES = 500
 MAX_EFFECT_BINS, ROWS_FOR_EFFECT_BIN = 24, 10
-MIN_TREND_LEVELS, MIN_WINDOW_ROWS = 3, 6
-TREND_CUTS = np.array([0.5, 0.58, 0.66, 0.74, 0.82, 0.88, 0.94])
-"""The shares of the rows that lie before each cut."""
+MIN_TREND_LEVELS = 3
 TREND_HORIZON = 0.3
-"""Distances are in units of the input's range."""
-TREND_WINDOWS = 0.5 ** np.arange(5)
-"""The shares of the rows before a cut through which a line is drawn."""
-EFFECTIVE_FORECASTS = 20
-"""The cuts overlap, and errors last, so all forecasts count for only this many tests."""
-DISTANCE_BANDS = np.array([0, 0.05, 0.15, 0.4, 1])
-"""The shares of the forecasts, nearest first, that bound each measure of their error."""
+"""How far the hidden rows are forecast. Distances are in units of the input's range."""
+ANCHORS = np.sqrt((np.arange(12) + 0.5) / 12)
+"""The places at which the learners are asked, as shares of a window back from the edge. They are
+uneven, or a season could be the same at all of them."""
 FEW_CUTS_INFLATION = 1.5
 """The cuts tell a variance about as well as five values: this is (t₅ / z)² at the 90% level."""
+WINDOW_GROWTH = 4
+"""The window opens this many times as fast as the distance past the edge grows."""
+TRENDS = np.array(
+    [(slope, level, 0) for level in (0, 0, *np.geomspace(10, 3e3, 6)) for slope in (0, 1e6)]
+    + [(1e6, 0, slope) for slope in np.geomspace(1e2, 1e8, 10)]
+).T[..., None]
+"""The variance of the first slope, and of the level's and the slope's change over the range, in
+units of a bin's noise. The first two are the constant and the line, with the rows' own noise. The
+others are *wandering* trends, whose bins may also scatter more than their rows explain."""
 
 
 @stored("BoundaryTrend")
@@ -61,22 +64,27 @@ class BoundaryTrend:
     """The range, negative at the lower end."""
     last: float
     limit: float
-    """The learners see no value past this one, which is a little past the last."""
+    """The learners see no value past this one."""
     farthest_trend: float
+    farthest_bend: float
     slope: Annotated[Floats, "m"]
     slope_variance: Annotated[Floats, "m"]
     bend: Annotated[Floats, "m"]
-    """The size of the u² term in the outer half. If it carries on, it is the line's error."""
+    """The size of the u² term in the outer half, if it steepens the slope."""
     distances: Annotated[Floats, "bands"]
     variances: Annotated[Floats, "bands m"]
-    """By how much the squared errors at those distances exceeded the ones within the range."""
+    """What the effect's wandering adds at those distances."""
+    window: float
+    """How far back from the edge the learners are asked."""
 
     def __post_init__(self) -> None:
         if not (self.unit and len(self.distances) and np.all(self.distances > 0)):
             raise ValueError("an input's end has no range or no distances")
 
     @classmethod
-    def both(cls, column: int, x: Floats, effect: Floats, weights: Floats) -> list[Self]:
+    def both(
+        cls, column: int, x: Floats, effect: Floats, weights: Floats, n_inputs: int
+    ) -> list[Self]:
         """Learn an input's two edges from `effect`: the responses less the other inputs' part."""
         used = np.flatnonzero(~np.isnan(x))
         if len(used) >= MIN_TREND_ROWS:
@@ -92,11 +100,12 @@ class BoundaryTrend:
         place, edges = np.log(x) if logged else x, []
         for unit in np.ptp(place) * np.array([-1, 1]):
             order = np.argsort(place / unit, kind="stable")
-            last, inner = place[order[[-1, -1 - MARGIN_ROWS]]]
-            ends = np.array([last, 2 * last - inner])
-            trend = _held_out_trend((place[order] - last) / unit, effect[order], weights[order])
-            last, limit = (np.exp(ends) if logged else ends).tolist()
-            edges.append(cls(column, logged, float(unit), last, limit, MAX_TREND_DISTANCE, *trend))
+            u = (place[order] - place[order[-1]]) / unit
+            if len(np.unique(u)) >= MIN_TREND_LEVELS:  # rounding may have merged some
+                trend = _held_out_trend(u, effect[order], weights[order], n_inputs)
+                last = float(x[order[-1]])
+                fields = last, last, MAX_TREND_DISTANCE, TREND_HORIZON, *trend
+                edges.append(cls(column, logged, float(unit), *fields))
         return edges
 
     def beyond(self, x: Floats) -> tuple[Floats, Floats]:
@@ -112,7 +121,8 @@ class BoundaryTrend:
         variance = np.maximum(variance, strayed**2)
         # Far out the line is not followed, but the interval still reaches it.
         variance += self.slope_variance * distance**2 + (self.slope * (past_limit - followed)) ** 2
-        return self.slope * followed, variance
+        steeper = self.bend * (self.window + np.minimum(followed, self.farthest_bend))
+        return (self.slope + np.sign(self.slope) * steeper) * followed, variance
 
     def _distance(self, x: Floats, start: float) -> Floats:
         with np.errstate(over="ignore"):
@@ -122,17 +132,15 @@ class BoundaryTrend:
             )  # 0 is not infinitely far
             return np.clip(way / self.unit, 0, farthest)[:, None]
 
-    def probes(self, cells: Floats, size: int) -> Floats:
-        """The outermost rows, moved to the edge and then LAG inside it, (2, size, p)."""
-        outermost = np.argsort(-np.sign(self.unit) * cells[:, self.column], kind="stable")[:size]
-        probes, back = np.array([cells[outermost]] * 2), np.array([[0], [SLOPE_LAG * self.unit]])
-        probes[..., self.column] = self.last / np.exp(back) if self.logged else self.last - back
-        return probes
+    def reach(self, x: Floats) -> Floats:
+        """How far the window has opened for values past the last, (n, 1)."""
+        return np.minimum(WINDOW_GROWTH * self._distance(x, self.last), self.window)
 
-    def with_slope_variance(self, means: Floats) -> Self:
-        """Add how far the learners' slopes, from their `means` at the probes, are from this one."""
-        differences = (means[0] - means[1]) / SLOPE_LAG - self.slope
-        return replace(self, slope_variance=self.slope_variance + np.mean(differences**2, axis=0))
+    def held(self, x: Floats, share: float) -> Floats:
+        """Values past the last, moved back to the limit and then by this share of the window."""
+        way = share * self.reach(x)[:, 0] * self.unit
+        x = np.minimum(x, self.limit) if self.unit > 0 else np.maximum(x, self.limit)
+        return x / np.exp(way) if self.logged else x - way
 
 
 def fit_boundaries(
@@ -143,110 +151,106 @@ def fit_boundaries(
         return []
     ordered = np.setdiff1d(np.arange(cells.shape[1]), encoder.texts).tolist()
     effects = _partial_residuals(train, linear, [encoder.positions_of(k) for k in ordered])
-    ends = [
+    return [
         end
         for k, effect in zip(ordered, effects, strict=True)
-        for end in BoundaryTrend.both(k, cells[:, k], effect, train.weights)
+        for end in BoundaryTrend.both(k, cells[:, k], effect, train.weights, len(ordered))
     ]
-    if not ends:
-        return []
-    # One slope serves all rows, though an interaction gives each its own.
-    size = int(np.clip(N_PROBES // len(ends), 2, 20))
-    probes = np.array([end.probes(cells, size) for end in ends])
-    same_days = np.repeat(probes[:, :1], 2, axis=1)
-    inputs = encoder.inputs(*(each.reshape(-1, cells.shape[1]) for each in (probes, same_days)))
-    means = mean.predict(inputs).mean.reshape(*probes.shape[:3], -1)
-    return [end.with_slope_variance(at_probes) for end, at_probes in zip(ends, means, strict=True)]
 
 
-class _RunningSums(NamedTuple):
-    """Running weighted sums of 1, u, u², y and uy, which give any window's line at once."""
+class _Filtered(NamedTuple):
+    """Kalman's estimates of a local linear trend (Harvey 1989), for each of the TRENDS."""
 
-    w: Floats
-    u: Floats
-    uu: Floats
-    y: Floats
-    uy: Floats
+    level: Floats
+    slope: Floats
+    level_variance: Floats
+    covariance: Floats
+    slope_variance: Floats
 
-    @classmethod
-    def of(cls, u: Floats, Y: Floats, weights: Floats) -> Self:
-        w, u = weights[:, None], u[:, None]
-        terms = w, w * u, w * u * u, w * Y, w * u * Y
-        return cls(*(np.vstack([0 * term[:1], np.cumsum(term, axis=0)]) for term in terms))
+    def ahead(self, d: Floats | float) -> Self:
+        level, slope, of_level, shared, of_slope = self
+        _, drift, turn = TRENDS
+        of_level = of_level + d * (2 * shared + drift + d * (of_slope + d * turn / 3))
+        shared = shared + d * (of_slope + d * turn / 2)
+        return type(self)(level + d * slope, slope, of_level, shared, of_slope + d * turn)
 
-    def between(self, start: Ints, stop: Ints) -> Self:
-        """The weights' sums and the others' means, over the rows from `start` up to `stop`."""
-        w, *others = (total[stop] - total[start] for total in self)
-        return type(self)(w, *(total / np.maximum(w, 1e-300) for total in others))
-
-    def lines(self, u: Floats, stop: int) -> tuple[Floats, Floats]:
-        """The slopes of a level and of each window's line, and their variances for unit noise."""
-        sizes = np.maximum(TREND_WINDOWS * stop, MIN_WINDOW_ROWS).astype(int)
-        # A window reaches back to another value of u.
-        starts = np.clip(stop - sizes, 0, max(np.searchsorted(u, u[stop - 1]) - 1, 0))
-        means = self.between(np.searchsorted(u, u[starts]), np.array([stop]))
-        spread = means.uu - means.u**2
-        spread = np.where(spread > 1e-12, spread, np.inf)
-        slopes, variances = (means.uy - means.u * means.y) / spread, 1 / (means.w * spread + 1e-300)
-        return np.vstack([0 * slopes[:1], slopes]), np.vstack([0, variances])
+    def given(self, y: Floats, noise: float) -> Self:
+        level, slope, of_level, shared, of_slope = self
+        total = of_level + noise
+        error, kept = (y - level) / total, noise / total
+        means = level + of_level * error, slope + shared * error
+        return type(self)(*means, of_level * kept, shared * kept, of_slope - shared**2 / total)
 
 
-def _held_out_trend(u: Floats, Y: Floats, weights: Floats) -> tuple[Floats, ...]:
-    """Find an edge's slope, its variance, the bend and the errors' growth. u rises from −1 to 0."""
-    n, sums = len(u), _RunningSums.of(u, Y, weights)
-    span, usual = _level_span(u, Y, weights, sums)
-    stops = np.searchsorted(u, u[(TREND_CUTS * n).astype(int)], "right")
-    stops = np.unique(np.minimum(stops, np.searchsorted(u, 0)))
-    distances, errors, counts = [], [], []
-    for stop in stops:
-        ahead = slice(stop, np.searchsorted(u, max(u[stop - 1] + TREND_HORIZON, u[stop]), "right"))
-        level = sums.between(np.array([max(stop - span, 0)]), np.array([stop]))
-        forecasts = level.y + sums.lines(u, stop)[0][:, None] * (u[ahead, None] - level.u)
-        distances.append(u[ahead] - u[stop - 1])
-        errors.append(Y[ahead] - forecasts)
-        counts.append(weights[ahead])
-    distance, error, count = np.hstack(distances), np.hstack(errors), np.hstack(counts)
+def _held_out_trend(
+    u: Floats, Y: Floats, weights: Floats, n_inputs: int
+) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:
+    """The last fields of a `BoundaryTrend`. u rises from −1 to 0."""
+    rank = np.unique(u, return_inverse=True)[1]
+    bins = rank * min(MAX_EFFECT_BINS, rank[-1] + 1) // (rank[-1] + 1)
+    totals = np.bincount(bins, weights)
+    at, *means = (np.bincount(bins, weights * x) / totals for x in (u, *Y.T))
+    y, noises = np.transpose(means), np.bincount(bins, weights**2) / totals**2
+    # Neighbours' differences show the rows' noise, whatever the effect.
+    outer, cut = slice(len(u) // 2, None), max(len(at) // 2, 2)
+    pairs = np.minimum(weights[outer][1:], weights[outer][:-1])
+    of_row = np.average(np.diff(Y[outer], axis=0) ** 2, axis=0, weights=pairs) / 2
+    usual, noises = of_row * np.median(noises) + 1e-12, noises / np.median(noises)
 
-    # Each candidate's weight is its likelihood, (mean squared error)^(−EFFECTIVE_FORECASTS/2).
-    losses = np.average(error**2, axis=1, weights=count) + 1e-300
-    shares = (losses.min(axis=0) / losses) ** (EFFECTIVE_FORECASTS / 2)
-    shares /= shares.sum(axis=0)
-    slopes, variances = sums.lines(u, n)
-    slope = np.sum(shares * slopes, axis=0)
-    slope_variance = np.sum(shares * ((slopes - slope) ** 2 + variances * usual), axis=0)
+    zero = np.zeros_like(TRENDS[0])
+    states = [_Filtered(zero + y[0], zero * y[0], zero + noises[0], zero, TRENDS[0])]
+    for k in range(1, len(at)):
+        states.append(states[-1].ahead(at[k] - at[k - 1]).given(y[k], noises[k]))
 
-    squares, order = np.sum(shares[:, None] * error, axis=0) ** 2, np.argsort(distance)
-    bands = np.split(order, np.unique(np.ceil(DISTANCE_BANDS * len(order)).astype(int))[1:-1])
-    knots = np.array([np.sqrt(np.mean(distance[band] ** 2)) for band in bands]).clip(1e-9)
-    excess = [
-        # Less one standard error, so that noise alone adds little.
-        np.average(squares[band], axis=0, weights=count[band])
-        - usual * (1 + (2 / len(band)) ** 0.5)
-        for band in bands
-    ]
-    growth = FEW_CUTS_INFLATION * np.maximum.accumulate(np.maximum(excess, 0))
-    return slope, slope_variance, _bend(u, Y, weights), knots, growth
+    # Each outer bin is forecast from all the cuts within the horizon, and counts once.
+    way = at[cut:] - at[cut - 1 : -1, None]
+    cuts, hidden = np.nonzero((way > 0) & (way <= TREND_HORIZON) | np.eye(len(way), dtype=bool))
+    before = _Filtered(*(np.array(part)[cuts] for part in zip(*states[cut - 1 :], strict=True)))
+    forecast, counts = before.ahead(way[cuts, hidden, None, None]), 1 / np.bincount(hidden)[hidden]
+    variance = forecast.level_variance + noises[cut + hidden, None, None]
+    squares = np.tensordot(counts, (y[cut + hidden, None] - forecast.level) ** 2 / variance, 1)
+    size = np.maximum(squares / len(way), usual)
+    size[:2] = usual
+    losses = squares / size + len(way) * np.log(size) + np.tensordot(counts, np.log(variance), 1)
+    shares = _earned_shares(-losses / 2, n_inputs)
+
+    edge, knots = states[-1].ahead(-at[-1]), TREND_HORIZON * 2.0 ** np.arange(-3, 2)
+    slope = np.sum(shares * edge.slope, axis=0)
+    of_slope = np.sum(shares * ((edge.slope - slope) ** 2 + size * edge.slope_variance), axis=0)
+    strays = edge.ahead(knots[:, None, None]).level_variance
+    strays -= edge.slope_variance * knots[:, None, None] ** 2  # that part is in `of_slope`
+    growth = np.sum((shares * size * strays)[:, 1:], axis=1)
+    # A line may end at the edge, and the last rows' noise would hide the first signs of that.
+    growth += np.minimum(np.outer(knots, slope) ** 2, of_row)
+    of_slope, growth = FEW_CUTS_INFLATION * of_slope, FEW_CUTS_INFLATION * growth
+    bend = _bend(u, Y, weights, slope) * shares[TRENDS[2, :, 0] > 0].sum(axis=0)
+    # The bins in the filter's level are on average as old as those in this window.
+    window = 2 * np.sum(shares / states[-1].level_variance, axis=0).min() / len(at)
+    return slope, of_slope, bend, knots, growth, float(min(window, TREND_HORIZON))
 
 
-def _bend(u: Floats, Y: Floats, weights: Floats) -> Floats:
-    """The size of a parabola's u² term over the outer half of the range, less its noise."""
+def _earned_shares(scores: Floats, n_inputs: int) -> Floats:
+    """The TRENDS' weights: their posterior, less that of the constant, (trends, m).
+
+    Some input will always seem to have a trend, so the prior odds fall with the number of inputs.
+    """
+    odds = np.exp(scores - scores.max(axis=0))
+    odds[1:] /= 2 * np.e * n_inputs
+    odds[2:] /= len(odds) - 2
+    odds[2:] *= np.maximum(1 - odds[0] / (odds[2:].sum(axis=0) + 1e-300), 0)
+    odds[1] = np.maximum(odds[1] - odds[0], 0)
+    return odds / odds.sum(axis=0)
+
+
+def _bend(u: Floats, Y: Floats, weights: Floats, slope: Floats) -> Floats:
+    """A parabola's u² term over the outer half, less its noise, if that steepens the slope."""
     outer = u >= min(-0.5, np.unique(u)[-MIN_TREND_LEVELS])
     root = np.sqrt(weights[outer] / weights[outer].mean())[:, None]
     design, Y = np.vander(u[outer], 3) * root, Y[outer] * root
     solver = np.linalg.pinv(design)
     noise = np.sum((Y - design @ (solver @ Y)) ** 2, axis=0) / max(len(Y) - 3, 1)
-    return np.sqrt(np.maximum((solver[0] @ Y) ** 2 - 9 * noise * (solver[0] @ solver[0]), 0))
-
-
-def _level_span(u: Floats, Y: Floats, weights: Floats, sums: _RunningSums) -> tuple[int, Floats]:
-    """The number of last rows whose mean best predicts the next, and its squared error."""
-    n, slope = len(u), sums.lines(u, len(u))[0][1]
-    rows, spans = np.arange(n // 2, n), 4 ** np.arange(int(np.log(n // 2) / np.log(4)) + 1)
-    level = sums.between(rows - spans[:, None], rows[None])
-    errors = Y[rows] - level.y - slope * (u[rows, None] - level.u)
-    losses = np.average(errors**2, axis=1, weights=weights[rows])
-    best = np.argmin(np.log(losses + 1e-300).sum(axis=1))
-    return int(spans[best]), losses[best]
+    steepening = np.maximum(np.sign(slope) * (solver[0] @ Y), 0)
+    return np.sqrt(np.maximum(steepening**2 - 9 * noise * (solver[0] @ solver[0]), 0))
 
 
 def _explained_by_line(x: Floats, Y: Floats) -> float:
@@ -289,6 +293,7 @@ def _shrunk_means(level: Ints, Y: Floats, weights: Floats) -> Floats:
 
 
 BAGGING_GAIN, SELECTION_COST = 0.95, 3
+Parts = tuple[Encoder, StackedMean, ScaleModel, ResponseTransform]
 
 
 @stored("Widening")
@@ -299,17 +304,18 @@ class Widening:
     """The size of new errors over that of held-out ones."""
     monitor: CoverageMonitor | None = None
     scale_correction: Annotated[Floats, "m"] | None = None
+    by_kernel: bool = False
+    """Whether the kernel's variance at a row's real place is added, on a flat of the map too."""
 
     def as_fitted(self) -> Self:
         """Without what a stream has added, and no surer than the held-out errors."""
-        return type(self)(self.boundaries, max(self.scale_factor, 1))
+        return type(self)(self.boundaries, max(self.scale_factor, 1), by_kernel=self.by_kernel)
 
-    def held_within(self, cells: Floats) -> Floats:
-        """The cells as the learners may see them: none far past its column's range."""
+    def held_within(self, cells: Floats, share: float = ANCHORS.mean()) -> Floats:
+        """The cells as the learners may see them: none past its column's range."""
         within = cells.copy()
         for end, rows in self._past(cells):
-            hold = np.minimum if end.unit > 0 else np.maximum
-            within[rows, end.column] = hold(cells[rows, end.column], end.limit)
+            within[rows, end.column] = end.held(cells[rows, end.column], share)
         return within
 
     def added(
@@ -317,25 +323,45 @@ class Widening:
         cells: Floats,
         within: Floats,
         stacked: StackedPrediction,
-        parts: tuple[Encoder, StackedMean, ScaleModel],
-    ) -> tuple[Floats, Floats]:
-        """What to add to the mean and to the variance that were predicted `within`, (n, m) each."""
-        encoder, mean, scale = parts
-        shift, variance = np.zeros((2, *stacked.mean.shape))
+        spread: Floats,
+        parts: Parts,
+    ) -> tuple[Floats, Floats, Floats]:
+        """What to add to the mean and the variance that were predicted `within`, and the spread."""
+        encoder, mean, scale, transform = parts
+        level, spread = stacked.mean.copy(), spread.copy()
+        variance, trend, doubt, rise = np.zeros((4, *level.shape))
         for end, rows in self._past(cells):
             by_trend, of_trend = end.beyond(cells[rows, end.column])
-            shift[rows] += by_trend
-            variance[rows] += of_trend
-        variance += scale.beyond_data(stacked) + _of_unknown_cells(within, stacked, encoder, mean)
+            trend[rows] += by_trend
+            doubt[rows] += of_trend
+            reach = end.reach(cells[rows, end.column])
+            rise[rows] += (end.slope - np.sign(end.slope) * end.bend * reach) * reach
         held = np.flatnonzero((np.abs(within - cells) > 0).any(axis=1))
-        if len(held) and (kernel := mean.find(KernelRidge)):
-            # At the limit, the kernel cannot tell how far out the row really lies.
-            really = kernel.predict(encoder.transform(cells[held])).spread
-            assert really is not None
-            variance[held] += np.maximum(
-                really**2 - stacked.spread_signals[kernel.name][held] ** 2, 0
-            )
-        return shift, variance
+        if len(held) and self.by_kernel and (kernel := mean.find(KernelRidge)):
+            really = np.asarray(kernel.predict(encoder.transform(cells[held])).spread)
+            variance[held] = (really**2 - stacked.spread_signals[kernel.name][held] ** 2).clip(0)
+        elif len(held):
+            # In pieces, so that the anchors take no more memory than the rows themselves
+            for some in np.array_split(held, ceil(len(held) / (1 + len(cells) / len(ANCHORS)))):
+                at_edges = self._at_edges(cells[some], rise[some], parts)
+                level[some], variance[some], spread[some] = at_edges
+            own = (part[held] for part in (level, spread, trend, doubt))
+            trend[held], doubt[held] = _kept_in_flats(transform, *own)
+        variance += scale.beyond_data(stacked) + _of_unknown_cells(within, stacked, encoder, mean)
+        return level - stacked.mean + trend, variance + doubt, spread
+
+    def _at_edges(self, cells: Floats, rise: Floats, parts: Parts) -> tuple[Floats, Floats, Floats]:
+        """The mean, its variance and the spread over the anchors, less the lines' `rise` over them.
+
+        The very last rows may be unusual, such as Christmas, or at one phase of an unknown season.
+        """
+        encoder, mean, scale, _ = parts
+        anchored = np.vstack([self.held_within(cells, share) for share in ANCHORS])
+        inputs = encoder.inputs(anchored, calendar=np.tile(cells, (len(ANCHORS), 1)))
+        stacked, shape = mean.predict(inputs), (len(ANCHORS), *rise.shape)
+        levels = stacked.mean.reshape(shape) + ANCHORS[:, None, None] * rise
+        spreads = scale.predict(inputs.X, stacked).reshape(shape)
+        return levels.mean(axis=0), levels.var(axis=0, ddof=1), np.median(spreads, axis=0)
 
     def widened(self, mixture: Mixture, extra_variance: Floats) -> Mixture:
         added = extra_variance[:, None] / np.linalg.diagonal(mixture.shape)
@@ -358,6 +384,21 @@ class Widening:
     def _ends(self) -> Floats:
         ends = [(end.column, end.last, np.sign(end.unit)) for end in self.boundaries]
         return np.reshape(ends, (-1, 3)).T
+
+
+def _kept_in_flats(
+    transform: ResponseTransform, level: Floats, spread: Floats, trend: Floats, doubt: Floats
+) -> tuple[Floats, Floats]:
+    """The trend and its variance, as far as the response itself has earned them.
+
+    Within a flat of the map, as where a count has died out, the latent line moves but the response
+    does not. So only a trend that is beyond doubt counts there, and doubt alone leads no row out.
+    """
+    free = transform.off_flats(level, spread)
+    sure = np.sign(trend) * np.sqrt(np.maximum(trend**2 - doubt, 0))
+    trend = sure + free * (trend - sure)
+    free = np.maximum(free, transform.off_flats(level + trend, spread))
+    return trend, doubt * free / (free + (1 - free) * doubt / spread**2 + 1e-300)
 
 
 def new_error_ratio(n_effective: float, n_rows: int) -> float:

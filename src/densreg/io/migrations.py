@@ -133,7 +133,7 @@ def _with_flat_model(record: Record) -> Record:
     widening = _fields(
         bulk, scale_factor="spread_factor", monitor="recent", scale_correction="stretch"
     )
-    widening |= {TYPE_KEY: "Widening", "boundaries": centre.get("edges") or []}
+    widening |= {TYPE_KEY: "Widening", "boundaries": centre.get("edges") or [], "by_kernel": True}
     model = {TYPE_KEY: "DensityModel", "mean": mean, "widening": widening, "clusters": None}
     model |= _fields(centre, encoder="encoder") | _fields(bulk, scale="spread", shape="blend")
     model |= _fields(old, transform="lines", tails="extremes")
@@ -256,7 +256,7 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Boosted": _renamed("BoostedTrees"),
         "Categories": _renamed("CategoryEncoder"),
         "Context": _renamed("Features", level="jittered_mean"),
-        "Edge": _renamed("BoundaryTrend"),
+        "Edge": _changed(type="BoundaryTrend", farthest_bend=0.0, window=0.0),
         "Encoder": _renamed("Encoder", stand_ins="imputation_grid"),
         "Examples": _renamed("Minibatch"),
         "Extremes": _renamed("TailModel"),
