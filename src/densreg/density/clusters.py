@@ -25,9 +25,9 @@ TRUSTED_VALUES = 12
 """A few values are a design's levels: to hold one out tests a wider gap than any that is met."""
 
 
-@stored("Clusters")
+@stored("ClusterEffects")
 @dataclass(frozen=True)
-class Clusters:
+class ClusterEffects:
     columns: Annotated[Ints, "columns"]
     keys: Annotated[Ints, "keys"]
     """The hashes of the known clusters' cells in those columns, in rising order."""

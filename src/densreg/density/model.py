@@ -9,7 +9,7 @@ import numpy as np
 
 from densreg._arrays import slices
 from densreg._typing import Floats, Ints
-from densreg.density.clusters import Clusters
+from densreg.density.clusters import ClusterEffects
 from densreg.density.folds import EXPERT_FOLDS, LEARNER_FOLDS
 from densreg.density.learners.base import Learner, TrainingSet, steadied
 from densreg.density.learners.encoding import Encoder, variance_between
@@ -52,7 +52,7 @@ class DensityModel:
     widening: Widening
     transform: ResponseTransform
     tails: TailModel | None = None
-    clusters: Clusters | None = None
+    clusters: ClusterEffects | None = None
 
     @classmethod
     def fit(

@@ -9,7 +9,7 @@ import numpy as np
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
-from densreg.density.clusters import Clusters
+from densreg.density.clusters import ClusterEffects
 from densreg.density.diagnostics import (
     HeldOutScores,
     log_densities,
@@ -279,7 +279,7 @@ def _fit_body(
     shares = transform.shares(raw.Y, Y_end, raw.weights)
     transform = transform.matched(supports, shares, held_out.features.spread, predictions)
     targets = held_out.train.Y if expected is None else expected
-    clusters = Clusters.fit(raw, held_out.train, held_out.features.mean, targets)
+    clusters = ClusterEffects.fit(raw, held_out.train, held_out.features.mean, targets)
     model = replace(model, transform=transform, clusters=clusters)
     return model, held_out, transform.types(types, supports)
 
