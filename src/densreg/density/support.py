@@ -117,6 +117,8 @@ class Support:
         n, ranks = self.n_rows * smooth.sum(), (np.cumsum(smooth) - smooth / 2)
         scores = ndtri((self.n_rows * ranks + 3) / (n + 6))
         is_point = np.diff(np.round(scores * n**0.25 / 2.5 + 0.5), prepend=-np.inf) > 0
+        # Where most rows are censored, one row's value is a large step, and no place for a knot.
+        is_point &= self.masses * self.n_effective < MIN_SUPPORT_ROWS * self.counts.clip(1)
         is_gap = np.diff(self.values) > MIN_GAP_SHARE * np.ptp(self.values)
         is_point |= np.r_[is_gap, True] | np.r_[True, is_gap]
         # The lower edge, the middle and the upper edge of each value
@@ -126,6 +128,12 @@ class Support:
         shares = self.below[places] + self.masses[places] * sides / 2
         new = np.diff(heights, prepend=-np.inf) >= half / 2  # neighbouring cells share an edge
         return Landmarks(heights[new], self.off_the_ends(shares[new]), sides[new] != 1)
+
+    def standard_errors(self, shares: Floats) -> Floats:
+        """Those of these shares below a value. Where many rows are censored, few tell them."""
+        excess = np.cumsum(self.masses * (self.masses / self.counts.clip(1) - 1 / self.n_effective))
+        of_censoring = np.interp(shares, self.below, excess).clip(0)
+        return np.sqrt(shares * (1 - shares) / self.n_effective + of_censoring)
 
     def off_the_ends(self, shares: Floats) -> Floats:
         """Rising shares, moved in from 0 and 1, and apart where no row lies between two."""

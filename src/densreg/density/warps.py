@@ -20,8 +20,8 @@ MAX_WALL = 1000.0
 """In standard deviations. A natural limit gets all of it."""
 OPENED_GAP = 8.0
 """In standard deviations of the values on its sides."""
-MATCHING_SLACK = 0.25
-"""A knot stays if its share is right to this many standard errors, and more amid smooth values."""
+EDGE_SLACK, SMOOTH_SLACK = 0.25, 1.3
+"""A knot stays if its share is right to this many standard errors."""
 TAIL_INDEX = 4
 """Past the last value, the share of the rows falls at least as their distance to minus this."""
 TAIL_STEPS = np.geomspace(0.05, 3000, 14)
@@ -181,22 +181,34 @@ def matched(support: Support, warp: Warp, at: Floats, log_odds: Floats) -> Warp:
     _, shares, is_edge, old = (each[np.isfinite(old)] for each in (*support.landmarks, old))
     if len(old) and warp.scale != LOG_SCALE:  # a logarithm was asked for as it is
         nearer = np.minimum(shares, 1 - shares)
-        slack = MATCHING_SLACK * np.sqrt(shares * (1 - shares) / support.n_effective)
-        # The last few rows weigh most in the mean, and a heavy tail would use any slack there.
-        slack *= np.where(is_edge, 1, 1 + 6 * np.sqrt(nearer)) * -np.expm1(-n * nearer / 10)
-        levels = logit(shares + np.outer([-1, 1], np.minimum(slack, nearer / 2)))
+        # The last rows of an open tail weigh most in the mean, and it would use any slack there.
+        is_open = np.isinf(support.limits)[(shares > 0.5).astype(int)]
+        slack = np.where(is_edge, EDGE_SLACK, SMOOTH_SLACK) * support.standard_errors(shares)
+        slack *= np.where(is_open | is_edge, -np.expm1(-n * nearer / 10), 1)
+        slack *= np.where(is_open & ~is_edge, 0.2 + 1.1 * np.sqrt(nearer), 1)
+        levels = logit(shares + np.outer([-1, 1], np.minimum(slack, 0.8 * nearer)))
         least, most = np.interp(levels, log_odds, at)
         # The chance past an end is only ever lowered.
         least[n * shares < 1], most[n * (1 - shares) < 1] = -np.inf, np.inf
-        new = np.sort(np.clip(old, least, most))
-        knots, heights = _with_knots(warp, old)
-        # The factor keeps any piece from becoming a jump.
-        warp = _reshaped(warp, (knots + 0.99 * np.interp(knots, old, new - old), heights))
+        warp = _moved(warp, old, np.sort(np.clip(old, least, most)), is_edge)
     for end, side in ENDS:
         if np.isinf(support.limits[end]):
             log_tail = -np.logaddexp(0, side * log_odds)
             warp = _tamed(support, warp, side, (side * at)[::side], log_tail[::side])
     return warp
+
+
+def _moved(warp: Warp, old: Floats, new: Floats, is_edge: np.ndarray) -> Warp:
+    """With these latent values moved, and those between along a curve, so that no density jumps."""
+    in_cell = is_edge[1:] & is_edge[:-1]
+    bends = ~in_cell & (np.convolve(new != old, np.ones(4))[2:-2] > 0)
+    knots, heights = _with_knots(warp, np.append(old, np.linspace(old[:-1], old[1:], 9)[:, bends]))
+    old, first = np.unique(old, return_index=True)
+    # Two more points at each end make the curve's slope 1 there.
+    old, new = (np.r_[x[0] - 2, x[0] - 1, x, x[-1] + 1, x[-1] + 2] for x in (old, new[first]))
+    inside = knots.clip(old[0], old[-1])
+    # The factor keeps any piece from becoming a jump.
+    return _reshaped(warp, (knots + 0.99 * (PchipInterpolator(old, new)(inside) - inside), heights))
 
 
 def _tamed(support: Support, warp: Warp, side: int, out: Floats, log_tail: Floats) -> Warp:
