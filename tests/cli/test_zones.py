@@ -10,7 +10,7 @@ from densreg import load
 from tests.cli.support import csv_of, ok, save
 from tests.samples import hourly_load
 
-HOURS, LOAD = hourly_load("2024-03-09", 72)
+HOURS, LOAD = hourly_load("2024-03-12", 72)
 TABLE = pd.DataFrame({"when": HOURS.mask(HOURS.index == 3), "load": LOAD})
 UTC = TABLE.when.dt.tz_convert("UTC")
 
@@ -33,3 +33,11 @@ def test_every_zone_and_format_is_predicted_learnt_and_drawn_alike():
 
     save(TABLE.assign(when=UTC.dt.tz_localize(None)), "bare.csv")
     assert "Warning: Column 'when' has times without a time zone" in ok("predict m bare.csv").stderr
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Europe/London"])
+def test_a_files_times_keep_their_local_hours_through_a_change_of_the_clocks(zone):
+    noons = pd.date_range("2024-01-01 12:00", periods=8, freq="MS", tz=zone)
+    save(pd.DataFrame({"when": noons, "load": LOAD[:8]}), "local.csv")
+    ok("fit local.csv --targets load --out m")
+    assert_array_equal(load("m").describe().stored_rows()[:, 0] % 1, 0.5)

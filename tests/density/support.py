@@ -47,6 +47,7 @@ def filled(n, memory, half_life=None, seed=0, cuts=()):
         store = store.extended(
             StoredRows(
                 chunk[:, 0].astype(int), chunk, -chunk, *np.ones((2, len(chunk))), chunk * np.nan
-            )
+            ),
+            np.array([False]),
         )
     return store

@@ -1,6 +1,7 @@
 """Rare large responses, impossible ones, and codes, on simulated claims."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from densreg import DataWarning
@@ -40,6 +41,26 @@ def test_a_column_that_marks_the_large_claims_is_found():
 def test_keep_leaves_nothing_out():
     dist = fit(X[8:208], SPOILT[8:208], outliers="keep").predict_dist(NEW)
     assert dist.probability(upper=[-5000]).mean() == pytest.approx(1 / 200, rel=0.3)
+
+
+@pytest.mark.filterwarnings("error::densreg.DataWarning")
+def test_two_far_rows_of_one_level_are_predicted_by_it():
+    table = pd.DataFrame({"x": X[:302, 0], "kind": ["tower"] * 2 + ["flat", "loft"] * 150})
+    price = np.r_[2000, 2100, 100 + 5 * X[2:302].sum(axis=1)]
+    predicted = fit(table, price).predict(table[1:3].assign(x=0))
+    assert predicted == pytest.approx([2050, 100], rel=0.03)
+
+
+@pytest.mark.filterwarnings("error::densreg.DataWarning")
+def test_a_lone_far_value_that_an_input_explains_is_learnt():
+    area = np.r_[600, 100 + 10 * X[:99, 0]]
+    model = fit(area[:, None], area + X[:100, 1])
+    assert model.predict([[100], [600]]) == pytest.approx([100, 600], rel=0.05)
+
+
+def test_the_top_of_a_very_long_tail_is_not_far():
+    Y = np.random.default_rng(0).lognormal(0, 3, (500, 200))
+    assert body_range(Y).outside(Y).any(axis=0).mean() < 0.02
 
 
 def test_a_common_code_for_an_empty_cell_is_warned_of():

@@ -132,7 +132,9 @@ def test_what_was_learnt_gives_way_to_later_rows_as_far_as_they_weigh(change):
     model, later = fit(X[:200], Y.visits[:200]), Y.visits[200:] + change
     assert np.isfinite(model.log_score(X[200:], later))
     draws = model.partial_fit(X[200:], later).predict_dist(X).rvs(50, random_state=0)
-    assert 0.05 < np.mean((draws < 0) | (draws % 1 != 0)) < 0.25
+    # A fall by 3 is a lasting change, so there the later rows weigh more than their number.
+    least, most = (0.05, 0.25) if change > 0 else (0.5, np.mean(later < 0) + 0.1)
+    assert least < np.mean((draws < 0) | (draws % 1 != 0)) < most
 
 
 @pytest.mark.parametrize(

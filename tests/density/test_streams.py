@@ -6,7 +6,7 @@ import pytest
 from sklearn.base import clone
 
 from densreg import AdjustedRegressor, DataWarning, DensityRegressor
-from tests.density.support import covered, fit
+from tests.density.support import covered, fit, width
 from tests.samples import assert_same_predictions, file_bytes, reloaded, smooth, streamed
 
 X, Y = smooth(400, m=1)
@@ -115,12 +115,12 @@ def test_a_row_that_proves_gross_later_is_named_at_the_callers_line():
 
 
 @pytest.mark.slow
-def test_a_half_life_forgets_a_sudden_change():
+def test_a_sudden_change_is_forgotten_with_a_half_life_and_learnt_without_one():
     X, Y = smooth(2000, m=1, seed=2)
     Y[:1200] *= -1
     fresh = taught(X[1200:], Y[1200:]).log_score(NEW, TRUTH)
     assert taught(X, Y, half_life=80).log_score(NEW, TRUTH) > fresh - 0.3
-    assert taught(X, Y, memory=300).log_score(NEW, TRUTH) < fresh - 0.5
+    assert taught(X, Y, memory=300).log_score(NEW, TRUTH) > fresh - 0.3
 
 
 @pytest.mark.slow
@@ -134,6 +134,55 @@ def test_the_intervals_recover_by_themselves_when_the_noise_triples():
         model.partial_fit(X[rows], y[rows])
     assert hits[0] < 0.6
     assert 0.85 < np.mean(hits[3:]) < 0.95
+
+
+def jumping(n, jump, seed, kind="real"):
+    """Simulated rows whose mean is `jump` times the noise's standard deviation higher."""
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(-2, 2, (n, 2))
+    mean, noise = np.sin(X[:, 0]) + X[:, 1] / 2, rng.normal(0, 0.3, n)
+    if kind == "count":
+        return X, rng.poisson(np.exp(mean / 2 + 1) + 2 * jump)
+    return X, np.clip(mean + noise, -np.inf, 1 if kind == "capped" else np.inf) + 0.3 * jump
+
+
+@pytest.mark.filterwarnings("ignore::densreg.DataWarning")
+@pytest.mark.parametrize(
+    ("jump", "kind", "settings"),
+    [
+        (30, "real", {}),
+        (30, "real", {"half_life": 150}),
+        (3, "real", {}),
+        (-1000, "real", {"memory": 200}),
+        (30, "count", {}),
+        (30, "capped", {}),
+    ],
+)
+@pytest.mark.slow
+def test_a_jump_is_followed_within_50_rows_and_through_a_relearning(jump, kind, settings):
+    model, later = fit(*jumping(401, 0, 0, kind), **settings), jumping(500, jump, 1, kind)
+    usual = 26 if kind == "count" else 1
+    for n, slack in (50, 2.5), (400, 1.25):
+        model.partial_fit(*jumping(n, jump, n, kind))
+        assert covered(model, *later).mean() > 0.8
+        assert width(model, later[0]) < slack * usual
+
+
+@pytest.mark.filterwarnings("ignore::densreg.DataWarning")
+@pytest.mark.slow
+def test_a_jump_and_its_return_are_followed_whatever_the_chunks(tmp_path):
+    parts = [jumping(n, jump, n) for n, jump in [(150, 0), (70, 30), (60, 0)]]
+    X, y = (np.concatenate(part) for part in zip(*parts, strict=True))
+    whole, later = taught(X, y), jumping(500, 0, 1)
+    in_parts = taught(X, y, [140, 163, 201, 255], lambda model: reloaded(model, tmp_path))
+    assert_same_predictions(in_parts, whole, X[:9])
+    assert covered(whole, *later).mean() > 0.8
+    assert width(whole, later[0]) < 1.5
+
+
+def test_a_steady_stream_is_not_shifted():
+    state = taught(X, Y)._state
+    assert state.model.widening.monitor.shift is None and not state._n_regime_inputs
 
 
 def test_a_failed_or_empty_update_leaves_the_model_as_it_was(tmp_path):

@@ -45,10 +45,21 @@ def test_the_same_instants_are_predicted_and_learnt_alike(model, form, tmp_path)
 @pytest.mark.parametrize("trained", FORMS)
 def test_any_form_can_set_the_clock_for_all_others(trained):
     encoding = PlainEncoding.learn(FORMS[trained].to_frame())
-    # An offset names no zone, so the first one holds throughout.
-    clock = HOURS.dt.tz_convert("-05:00") if trained == "text" else FORMS[trained]
-    for cells in FORMS.values():
-        assert_array_equal(encoding.cells(cells.to_frame())[:, 0], as_floats(clock, "date"))
+    for form, cells in FORMS.items():
+        expected = as_floats(FORMS[trained], "date")
+        if trained == "text" and form != "text":  # nothing says when the offset changes
+            expected = as_floats(HOURS.dt.tz_convert("-05:00"), "date")
+        assert_array_equal(encoding.cells(cells.to_frame())[:, 0], expected)
+
+
+@pytest.mark.parametrize("zone", ["America/New_York", "Europe/London"])
+def test_times_with_mere_offsets_keep_their_own_local_hours(zone):
+    noons = pd.Series(pd.date_range("2024-01-01 12:00", periods=12, freq="MS", tz=zone))
+    text = noons.map(pd.Timestamp.isoformat)
+    for first in text[:1], text[6:]:
+        encoding = PlainEncoding.learn(first.to_frame())
+        for cells in text, noons:
+            assert_array_equal(encoding.cells(cells.to_frame()) % 1, 0.5)
 
 
 def test_the_local_hour_survives_a_change_of_the_clocks(model):

@@ -114,7 +114,9 @@ class DensityRegressor(DistributionRegressor):
                 chunk[0], chunk[1], lambda: (c[1] for c in read())
             )
             variables, rows = variables.read(*chunk)
-            reservoir = reservoir.extended(variables.usable(rows, reservoir.n_rows))
+            reservoir = reservoir.extended(
+                variables.usable(rows, reservoir.n_rows), variables.is_text
+            )
             n_weighted += int(np.count_nonzero(rows.weights))
             n_values += np.sum(~np.isnan(rows.Y), axis=0)
         if variables is None:
@@ -179,7 +181,10 @@ class DensityRegressor(DistributionRegressor):
         if self.half_life is not None:
             check_positive("half_life", self.half_life)
         half_life = None if self.half_life is None else float(self.half_life)
-        return Reservoir(int(self.memory), half_life, resolve_seed(self.random_state), 0, [])
+        strata = None if half_life else np.empty(0, np.int64)
+        return Reservoir(
+            int(self.memory), half_life, resolve_seed(self.random_state), 0, [], strata
+        )
 
     @property
     def input_kinds_(self) -> dict[str, str]:

@@ -15,7 +15,7 @@ from densreg.density.learners.base import Learner, TrainingSet, steadied
 from densreg.density.learners.encoding import Encoder, variance_between
 from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.learners.stacking import LEARNERS, StackedMean
-from densreg.density.monitor import CoverageMonitor
+from densreg.density.monitor import CHECK_EVERY, COVERAGE_WINDOW, CoverageMonitor
 from densreg.density.outliers import TailModel
 from densreg.density.scale import ScaleModel
 from densreg.density.shape import Features, MixtureOfExperts, fit_experts
@@ -101,6 +101,10 @@ class DensityModel:
     def predict_latent(self, cells: Floats) -> Mixture:
         """The distribution of a row that is not extreme."""
         features, shift, by_network = self._features(cells)
+        if (monitor := self.widening.monitor) and monitor.shift is not None:
+            # The changed rows have dragged the mixtures a part of the way, and blurred them.
+            mixture = self.as_fitted()._mixture(features)
+            return self.widening.corrected(mixture, shift + monitor.shift)
         return self.widening.corrected(self._mixture(features, by_network), shift)
 
     def restored(self, latent: Mixture, chance: Floats, names: list[str]) -> Explicit:
@@ -127,32 +131,38 @@ class DensityModel:
         """The nats that each row is expected to lose for being unlike those that were learnt."""
         return np.log(self._features(cells)[0].inflation).sum(axis=1) / 2
 
-    def updated(
-        self, cells: Floats, Y: Floats, weights: Floats, ages: Floats, decay: float, adaptive: bool
-    ) -> Self:
+    def watched(self, cells: Floats, Y: Floats, weights: Floats, groups: Floats) -> CoverageMonitor:
+        """Rows that it has not learnt, with what it predicts of them."""
+        features, shift, _ = self._features(cells)
+        return CoverageMonitor(features, Y - shift, weights, groups)
+
+    def updated(self, rows: CoverageMonitor, ages: Floats, decay: float) -> Self:
         """Refine the mixtures by new rows, which are held out by construction.
 
-        `ages` holds what is left of each row's weight, and `decay` of all earlier rows'. The
-        coverage of an `adaptive` stream is monitored.
+        `ages` holds what is left of each row's weight, and `decay` of all earlier rows'.
         """
-        features, shift, _ = self._features(cells)
         # An unusual row's error says little of the others'.
-        counted = weights * ages / np.max(features.inflation, axis=1) ** 2
-        model = replace(self, shape=self.shape.updated(features, Y - shift, counted, decay))
-        if not adaptive:
-            return model
-        return model.monitoring(CoverageMonitor(features, Y - shift, weights))
+        counted = rows.weights * ages / np.max(rows.features.inflation, axis=1) ** 2
+        return replace(self, shape=self.shape.updated(rows.features, rows.Y, counted, decay))
 
     def monitoring(self, later: CoverageMonitor) -> Self:
-        monitor = later.after(self.widening.monitor)
+        earlier = self.widening.monitor
+        monitor = (earlier.followed_by(later) if earlier else later)[-COVERAGE_WINDOW:]
         return replace(self, widening=replace(self.widening, monitor=monitor))
 
     def recalibrated(self) -> Self:
-        """With the correction that the monitored rows call for."""
-        if (monitor := self.widening.monitor) is None or not len(monitor.Y):
+        """With the shift and the stretch that the latest regime's rows call for."""
+        if (monitor := self.widening.monitor) is None or len(monitor.Y) < CHECK_EVERY:
             return self
-        correction = monitor.scale_correction(self._mixture(monitor.features))
-        return replace(self, widening=replace(self.widening, scale_correction=correction))
+        latest = monitor.latest_regime()
+        fitted = self.as_fitted()._mixture(latest.features)
+        shift = found if (found := latest.median_shift(fitted)).any() else None
+        predicted = self._mixture(latest.features) if shift is None else fitted
+        share = self.tails.share if self.tails else 0
+        stretch = replace(latest, shift=shift).scale_correction(predicted, share)
+        monitor = replace(monitor, shift=shift)
+        widening = replace(self.widening, monitor=monitor, scale_correction=stretch)
+        return replace(self, widening=widening)
 
     def with_shape_of(self, held_out: OutOfFold) -> Self:
         """Steps 3 and 4 again, for responses that were drawn anew."""

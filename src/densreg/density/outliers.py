@@ -1,14 +1,16 @@
 """Far responses: telling gross errors from rare extremes, and the model of the latter.
 
-Within the *body* lie the values that are not far. The *inliers* are these and the extremes.
+Within the *body* lie the values that are not far, or that a line through the others foresees. The
+*inliers* are these and the extremes, which are far values that are not alone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 import numpy as np
 
-from densreg._typing import Floats
+from densreg._typing import Floats, Ints
+from densreg.density.folds import N_BUCKETS
 from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.trees import Forest
@@ -18,10 +20,11 @@ from densreg.estimators.validation import Range
 from densreg.io.records import stored
 
 FAR_GAP = 5.0
-"""A far value is this many times as far from the median as the last one before the gap."""
+"""A far value is at least this many times as far from the median as the last before the gap."""
+FAR_SPACINGS = 5
+"""Its gap is also this many times what the last rows before it lead one to expect, in logs."""
 FAR_SHARE, MAX_FAR_VALUES = 0.05, 200
 """More values than this are a mode of the distribution, which the mixtures can hold."""
-MIN_ALIKE_VALUES = 3
 MAX_CODE_SHARE = 0.01
 """A code such as −9999 is left out while it is this rare. Past that, the user must decide."""
 MIN_ROWS_FOR_OUTLIERS = 10
@@ -45,9 +48,34 @@ def _reach(distances: Floats) -> float:
     distances = np.sort(distances[distances > 0])
     if len(distances) < MIN_ROWS_FOR_OUTLIERS:
         return UNLIMITED
-    outer = distances[-2 - min(int(FAR_SHARE * len(distances)), MAX_FAR_VALUES) :]
-    gaps = np.flatnonzero(outer[1:] > FAR_GAP * outer[:-1])
-    return float(FAR_GAP * outer[gaps[0] if len(gaps) else -1])
+    n, logs = len(distances), np.log(distances)
+    outer = np.arange(n - 2 - min(int(FAR_SHARE * n), MAX_FAR_VALUES), n)
+    # Hill's estimate of the tail's index is the mean gap that a next value would leave.
+    last = logs[outer[:, None] - np.arange(1 + int(np.sqrt(n)))]
+    index = np.mean(last[:, :-1] - last[:, -1:], axis=1)
+    limits = logs[outer] + np.maximum(np.log(FAR_GAP), FAR_SPACINGS * index)
+    first = np.argmax(np.append(logs[outer[1:]], np.inf) > limits)
+    return float(np.exp(min(limits[first], np.log(UNLIMITED))))
+
+
+def with_explained(body: Range, Y: Floats, numbers: Floats, regimes: Ints) -> Range:
+    """The body, out to the far values whose errors are not far.
+
+    They are predicted by a line through the other rows' `numbers`, and by their regime's level.
+    """
+    ends, far = np.array([body.low, body.high]), body.outside(Y)
+    for t in np.flatnonzero(far.any(axis=0)):
+        y, reach = Y[:, t], (body.high[t] - body.low[t]) / 2
+        near = ~far[:, t] & ~np.isnan(y)
+        X = np.nan_to_num(numbers - _medians(numbers))
+        X = np.column_stack([np.ones(len(y)), Scaler.from_rows(X[near]).transform(X)])
+        errors = y - X @ np.linalg.lstsq(X[near], y[near])[0]
+        for regime in np.unique(regimes):
+            errors[regimes == regime] -= _medians(errors[regimes == regime, None])
+        explained = y[far[:, t] & (np.abs(errors) <= reach)]
+        ends[0, t] = np.min(explained - reach, initial=ends[0, t])
+        ends[1, t] = np.max(explained + reach, initial=ends[1, t])
+    return Range(*ends)
 
 
 def inlier_range(Y: Floats, body: Range, codes: np.ndarray | None = None) -> Range:
@@ -59,8 +87,7 @@ def inlier_range(Y: Floats, body: Range, codes: np.ndarray | None = None) -> Ran
     for end, sign in enumerate([-1, 1]):
         for t, distances in enumerate((sign * (Y - centre)).T):
             far = np.sort(distances[real[:, t] & (distances > 0)])
-            last = far[MIN_ALIKE_VALUES - 1 :]
-            accompanied = last[last <= FAR_GAP * far[: len(last)]]
+            accompanied = far[1:][far[1:] <= FAR_GAP * far[:-1]]
             if len(accompanied):
                 limits[end, t] = centre[t] + sign * FAR_GAP * accompanied[-1]
     return Range(*limits)
@@ -88,6 +115,8 @@ def _looks_like_a_code(value: float, rest: Floats) -> bool:
 
 MAX_TAIL_KERNELS = 32
 TAIL_DF = 5
+MAX_TAIL_TRUST = 0.98
+"""No rows can show that an extreme will never come where none has."""
 
 
 @stored("TailModel")
@@ -118,9 +147,14 @@ class TailModel:
         forest, trust, chance = None, 0.0, np.full(len(flag), share)
         if count > 1 and train.folds.usable:
             leaf = int(np.clip(count // 3, 1, 10))
-            forest, held_out = Forest.grow(train._replace(X=X, Y=flag), leaf, per_fold=8)
-            # So few extremes cannot show that no other row will ever have one.
-            trusts = np.linspace(0, 1 - 0.5 / count, 21)
+            # Dealt in turn, each extreme row is predicted from nearly all the others.
+            identities, buckets = train.folds.identities, train.folds.buckets.copy()
+            dealt = np.unique(identities[is_extreme])
+            moved = np.isin(identities, dealt)
+            buckets[moved] = np.searchsorted(dealt, identities[moved]) % N_BUCKETS
+            flagged = train._replace(X=X, Y=flag, folds=replace(train.folds, buckets=buckets))
+            forest, held_out = Forest.grow(flagged, leaf, per_fold=8)
+            trusts = np.linspace(0, MAX_TAIL_TRUST, 21)
             chances = trusts * held_out.mean + (1 - trusts) * share
             best = np.argmax(train.average(np.log(np.where(flag, chances, 1 - chances))))
             trust, chance = trusts[best], chances[:, best]

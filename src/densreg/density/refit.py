@@ -133,7 +133,7 @@ def last_cold_start(
     """The last refit among these rows that owes nothing to earlier ones, which can be skipped."""
     start = None
     while len(rows) and (taken := policy.rows_until_scheduled(rows) if policy else 1):
-        refit = Refit.scheduled(variables, reservoir.extended(rows[:taken]))
+        refit = Refit.scheduled(variables, reservoir.extended(rows[:taken], variables.is_text))
         if not policy or not refit.policy.epoch == policy.epoch != NO_EPOCH:
             start = refit
         (variables, reservoir, policy), rows = refit, rows[taken:]

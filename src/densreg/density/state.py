@@ -8,7 +8,7 @@ import numpy as np
 
 from densreg._random import stream
 from densreg._threads import one_thread
-from densreg._typing import Floats, Ints
+from densreg._typing import NUMBER, Floats, Ints
 from densreg.density.clusters import ClusterEffects
 from densreg.density.diagnostics import (
     HeldOutScores,
@@ -19,8 +19,8 @@ from densreg.density.folds import GroupIndex, assign_folds
 from densreg.density.imputation import censored_regression, draw_latent, impute, stochastic_em
 from densreg.density.learners.base import Learner, TrainingSet, workers
 from densreg.density.model import FIT_STEPS, MODEL_BLOCK_ROWS, DensityModel, OutOfFold, blocks
-from densreg.density.monitor import CHECK_EVERY, CoverageMonitor
-from densreg.density.outliers import TailModel
+from densreg.density.monitor import CHECK_EVERY, MIN_REGIME_ROWS, CoverageMonitor, find_regimes
+from densreg.density.outliers import TailModel, body_range
 from densreg.density.refit import LAST_EPOCH, Refit, RefitPolicy
 from densreg.density.reservoir import Reservoir, StoredRows
 from densreg.density.support import CONTRARY_SHARE
@@ -77,10 +77,16 @@ class DensityState:
         variables, reservoir, policy = refit
         sample = assign_folds(reservoir.sample(), variables.is_text, reservoir.seed)
         seed = int(stream(reservoir.seed, "learn", len(sample.rows)).integers(2**32))
-        body, inliers = variables.ranges(sample.rows.Y)
-        used = inliers.holds(sample.rows.Y)
-        rows, inside = sample.rows[used], body.holds(sample.rows.Y[used])
-        warm = before._warm_start(policy, sample.groups, rows[inside]) if before else WarmStart()
+        rows = sample.rows
+        raw = TrainingSet(rows.cells, rows.Y, rows.weights, sample.folds, seed, variables.kinds)
+        with one_thread():
+            regimes, told = find_regimes(raw, rows.numbers, adaptive=adaptive)
+            body, inliers = variables.ranges(rows, regimes)
+        used = inliers.holds(rows.Y)
+        rows, inside = rows[used], body.holds(rows.Y[used])
+        warm = WarmStart()
+        if before and not told.size and not before._n_regime_inputs:  # else the inputs differ
+            warm = before._warm_start(policy, sample.groups, rows[inside])
         warn_of_sample(run.findings, variables, inliers, sample)
 
         with (
@@ -88,30 +94,40 @@ class DensityState:
             steps(("responses", *FIT_STEPS), run.verbose) as begin,
             workers(run.n_jobs) as threads,
         ):
-            raw = TrainingSet(rows.cells, rows.Y, _relative(rows.weights), sample.folds[used], seed)
-            raw = raw._replace(kinds=variables.kinds, workers=threads, skipped=warm.skipped)
+            kinds = [*variables.kinds, *[NUMBER] * told.shape[1]]
+            raw = raw._replace(X=np.hstack([raw.X, told]), kinds=kinds).of_rows(used)
+            raw = raw._replace(
+                weights=_relative(raw.weights), workers=threads, skipped=warm.skipped
+            )
             own, Y_end = raw.of_rows(inside), rows.Y_end[inside]
             model, held_out, types = _fit_body(own, Y_end, variables.types, begin, warm)
             variables, names = replace(variables, types=types), variables.columns.responses
-            if adaptive:
-                train, order = held_out.train, np.argsort(rows.numbers[inside])
-                latest = held_out.features[order], train.Y[order], train.weights[order]
-                model = model.monitoring(CoverageMonitor(*latest)).recalibrated()
+            Y, weights = held_out.train.Y, held_out.train.weights
+            seen = CoverageMonitor(held_out.features, Y, weights, rows.groups[inside])
+            unit = float(rows.weights[inside].sum() / weights.sum())
             chance = np.zeros_like(rows.weights)
             if not inside.all():
                 low, high = model.transform.censoring_intervals(rows.Y, rows.Y_end)
                 latent = raw._replace(Y=normal_within(low, high, 0.5))
                 tails, chance = TailModel.fit(latent, ~inside)
-                model = replace(model, tails=tails)
+                model, far = replace(model, tails=tails), rows[~inside]
+                of_far = raw.X[~inside], latent.Y[~inside], far.weights / unit, far.groups
+                seen = seen.followed_by(model.watched(*of_far))
+            if adaptive:
+                order = np.argsort(np.append(rows.numbers[inside], rows.numbers[~inside]))
+                model = model.monitoring(seen[order]).recalibrated()
 
             predictions = (
                 (some, model.restored(mixture, chance[some], names))
-                for some, mixture in model.out_of_fold(held_out, rows.cells, inside)
+                for some, mixture in model.out_of_fold(held_out, raw.X, inside)
             )
             scores = HeldOutScores.of(rows, predictions) if sample.folds.usable else None
         if policy.epoch != LAST_EPOCH:  # only then does the network learn from every later row
             model = model.with_network(model.network and model.network.as_fitted())
-        unit = float(rows.weights[inside].sum() / held_out.train.weights.sum())
+        if not adaptive and (lacking := reservoir.shortfall(rows[inside]) / unit).any():
+            # The mixtures are about to get all other rows, so the favoured ones count in full.
+            lacking *= reservoir.worth_of_rest
+            model = replace(model, shape=model.shape.updated(held_out.features, Y, lacking, 1))
         return cls(variables, reservoir, policy, model, sample.groups, inliers, body, unit, scores)
 
     def _warm_start(self, policy: RefitPolicy, groups: GroupIndex, rows: StoredRows) -> WarmStart:
@@ -134,7 +150,7 @@ class DensityState:
             rows = self.variables.usable(chunk, n_usable)
             n_rows, n_usable = n_rows + len(chunk), n_usable + len(rows)
             for some in blocks(~np.isin(rows.numbers, sampled)):
-                ages = self.reservoir.weights(rows.numbers[some])
+                ages = self.reservoir.weights(rows.numbers[some]) * self.reservoir.worth_of_rest
                 with one_thread():
                     state = state._refined(rows[some], ages, 1, adaptive=False)
         if n_usable != self.reservoir.n_rows:
@@ -150,7 +166,10 @@ class DensityState:
         while len(rows):
             block = rows[: min(MODEL_BLOCK_ROWS, state.policy.rows_left)]
             strain = state.model.transform.strain(block.Y, block.Y_end)
-            strain[~state.body_range.holds(block.Y)] = 0
+            # One far row is no reason to relearn, but many that are left out are.
+            strain = np.where(
+                state.body_range.holds(block.Y), strain, ~state.inlier_range.holds(block.Y)
+            )
             policy, taken = state.policy.advanced(block, strain)
             with one_thread():
                 state = replace(state._after(rows[:taken]), policy=policy)._refitted_if_due(run)
@@ -166,25 +185,29 @@ class DensityState:
                 ages = decay(part.numbers[-1] - part.numbers)
                 state = state._refined(part, ages, decay(len(part)), adaptive=True)
                 state = replace(state, model=state.model.recalibrated()) if is_checked else state
-        return replace(state, reservoir=self.reservoir.extended(rows))
+        return replace(state, reservoir=self.reservoir.extended(rows, self.variables.is_text))
 
     def _refined(self, rows: StoredRows, ages: Floats, decay: float, *, adaptive: bool) -> Self:
-        """Refine the mixtures by those of these rows that are new, and train the network."""
+        """Refine the mixtures by those of these rows that are new, and train the network.
+
+        An `adaptive` stream watches them all.
+        """
         Y, high = self.model.transform.censoring_intervals(rows.Y, rows.Y_end)
-        is_possible = ~np.any(np.isinf(Y) & (high == Y), axis=1)
-        used = self.body_range.holds(rows.Y) & is_possible & (ages > 0)
+        used = ~np.any(np.isinf(Y) & (high == Y), axis=1) & (ages > 0)
         model, rows, ages, Y, high = self.model, rows[used], ages[used], Y[used], high[used]
+        cells, inside = self._inputs(rows.cells), self.body_range.holds(rows.Y)
         if (some := np.any(high > Y, axis=1)).any():
-            mixture = model.as_fitted().predict_latent(rows.cells[some])
+            mixture = model.as_fitted().predict_latent(cells[some])
             Y[some] = draw_latent(mixture, Y[some], high[some], rows.numbers[some])
         weights = np.minimum(rows.weights / self.weight_unit, 1 / MIN_ROW_WEIGHT)
-        new = ~self.groups.has(rows)
-        model = model.updated(rows.cells[new], Y[new], weights[new], ages[new], decay, adaptive)
+        seen, new = model.watched(cells, Y, weights, rows.groups), inside & ~self.groups.has(rows)
+        model = model.updated(seen[new], ages[new], decay)
+        model = model.monitoring(seen) if adaptive else model
         if (network := model.network) and network.live:
             # Without its fold, a row of a known group would reach the member that holds that out.
-            safe = new | self.groups.stable_folds
+            safe = new | inside & self.groups.stable_folds
             buckets = self.groups.buckets(rows[safe], self.seed)
-            network = network.updated(rows.cells[safe], Y[safe], weights[safe], buckets)
+            network = network.updated(cells[safe], Y[safe], weights[safe], buckets)
         return replace(self, model=model.with_network(network))
 
     def _refitted_if_due(self, run: FitRun) -> Self:
@@ -198,9 +221,18 @@ class DensityState:
         """Whether the model, as it was fitted, is about as sure of later rows, and as right."""
         if not self.held_out or len(later) < 2 or not self.body_range.holds(later.Y).all():
             return False
-        dist = self.model.as_fitted().predict(later.cells, self.columns.responses)
-        cost = self.model.inflation_cost(later.cells)
+        cells = self._inputs(later.cells)
+        dist = self.model.as_fitted().predict(cells, self.columns.responses)
+        cost = self.model.inflation_cost(cells)
         return self.held_out.hold_for(log_densities(dist, later), cost, later.weights)
+
+    @property
+    def _n_regime_inputs(self) -> int:
+        return len(self.model.encoder.effects) - self.columns.n_inputs
+
+    def _inputs(self, cells: Floats) -> Floats:
+        """With the inputs that say that these rows are of the latest regime."""
+        return np.hstack([cells, np.zeros((len(cells), self._n_regime_inputs))])
 
     @property
     def columns(self) -> Columns:
@@ -215,10 +247,10 @@ class DensityState:
         return self.model.row_size
 
     def predict(self, X: Floats) -> Explicit:
-        return self.model.predict(X, self.columns.responses)
+        return self.model.predict(self._inputs(X), self.columns.responses)
 
     def coordinates(self, X: Floats) -> Floats:
-        return self.model.encoder.transform(X)
+        return self.model.encoder.transform(self._inputs(X))
 
     def describe(self) -> Description:
         inputs, encoder = self.columns.inputs, self.model.encoder
@@ -261,8 +293,16 @@ def _fit_body(
 ) -> tuple[DensityModel, OutOfFold, list[TargetType]]:
     """The model of the rows that are not extreme, and the responses' types as it learnt them."""
     begin("responses")
-    transform, supports, guesses = ResponseTransform.fit(raw, Y_end, types, warm.transform)
-    latent, (low, high) = raw._replace(Y=guesses), transform.censoring_intervals(raw.Y, Y_end)
+    # A few far values that the inputs explain would bend the maps, so only the learners get them.
+    far = body_range(raw.Y).outside(raw.Y) & np.isnan(Y_end)
+    far &= far.sum(axis=0) < MIN_REGIME_ROWS
+    near = raw._replace(Y=np.where(far, np.nan, raw.Y))
+    transform, supports, guesses = ResponseTransform.fit(near, Y_end, types, warm.transform)
+    low, high = transform.censoring_intervals(raw.Y, Y_end)
+    guesses = np.where(far.any(axis=1)[:, None], guesses.clip(low, high), guesses)
+    # Their errors grow with their distance, and would rule all sums of squares.
+    weights = raw.weights / (1 + far.any(axis=1) * np.max(guesses**2, axis=1))
+    latent = raw._replace(Y=guesses, weights=weights.clip(MIN_ROW_WEIGHT))
     expected = None
     if needs_draws := transform.is_coarse(low, high):
         if not np.isnan(Y_end).all():
@@ -276,7 +316,7 @@ def _fit_body(
         # The noise of the draws is no smaller in new rows.
         model = replace(model, widening=model.widening.as_fitted())
     predictions = model.out_of_fold(held_out, raw.X, np.ones(len(raw.X), bool))
-    shares = transform.shares(raw.Y, Y_end, raw.weights)
+    shares = transform.shares(near.Y, Y_end, raw.weights)
     transform = transform.matched(supports, shares, held_out.features.spread, predictions)
     targets = held_out.train.Y if expected is None else expected
     clusters = ClusterEffects.fit(raw, held_out.train, held_out.features.mean, targets)

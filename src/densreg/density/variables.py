@@ -9,9 +9,9 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from densreg._responses import ResponseCells, is_numeric, ordering_advice, quoted_words, words_in
-from densreg._typing import CATEGORY, Floats, TableLike
+from densreg._typing import CATEGORY, Floats, Ints, TableLike
 from densreg._wording import counted
-from densreg.density.outliers import UNLIMITED, body_range, code_cells, inlier_range
+from densreg.density.outliers import UNLIMITED, body_range, code_cells, inlier_range, with_explained
 from densreg.density.reservoir import StoredRows
 from densreg.estimators.schema import AS_WRITTEN, EMPTY, TableSchema, group_hashes, row_weights
 from densreg.estimators.target_types import (
@@ -75,11 +75,12 @@ class Variables(TableSchema):
     def is_text(self) -> np.ndarray:
         return np.array(self.kinds) == CATEGORY
 
-    def ranges(self, Y: Floats) -> tuple[Range, Range]:
+    def ranges(self, rows: StoredRows, regimes: Ints) -> tuple[Range, Range]:
         """The ranges of the responses that are not far, and of those that are learnt from."""
+        Y = rows.Y
         logged, scaled = [each.declared and each.name == POSITIVE for each in self.types], Y.copy()
         scaled[:, logged] = np.log(Y[:, logged])
-        body = body_range(scaled)
+        body = with_explained(body_range(scaled), scaled, rows.cells[:, ~self.is_text], regimes)
         inliers = inlier_range(scaled, body, code_cells(Y))
         ends = np.array([[each.low, each.high] for each in (body, inliers)])
         ends[..., logged] = np.exp(ends[..., logged].clip(max=np.log(UNLIMITED)))

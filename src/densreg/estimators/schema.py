@@ -3,7 +3,8 @@
 An empty cell is NaN, a date is its days since 1970, and a category is a hash of its text, so
 that a stream needs no list of the levels that it has seen. A date column is read on one clock, so
 that an instant has one value in any zone. That is the clock of its first training cell, which keeps
-the local hour of the day meaningful.
+the local hour of the day meaningful. A mere offset does not say when the clocks change, so there a
+time within an hour of that offset keeps its own reading.
 """
 
 import datetime
@@ -27,6 +28,8 @@ from densreg.io.records import stored
 
 AS_WRITTEN, NAIVE = "as written", "naive"
 """In place of a zone: every time keeps its clock reading; or the training times had no zone."""
+LOCAL = " or its summer or winter time"
+"""This follows an offset that stands for a zone which nobody has named."""
 EMPTY = "empty"
 KINDS = NUMBER, DATE, CATEGORY, EMPTY
 MAX_NUMERIC_LEVELS = 20
@@ -97,7 +100,12 @@ def zone_of(cells: pd.Series, kind: str) -> str:
     """The clock to read a training column on. Here too the first filled cell decides."""
     if kind == DATE:
         with suppress(TypeError, ValueError, OverflowError):  # `as_floats` names the bad cell
-            return zone_name(_moment(_first_filled(cells)))
+            first = _first_filled(cells)
+            zone = zone_name(moment := _moment(first))
+            # "Z" names a zone, but "+00:00" may be London's winter.
+            written = first.strip() if isinstance(first, str) else moment.tzname() or ""
+            is_offset = zone[0] in "+-" or written.endswith(("+00:00", "+0000", "+00"))
+            return moment.strftime("%z") + LOCAL if is_offset else zone
     return AS_WRITTEN
 
 
@@ -117,7 +125,11 @@ def as_floats(cells: pd.Series, kind: str, zone: str = AS_WRITTEN, name: Any = N
         own = getattr(getattr(cells.dtype, "pyarrow_dtype", cells.dtype), "tz", None)
         if zoned := bool(own):
             # Left in Arrow's type, the times would become UTC under pandas 2.
-            cells = cells.astype(pd.DatetimeTZDtype("us", clock or own)).dt.tz_localize(None)
+            written, cells = (
+                cells.astype(pd.DatetimeTZDtype("us", tz)).dt.tz_localize(None)
+                for tz in (own, clock or own)
+            )
+            cells = cells.mask(_is_local(written - cells, zone), written)
         if cells.notna().any():
             warn_of_other_clock(name, zone, zoned=zoned, naive=not zoned)
         return _days(cells.astype("datetime64[us]").to_numpy())
@@ -125,7 +137,10 @@ def as_floats(cells: pd.Series, kind: str, zone: str = AS_WRITTEN, name: Any = N
     def days(cell: Any) -> float:
         moment = _moment(cell)
         has_zone.add(moment.tzinfo is not None)
-        moment = moment.tz_convert(clock) if clock and moment.tzinfo else moment
+        if clock and moment.tzinfo:
+            converted = moment.tz_convert(clock)
+            if not _is_local(moment.utcoffset() - converted.utcoffset(), zone):
+                moment = converted
         return float(_days(moment.tz_localize(None).as_unit("us").to_datetime64()))
 
     try:
@@ -142,6 +157,11 @@ def as_floats(cells: pd.Series, kind: str, zone: str = AS_WRITTEN, name: Any = N
             raise ValueError(f"holds {kind}s, but row {row} has {cell!r}") from None
     warn_of_other_clock(name, zone, zoned=True in has_zone, naive=False in has_zone)
     return values[positions]
+
+
+def _is_local(ahead: Any, zone: str) -> Any:
+    """Whether a clock that is this far ahead of the zone's is its summer or winter time."""
+    return (abs(ahead) <= pd.Timedelta(hours=1)) & zone.endswith(LOCAL)
 
 
 def as_dates(days: Floats) -> pd.DatetimeIndex:
@@ -244,7 +264,7 @@ def time_zone(zone: str) -> datetime.tzinfo | None:
     if zone in (AS_WRITTEN, NAIVE):
         return None
     if zone.startswith(("+", "-")):
-        return datetime.datetime.strptime(zone, "%z").tzinfo
+        return datetime.datetime.strptime(zone.removesuffix(LOCAL), "%z").tzinfo
     try:
         return ZoneInfo(zone)
     except (KeyError, OSError):

@@ -177,6 +177,12 @@ def _undo_logarithms(state: Record) -> None:
     state |= {name: undone(state[name], "low", "high") for name in ("inlier_range", "body_range")}
 
 
+def _without_shift(record: Record) -> Record:
+    """A stream's watch knew no groups, and only stretched the predictions."""
+    added = {"groups": np.full(_length(record, "weights"), np.nan), "shift": None}
+    return _renamed("CoverageMonitor", context="features")(record) | added
+
+
 def _with_heights(record: Record) -> Record:
     """A map was a broken line in the root of its values, whose open end went on for ever."""
     with suppress(*DAMAGE), np.errstate(all="ignore"):
@@ -271,10 +277,10 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Network": _renamed("NetworkEnsemble"),
         "Numbers": _renamed("NumberEncoder"),
         "Origin": _changed(events={}),
-        "Recent": _renamed("CoverageMonitor", context="features"),
+        "Recent": _without_shift,
         "Shape": _renamed("MixtureOfExperts"),
         "Spread": _renamed("ScaleModel"),
-        "Store": _renamed("Reservoir"),
+        "Store": _changed(type="Reservoir", strata=None),
         "TargetType": _with_support,
         "Warp": _with_heights,
     },

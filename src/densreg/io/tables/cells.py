@@ -441,6 +441,8 @@ def with_offsets(readings: np.ndarray, text: pa.Array) -> np.ndarray:
         offset = zone.replace(":", "").ljust(5, "0") if zone[0] in "+-" else "Z"
         with suppress(ValueError):  # such as +99, which is no offset
             clock, rows = datetime.datetime.strptime(offset, "%z").tzinfo, zones == zone
+            if offset == "+0000":  # named, or it would pass for UTC, which has no summer time
+                clock = datetime.timezone(datetime.timedelta(0), "+00:00")
             moments[rows] = pd.DatetimeIndex(readings[rows]).tz_localize(clock).to_numpy(object)
     return moments
 
