@@ -250,7 +250,7 @@ def _bend(u: Floats, Y: Floats, weights: Floats, slope: Floats) -> Floats:
     solver = np.linalg.pinv(design)
     noise = np.sum((Y - design @ (solver @ Y)) ** 2, axis=0) / max(len(Y) - 3, 1)
     steepening = np.maximum(np.sign(slope) * (solver[0] @ Y), 0)
-    return np.sqrt(np.maximum(steepening**2 - 9 * noise * (solver[0] @ solver[0]), 0))
+    return np.sqrt(np.maximum(steepening**2 - noise * (solver[0] @ solver[0]), 0))
 
 
 def _explained_by_line(x: Floats, Y: Floats) -> float:
