@@ -208,8 +208,7 @@ class DensityModel:
         shift, variance, spread = self.widening.added(cells, within, stacked, spread, parts)
         if self.clusters:
             of_cluster, between = self.clusters.added(cells, inputs, stacked.mean)
-            # An edge's errors and a new level's are those of new clusters already.
-            shift, variance = shift + of_cluster, np.maximum(variance, between)
+            shift, variance = shift + of_cluster, variance + between
         features = Features(inputs.X, stacked.mean, stacked.mean, spread, variance, stacked.Z)
         return features, shift, stacked.mixture
 
