@@ -103,7 +103,7 @@ def _repeating_together(raw: TrainingSet) -> list[int]:
     # A category says what it is, and the model is wide for its new levels.
     seeds = [k for k in repeated if raw.kinds[k] != CATEGORY][:N_SEED_COLUMNS]
     found = [_travelling_with(seed, {k: codes[k] for k in repeated}) for seed in seeds]
-    return sorted(max(found, key=len)) if found else []
+    return sorted(max(found, key=lambda columns: len(columns), default=[]))
 
 
 def _mostly_tied(codes: Ints) -> bool:

@@ -19,8 +19,8 @@ MAX_STEPS_FOR_SPREAD = 20
 """Fractions with more steps than this to a standard deviation are taken for continuous."""
 ATOM_ROWS, ATOM_SHARE, ATOM_LIFT = 5, 0.02, 3
 """An atom has this many rows and this share of them, and is this many times its neighbours."""
-NATURAL_TOPS, NEAR_TOP = (1.0, 100.0), 0.8
-"""Values from 0 up to most of one of these are taken for shares or percentages."""
+NATURAL_TOPS, NEAR_TOP = (1.0, 100.0), 0.95
+"""Values from 0 up to nearly one of these are taken for shares or percentages."""
 MIN_GAP_SHARE = 0.2
 """The values on both sides of a gap that takes this share of their range are landmarks."""
 END_ROWS = 0.25

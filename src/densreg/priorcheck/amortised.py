@@ -32,10 +32,12 @@ from densreg.density.learners.network import (
 from densreg.density.model import MODEL_BLOCK_ROWS
 from densreg.density.shape import blend_weights
 from densreg.density.state import DensityState
+from densreg.density.warps import MAX_WALL
 from densreg.distributions.arguments import column_names, default_names, positions
 from densreg.distributions.base import Distribution, Explicit, predict_within_memory
 from densreg.distributions.censored import normal_within
 from densreg.distributions.mapped import Mapped, mapped
+from densreg.distributions.maps import Warp
 from densreg.distributions.mixture import blended
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import Description, DistributionRegressor, Restore
@@ -246,7 +248,7 @@ class PosteriorRegressor(DistributionRegressor):
             target_types=types, outliers="keep", random_state=seed, verbose=self.verbose
         )
         regression.fit(statistics[~out], theta[~out])
-        state = PosteriorState(regression._state, None, 0.0)
+        state = PosteriorState(_with_open_bounds(regression._state, Y), None, 0.0)
         with one_thread():
             state = state.with_network(X, Y, out) if out.any() else state
         return self._adopt(state, regression.findings_, afresh=True)
@@ -295,6 +297,21 @@ class PosteriorRegressor(DistributionRegressor):
         model.bounds = types_from_plain_data(model.bounds)
         model._state = entry(record, "state", PosteriorState)
         return model
+
+
+def _with_open_bounds(state: DensityState, Y: Floats) -> DensityState:
+    """Put a wall before each bound that no simulation lies on, so that no draw will."""
+
+    def opened(warp: Warp, y: Floats) -> Warp:
+        is_open = np.isfinite(warp.limits) & (np.array([y.min(), y.max()]) != warp.limits)
+        knots = warp.knots.copy()
+        knots[[0, -1]] += MAX_WALL * np.array([-1, 1]) * is_open * (warp.lattice is None)
+        return replace(warp, knots=knots)
+
+    warps = list(state.model.transform.warps)  # any hurdles' come last
+    warps[: Y.shape[1]] = (warp and opened(warp, y) for warp, y in zip(warps, Y.T, strict=False))
+    transform = replace(state.model.transform, warps=warps)
+    return replace(state, model=replace(state.model, transform=transform))
 
 
 def _checked_bounds(bounds: Any, Y: Floats, names: list[str]) -> dict[int, Any]:
