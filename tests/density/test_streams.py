@@ -180,9 +180,21 @@ def test_a_jump_and_its_return_are_followed_whatever_the_chunks(tmp_path):
     assert width(whole, later[0]) < 1.5
 
 
+@pytest.mark.filterwarnings("ignore::densreg.DataWarning")
+@pytest.mark.slow
+def test_a_jump_is_followed_although_an_input_keeps_time():
+    X, Y = over_time(550, lambda time: 9 * (time >= 4))
+    model = fit(X[:400], Y[:400])
+    for start in 400, 450:
+        model.partial_fit(X[start:][:50], Y[start:][:50])
+        assert covered(model, X[start + 50 :], Y[start + 50 :]).mean() > 0.8
+        assert width(model, X[start + 50 :]) < 2
+    assert covered(model, X[:400], Y[:400]).mean() > 0.8
+
+
 def test_a_steady_stream_is_not_shifted():
     state = taught(X, Y)._state
-    assert state.model.widening.monitor.shift is None and not state._n_regime_inputs
+    assert state.model.widening.monitor.shift is None and not state.regime_cuts.size
 
 
 def test_a_failed_or_empty_update_leaves_the_model_as_it_was(tmp_path):

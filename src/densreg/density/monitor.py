@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from densreg._typing import Floats, Ints
+from densreg._typing import CATEGORY, Floats, Ints
 from densreg.density.learners.base import TrainingSet
 from densreg.density.learners.encoding import Encoder
 from densreg.density.learners.linear import ElasticNet
@@ -99,14 +100,15 @@ class CoverageMonitor:
         return np.maximum(factor, 1) ** trust
 
 
-def find_regimes(raw: TrainingSet, numbers: Ints, *, adaptive: bool) -> tuple[Ints, Floats]:
-    """Each row's regime, by a quick regression's held-out errors, and the inputs that tell it.
+def find_regimes(raw: TrainingSet, numbers: Ints, *, adaptive: bool) -> tuple[Ints, Floats, Floats]:
+    """Each row's regime, by a quick regression's errors; the inputs that tell it; and their cuts.
 
-    There is one for each change that the other inputs do not tell. It is 1 for the earlier rows.
-    Only an `adaptive` stream has an order, and so regimes.
+    Each input is 1 before its change. So it is for a new row that has a cell below the input's
+    cuts, (changes, p), as an earlier date is. Only an `adaptive` stream has an order, and regimes.
     """
-    none = np.zeros(len(numbers), np.int64), np.empty((len(numbers), 0))
-    if not adaptive or len(numbers) < CHECK_EVERY or not raw.folds.usable:
+    n, p = raw.X.shape
+    none = np.zeros(n, np.int64), np.empty((n, 0)), np.empty((0, p))
+    if not adaptive or n < CHECK_EVERY or not raw.folds.usable:
         return none
     Y = np.column_stack([_tamed(y) for y in raw.Y.T])
     train = raw._replace(Y=Scaler.from_rows(Y).transform(Y), weights=np.ones(len(Y)))
@@ -115,14 +117,38 @@ def find_regimes(raw: TrainingSet, numbers: Ints, *, adaptive: bool) -> tuple[In
     def unexplained(Y: Floats) -> Floats:
         return Y - Forest.grow(train._replace(Y=Y), MIN_REGIME_ROWS // 2, per_fold=2)[1].mean
 
-    errors = unexplained(train.Y - ElasticNet.fit(train).held_out.mean)
-    order = np.argsort(numbers)
-    errors = np.where(np.isnan(raw.Y), np.nan, errors)[order]
-    if not (changes := _changes(errors, raw.folds.identities[order])):
+    order, off_line = np.argsort(numbers), train.Y - ElasticNet.fit(train).held_out.mean
+    errors = np.where(np.isnan(raw.Y), np.nan, unexplained(off_line))[order]
+    changes, cells = _changes(errors, raw.folds.identities[order]), raw.X[order]
+    # The forest absorbs a jump by any input that keeps time, but the jump is still no trend.
+    clocks = np.all(np.diff(cells, axis=0) >= 0, axis=0) & (cells[-1] > cells[0])
+    clocks &= np.array(raw.kinds) != CATEGORY
+    jumps = _jumps(off_line[order]) if clocks.any() else []
+    if not (starts := order[jumps + changes]).size:
         return none
-    earlier = (numbers[:, None] < numbers[order[changes]]).astype(float)
-    is_hidden = unexplained(earlier).var(axis=0) > earlier.var(axis=0) / 2
-    return earlier.sum(axis=1).astype(np.int64), earlier[:, is_hidden]
+    earlier, is_jump = (
+        (numbers[:, None] < numbers[starts]) * 1.0,
+        np.arange(len(starts)) < len(jumps),
+    )
+    # Any other change that the inputs tell is left to them.
+    kept = is_jump | (unexplained(earlier).var(axis=0) > earlier.var(axis=0) / 2)
+    cuts = np.where(is_jump[:, None] & clocks, raw.X[starts], np.nan)
+    return earlier.sum(axis=1).astype(np.int64), earlier[:, kept], cuts[kept]
+
+
+def _jumps(values: Floats) -> list[int]:
+    """The rows at which a column steps by far more than it varies on either side."""
+    windows = sliding_window_view(values, MIN_REGIME_ROWS, axis=0)
+    before, after = windows[:-MIN_REGIME_ROWS], windows[MIN_REGIME_ROWS:]
+    steps = after.mean(axis=2) - before.mean(axis=2)
+    is_sharp = steps**2 > CLEAR_CHANGE**2 * (before.var(axis=2) + after.var(axis=2)) / 2 + 1e-12
+    found = set()
+    for place, t in np.argwhere(is_sharp):
+        row = int(place) + MIN_REGIME_ROWS
+        # Steps that keep coming, as from group to group or from night to day, are no change.
+        if abs(steps[place, t]) > CLEAR_SHIFT * values[:row, t][-COVERAGE_WINDOW:].std():
+            found.add(row)
+    return sorted(found)
 
 
 def _tamed(y: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
@@ -70,6 +70,8 @@ class DensityState:
     weight_unit: float
     """The weight of a row that counts as one in the mixtures."""
     held_out: HeldOutScores | None
+    regime_cuts: Annotated[Floats, "changes p", "gaps"]
+    """See `find_regimes`."""
 
     @classmethod
     def fit(cls, refit: Refit, run: FitRun, *, adaptive: bool, before: Self | None = None) -> Self:
@@ -80,12 +82,12 @@ class DensityState:
         rows = sample.rows
         raw = TrainingSet(rows.cells, rows.Y, rows.weights, sample.folds, seed, variables.kinds)
         with one_thread():
-            regimes, told = find_regimes(raw, rows.numbers, adaptive=adaptive)
+            regimes, told, cuts = find_regimes(raw, rows.numbers, adaptive=adaptive)
             body, inliers = variables.ranges(rows, regimes)
         used = inliers.holds(rows.Y)
         rows, inside = rows[used], body.holds(rows.Y[used])
         warm = WarmStart()
-        if before and not told.size and not before._n_regime_inputs:  # else the inputs differ
+        if before and not told.size and not before.regime_cuts.size:  # else the inputs differ
             warm = before._warm_start(policy, sample.groups, rows[inside])
         warn_of_sample(run.findings, variables, inliers, sample)
 
@@ -128,7 +130,9 @@ class DensityState:
             # The mixtures are about to get all other rows, so the favoured ones count in full.
             lacking *= reservoir.worth_of_rest
             model = replace(model, shape=model.shape.updated(held_out.features, Y, lacking, 1))
-        return cls(variables, reservoir, policy, model, sample.groups, inliers, body, unit, scores)
+        return cls(
+            variables, reservoir, policy, model, sample.groups, inliers, body, unit, scores, cuts
+        )
 
     def _warm_start(self, policy: RefitPolicy, groups: GroupIndex, rows: StoredRows) -> WarmStart:
         strain = self.model.transform.strain(rows.Y, rows.Y_end).mean()
@@ -226,13 +230,9 @@ class DensityState:
         cost = self.model.inflation_cost(cells)
         return self.held_out.hold_for(log_densities(dist, later), cost, later.weights)
 
-    @property
-    def _n_regime_inputs(self) -> int:
-        return len(self.model.encoder.effects) - self.columns.n_inputs
-
     def _inputs(self, cells: Floats) -> Floats:
-        """With the inputs that say that these rows are of the latest regime."""
-        return np.hstack([cells, np.zeros((len(cells), self._n_regime_inputs))])
+        """With the inputs that tell these rows' regime: the latest, unless their time is past."""
+        return np.column_stack([cells, *(np.any(cells < cut, axis=1) for cut in self.regime_cuts)])
 
     @property
     def columns(self) -> Columns:
