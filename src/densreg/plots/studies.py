@@ -109,13 +109,13 @@ def _draw_error(axes: Axes, place: int, error: MethodError) -> dict[str, Artist]
     low, high = error.interval or (-np.inf, np.inf)
     if error.interval:
         band = axes.hlines(place, low, high, color=_BAR, linewidth=7)
-        drawn["95% prediction interval"] = band
+        drawn["Prediction interval"] = band
     places = [place] * len(error.by_seed)
     (drawn["One of our splits"],) = axes.plot(error.by_seed, places, **_SEED)
     if error.in_paper is not None and low <= error.in_paper <= high:
         (drawn["Printed in the paper"],) = axes.plot(error.in_paper, place, **_PAPER)
     elif error.in_paper is not None:
-        (drawn["Printed, and outside it"],) = axes.plot(error.in_paper, place, **_MISSED)
+        (drawn["Printed, outside it"],) = axes.plot(error.in_paper, place, **_MISSED)
     return drawn
 
 
@@ -131,7 +131,8 @@ def _round_log_ticks(axes: Axes) -> None:
     """Three or so plain numbers, whether the axis spans a factor of 2 or of 100."""
     low, high = axes.get_xlim()
     steps = (1, 3) if high > 12 * low else (1, 2, 5) if high > 4 * low else (1, 2, 3, 5, 7)
-    axes.xaxis.set_major_locator(LogLocator(subs=steps, numticks=99))
+    locator = LogLocator(subs=steps, numticks=99) if high > 2.5 * low else round_ticks(3)
+    axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
 

@@ -68,6 +68,7 @@ def test_the_opening_has_the_findings_in_plain_words_and_no_rule_or_rhat(tmp_pat
         "We reproduce 15 of the 16 claims. The choice of a prior",
         "We do not reproduce 1 of the 16 claims. The agreement of the bioassay's p-values.",
         "RMSE of 0.45, against 0.35 with random centres",
+        "the order of speed on Energy and on the SARCOS subsample;",
         "after seeing its numbers",
         "least squares has a test RMSE of 0.50, which beats Gibbs sampler.",
         "Its chains disagree on Energy and SARCOS subsample,",

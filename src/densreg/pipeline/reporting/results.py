@@ -5,6 +5,7 @@ Tables, figures and claims look both up by a dataset, a method and a name in `ME
 
 import csv
 import json
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -220,8 +221,14 @@ def read_json(path: Path) -> Json:
     return json.loads(path.read_bytes())
 
 
+def diagnosed(fit: Json, name: str) -> list[float]:
+    """The "rhat" or "ess" of each quantity that has one. Only rounding keeps 1e12 finite."""
+    values = [row[name] for row in fit["convergence"] if row[name] is not None]
+    return [value if value < 1e12 else math.inf for value in values]
+
+
 def largest_rhat(fit: Json) -> float:
-    return max((row["rhat"] or 0 for row in fit["convergence"]), default=0)
+    return max(diagnosed(fit, "rhat"), default=0)
 
 
 def read_scores(paths: Iterable[Path]) -> Scores:

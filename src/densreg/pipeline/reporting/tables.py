@@ -35,6 +35,7 @@ from densreg.pipeline.reporting.results import (
     WHOLE_FIT,
     Json,
     Results,
+    diagnosed,
     largest_rhat,
     printed_cell,
     printed_cells,
@@ -307,7 +308,7 @@ def _convergence(results: Results) -> ReportTable:
     for fit in results.gibbs_fits:
         cells = [_fit_label(results, fit), str(len(fit["chains"]))]
         for name, style in {"rhat": ".2f", "ess": ",.0f"}.items():
-            values = [each[name] for each in fit["convergence"] if each[name] is not None]
+            values = diagnosed(fit, name)
             cells.append(span(values, style) if values else UNDEFINED)
         rows.append(ReportRow([*cells, "disagree" * (largest_rhat(fit) > MAX_RHAT)]))
     columns = [Column("Fit", numeric=False), *map(Column, ["Chains", "R-hat", "ESS", "Halves"])]

@@ -30,6 +30,7 @@ from densreg.pipeline.reporting.results import (
     Json,
     Results,
     ScoreKey,
+    diagnosed,
     largest_rhat,
     printed_cell,
     read_json,
@@ -110,7 +111,7 @@ def _templates(
     paired = [built[f"{slug(name)}_paired"] for name in results.datasets]
     templates = environment(Path(__file__).with_name("templates"))
     templates.filters.update(slug=slug, yaml=_yaml, table=as_html, markdown=as_markdown)
-    templates.filters.update(method_label=results.method_label)
+    templates.filters.update(method_label=results.method_label, enumerated=_enumerated)
     templates.globals.update(
         results=results,
         findings=findings,
@@ -125,6 +126,7 @@ def _templates(
         provenance=read_json(provenance),
         sizes_by_outcome=_sizes_by_outcome,
         printed_cell=printed_cell,
+        diagnosed=diagnosed,
         measures=MEASURES,
         rules=RULE_SIZES,
         verdicts=Verdict,
@@ -132,6 +134,16 @@ def _templates(
     paragraphs = in_paragraphs(templates.get_template("findings.jinja").render())
     templates.globals["opening"] = [re.split(r"(?<=\.) ", each, maxsplit=1) for each in paragraphs]
     return templates, results
+
+
+def _enumerated(gists: Sequence[str]) -> str:
+    """A sentence of them, in which "A on Energy" and "A on SARCOS" share their A."""
+    places = defaultdict(list)
+    for gist in gists:
+        subject, on, place = gist.partition(" on ")
+        places[subject].append(on + place)
+    text = "; ".join(subject + " and".join(own) for subject, own in places.items())
+    return text[0].upper() + text[1:]
 
 
 def _rmse_by_centres(sweeps: Sequence[Path]) -> dict[str, dict[str, list[float]]]:
