@@ -185,7 +185,7 @@ def matched(support: Support, warp: Warp, at: Floats, log_odds: Floats) -> Warp:
         is_open = np.isinf(support.limits)[(shares > 0.5).astype(int)]
         slack = np.where(is_edge, EDGE_SLACK, SMOOTH_SLACK) * support.standard_errors(shares)
         slack *= np.where(is_open | is_edge, -np.expm1(-n * nearer / 10), 1)
-        slack *= np.where(is_open & ~is_edge, 0.2 + 1.1 * np.sqrt(nearer), 1)
+        slack *= np.where(is_open & (is_edge == 0), 0.2 + 1.1 * np.sqrt(nearer), 1)
         levels = logit(shares + np.outer([-1, 1], np.minimum(slack, 0.8 * nearer)))
         least, most = np.interp(levels, log_odds, at)
         # The chance past an end is only ever lowered.
