@@ -83,7 +83,7 @@ class BoundaryTrend:
 
     @classmethod
     def both(
-        cls, column: int, x: Floats, effect: Floats, weights: Floats, n_inputs: int
+        cls, column: int, x: Floats, effect: Floats, weights: Floats, prior_odds: float
     ) -> list[Self]:
         """Learn an input's two edges from `effect`: the responses less the other inputs' part."""
         used = np.flatnonzero(~np.isnan(x))
@@ -102,7 +102,7 @@ class BoundaryTrend:
             order = np.argsort(place / unit, kind="stable")
             u = (place[order] - place[order[-1]]) / unit
             if len(np.unique(u)) >= MIN_TREND_LEVELS:  # rounding may have merged some
-                trend = _held_out_trend(u, effect[order], weights[order], n_inputs)
+                trend = _held_out_trend(u, effect[order], weights[order], prior_odds)
                 last = float(x[order[-1]])
                 fields = last, last, MAX_TREND_DISTANCE, TREND_HORIZON, *trend
                 edges.append(cls(column, logged, float(unit), *fields))
@@ -151,10 +151,14 @@ def fit_boundaries(
         return []
     ordered = np.setdiff1d(np.arange(cells.shape[1]), encoder.texts).tolist()
     effects = _partial_residuals(train, linear, [encoder.positions_of(k) for k in ordered])
+    # Some input will always seem to have a trend by chance. But things do change with time.
+    odds = 1 / (2 * np.e * len(ordered)), 2.0
     return [
         end
         for k, effect in zip(ordered, effects, strict=True)
-        for end in BoundaryTrend.both(k, cells[:, k], effect, train.weights, len(ordered))
+        for end in BoundaryTrend.both(
+            k, cells[:, k], effect, train.weights, odds[k in encoder.dates]
+        )
     ]
 
 
@@ -183,7 +187,7 @@ class _Filtered(NamedTuple):
 
 
 def _held_out_trend(
-    u: Floats, Y: Floats, weights: Floats, n_inputs: int
+    u: Floats, Y: Floats, weights: Floats, prior_odds: float
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:
     """The last fields of a `BoundaryTrend`. u rises from −1 to 0."""
     rank = np.unique(u, return_inverse=True)[1]
@@ -212,7 +216,7 @@ def _held_out_trend(
     size = np.maximum(squares / len(way), usual)
     size[:2] = usual
     losses = squares / size + len(way) * np.log(size) + np.tensordot(counts, np.log(variance), 1)
-    shares = _earned_shares(-losses / 2, n_inputs)
+    shares = _earned_shares(-losses / 2, prior_odds)
 
     edge, knots = states[-1].ahead(-at[-1]), TREND_HORIZON * 2.0 ** np.arange(-3, 2)
     slope = np.sum(shares * edge.slope, axis=0)
@@ -229,13 +233,10 @@ def _held_out_trend(
     return slope, of_slope, bend, knots, growth, float(min(window, TREND_HORIZON))
 
 
-def _earned_shares(scores: Floats, n_inputs: int) -> Floats:
-    """The TRENDS' weights: their posterior, less that of the constant, (trends, m).
-
-    Some input will always seem to have a trend, so the prior odds fall with the number of inputs.
-    """
+def _earned_shares(scores: Floats, prior_odds: float) -> Floats:
+    """The TRENDS' weights: their posterior, less that of the constant, (trends, m)."""
     odds = np.exp(scores - scores.max(axis=0))
-    odds[1:] /= 2 * np.e * n_inputs
+    odds[1:] *= prior_odds
     odds[2:] /= len(odds) - 2
     odds[2:] *= np.maximum(1 - odds[0] / (odds[2:].sum(axis=0) + 1e-300), 0)
     odds[1] = np.maximum(odds[1] - odds[0], 0)
