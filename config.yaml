@@ -63,6 +63,8 @@ model:
 #     ignore:   its columns that are no inputs, such as an ID
 #     categorical:  its inputs whose numbers are only labels, such as a postcode
 #     group:    a column, such as a patient's ID, whose groups are held out whole; it is no input
+#     event:    such as {days: died}: a response is only a lower limit where the other column is 0
+#     levels:   such as {grade: [low, mid, high]}: a response's words, in their order
 #     test_path:  a second table with the test rows; `n_test`, if given, draws from it
 #
 # How the table was saved is worked out. If an error asks, say it (docs/tables.md has more):

@@ -26,15 +26,17 @@ def _dropped(kind: type[Learner]) -> Patch:
 
 def _unweighted(kind: type[Learner]) -> Patch:
     """For a learner that other steps need: it is fitted, but has no weight in the stack."""
-    fit, pooled = stacking.StackedMean.fit, stacking._pooled_weights
+    fit, earned = stacking.StackedMean.fit, stacking._earned_weights
 
     def fit_without(raw: TrainingSet, train: TrainingSet, *others: Any) -> Any:
-        position = [k is kind for k in stacking.LEARNERS if k.suits(train)].index(True)
+        used = [k for k in stacking.LEARNERS if k.suits(train) and k.name not in train.skipped]
+        position = [k is kind for k in used].index(True)
 
-        def weights(residuals: Floats) -> Floats:
-            return np.insert(pooled(np.delete(residuals, position, axis=0)), position, 0, axis=0)
+        def weights(residuals: Floats, smooth: np.ndarray) -> Floats:
+            others = (np.delete(each, position, axis=0) for each in (residuals, smooth))
+            return np.insert(earned(*others), position, 0, axis=0)
 
-        with patch.object(stacking, "_pooled_weights", weights):
+        with patch.object(stacking, "_earned_weights", weights):
             return fit(raw, train, *others)
 
     return patch.object(stacking.StackedMean, "fit", fit_without)

@@ -42,8 +42,8 @@ def without_timings(path):
     if path.suffix == ".csv":
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
         return table[table.metric != "minutes"].to_csv() if "metric" in table else table.to_csv()
-    if path.suffix == ".densreg" and path.parent.name.startswith("chain"):
-        return None  # it notes its own time, and its draws are compared in the pooled model
+    if path.suffix == ".densreg" and (path.parent.name.startswith("chain") or path.stem == "alpha"):
+        return None  # it notes its own time. Its draws are compared once pooled or summarised.
     if path.suffix == ".json":
         return json.loads(path.read_text(encoding="utf-8"), object_hook=without_seconds)
     return path.read_bytes()

@@ -189,3 +189,20 @@ def test_the_shares_of_censored_values_are_kaplan_and_meiers():
     support = Support.of(y, y_end, np.ones(300), TargetType("real", False))
     curve = stats.ecdf(stats.CensoredData.right_censored(y, is_censored)).cdf
     assert_allclose(support.below + support.masses, curve.evaluate(support.values), atol=2e-3)
+
+
+@pytest.mark.slow
+def test_a_skewed_total_stays_tied_to_its_parts():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(800, 2))
+    parts = rng.lognormal(X / 2, 0.7)
+    Y = np.column_stack([parts, parts.sum(axis=1) + rng.normal(0, 0.01, 800)])
+    draws = fit(X[:500], Y[:500]).predict_dist(X[500:]).rvs(20, random_state=0)
+    assert np.median(np.abs(draws @ [1, 1, -1])) < 0.03
+
+
+def test_a_sensors_steps_with_stray_values_between_are_no_atoms():
+    rng = np.random.default_rng(0)
+    y = np.round(rng.normal(200, 12, 700)) + (rng.random(700) < 0.2) * rng.random(700)
+    support = Support.of(y, y * np.nan, np.ones(700), TargetType("real", declared=False))
+    assert not support.is_atom.any()

@@ -4,6 +4,7 @@ from unittest.mock import Mock
 
 import numba
 import numpy as np
+import pytest
 from numba.extending import overload
 
 from densreg.pipeline.measure import measuring, thinned
@@ -23,7 +24,7 @@ def test_a_measurement_leaves_out_compilation(monkeypatch):
     with measuring() as measurement:
         numba.njit(lambda: work())()
         clock.return_value += 60
-    assert measurement.minutes == 1
+    assert measurement.minutes == pytest.approx(1)
 
 
 def test_time_in_which_a_fit_waits_is_not_counted():

@@ -317,7 +317,9 @@ def _fit_body(
         model = replace(model, widening=model.widening.as_fitted())
     predictions = model.out_of_fold(held_out, raw.X, np.ones(len(raw.X), bool))
     shares = transform.shares(near.Y, Y_end, raw.weights)
-    transform = transform.matched(supports, shares, held_out.features.spread, predictions)
+    transform = transform.matched(
+        supports, shares, held_out.train.Y, held_out.features.spread, predictions
+    )
     targets = held_out.train.Y if expected is None else expected
     clusters = ClusterEffects.fit(raw, held_out.train, held_out.features.mean, targets)
     model = replace(model, transform=transform, clusters=clusters)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from densreg._typing import Floats, Ints
@@ -96,8 +97,13 @@ class Support:
         values, counts = self.values, self.counts
         if self.kind.name == POSITIVE:
             return np.zeros(len(values), bool)
-        beside = np.diff(values) < 1.5 * self.lattice.step if self.lattice else 1
-        around = (np.r_[0, counts[:-1] * beside] + np.r_[counts[1:] * beside, 0]) / 2
+        if self.lattice:
+            beside = np.diff(values) < 1.5 * self.lattice.step
+            around = (np.r_[0, counts[:-1] * beside] + np.r_[counts[1:] * beside, 0]) / 2
+        else:  # a sensor's steps may have stray values between them, so those farther off count
+            reach = ATOM_ROWS + len(counts) // 20
+            most = sliding_window_view(np.pad(counts, reach), reach).max(axis=1)
+            around = (most[: len(counts)] + most[-len(counts) :]) / 2
         stands_out, common = counts > ATOM_LIFT * (around + 1), _is_common(counts, self.n_rows)
         if self.lattice:
             return common & stands_out

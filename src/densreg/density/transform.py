@@ -12,22 +12,19 @@ from itertools import chain
 from typing import Self
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit, log_expit, ndtr, softmax
+from scipy.special import expit, ndtr, softmax
 
 from densreg._random import stream
 from densreg._typing import Floats, Ints
 from densreg.density.learners.base import TrainingSet, steadied
-from densreg.density.learners.encoding import Encoder
-from densreg.density.learners.linear import ElasticNet
-from densreg.density.learners.trees import Forest
+from densreg.density.links import POINT_SHARE, chosen_warps
 from densreg.density.outliers import UNLIMITED
 from densreg.density.support import ATOM_ROWS, CONTRARY_SHARE, MIN_SUPPORT_ROWS, Support
-from densreg.density.warps import MAX_WALL, links, matched, probes, straight, with_cells
+from densreg.density.warps import MAX_WALL, matched, probes, straight, with_cells
 from densreg.distributions.base import Explicit
 from densreg.distributions.censored import halves, normal_within
 from densreg.distributions.mapped import latent_intervals, mapped
-from densreg.distributions.maps import IDENTITY, Map, Warp, logarithm
+from densreg.distributions.maps import IDENTITY, Map, Warp
 from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import mixture_log_odds
 from densreg.estimators.scaling import Scaler
@@ -40,16 +37,10 @@ MAX_PLAUSIBLE_LATENT = 30
 """A value farther out than this on a warped line has broken through a wall."""
 UNKNOWN_SCALE = 1e6
 """The spread of a real response that has no value yet."""
-MAX_ROWS_FOR_LINK = 2000
-ASTRAY_SHARE = 0.02
-"""The share of the rows on which the quick regression may fail at no great cost, as at a step."""
-LINK_COSTS = {"identity": 0.0, "root": 0.04, "log": 0.19, "scores": 0.25}
-"""In nats a row. The full model can do most of what a link gains a quick one, and a link bends the
-mean."""
 MAX_LEAK_ROWS = 5
 """A plain response is corrected if its predictions put this many rows past its last value."""
-POINT_SHARE = 0.3
-"""A cell that is narrower than this share of the noise's spread is as good as a point."""
+MAX_JOINT_COST = 0.02
+"""In nats a row. It is not corrected if that breaks a close tie, as of a total to its parts."""
 MAX_HURDLES = 3
 """Each one doubles the components of a prediction."""
 ON_OR_OFF = TargetType(REAL, declared=True, levels=["zero", "more"])
@@ -83,15 +74,16 @@ class ResponseTransform:
         hurdles = kept.hurdles if kept else _zero_together(raw.Y, Y_end, types)
         Y, Y_end = _by_line(raw.Y, Y_end, hurdles)
         weights = steadied(raw.weights)
-        rng, latent, supports, warps = stream(raw.seed, "guesses"), np.empty(Y.shape), [], []
+        rng, latent, supports = stream(raw.seed, "guesses"), np.empty(Y.shape), []
         for t, kind in enumerate([*types, *[ON_OR_OFF] * len(hurdles)]):
             there, kind = ~np.isnan(Y[:, t]), kind if kind.declared else TargetType(REAL, False)
             supports.append(Support.of(Y[there, t], Y_end[there, t], weights[there], kind))
-            ends = interval_ends(Y[:, [t]], Y_end[:, [t]])
-            warp = kept.warps[t] if kept else _chosen_warp(raw, ends, supports[t])
+        ends, warps = np.array(interval_ends(Y, Y_end)), []
+        for t, warp in enumerate(kept.warps if kept else chosen_warps(raw, ends, supports)):
+            there = ~np.isnan(Y[:, t])
             warps.append(warp or (straight(supports[t]) if t in chain(*hurdles) else None))
             # First guesses know nothing of the inputs. An empty cell gets another row's value.
-            low, high = latent_intervals([warp or IDENTITY], *ends)
+            low, high = latent_intervals([warp or IDENTITY], *ends[..., [t]])
             latent[:, t] = _guessed(low[:, 0], high[:, 0], warp, rng.random(len(Y)))
             if there.any():
                 latent[~there, t] = rng.choice(latent[there, t], np.sum(~there))
@@ -108,12 +100,14 @@ class ResponseTransform:
         self,
         supports: list[Support],
         shares: Floats,
+        latent: Floats,
         spread: Floats,
         predictions: Iterable[tuple[Ints, Mixture]],
     ) -> Self:
         """Correct the maps by how the rows were predicted without themselves.
 
-        `shares` holds each row's weight on each line, and `spread` the size of its noise there.
+        For each row and line, `shares` holds its weight, `latent` its value, and `spread` the size
+        of its noise.
         """
         pooled, warps = list(predictions), []
         noises = np.quantile(spread, 0.1, axis=0) * self.scaler.scale
@@ -124,11 +118,26 @@ class ResponseTransform:
             )
             enough = support.n_rows >= MIN_SUPPORT_ROWS and len(support.values) > 1
             if enough and (not is_plain or _leaks(support, log_odds)):
-                warp = warp or straight(support)
-                at = probes(support, warp, self.scaler.scale[t])
-                warp = matched(support, warp, at, log_odds(at))
+                old = warp or straight(support)
+                at = probes(support, old, self.scaler.scale[t])
+                new = matched(support, old, at, log_odds(at))
+                if not is_plain or self._joint_cost(pooled, latent, t, new) < MAX_JOINT_COST:
+                    warp = new
             warps.append(warp and with_cells(support, warp, float(POINT_SHARE * noises[t])))
         return replace(self, warps=warps)
+
+    def _joint_cost(
+        self, predictions: list[tuple[Ints, Mixture]], latent: Floats, t: int, warp: Warp
+    ) -> float:
+        """The nats a row that the other lines lose, given plain line t, if it gets this map."""
+        moved, centre, unit = latent.copy(), self.scaler.centre[t], self.scaler.scale[t]
+        unrounded = replace(warp, lattice=None, summed=[])
+        moved[:, t] = (unrounded.latent(centre + unit * latent[:, t]) - centre) / unit
+        cost = 0.0
+        for rows, mixture in predictions if latent.shape[1] > 1 else ():
+            for Y, sign in (latent[rows], 1), (moved[rows], -1):
+                cost += sign * np.sum(mixture._logpdf(Y) - mixture._select([t])._logpdf(Y[:, [t]]))
+        return cost / len(latent)
 
     def _pooled(
         self, predictions: list[tuple[Ints, Mixture]], shares: Floats, t: int, at: Floats
@@ -274,69 +283,6 @@ def _by_line(Y: Floats, Y_end: Floats, hurdles: list[list[int]]) -> tuple[Floats
 def _zero_or_more(Y: Floats, Y_end: Floats) -> tuple[np.ndarray, np.ndarray]:
     low, high = interval_ends(Y, Y_end)
     return high <= 0, low > 0
-
-
-def _chosen_warp(raw: TrainingSet, ends: tuple[Floats, Floats], support: Support) -> Warp | None:
-    """The link under which a quick regression best predicts held-out rows of one response."""
-    kind = support.kind
-    if kind.name == POSITIVE:
-        return logarithm(float(np.log(support.values[-1])) + 1 + 20 / (1 + support.n_rows))
-    if np.isinf(support.bounds).all() and (kind.declared or support.n_rows < MIN_SUPPORT_ROWS):
-        return None
-    names, warps = zip(*links(support), strict=True)
-    rows, best, noise = np.flatnonzero(~np.isnan(ends[0]))[:MAX_ROWS_FOR_LINK], 0, 0.0
-    if len(warps) > 1 and (train := raw.of_rows(rows)).folds.usable:
-        lower, upper = (np.tile(end[rows], len(warps)) for end in ends)
-        low, high = latent_intervals(warps, lower, upper)
-        middles = normal_within(low, high, 0.5)
-        train = train._replace(Y=Scaler.from_rows(middles).transform(middles))
-        train = train._replace(X=Encoder.fit(train)[1])
-        fits = Forest.grow(train, 3, per_fold=2)[1], ElasticNet.fit(train).held_out
-        means, scores, noises = np.dstack([fit.mean for fit in fits]), [], []
-        for k, (name, warp) in enumerate(zip(names, warps, strict=True)):
-            score, noise = _log_score(low[:, k], high[:, k], means[:, k], train.weights)
-            slopes = np.where(lower[:, k] == upper[:, k], warp.log_slope(lower[:, k]), 0)
-            # Each knot that the rows placed flatters its own score by about a nat.
-            n_fitted = len(support.landmarks.heights) * (name == "scores")
-            # Between two limits, a logarithm cannot bend the mean far.
-            cost = LINK_COSTS["root" if name == "log" and np.ptp(support.limits) < np.inf else name]
-            scores.append(score + train.average(slopes) - n_fitted / len(rows) - cost)
-            noises.append(noise)
-        best = int(np.argmax(scores))
-        noise = noises[best]
-    warp = warps[best]
-    if len(warp.knots) == 2 and warp.limits == (-np.inf, np.inf):
-        noise *= np.ptp(warp.heights) / np.ptp(warp.knots)
-        warp = straight(support) if warp.lattice else None
-    return warp and replace(warp, point_width=float(POINT_SHARE * noise))
-
-
-def _log_score(low: Floats, high: Floats, means: Floats, weights: Floats) -> tuple[float, float]:
-    """The best mean log score of a logistic round a curve in the means, and its spread."""
-    # The square and the cube keep a link from winning only because it straightens the mean.
-    design, is_point = (
-        np.c_[means, np.vander(means[:, -1].clip(-3, 3) / 3, 4)[:, [0, 1, 3]]],
-        low == high,
-    )
-
-    def logistic(centre: Floats | float, precision: float) -> Floats:
-        # Λ(b) − Λ(a) = Λ(b) Λ(−a) (1 − exp(a − b)), and the density is Λ(b) Λ(−b) over the scale
-        rest = np.where(is_point, precision, -np.expm1((low - high) * precision))
-        ends = log_expit((high - centre) * precision) + log_expit((centre - low) * precision)
-        return ends + np.log(rest + 1e-300)
-
-    astray = np.log(ASTRAY_SHARE) + logistic(0, 1)
-
-    def loss(theta: Floats) -> float:
-        usual = np.log1p(-ASTRAY_SHARE) + logistic(design @ theta[1:], np.exp(theta[0]))
-        return -float(np.logaddexp(usual, astray) @ weights / weights.sum())
-
-    middle = normal_within(low, high, 0.5)
-    line = np.linalg.lstsq(design, middle)[0]
-    start = -np.log(np.median(np.abs(middle - design @ line)) + 1e-4)
-    limits = [(-9, 12)] + [(None, None)] * len(line)
-    found = minimize(loss, [start, *line], method="L-BFGS-B", bounds=limits, tol=1e-4)
-    return -float(found.fun), float(np.pi / np.sqrt(3) * np.exp(-found.x[0]))
 
 
 def _guessed(low: Floats, high: Floats, warp: Warp | None, uniforms: Floats) -> Floats:
