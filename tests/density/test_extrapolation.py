@@ -136,3 +136,10 @@ def test_the_edges_of_many_inputs_do_no_worse_than_clipping_them():
     as_given, clipped = (np.std(model.predict(rows).ravel() - y[100:]) for rows in both)
     assert as_given < 1.05 * clipped
     assert width(model, both[0]) < 1.1 * width(model, both[1])
+
+
+def test_a_table_of_text_alone_has_no_edges():
+    rng = np.random.default_rng(0)
+    X = rng.choice(["a", "b"], (60, 1))
+    model = fit(X, (X[:, 0] == "a") + rng.normal(0, 0.1, 60))
+    assert model.predict([["a"], ["b"]]).ravel() == pytest.approx([1, 0], abs=0.1)

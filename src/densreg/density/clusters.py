@@ -16,6 +16,7 @@ from densreg.density.folds import MAX_PROBED_ROWS, Folds, among, n_pairs, row_ke
 from densreg.density.learners.base import LearnerInputs, TrainingSet, earned_share
 from densreg.density.learners.stacking import LEARNERS, StackedMean
 from densreg.density.learners.trees import Forest
+from densreg.density.widening import new_error_ratio
 from densreg.io.records import stored
 
 MAX_PROBED_COLUMNS, N_SEED_COLUMNS = 30, 3
@@ -81,8 +82,7 @@ class ClusterEffects:
         # rest is its own weakness. So a blend with the weight s errs by s D + s (1 − s) D more.
         excess = np.maximum(error(stacked.mean) - error(held_out[rows]), 1e-300)
         share = trust * np.clip(worth / excess, 0, 1)
-        # n clusters tell a variance roughly: (t_n / z)² is about 1 + 2/n at the 90% level.
-        variance = share * (2 - share) * excess * (1 + 2 / n)
+        variance = share * (2 - share) * excess * new_error_ratio(n, len(clusters)) ** 2
         return cls(np.array(columns), np.unique(row_keys(cells)), mean, share, variance)
 
     def added(self, cells: Floats, inputs: LearnerInputs, mean: Floats) -> tuple[Floats, Floats]:

@@ -208,6 +208,8 @@ class DensityModel:
         shift, variance, spread = self.widening.added(cells, within, stacked, spread, parts)
         if self.clusters:
             of_cluster, between = self.clusters.added(cells, inputs, stacked.mean)
+            # The kernel's doubt of a row far from its centres is the same doubt.
+            between = np.maximum(between - self.scale.beyond_data(stacked), 0)
             shift, variance = shift + of_cluster, variance + between
         features = Features(inputs.X, stacked.mean, stacked.mean, spread, variance, stacked.Z)
         return features, shift, stacked.mixture

@@ -152,7 +152,7 @@ def fit_boundaries(
     ordered = np.setdiff1d(np.arange(cells.shape[1]), encoder.texts).tolist()
     effects = _partial_residuals(train, linear, [encoder.positions_of(k) for k in ordered])
     # Some input will always seem to have a trend by chance. But things do change with time.
-    odds = 1 / (2 * np.e * len(ordered)), 2.0
+    odds = 1 / (2 * np.e * max(len(ordered), 1)), 2.0
     return [
         end
         for k, effect in zip(ordered, effects, strict=True)
