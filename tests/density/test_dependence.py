@@ -161,3 +161,16 @@ def test_a_level_seen_once_or_never_is_covered_as_well_as_a_common_one():
     hits = covered(fit(X[:2000], y[:2000]), X[2000:], y[2000:])
     times_seen = np.bincount(level[:2000], minlength=1000)[level[2000:]].clip(0, 3)
     assert min(hits[times_seen == k].mean() for k in range(4)) > 0.86
+
+
+def test_a_rounded_input_makes_no_clusters_that_blunt_the_mean():
+    X = np.random.default_rng(0).uniform(-1, 1, (600, 4))
+    X[:100, 0] = X[:100, 0].round(1)
+    y = (
+        np.sin(2 * X[:, 0]) * X[:, 1]
+        + X[:, 2] ** 2
+        + 0.01 * np.random.default_rng(1).normal(size=600)
+    )
+    model, rounded = fit(X[:100], y[:100]), np.c_[X[100:, :1].round(1), X[100:, 1:]]
+    nudged = rounded + np.array([1e-6, 0, 0, 0])
+    assert model.predict(nudged) == pytest.approx(model.predict(rounded), abs=0.02)

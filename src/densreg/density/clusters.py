@@ -14,6 +14,7 @@ from densreg._random import hashed
 from densreg._typing import CATEGORY, Floats, Ints
 from densreg.density.folds import MAX_PROBED_ROWS, Folds, among, n_pairs, row_keys
 from densreg.density.learners.base import LearnerInputs, TrainingSet, earned_share
+from densreg.density.learners.encoding import variance_between
 from densreg.density.learners.stacking import LEARNERS, StackedMean
 from densreg.density.learners.trees import Forest
 from densreg.density.widening import new_error_ratio
@@ -66,22 +67,28 @@ class ClusterEffects:
         def error(mean: Floats) -> Floats:
             return np.average((by_row.Y - mean) ** 2, axis=0, weights=judges) + 1e-300
 
-        # The same small forest, in both ways, tells what knowing a cluster is worth.
+        # The same small forest, in both ways, tells whether knowing a cluster is worth anything.
         known, new = (
             error(Forest.grow(each._replace(Y=targets[rows]), 2, per_fold=2)[1].mean)
             for each in (by_row, by_cluster)
         )
-        worth = earned_share(np.log(new / known) / 2, by_cluster.folds.n_identities) * (new - known)
-        if not np.any(worth > 0):
+        trust *= earned_share(np.log(new / known) / 2, by_cluster.folds.n_identities)
+        if not trust.any():
             return None
 
         skipped = tuple(kind.name for kind in LEARNERS if kind.dispensable)
         own = by_cluster._replace(Y=targets[rows], skipped=skipped)
         mean, stacked = StackedMean.fit(raw.of_rows(rows), own, lambda step: None, ())
-        # This mean errs by D more than the model's. The part s of D is the clusters' own, and the
-        # rest is its own weakness. So a blend with the weight s errs by s D + s (1 − s) D more.
+        # The variance τ² that a cluster's errors share, less two standard errors of chance
+        errors, identities = by_row.Y - stacked.mean, by_cluster.folds.identities
+        by_chance = 2 * errors.var(axis=0) * np.sqrt(2 / max(n_pairs(identities), 1))
+        between = variance_between(identities, errors) - by_chance
+        # This mean errs by D more than the model's: by τ² = s D, and by its own weakness.
+        # So a blend with the weight s errs by s D + s (1 − s) D more.
         excess = np.maximum(error(stacked.mean) - error(held_out[rows]), 1e-300)
-        share = trust * np.clip(worth / excess, 0, 1)
+        share = trust * np.clip(between, 0, excess) / excess
+        if not share.any():
+            return None
         variance = share * (2 - share) * excess * new_error_ratio(n, len(clusters)) ** 2
         return cls(np.array(columns), np.unique(row_keys(cells)), mean, share, variance)
 
