@@ -203,6 +203,6 @@ def test_a_skewed_total_stays_tied_to_its_parts():
 
 def test_a_sensors_steps_with_stray_values_between_are_no_atoms():
     rng = np.random.default_rng(0)
-    y = np.round(rng.normal(200, 12, 700)) + (rng.random(700) < 0.2) * rng.random(700)
+    y = np.round(rng.normal(0, 12, 700)) + (rng.random(700) < 0.2) * rng.random(700)
     support = Support.of(y, y * np.nan, np.ones(700), TargetType("real", declared=False))
     assert not support.is_atom.any()

@@ -107,9 +107,9 @@ class Support:
         stands_out, common = counts > ATOM_LIFT * (around + 1), _is_common(counts, self.n_rows)
         if self.lattice:
             return common & stands_out
-        at_end = np.isin(values, values[[0, -1]])
-        on_limit = np.isin(values, (0, *self.limits)) & (counts > 1) | np.isin(values, self.bounds)
-        return (common | at_end) & stands_out | on_limit | common.all()
+        is_special = np.isin(values, (0, values[0], values[-1]))
+        on_limit = np.isin(values, self.limits) & (counts > 1) | np.isin(values, self.bounds)
+        return (common | is_special) & stands_out | on_limit | common.all()
 
     @cached_property
     def landmarks(self) -> Landmarks:
