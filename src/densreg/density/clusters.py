@@ -21,6 +21,8 @@ from densreg.density.widening import new_error_ratio
 from densreg.io.records import stored
 
 MAX_PROBED_COLUMNS, N_SEED_COLUMNS = 30, 3
+ROWS_FOR_CLUSTER = 12
+"""Every cluster has this many of its rows probed before any has more."""
 MIN_AGREEMENT_LIFT = 3
 """A column belongs to a cluster if its rows agree in it this many times as often as other rows."""
 TRUSTED_VALUES = 12
@@ -134,4 +136,4 @@ def _probed_rows(clusters: Ints) -> Ints:
     lots = hashed(clusters, 0)
     order = np.argsort(lots, kind="stable")
     place = np.arange(len(order)) - np.searchsorted(lots[order], lots[order])
-    return order[np.argsort(place // TRUSTED_VALUES, kind="stable")[:MAX_PROBED_ROWS]]
+    return order[np.argsort(place // ROWS_FOR_CLUSTER, kind="stable")[:MAX_PROBED_ROWS]]

@@ -79,9 +79,9 @@ def warn_of_sample(
                 f"one group: {which}", DataWarning(f"{message} `groups` needs several.")
             )
 
-    _warn_of_gaps(findings, variables.columns.responses, ~np.isnan(rows.Y))
     Y = rows.Y
-    learnt = code_cells(Y) & ~inliers.outside(rows.Y)
+    _warn_of_gaps(findings, variables.columns.responses, ~np.isnan(Y))
+    learnt = code_cells(Y) & ~inliers.outside(Y)
     for t in np.flatnonzero(learnt.any(axis=0)):
         name, code = variables.columns.responses[t], f"{Y[learnt[:, t], t][0]:.9g}"
         message = (

@@ -103,8 +103,8 @@ def _best_link(raw: TrainingSet, ends: Floats, support: Support) -> _LinkChoice:
         scores.append(score + train.average(slopes) - n_fitted / len(rows) - cost)
         noises.append(noise)
     best, plain = int(np.argmax(scores)), names.index("identity")
-    found = (_ready(support, warps[k], noises[k]) for k in (best, plain))
-    return _LinkChoice(next(found), next(found), scores[best] - scores[plain])
+    best_warp, plain_warp = (_ready(support, warps[k], noises[k]) for k in (best, plain))
+    return _LinkChoice(best_warp, plain_warp, scores[best] - scores[plain])
 
 
 def _ready(support: Support, link: Warp, noise: float) -> Warp | None:
@@ -119,10 +119,8 @@ def _ready(support: Support, link: Warp, noise: float) -> Warp | None:
 def _log_score(low: Floats, high: Floats, means: Floats, weights: Floats) -> tuple[float, float]:
     """The best mean log score of a logistic round a curve in the means, and its spread."""
     # The square and the cube keep a link from winning only because it straightens the mean.
-    design, is_point = (
-        np.c_[means, np.vander(means[:, -1].clip(-3, 3) / 3, 4)[:, [0, 1, 3]]],
-        low == high,
-    )
+    design = np.c_[means, np.vander(means[:, -1].clip(-3, 3) / 3, 4)[:, [0, 1, 3]]]
+    is_point = low == high
 
     def logistic(centre: Floats | float, precision: float) -> Floats:
         # Λ(b) − Λ(a) = Λ(b) Λ(−a) (1 − exp(a − b)), and the density is Λ(b) Λ(−b) over the scale
