@@ -45,7 +45,7 @@ def _paths(files: dict[str, Any], opened: Callable[[Path], Path] = Path) -> dict
 
 
 def _check_unchanged(checksums: dict[str, str]) -> None:
-    """Snakemake would record this job as made from the tables that the run started with."""
+    """Snakemake would record this job as made from the files that the run started with."""
     for path, sha256 in checksums.items():
         if mismatch(Path(path), sha256):
             sys.exit(f"Error: {path} was edited after this run started. Start the run again.")

@@ -24,9 +24,9 @@ def test_a_job_stops_if_its_own_code_was_edited_while_it_waited(monkeypatch):
 
     received = Submission.receive("SUBMITTED")
     assert received.config == config
-    assert received.code_of("basis", None) == "b"
+    assert received.code_of("basis") == "b"
     with pytest.raises(ConfigError, match="code of fit was edited"):
-        received.code_of("fit", None)
+        received.code_of("fit")
     with pytest.raises(ConfigError, match="code of mine:Forest was edited"):
         received.code_of("basis", "mine:Forest")
 

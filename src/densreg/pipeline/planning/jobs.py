@@ -55,7 +55,7 @@ class Submission:
     missing: dict[str, list[str]]
     """The published files that could not be had, each with the reasons."""
     tables: dict[str, str]
-    """The SHA-256 of each of the user's tables, by its path."""
+    """The SHA-256 of each of the user's tables and declared files, by its path."""
     code: dict[str, str] = field(default_factory=dict)
     """The fingerprint of each step, and of each `module:name` that the config names."""
 
@@ -63,8 +63,8 @@ class Submission:
     def of(cls, config: Config, missing: dict[str, list[str]]) -> Self:
         paths = {
             path
-            for entry in (*config["datasets"].values(), *config["priors"].values())
-            for path in pick(entry, *FILE_KEYS).values()
+            for entry in _entries(config)
+            for path in (*pick(entry, *FILE_KEYS).values(), *entry.get("files", ()))
         }
         return cls(config, missing, {path: file_sha256(Path(path)) for path in paths})
 
@@ -73,9 +73,8 @@ class Submission:
 
         `addresses` name the code that jobs run besides the steps and what the config names.
         """
-        estimators = {method.get("estimator") for method in self.config["methods"].values()}
-        simulators = {entry["simulate"] for entry in self.config["priors"].values()}
-        named = {*addresses, *estimators, *simulators} - {None}
+        sections = (self.config, *_entries(self.config))
+        named = {*addresses, *(address for each in sections for address in _addresses(each))}
         self.code = {step: code_hash(step) for step in steps}
         self.code |= {address: code_hash(address=address) for address in named}
         text = json.dumps(vars(self), default=str)
@@ -87,15 +86,25 @@ class Submission:
             raise ConfigError(f"this job did not inherit {variable}, which holds its settings.")
         return cls(**json.loads(zlib.decompress(base64.b64decode(os.environ[variable]))))
 
-    def code_of(self, step: str, address: str | None) -> str:
+    def code_of(self, step: str, *addresses: str) -> str:
         """The fingerprint of a step and any code of a user's, which must be as the run found it."""
-        found = {step: code_hash(step)} | ({address: code_hash(address=address)} if address else {})
+        found = {step: code_hash(step)} | {each: code_hash(address=each) for each in addresses}
         for name, fingerprint in found.items():
             if self.code.setdefault(name, fingerprint) != fingerprint:
                 raise ConfigError(
                     f"The code of {name} was edited after this run started. Start the run again."
                 )
         return " ".join(found.values())
+
+
+def _entries(config: Config) -> list[Config]:
+    return [entry for kind in ("datasets", "methods", "priors") for entry in config[kind].values()]
+
+
+def _addresses(settings: Settings) -> list[str]:
+    """The code that a job's settings, or a section of the config, name as `module:name`."""
+    named = [settings.get(key) for key in ("estimator", "simulate", "generate")]
+    return [address for address in (*named, *settings.get("metrics", {}).values()) if address]
 
 
 class Jobs:
@@ -117,6 +126,8 @@ class Jobs:
         A change of `code` or `settings` reruns the job. If only some of the settings can affect its
         result, `tracked` gives those instead. Snakemake tracks no param whose function takes
         `input` or `output`, which is how `files` and `environment` stay out of that.
+
+        The setting `declared` lists files whose contents count as code. The step does not get it.
         """
         self.steps.add(step)
 
@@ -124,17 +135,21 @@ class Jobs:
             return settings(wildcards) if callable(settings) else settings or {}
 
         def code(wildcards: Any) -> str:
-            own = resolved(wildcards)  # these two settings name code that the step will import
-            return self._submission.code_of(step, own.get("estimator") or own.get("simulate"))
+            own = resolved(wildcards)
+            imported = self._submission.code_of(step, *_addresses(own))
+            return f"{imported} {self.fingerprint(own.get('declared', ()))}".strip()
 
         def as_json(wildcards: Any) -> str:
-            return json.dumps(resolved(wildcards), default=str)
+            own = {key: value for key, value in resolved(wildcards).items() if key != "declared"}
+            return json.dumps(own, default=str)
 
         params: dict[str, Any] = {
             "step": step,
             "code": code,
             "settings": as_json,
-            "files": lambda wildcards, input, output: self._files(input, output),
+            "files": lambda wildcards, input, output: self._files(
+                resolved(wildcards), input, output
+            ),
             "environment": lambda wildcards, input: self._environment,
         }
         if tracked:
@@ -142,10 +157,15 @@ class Jobs:
             params["tracked"] = lambda wildcards: json.dumps(tracked(wildcards))
         return params
 
-    def _files(self, inputs: Any, outputs: Any) -> str:
-        """The job's named files, and the checksums of the user's tables among them."""
+    def fingerprint(self, paths: Iterable[str]) -> str:
+        """Of the contents that declared files had when the run started, whatever their dates."""
+        return " ".join(self._submission.tables[path] for path in sorted(paths))
+
+    def _files(self, settings: Settings, inputs: Any, outputs: Any) -> str:
+        """The job's named files, and the checksums of the user's tables and declared files."""
         named = {"inputs": dict(inputs.items()), "outputs": dict(outputs.items())}
-        return json.dumps(named | {"checksums": pick(self._submission.tables, *inputs)})
+        checksums = pick(self._submission.tables, *inputs, *settings.get("declared", ()))
+        return json.dumps(named | {"checksums": checksums})
 
 
 def environment(config: Config, *, conda: bool) -> str:

@@ -13,7 +13,7 @@ BIOASSAY_SIMULATOR = "densreg.priorcheck.bioassay:simulate"
 STAGES = ("base", "box")
 
 _DEFAULTS = {"random_state": 0, "n_pieces": 4}
-_OWN_KEYS = ("simulate", "observed", "n_pieces", *READING_KEYS)
+_OWN_KEYS = ("simulate", "files", "observed", "n_pieces", *READING_KEYS)
 _SIZE_KEYS = {"base": "n_base_draws", "box": "n_simulations"}
 _SIZES = {
     "n_base_draws": sizes.N_BASE_DRAWS,
@@ -34,7 +34,10 @@ class PriorSearch:
 
     def settings(self, **more: object) -> Config:
         arguments = {key: value for key, value in self.entry.items() if key not in _OWN_KEYS}
-        return {"key": self.key, "simulate": self.entry["simulate"], "arguments": arguments, **more}
+        code = {"simulate": self.entry["simulate"]}
+        if "files" in self.entry:
+            code["declared"] = self.entry["files"]
+        return {"key": self.key, **code, "arguments": arguments, **more}
 
     def check_settings(self) -> Config:
         reading = pick(self.entry, *READING_KEYS)
@@ -55,7 +58,7 @@ class PriorSearch:
             return shared | pick(entry, "base", "n_base_draws") | {"names": list(entry["bounds"])}
         if stage == "box":
             return shared | pick(entry, "bounds", "log_scale", "n_simulations")
-        ignored = ("n_jobs", "verbose", "observed", *READING_KEYS)
+        ignored = ("n_jobs", "verbose", "files", "observed", *READING_KEYS)
         return {key: entry[key] for key in sorted(entry) if key not in ignored}
 
     def n_pieces(self, stage: str) -> int:
