@@ -256,7 +256,7 @@ rules:
   - [bioassay_simulate, bioassay_draw_base, bioassay_fit, bioassay_fit_location_scale,
      bioassay_map_adjusted, bioassay_map_direct, bioassay_map_exact, bioassay_map_location_scale,
      bioassay_accuracy, bioassay_bandwidth, bioassay_check, bioassay_gather, bioassay_figure]
-  - [metrics, tables, claims, figures, sweep, sweeps, provenance, report, manual]
+  - [metrics, tables, leaderboard, claims, figures, sweep, sweeps, provenance, report, manual]
 
 make_targets:
   [venv, quick, reproduce, manual, sweeps, readings, test, test-fast, test-slurm, benchmark,

@@ -8,7 +8,7 @@ from densreg.pipeline.planning.config import PAPER_METHODS
 from tests.workflow.project import ODD_TABLE, odd_jobs
 
 REPORT = {"provenance", "report"}
-DISPLAYS = REPORT | {"tables", "claims", "figures"}
+DISPLAYS = REPORT | {"tables", "leaderboard", "claims", "figures"}
 SUMMARIES = DISPLAYS | {"metrics"}
 CHAINS = "gibbs/chain1", "gibbs/chain2"
 FITS = (*PAPER_METHODS, *CHAINS)

@@ -44,6 +44,7 @@ MEASURED = {
 TEST_ROWS = [f"{run.folder}/rows.npz" for run in PLAN.runs]
 BIOASSAY_SUMMARY = f"{RESULTS}/bioassay/summary.json" if BIOASSAY_OUTPUTS else []
 LABELS = {"datasets": COMPARED, "methods": PLAN.methods}
+SCORED = LABELS | {"own_metrics": list(CONFIG.get("metrics", {}))}
 
 # What the report and the manual read besides.
 FINISHED = MEASURED | {
@@ -102,7 +103,29 @@ rule tables:
     resources:
         **needs(Cost(mb=150, seconds=10)),
     params:
-        **job("reporting.tables", LABELS | {"names": TABLES, "departs": bool(PLAN.departures)}),
+        **job("reporting.tables", SCORED | {"names": TABLES, "departs": bool(PLAN.departures)}),
+    shell:
+        JOB
+
+
+rule leaderboard:
+    input:
+        **MEASURED,
+        rows=TEST_ROWS,
+    output:
+        tidy=report(f"{RESULTS}/tables/leaderboard.csv", category="Leaderboard"),
+        markdown=report(f"{RESULTS}/tables/leaderboard.md", category="Leaderboard"),
+        latex=report(f"{RESULTS}/tables/leaderboard.tex", category="Leaderboard"),
+        html=f"{RESULTS}/tables/leaderboard.html",
+    log:
+        f"{LOGS}/leaderboard.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(Cost(mb=150, seconds=10)),
+    params:
+        **job("reporting.leaderboard", SCORED | {"reference": CONFIG.get("reference")}),
     shell:
         JOB
 
@@ -241,6 +264,7 @@ rule manual:
 
 REPORTING_OUTPUTS = [
     *([] if PRIORS_ALONE else [*rules.metrics.output, *rules.tables.output, *rules.claims.output]),
+    *(rules.leaderboard.output if PLAN.runs else []),
     *rules.figures.output,
     *(rules.sweeps.output if SWEEPS else []),
     *rules.report.output,

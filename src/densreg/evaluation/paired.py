@@ -11,12 +11,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
 from densreg._arrays import mean_of_known
 from densreg._typing import Floats
 
 CONFIDENCE_LEVEL = 0.95
+_SMALLEST_P = 1e-12
+"""Below this, a level of confidence is too near 1 for a float."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,30 @@ class Estimate:
         margin = self.margin(level)
         return self.value - margin, self.value + margin
 
+    def p_value(self) -> float:
+        """Two-sided, against 0: one minus the level at which the interval just reaches 0."""
+
+        def excess(log_p: float) -> float:
+            return self.margin(-math.expm1(log_p)) - abs(self.value)
+
+        ends = math.log(_SMALLEST_P), -_SMALLEST_P
+        if excess(ends[1]) >= 0:
+            return 1.0
+        return _SMALLEST_P if excess(ends[0]) <= 0 else math.exp(brentq(excess, *ends, xtol=1e-8))
+
     def minus(self, other: "Estimate") -> "Estimate":
         """The difference from an independent estimate."""
         return Estimate(
             self.value - other.value,
             lambda level: math.hypot(self.margin(level), other.margin(level)),
         )
+
+
+def holm(p_values: Sequence[float]) -> Floats:
+    """Holm's adjusted p-values. Rejecting those below α errs at all with a chance of at most α."""
+    order = np.argsort(p_values)
+    scaled = np.asarray(p_values, dtype=float)[order] * np.arange(len(order), 0, -1)
+    return np.minimum(np.maximum.accumulate(scaled), 1)[np.argsort(order)]
 
 
 def mean_influence(losses: Floats) -> Floats:

@@ -149,7 +149,8 @@ def _write_rows(path, method, seed, n_responses, scatter):
     error = 0.5 + scatter * rng.normal(size=(N_TEST, n_responses))
     rows = {"row": np.arange(N_TEST) + N_TEST * seed, "group": np.arange(N_TEST)}
     rows |= {"fold": np.zeros(N_TEST, dtype=int), "observed": np.ones_like(error)}
-    np.savez(path, **rows, error=error, crps=error, coverage90=error > 0, log_score=-error[:, 0])
+    scores = {"error": error, "crps": error, "coverage90": error > 0}
+    np.savez(path, **rows, **scores, log_score=-error[:, 0], kl=error[:, 0])
 
 
 def write_runs(

@@ -4,13 +4,14 @@ Their intervals are for new rows of the same kind, and so wider than those of th
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, permutations
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from densreg._typing import Floats, Ints
 from densreg._wording import counted
 from densreg.evaluation import paired
 from densreg.evaluation.paired import Estimate, Noise, Score
@@ -23,9 +24,11 @@ from densreg.pipeline.reporting.markup import (
     notes,
     with_interval,
 )
-from densreg.pipeline.reporting.results import MEASURES, Json, Results, run_name
+from densreg.pipeline.reporting.results import MEAN, MEASURES, Json, Results, RunName, run_name
 
 COMPARISON_COLUMNS = ("dataset", "metric", "method", "other", "difference", "low", "high")
+_ERRORS = {"rmse": "error", "rmse_in_units": "error_in_units", "rmse_truth": "error_truth"}
+"""The entry of rows.npz of which each RMSE is the root mean square."""
 
 Weights: TypeAlias = Mapping[str, float]
 """A weight for each method: 1 and −1 give a difference."""
@@ -51,24 +54,30 @@ class Contrast(NamedTuple):
 
 @dataclass(frozen=True)
 class Metric:
-    """One of the `MEASURES` of the test rows, for a dataset's methods."""
+    """One of the scores of the test rows, for a dataset's methods."""
 
     results: Results
     dataset: str
     name: str
+    response: str | None = None
+    loaded: dict[RunName, Json] = field(default_factory=dict)
+    """The test rows that have been read, which a dataset's metrics may share."""
     _scores: dict[str, dict[int, Score]] = field(default_factory=dict, init=False)
 
     def has(self, method: str) -> bool:
-        values = self.results.values(self.dataset, method, self.name)
+        values = self.results.values(self.dataset, method, self.name, self.response)
         return bool(values) and all(map(math.isfinite, values))
 
-    def contrast(self, weights: Weights) -> Contrast | None:
-        """The weighted sum of the methods' scores; None if they share no split with this score."""
-        seeds = self.results.seeds_of(self.dataset, *weights)
-        if not seeds or not all(map(self.has, weights)) or not self._comparable(*weights):
+    def contrast(self, weights: Weights, seeds: Sequence[int] = ()) -> Contrast | None:
+        """The weighted sum of the methods' scores; None if they share no split with this score.
+
+        It is taken on the splits of `seeds`, or else on all that they share.
+        """
+        seeds = seeds or self.results.seeds_of(self.dataset, *weights)
+        if not seeds or not all(map(self.has, weights)) or not self.comparable(*weights):
             return None
         run = self.results.runs_of(self.dataset, next(iter(weights)))[0]
-        scores, folds = self._series(weights), run.get("folds", 1)
+        scores, folds = self._series(weights, seeds), run.get("folds", 1)
         overlap = 0 if self._simulated else run["n_test"] / run["n_train"]
 
         known: dict[str, list[Noise]] = {}
@@ -85,11 +94,11 @@ class Metric:
         estimate = paired.estimate(scores, overlap, [n for each in known.values() for n in each])
         return Contrast(estimate, basis, measured)
 
-    def _comparable(self, *methods: str) -> bool:
+    def comparable(self, *methods: str) -> bool:
         """The gap between the logarithms of a probability and a density depends on the units."""
         atoms: dict[int, Json] = {}
         runs = [run for method in methods for run in self.results.runs_of(self.dataset, method)]
-        return self.name != "log_score" or all(
+        return not self.results.measures[self.name].is_of_density or all(
             atoms.setdefault(run["seed"], run.get("atoms", {})) == run.get("atoms", {})
             for run in runs
         )
@@ -99,10 +108,10 @@ class Metric:
         """Whether each seed has new data, so that no two splits share a row."""
         return self.results.datasets[self.dataset]["simulated"]
 
-    def _series(self, weights: Weights) -> list[Score]:
+    def _series(self, weights: Weights, seeds: Sequence[int] = ()) -> list[Score]:
         return [
             paired.contrast(list(weights.values()), [self._by_seed(m)[seed] for m in weights])
-            for seed in self.results.seeds_of(self.dataset, *weights)
+            for seed in seeds or self.results.seeds_of(self.dataset, *weights)
         ]
 
     def _by_seed(self, method: str) -> dict[int, Score]:
@@ -112,18 +121,23 @@ class Metric:
         return self._scores[method]
 
     def _read(self, run: Json) -> Score:
-        with np.load(self.results.rows[run_name(run)]) as rows:
-            by_row = _by_row(rows, self.name)
-        if self._simulated:
-            by_row["clusters"] += run["seed"] << 32
-        return Score(self.results.score(run, self.name), **by_row)
+        if (name := run_name(run)) not in self.loaded:
+            with np.load(self.results.rows[name]) as file:
+                self.loaded[name] = rows = dict(file)
+            rows["group"] = _clusters(rows) + (run["seed"] << 32) * self._simulated
+        rows = self.loaded[name]
+        losses, influence = _losses(rows, self.name)
+        if self.response and self.response != MEAN:
+            losses = losses[:, [run["responses"].index(self.response)]]
+        value = self.results.score(run, self.name, self.response)
+        return Score(value, influence(losses), rows["group"], rows["fold"])
 
     def _chain_noises(self, weights: Weights, seed: int) -> list[Noise | None]:
         """What the choice of chains adds, for each sampler; None where that is unknown."""
         noises: list[Noise | None] = []
         for method, weight in weights.items():
             run = next(r for r in self.results.runs_of(self.dataset, method) if r["seed"] == seed)
-            alone = np.array(MEASURES[self.name].by_chain(run), dtype=float)
+            alone = np.array(self.results.measures[self.name].by_chain(run), dtype=float)
             if len(alone) > 1 and np.isfinite(alone).all():
                 variance = weight**2 * alone.var(ddof=1) / run["n_pooled"]
                 noises.append(Noise(variance, len(alone) - 1))
@@ -147,7 +161,7 @@ class Metric:
             for method, entry in self.results.methods.items()
             if entry["in_paper"] and method not in weights and repeated(method) and self.has(method)
         ]
-        peers = [method for method in peers if self._comparable(method, *weights)]
+        peers = [method for method in peers if self.comparable(method, *weights)]
         stand_ins = [
             kept | dict(zip(chosen, missing, strict=True))
             for chosen in permutations(peers, len(missing))
@@ -161,18 +175,30 @@ class Metric:
         return []
 
 
-def _by_row(rows: Mapping[str, np.ndarray], metric: str) -> Json:
-    if metric == "rmse":
-        influence = paired.rmse_influence(rows["error"])
-    elif metric == "mape":
-        influence = paired.mean_influence(np.abs(rows["error"] / rows["observed"]))
-    else:
-        influence = paired.mean_influence(rows[metric])
-    # A group is held out whole, so its first row in the table names it in every split.
+def _losses(rows: Json, metric: str) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """What a score sums up in each row, and the function that gives the rows' influence on it."""
+    if metric in _ERRORS:
+        return rows[_ERRORS[metric]], paired.rmse_influence
+    if metric == "mape":
+        return np.abs(rows["error"] / rows["observed"]), paired.mean_influence
+    return rows[metric], paired.mean_influence
+
+
+def _clusters(rows: Json) -> Ints:
+    """A group is held out whole, so its first row in the table names it in every split."""
     positions, groups = rows["row"], np.unique(rows["group"], return_inverse=True)[1]
     first = np.full(len(positions), positions.max(), dtype=np.int64)
     np.minimum.at(first, groups, positions)
-    return {"influence": influence, "clusters": first[groups], "folds": rows["fold"]}
+    return first[groups]
+
+
+def all_metrics(results: Results, by_response: bool = False) -> Iterator[Metric]:
+    """Each score of each dataset. `by_response` splits those that have the responses' units."""
+    for dataset in results.datasets:
+        loaded: dict[RunName, Json] = {}
+        for name in results.test_scores:
+            for response in results.responses_of(dataset, name, by_response):
+                yield Metric(results, dataset, name, response, loaded)
 
 
 def lines(results: Results) -> Iterator[list[object]]:
@@ -180,14 +206,12 @@ def lines(results: Results) -> Iterator[list[object]]:
 
     The file has no daggers, so an interval that would need one has no ends.
     """
-    for dataset in results.datasets:
-        for name in "rmse", "mape", "crps", "log_score", "coverage90":
-            metric = Metric(results, dataset, name)
-            for method, other in combinations(results.methods_of(dataset), 2):
-                if contrast := metric.contrast({method: 1, other: -1}):
-                    estimate = contrast.estimate
-                    ends = estimate.interval() if contrast.measured else (-math.inf, math.inf)
-                    yield [dataset, name, method, other, estimate.value, *ends]
+    for metric in all_metrics(results):
+        for method, other in combinations(results.methods_of(metric.dataset), 2):
+            if contrast := metric.contrast({method: 1, other: -1}):
+                value = contrast.estimate.value
+                ends = contrast.estimate.interval() if contrast.measured else (-math.inf, math.inf)
+                yield [metric.dataset, metric.name, method, other, value, *ends]
 
 
 def table(results: Results, dataset: str) -> ReportTable:

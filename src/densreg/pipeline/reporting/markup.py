@@ -5,8 +5,9 @@ The words of its notes, and of the claims, are macros in fragments/.
 
 import math
 import re
+import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
@@ -29,13 +30,17 @@ class Column:
     group: str = ""
     """A heading shared with the neighbouring columns."""
     numeric: bool = True
+    width: int = 0
+    """If not 0, LaTeX breaks the heading, and any text below it, into lines of so many letters."""
 
 
 @dataclass(frozen=True)
 class ReportRow:
     cells: list[str]
     quoted: bool = False
-    """The figures are the paper's, and are set in italics."""
+    """The figures only accompany those above them, as the paper's do, and are set in italics."""
+    bold: Collection[int] = ()
+    """The positions of the cells that are set in bold."""
 
 
 @dataclass(frozen=True)
@@ -102,8 +107,9 @@ def one_line(text: str) -> str:
 
 
 def as_markdown(table: ReportTable) -> str:
-    def line(cells: list[str], mark: str = "") -> str:
+    def line(cells: list[str], mark: str = "", bold: Collection[int] = ()) -> str:
         texts = [_markdown_text(cell) for cell in cells]
+        texts = [f"**{text}**" if place in bold else text for place, text in enumerate(texts)]
         return "| " + " | ".join(text and f"{mark}{text}{mark}" for text in texts) + " |"
 
     lines = [
@@ -115,7 +121,7 @@ def as_markdown(table: ReportTable) -> str:
     for section in table.sections:
         if section.heading:
             lines.append(line([section.heading] + [""] * (len(table.columns) - 1), "**"))
-        lines += [line(row.cells, "*" if row.quoted else "") for row in section.rows]
+        lines += [line(row.cells, "*" if row.quoted else "", row.bold) for row in section.rows]
     return "\n".join([*lines, "", *map(_markdown_text, table.notes)]) + "\n"
 
 
@@ -127,9 +133,9 @@ def _markdown_text(text: str) -> str:
 def as_latex(table: ReportTable, name: str) -> str:
     """The table as a float, labelled tab:NAME."""
 
-    def line(cells: list[str], font: str = "") -> str:
-        # The braces keep a leading [ or * from becoming an argument of the line above.
-        return " & ".join(cell and f"{font}{{{_latex_text(cell)}}}" for cell in cells) + r" \\"
+    def line(cells: list[str], font: str = "", bold: Collection[int] = ()) -> str:
+        fonts = [r"\textbf" if place in bold else font for place in range(len(cells))]
+        return " & ".join(map(_latex_cell, cells, fonts, table.columns)) + r" \\"
 
     lines = [
         r"\centering\small",
@@ -151,7 +157,7 @@ def as_latex(table: ReportTable, name: str) -> str:
         if section.heading:
             heading = rf"\textbf{{{_latex_text(section.heading)}}}"
             lines.append(rf"\multicolumn{{{len(table.columns)}}}{{l}}{{{heading}}} \\")
-        lines += [line(row.cells, r"\textit" if row.quoted else "") for row in section.rows]
+        lines += [line(row.cells, r"\textit" * row.quoted, row.bold) for row in section.rows]
     lines += [
         r"\bottomrule",
         r"\end{tabular}}",
@@ -160,6 +166,16 @@ def as_latex(table: ReportTable, name: str) -> str:
         r"\end{table}",
     ]
     return "\n".join([*_latex_opening("".join(lines)), *lines]) + "\n"
+
+
+def _latex_cell(text: str, font: str, column: Column) -> str:
+    parts = textwrap.wrap(text, column.width, break_long_words=False) if column.width else [text]
+    # The braces keep a leading [ or * from becoming an argument of the line above.
+    lines = r"\\".join(f"{font}{{{_latex_text(part)}}}" for part in parts if part)
+    if len(parts) < 2:
+        return lines
+    side = "r" if column.numeric else "l"
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
 
 
 def _latex_opening(body: str) -> list[str]:
@@ -190,6 +206,8 @@ _LATEX = {
         for character in "#$%&_{}\\^~<>±†−≤≥∞≈≠√∆⋅′αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
     },
     **{character: _latex_script(character) for character in "₀₁₂₃₄₅₆₇₈₉₊₋ₓ⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ"},
+    "△": r"\ensuremath{\scriptstyle\bigtriangleup}",
+    "▽": r"\ensuremath{\scriptstyle\bigtriangledown}",
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
 }
@@ -201,7 +219,7 @@ def _latex_text(text: str) -> str:
 
 
 _SPACE_IN_FIGURE = re.compile(
-    r"(?<=±) |(?<=\d) (?=to [\d−])|(?<=\d to) (?=[\d−])|(?<=\)) (?=[*†]$)"
+    r"(?<=±) |(?<=\d) (?=to [\d−])|(?<=\d to) (?=[\d−])|(?<=\)) (?=[*†]$)|(?<=^[△▽]) "
 )
 """So that a tight cell breaks only before its ± or its interval."""
 

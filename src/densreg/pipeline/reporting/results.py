@@ -9,9 +9,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 from densreg._wording import counted
 from densreg.io.files import original_text, write_csv
@@ -46,10 +46,23 @@ class Measure(NamedTuple):
     split: str
     metric: str
     response: str = MEAN
+    better: Literal["lower", "higher", None] = "lower"
+    """None for a coverage, which should be near its level."""
+    in_units: bool = False
+    """Whether it has the table's own units, so that a mean over responses would mix them."""
+
+    @classmethod
+    def of_user(cls, name: str) -> Self:
+        return cls(name, "test", name, in_units=True)
+
+    @property
+    def is_of_density(self) -> bool:
+        return self.metric in ("log_score", "log_score_in_units", "kl")
 
     def row(self, dataset: str, method: str, response: str | None = None) -> tuple[str, ...]:
         """A `ScoreKey` but for its seed. With a `response`, the score is of that one alone."""
-        return dataset, self.split, method, self.metric, response or self.response
+        response = self.response if response is None else response
+        return dataset, self.split, method, self.metric, response
 
     def by_chain(self, run: Json) -> list[Any]:
         """The score of each of a run's Gibbs chains alone, or None where that was not recorded."""
@@ -57,16 +70,31 @@ class Measure(NamedTuple):
         return [chain.get(name) for chain in run.get("chains", [])]
 
 
-MEASURES = {
+_WITH_UNITS = {
     "rmse": Measure("Test RMSE", "test", "rmse"),
-    "mape": Measure("Test MAPE", "test", "mape"),
-    "train_rmse": Measure("In-sample RMSE", "train", "rmse"),
-    "train_mape": Measure("In-sample MAPE", "train", "mape"),
-    "log_score": Measure("Log score", "test", "log_score", WHOLE_FIT),
+    "mae": Measure("Test MAE", "test", "mae"),
     "crps": Measure("CRPS", "test", "crps"),
-    "coverage90": Measure("90% coverage", "test", "coverage90"),
+    "log_score": Measure("Log score", "test", "log_score", WHOLE_FIT, "higher"),
+    "energy_score": Measure("Energy score", "test", "energy_score", WHOLE_FIT),
+    "interval_score": Measure("90% interval score", "test", "interval_score"),
+}
+MEASURES = {
+    **_WITH_UNITS,
+    "coverage90": Measure("90% coverage", "test", "coverage90", better=None),
+    "coverage50": Measure("50% coverage", "test", "coverage50", better=None),
     "kl": Measure("KL divergence (nats)", "test", "kl", WHOLE_FIT),
     "rmse_truth": Measure("RMSE from the true mean", "test", "rmse_truth"),
+    "mape": Measure("Test MAPE", "test", "mape"),
+    **{
+        f"{name}_in_units": measure._replace(
+            heading=f"{measure.heading} in the data's units",
+            metric=f"{name}_in_units",
+            in_units=True,
+        )
+        for name, measure in _WITH_UNITS.items()
+    },
+    "train_rmse": Measure("In-sample RMSE", "train", "rmse"),
+    "train_mape": Measure("In-sample MAPE", "train", "mape"),
     "alpha": Measure("Sampled α", "train", "alpha", WHOLE_FIT),
     "n_occupied": Measure("Components in use", "train", "n_occupied", WHOLE_FIT),
     "minutes": Measure("CPU minutes", "train", "minutes", WHOLE_FIT),
@@ -114,6 +142,8 @@ class Results:
     bioassay: Json | None = None
     rows: dict[RunName, Path] = field(default_factory=dict)
     """Each run's rows.npz, for the steps that compare methods."""
+    own_metrics: Sequence[str] = ()
+    """The names in the config's `metrics`. Each replaces a built-in score of its name."""
 
     @classmethod
     def load(
@@ -125,6 +155,7 @@ class Results:
         methods: dict[str, Json],
         bioassay: Path | None = None,
         rows: Sequence[Path] = (),
+        own_metrics: Sequence[str] = (),
     ) -> Self:
         runs = [read_json(path) for path in details]
         return cls(
@@ -135,14 +166,27 @@ class Results:
             methods,
             read_json(bioassay) if bioassay else None,
             dict(zip(map(run_name, runs), rows, strict=True)) if rows else {},
+            own_metrics,
         )
 
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        return MEASURES | {name: Measure.of_user(name) for name in self.own_metrics}
+
+    @property
+    def test_scores(self) -> list[str]:
+        return [name for name, measure in self.measures.items() if measure.split == "test"]
+
+    @cached_property
+    def _indexed_runs(self) -> dict[tuple[str, str | None], list[Json]]:
+        index = defaultdict(list)
+        for run in self.runs:
+            for method in run["method"], None:
+                index[run["dataset"], method].append(run)
+        return index
+
     def runs_of(self, dataset: str, method: str | None = None) -> list[Json]:
-        return [
-            run
-            for run in self.runs
-            if run["dataset"] == dataset and method in (None, run["method"])
-        ]
+        return self._indexed_runs.get((dataset, method), [])
 
     def methods_of(self, dataset: str) -> list[str]:
         return [method for method in self.methods if self.runs_of(dataset, method)]
@@ -158,16 +202,25 @@ class Results:
         kept = [run for run in runs if run["seed"] in shared]
         return replace(self, runs=kept) if 0 < len(kept) < len(runs) else None
 
-    def score(self, run: Json, name: str) -> float:
-        row = MEASURES[name].row(run["dataset"], run["method"])
-        return self.scores[ScoreKey._make([*row, run["seed"]])]
+    def score(self, run: Json, name: str, response: str | None = None) -> float:
+        return self.scores[self._key(run, name, response)]
+
+    def _key(self, run: Json, name: str, response: str | None) -> ScoreKey:
+        row = self.measures[name].row(run["dataset"], run["method"], response)
+        return ScoreKey._make([*row, run["seed"]])
+
+    def responses_of(self, dataset: str, name: str, apart: bool) -> list[str]:
+        """Where a score is compared: the whole fit, the mean, or, if it has units, each `apart`."""
+        measure, runs = self.measures[name], self.runs_of(dataset)
+        if any(self._key(run, name, WHOLE_FIT) in self.scores for run in runs):
+            return [WHOLE_FIT]
+        return runs[0]["responses"] if apart and measure.in_units and runs else [MEAN]
 
     def values(
         self, dataset: str, method: str, name: str, response: str | None = None
     ) -> list[float]:
         """A score for each seed; empty if the method did not run, or any seed has none."""
-        row = MEASURES[name].row(dataset, method, response)
-        keys = [ScoreKey._make([*row, run["seed"]]) for run in self.runs_of(dataset, method)]
+        keys = [self._key(run, name, response) for run in self.runs_of(dataset, method)]
         return [self.scores[key] for key in keys] if self.scores.keys() >= set(keys) else []
 
     @property

@@ -30,6 +30,7 @@ from densreg.pipeline.reporting.results import (
     Json,
     Results,
     ScoreKey,
+    Scores,
     complete_scores,
     largest_rhat,
     printed_cell,
@@ -97,15 +98,15 @@ def load(
 ) -> SweepResults:
     """Read the runs, whose files come point by point, and within a point seed by seed."""
     keyed = [FittedPoint(**point, key=f"point {i}") for i, point in enumerate(points, start=1)]
-    results = Results({}, [], {}, datasets, methods)
+    gathered: Scores = {}
     owners = [point for point in keyed for _ in range(n_seeds)]
-    records = map(read_json, details)
-    for point, own_scores, record, own_rows in zip(owners, scores, records, rows, strict=True):
+    records = list(map(read_json, details))
+    for point, own_scores, record in zip(owners, scores, records, strict=True):
         found = complete_scores([own_scores], [record])
         record["method"] = point.key  # the files may be another run's, and carry its name
-        results.scores.update({key._replace(method=point.key): v for key, v in found.items()})
-        results.runs.append(record)
-        results.rows[run_name(record)] = own_rows
+        gathered |= {key._replace(method=point.key): value for key, value in found.items()}
+    by_run = dict(zip(map(run_name, records), rows, strict=True))
+    results = Results(gathered, records, {}, datasets, methods, rows=by_run)
     return SweepResults(name, list(points[0]["values"]), keyed, results)
 
 
