@@ -12,7 +12,7 @@ from tests.pipeline.support import resolved
 from tests.support import ROOT
 
 PYPI_NAMES = {"matplotlib-base": "matplotlib"}
-IN_NO_JOB = {"filelock", "typer", "snakemake", "snakemake-executor-plugin-slurm"}
+IN_NO_JOB = {"filelock", "packaging", "typer", "snakemake", "snakemake-executor-plugin-slurm"}
 
 
 def conda_pins():

@@ -71,10 +71,20 @@ def test_slurm_gives_the_results_of_a_local_run(folder):
     results = folder / "results" / "quick"
     suffixes = {".csv", ".json", ".npy", ".npz", ".densreg"}
     names = [path.relative_to(results) for path in results.rglob("*") if path.suffix in suffixes]
-    names = [name for name in names if name.name != "provenance.json"]  # it hashes the timings
+    # These hash the timings.
+    names = [name for name in names if name.parts[0] not in ("provenance.json", "records")]
     assert {"metrics.csv", "zeta.csv", "model.densreg"} <= {name.name for name in names}
     differing = [n for n in names if without_timings(results / n) != without_timings(LOCAL / n)]
     assert differing == []
+
+
+def test_a_job_on_slurm_records_the_versions_of_a_local_one(folder):
+    def versions(results):
+        jobs = json.loads((results / "provenance.json").read_text(encoding="utf-8"))["jobs"]
+        return {output: job["versions"] for job in jobs for output in job["outputs"]}
+
+    fit = "results/quick/studies/simulated/seed0/vsugs/model.densreg"
+    assert versions(folder / "results" / "quick")[fit] == versions(LOCAL)[fit]
 
 
 def test_the_light_jobs_stay_out_of_the_queue_and_each_job_has_one_thread(folder):

@@ -36,6 +36,16 @@ def snakemake(folder, *arguments, snakefile=SNAKEFILE, succeeds=True, **variable
     )
 
 
+def install(site, name, version, *requires):
+    """Put a made-up package, or another version of it, in a folder for Python's path."""
+    (site / f"{name}.dist-info").mkdir(parents=True, exist_ok=True)
+    lines = [f"Name: {name}", f"Version: {version}", *(f"Requires-Dist: {r}" for r in requires)]
+    (site / f"{name}.dist-info" / "METADATA").write_text("\n".join(lines))
+    (site / f"{name}.dist-info" / "top_level.txt").write_text(name)
+    (site / name).mkdir(exist_ok=True)
+    (site / name / "__init__.py").touch()
+
+
 def read_scores(path):
     with path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))

@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 
+from densreg.pipeline.hashing import file_sha256
 from tests.support import ROOT
 from tests.workflow.project import ODD_DATASET, ODD_TABLE
 
@@ -16,6 +17,9 @@ def test_the_results_record_the_code_and_the_machine(finished):
         assert kind == "commit\n"
         assert commit in finished.read("report.html")
     assert record["versions"]["numpy"] == np.__version__
+    assert record["code"]["own.py"] == file_sha256(finished.folder / "own.py")
+    assert record["code"]["own.py"] in finished.read("report.html")
+    assert record["unrecorded"] == []
     assert record["hardware"]["cores"] == os.cpu_count()
     assert all(record["hardware"][key] for key in ("processor", "memory", "system"))
 

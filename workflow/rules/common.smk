@@ -15,6 +15,8 @@ from densreg.pipeline.planning.plan import Plan, one_of
 SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.yaml"
 IS_MODULE = not workflow.modifier.is_main_snakefile()
 SUBMISSION_VARIABLE = f"DENSREG_SUBMISSION_{__name__}" if IS_MODULE else "DENSREG_SUBMISSION"
+ENVIRONMENT = str(ROOT / "envs" / "densreg.yaml")
+USE_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 
 
 def own_settings():
@@ -30,7 +32,7 @@ try:
     if workflow.is_main_process:
         CONFIG = resolve(own_settings(), ROOT / "config.yaml", SCHEMA)
         PLAN = Plan(CONFIG)
-        SUBMISSION = Submission.of(CONFIG, PLAN.missing)
+        SUBMISSION = Submission.of(CONFIG, PLAN.missing, ENVIRONMENT if USE_CONDA else None)
     else:
         SUBMISSION = Submission.receive(SUBMISSION_VARIABLE)
         CONFIG = SUBMISSION.config
@@ -47,10 +49,8 @@ LOGS = f"{RESULTS}/logs"
 STUDY = "studies/{dataset}"
 SPLIT = "studies/{dataset}/{split}"
 RUN = "studies/{dataset}/{split}/{method}"
-ENVIRONMENT = str(ROOT / "envs" / "densreg.yaml")
 
-USE_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
-JOBS = Jobs(SUBMISSION, conda=USE_CONDA)
+JOBS = Jobs(SUBMISSION)
 
 # Rules have `shell: JOB` and `params: **job(STEP, SETTINGS)`, and name their step's files.
 # Their `resources: **needs(Cost(mb=..., seconds=...))` come from the last line of their logs.

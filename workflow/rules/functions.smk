@@ -58,7 +58,7 @@ def variational_job(*, batch, vsugs):
 
 def chain_job(step):
     """The checkpoint is named for the code, so that an edited sampler starts afresh."""
-    named = {"checkpoint": f"{code_hash(step)}.checkpoint"}
+    named = {"checkpoint": f"{code_hash(step, conda=USE_CONDA)}.checkpoint"}
     return job(step, lambda w: PLAN.study(w.dataset).chain_settings(w.method, int(w.chain)) | named)
 
 

@@ -1,5 +1,7 @@
 # The record of what the results came from.
 
+from densreg.pipeline.planning.jobs import records_folder
+
 SWEPT_SCORES = [
     f"{point.folder}/scores.csv" for sweep in PLAN.sweeps.values() for point in sweep.points
 ]
@@ -33,6 +35,6 @@ rule provenance:
     resources:
         **needs(Cost(mb=100, seconds=1)),
     params:
-        **job("steps.provenance", {"config": CONFIG}),
+        **job("steps.provenance", {"config": CONFIG, "records": records_folder(CONFIG)}),
     shell:
         JOB

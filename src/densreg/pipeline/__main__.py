@@ -3,25 +3,29 @@
 A step is a function of this package, named as `module:function`, or as `module` if it is that
 module's `run`. Its keyword arguments are the job's inputs, outputs and settings. They come as two
 lines of JSON on the standard input: the files, and then the settings. Outputs are written under
-temporary names and renamed once the step has returned.
+temporary names and renamed once the step has returned. The job then leaves a record of what it
+ran with, which `steps.provenance` gathers.
 """
 
 import gc
+import hashlib
 import json
 import os
+import platform
 import resource
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
-from importlib import import_module
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module, metadata
 from pathlib import Path
 from time import perf_counter, process_time
 from typing import Any
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from densreg import __version__
 from densreg.io.files import replacing
-from densreg.pipeline.hashing import mismatch
+from densreg.pipeline.hashing import file_sha256, mismatch
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -51,6 +55,38 @@ def _check_unchanged(checksums: dict[str, str]) -> None:
             sys.exit(f"Error: {path} was edited after this run started. Start the run again.")
 
 
+def _checksums(files: Iterable[str | list[str]]) -> dict[str, str]:
+    paths = [path for own in files for path in ([own] if isinstance(own, str) else own)]
+    return {path: file_sha256(Path(path)) for path in paths}
+
+
+def _installed() -> dict[str, dict[str, str]]:
+    """For each top-level module, the distributions that provide it, with their versions."""
+    return {
+        module: {name: metadata.version(name) for name in names if name}
+        for module, names in metadata.packages_distributions().items()
+    }
+
+
+@contextmanager
+def _recording(step: str, files: dict[str, Any]) -> Iterator[None]:
+    """Note what a job runs with. It looks first, as an edit or an upgrade may come meanwhile."""
+    asked, installed = files["record"], _installed()
+    code, inputs = _checksums(asked["code"]), _checksums(files["inputs"].values())
+    yield
+    versions = {"python": platform.python_version(), "densreg": __version__}
+    versions |= asked["origin"]["versions"]
+    for module in sorted(installed.keys() & sys.modules.keys() - {"densreg"}):
+        versions |= installed[module]
+    outputs = _checksums(files["outputs"].values())
+    record = {"step": step, **asked["origin"], "versions": versions, "code": code}
+    record |= {"inputs": inputs, "outputs": outputs}
+    name = hashlib.sha256(min(outputs).encode()).hexdigest()[:16]
+    Path(asked["folder"]).mkdir(parents=True, exist_ok=True)
+    with replacing(Path(asked["folder"], f"{name}.json")) as path:
+        path.write_text(json.dumps(record, indent=2), encoding="utf-8")
+
+
 def _usage(seconds: float) -> str:
     """The last line of a job's log, from which its rule's resources are set."""
     unit = 1 if sys.platform == "darwin" else 1024
@@ -67,9 +103,9 @@ def main(step: str, threads: str) -> None:
     # The numerical libraries size their pools when they load, so this comes before the import.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, threads))
     print(f"{step}: {threads} thread(s)", flush=True)
-    run = _import_step(step)
-    threadpool_limits(int(threads))  # OpenBLAS caps the variable at the cores that it detects
-    with ExitStack() as stack:
+    with _recording(step, files), ExitStack() as stack:
+        run = _import_step(step)
+        threadpool_limits(int(threads))  # OpenBLAS caps the variable at the cores that it detects
         outputs = _paths(files["outputs"], lambda path: stack.enter_context(replacing(path)))
         run(**_paths(files["inputs"]), **outputs, **settings)
         _check_unchanged(files["checksums"])

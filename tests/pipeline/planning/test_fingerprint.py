@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from densreg.pipeline.planning import fingerprint
+from tests.pipeline.support import install
 
 SOURCES = {
     "densreg/__init__.py": (
@@ -33,8 +34,9 @@ SOURCES = {
 
 
 def forget():
-    for function in (fingerprint.code_hash, fingerprint._locations, fingerprint._parse):
-        function.cache_clear()
+    for function in vars(fingerprint).values():
+        if hasattr(function, "cache_clear"):
+            function.cache_clear()
 
 
 @pytest.fixture
@@ -82,6 +84,49 @@ def test_an_edit_changes_the_jobs_that_use_the_file(changed_by, name, jobs):
 
 def test_comments_docstrings_and_layout_change_nothing(changed_by):
     assert changed_by("densreg/model.py", '"""A model."""', '# Note\n\n\n"""New."""') == set()
+
+
+@pytest.mark.parametrize(
+    ("upgraded", "addresses"),
+    [
+        ("peer", {"peer:Model", "mine:Model"}),
+        ("required", {"peer:Model", "mine:Model"}),
+        ("wanted_extra", {"peer:Model", "mine:Model"}),
+        ("optional", set()),
+        ("of_another_system", set()),
+    ],
+)
+def test_an_upgrade_changes_the_code_that_imports_or_requires_the_package_but_not_under_conda(
+    upgraded, addresses, tmp_path, monkeypatch
+):
+    site = tmp_path / "site-packages"
+    requires = {
+        "peer": [
+            *("required[fast]>=1", "never_installed", "an old >= line (of no standard"),
+            *("optional; extra == 'plots'", "of_another_system; sys_platform == 'none'"),
+        ],
+        "required": ["wanted_extra; extra == 'fast'", "peer"],
+    }
+    for name in ("peer", "required", "wanted_extra", "optional", "of_another_system"):
+        install(site, name, "1", *requires.get(name, ()))
+    monkeypatch.syspath_prepend(site)
+    (tmp_path / "mine.py").write_text("def fit():\n    import peer.models\n")
+    (tmp_path / "plain.py").write_text("import json\n")
+
+    def hashes():
+        forget()
+        return {
+            (address, conda): fingerprint.code_hash(address=address, conda=conda)
+            for address in ("peer:Model", "mine:Model", "plain:Model")
+            for conda in (False, True)
+        }
+
+    before = hashes()
+    install(site, upgraded, "2", *requires.get(upgraded, ()))
+    (site / upgraded / "__init__.py").write_text("new = True")
+    changed = {job for job, digest in hashes().items() if digest != before[job]}
+    forget()
+    assert changed == {(address, False) for address in addresses}
 
 
 def test_the_hash_does_not_depend_on_where_the_package_lies(tmp_path, monkeypatch):

@@ -31,6 +31,7 @@ class Page(HTMLParser):
 def finished(folder, studies, bioassay=None, skipped=(), departures=(), centres=(), **options):
     """The arguments that the report and the manual share."""
     provenance = {"commit": None, "versions": {"numpy": "9.8.7"}}
+    provenance |= {"own_commit": None, "code": {}, "unrecorded": []}
     provenance |= {"hardware": {"processor": "Abacus"}}
     provenance |= {"data": {AWKWARD: "00ff"}, "splits": [], "config": {"results_dir": AWKWARD}}
     (folder / "provenance.json").write_text(json.dumps(provenance))

@@ -1,18 +1,25 @@
 """A fingerprint of the code that a job runs, so that an edit reruns exactly the jobs it can affect.
 
 It covers the syntax trees of everything that the job imports, at any depth and also inside
-functions, so comments, docstrings and layout do not count. Nothing is imported to find them.
+functions, so comments, docstrings and layout do not count. Of installed packages it covers the
+versions. Nothing is imported to find them.
 """
 
 import ast
 import hashlib
+import platform
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib import metadata
 from importlib.machinery import PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
+
+from packaging.requirements import InvalidRequirement, Requirement
+from packaging.utils import canonicalize_name
 
 PACKAGE_FOLDER = Path(__file__).parents[2]
 
@@ -25,18 +32,38 @@ class _Module:
 
 
 @cache
-def code_hash(step: str | None = None, address: str | None = None) -> str:
-    """The fingerprint of a step, of the code at an address such as `module:name`, or of both."""
-    files = closure(step, address)
+def code_hash(step: str | None = None, address: str | None = None, *, conda: bool = False) -> str:
+    """The fingerprint of a step, of the code at an address such as `module:name`, or of both.
+
+    A job under `conda` sees nothing that is installed here, and Snakemake watches its environment.
+    """
+    files = closure(step, address, libraries=not conda)
     parts = {name: _parse(name, path).digest for name, path in files.items()}
+    if not conda:
+        versions = _versions(_imported_packages(files, address))
+        parts |= {f"version of {name}": version for name, version in versions.items()}
     for folder in {path.parent for path in files.values() if path.is_relative_to(PACKAGE_FOLDER)}:
         for path in _package_data(folder):
             parts[path.relative_to(PACKAGE_FOLDER).as_posix()] = _digest(path.read_bytes())
     return _digest(repr(sorted(parts.items())).encode())
 
 
-def closure(step: str | None = None, address: str | None = None) -> dict[str, Path]:
-    """The modules that a job runs. Of installed libraries, only those that `address` names."""
+@cache
+def own_modules(address: str) -> list[str]:
+    """The files of a user's own code at an address: neither a library's nor this package's."""
+    files = closure(address=address, libraries=False).values()
+    here = Path.cwd()
+    return sorted(
+        str(path.relative_to(here) if path.is_relative_to(here) else path)
+        for path in files
+        if not path.is_relative_to(PACKAGE_FOLDER)
+    )
+
+
+def closure(
+    step: str | None = None, address: str | None = None, *, libraries: bool = True
+) -> dict[str, Path]:
+    """The modules that a job runs. Of installed `libraries`, only the one that `address` names."""
     named, _, attribute = (address or "").partition(":")
     wanted = [(named, attribute)] if address else []
     if step:
@@ -53,7 +80,7 @@ def closure(step: str | None = None, address: str | None = None) -> dict[str, Pa
         if attribute:
             wanted.append((f"{name}.{attribute}", ""))  # it may be a submodule
         path = _source(name)
-        if path is None or (_is_library(path) and name != named):
+        if path is None or (_is_library(path) and not (libraries and name == named)):
             continue
         files[name] = path
         module = _parse(name, path)
@@ -64,6 +91,51 @@ def closure(step: str | None = None, address: str | None = None) -> dict[str, Pa
             if attribute in (export, "*")
         ]
     return files
+
+
+def _imported_packages(files: dict[str, Path], address: str | None) -> set[str]:
+    """The installed distributions that an address names, or that these modules import."""
+    sources = {name: path for name, path in files.items() if not _is_library(path)}
+    imported = {origin for item in sources.items() for origin, _ in _parse(*item).imports}
+    imported.add((address or "").partition(":")[0])
+    tops = _top_level(imported) - _top_level(sources)
+    return {package for top in tops for package in _providers().get(top, ())}
+
+
+def _top_level(modules: Iterable[str]) -> set[str]:
+    return {module.partition(".")[0] for module in modules}
+
+
+def _versions(packages: Iterable[str]) -> dict[str, str]:
+    """Of Python, of these distributions, and of all that they require."""
+    versions = {"python": platform.python_version()}
+    wanted, seen = [(package, "") for package in packages], set()
+    while wanted:
+        package, extra = item = wanted.pop()
+        if item not in seen:
+            seen.add(item)
+            with suppress(metadata.PackageNotFoundError):  # it was installed without that one
+                versions[canonicalize_name(package)], required = _installed(package, extra)
+                wanted += required
+    return versions
+
+
+@cache
+def _providers() -> dict[str, list[str]]:
+    return dict(metadata.packages_distributions())
+
+
+@cache
+def _installed(package: str, extra: str) -> tuple[str, list[tuple[str, str]]]:
+    """A distribution's version, and each (distribution, extra) that it requires on this system."""
+    distribution = metadata.distribution(package)
+    required = []
+    for line in distribution.requires or ():
+        with suppress(InvalidRequirement):  # old packages have lines that no standard allows
+            needed = Requirement(line)
+            if needed.marker is None or needed.marker.evaluate({"extra": extra}):
+                required += [(needed.name, each) for each in ("", *needed.extras)]
+    return distribution.version, required
 
 
 def _digest(content: bytes) -> str:

@@ -9,16 +9,22 @@ import glob
 import hashlib
 import json
 import os
+import re
 import shlex
+import subprocess
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from importlib import metadata
 from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import yaml
+
+from densreg.io.files import replacing
 from densreg.pipeline.hashing import file_sha256
 from densreg.pipeline.planning.config import (
     FILE_KEYS,
@@ -27,8 +33,9 @@ from densreg.pipeline.planning.config import (
     is_offline,
     mirror_folder,
     pick,
+    read_yaml,
 )
-from densreg.pipeline.planning.fingerprint import PACKAGE_FOLDER, code_hash
+from densreg.pipeline.planning.fingerprint import PACKAGE_FOLDER, code_hash, own_modules
 from densreg.pipeline.planning.plan import Study
 
 Settings = Mapping[str, Any]
@@ -41,6 +48,8 @@ COMMAND = (
     ' | "$DENSREG_PYTHON" -m densreg.pipeline {params.step:q} {threads}'
     " >{log:q} 2>&1 || {{ tail -n 5 {log:q} >&2; exit 1; }}"
 )
+
+_VERSIONED = re.compile(r"(?:.*::)?([\w.-]+)[ =<>!~]")
 
 
 @dataclass
@@ -56,17 +65,36 @@ class Submission:
     """The published files that could not be had, each with the reasons."""
     tables: dict[str, str]
     """The SHA-256 of each of the user's tables and declared files, by its path."""
+    origin: dict[str, Any]
+    """What every job's record says of the run: the commits, and the version of Snakemake."""
+    conda_files: dict[str, str]
+    """Under `--sdm conda`, the environment for each `conda` file that an estimator names."""
+    conda: bool
     code: dict[str, str] = field(default_factory=dict)
     """The fingerprint of each step, and of each `module:name` that the config names."""
 
     @classmethod
-    def of(cls, config: Config, missing: dict[str, list[str]]) -> Self:
+    def of(
+        cls, config: Config, missing: dict[str, list[str]], conda_base: str | None = None
+    ) -> Self:
+        """`conda_base` is the file of densreg's own environment, if the jobs run under conda."""
         paths = {
             path
             for entry in _entries(config)
             for path in (*pick(entry, *FILE_KEYS).values(), *entry.get("files", ()))
         }
-        return cls(config, missing, {path: file_sha256(Path(path)) for path in paths})
+        tables = {path: file_sha256(Path(path)) for path in paths}
+        origin = {
+            "commit": commit(PACKAGE_FOLDER, tracking="__init__.py"),
+            "own_commit": commit(Path.cwd()),
+            "versions": {"snakemake": metadata.version("snakemake")},
+        }
+        conda_files = {
+            method["conda"]: _extended_conda_file(Path(conda_base), Path(method["conda"]))
+            for method in config["methods"].values()
+            if conda_base and "conda" in method and "command" not in method
+        }
+        return cls(config, missing, tables, origin, conda_files, conda=bool(conda_base))
 
     def send(self, variable: str, steps: Iterable[str], *addresses: str) -> None:
         """Put it in an environment variable, which jobs inherit, in letters that no shell minds.
@@ -75,8 +103,7 @@ class Submission:
         """
         sections = (self.config, *_entries(self.config))
         named = {*addresses, *(address for each in sections for address in _addresses(each))}
-        self.code = {step: code_hash(step) for step in steps}
-        self.code |= {address: code_hash(address=address) for address in named}
+        self.code = self._fingerprints(steps, named)
         text = json.dumps(vars(self), default=str)
         os.environ[variable] = base64.b64encode(zlib.compress(text.encode())).decode()
 
@@ -88,13 +115,37 @@ class Submission:
 
     def code_of(self, step: str, *addresses: str) -> str:
         """The fingerprint of a step and any code of a user's, which must be as the run found it."""
-        found = {step: code_hash(step)} | {each: code_hash(address=each) for each in addresses}
+        found = self._fingerprints([step], addresses)
         for name, fingerprint in found.items():
             if self.code.setdefault(name, fingerprint) != fingerprint:
                 raise ConfigError(
-                    f"The code of {name} was edited after this run started. Start the run again."
+                    f"The code of {name} was edited, or a package that it imports was changed, "
+                    "after this run started. Start the run again."
                 )
         return " ".join(found.values())
+
+    def _fingerprints(self, steps: Iterable[str], addresses: Iterable[str]) -> dict[str, str]:
+        of_steps = {step: code_hash(step, conda=self.conda) for step in steps}
+        return of_steps | {each: code_hash(address=each, conda=self.conda) for each in addresses}
+
+
+def commit(folder: Path, tracking: str | None = None) -> str | None:
+    """The commit of the repository around `folder`, with "-dirty" if it has edits.
+
+    It must be `tracking` that file, if one is given, and not just lie around a virtual environment.
+    """
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(folder), *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    try:
+        if tracking:
+            git("ls-files", "--error-unmatch", tracking)
+        edited = git("status", "--porcelain", "--untracked-files=no")
+        return git("rev-parse", "HEAD") + ("-dirty" if edited else "")
+    except (OSError, subprocess.CalledProcessError):
+        return None
 
 
 def _entries(config: Config) -> list[Config]:
@@ -110,10 +161,10 @@ def _addresses(settings: Settings) -> list[str]:
 class Jobs:
     """Makes the `params` with which each rule fills in COMMAND."""
 
-    def __init__(self, submission: Submission, *, conda: bool) -> None:
+    def __init__(self, submission: Submission) -> None:
         self.steps: set[str] = set()
         self._submission = submission
-        self._environment = environment(submission.config, conda=conda)
+        self._environment = environment(submission.config, conda=submission.conda)
 
     def params(
         self,
@@ -162,10 +213,22 @@ class Jobs:
         return " ".join(self._submission.tables[path] for path in sorted(paths))
 
     def _files(self, settings: Settings, inputs: Any, outputs: Any) -> str:
-        """The job's named files, and the checksums of the user's tables and declared files."""
+        """The job's named files, the checksums of the user's among them, and what to record."""
         named = {"inputs": dict(inputs.items()), "outputs": dict(outputs.items())}
-        checksums = pick(self._submission.tables, *inputs, *settings.get("declared", ()))
-        return json.dumps(named | {"checksums": checksums})
+        declared = settings.get("declared", ())
+        checksums = pick(self._submission.tables, *inputs, *declared)
+        modules = [path for address in _addresses(settings) for path in own_modules(address)]
+        record = {
+            "folder": records_folder(self._submission.config),
+            "code": [*modules, *declared],
+            "origin": self._submission.origin,
+        }
+        return json.dumps(named | {"checksums": checksums, "record": record})
+
+
+def records_folder(config: Config) -> str:
+    """Where each job notes what it ran with."""
+    return f"{config['results_dir']}/records"
 
 
 def environment(config: Config, *, conda: bool) -> str:
@@ -194,6 +257,47 @@ def _package_alone() -> Path:
     with suppress(FileExistsError):
         (folder / PACKAGE_FOLDER.name).symlink_to(PACKAGE_FOLDER, target_is_directory=True)
     return folder
+
+
+def _extended_conda_file(base: Path, own: Path) -> str:
+    """Write densreg's environment with a user's additions, under a name that its contents give."""
+    ours, theirs = read_yaml(base), _read_conda_file(own)
+    (our_conda, our_pip), (their_conda, their_pip) = map(_dependencies, (ours, theirs))
+    extended = theirs | {
+        "channels": list(dict.fromkeys([*(theirs.get("channels") or ()), *ours["channels"]])),
+        "dependencies": [*_joined(our_conda, their_conda), {"pip": _joined(our_pip, their_pip)}],
+    }
+    text = yaml.safe_dump(extended)
+    name = hashlib.sha256(text.encode()).hexdigest()[:16]
+    path = Path(".snakemake", "environments", f"{name}.yaml").absolute()
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as partial:
+            partial.write_text(text, encoding="utf-8")
+    return str(path)
+
+
+def _read_conda_file(path: Path) -> Config:
+    with suppress(yaml.YAMLError, UnicodeError):
+        found = read_yaml(path)
+        if isinstance(found, dict) and isinstance(found.get("dependencies"), list):
+            return found
+    raise ConfigError(
+        f"{path} is no conda environment: it must be YAML with a list `dependencies`."
+    )
+
+
+def _dependencies(conda_file: Config) -> tuple[list[str], list[str]]:
+    """Those for conda, and those for pip."""
+    listed = conda_file["dependencies"]
+    for_pip = [spec for each in listed if isinstance(each, dict) for spec in each.get("pip") or ()]
+    return [each for each in listed if isinstance(each, str)], for_pip
+
+
+def _joined(ours: list[str], theirs: list[str]) -> list[str]:
+    """Both lists of packages. A version that the user asks for replaces ours."""
+    pinned = {match[1] for spec in theirs if (match := _VERSIONED.match(spec))}
+    return [spec for spec in ours if spec.partition("=")[0] not in pinned] + theirs
 
 
 def remove_partial_files(outputs: Iterable[str]) -> None:

@@ -1,31 +1,25 @@
-"""Record what the results came from: code, packages, hardware, data, splits and settings."""
+"""Record what the results came from: code, packages, hardware, data, splits and settings.
+
+Commits, versions and code come from the records of the jobs that made the results, and never from
+what is installed now.
+"""
 
 import json
 import os
 import platform
-import subprocess
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_info
 
-from densreg import __version__
 from densreg.pipeline.hashing import file_sha256
 from densreg.pipeline.split_file import Split
 
-PACKAGES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "pandas",
-    "scikit-learn",
-    "lightgbm",
-    "arviz-stats",
-    "matplotlib",
-    "snakemake",
-)
+Checksums = dict[str, str]
+Record = dict[str, Any]
 
 
 def run(
@@ -35,47 +29,69 @@ def run(
     results: list[Path],
     record: Path,
     config: dict[str, Any],
+    records: str,
 ) -> None:
+    of_data, of_splits, of_results = (
+        {str(path): file_sha256(path) for path in paths} for paths in (data, splits, results)
+    )
+    jobs, unrecorded = _trace(of_splits | of_results, Path(records))
+    commits = _side_by_side({key: job[key] for key in ("commit", "own_commit")} for job in jobs)
     provenance = {
-        "commit": commit(Path(__file__)),
-        "versions": _versions(config),
+        "commit": commits.get("commit"),
+        "own_commit": commits.get("own_commit"),
+        "versions": _side_by_side(job["versions"] for job in jobs),
+        "code": _side_by_side(job["code"] for job in jobs),
         "hardware": _hardware(),
-        "data": {str(path): file_sha256(path) for path in data},
+        "data": of_data,
         "splits": [_describe(path) for path in splits],
-        "results": {str(path): file_sha256(path) for path in results},
+        "results": of_results,
+        "jobs": _grouped(jobs),
+        "unrecorded": sorted(unrecorded - of_data.keys()),
         "config": config,
     }
     record.write_text(json.dumps(provenance, indent=2, ensure_ascii=False), encoding="utf-8")
 
 
-def commit(source: Path) -> str | None:
-    """The commit of the repository that tracks `source`, with "-dirty" if it has edits."""
+def _trace(files: Checksums, records: Path) -> tuple[list[Record], set[str]]:
+    """The records of the jobs behind these files, and the files that no record accounts for.
 
-    def git(*arguments: str) -> str:
-        command = ["git", "--no-optional-locks", "-C", str(source.parent), *arguments]
-        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    A record counts only for the very bytes that its job wrote.
+    """
+    makers: dict[tuple[str, str], Record] = {}
+    for path in sorted(records.glob("[!.]*.json"), key=lambda path: path.stat().st_mtime_ns):
+        record = json.loads(path.read_text(encoding="utf-8"))
+        makers |= dict.fromkeys(record["outputs"].items(), record)
+    jobs: dict[str, Record] = {}
+    unrecorded = set()
+    wanted = list(files.items())
+    while wanted:
+        file = wanted.pop()
+        if file not in makers:
+            unrecorded.add(file[0])
+        elif (name := json.dumps(makers[file]["outputs"])) not in jobs:
+            jobs[name] = makers[file]
+            wanted += makers[file]["inputs"].items()
+    return [jobs[name] for name in sorted(jobs)], unrecorded
 
-    try:
-        git("ls-files", "--error-unmatch", source.name)  # not just a repository around a venv
-        edited = git("status", "--porcelain", "--untracked-files=no")
-        return git("rev-parse", "HEAD") + ("-dirty" if edited else "")
-    except (OSError, subprocess.CalledProcessError):
-        return None
+
+def _side_by_side(facts: Iterable[Mapping[str, str | None]]) -> dict[str, str]:
+    """Each name's value, or all of its values where jobs differ."""
+    values = defaultdict(set)
+    for each in facts:
+        for name, value in each.items():
+            if value:
+                values[name].add(value)
+    return {name: ", ".join(sorted(found)) for name, found in values.items()}
 
 
-def _versions(config: dict[str, Any]) -> dict[str, str]:
-    packages = list(PACKAGES)
-    addresses = [entry["estimator"] for entry in config["methods"].values() if "estimator" in entry]
-    addresses += [entry["simulate"] for entry in config["priors"].values()]
-    if addresses:
-        providers = metadata.packages_distributions()
-        for address in addresses:
-            packages += providers.get(address.replace(":", ".").split(".")[0], [])
-    versions = {"python": platform.python_version(), "densreg": __version__}
-    for package in packages:
-        with suppress(metadata.PackageNotFoundError):  # a conda job has no Snakemake
-            versions[package] = metadata.version(package)
-    return versions
+def _grouped(jobs: list[Record]) -> list[Record]:
+    """Join the jobs that ran one step with the same code and versions."""
+    groups: dict[str, Record] = {}
+    for job in jobs:
+        shared = {key: value for key, value in job.items() if key not in ("inputs", "outputs")}
+        group = groups.setdefault(json.dumps(shared), shared | {"outputs": []})
+        group["outputs"] += job["outputs"]
+    return list(groups.values())
 
 
 def _hardware() -> dict[str, Any]:
