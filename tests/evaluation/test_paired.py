@@ -1,6 +1,7 @@
 """Coverage of the intervals, on simulated tables where the expected difference is known."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -123,3 +124,27 @@ def test_a_rows_influence_on_the_rmse_is_the_effect_of_leaving_it_out():
 
 def test_what_was_measured_once_has_an_interval_without_ends():
     assert paired.estimate([Score(1.0)], overlap=0.15).interval() == (-math.inf, math.inf)
+
+
+def test_holm_is_the_closed_test_of_bonferronis():
+    """A hypothesis falls at the level at which Bonferroni's test rejects every set that has it."""
+    p = np.random.default_rng(0).uniform(size=6) ** 3
+    p[4] = p[1]
+    sets = [list(each) for size in range(1, 7) for each in combinations(range(6), size)]
+    closed = [max(min(1, len(s) * p[s].min()) for s in sets if i in s) for i in range(6)]
+    assert paired.holm(p) == pytest.approx(closed)
+    assert paired.holm([0.6, 0.7]).tolist() == [1, 1]
+
+
+def test_equal_methods_are_marked_in_at_most_one_family_of_twenty():
+    rng, rows, n_families = np.random.default_rng(0), np.arange(50), 600
+
+    def p_value(differences):
+        score = paired.Score(differences.mean(), paired.mean_influence(differences), rows)
+        return paired.estimate([score], overlap=0).p_value()
+
+    losses = rng.exponential(size=(n_families, 6, len(rows)))  # five methods share a reference
+    p = np.array([[p_value(own - family[0]) for own in family[1:]] for family in losses])
+    errs = np.mean([paired.holm(family).min() < 0.05 for family in p])
+    assert 0.02 < errs < 0.05 + 2 * np.sqrt(0.05 * 0.95 / n_families)
+    assert np.mean(p.min(axis=1) < 0.05) > 0.15

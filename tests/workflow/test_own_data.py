@@ -1,5 +1,6 @@
 """The tiny run has the manual's example, and a dataset and a method with awkward names."""
 
+import re
 from html import escape
 
 import numpy as np
@@ -72,3 +73,11 @@ def test_names_stay_text_in_latex(finished, tmp_path):
     assert any(r"\$\textbackslash{}bad\{ \& \#1\$" in table for table in tables)
     done = typeset(tables, tmp_path)
     assert done.returncode == 0, done.stdout
+
+
+def test_snakemakes_report_gives_every_file_a_caption(project):
+    project.snakemake("--report", "run.html")
+    page = (project.folder / "run.html").read_text(encoding="utf-8")
+    captions = re.findall(r'"caption": "(.{0,3})', page)
+    assert len(captions) > 20 and set(captions) == {"<p>"}
+    assert "This workflow of densreg compares methods" in page

@@ -246,9 +246,7 @@ if BIOASSAY:
             summary=rules.bioassay_gather.output.summary,
         output:
             images=[
-                report(
-                    f"{RESULTS}/figures/{name}.png", category="Figures", labels={"figure": name}
-                )
+                captioned(f"{RESULTS}/figures/{name}.png", f"figures/{name}", "Figures")
                 for name in BIOASSAY_FIGURES
             ],
             documents=[f"{RESULTS}/figures/{name}.pdf" for name in BIOASSAY_FIGURES],

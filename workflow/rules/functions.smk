@@ -85,7 +85,14 @@ def sweep_settings(wildcards):
         ],
         "datasets": {point.dataset: PLAN.datasets[point.dataset] for point in points},
         "methods": {point.method: PLAN.methods[point.method] for point in points},
+        "paper": CONFIG.get("paper", True),
     }
+
+
+def captioned(path, caption, category, subcategory=None):
+    """An output that `snakemake --report` shows, with a caption from workflow/report/."""
+    text = str(ROOT / "workflow" / "report" / f"{caption}.rst")
+    return report(path, caption=text, category=category, subcategory=subcategory)
 
 
 def piece_files(folder, count):

@@ -119,7 +119,7 @@ rule prior_figure:
         zeta=f"{RESULTS}/{{prior}}/zeta.csv",
     output:
         images=[
-            report(f"{RESULTS}/{{prior}}/zeta.png", category="Priors"),
+            captioned(f"{RESULTS}/{{prior}}/zeta.png", "figures/zeta", "Priors"),
             f"{RESULTS}/{{prior}}/zeta.pdf",
         ],
     log:
@@ -143,7 +143,7 @@ rule prior_check:
         statistics=f"{RESULTS}/{{prior}}/conflict.csv",
         summary=f"{RESULTS}/{{prior}}/conflict.json",
         images=[
-            report(f"{RESULTS}/{{prior}}/conflict.png", category="Priors"),
+            captioned(f"{RESULTS}/{{prior}}/conflict.png", "figures/conflict", "Priors"),
             f"{RESULTS}/{{prior}}/conflict.pdf",
         ],
     log:

@@ -9,18 +9,28 @@ ALGORITHMS = {PLAN.methods[run.method]["like"] or run.method for run in PLAN.run
 ASKED_FOR = [*COMPARED, *(study["dataset"] for study in PLAN.skipped)]
 PRIORS_ALONE = bool(OWN_PRIORS) and not (ASKED_FOR or BIOASSAY)
 
-TABLES = [
-    *paper_tables_on(ASKED_FOR),
-    *further_tables(COMPARED),
+PAPER = CONFIG.get("paper", True)
+# A study of one's own leaves out a table that is sure to be empty.
+HAS_CONTENTS = {
+    "alpha": bool(PLAN.alpha_files),
+    "truth_distance": any(dataset["simulated"] for dataset in COMPARED.values()),
+}
+TABLE_NAMES = [
+    *paper_tables_on(ASKED_FOR if PAPER else []),
+    *further_tables(COMPARED, PAPER),
     *(f"{slug(name)}_paired" for name in COMPARED),
     *(["convergence", "chains"] if "gibbs" in ALGORITHMS else []),
 ]
+# The last word of a table's name is its kind, which has a caption in workflow/report/tables/.
+TABLES = {
+    name: name.rpartition("_")[2] for name in TABLE_NAMES if PAPER or HAS_CONTENTS.get(name, True)
+}
 FIGURES = {
     **{
         name: {"figure": name, "options": {}}
         for name, wanted in {
             "test_error": not PRIORS_ALONE,
-            "printed": COMPARED.keys() & PAPER_DATASETS.keys(),
+            "printed": PAPER and COMPARED.keys() & PAPER_DATASETS.keys(),
             "neighbors": "adjusted" in ALGORITHMS,
             "lower_bounds": ALGORITHMS & {"stick", "polya", "vsugs"},
             "gibbs_traces": "gibbs" in ALGORITHMS,
@@ -43,7 +53,7 @@ MEASURED = {
 }
 TEST_ROWS = [f"{run.folder}/rows.npz" for run in PLAN.runs]
 BIOASSAY_SUMMARY = f"{RESULTS}/bioassay/summary.json" if BIOASSAY_OUTPUTS else []
-LABELS = {"datasets": COMPARED, "methods": PLAN.methods}
+LABELS = {"datasets": COMPARED, "methods": PLAN.methods, "paper": PAPER}
 SCORED = LABELS | {"own_metrics": list(CONFIG.get("metrics", {}))}
 
 # What the report and the manual read besides.
@@ -57,12 +67,15 @@ CIRCUMSTANCES = LABELS | {"skipped": PLAN.skipped, "departures": PLAN.departures
 MANUAL_PAGES = ["README.md", "docs/results.md", "docs/cluster.md"]
 
 
+report: "../report/workflow.rst"
+
+
 rule metrics:
     input:
         scores=PLAN.score_files,
         details=MEASURED["details"],
     output:
-        metrics=report(MEASURED["metrics"], category="Tables", subcategory="CSV"),
+        metrics=captioned(MEASURED["metrics"], "tables/metrics", "Tables", "CSV"),
     log:
         f"{LOGS}/metrics.log",
     localrule: True
@@ -81,19 +94,19 @@ rule tables:
         **MEASURED,
         rows=TEST_ROWS,
     output:
-        differences=report(
-            f"{RESULTS}/tables/comparisons.csv", category="Tables", subcategory="CSV"
+        differences=captioned(
+            f"{RESULTS}/tables/comparisons.csv", "tables/comparisons", "Tables", "CSV"
         ),
-        convergence=report(
-            f"{RESULTS}/tables/convergence.csv", category="Tables", subcategory="CSV"
+        convergence=captioned(
+            f"{RESULTS}/tables/convergence.csv", "tables/convergence", "Tables", "CSV"
         ),
         markdown=[
-            report(f"{RESULTS}/tables/{name}.md", category="Tables", subcategory="Markdown")
-            for name in TABLES
+            captioned(f"{RESULTS}/tables/{name}.md", f"tables/{kind}", "Tables", "Markdown")
+            for name, kind in TABLES.items()
         ],
         latex=[
-            report(f"{RESULTS}/tables/{name}.tex", category="Tables", subcategory="LaTeX")
-            for name in TABLES
+            captioned(f"{RESULTS}/tables/{name}.tex", f"tables/{kind}", "Tables", "LaTeX")
+            for name, kind in TABLES.items()
         ],
     log:
         f"{LOGS}/tables.log",
@@ -103,7 +116,9 @@ rule tables:
     resources:
         **needs(Cost(mb=150, seconds=10)),
     params:
-        **job("reporting.tables", SCORED | {"names": TABLES, "departs": bool(PLAN.departures)}),
+        **job(
+            "reporting.tables", SCORED | {"names": list(TABLES), "departs": bool(PLAN.departures)}
+        ),
     shell:
         JOB
 
@@ -113,9 +128,11 @@ rule leaderboard:
         **MEASURED,
         rows=TEST_ROWS,
     output:
-        tidy=report(f"{RESULTS}/tables/leaderboard.csv", category="Leaderboard"),
-        markdown=report(f"{RESULTS}/tables/leaderboard.md", category="Leaderboard"),
-        latex=report(f"{RESULTS}/tables/leaderboard.tex", category="Leaderboard"),
+        tidy=captioned(
+            f"{RESULTS}/tables/leaderboard.csv", "tables/leaderboard_cells", "Leaderboard"
+        ),
+        markdown=captioned(f"{RESULTS}/tables/leaderboard.md", "tables/leaderboard", "Leaderboard"),
+        latex=captioned(f"{RESULTS}/tables/leaderboard.tex", "tables/leaderboard", "Leaderboard"),
         html=f"{RESULTS}/tables/leaderboard.html",
     log:
         f"{LOGS}/leaderboard.log",
@@ -135,8 +152,8 @@ rule claims:
         **MEASURED,
         bioassay=BIOASSAY_SUMMARY,
     output:
-        claims=report(f"{RESULTS}/tables/claims.csv", category="Tables", subcategory="CSV"),
-        printed=report(f"{RESULTS}/tables/printed.csv", category="Tables", subcategory="CSV"),
+        claims=captioned(f"{RESULTS}/tables/claims.csv", "tables/claims", "Tables", "CSV"),
+        printed=captioned(f"{RESULTS}/tables/printed.csv", "tables/printed", "Tables", "CSV"),
     log:
         f"{LOGS}/claims.log",
     localrule: True
@@ -154,7 +171,10 @@ rule figures:
     input:
         **MEASURED,
     output:
-        png=[report(f"{RESULTS}/figures/{name}.png", category="Figures") for name in FIGURES],
+        png=[
+            captioned(f"{RESULTS}/figures/{name}.png", f"figures/{drawn['figure']}", "Figures")
+            for name, drawn in FIGURES.items()
+        ],
         pdf=[f"{RESULTS}/figures/{name}.pdf" for name in FIGURES],
     log:
         f"{LOGS}/figures.log",
@@ -180,7 +200,7 @@ rule sweep:
         latex=f"{RESULTS}/tables/sweep_{{sweep}}.tex",
         html=f"{RESULTS}/tables/sweep_{{sweep}}.html",
         images=[
-            report(f"{RESULTS}/figures/sweep_{{sweep}}.png", category="Sweeps"),
+            captioned(f"{RESULTS}/figures/sweep_{{sweep}}.png", "figures/sweep", "Sweeps"),
             f"{RESULTS}/figures/sweep_{{sweep}}.pdf",
         ],
     log:
@@ -203,7 +223,7 @@ rule sweeps:
     input:
         sweeps=[f"{RESULTS}/tables/sweep_{name}.csv" for name in SWEEPS],
     output:
-        joined=report(f"{RESULTS}/tables/sweeps.csv", category="Tables", subcategory="CSV"),
+        joined=captioned(f"{RESULTS}/tables/sweeps.csv", "tables/sweeps", "Tables", "CSV"),
     log:
         f"{LOGS}/sweeps.log",
     localrule: True
@@ -220,6 +240,7 @@ rule sweeps:
 rule report:
     input:
         **FINISHED,
+        leaderboard=rules.leaderboard.output.html if PLAN.runs else [],
         sweep_tables=[f"{RESULTS}/tables/sweep_{name}.html" for name in SWEEPS],
         prior_files=[path for path in PRIOR_OUTPUTS if path.endswith((".json", ".png"))],
         images=[
@@ -228,7 +249,7 @@ rule report:
             *(path for path in BIOASSAY_OUTPUTS if path.endswith(".png")),
         ],
     output:
-        page=report(f"{RESULTS}/report.html", category="Report"),
+        page=captioned(f"{RESULTS}/report.html", "report", "Report"),
     log:
         f"{LOGS}/report.log",
     localrule: True
@@ -263,7 +284,8 @@ rule manual:
 
 
 REPORTING_OUTPUTS = [
-    *([] if PRIORS_ALONE else [*rules.metrics.output, *rules.tables.output, *rules.claims.output]),
+    *([] if PRIORS_ALONE else [*rules.metrics.output, *rules.tables.output]),
+    *(rules.claims.output if PAPER and not PRIORS_ALONE else []),
     *(rules.leaderboard.output if PLAN.runs else []),
     *rules.figures.output,
     *(rules.sweeps.output if SWEEPS else []),

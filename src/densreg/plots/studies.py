@@ -52,24 +52,35 @@ class MethodError:
     """Where one more split is expected."""
 
 
+class ErrorBar(NamedTuple):
+    method: int
+    """Its position, which gives it the same colour in every figure."""
+    name: str
+    error: MethodError
+
+
 @journal()
-def plot_errors(studies: Sequence[tuple[str, Sequence[tuple[str, MethodError]]]]) -> Figure:
-    """A panel for each titled study, with a bar for the test RMSE of each named method."""
-    names = [[wrapped(method, 36) for method, _ in errors] for _, errors in studies]
+def plot_errors(methods: Sequence[str], studies: Sequence[tuple[str, list[ErrorBar]]]) -> Figure:
+    """A panel for each titled study, with a bar for the test RMSE of each of its methods."""
+    names = [[wrapped(bar.name, 36) for bar in bars] for _, bars in studies]
     lines = [len(row) * max(1 + 0.6 * name.count("\n") for name in row) for row in names]
-    figure = Figure(figsize=(PAGE_WIDTH, 0.18 * sum(lines) + 0.75 * len(lines) + 0.3))
+    height = 0.18 * sum(lines) + 0.75 * len(lines) + 0.06 * len(methods) + 0.3
+    figure = Figure(figsize=(PAGE_WIDTH, height))
     grid = figure.subplots(len(lines), squeeze=False, height_ratios=lines)
-    entries: dict[str, Artist] = {"Ours": Patch(color=_BAR)}
-    for (title, errors), labels, (axes,) in zip(studies, names, grid, strict=True):
-        for place, (_, error) in enumerate(errors):
+    drawn: dict[int, Artist] = {}
+    entries: dict[str, Artist] = {}
+    for (title, bars), labels, (axes,) in zip(studies, names, grid, strict=True):
+        for place, (method, _, error) in enumerate(bars):
             if np.isfinite(error.by_seed).all():
-                axes.barh(place, np.mean(error.by_seed), height=0.68, color=_BAR)
+                hatch = "//" * (method // len(COLOURS))
+                look: dict[str, Any] = {"color": nth_colour(method), "alpha": 0.45, "hatch": hatch}
+                (drawn[method],) = axes.barh(place, np.mean(error.by_seed), height=0.68, **look)
             else:
                 axes.text(0, place, " undefined", va="center")
             entries |= _draw_error(axes, place, error)
         axes.set(title=wrapped(title, 70), xlabel="Test RMSE", xlim=(0, None))
         _name_rows(axes, labels)
-    legend(figure, entries.items())
+    legend(figure, [*((methods[key], drawn[key]) for key in sorted(drawn)), *entries.items()])
     return figure
 
 
@@ -111,7 +122,7 @@ def _draw_error(axes: Axes, place: int, error: MethodError) -> dict[str, Artist]
         band = axes.hlines(place, low, high, color=_BAR, linewidth=7)
         drawn["Prediction interval"] = band
     places = [place] * len(error.by_seed)
-    (drawn["One of our splits"],) = axes.plot(error.by_seed, places, **_SEED)
+    (drawn["One split"],) = axes.plot(error.by_seed, places, **_SEED)
     if error.in_paper is not None and low <= error.in_paper <= high:
         (drawn["Printed in the paper"],) = axes.plot(error.in_paper, place, **_PAPER)
     elif error.in_paper is not None:

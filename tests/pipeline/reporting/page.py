@@ -28,7 +28,9 @@ class Page(HTMLParser):
         return [tag[name] for tag in self.tags if name in tag]
 
 
-def finished(folder, studies, bioassay=None, skipped=(), departures=(), centres=(), **options):
+def finished(
+    folder, studies, bioassay=None, skipped=(), departures=(), centres=(), paper=True, **options
+):
     """The arguments that the report and the manual share."""
     provenance = {"commit": None, "versions": {"numpy": "9.8.7"}}
     provenance |= {"own_commit": None, "code": {}, "unrecorded": []}
@@ -40,6 +42,7 @@ def finished(folder, studies, bioassay=None, skipped=(), departures=(), centres=
     write_csv(folder / "centres.csv", [*ScoreKey._fields, "value", "centres"], lines)
     return write_inputs(folder, studies, **options) | {
         "provenance": folder / "provenance.json",
+        "paper": paper,
         "skipped": list(skipped),
         "departures": list(departures),
         "bioassay": folder / "summary.json" if bioassay else None,
@@ -47,10 +50,10 @@ def finished(folder, studies, bioassay=None, skipped=(), departures=(), centres=
     }
 
 
-def write_page(folder, studies, bioassay=None, priors=None, **options):
+def write_page(folder, studies, bioassay=None, priors=None, leaderboard=None, **options):
     names = [name for name in figures.FIGURES if name not in ("predictive", "printed")]
     names += [f"predictive_{slug(dataset)}" for dataset in studies]
-    names += ["printed"] * ("energy" in studies)
+    names += ["printed"] * ("energy" in studies and options.get("paper", True))
     if bioassay:
         names += ["bioassay", "bioassay_maps", "bioassay_accuracy", "bioassay_bandwidth"]
         names += ["bioassay_default"] if bioassay["default"] else []
@@ -62,6 +65,7 @@ def write_page(folder, studies, bioassay=None, priors=None, **options):
         sweep_tables=[],
         prior_files=list(folder.glob("priors/*/*.json")),
         priors=priors or {},
+        leaderboard=leaderboard,
         images=images,
         page=folder / "report.html",
     )

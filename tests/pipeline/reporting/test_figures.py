@@ -82,3 +82,9 @@ def test_the_step_writes_the_same_bytes_each_time(tmp_path):
         figures.run(**inputs, png=images[:1], pdf=images[1:], figures=wanted)
         written.append([path.read_bytes() for path in images])
     assert written[0] == written[1]
+
+
+def test_the_legend_of_the_errors_names_the_methods(tmp_path):
+    results = make_results(tmp_path, {"one": ["ridge"], "two": ["forest", "ridge"]})
+    (legend,) = draw("test_error", results, "one").legends
+    assert [text.get_text() for text in legend.get_texts()] == ["ridge", "forest", "One split"]

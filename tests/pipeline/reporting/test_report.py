@@ -1,3 +1,5 @@
+import re
+
 from densreg.pipeline.reporting.claims import CLAIMS
 from tests.pipeline.reporting.fabricated import AS_PRINTED, AWKWARD, BIOASSAY, PAPER_STUDIES
 from tests.pipeline.reporting.page import write_page
@@ -87,3 +89,12 @@ def test_users_text_never_becomes_markup(tmp_path):
     assert f"Predictive densities: {name}" in page.attributes("alt")
     assert f"{name}: test error" in page.text
     assert f"Beware {AWKWARD}" in page.text
+
+
+def test_without_the_paper_even_its_names_make_a_study_of_ones_own(tmp_path):
+    board = tmp_path / "leaderboard.html"
+    board.write_text("<p>The ranks</p>")
+    studies = PAPER_STUDIES | {"mine": ["forest", "least_squares"]}
+    page = write_page(tmp_path, studies, paper=False, leaderboard=board)
+    assert page.text.index("The ranks") < page.text.index("Energy: test error")
+    assert not re.findall(r".{30}\b(?:paper|[Oo]urs|claim|verdict|not run).{30}", page.text)

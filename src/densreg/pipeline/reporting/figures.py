@@ -1,4 +1,4 @@
-"""Draw the figures of the studies. To add one, list it here, in reporting.smk and in the report."""
+"""Draw the figures of the studies. To add one, name it here, in reporting.smk and in the report."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -11,13 +11,12 @@ from densreg.pipeline.reporting.printed import printed_means
 from densreg.pipeline.reporting.results import (
     BASELINE,
     MEASURES,
-    PAPER_ALPHA,
     Json,
     Results,
-    printed_cell,
 )
 from densreg.plots.studies import (
     XY,
+    ErrorBar,
     MethodError,
     NeighborScores,
     ResponsePredictions,
@@ -40,20 +39,20 @@ _GIBBS_TRACES = {
 
 
 def _errors(results: Results) -> Figure:
-    def error(dataset: str, method: str) -> tuple[str, MethodError]:
+    def bar(dataset: str, method: str) -> ErrorBar:
         name = results.method_label(method) + results.splits_label(dataset, method)
-        ours, printed = (
-            results.values(dataset, method, "rmse"),
-            printed_cell(dataset, method, "rmse"),
-        )
-        return name, MethodError(ours, float(printed) if printed else None)
+        values = results.values(dataset, method, "rmse")
+        printed = results.printed(dataset, method, "rmse")
+        error = MethodError(values, float(printed) if printed else None)
+        return ErrorBar(list(results.methods).index(method), name, error)
 
     studies = [
-        (results.dataset_label(dataset), [error(dataset, method) for method in methods])
+        (results.dataset_label(dataset), [bar(dataset, method) for method in methods])
         for dataset in results.datasets
         if (methods := results.methods_of(dataset))
     ]
-    return plot_errors(studies) if studies else notice("No study was run.")
+    labels = [results.method_label(method) for method in results.methods]
+    return plot_errors(labels, studies) if studies else notice("No study was run.")
 
 
 def _printed(results: Results) -> Figure:
@@ -104,7 +103,7 @@ def _alpha_traces(results: Results) -> Figure:
             "Concentration, α",
             _by_chain(draws),
             draws["burn_in"],
-            PAPER_ALPHA.get(dataset),
+            results.printed_alphas.get(dataset),
         )
         for dataset, draws in results.alphas.items()
     ]

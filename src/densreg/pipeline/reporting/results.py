@@ -144,6 +144,8 @@ class Results:
     """Each run's rows.npz, for the steps that compare methods."""
     own_metrics: Sequence[str] = ()
     """The names in the config's `metrics`. Each replaces a built-in score of its name."""
+    paper: bool = True
+    """False for a study of one's own, whose datasets are never set beside the paper's."""
 
     @classmethod
     def load(
@@ -156,6 +158,7 @@ class Results:
         bioassay: Path | None = None,
         rows: Sequence[Path] = (),
         own_metrics: Sequence[str] = (),
+        paper: bool = True,
     ) -> Self:
         runs = [read_json(path) for path in details]
         return cls(
@@ -167,6 +170,7 @@ class Results:
             read_json(bioassay) if bioassay else None,
             dict(zip(map(run_name, runs), rows, strict=True)) if rows else {},
             own_metrics,
+            paper,
         )
 
     @cached_property
@@ -222,6 +226,15 @@ class Results:
         """A score for each seed; empty if the method did not run, or any seed has none."""
         keys = [self._key(run, name, response) for run in self.runs_of(dataset, method)]
         return [self.scores[key] for key in keys] if self.scores.keys() >= set(keys) else []
+
+    def printed(
+        self, dataset: str, method: str, name: str, response: str | None = None
+    ) -> str | None:
+        return printed_cell(dataset, method, name, response) if self.paper else None
+
+    @property
+    def printed_alphas(self) -> dict[str, int]:
+        return PAPER_ALPHA if self.paper else {}
 
     @property
     def gibbs_fits(self) -> list[Json]:

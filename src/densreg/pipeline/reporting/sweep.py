@@ -26,14 +26,12 @@ from densreg.pipeline.reporting.markup import (
 )
 from densreg.pipeline.reporting.results import (
     MEASURES,
-    PAPER_ALPHA,
     Json,
     Results,
     ScoreKey,
     Scores,
     complete_scores,
     largest_rhat,
-    printed_cell,
     read_json,
     run_name,
 )
@@ -81,9 +79,10 @@ class SweepResults:
 
     def printed(self, point: FittedPoint, metric: str) -> str | None:
         method = self.results.methods[point.method].get("like") or point.method
-        if metric == "alpha" and point.dataset in PAPER_ALPHA and self.values(point, metric):
-            return str(PAPER_ALPHA[point.dataset])
-        return printed_cell(point.dataset, method, metric)
+        alphas = self.results.printed_alphas
+        if metric == "alpha" and point.dataset in alphas and self.values(point, metric):
+            return str(alphas[point.dataset])
+        return self.results.printed(point.dataset, method, metric)
 
 
 def load(
@@ -95,6 +94,7 @@ def load(
     n_seeds: int,
     datasets: Json,
     methods: Json,
+    paper: bool = True,
 ) -> SweepResults:
     """Read the runs, whose files come point by point, and within a point seed by seed."""
     keyed = [FittedPoint(**point, key=f"point {i}") for i, point in enumerate(points, start=1)]
@@ -106,7 +106,7 @@ def load(
         record["method"] = point.key  # the files may be another run's, and carry its name
         gathered |= {key._replace(method=point.key): value for key, value in found.items()}
     by_run = dict(zip(map(run_name, records), rows, strict=True))
-    results = Results(gathered, records, {}, datasets, methods, rows=by_run)
+    results = Results(gathered, records, {}, datasets, methods, rows=by_run, paper=paper)
     return SweepResults(name, list(points[0]["values"]), keyed, results)
 
 

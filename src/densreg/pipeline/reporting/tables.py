@@ -29,7 +29,6 @@ from densreg.pipeline.reporting.markup import (
 from densreg.pipeline.reporting.results import (
     MEAN,
     MEASURES,
-    PAPER_ALPHA,
     PAPER_DATASETS,
     PAPER_METHOD_LABELS,
     WHOLE_FIT,
@@ -69,15 +68,18 @@ def paper_tables_on(datasets: Iterable[str]) -> list[str]:
     return [name for name in paper_tables() if name in names]
 
 
-def further_tables(datasets: Iterable[str]) -> dict[str, Callable[[Results], ReportTable]]:
+def further_tables(
+    datasets: Iterable[str], paper: bool = True
+) -> dict[str, Callable[[Results], ReportTable]]:
     """The tables of scores that the paper lacks, by file name."""
     errors = {
         f"{slug(dataset)}_{split}": partial(_errors, dataset=dataset, split=split)
         for dataset in datasets
         for split in ("test", "train")
     }
+    taken = paper_tables() if paper else {}
     return {
-        **{name: table for name, table in errors.items() if name not in paper_tables()},
+        **{name: table for name, table in errors.items() if name not in taken},
         "density_scores": _density_scores,
         "truth_distance": _truth_distance,
         "alpha": _alpha,
@@ -89,8 +91,9 @@ def build(results: Results) -> dict[str, ReportTable]:
     """Every table that a run can have, by file name."""
     from densreg.pipeline.reporting import comparisons
 
-    tables = {name: make(results) for name, make in further_tables(results.datasets).items()}
-    for place, (name, make) in enumerate(paper_tables().items(), start=1):
+    further = further_tables(results.datasets, results.paper)
+    tables = {name: make(results) for name, make in further.items()}
+    for place, (name, make) in enumerate(paper_tables().items() if results.paper else [], start=1):
         table = make(results)
         title = f"{table.title} (the paper's Table {place})"
         tables[name] = replace(table, title=title, notes=table.notes + notes("misprints", name))
@@ -124,7 +127,7 @@ def _errors(results: Results, dataset: str, split: str, timed: bool = False) -> 
     """The RMSE by response. The paper's tables have MAPE too, and its figures below ours."""
     rmse, mape = ("rmse", "mape") if split == "test" else ("train_rmse", "train_mape")
     responses = _responses(results, dataset)
-    quoted = [method for method in PAPER_METHOD_LABELS if printed_cell(dataset, method, rmse)]
+    quoted = [method for method in PAPER_METHOD_LABELS if results.printed(dataset, method, rmse)]
     ours = [method for method in results.methods if results.values(dataset, method, rmse)]
 
     def rows(shown: Results, scores: Sequence[tuple[str, str | None]]) -> Iterator[ReportRow]:
@@ -187,7 +190,7 @@ def _sarcos_times(results: Results) -> ReportTable:
 
 
 def _times(results: Results) -> ReportTable:
-    quoted = not PAPER_DATASETS.keys().isdisjoint(results.datasets)
+    quoted = results.paper and not PAPER_DATASETS.keys().isdisjoint(results.datasets)
 
     def threads(shown: Results, dataset: str, method: str) -> str:
         counts = {run["threads"] for run in shown.runs_of(dataset, method)}
@@ -262,11 +265,12 @@ def _cell(
 
 
 def _alpha(results: Results) -> ReportTable:
-    headings = ["Paper", "Used in the fits", "Posterior mean", "sd", "90% interval", "Sweeps kept"]
+    printed = results.printed_alphas
+    headings = ["Used in the fits", "Posterior mean", "sd", "90% interval", "Sweeps kept"]
     headings.append("Each chain's mean")
     rows = []
-    for dataset in [name for name in results.datasets if name in PAPER_ALPHA | results.alphas]:
-        cells = [_NOT_RUN] * (len(headings) - 1)
+    for dataset in [name for name in results.datasets if name in printed | results.alphas]:
+        cells = [_NOT_RUN] * len(headings)
         if draws := results.alphas.get(dataset):
             cells = [
                 f"{draws['alpha_used']:g}",
@@ -276,8 +280,9 @@ def _alpha(results: Results) -> ReportTable:
                 f"{draws['n_sweeps'] - draws['burn_in']:,} of {draws['n_sweeps']:,}",
                 ", ".join(f"{chain['mean']:.2f}" for chain in draws["chains"]),
             ]
-        printed = str(PAPER_ALPHA.get(dataset, UNDEFINED))
-        rows.append(ReportRow([results.dataset_label(dataset), printed, *cells]))
+        cells = [str(printed.get(dataset, UNDEFINED))] * results.paper + cells
+        rows.append(ReportRow([results.dataset_label(dataset), *cells]))
+    headings = ["Paper"] * results.paper + headings
     columns = [Column("Dataset", numeric=False), *map(Column, headings)]
     sections = [Section("", rows)] if results.alphas else []
     below = list(dict.fromkeys(notes("alpha", results)))
@@ -300,7 +305,9 @@ def _chain_spread(results: Results) -> ReportTable:
     for measure in measures.values():
         columns += [Column("as scored", measure.heading), Column("each chain", measure.heading)]
     title = "The spread between chains"
-    return ReportTable(title, columns, [Section("", rows)] if rows else [], notes("chains"))
+    return ReportTable(
+        title, columns, [Section("", rows)] if rows else [], notes("chains", results)
+    )
 
 
 def _convergence(results: Results) -> ReportTable:

@@ -48,6 +48,7 @@ def run(
     prior_files: list[Path],
     page: Path,
     priors: dict[str, str],
+    leaderboard: Path | None = None,
     **finished: Any,
 ) -> None:
     templates, results = _templates(**finished)
@@ -58,7 +59,8 @@ def run(
         if path.parent.match(folder)
     ]
     text = templates.get_template("report.html.jinja").render(
-        further_tables=list(tables.further_tables(results.datasets)),
+        further_tables=list(tables.further_tables(results.datasets, results.paper)),
+        leaderboard=Markup(leaderboard.read_text(encoding="utf-8")) if leaderboard else None,
         sweeps={path.stem: Markup(path.read_text(encoding="utf-8")) for path in sweep_tables},
         images={name: _encoded(path) for name, path in files if path.suffix == ".png"},
         summaries={name: read_json(path) for name, path in files if path.suffix == ".json"},
@@ -102,10 +104,11 @@ def _templates(
     """The templates, with all that a finished run found among their globals."""
     results = Results.load(**measured)
     asked_for = {*results.datasets, *(study["dataset"] for study in skipped)}
+    of_the_paper = asked_for if results.paper else set()
     findings = [
         claim.judge(results, departures)
         for claim in CLAIMS
-        if (asked_for >= claim.fits.keys() if claim.fits else results.bioassay)
+        if (of_the_paper >= claim.fits.keys() if claim.fits else results.bioassay)
     ]
     built = tables.build(results)
     paired = [built[f"{slug(name)}_paired"] for name in results.datasets]
@@ -117,9 +120,9 @@ def _templates(
         findings=findings,
         tables=built,
         comparisons=[table for table in paired if table.sections],
-        paper_tables=tables.paper_tables_on(asked_for),
-        centres=_rmse_by_centres(centres),
-        beaten=_beaten_by_baseline(results),
+        paper_tables=tables.paper_tables_on(of_the_paper),
+        centres=_rmse_by_centres(centres) if results.paper else {},
+        beaten=_beaten_by_baseline(results) if results.paper else {},
         disagreeing=_disagreeing(results),
         skipped=skipped,
         departures=departures,
