@@ -34,7 +34,7 @@ from densreg.pipeline.reporting.results import MEASURES, Measure, Results
 
 _SIGNIFICANCE = 1 - CONFIDENCE_LEVEL
 _SIGNS = {"better": "△ ", "worse": "▽ "}
-_MAX_METHODS_WITH_SPREAD_BESIDE = 4
+_MAX_WIDE_COLUMNS = 4
 _LINES_ON_A_PAGE = 36
 _LATEX_START = r"""% \input{leaderboard} gives every score's table. For one of them, write
 %     \def\leaderboard{rmse}\input{leaderboard}
@@ -173,7 +173,8 @@ class Board:
                 ranks[dataset] = [mean([cell.rank for cell in by_method[m]]) for m in methods]
         return ranks if len(ranks) > 1 else {}
 
-    def table(self, spread_below: bool = False) -> ReportTable:
+    def table(self, narrow: bool = False) -> ReportTable:
+        """To be `narrow`, it has its spreads on lines of their own."""
         rows, methods = _rows(self.cells), self.methods
         n_datasets = len({cell.dataset for cell in self.cells})
         leading = {
@@ -186,15 +187,15 @@ class Board:
         lines = []
         for row in rows:
             names = [name(row[0]) for name in leading.values()]
-            lines += self._lines(names, row, methods, spread_below)
+            lines += self._lines(names, row, methods, spread_below=narrow)
         sections = [Section("", lines)]
         if ranks := self.ranks():
             means = [f"{mean(own):.2f}" for own in zip(*ranks.values(), strict=True)]
             texts = ["Mean rank", *[""] * (len(leading) - 1), *means]
             best = [i for i, text in enumerate(texts) if text == min(means, key=float)]
             sections.append(Section("", [ReportRow(texts, bold=best)]))
-        columns = [Column(name, numeric=name == "Splits", width=22) for name in leading]
-        columns += [Column(self.labels[method], width=11) for method in methods]
+        columns = [Column(name, numeric=name == "Splits") for name in leading]
+        columns += [Column(self.labels[method], narrow=narrow) for method in methods]
         return ReportTable(self.measure.heading, columns, sections, self._notes(ranks))
 
     def _lines(
@@ -230,7 +231,7 @@ class Board:
 
     def latex(self) -> str:
         """A float for each page that the table fills, unless another score is asked for."""
-        table = self.table(spread_below=len(self.methods) > _MAX_METHODS_WITH_SPREAD_BESIDE)
+        table = self.table(narrow=len(self.methods) > _MAX_WIDE_COLUMNS)
         name, floats = slug(self.measure.metric), []
         *full, last = _pages(table.sections[0].rows)
         for page, rows in enumerate([*full, last], start=1):

@@ -22,6 +22,8 @@ from pylatexenc.latexencode import unicode_to_latex
 from densreg._wording import counted, listed
 
 UNDEFINED = "–"
+_NARROW_HEADING = 11
+"""Letters on a line."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,8 @@ class Column:
     group: str = ""
     """A heading shared with the neighbouring columns."""
     numeric: bool = True
-    width: int = 0
-    """If not 0, LaTeX breaks the heading, and any text below it, into lines of so many letters."""
+    narrow: bool = False
+    """Whether LaTeX is to save room, by breaking the heading into lines."""
 
 
 @dataclass(frozen=True)
@@ -135,10 +137,12 @@ def as_latex(table: ReportTable, name: str) -> str:
 
     def line(cells: list[str], font: str = "", bold: Collection[int] = ()) -> str:
         fonts = [r"\textbf" if place in bold else font for place in range(len(cells))]
-        return " & ".join(map(_latex_cell, cells, fonts, table.columns)) + r" \\"
+        # The braces keep a leading [ or * from becoming an argument of the line above.
+        texts = [cell and f"{fonts[i]}{{{_latex_text(cell)}}}" for i, cell in enumerate(cells)]
+        return " & ".join(texts) + r" \\"
 
     lines = [
-        r"\centering\small",
+        r"\centering\small" + r"\setlength{\tabcolsep}{4pt}" * any(c.narrow for c in table.columns),
         rf"\caption{{{_latex_text(table.title)}}}\label{{tab:{name}}}\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         r"\begin{tabular}{" + "".join("r" if c.numeric else "l" for c in table.columns) + "}",
@@ -151,7 +155,7 @@ def as_latex(table: ReportTable, name: str) -> str:
             rules += rf"\cmidrule(lr){{{first}-{first + width - 1}}}" if group else ""
             first += width
         lines += [" & ".join(spans) + r" \\", rules]
-    lines.append(line([column.heading for column in table.columns]))
+    lines.append(" & ".join(map(_latex_heading, table.columns)) + r" \\")
     for section in table.sections:
         lines.append(r"\midrule")
         if section.heading:
@@ -168,14 +172,12 @@ def as_latex(table: ReportTable, name: str) -> str:
     return "\n".join([*_latex_opening("".join(lines)), *lines]) + "\n"
 
 
-def _latex_cell(text: str, font: str, column: Column) -> str:
-    parts = textwrap.wrap(text, column.width, break_long_words=False) if column.width else [text]
-    # The braces keep a leading [ or * from becoming an argument of the line above.
-    lines = r"\\".join(f"{font}{{{_latex_text(part)}}}" for part in parts if part)
-    if len(parts) < 2:
-        return lines
-    side = "r" if column.numeric else "l"
-    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
+def _latex_heading(column: Column) -> str:
+    lines = [column.heading]
+    if column.narrow:
+        lines = textwrap.wrap(column.heading, _NARROW_HEADING, break_long_words=False)
+    text = r"\\".join(f"{{{_latex_text(line)}}}" for line in lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{text}\end{{tabular}}" if lines[1:] else text
 
 
 def _latex_opening(body: str) -> list[str]:
@@ -206,8 +208,8 @@ _LATEX = {
         for character in "#$%&_{}\\^~<>±†−≤≥∞≈≠√∆⋅′αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
     },
     **{character: _latex_script(character) for character in "₀₁₂₃₄₅₆₇₈₉₊₋ₓ⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ⁿ"},
-    "△": r"\ensuremath{\scriptstyle\bigtriangleup}",
-    "▽": r"\ensuremath{\scriptstyle\bigtriangledown}",
+    "△": r"\raisebox{.1ex}{$\scriptstyle\bigtriangleup$}",
+    "▽": r"\raisebox{.4ex}{$\scriptstyle\bigtriangledown$}",
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
 }
