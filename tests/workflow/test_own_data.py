@@ -81,3 +81,4 @@ def test_snakemakes_report_gives_every_file_a_caption(project):
     captions = re.findall(r'"caption": "(.{0,3})', page)
     assert len(captions) > 20 and set(captions) == {"<p>"}
     assert "This workflow of densreg compares methods" in page
+    assert "x</script>" not in page  # the label would end the script that holds the results

@@ -192,7 +192,7 @@ class Jobs:
 
         def as_json(wildcards: Any) -> str:
             own = {key: value for key, value in resolved(wildcards).items() if key != "declared"}
-            return json.dumps(own, default=str)
+            return _as_param(own)
 
         params: dict[str, Any] = {
             "step": step,
@@ -205,7 +205,7 @@ class Jobs:
         }
         if tracked:
             params["settings"] = lambda wildcards, input: as_json(wildcards)
-            params["tracked"] = lambda wildcards: json.dumps(tracked(wildcards))
+            params["tracked"] = lambda wildcards: _as_param(tracked(wildcards))
         return params
 
     def fingerprint(self, paths: Iterable[str]) -> str:
@@ -223,7 +223,12 @@ class Jobs:
             "code": [*modules, *declared],
             "origin": self._submission.origin,
         }
-        return json.dumps(named | {"checksums": checksums, "record": record})
+        return _as_param(named | {"checksums": checksums, "record": record})
+
+
+def _as_param(value: object) -> str:
+    """As JSON without a <, since `snakemake --report` puts params in a script as they are."""
+    return json.dumps(value, default=str).replace("<", r"\u003c")
 
 
 def records_folder(config: Config) -> str:
