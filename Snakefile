@@ -10,9 +10,8 @@ min_version("9.27")
 ROOT = Path(str(workflow.current_basedir)).absolute()
 
 
-configfile: ROOT / "config.yaml"
-
-
+# There is no `configfile`: common.smk lays the user's settings over config.yaml itself, as
+# `paper: false` must tell the two apart.
 include: "workflow/rules/common.smk"
 include: "workflow/rules/functions.smk"
 include: "workflow/rules/data.smk"

@@ -5,6 +5,8 @@
 # Its keys replace these, its new datasets and methods are added, and `null` removes an entry.
 # Relative paths start from the working directory, and `~` and `$NAME` mean what they do in a shell.
 
+paper: true  # false leaves out the datasets, methods and runs below, but for those that you name
+
 results_dir: results  # everything that the workflow computes
 data_dir: data        # downloads, and files that you put there yourself
 data_mirror: null     # a folder to search before any download; null reads DENSREG_DATA
@@ -76,6 +78,15 @@ model:
 #     date_order:   dmy, mdy or ymd
 #     na:           further spellings of an empty cell, such as [-9999]
 #
+# Or it comes from a function of the seed, which returns (X_train, Y_train), (X_test, Y_test):
+#
+#     toy: {generate: "my_data:make", simulated: true}
+#
+#     generate:   module:function. With `targets`, it may return two data frames instead
+#     params:     the function's other arguments
+#     files:      the files that it reads; an edit of one reruns it
+#     simulated:  true if each seed draws new rows from a known law; tables then say so
+#
 # Any dataset may also have:
 #     label:    its name in tables and figures
 #     n_test:   the test rows, drawn at random; sarcos_full and `test_path` can do without it
@@ -133,10 +144,19 @@ datasets:
 #                 For density, {target_types: {A: count, B: [0, 1]}} declares responses' types
 #     takes_table:  true gives it the table as it is, and false standardised arrays; without it,
 #                   one that takes text gets the table (docs/workflow.md has the rule)
+#     files:      the files that it reads; an edit of one reruns the method
+#     conda:      an environment's .yaml file, for --sdm conda; an estimator also gets our packages
 #     label:      any method's name in tables and figures
 #
-# With `predict_dist`, or a `predict` that takes `return_std`, it gets density scores too. A method
-# may also be another one with some settings changed:
+# With `predict_dist`, or a `predict` that takes `return_std`, it gets density scores too. A program
+# in any language can join as well:
+#
+#     r_ridge: {command: "Rscript fit.R {train} {test} {out}", files: [fit.R], conda: r.yaml}
+#
+#     command:  {train} and {test} are CSV files. It writes `row` and the responses to {out}: a line
+#               for each test row, or many for draws. {seed} and the keys of `params` are filled in
+#
+# A method may also be another one with some settings changed:
 #
 #     wide: {like: vsugs, model: {n_basis: 400}}
 #
@@ -156,6 +176,14 @@ methods:
   density:
     label: DensityRegressor (not in the paper)
     estimator: "densreg:DensityRegressor"
+
+reference: null  # the method that the leaderboard tests all others against
+
+# Scores of your own, which refit nothing. Each is a function of the observed responses, (n, m), and
+# the draws, (size, n, m), in the table's units. It returns each row's loss, (n,) or (n, m).
+#
+#     worst: "my_metrics:worst"
+metrics: {}
 
 # A sweep fits its methods at every combination of some settings, on the same splits, and has a
 # table and a figure. Equal fits are made once, whoever asks. workflow/sweeps.yaml has examples.
@@ -183,6 +211,7 @@ sweeps:
 #     lifetimes: {simulate: "my_model:simulate", base: {life_sd: 0.3}, bounds: {life_sd: [0.2, 2]}}
 #
 #     simulate:       module:function; the module may lie in the working directory
+#     files:          the files that it reads; an edit of one simulates again
 #     observed:       a table with one row, the statistics of your data; it adds the conflict check.
 #                     `sheet`, `decimal` and so on say how it was saved, as for a dataset
 #     n_pieces:       the most jobs that share a stage, 4 by default; the results do not depend on it

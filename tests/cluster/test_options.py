@@ -97,5 +97,5 @@ def test_remote_storage_holds_the_results_but_not_the_data(tmp_path):
     )
     assert f"input: data/{ENERGY}\n" in output
     joined = re.search(r"rule join_folds:\n +input: (.*)", output)[1]
-    for name in ("scores.csv", "details.json", "predictions.csv", "rows.npz"):
-        assert f"stored/results/quick/studies/energy/seed0/fold2/gibbs/{name}" in joined
+    for name in ("split.npz", "gibbs/forecast.npz"):
+        assert f"stored/results/quick/studies/energy/seed0/fold2/{name}" in joined

@@ -90,7 +90,7 @@ def test_a_job_on_slurm_records_the_versions_of_a_local_one(folder):
 def test_the_light_jobs_stay_out_of_the_queue_and_each_job_has_one_thread(folder):
     logs = [path.read_text() for path in (folder / "results/quick/logs").rglob("*.log")]
     jobs = slurm_jobs(folder)
-    light = [log for log in logs if re.match(r"reporting|steps.(prior_summaries|join_folds)", log)]
+    light = [log for log in logs if re.match(r"reporting|steps.(prior_summaries|score)", log)]
     assert 0 < len(jobs) == len(logs) - len(light)
     assert set(jobs) == {("COMPLETED", 1)}
     assert max(int(re.search(r"BLAS pool (\d+)", log)[1]) for log in logs) == 1

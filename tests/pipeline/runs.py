@@ -14,12 +14,14 @@ from densreg.pipeline.steps import (
     fit_vsugs,
     postprocess,
     sample_chains,
+    score,
     simulate,
     split,
 )
 from tests.pipeline.support import read_scores
 
 SPLIT, BASIS, MODEL = Path("split.npz"), Path("basis.npz"), Path("model.densreg")
+FORECAST = Path("forecast.npz")
 TABLE_FILE = Path("my table.csv")
 FILES = {
     "scores": "scores.csv",
@@ -30,8 +32,13 @@ FILES = {
 PARAMS = {"n_components": 4, "alpha": 1, "n_sweeps": 40, "burn_in": 20, "thin": 2}
 
 
-POINT_SCORES = {"minutes", "rmse", "mape", "rmse_truth"}
-DENSITY_SCORES = {"crps", "coverage90", "log_score", "kl"}
+def with_units(*names):
+    return {*names, *(f"{name}_in_units" for name in names)}
+
+
+POINT_SCORES = {"minutes", "mape", "rmse_truth"} | with_units("rmse", "mae")
+DRAW_SCORES = {"coverage50", "coverage90"} | with_units("crps", "energy_score", "interval_score")
+DENSITY_SCORES = DRAW_SCORES | {"kl"} | with_units("log_score")
 
 
 def files(folder="."):
@@ -42,6 +49,11 @@ def files(folder="."):
 def outputs(folder="."):
     found = files(folder)
     return read_scores(found["scores"]), json.loads(found["details"].read_text())
+
+
+def scored(folder=".", **metrics):
+    score.run(splits=[SPLIT], forecasts=[FORECAST], metrics=metrics, **files(folder))
+    return outputs(folder)
 
 
 def predictions(folder="."):
@@ -68,7 +80,7 @@ def run_chain(number, **params):
 
 
 def fit_paper(method, folder=".", n_pooled=2, **settings):
-    common = {"split": SPLIT, "model": MODEL, "method": method, **files(folder)}
+    common = {"split": SPLIT, "model": MODEL, "method": method, "forecast": FORECAST}
     if method == "gibbs":
         chains = [run_chain(k, **settings) for k in (1, 2)]
         postprocess.pool_chains(**common, chains=chains, n_chains=n_pooled)
@@ -76,12 +88,13 @@ def fit_paper(method, folder=".", n_pooled=2, **settings):
         params = PARAMS | {"warm_up": 60, "max_iter": 10}
         step = fit_vsugs if method == "vsugs" else fit_batch
         step.run(**common, basis=BASIS, algorithm=method, params=params, prior={}, **settings)
-    return outputs(folder)
+    return scored(folder)
 
 
-def fit_own(estimator, **params):
-    fit_estimator.run(split=SPLIT, **files(), method="mine", estimator=estimator, params=params)
-    return outputs()
+def fit_own(estimator, model=None, **params):
+    method = {"method": "mine", "estimator": estimator, "params": params}
+    fit_estimator.run(split=SPLIT, forecast=FORECAST, model=model, **method)
+    return scored()
 
 
 def split_files(files, **settings):

@@ -11,7 +11,7 @@ RULES = "".join(path.read_text() for path in (ROOT / "workflow" / "rules").glob(
 STEPS = sorted(set(re.findall(r'job\(\s*"([\w.:]+)"', RULES)))
 
 MODELS = ("density", "mdp", "estimators.base", "priorcheck")
-SCORES = ("evaluation", "pipeline.scoring")
+SCORES = ("evaluation", "pipeline.forecast")
 
 
 def imported(step, *parts):
@@ -33,8 +33,9 @@ def test_every_step_of_the_rules_exists_and_none_depends_on_the_planner():
         ("download", (*MODELS, *SCORES, "pipeline.split_file", "io.tables", "distributions")),
         ("split", (*MODELS, *SCORES, "pipeline.measure", "distributions.mixture")),
         ("simulate", (*MODELS, *SCORES, "pipeline.measure", "io.tables")),
-        ("fit_estimator", (*MODELS, "io.tables")),
-        ("join_folds", (*MODELS, "io.tables")),
+        ("fit_estimator", (*MODELS, "evaluation", "io.tables")),
+        ("command", (*MODELS, "evaluation", "io.tables")),
+        ("score", (*MODELS, "io.tables")),
         ("provenance", (*MODELS, *SCORES, "io.tables")),
     ],
 )
@@ -43,6 +44,14 @@ def test_a_general_step_depends_on_no_other_step_no_figure_and_no_model(step, ap
     assert imported(own, "plots", "cli", "pipeline.reporting", *apart) == []
     steps = {"densreg.pipeline.steps", f"densreg.pipeline.{own}"}
     assert set(imported(own, "pipeline.steps")) == steps
+
+
+def test_no_fit_imports_the_code_of_the_scores():
+    for step in "fit_batch", "fit_vsugs", "postprocess", "sample_chains":
+        assert imported(f"steps.{step}", "evaluation", "pipeline.steps.score") == []
+    assert not [
+        name for name in closure(address="densreg:DensityRegressor") if "evaluation" in name
+    ]
 
 
 def test_an_estimators_job_depends_on_the_model_that_it_names_and_on_no_other():

@@ -20,17 +20,18 @@ from densreg.pipeline.steps import basis, postprocess, sample_chains
 from tests.pipeline.runs import (
     BASIS,
     DENSITY_SCORES,
+    DRAW_SCORES,
+    FORECAST,
     MODEL,
     PARAMS,
     POINT_SCORES,
     SPLIT,
-    files,
     fit_paper,
     metrics,
-    outputs,
     predictions,
     row_scores,
     run_chain,
+    scored,
     split_table,
     study,
 )
@@ -74,16 +75,18 @@ def test_the_adjustment_is_scored_at_the_chosen_k(n_neighbors, monkeypatch):
     rows = study()
     fit_paper("vsugs")
     models = {"unadjusted": MODEL, "model": Path("adjusted.densreg")}
-    postprocess.adjust(split=SPLIT, **models, **files(), method="adjusted", n_neighbors=n_neighbors)
+    postprocess.adjust(
+        split=SPLIT, **models, forecast=FORECAST, method="adjusted", n_neighbors=n_neighbors
+    )
+    scores, details = scored()
     assert_allclose(errors_of(load(models["model"]), rows), row_scores()["error"], atol=1e-4)
-    scores, details = outputs()
     curve = details["neighbors"]
     assert curve["k"] == [1, 2, 3, 5, 10, 20, 50, 100]
     chosen = np.argmin(curve["train_rmse"]) if n_neighbors == "auto" else 5
     assert curve["chosen"] == curve["k"][chosen] == len(details["examples"][0]["particles"])
     assert_allclose(scores["test", "rmse", "mean"], curve["test_rmse"][chosen])
     assert_allclose(scores["test", "mape", "mean"], curve["test_mape"][chosen])
-    assert metrics(scores) == POINT_SCORES | {"crps", "coverage90"}
+    assert metrics(scores) == POINT_SCORES | DRAW_SCORES
     for k, error in zip(curve["k"], curve["test_rmse"], strict=True):
         afresh = AdjustedRegressor(FrozenEstimator(load(MODEL)), k)
         errors = errors_of(afresh.fit(*rows.own_rows(rows.train_rows)), rows)
@@ -172,15 +175,15 @@ def test_a_step_saves_the_file_that_the_library_would(method, tmp_path):
 
 ALGORITHMS = {"mdp.batch", "mdp.vsugs", "mdp.gibbs"}
 NEVER_RUN = ("mdp.adjusted", "mdp.convergence", "mdp.estimator", "density.", "plots", "priorcheck")
-SCORING = ("evaluation", "pipeline.scoring", "distributions.scores", "distributions.base")
+FORECASTING = ("evaluation", "pipeline.forecast", "distributions.scores", "distributions.base")
 
 
 @pytest.mark.parametrize(
     ("step", "algorithms", "absent"),
     [
-        ("steps.basis", set(), NEVER_RUN + SCORING),
-        ("steps.sample_chains:sample_chain", {"mdp.gibbs"}, NEVER_RUN + SCORING),
-        ("steps.sample_chains:sample_alpha", {"mdp.gibbs"}, NEVER_RUN + SCORING),
+        ("steps.basis", set(), NEVER_RUN + FORECASTING),
+        ("steps.sample_chains:sample_chain", {"mdp.gibbs"}, NEVER_RUN + FORECASTING),
+        ("steps.sample_chains:sample_alpha", {"mdp.gibbs"}, NEVER_RUN + FORECASTING),
         ("steps.fit_batch", {"mdp.batch"}, NEVER_RUN),
         ("steps.fit_vsugs", {"mdp.vsugs", "mdp.batch"}, NEVER_RUN),  # the warm-up is in batch
     ],

@@ -16,11 +16,12 @@ import densreg
 from densreg.distributions.mixture import Mixture
 from densreg.io.tables import read_table
 from densreg.pipeline.reporting.results import read_scores
-from densreg.pipeline.steps import basis, join_folds
+from densreg.pipeline.steps import basis, score
 from densreg.pipeline.steps.fit_estimator import wants_table
 from tests.cli.support import finish, ok, start
 from tests.pipeline.runs import (
     BASIS,
+    FORECAST,
     MODEL,
     SPLIT,
     TABLE_FILE,
@@ -157,7 +158,10 @@ def test_joined_folds_test_every_row_once_and_score_them_together(table):
         split_table(table, dataset="=x", targets=["A", "B"], folds=3, fold=fold)
         basis.run(split=SPLIT, basis=BASIS, n_basis=8)
         fit_paper("gibbs", f"fold{fold}")
-    join_folds.run(folds=[files(f"fold{k}")["details"] for k in (1, 2, 3)], **files())
+        for path in SPLIT, FORECAST:
+            path.rename(f"fold{fold}" / path)
+    splits, forecasts = ([f"fold{k}" / path for k in (1, 2, 3)] for path in (SPLIT, FORECAST))
+    score.run(splits=splits, forecasts=forecasts, metrics={}, **files())
     (scores, details), each = outputs(), [outputs(f"fold{k}")[0] for k in (1, 2, 3)]
     assert predictions()["row"].tolist() == list(range(1, 61))
     assert predictions()["fold"].value_counts().tolist() == [20, 20, 20]

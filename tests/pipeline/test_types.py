@@ -7,11 +7,8 @@ import yaml
 from numpy.testing import assert_allclose
 
 from densreg import load
-from densreg.pipeline.steps import fit_estimator
 from tests.pipeline.runs import (
     MODEL,
-    SPLIT,
-    files,
     fit_own,
     outputs,
     predictions,
@@ -39,8 +36,7 @@ def test_a_partly_empty_row_of_a_tested_group_is_no_training_row():
 def test_types_come_from_yaml_and_only_densities_change_with_the_scale():
     rows = split_clinic()
     params = yaml.safe_load("target_types: {visits: count, cost: amount, level: [-5, null]}")
-    method = {"method": "density", "estimator": "densreg:DensityRegressor", "params": params}
-    fit_estimator.run(split=SPLIT, **files(), **method, model=MODEL)
+    fit_own("densreg:DensityRegressor", MODEL, **params)
     model, (X, Y), details = load(MODEL), rows.own_rows(rows.test_rows), outputs()[1]
     assert model.n_samples_seen_ == 64 and model.target_types_["level"] == (-5, np.inf)
     own = model.predict_dist(X).logpdf(Y)
@@ -60,8 +56,7 @@ def split_patients(**keys):
 
 def test_censored_values_enter_only_the_log_score_and_only_a_model_that_can_learn_them():
     rows = split_patients(targets=["days", "grade"], event={"days": "died"})
-    method = {"method": "density", "estimator": "densreg:DensityRegressor", "params": {}}
-    fit_estimator.run(split=SPLIT, **files(), **method, model=MODEL)
+    fit_own("densreg:DensityRegressor", MODEL)
     model, (X, Y), (scores, details) = load(MODEL), rows.own_rows(rows.test_rows), outputs()
     assert list(X) == ["x", "passed"] and model.target_levels_ == rows.levels
     died = patients().died.to_numpy()[rows.test_rows]

@@ -33,10 +33,11 @@ try:
         CONFIG = resolve(own_settings(), ROOT / "config.yaml", SCHEMA)
         PLAN = Plan(CONFIG)
         SUBMISSION = Submission.of(CONFIG, PLAN.missing, ENVIRONMENT if USE_CONDA else None)
+        SUBMISSION.defaults = PLAN.defaults
     else:
         SUBMISSION = Submission.receive(SUBMISSION_VARIABLE)
         CONFIG = SUBMISSION.config
-        PLAN = Plan(CONFIG, missing=SUBMISSION.missing)
+        PLAN = Plan(CONFIG, missing=SUBMISSION.missing, defaults=SUBMISSION.defaults)
 except ConfigError as error:
     sys.exit(f"Error: {error}")
 

@@ -1,4 +1,4 @@
-# From a published file, a user's table or a simulation to a standardised split and its basis.
+# From a published file, a user's table or function, or a simulation, to a standardised split and its basis.
 
 
 # A file that is already there is no rule's output, so Snakemake never deletes it.
@@ -32,7 +32,7 @@ rule split:
     log:
         f"{LOGS}/{SPLIT}/split.log",
     wildcard_constraints:
-        dataset=one_of(study.slug for study in PLAN.studies if not study.simulated),
+        dataset=one_of(study.slug for study in PLAN.studies if study.source != "simulated"),
     conda:
         ENVIRONMENT
     resources:
@@ -50,7 +50,7 @@ rule simulate:
     log:
         f"{LOGS}/{SPLIT}/simulate.log",
     wildcard_constraints:
-        dataset=one_of(study.slug for study in PLAN.studies if study.simulated),
+        dataset=one_of(study.slug for study in PLAN.studies if study.source == "simulated"),
     conda:
         ENVIRONMENT
     resources:

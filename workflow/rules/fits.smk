@@ -1,7 +1,9 @@
-# The fits of the main comparison and of the sweeps alike. Each is scored where it is made.
+# The fits of the main comparison and of the sweeps alike. Each is scored by a job of its own.
 # `method` is a method's own name, or its root's with a hash of settings that no method has.
 
 from densreg.pipeline.planning.jobs import pool_cost
+
+FORECAST = f"{RESULTS}/{RUN}/forecast.npz"
 
 
 rule fit:
@@ -9,7 +11,7 @@ rule fit:
         split=f"{RESULTS}/{SPLIT}/split.npz",
         basis=lambda w: PLAN.study(w.dataset).basis_file(w.split, "fit", w.method),
     output:
-        **scored(RUN),
+        forecast=FORECAST,
         model=f"{RESULTS}/{RUN}/model.densreg",
     log:
         f"{LOGS}/{RUN}.log",
@@ -52,7 +54,7 @@ rule pool_chains:
         split=f"{RESULTS}/{SPLIT}/split.npz",
         chains=lambda w: PLAN.study(w.dataset).chain_files(w.split, w.method),
     output:
-        **scored(RUN),
+        forecast=FORECAST,
         model=f"{RESULTS}/{RUN}/model.densreg",
     log:
         f"{LOGS}/{RUN}.log",
@@ -73,7 +75,7 @@ rule adjust:
         split=f"{RESULTS}/{SPLIT}/split.npz",
         unadjusted=lambda w: PLAN.study(w.dataset).unadjusted_file(w.split, w.method),
     output:
-        **scored(RUN),
+        forecast=FORECAST,
         model=f"{RESULTS}/{RUN}/model.densreg",
     log:
         f"{LOGS}/{RUN}.log",
@@ -93,7 +95,7 @@ rule fit_estimator:
     input:
         split=f"{RESULTS}/{SPLIT}/split.npz",
     output:
-        **scored(RUN),
+        forecast=FORECAST,
     log:
         f"{LOGS}/{RUN}.log",
     wildcard_constraints:
@@ -111,26 +113,104 @@ rule fit_estimator:
 # The same step for one of densreg's own estimators, which can also be saved.
 use rule fit_estimator as fit_densreg with:
     output:
-        **scored(RUN),
+        forecast=FORECAST,
         model=f"{RESULTS}/{RUN}/model.densreg",
     wildcard_constraints:
         method=PLAN.folders("fit_estimator", saved=True),
 
 
+rule export_split:
+    input:
+        split=f"{RESULTS}/{SPLIT}/split.npz",
+    output:
+        train=f"{RESULTS}/{SPLIT}/train.csv",
+        test=f"{RESULTS}/{SPLIT}/test.csv",
+    log:
+        f"{LOGS}/{SPLIT}/export.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(table_cost(mb=300, seconds=5)),
+    params:
+        **job("steps.command:export"),
+    shell:
+        JOB
+
+
+# The one job that is no step of the package, as the method's environment may have no Python.
+rule run_command:
+    input:
+        **rules.export_split.output,
+    output:
+        out=f"{RESULTS}/{RUN}/out.csv",
+        times=f"{RESULTS}/{RUN}/times.txt",
+    log:
+        f"{LOGS}/{RUN}/command.log",
+    wildcard_constraints:
+        method=PLAN.folders("read_command"),
+    conda:
+        command_environment
+    resources:
+        **needs(table_cost(mb=1500, seconds=300)),
+    params:
+        **command_job(),
+    shell:
+        "bash {params.arguments:q} {output.out:q} {output.times:q} {log:q}"
+
+
+rule read_command:
+    input:
+        **rules.run_command.output,
+        split=f"{RESULTS}/{SPLIT}/split.npz",
+    output:
+        forecast=FORECAST,
+    log:
+        f"{LOGS}/{RUN}.log",
+    wildcard_constraints:
+        method=PLAN.folders("read_command"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(table_cost(mb=1500, seconds=30)),
+    params:
+        **job("steps.command:read", lambda w: pick(command_settings(w), "method", "declared")),
+    shell:
+        JOB
+
+
+ruleorder: fit > pool_chains > adjust > fit_estimator > fit_densreg > read_command
+
+
+rule score:
+    input:
+        splits=[f"{RESULTS}/{SPLIT}/split.npz"],
+        forecasts=[FORECAST],
+    output:
+        **scored(RUN),
+    log:
+        f"{LOGS}/{RUN}/score.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(table_cost(mb=300, seconds=3)),
+    params:
+        **job("steps.score", pick(CONFIG, "metrics")),
+    shell:
+        JOB
+
+
+# With folds, a seed's scores are those of all their forecasts together.
 rule join_folds:
     input:
-        # The step finds these beside `folds`, and remote storage fetches only what is declared.
-        lambda w: [
-            path
-            for split in PLAN.study(w.dataset).splits(int(w.seed))
-            for name, path in scored(RUN.format(split=split, **w)).items()
-            if name != "details"
-        ],
-        folds=lambda w: PLAN.study(w.dataset).fold_files(int(w.seed), w.method),
+        splits=lambda w: PLAN.study(w.dataset).fold_files(int(w.seed), "split.npz"),
+        forecasts=lambda w: PLAN.study(w.dataset).fold_files(
+            int(w.seed), f"{w.method}/forecast.npz"
+        ),
     output:
         **scored("studies/{dataset}/seed{seed}/{method}"),
     log:
-        f"{LOGS}/{STUDY}/seed{{seed}}/{{method}}.log",
+        f"{LOGS}/{STUDY}/seed{{seed}}/{{method}}/score.log",
     wildcard_constraints:
         dataset=one_of(study.slug for study in PLAN.studies if study.folds),
     localrule: True
@@ -139,13 +219,12 @@ rule join_folds:
     resources:
         **needs(table_cost(mb=300, seconds=3)),
     params:
-        **job("steps.join_folds"),
+        **job("steps.score", pick(CONFIG, "metrics")),
     shell:
         JOB
 
 
-# With folds, a seed's files are joined from theirs, not fitted.
-ruleorder: join_folds > fit > pool_chains > adjust > fit_estimator > fit_densreg
+ruleorder: join_folds > score
 
 
 rule sample_alpha:

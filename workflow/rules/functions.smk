@@ -1,5 +1,7 @@
 # The files, settings and costs that take more than a line to state in a rule.
 
+import json
+
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.fingerprint import code_hash
 from densreg.pipeline.planning.jobs import fit_cost, study_cost
@@ -54,6 +56,32 @@ def variational_job(*, batch, vsugs):
         return vsugs if settings["algorithm"] == "vsugs" else batch
 
     return jobs[batch] | {"step": step, "code": lambda w: jobs[step(w)]["code"](w)}
+
+
+def command_settings(wildcards):
+    return PLAN.study(wildcards.dataset).fit_settings("read_command", wildcards.method)
+
+
+def command_environment(wildcards):
+    own = PLAN.conda_file(wildcards.dataset, "read_command", wildcards.method)
+    return str(Path(own).absolute()) if own else ENVIRONMENT
+
+
+def command_job():
+    """The `params` of `run_command`. Its settings and declared files are tracked, and no path."""
+
+    def arguments(wildcards, input, output):
+        files = dict(input.items(), out=output.out)
+        paths = {name: str(Path(path).absolute()) for name, path in files.items()}
+        command = PLAN.study(wildcards.dataset).command(wildcards.split, wildcards.method, **paths)
+        script = ROOT / "workflow" / "scripts" / "run_command.sh"
+        return [str(script), command_settings(wildcards)["method"], command]
+
+    return {
+        "arguments": arguments,
+        "settings": lambda w: json.dumps(command_settings(w), default=str),
+        "code": lambda w: JOBS.fingerprint(command_settings(w).get("declared", ())),
+    }
 
 
 def chain_job(step):

@@ -2,8 +2,9 @@
 $schema: https://json-schema.org/draft/2020-12/schema
 type: object
 additionalProperties: false
-required: [results_dir, data_dir, offline, require_data, seeds, model, downloads]
+required: [paper, results_dir, data_dir, offline, require_data, seeds, model, downloads]
 properties:
+  paper: {type: boolean}
   results_dir: {$ref: "#/$defs/path"}
   data_dir: {$ref: "#/$defs/path"}
   data_mirror: {$ref: "#/$defs/text"}
@@ -37,7 +38,7 @@ properties:
     additionalProperties:
       type: object
       additionalProperties: false
-      if: {required: [like]}
+      if: {anyOf: [{required: [like]}, {required: [command]}]}
       else: {required: [estimator]}
       properties:
         label: {$ref: "#/$defs/text"}
@@ -45,11 +46,22 @@ properties:
           type: string
           pattern: '^\w+(\.\w+)*:\w+$'
           description: of the form module:Class
+        command: {$ref: "#/$defs/text"}
+        files: {$ref: "#/$defs/files"}
+        conda:
+          type: string
+          pattern: '^[^{}]+\.ya?ml$'
+          description: the path of a conda environment's .yaml file
         params: {type: object}
         takes_table: {type: boolean}
         like: {$ref: "#/$defs/text"}
         model: {$ref: "#/$defs/model"}
         n_neighbors: {$ref: "#/$defs/n_neighbors"}
+  reference: {$ref: "#/$defs/text"}
+  metrics:
+    type: object
+    propertyNames: {pattern: '^\w+$', description: "named with letters, digits and _"}
+    additionalProperties: {$ref: "#/$defs/function"}
   sweeps:
     type: object
     additionalProperties:
@@ -133,6 +145,11 @@ $defs:
     type: string
     pattern: "^[^{}]+$"
     description: a path without braces, which Snakemake takes for wildcards
+  files: {type: array, uniqueItems: true, items: {$ref: "#/$defs/path"}}
+  function:
+    type: string
+    pattern: '^\w+(\.\w+)*:\w+$'
+    description: of the form module:function
   natural: {type: integer, minimum: 0}
   count: {type: integer, minimum: 1}
   positive: {type: number, exclusiveMinimum: 0}
@@ -185,6 +202,10 @@ $defs:
       label: {$ref: "#/$defs/text"}
       source: {enum: [energy, sarcos, sarcos_full, simulated]}
       path: {$ref: "#/$defs/path"}
+      generate: {$ref: "#/$defs/function"}
+      params: {type: object}
+      files: {$ref: "#/$defs/files"}
+      simulated: {type: boolean}
       targets: {$ref: "#/$defs/names"}
       ignore: {type: array, uniqueItems: true, items: {$ref: "#/$defs/text"}}
       categorical: {type: array, uniqueItems: true, items: {$ref: "#/$defs/text"}}
@@ -218,10 +239,8 @@ $defs:
     additionalProperties: false
     required: [simulate, base, bounds]
     properties:
-      simulate:
-        type: string
-        pattern: '^\w+(\.\w+)*:\w+$'
-        description: of the form module:function
+      simulate: {$ref: "#/$defs/function"}
+      files: {$ref: "#/$defs/files"}
       base: {$ref: "#/$defs/point"}
       bounds:
         type: object

@@ -10,8 +10,7 @@ import numpy as np
 
 from densreg._responses import cell_ends
 from densreg.cli.console import InputError, quoted_few
-from densreg.estimators.target_types import TYPE_NAMES, TargetType
-from densreg.evaluation.scores import UNTYPED, is_atom
+from densreg.estimators.target_types import TYPE_NAMES, UNTYPED, TargetType
 from densreg.io.tables.columns import name_key
 
 ASSIGNED = re.compile(r"=((?:[<>]=|[^=,])*)(?:,|\Z)")
@@ -190,7 +189,7 @@ def box_in(text: str, responses: Sequence[str], types: Mapping[str, TargetType] 
         if "after" in parts:
             sign, bound = parts["right"], _bound_in(parts["after"], response, kind)
             at = np.array(bound)
-            if sign.startswith("=") and (kind.excludes(at) or not is_atom(kind, at)):
+            if sign.startswith("=") and (kind.excludes(at) or not kind.is_atom(at)):
                 raise InputError(
                     f"--probability {text!r} asks whether {response!r} is exactly {bound:g}, but "
                     "the model gives that value no chance of its own. Give a range."

@@ -17,9 +17,8 @@ from densreg.cli.rows import Chunk, RowReader, matched, opened, reading_for
 from densreg.cli.saved import SavedModel
 from densreg.distributions.arguments import Response, patterns
 from densreg.distributions.base import Distribution
-from densreg.estimators.target_types import TargetType
+from densreg.estimators.target_types import UNTYPED, TargetType
 from densreg.evaluation.held_out import rows_at_once
-from densreg.evaluation.scores import UNTYPED
 from densreg.io.files import own_names
 from densreg.io.tables import ReadOptions
 

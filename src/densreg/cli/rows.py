@@ -30,7 +30,7 @@ from densreg.cli.console import (
 from densreg.cli.saved import Fingerprint, SavedModel
 from densreg.errors import BadCell, CellError, bad_cell
 from densreg.estimators.schema import EMPTY
-from densreg.estimators.target_types import POSITIVE, TargetType, refuse_excluded
+from densreg.estimators.target_types import POSITIVE, UNTYPED, TargetType, refuse_excluded
 from densreg.estimators.validation import (
     DriftedInputs,
     Findings,
@@ -40,7 +40,6 @@ from densreg.estimators.validation import (
     response_cells,
 )
 from densreg.evaluation.held_out import ImpossibleValues
-from densreg.evaluation.scores import UNTYPED
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
 from densreg.io.tables.columns import ResponseColumn
 from densreg.io.tables.options import NoRoomError, Option, quoted

@@ -387,6 +387,11 @@ class Deferred(Distribution):
         return replace(self, predictor=predictor, names=[self.names[t] for t in responses])
 
 
+def has_density(dist: Any) -> bool:
+    """A user's distribution need not say; then having `logpdf` decides."""
+    return getattr(dist, "has_density", hasattr(dist, "logpdf"))
+
+
 def _marginal(predictor: Predictor, responses: list[int], inputs: Floats) -> Explicit:
     return predictor(inputs)._select(responses)
 

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import logit
 
 from densreg._random import stream
 from densreg._responses import ResponseCells
@@ -58,6 +57,7 @@ def crps_from_quantiles(
     even = (np.arange(N_CRPS_LEVELS)[:, None] + rng.random((len(y), 1, y.shape[1]))) / N_CRPS_LEVELS
     # The levels crowd towards both tails, and weigh less there.
     levels, weights = even**2 * (3 - 2 * even), 6 * even * (1 - even)
-    excess = from_log_odds(logit(np.clip(levels, MIN_CRPS_TAIL, 1 - MIN_CRPS_TAIL))) - y[:, None]
+    asked = np.clip(levels, MIN_CRPS_TAIL, 1 - MIN_CRPS_TAIL)
+    excess = from_log_odds(np.log(asked / (1 - asked))) - y[:, None]
     # CRPS = 2 ∫ (1{Q(u) > y} − u)(Q(u) − y) du
     return 2 * np.mean(weights * ((excess > 0) - levels) * excess, axis=1)

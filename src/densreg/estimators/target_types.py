@@ -1,4 +1,7 @@
-"""The values that a response can take, and how a user says so."""
+"""The values that a response can take, and how a user says so.
+
+An atom is a value that has a probability of its own, such as an exact zero. On a lattice, all are.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +13,7 @@ import numpy as np
 from densreg._responses import ResponseCells, quoted_words
 from densreg._typing import Floats, TableLike
 from densreg.distributions.arguments import positions
+from densreg.distributions.base import Distribution
 from densreg.distributions.maps import Lattice, as_limits
 from densreg.errors import CellError, bad_cell
 from densreg.io.records import stored
@@ -93,6 +97,24 @@ class TargetType:
             return f"between {low:g} and {high:g}"
         return f"at least {low:g}" if np.isfinite(low) else f"at most {high:g}"
 
+    def is_atom(self, y: Floats) -> np.ndarray:
+        return ~np.isnan(y) & ~self.lattice.misses(y) if self.lattice else np.isin(y, self.atoms)
+
+    def atom_masses(self, dist: Distribution) -> dict[float, float]:
+        """Each atom's probability, for one row's one response. On a lattice none stands apart."""
+        atoms = [] if self.lattice else self.atoms
+        return {at: float(dist.probability(np.nextafter(at, -np.inf), at)[0]) for at in atoms}
+
+    def mean_density(self, dist: Distribution, edges: Floats) -> Floats:
+        """One row's density of one response, averaged between the edges, without the atoms.
+
+        Beside a limit the density itself may be infinite, which no picture can show.
+        """
+        upto = dist.marginal_cdf(edges)[:, 0]
+        for atom, mass in self.atom_masses(dist).items():
+            upto = upto - mass * (edges >= atom)
+        return np.maximum(np.diff(upto), 0) / np.diff(edges)
+
     def just_below(self, y: Floats) -> Floats:
         """A limit that just the values less than y are at or below."""
         if self.lattice:  # whose values a user's table may have rounded
@@ -120,6 +142,10 @@ class TargetType:
         below, above = cells.censored & (cells.low <= low), cells.censored & (cells.high >= high)
         ends = np.where(below, -np.inf, cells.low), np.where(above, np.inf, cells.high)
         return ResponseCells(*ends).only(~(below & above))
+
+
+UNTYPED = TargetType(REAL, declared=True)
+"""Stands for a response of a model that has no types."""
 
 
 def declared_types(target_types: Any, log_targets: Any, names: list[str]) -> list[TargetType]:

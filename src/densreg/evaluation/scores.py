@@ -1,7 +1,4 @@
-"""Each row's scores, from which every table and figure of accuracy is made.
-
-An atom is a value that has a probability of its own, such as an exact zero. On a lattice, all are.
-"""
+"""Each row's scores, from which every table and figure of accuracy is made."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,14 +9,12 @@ from densreg._arrays import mean_of_known, slices
 from densreg._responses import NO_LEVELS, ResponseCells, warn_of_censored
 from densreg._typing import Floats, Ints, TableLike
 from densreg.distributions.arguments import asked_cells, default_names
-from densreg.distributions.base import BLOCK_SIZE, Distribution
+from densreg.distributions.base import BLOCK_SIZE, Distribution, has_density
 from densreg.distributions.scores import N_CRPS_DRAWS, crps_from_draws, randomised_pit
-from densreg.estimators.target_types import REAL, TargetType
 
 COVERAGES = {"coverage50": 0.5, "coverage90": 0.9}
+N_ENERGY_PARTNERS = 4
 CALIBRATION_LEVELS = np.linspace(0, 1, 21)
-UNTYPED = TargetType(REAL, declared=True)
-"""Stands for a response of a model that has no types."""
 
 
 def row_scores(
@@ -94,6 +89,17 @@ def interval_scores(interval: tuple[Floats, Floats], Y: Floats, level: float) ->
     return upper - lower + 2 / (1 - level) * (np.maximum(lower - Y, 0) + np.maximum(Y - upper, 0))
 
 
+def energy_scores(draws: Floats, Y: Floats) -> Floats:
+    """The energy score of each row, (n,), from draws, (size, n, m); lower is better.
+
+    It is the CRPS's counterpart for all responses at once, and the CRPS itself for one.
+    """
+    # E‖X − y‖ − ½ E‖X − X′‖. Each draw is paired with a few others, which leaves no bias.
+    lags = range(1, min(len(draws), N_ENERGY_PARTNERS + 1))
+    apart = [np.linalg.norm(draws - np.roll(draws, lag, 0), axis=2).mean(axis=0) for lag in lags]
+    return np.linalg.norm(draws - Y, axis=2).mean(axis=0) - np.mean(apart, axis=0) / 2
+
+
 def brier_scores(chance: Floats | float, happened: np.ndarray) -> Floats:
     return (chance - happened) ** 2
 
@@ -120,11 +126,6 @@ def point_scores(errors: Floats, observed: Floats) -> dict[str, Floats]:
     return scores
 
 
-def has_density(dist: Any) -> bool:
-    """A user's distribution need not say; then having `logpdf` decides."""
-    return getattr(dist, "has_density", hasattr(dist, "logpdf"))
-
-
 def rows_inside(dist: Distribution, Y: Floats | ResponseCells, seed: int = 0) -> Ints:
     """How many rows lie in the central interval of each of CALIBRATION_LEVELS, (m, levels).
 
@@ -133,25 +134,3 @@ def rows_inside(dist: Distribution, Y: Floats | ResponseCells, seed: int = 0) ->
     # A value lies in the central interval of level p if |2F − 1| ≤ p. Where F jumps, it is drawn.
     reach = np.minimum(np.abs(2 * randomised_pit(dist, Y, seed) - 1), 1)
     return np.sum(reach[..., None] <= CALIBRATION_LEVELS, axis=0)
-
-
-def is_atom(kind: TargetType, y: Floats) -> np.ndarray:
-    """Mark the values that have a probability of their own."""
-    return ~np.isnan(y) & ~kind.lattice.misses(y) if kind.lattice else np.isin(y, kind.atoms)
-
-
-def atom_masses(dist: Distribution, kind: TargetType) -> dict[float, float]:
-    """The probability of each atom, for one row's one response. On a lattice none stands apart."""
-    atoms = [] if kind.lattice else kind.atoms
-    return {at: float(dist.probability(np.nextafter(at, -np.inf), at)[0]) for at in atoms}
-
-
-def mean_density(dist: Distribution, kind: TargetType, edges: Floats) -> Floats:
-    """One row's density of one response, averaged between the edges, without the atoms.
-
-    Beside a limit the density itself may be infinite, which no picture can show.
-    """
-    upto = dist.marginal_cdf(edges)[:, 0]
-    for atom, mass in atom_masses(dist, kind).items():
-        upto = upto - mass * (edges >= atom)
-    return np.maximum(np.diff(upto), 0) / np.diff(edges)

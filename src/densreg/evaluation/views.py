@@ -14,13 +14,9 @@ from densreg.density.learners.encoding import variance_between
 from densreg.distributions.base import Distribution
 from densreg.distributions.maps import Lattice
 from densreg.estimators.scaling import Scaler
-from densreg.estimators.target_types import TargetType
+from densreg.estimators.target_types import UNTYPED, TargetType
 from densreg.evaluation.scores import (
     CALIBRATION_LEVELS,
-    UNTYPED,
-    atom_masses,
-    is_atom,
-    mean_density,
     rows_inside,
 )
 from densreg.plots.overview import (
@@ -148,7 +144,7 @@ def density(
             )
         grid, heights = _curve(dist, kinds[0], low[0], high[0])
         return DensityCurve(
-            row, names[0], grid, heights, interval, y[0], atom_masses(dist, kinds[0])
+            row, names[0], grid, heights, interval, y[0], kinds[0].atom_masses(dist)
         )
     if dist.has_density and any(kind.has_atoms for kind in kinds):
         return _dots(dist, kinds, low, high, y, row)
@@ -192,7 +188,7 @@ def _curve(dist: Distribution, kind: TargetType, low: float, high: float) -> tup
     if dist.has_density and not kind.has_atoms:
         return grid, np.exp(dist.logpdf(grid))
     edges = np.linspace(low, high, 1 + (DENSITY_GRID if dist.has_density else PARTICLE_BINS))
-    heights = mean_density(dist, kind, edges)
+    heights = kind.mean_density(dist, edges)
     if dist.has_density:
         return grid, np.interp(grid, (edges[:-1] + edges[1:]) / 2, heights)
     return grid, heights[np.searchsorted(edges[1:-1], grid)]
@@ -209,10 +205,10 @@ def _dots(
             edges = _lattice_edges(kind.lattice, low[t], high[t], DOTS_A_SIDE)
             exact = np.zeros(len(draws), bool)
         else:
-            edges, exact = np.linspace(low[t], high[t], DOTS_A_SIDE + 1), is_atom(kind, draws[:, t])
+            edges, exact = np.linspace(low[t], high[t], DOTS_A_SIDE + 1), kind.is_atom(draws[:, t])
         cell = np.searchsorted(edges[1:-1], draws[:, t])
         draws[:, t] = np.where(exact, draws[:, t], (edges[cell] + edges[cell + 1]) / 2)
-        masses.append(atom_masses(dist.marginal(t), kind))
+        masses.append(kind.atom_masses(dist.marginal(t)))
     points, counts = np.unique(draws, axis=0, return_counts=True)
     names, ticks = [printable(name) for name in dist.names], [_ticks(kind) for kind in kinds]
     return Dots(row, names, points.T, counts / DOT_DRAWS, ticks, masses, y)

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def _nothing() -> Floats:
+    return np.empty(0)
+
+
 @dataclass(frozen=True)
 class Split:
     dataset: str
@@ -38,12 +42,23 @@ class Split:
     """The bytes of a Parquet file with all of the source's rows, for `own_rows` to read."""
     groups: Ints
     """A code for each of the source's rows. Without a `group`, every row is one of its own."""
+    test_ends: Floats
+    """The test rows' responses in their own units: the lower and the upper end of each cell."""
+    shown: np.ndarray
+    """The bytes of a JSON list with the table's names and its test rows, for `shown_rows`."""
     partial_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """Further training rows, which lack some responses, for an estimator that takes such rows."""
     fold: int = 0
     """Counted from 1, or 0 for a split that is no fold."""
+    weights: Floats = field(default_factory=_nothing)
+    chunks: Floats = field(default_factory=_nothing)
+    """A dataset from a function may give these two for each of the source's training rows."""
+    simulated: bool = False
     truth: dict[str, Any] = field(default_factory=dict)
-    """Simulated data only: the arguments of the `Mixture` that Y_test was drawn from."""
+    """Our simulations only: the arguments of the `Mixture` that Y_test was drawn from."""
+    true_mean: Floats = field(default_factory=_nothing)
+    true_log_density: Floats = field(default_factory=_nothing)
+    """These two are the test rows', in their own units, where they are known."""
     notes: list[str] = field(default_factory=list)
     """What was left out of the source, filled in or encoded."""
     levels: dict[str, list[str]] = field(default_factory=dict)
@@ -73,6 +88,11 @@ class Split:
         if table is None:
             inputs = [f"x{j + 1}" for j in range(X.shape[1])]
             table = pd.DataFrame(np.hstack([X, Y]), columns=[*inputs, *responses])
+        tested = table.iloc[test_rows]
+        # A date is shown without a time if none has one.
+        tested = tested.astype(dict.fromkeys(tested.select_dtypes("datetime"), "string"))
+        shown = [list(table), *tested.astype(object).where(tested.notna(), "").to_numpy().tolist()]
+        test_ends = np.array([Y[test_rows]] * 2)
         x_scaler, y_scaler = Scaler.from_rows(X[train_rows]), Scaler.from_rows(Y[train_rows])
         X, Y = x_scaler.transform(X), y_scaler.transform(Y)
         return cls(
@@ -86,6 +106,8 @@ class Split:
             train_rows=train_rows,
             test_rows=test_rows,
             groups=np.arange(len(Y)),
+            test_ends=test_ends,
+            shown=np.frombuffer(json.dumps(shown, default=str).encode(), np.uint8),
             x_mean=x_scaler.centre,
             x_scale=x_scaler.scale,
             y_mean=y_scaler.centre,
@@ -96,6 +118,23 @@ class Split:
     @property
     def is_grouped(self) -> bool:
         return not np.array_equal(self.groups, np.arange(len(self.groups)))
+
+    @property
+    def y_scaler(self) -> Scaler:
+        return Scaler(self.y_mean, self.y_scale)
+
+    @property
+    def test_cells(self) -> ResponseCells:
+        return ResponseCells(*self.test_ends)
+
+    def log_scale(self, by_chance: np.ndarray) -> Floats:
+        """What standardising adds to each test row's log density. A probability has no units."""
+        # With z = (y − centre)/scale, log p(z) = log p(y) + Σ log scale.
+        return ~by_chance @ np.log(self.y_scale)
+
+    def shown_rows(self) -> list[list[Any]]:
+        """The table's names and then its test rows, as cells of a CSV file. It needs no pandas."""
+        return json.loads(self.shown.tobytes())
 
     def own_rows(
         self, rows: Ints | slice, *, words: bool = False
@@ -131,7 +170,7 @@ class Split:
     def load(cls, path: Path) -> Self:
         with np.load(path) as file:
             arrays: dict[str, Any] = dict(file)
-        for name in ("dataset", "seed", "fold", "responses", "notes"):
+        for name in ("dataset", "seed", "fold", "simulated", "responses", "notes"):
             arrays[name] = arrays[name].tolist()
         arrays["levels"] = json.loads(arrays["levels"].item())
         truth_keys = [name for name in arrays if name.startswith("truth.")]

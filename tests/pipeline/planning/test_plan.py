@@ -160,7 +160,7 @@ def test_each_fold_has_a_split_and_a_seed_has_one_run():
     plan = Plan(resolved(datasets={"energy": {"folds": 2, "methods": ["vsugs"]}}, repeats=None))
     study, folder = plan.study("energy"), "results/studies/energy/seed0"
     assert [run.folder for run in plan.runs if run.dataset == "energy"] == [f"{folder}/vsugs"]
-    assert study.fold_files(0, "vsugs") == [f"{folder}/fold{k}/vsugs/details.json" for k in (1, 2)]
+    assert study.fold_files(0, "split.npz") == [f"{folder}/fold{k}/split.npz" for k in (1, 2)]
     assert f"{folder}/fold2/split.npz" in plan.split_files
     assert study.split_settings("seed3/fold2").items() >= {"seed": 3, "folds": 2, "fold": 2}.items()
 

@@ -25,6 +25,9 @@ Config: TypeAlias = dict[str, Any]
 
 PAPER_METHODS = ("gibbs", "stick", "polya", "vsugs", "adjusted")
 
+_BASELINES = {"least_squares": "Least squares", "density": "DensityRegressor"}
+"""The other methods of config.yaml, with their labels in a study that is not the paper's."""
+
 READING_KEYS = tuple(field.name for field in fields(ReadOptions))
 FILE_KEYS = ("path", "test_path", "observed")
 """The keys of a dataset or a prior that name a table."""
@@ -41,17 +44,20 @@ def resolve(overrides: Mapping[str, Any], defaults: Path, schema: Path) -> Confi
     """
     validator, base = _Validator(read_yaml(schema)), read_yaml(defaults)
     merged = merge(base, overrides)
+    _read_text_as_json(switch := pick(merged, "paper"), validator)
+    if switch.get("paper") is False:
+        merged = merge(merge(base, _without_the_paper(base, overrides)), overrides)
     _expand_paths(merged)
     for sweep in _sections(merged, "sweeps").values():
         if isinstance(sweep.get("vary"), dict):
             sweep["vary"] = _exponents(dict(leaves(sweep["vary"])))
-    for method in _sections(merged, "methods").values():
-        method |= _exponents(pick(method, "params"))
+    for entry in (*_sections(merged, "methods").values(), *_sections(merged, "datasets").values()):
+        entry |= _exponents(pick(entry, "params"))
     _read_text_as_json(merged, validator)
     config = _without_nulls(merged)
     _refuse(_violations(config, validator))
 
-    empty: Config = {"datasets": {}, "methods": {}, "sweeps": {}, "priors": {}}
+    empty: Config = {"datasets": {}, "methods": {}, "metrics": {}, "sweeps": {}, "priors": {}}
     config = empty | dict.fromkeys(["repeats", "alpha_run", "bioassay"]) | config
     _replace_sizes_by_folds(config, base)
     _refuse(_faults(config, merged, base))
@@ -136,18 +142,48 @@ def _sections(config: Config, key: str) -> Config:
     return {name: entry for name, entry in entries.items() if isinstance(entry, dict)}
 
 
+def _without_the_paper(base: Config, overrides: Mapping[str, Any]) -> Config:
+    """The changes that `paper: false` stands for. What the user's own settings name stays."""
+    own = merge({}, overrides)
+    lists = [
+        entry[key]
+        for entry in (*_sections(own, "datasets").values(), *_sections(own, "sweeps").values())
+        for key in ("datasets", "methods")
+        if isinstance(entry.get(key), list)
+    ]
+    named = [own.get("reference"), *(name for names in lists for name in names)]
+    named += [*_sections(own, "datasets"), *_sections(own, "methods")]
+    datasets = [name for name, entry in base["datasets"].items() if "source" in entry]
+    changes: Config = {
+        "datasets": {name: None for name in datasets if name not in named},
+        "methods": {name: None for name in (*PAPER_METHODS, *_BASELINES) if name not in named},
+    }
+    changes["methods"] |= {
+        name: {"label": _BASELINES[name]} for name in _BASELINES if name in named
+    }
+    return changes | {key: None for key in ("alpha_run", "bioassay", "repeats") if key not in own}
+
+
 def _expand_paths(config: Config) -> None:
     """Read `~` and `$NAME` as a shell would. Drop a `./` or a last `/`, as Snakemake warns."""
     places = [(config, "", key) for key in ("results_dir", "data_dir", "data_mirror")]
-    for kind in ("datasets", "priors"):
+    for kind in ("datasets", "methods", "priors"):
         for name, entry in _sections(config, kind).items():
-            places += [(entry, f"{kind}.{name}.", key) for key in FILE_KEYS]
+            places += [(entry, f"{kind}.{name}.", key) for key in (*FILE_KEYS, "files", "conda")]
     for section, prefix, key in places:
-        if isinstance(section.get(key), str) and section[key]:
-            path = Path(os.path.expanduser(os.path.expandvars(section[key])))  # noqa: PTH111
-            if (unset := re.search(r"\$\{?([A-Za-z_]\w*)", str(path))) and not path.exists():
-                raise ConfigError(f"{prefix}{key} uses the variable {unset[1]}, which is not set.")
-            section[key] = str(path)
+        if key in section:
+            section[key] = _expanded(section[key], prefix + key)
+
+
+def _expanded(value: Any, key: str) -> Any:
+    if isinstance(value, list):
+        return [_expanded(item, key) for item in value]
+    if not isinstance(value, str) or not value:
+        return value
+    path = Path(os.path.expanduser(os.path.expandvars(value)))  # noqa: PTH111
+    if (unset := re.search(r"\$\{?([A-Za-z_]\w*)", str(path))) and not path.exists():
+        raise ConfigError(f"{key} uses the variable {unset[1]}, which is not set.")
+    return str(path)
 
 
 def _exponents(value: Any) -> Any:
@@ -245,7 +281,7 @@ def _explain(error: ValidationError, *section: str) -> str:
             return (
                 f"{key} is not one of the paper's methods; the nearest is "
                 f"{nearest(path[-1], PAPER_METHODS)}. A method of your own needs an estimator, "
-                "or the name of one that it is `like`."
+                "a command, or the name of one that it is `like`."
             )
         return f"config key {'.'.join([*path, missing])} is missing."
     if error.validator == "enum":
@@ -263,10 +299,11 @@ def _explain(error: ValidationError, *section: str) -> str:
 
 # The faults that lie between keys, or on the disk.
 
-# For each source (None is a user's table): the keys that it needs, and those that it may have.
+# For each source: the keys that it needs, and those that it may have.
 _TEST_KEYS = ("n_test", "folds", "test_path")
 _SOURCE_KEYS = {
-    None: (
+    "function": (("generate",), ("params", "files", "targets", "simulated", "n_test")),
+    "table": (
         ("path", "targets"),
         (*_TEST_KEYS, "group", "ignore", "categorical", "event", "levels", *READING_KEYS),
     ),
@@ -280,10 +317,23 @@ _BASIS_READINGS = ("width", "standardize", "centres", "row_order")
 _BENCHMARK_KEYS = (*_BASIS_READINGS, "n_chains", "sample_alpha", "n_starts")
 
 
+_OWN_SOURCES = {"table": "a dataset without a source", "function": "a dataset from a function"}
+# The verdicts rest on these scores, and the other names are those of rows.npz's own arrays.
+_RESERVED_METRICS = re.compile(
+    r"(rmse|error|log_score|chain)(_.*)?|mape|crps|coverage90|kl|minutes|alpha|n_occupied"
+    r"|row|fold|group|observed|file|allow_pickle"
+)
+
+
+def source_of(dataset: Config) -> str:
+    return dataset.get("source", "function" if "generate" in dataset else "table")
+
+
 def _faults(config: Config, merged: Config, base: Config) -> Iterator[str]:
     """`merged` is the config before `null` has removed its entries, and `base` the defaults."""
     yield from _misspelt_removals(merged, base)
     yield from _dataset_faults(config)
+    yield from _method_faults(config)
     yield from _prior_faults(config)
     yield from _unknown_names(config, merged, base)
     yield from _model_faults(config)
@@ -300,9 +350,9 @@ def _misspelt_removals(merged: Config, base: Config, prefix: str = "") -> Iterat
 
 def _dataset_faults(config: Config) -> Iterator[str]:
     for name, dataset in config["datasets"].items():
-        key, source = f"datasets.{name}", dataset.get("source")
+        key, source = f"datasets.{name}", source_of(dataset)
         needed, optional = _SOURCE_KEYS[source]
-        kind = f"source {source}" if source else "a dataset without a source"
+        kind = _OWN_SOURCES.get(source, f"source {source}")
         for extra in sorted(dataset.keys() - {*needed, *optional, *_COMMON_KEYS}):
             yield f"{key}.{extra} does not apply to {kind}; remove it."
         for missing in (entry for entry in needed if entry not in dataset):
@@ -323,6 +373,17 @@ def _dataset_faults(config: Config) -> Iterator[str]:
             yield f"{key}.group names the target {dataset['group']!r}; it needs another column."
 
 
+def _method_faults(config: Config) -> Iterator[str]:
+    for name, method in config["methods"].items():
+        yield from _absent_files(f"methods.{name}", method)
+        if "{out}" not in method.get("command", "{out}"):
+            yield f"methods.{name}.command has no {{out}}, the file that it must write."
+    for name in filter(_RESERVED_METRICS.fullmatch, config["metrics"]):
+        yield f"metrics.{name} has a name that the workflow needs for itself; choose another."
+    if config["datasets"] and not config["methods"] and not config["paper"]:
+        yield "paper is false, so the config needs `methods` of its own, or must name one of ours."
+
+
 def _prior_faults(config: Config) -> Iterator[str]:
     """The library judges the values, in the prior's first job."""
     for name, prior in config["priors"].items():
@@ -333,7 +394,8 @@ def _prior_faults(config: Config) -> Iterator[str]:
 
 
 def _absent_files(key: str, section: Config) -> Iterator[str]:
-    for entry, path in pick(section, *FILE_KEYS).items():
+    named = [*pick(section, *FILE_KEYS, "conda").items()]
+    for entry, path in (*named, *(("files", path) for path in section.get("files", ()))):
         if not Path(path).is_file():
             yield f"{key}.{entry} names {Path(path).absolute()}, which is not a file."
 
@@ -346,6 +408,7 @@ def _unknown_names(config: Config, merged: Config, base: Config) -> Iterator[str
         for name, dataset in config["datasets"].items()
     ]
     lists += [
+        ("reference", "method", list(pick(config, "reference").values()), False),
         ("repeats.methods", "method", repeats.get("methods", ()), True),
         ("repeats.n_splits", "dataset", repeats.get("n_splits", ()), True),
         ("repeats.n_gibbs_splits", "dataset", repeats.get("n_gibbs_splits", ()), True),

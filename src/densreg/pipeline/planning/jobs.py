@@ -70,6 +70,8 @@ class Submission:
     conda_files: dict[str, str]
     """Under `--sdm conda`, the environment for each `conda` file that an estimator names."""
     conda: bool
+    defaults: Config = field(default_factory=dict)
+    """What the sweeps found of their estimators' defaults."""
     code: dict[str, str] = field(default_factory=dict)
     """The fingerprint of each step, and of each `module:name` that the config names."""
 
@@ -421,7 +423,10 @@ def _kept(model: Config, size: _TableSize) -> float:
 def _size(study: Study) -> _TableSize:
     entry = study.entry
     test_rows = entry.get("n_test", _SARCOS_TEST_ROWS)  # as in sarcos_full
-    if study.simulated:
+    if study.source == "function":  # its size is unknown until it has run
+        rows, columns, responses = _SHAPES["sarcos"]
+        rows = entry.get("n_train", rows) + test_rows
+    elif study.source == "simulated":
         rows, responses = entry["n_train"] + test_rows, entry["n_responses"]
         columns = entry["n_inputs"] + responses
     elif study.source in _SHAPES:

@@ -6,14 +6,18 @@ A recipe knows a fit by the settings that it really uses, so that equal fits are
 import hashlib
 import inspect
 import json
+import re
+import shlex
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, Self
 
+from densreg._wording import listed
 from densreg.pipeline.planning.config import (
     PAPER_METHODS,
     Config,
@@ -40,7 +44,10 @@ SETTINGS_OF = {
 }
 
 DIGEST_LENGTH = 12
-_SCORING_RULES = {"gibbs": "pool_chains", "adjusted": "adjust"}
+# A name in braces, with any quotes that a careful user put round it. ${NAME} is the shell's.
+_PLACEHOLDER = re.compile(r"""(["']?)(?<!\$)\{(\w+)\}\1""")
+_FILLED_IN = ("train", "test", "out", "seed")
+_LAST_RULES = {"gibbs": "pool_chains", "adjusted": "adjust"}
 
 
 @dataclass(frozen=True)
@@ -48,11 +55,18 @@ class Method:
     """A method with its `like` followed to the end."""
 
     root: str
-    """The one of the paper's methods, or the method with an `estimator`, that it descends from."""
+    """The paper's method, or the one with an `estimator` or a `command`, that it descends from."""
     changes: Config
-    """What it sets of `SETTINGS_OF[root]`, or else its estimator's arguments."""
+    """What it sets of `SETTINGS_OF[root]`, or else its `params`."""
     estimator: str | None = None
+    command: str | None = None
     takes_table: bool | None = None
+    files: Sequence[str] = ()
+    conda: str | None = None
+
+    @property
+    def is_papers(self) -> bool:
+        return self.root in PAPER_METHODS
 
     def changed(self, changes: Config) -> Self:
         return replace(self, changes=self.changes | changes)
@@ -70,7 +84,7 @@ def read_methods(config: Config) -> dict[str, Method]:
     for name in dict.fromkeys([*PAPER_METHODS, *entries]):
         names = lineage(entries, name)
         root, entry = names[-1], entries.get(name, {})
-        _check_keys(name, entry, root)
+        _check_keys(name, entry, root, "command" in entries.get(root, {}))
         inherited: Config = {}
         changes: Config = {}
         for ancestor in (entries.get(other, {}) for other in reversed(names)):
@@ -78,22 +92,25 @@ def read_methods(config: Config) -> dict[str, Method]:
             changes |= flat(ancestor.get("model", {})) | ancestor.get("params", {})
         if "n_neighbors" in inherited:
             changes["n_neighbors"] = inherited["n_neighbors"]
-        methods[name] = Method(
-            root, changes, inherited.get("estimator"), inherited.get("takes_table")
-        )
+        own = pick(inherited, "estimator", "command", "takes_table", "files", "conda")
+        methods[name] = Method(root, changes, **own)
+        if methods[name].command:
+            keys = {f"methods.{name}.params.{key}": key for key in entry.get("params", {})}
+            check_arguments(keys, name, methods[name])
     return methods
 
 
-def _check_keys(name: str, entry: Config, root: str) -> None:
-    if root not in PAPER_METHODS:
-        own = ["params", "takes_table", *(["estimator"] if name == root else [])]
-    else:
+def _check_keys(name: str, entry: Config, root: str, is_command: bool) -> None:
+    if root in PAPER_METHODS:
         own = ["model", *(["n_neighbors"] if root == "adjusted" else [])]
-    for key in sorted(entry.keys() - {"label", "like", *own}):
-        kind = "with an estimator" if name == root else f"like {root}"
+    else:
+        own = ["params", *["takes_table"] * (not is_command), *["files", "conda"] * (name == root)]
+    made_by = "command" if is_command else "estimator"
+    for key in sorted(entry.keys() - {"label", "like", *own, *[made_by] * (name == root)}):
+        kind = "with a command" if is_command else "with an estimator"
         raise ConfigError(
-            f"methods.{name}.{key} does not apply to a method {kind}, which may have "
-            f"{' and '.join(own[:2])}."
+            f"methods.{name}.{key} does not apply to a method "
+            f"{kind if name == root else f'like {root}'}, which may have {listed(own)}."
         )
     model = entry.get("model", {})
     for setting in flat(model):
@@ -108,21 +125,65 @@ def check_taken(key: str, setting: str, name: str, taken: Collection[str]) -> No
         raise ConfigError(f"{key}: the method {name} takes no setting {setting}; {hint}.")
 
 
-def check_arguments(keys: dict[str, str], name: str, estimator: str) -> None:
-    """Refuse a config key whose setting is not an argument of the estimator.
+def check_arguments(keys: dict[str, str], name: str, method: Method) -> None:
+    """Refuse a config key whose setting is no argument of the estimator, or of the command."""
+    if method.command:
+        places = {each[2] for each in _PLACEHOLDER.finditer(method.command)}
+        for key, setting in keys.items():
+            if setting not in places or setting in _FILLED_IN:
+                raise ConfigError(
+                    f"{key}: the command of {name} has no {{{setting}}} left to fill."
+                )
+        return
+    estimator, taken = _parameters(method)
+    if estimator and all(parameter.kind != parameter.VAR_KEYWORD for parameter in taken.values()):
+        for key, setting in keys.items():
+            check_taken(key, setting, name, taken)
 
-    One that cannot be loaded here is left to its job, which may have another environment.
-    """
+
+def defaults_among(values: dict[str, list[Any]], method: Method) -> Config:
+    """For each of an estimator's arguments, the one of its `values` that is its default."""
+    estimator, parameters = _parameters(method)
+
+    def is_default(value: Any, name: str) -> bool:
+        default = parameters[name].default
+        # To many estimators 1 is a count and 1.0 a share, so they are one only where that is said.
+        allowed = getattr(estimator, "_parameter_constraints", {}).get(name, [])
+        is_real = allowed and Integral not in [getattr(each, "type", each) for each in allowed]
+        if type(value) is int and (is_real or parameters[name].annotation in (float, "float")):
+            value = float(value)
+        return json.dumps(value, default=str) == json.dumps(default, default=repr)
+
+    return {
+        name: value
+        for name in (values.keys() & parameters.keys()) - {"random_state"}  # that is the job's seed
+        for value in values[name]
+        if is_default(value, name)
+    }
+
+
+def _parameters(method: Method) -> tuple[Any, Mapping[str, inspect.Parameter]]:
+    """Import an estimator. A failure is left to its job, which may have another environment."""
     sys.path.insert(0, folder := str(Path.cwd()))
     try:
-        parameters = inspect.signature(resolve_name(estimator)).parameters
+        estimator = resolve_name(method.estimator or "")
+        return estimator, inspect.signature(estimator).parameters
     except Exception:  # a user's module may raise anything
-        return
+        return None, {}
     finally:
         sys.path.remove(folder)
-    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for key, setting in keys.items():
-            check_taken(key, setting, name, parameters)
+
+
+def filled_in(command: str, values: Config) -> str:
+    """A command with each value in the place of its name, as one word of the shell."""
+
+    def word(found: re.Match[str]) -> str:
+        if found[2] not in values:
+            return found[0]
+        value = values[found[2]]
+        return shlex.quote(value if isinstance(value, str) else json.dumps(value))
+
+    return _PLACEHOLDER.sub(word, command)
 
 
 @dataclass(frozen=True)
@@ -151,20 +212,23 @@ class Recipe:
 
 
 def rule_of(method: Method) -> str:
-    """The rule that scores this method."""
-    return "fit_estimator" if method.estimator else _SCORING_RULES.get(method.root, "fit")
+    """The rule that writes this method's forecast."""
+    if method.is_papers:
+        return _LAST_RULES.get(method.root, "fit")
+    return "read_command" if method.command else "fit_estimator"
 
 
 def recipe_of(method: Method, model: Config, key: str) -> Recipe:
     """The recipe of a method on a dataset whose flat `model` is given. An error names `key`."""
-    if method.estimator:
-        settings = {
-            "estimator": method.estimator,
-            "params": dict(sorted(method.changes.items())),
-            "stream": method.root,
-            "takes_table": method.takes_table,
-        }
-        return Recipe("fit_estimator", method.root, settings)
+    if not method.is_papers:
+        settings: Config = {"params": dict(sorted(method.changes.items())), "stream": method.root}
+        if method.files:
+            settings["declared"] = method.files
+        if method.command:
+            settings["command"] = method.command
+        else:
+            settings |= {"estimator": method.estimator, "takes_table": method.takes_table}
+        return Recipe(rule_of(method), method.root, settings)
 
     used = {name: _plain(value) for name, value in (model | method.changes).items()}
     if method.root == "gibbs":

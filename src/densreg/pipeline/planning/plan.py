@@ -12,7 +12,7 @@ from itertools import count, islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from densreg.pipeline.hashing import slug
+from densreg.pipeline.hashing import job_seed, slug
 from densreg.pipeline.planning.config import (
     PAPER_METHODS,
     READING_KEYS,
@@ -23,6 +23,7 @@ from densreg.pipeline.planning.config import (
     merge,
     mirror_folder,
     pick,
+    source_of,
 )
 from densreg.pipeline.planning.methods import (
     ALPHA_PRIOR,
@@ -36,6 +37,8 @@ from densreg.pipeline.planning.methods import (
     basis_of,
     check_arguments,
     check_taken,
+    defaults_among,
+    filled_in,
     flat,
     read_methods,
     recipe_of,
@@ -56,6 +59,7 @@ _UNSTATED_BY_SOURCE: dict[str, Config] = {
     "sarcos": {"centres": "first"},
     "sarcos_full": {"centres": "first"},
     "table": {"n_chains": 4},
+    "function": {"n_chains": 4},
 }
 # The other columns of tables/sweeps.csv.
 _SWEEP_COLUMNS = ("sweep", "dataset", "method", "seed", "split", "metric", "response", "value")
@@ -75,8 +79,8 @@ class Study:
         self.label = entry.get("label", name)
         self.slug = slug(name)
         self.folder = f"{config['results_dir']}/studies/{self.slug}"
-        self.source = entry.get("source", "table")
-        self.simulated = self.source == "simulated"
+        self.source = source_of(entry)
+        self.simulated = entry.get("simulated", self.source == "simulated")
         self.folds = entry.get("folds", 0)
         self.methods = [key for key in config["methods"] if key in entry.get("methods", [key])]
         self.downloads = _SOURCE_FILES.get(self.source, [])
@@ -157,8 +161,8 @@ class Study:
     def unadjusted_file(self, split: str, name: str) -> str:
         return f"{self.folder}/{split}/{self._source('adjust', name)}/model.densreg"
 
-    def fold_files(self, seed: int, name: str) -> list[str]:
-        return [f"{self.folder}/{split}/{name}/details.json" for split in self.splits(seed)]
+    def fold_files(self, seed: int, file: str) -> list[str]:
+        return [f"{self.folder}/{split}/{file}" for split in self.splits(seed)]
 
     @property
     def alpha_inputs(self) -> dict[str, str]:
@@ -185,6 +189,8 @@ class Study:
             checksums=[self._config["downloads"][file]["sha256"] for file in self.downloads],
             **pick(self.entry, "targets", "ignore", "categorical", "group", "event", "levels"),
             **pick(self.entry, "n_train", "n_test", "remove_leak"),
+            **pick(self.entry, "generate", "params", "simulated"),
+            **({"declared": self.entry["files"]} if "files" in self.entry else {}),
             **({"reading": reading} if reading else {}),
             **({"folds": self.folds, "fold": fold[0]} if fold else {}),
         )
@@ -196,8 +202,14 @@ class Study:
         return self.recipes["basis", name].settings
 
     def fit_settings(self, rule: str, name: str) -> Config:
-        """For the rules `fit`, `pool_chains`, `adjust` and `fit_estimator`."""
+        """For the rules `fit`, `pool_chains`, `adjust`, `fit_estimator` and `read_command`."""
         return {"method": self._method(rule, name), **self.recipes[rule, name].settings}
+
+    def command(self, split: str, name: str, **files: str) -> str:
+        """What the shell runs for a method with a `command`. R takes no seed of 2³¹ or more."""
+        settings = self.recipes["read_command", name].settings
+        seed = job_seed(*_numbers(split), "fit", self.name, settings["stream"]) % 2**31
+        return filled_in(settings["command"], settings["params"] | files | {"seed": seed})
 
     def chain_settings(self, name: str, chain: int) -> Config:
         return {"chain": chain, **self.recipes["sample_chain", name].settings}
@@ -234,7 +246,12 @@ class Sweep:
     """A grid of settings, tried with each method on the same splits. `studies` place its fits."""
 
     def __init__(
-        self, name: str, config: Config, methods: dict[str, Method], studies: dict[str, Study]
+        self,
+        name: str,
+        config: Config,
+        methods: dict[str, Method],
+        studies: dict[str, Study],
+        defaults: dict[str, Config] | None,
     ) -> None:
         self._key = f"sweeps.{name}"
         self._entry = entry = config["sweeps"][name]
@@ -250,6 +267,8 @@ class Sweep:
             self.seeds = min(repeated, key=len, default=[])
         self._keys = {f"{self._key}.vary.{key}": key.rpartition(".")[2] for key in self.settings}
         self._check_settings()
+        self.defaults = self._read_estimators() if defaults is None else defaults
+        """For each method, the values in the grid that are its estimator's own defaults."""
 
         self._cells = []
         for study, method, values in product(
@@ -270,26 +289,37 @@ class Sweep:
             for seed in self.seeds
         ]
 
-    def check_estimators(self) -> None:
-        """Check the settings against the estimators' signatures, which means importing them."""
-        for name, method in self.methods.items():
-            if method.estimator:
-                check_arguments(self._keys, name, method.estimator)
+    def _read_estimators(self) -> dict[str, Config]:
+        """Check the settings against the estimators' signatures, and find their defaults there."""
+        grid = dict(zip(self._keys.values(), self._entry["vary"].values(), strict=True))
+        own = {name: method for name, method in self.methods.items() if not method.is_papers}
+        for name, method in own.items():
+            check_arguments(self._keys, name, method)
+        return {name: defaults_among(grid, method) for name, method in own.items()}
 
     def _changed(self, name: str, values: Config) -> Method:
         method = self.methods[name]
-        fixed = {} if method.estimator else flat(self._entry.get("model", {}))
-        return method.changed(fixed | values)
+        if method.is_papers:
+            return method.changed(flat(self._entry.get("model", {})) | values)
+        # A default that the method leaves unsaid stays so, which makes that point its main run.
+        unsaid = {
+            key: repr(value)
+            for key, value in self.defaults[name].items()
+            if key not in method.changes
+        }
+        return method.changed(
+            {key: value for key, value in values.items() if repr(value) != unsaid.get(key)}
+        )
 
     def _check_settings(self) -> None:
-        papers = {name: m.root for name, m in self.methods.items() if not m.estimator}
+        papers = {name: m.root for name, m in self.methods.items() if m.is_papers}
         for written, (key, setting) in zip(self.settings, self._keys.items(), strict=True):
             if list(self._keys.values()).count(setting) > 1:
                 raise ConfigError(f"{key}: {setting} is varied twice; remove one.")
             for name, method in self.methods.items():
-                if "." in written and written.startswith("params.") != bool(method.estimator):
+                if "." in written and written.startswith("params.") == method.is_papers:
                     raise ConfigError(f"{key}: the method {name} takes no setting {written}.")
-                if not method.estimator:
+                if method.is_papers:
                     check_taken(key, setting, name, SETTINGS_OF[method.root])
             if written in _SWEEP_COLUMNS:
                 raise ConfigError(
@@ -309,7 +339,7 @@ class Sweep:
         if model["sample_alpha"] or "sample_alpha" in varied:
             return
         for key, setting in self._keys.items():
-            if setting in ALPHA_PRIOR and any(not m.estimator for m in self.methods.values()):
+            if setting in ALPHA_PRIOR and any(m.is_papers for m in self.methods.values()):
                 raise ConfigError(
                     f"{key} matters only where α is sampled; "
                     "give the sweep `model: {sample_alpha: true}`."
@@ -329,16 +359,26 @@ class Plan:
     """The plan for a resolved config.
 
     A cluster job parses the Snakefile again, and is told which files the main process found
-    `missing`. It asks no server, and imports no estimator.
+    `missing`, and the `defaults` of each sweep. It asks no server, and imports no estimator.
     """
 
-    def __init__(self, config: Config, *, missing: dict[str, list[str]] | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        *,
+        missing: dict[str, list[str]] | None = None,
+        defaults: Config | None = None,
+    ) -> None:
         self._config = config
         self._methods = read_methods(config)
         studies = {name: Study(name, config) for name in config["datasets"]}
-        sweeps = {name: Sweep(name, config, self._methods, studies) for name in config["sweeps"]}
+        sweeps = {
+            name: Sweep(name, config, self._methods, studies, (defaults or {}).get(name))
+            for name in config["sweeps"]
+        }
+        self.defaults = {name: sweep.defaults for name, sweep in sweeps.items()}
         if missing is None:
-            self._check_estimators(sweeps.values())
+            self._check_variants()
         swept = {study for sweep in sweeps.values() if sweep.methods for study in sweep.studies}
         wanted = [study for study in studies.values() if study.methods or study in swept]
         files = {file for study in wanted for file in study.downloads}
@@ -382,14 +422,12 @@ class Plan:
         }
         self.departures = _departures(config, self.studies)
 
-    def _check_estimators(self, sweeps: Iterable[Sweep]) -> None:
-        """Check the arguments that a `like` or a sweep changes. Any other run imports nothing."""
+    def _check_variants(self) -> None:
+        """Check the arguments that a `like` changes. Only that and a sweep import an estimator."""
         for name, entry in self._config["methods"].items():
-            if "like" in entry and (estimator := self._methods[name].estimator):
+            if "like" in entry and self._methods[name].estimator:
                 keys = {f"methods.{name}.params.{key}": key for key in entry.get("params", {})}
-                check_arguments(keys, name, estimator)
-        for sweep in sweeps:
-            sweep.check_estimators()
+                check_arguments(keys, name, self._methods[name])
 
     @cached_property
     def runs(self) -> list[Run]:
@@ -427,6 +465,10 @@ class Plan:
 
     def study(self, dataset_slug: str) -> Study:
         return self._by_slug[dataset_slug]
+
+    def conda_file(self, dataset_slug: str, rule: str, name: str) -> str | None:
+        """The `conda` key of the method whose fit goes to the folder `name`."""
+        return self._methods[self.study(dataset_slug).recipes[rule, name].kind].conda
 
     def folders(self, rule: str, *, saved: bool | None = None) -> str:
         """A wildcard constraint for the folders that a rule fills, with or without a hash.

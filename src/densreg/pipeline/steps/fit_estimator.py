@@ -1,10 +1,11 @@
-"""Fit and score a user's estimator, which needs only `fit` and `predict`.
+"""Fit a user's estimator, which needs only `fit` and `predict`.
 
 Two things are found out by trying: whether it needs a data frame after all, and whether it refuses
 several responses. The rest is read from its attributes, tags and signatures.
 """
 
 import inspect
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -14,12 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from densreg._typing import Floats, Ints
+from densreg.distributions.maps import Lattice
 from densreg.distributions.mixture import Mixture
+from densreg.estimators.target_types import COUNT, UNTYPED, TargetType
+from densreg.pipeline.forecast import Forecast
 from densreg.pipeline.measure import Measurement, measuring
-from densreg.pipeline.scoring import Scored
 from densreg.pipeline.split_file import Split
 from densreg.pipeline.user_code import is_ours, load_callable
+from densreg.pipeline.user_distribution import checked, is_discrete
 
+_WHOLE_NUMBERS = TargetType(COUNT, declared=True, lattice=Lattice())
+"""Stands for a response whose distribution is one of SciPy's discrete ones."""
 _NEEDS_A_FRAME = AttributeError, IndexError
 """What an array raises when it is asked for a named column or a method of a data frame."""
 
@@ -36,13 +42,13 @@ class _EstimatorFit(NamedTuple):
 def run(
     *,
     split: Path,
+    forecast: Path,
     method: str,
     estimator: str,
     params: dict[str, Any],
     stream: str | None = None,
     takes_table: bool | None = None,
     model: Path | None = None,
-    **outputs: Path,
 ) -> None:
     study, factory = Split.load(split), load_callable(estimator, f"methods.{method}.estimator")
     if "random_state" in inspect.signature(factory).parameters:
@@ -60,17 +66,13 @@ def run(
 
     prediction = np.column_stack([each.predict(fit.X_test) for each in fit.models])
     _check(prediction, study.Y_test, estimator)
-    joint: Any = fit.models[0] if len(fit.models) == 1 else None
-    if hasattr(joint, "predict_dist"):
-        dist = joint.predict_dist(fit.X_test)
-    else:
-        dist = _normal(fit, prediction, estimator)
-    fitted = getattr(joint, "fitted_values_", None)
-    fitted = None if fitted is None else (fit.train_rows, np.column_stack([fitted]))
+    dist, types = _distribution(fit, prediction, estimator)
+    fitted = None
+    if hasattr(fit.models[0], "fitted_values_"):
+        fitted = fit.train_rows, np.column_stack([each.fitted_values_ for each in fit.models])
     if model:
-        joint.save(model)
-    types = list(joint.describe().target_types.values()) if _is_densreg_model(joint) else []
-    scored = Scored.of(
+        fit.models[0].save(model)
+    Forecast.of(
         study,
         method,
         fit.measurement,
@@ -79,8 +81,7 @@ def run(
         fitted,
         own_units=fit.as_table,
         types=types,
-    )
-    scored.write(**outputs)
+    ).save(forecast)
 
 
 def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorFit:
@@ -90,6 +91,7 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorF
     # DensityRegressor, or its adjustment, which refuses a censored value itself
     ours = as_table and _is_densreg_model(models[0])
     learns_cells = ours and _has_tag(models[0], "input_tags", "allow_nan")
+    learns_cells |= as_table and getattr(models[0], "takes_cells", False)
     if not learns_cells:
         _refuse_censored(split, type(models[0]).__name__)
     if as_table:  # in the table's order, as `densreg fit` would meet the rows
@@ -103,23 +105,39 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorF
     else:
         train_rows, X, Y, X_test = split.train_rows, split.X_train, split.Y_train, split.X_test
         columns = list(Y.T)
-    argument = _argument_of(models[0], "fit", "groups")
-    groups = {argument: split.groups[train_rows]} if argument and split.is_grouped else {}
     try:
         with measuring() as measurement:
             # scikit-learn's convention for a single response is a vector.
-            models[0].fit(X, Y if len(columns) > 1 else columns[0], **groups)
+            _learn(models[0], X, Y if len(columns) > 1 else columns[0], split, train_rows)
     except ValueError as refusal:
         if len(columns) == 1 or (as_table and _has_tag(models[0], "target_tags", "multi_output")):
             raise
         models = [create() for _ in columns]
         with measuring() as measurement:
             for model, y in zip(models, columns, strict=True):
-                model.fit(X, y, **groups)
+                _learn(model, X, y, split, train_rows)
         measurement.warnings.append(
             f"Fitted to each response alone, because a joint fit raised: {refusal}"
         )
     return _EstimatorFit(models, measurement, as_table, train_rows, X_test)
+
+
+def _learn(model: Any, X: Any, Y: Any, split: Split, rows: Ints) -> None:
+    """Pass on the groups, the weights and the chunks, as far as the estimator takes them."""
+    is_stream = split.chunks.size > 0 and hasattr(model, "partial_fit")
+    method, extras = "partial_fit" if is_stream else "fit", {}
+    if split.is_grouped and (name := _argument_of(model, method, "groups")):
+        extras[name] = split.groups[rows]
+    if split.weights.size and (name := _argument_of(model, method, "sample_weight")):
+        extras[name] = split.weights[rows]
+    elif split.weights.size:
+        warnings.warn(f"It got no weights, as its {method} takes no sample_weight.", stacklevel=1)
+    if not is_stream:
+        model.fit(X, Y, **extras)
+        return
+    for chunk in np.unique(split.chunks[rows]):
+        own = split.chunks[rows] == chunk
+        model.partial_fit(X[own], Y[own], **{name: extras[name][own] for name in extras})
 
 
 def _refuse_censored(split: Split, estimator: str) -> None:
@@ -140,6 +158,25 @@ def _with_ordered_words(Y: Any, levels: dict[str, list[str]]) -> Any:
         spelt = Y[name].str.casefold().map({word.casefold(): word for word in words})
         Y[name] = pd.Categorical(spelt, words, ordered=True)
     return Y
+
+
+def _distribution(
+    fit: _EstimatorFit, prediction: Floats, estimator: str
+) -> tuple[Any, list[TargetType]]:
+    """The test rows' distribution, if the estimator gives one, and its responses' types."""
+    if not hasattr(fit.models[0], "predict_dist"):
+        return _normal(fit, prediction, estimator), []
+    dists, types = [each.predict_dist(fit.X_test) for each in fit.models], []
+    n, m = prediction.shape
+    for model, dist in zip(fit.models, dists, strict=True):
+        own = list(model.describe().target_types.values()) if _is_densreg_model(model) else []
+        types += own or [_WHOLE_NUMBERS if is_discrete(dist) else UNTYPED] * (m // len(dists))
+    if not fit.as_table and any(map(is_discrete, dists)):
+        raise ValueError(
+            f"{estimator} predicts whole numbers, but it got standardised responses. Add "
+            "`takes_table: true` to the method."
+        )
+    return checked(dists, (n, m), estimator), types
 
 
 def _normal(fit: _EstimatorFit, prediction: Floats, estimator: str) -> Mixture | None:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from densreg.mdp.vsugs import fit_vsugs
-from densreg.pipeline.steps.fit_batch import fit_and_score
+from densreg.pipeline.steps.fit_batch import fit_and_forecast
 
 
 def run(**job: Any) -> None:
-    fit_and_score(fit_vsugs, **job)
+    fit_and_forecast(fit_vsugs, **job)

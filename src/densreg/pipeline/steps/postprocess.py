@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,27 +12,33 @@ from densreg._arrays import slices
 from densreg._typing import Floats, TableLike
 from densreg.distributions.particles import Particles
 from densreg.estimators.base import load
-from densreg.evaluation.scores import coverage, point_scores
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.convergence import convergence, warn_of_disagreement
 from densreg.mdp.estimator import MDPRegressor, pooled
-from densreg.pipeline.measure import Measurement, measuring, thinned
-from densreg.pipeline.scoring import Scored
+from densreg.pipeline.forecast import INTERVAL_LEVEL, Answers, Forecast
+from densreg.pipeline.measure import measuring, thinned
 from densreg.pipeline.split_file import Split
-from densreg.pipeline.steps.fit_batch import score_state
+from densreg.pipeline.steps.fit_batch import forecast_of
 
 PARTICLE_BLOCK_ROWS = 256
 
 
 def pool_chains(
-    *, split: Path, chains: list[Path], model: Path, method: str, n_chains: int, **outputs: Path
+    *, split: Path, chains: list[Path], model: Path, forecast: Path, method: str, n_chains: int
 ) -> None:
-    """Check that one split's Gibbs chains agree, score each, and pool and score `n_chains`.
+    """Check that one split's Gibbs chains agree, keep the answers of each, and pool `n_chains`.
 
     A chain beyond those is there only for the check.
     """
     study, samplers = Split.load(split), [load(path) for path in chains]
-    summaries, rows = zip(*(_alone(each, study) for each in samplers), strict=True)
+    alone = [_alone(each, study) for each in samplers]
+    summaries = [
+        {
+            "minutes": each.notes_["measurement"]["minutes"],
+            "trace": {name: thinned(values) for name, values in each.trace_.items()},
+        }
+        for each in samplers
+    ]
     notes = [text for each in samplers for text in each.notes_["measurement"]["warnings"]]
     with measuring() as measurement:
         table = convergence(pooled(samplers).kept_diagnostics.monitored, len(chains))
@@ -45,38 +50,26 @@ def pool_chains(
     measurement.warnings = list(dict.fromkeys(notes + measurement.warnings))
     state.save(model)
 
-    scored = score_state(state, study, study.train_rows, method, measurement)
-    for name in "error", "log_score":
-        scored.rows[f"chain_{name}"] = np.array([each[name] for each in rows])
-    scored.details |= {
+    kept = forecast_of(state, study, study.train_rows, method, measurement)
+    kept.variants = alone
+    kept.details |= {
         "burn_in": state.settings.burn_in,
         "chains": summaries,
         "n_pooled": n_chains,
         "convergence": _as_records(table),
     }
-    scored.write(**outputs)
+    kept.save(forecast)
     for path in chains:  # also those of an edited sampler, and any that a kill cut short
         for checkpoint in path.parent.glob("*.checkpoint"):
             checkpoint.unlink()
 
 
-def _alone(chain: MDPRegressor, split: Split) -> tuple[dict[str, Any], dict[str, Any]]:
-    """One chain's summary, and its scores of each test row."""
+def _alone(chain: MDPRegressor, split: Split) -> Answers:
+    """One chain's answers, without its draws and intervals, which are slow and not shown."""
     dist = chain.predict_dist(split.own_rows(split.test_rows)[0])
-    density = SimpleNamespace(logpdf=dist.logpdf)  # its CRPS and intervals are slow, and not shown
-    measurement = Measurement(**chain.notes_["measurement"])
-    fitted = split.train_rows, chain.fitted_values_
-    scored = Scored.of(split, "gibbs", measurement, dist.mean(), density, fitted, own_units=True)
-    summary: dict[str, Any] = {
-        "minutes": measurement.minutes,
-        "log_score": scored.rows["log_score"].mean(),
-        "trace": {name: thinned(values) for name, values in chain.trace_.items()},
-    }
-    test_scores = point_scores(scored.rows["error"], scored.rows["observed"])
-    for part, found in {"train": scored.fit_scores, "test": test_scores}.items():
-        for name in "rmse", "mape":
-            summary[f"{part}_{name}"] = found[name].mean() if name in found else None
-    return summary, scored.rows
+    return Answers(
+        dist.mean(), log_density=dist.logpdf(split.test_cells), fitted=chain.fitted_values_
+    )
 
 
 def _as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -115,22 +108,30 @@ def adjust(
     split: Path,
     unadjusted: Path,
     model: Path,
+    forecast: Path,
     method: str,
     n_neighbors: int | str,
-    **outputs: Path,
 ) -> None:
-    """Apply the regression adjustment to a saved VSUGS fit, and score it."""
+    """Apply the regression adjustment to a saved VSUGS fit."""
     study = Split.load(split)
     vsugs: MDPRegressor = load(unadjusted)
     adjusted = AdjustedRegressor(FrozenEstimator(vsugs), n_neighbors="auto")
-    train, (X, Y) = study.own_rows(study.train_rows), study.own_rows(study.test_rows)
+    train, (X, _) = study.own_rows(study.train_rows), study.own_rows(study.test_rows)
     with measuring() as measurement:
         dist = _particles(adjusted.fit(*train).set_params(n_neighbors=n_neighbors), X)
     adjusted.save(model)
-    scored = Scored.of(study, method, measurement, dist.mean(), dist, own_units=True)
-    curve = _curve(adjusted, dist, X, Y.to_numpy(), study)
-    scored.details |= {"algorithm": "adjusted", "neighbors": curve}
-    scored.write(**outputs)
+    kept, errors = (
+        Forecast.of(study, method, measurement, dist.mean(), dist),
+        adjusted.neighbor_errors_,
+    )
+    curve = {
+        "chosen": adjusted.n_neighbors_,
+        "k": list(errors),
+        "train_rmse": list(errors.values()),
+    }
+    kept.details |= {"algorithm": "adjusted", "neighbors": curve}
+    kept.variants = _at_each_k(adjusted, dist, X)
+    kept.save(forecast)
 
 
 def _particles(adjusted: AdjustedRegressor, X: TableLike) -> Particles:
@@ -142,24 +143,16 @@ def _particles(adjusted: AdjustedRegressor, X: TableLike) -> Particles:
     return Particles(np.concatenate(particles), dists[0].names, np.concatenate(sample))
 
 
-def _curve(
-    adjusted: AdjustedRegressor, scored: Particles, X: TableLike, Y: Floats, split: Split
-) -> dict[str, Any]:
-    """The error at each k. The test figures are for display: k has been chosen by now."""
-    chosen, errors = adjusted.n_neighbors_, adjusted.neighbor_errors_
-    widest = scored
-    if max(errors) > chosen:
-        widest = _particles(adjusted.set_params(n_neighbors=max(errors)), X)
+def _at_each_k(adjusted: AdjustedRegressor, chosen: Particles, X: TableLike) -> list[Answers]:
+    own_k, every_k = adjusted.n_neighbors_, list(adjusted.neighbor_errors_)
+    widest = chosen
+    if max(every_k) > own_k:
+        widest = _particles(adjusted.set_params(n_neighbors=max(every_k)), X)
     # Particles come nearest first, so one search serves every smaller k, up to ties in distance.
     dists = [
-        Particles(scored.particles if k == chosen else widest.particles[:, :k], scored.names)
-        for k in errors
+        Particles(chosen.particles if k == own_k else widest.particles[:, :k], chosen.names)
+        for k in every_k
     ]
-    by_k = [point_scores((dist.mean() - Y) / split.y_scale, split.Y_test) for dist in dists]
-    return {
-        "chosen": chosen,
-        "k": list(errors),
-        "train_rmse": list(errors.values()),
-        **{f"test_{name}": [scores[name].mean() for scores in by_k] for name in by_k[0]},
-        "test_coverage90": [coverage(dist, Y, 0.9).mean() for dist in dists],
-    }
+    return [
+        Answers(dist.mean(), interval=np.array(dist.interval(INTERVAL_LEVEL))) for dist in dists
+    ]

@@ -117,7 +117,7 @@ def _describe(path: Path) -> dict[str, Any]:
         "dataset": split.dataset,
         "seed": split.seed,
         "fold": split.fold or None,
-        "simulated": bool(split.truth),
+        "simulated": split.simulated,
         "n_train": len(split.train_rows),
         "n_test": len(split.test_rows),
         "notes": split.notes,

@@ -39,12 +39,18 @@ def run(
     regressions, rows = np.random.default_rng(job_seed(seed, "simulate", dataset)).spawn(2)
     X = rows.standard_normal((n_test + n_train, n_inputs))
     means = _component_means(X, n_responses, regressions)
-    Y = Mixture(**_mixture(means, np.ones(n_responses))).rvs(1, rows)[0]
+    law = Mixture(**_mixture(means, np.ones(n_responses)))
+    Y = law.rvs(1, rows)[0]
 
     test_rows, train_rows = np.split(np.arange(len(X)), [n_test])
     study = Split.standardised(dataset, seed, X, Y, train_rows=train_rows, test_rows=test_rows)
-    truth = _mixture(means[test_rows] - study.y_mean, study.y_scale)
-    replace(study, truth=truth).save(split)
+    replace(
+        study,
+        simulated=True,
+        truth=_mixture(means[test_rows] - study.y_mean, study.y_scale),
+        true_mean=law[test_rows].mean(),
+        true_log_density=law[test_rows].logpdf(Y[test_rows]),
+    ).save(split)
 
 
 def _component_means(X: Floats, m: int, rng: np.random.Generator) -> Floats:

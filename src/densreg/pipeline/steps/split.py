@@ -1,4 +1,4 @@
-"""Read a real dataset, draw its training and test rows, and standardise them."""
+"""Read a dataset or call its function, draw its training and test rows, and standardise them."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.io import loadmat
 
-from densreg._responses import read_cells
+from densreg._responses import read_cells, words_in
 from densreg._typing import CATEGORY, Floats, Ints
+from densreg._wording import listed
 from densreg.estimators.schema import EMPTY, PlainEncoding, kind_of
 from densreg.io.tables import ReadOptions, open_table
 from densreg.io.tables.columns import ResponseColumn
@@ -18,6 +19,7 @@ from densreg.io.tables.options import Option
 from densreg.io.tables.table import ColumnKind, joined, roles
 from densreg.pipeline.hashing import job_seed, mismatch
 from densreg.pipeline.split_file import Split
+from densreg.pipeline.user_code import load_callable
 
 MIN_TRAINING_ROWS = 2
 _SARCOS_INPUTS = 21
@@ -38,17 +40,20 @@ def run(
     remove_leak: bool = False,
     folds: int | None = None,
     fold: int = 0,
+    simulated: bool = False,
     **columns: Any,
 ) -> None:
     """Of two files, the second holds the test rows. `columns` are `targets`, `group` and so on."""
+    rng, key = np.random.default_rng(job_seed(seed, "split", dataset)), f"datasets.{dataset}"
     if source == "table":
         table = UserTable.read(files, ReadOptions.from_config(reading or {}), **columns)
+    elif source == "function":
+        table = _generated(f"{key}.generate", seed, **columns)
     else:
         table = _read_published(source, files, checksums)
-    rng, key = np.random.default_rng(job_seed(seed, "split", dataset)), f"datasets.{dataset}"
     pool, groups, partial, notes = table.usable_rows, table.groups, table.partial_rows, []
 
-    if len(files) > 1:
+    if table.n_first < len(table.inputs):
         train_pool, test_pool = pool[pool < table.n_first], pool[pool >= table.n_first]
         if remove_leak:
             leaked = _repeats(table.inputs.iloc[train_pool], table.inputs.iloc[test_pool])
@@ -103,12 +108,25 @@ def run(
         cells.values,
         train_rows=train_rows,
         test_rows=test_rows,
-        responses=columns.get("targets"),
+        responses=list(Y) if source == "function" else columns.get("targets"),
         table=table.inputs.join(Y.astype(as_text)),
     )
-    replace(rows, groups=groups, partial_rows=partial, fold=fold, notes=notes, levels=levels).save(
-        split
+    true_log_density = (
+        table.log_density[test_rows - table.n_first] if table.log_density.size else np.empty(0)
     )
+    replace(
+        rows,
+        groups=groups,
+        test_ends=np.array([cells.low[test_rows], cells.high[test_rows]]),
+        partial_rows=partial,
+        fold=fold,
+        weights=table.weights,
+        chunks=table.chunks,
+        simulated=simulated,
+        true_log_density=true_log_density,
+        notes=notes,
+        levels=levels,
+    ).save(split)
 
 
 def _fold(
@@ -158,7 +176,7 @@ def _repeats(rows: ArrayLike, others: ArrayLike) -> np.ndarray:
 class UserTable:
     """A table's rows as they are, and as numbers for the methods that take only arrays."""
 
-    path: Path
+    path: Path | str
     inputs: pd.DataFrame
     """Numbers, dates and categories, as the command reads them."""
     responses: pd.DataFrame
@@ -169,16 +187,22 @@ class UserTable:
     """What the reader worked out or left out."""
     read_as: dict[str, ResponseColumn] = field(default_factory=dict)
     """How each response was read."""
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+    chunks: Floats = field(default_factory=lambda: np.empty(0))
+    log_density: Floats = field(default_factory=lambda: np.empty(0))
+    """A function may give the first two for its training rows, and the last for its test rows."""
+
+    def __post_init__(self) -> None:
+        if "mean" in self.responses:
+            raise ValueError(
+                f"Rename the column 'mean' of {self.path}: the tables use that name for the mean "
+                "over the responses."
+            )
 
     @classmethod
     def read(cls, files: list[Path], options: ReadOptions, **named: Any) -> Self:
         """Read a table and any test file, given the columns that `targets` and the like name."""
         path = files[0]
-        if "mean" in named["targets"]:
-            raise ValueError(
-                f"Rename the column 'mean' of {path}: the tables use that name for the mean over "
-                "the responses."
-            )
         with open_table(path, options, spell=Option.as_config_key) as table:
             columns = roles(table, **named)
             cells = table.read(columns.kinds)
@@ -292,3 +316,86 @@ def _read_sarcos(path: Path) -> Floats:
             f"{_SARCOS_TORQUES} torques in each row."
         )
     return table.astype(np.float64)
+
+
+# A dataset from a function.
+
+_PART_KEYS = {"training": ("weights", "chunks"), "test": ("log_density",)}
+_PART_FORMS = "a pair (X, Y), a dict with X and Y, or a data frame if the dataset has `targets`"
+
+
+def _generated(
+    key: str,
+    seed: int,
+    *,
+    generate: str,
+    params: dict[str, Any] | None = None,
+    targets: list[str] | None = None,
+) -> UserTable:
+    returned = load_callable(generate, key)(seed, **params or {})
+    if not isinstance(returned, tuple | list) or len(returned) != len(_PART_KEYS):
+        raise ValueError(
+            f"{key} must return two things, the training and the test rows. Each is {_PART_FORMS}."
+        )
+    train, test = (_part(key, *named, targets) for named in zip(_PART_KEYS, returned, strict=True))
+    for side in "XY":
+        if set(train[side]) != set(test[side]):
+            raise ValueError(
+                f"{key} returned the columns {list(train[side])} for training, but "
+                f"{list(test[side])} for the test."
+            )
+    X, Y = (joined([train[side], test[side]]).reset_index(drop=True) for side in "XY")
+    if (names := X.columns.append(Y.columns)).has_duplicates:
+        raise ValueError(f"{key} returned two columns called {names[names.duplicated()][0]!r}.")
+    read_as = {}
+    for name in Y:
+        words, is_ordered = words_in([train["Y"][name], test["Y"][name]])
+        if not is_ordered:
+            raise ValueError(f"{key} must give the words of {name!r} as an ordered Categorical.")
+        read_as[name] = ResponseColumn(tuple(words) or None)
+    group = None
+    if "groups" in train or "groups" in test:  # a row without one is a group of its own
+        own = (part.get("groups", [object() for _ in part["X"].index]) for part in (train, test))
+        group = pd.Series([label for labels in own for label in labels], name="groups")
+    extras = {
+        name: part[name] for part in (train, test) for name in part.keys() - {"X", "Y", "groups"}
+    }
+    notes = ["The training rows have weights, which only an estimator whose fit takes them gets."]
+    Y = Y.astype(dict.fromkeys(Y.select_dtypes(bool), float))
+    return UserTable(
+        key, X, Y, len(train["X"]), group, notes * ("weights" in train), read_as, **extras
+    )
+
+
+def _part(key: str, role: str, rows: Any, targets: list[str] | None) -> dict[str, Any]:
+    """The training or the test rows as a dict, whose X and Y are data frames."""
+    whose, allowed = f"The {role} rows of {key}", ("X", "Y", "groups", *_PART_KEYS[role])
+    if targets and hasattr(rows, "columns"):
+        table = _as_frame(rows, "x")
+        if absent := [name for name in targets if name not in table]:
+            raise ValueError(f"{whose} have no column {absent[0]!r}, but only {list(table)}.")
+        rows = table.drop(columns=targets), table[targets]
+    if isinstance(rows, tuple | list) and len(rows) == 2:
+        rows = dict(zip("XY", rows, strict=True))
+    if not isinstance(rows, dict) or not {"X", "Y"} <= rows.keys():
+        raise ValueError(f"{whose} must be {_PART_FORMS}.")
+    part = {"X": _as_frame(rows["X"], "x"), "Y": _as_frame(rows["Y"], "y")}
+    for name, values in rows.items():
+        if name not in allowed:
+            raise ValueError(f"{whose} have the key {name!r}, but may have {listed(allowed)}.")
+        if values is None:
+            continue
+        if name not in part:
+            part[name] = np.asarray(values, dtype=object if name == "groups" else float)
+        if len(values) != len(part["X"]):
+            raise ValueError(
+                f"{whose} have {len(part['X']):,} rows in X, but {len(values):,} in {name}."
+            )
+    return part
+
+
+def _as_frame(rows: Any, letter: str) -> pd.DataFrame:
+    """Columns without names are called x1, x2 and so on, or y1, y2."""
+    table = pd.DataFrame(rows.to_pandas() if hasattr(rows, "to_pandas") else rows)
+    unnamed = list(table) == list(range(table.shape[1]))
+    return table.rename(columns=(lambda place: f"{letter}{place + 1}") if unnamed else str)
