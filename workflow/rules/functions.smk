@@ -113,7 +113,7 @@ def sweep_settings(wildcards):
         ],
         "datasets": {point.dataset: PLAN.datasets[point.dataset] for point in points},
         "methods": {point.method: PLAN.methods[point.method] for point in points},
-        "paper": CONFIG.get("paper", True),
+        "paper": CONFIG["paper"],
     }
 
 

@@ -9,7 +9,8 @@ ALGORITHMS = {PLAN.methods[run.method]["like"] or run.method for run in PLAN.run
 ASKED_FOR = [*COMPARED, *(study["dataset"] for study in PLAN.skipped)]
 PRIORS_ALONE = bool(OWN_PRIORS) and not (ASKED_FOR or BIOASSAY)
 
-PAPER = CONFIG.get("paper", True)
+PAPER = CONFIG["paper"]
+DEPARTURES = PLAN.departures if PAPER else []
 # A study of one's own leaves out a table that is sure to be empty.
 HAS_CONTENTS = {
     "alpha": bool(PLAN.alpha_files),
@@ -54,7 +55,7 @@ MEASURED = {
 TEST_ROWS = [f"{run.folder}/rows.npz" for run in PLAN.runs]
 BIOASSAY_SUMMARY = f"{RESULTS}/bioassay/summary.json" if BIOASSAY_OUTPUTS else []
 LABELS = {"datasets": COMPARED, "methods": PLAN.methods, "paper": PAPER}
-SCORED = LABELS | {"own_metrics": list(CONFIG.get("metrics", {}))}
+SCORED = LABELS | {"own_metrics": list(CONFIG["metrics"])}
 
 # What the report and the manual read besides.
 FINISHED = MEASURED | {
@@ -63,7 +64,7 @@ FINISHED = MEASURED | {
     "bioassay": BIOASSAY_SUMMARY,
     "centres": [f"{RESULTS}/tables/sweep_centres.csv"] if "centres" in SWEEPS else [],
 }
-CIRCUMSTANCES = LABELS | {"skipped": PLAN.skipped, "departures": PLAN.departures}
+CIRCUMSTANCES = LABELS | {"skipped": PLAN.skipped, "departures": DEPARTURES}
 MANUAL_PAGES = ["README.md", "docs/results.md", "docs/cluster.md"]
 
 
@@ -116,9 +117,7 @@ rule tables:
     resources:
         **needs(Cost(mb=150, seconds=10)),
     params:
-        **job(
-            "reporting.tables", SCORED | {"names": list(TABLES), "departs": bool(PLAN.departures)}
-        ),
+        **job("reporting.tables", SCORED | {"names": list(TABLES), "departs": bool(DEPARTURES)}),
     shell:
         JOB
 
@@ -162,7 +161,7 @@ rule claims:
     resources:
         **needs(Cost(mb=150, seconds=5)),
     params:
-        **job("reporting.claims", LABELS | {"departures": PLAN.departures}),
+        **job("reporting.claims", LABELS | {"departures": DEPARTURES}),
     shell:
         JOB
 

@@ -109,11 +109,14 @@ def contrast(weights: Sequence[float], scores: Sequence[Score]) -> Score:
     )
 
 
-def estimate(scores: Sequence[Score], overlap: float, known: Sequence[Noise] = ()) -> Estimate:
+def estimate(
+    scores: Sequence[Score], overlap: float, known: Sequence[Noise] = (), *, traced: bool = True
+) -> Estimate:
     """The mean of a score, or of a contrast, over the splits and their folds.
 
     `overlap` is n_test / n_train if the splits come from one table, and 0 if each has new data.
     One split cannot show how much a fit varies, so there `known` adds what is known of that.
+    Unless the rows are `traced` to one table, equal `clusters` may be other rows in each split.
     """
     parts = [part for score in scores for part in _by_fold(score)]
     values, J = np.array([part.value for part in parts]), len(parts)
@@ -123,7 +126,7 @@ def estimate(scores: Sequence[Score], overlap: float, known: Sequence[Noise] = (
         noises = [*rows, *known]
         return Estimate(value, lambda level: _joint_margin(noises, level) if noises else math.inf)
 
-    if rows and all(np.array_equal(part.clusters, parts[0].clusters) for part in parts):
+    if traced and rows and all(np.array_equal(part.clusters, parts[0].clusters) for part in parts):
         overlap = 0  # a fixed test file: no row is tested in one split and learnt in another
 
     # If two splits have the covariance c, their mean has the variance s²/J + c. Nadeau and Bengio

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
+from scipy.stats import t as student
 from scipy.stats import ttest_rel
 
 from densreg.pipeline.reporting import comparisons, leaderboard
@@ -158,3 +159,11 @@ def test_eight_awkward_names_and_many_rows_fit_their_pages_and_stay_text(tmp_pat
     assert typeset([r"\def\leaderboard{mape}\input{leaderboard}"], tmp_path).returncode == 0
     labels = re.findall(r"newlabel\{(.*?)\}", (tmp_path / "all.aux").read_text())
     assert labels == ["tab:leaderboard-mape", "tab:leaderboard-mape:2"]
+
+
+def test_the_splits_of_a_users_function_are_not_taken_for_one_fixed_test_file(tmp_path):
+    differences = np.array([1.0, 1.5, 0.7, 1.2])
+    results = results_of(tmp_path, {"one": {"a": differences, "b": [0.0] * 4}})
+    results.datasets["one"]["generated"] = True
+    t = differences.mean() / math.sqrt(differences.var(ddof=1) * (1 / 4 + N_ROWS / 400))
+    assert next(leaderboard.measure_cells(results, "b")).p == pytest.approx(2 * student.sf(t, 3))

@@ -321,7 +321,7 @@ _OWN_SOURCES = {"table": "a dataset without a source", "function": "a dataset fr
 # The verdicts rest on these scores, and the other names are those of rows.npz's own arrays.
 _RESERVED_METRICS = re.compile(
     r"(rmse|error|log_score|chain)(_.*)?|mape|crps|coverage90|kl|minutes|alpha|n_occupied"
-    r"|row|fold|group|observed|file|allow_pickle"
+    r"|train_rmse|train_mape|row|fold|group|observed|file|allow_pickle"
 )
 
 

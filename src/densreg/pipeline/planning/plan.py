@@ -409,6 +409,7 @@ class Plan:
         }
         self.datasets = {
             study.name: {"label": study.label, "simulated": study.simulated}
+            | ({"generated": True} if study.source == "function" else {})
             for study in self.studies
         }
         self.methods = {

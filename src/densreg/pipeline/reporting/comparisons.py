@@ -91,7 +91,10 @@ class Metric:
             sources = ["rows", *(name for name, noises in known.items() if noises)]
             measured = all(chains)
             basis = f"1 split: {', '.join(sources)}" + " (chains' spread unknown)" * (not measured)
-        estimate = paired.estimate(scores, overlap, [n for each in known.values() for n in each])
+        noises = [noise for each in known.values() for noise in each]
+        # A user's function numbers its rows afresh for each seed, however it splits them.
+        traced = not self.results.datasets[self.dataset].get("generated")
+        estimate = paired.estimate(scores, overlap, noises, traced=traced)
         return Contrast(estimate, basis, measured)
 
     def comparable(self, *methods: str) -> bool:
