@@ -49,15 +49,17 @@ def gathered(*results):
     return json.loads(record.read_text())
 
 
-@pytest.fixture(autouse=True)
-def fitted_before_an_upgrade_and_scored_after():
+@pytest.fixture
+def scored_after_an_upgrade():
     Path("fit.R").write_text("fit()")
     install(Path("site"), "unused", "1")
     make("fit", "1")
     make("scores", "2", source="fit")
 
 
-def test_each_job_behind_a_result_keeps_the_versions_and_code_that_it_ran_with():
+def test_each_job_behind_a_result_keeps_the_versions_and_code_that_it_ran_with(
+    scored_after_an_upgrade,
+):
     code = {"fit.R": file_sha256(Path("fit.R"))}
     make("dropped from the config", "3")
     Path("fit.R").write_text("edited()")
@@ -72,7 +74,35 @@ def test_each_job_behind_a_result_keeps_the_versions_and_code_that_it_ran_with()
     assert (found["code"], found["unrecorded"]) == (code, [])
 
 
-def test_a_file_that_its_job_did_not_write_gets_no_versions():
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_command_records_its_conda_packages_unless_its_script_was_edited_meanwhile(edited):
+    Path("fit.R").write_text("fit()")
+    listings = Path("env", "conda-meta")
+    listings.mkdir(parents=True)
+    for name, asked in {"r-base": {"requested_spec": "r-base"}, "zlib": {}}.items():
+        (listings / f"{name}.json").write_text(json.dumps({"name": name, "version": "4"} | asked))
+    origin = {"commit": None, "own_commit": None, "versions": {}}
+    files = {
+        "inputs": {},
+        "outputs": {"out": "out.csv"},
+        "checksums": {"fit.R": "another" if edited else file_sha256(Path("fit.R"))},
+        "record": {"folder": "records", "code": ["fit.R"], "origin": origin, "conda": True},
+    }
+    Path("out.csv").touch()
+    done = subprocess.run(
+        [sys.executable, "-m", "densreg.pipeline", "--finish-command"],
+        input=json.dumps(files),
+        env=os.environ | {"CONDA_PREFIX": "env"},
+        text=True,
+    )
+    found = gathered("out.csv")
+    assert done.returncode == edited
+    assert found["versions"] == ({} if edited else {"r-base": "4"})
+    environments = [job["environment"] for job in found["jobs"]]
+    assert environments == ([] if edited else [{"r-base": "4", "zlib": "4"}])
+
+
+def test_a_file_that_its_job_did_not_write_gets_no_versions(scored_after_an_upgrade):
     Path("scores").write_text("copied from elsewhere")
     found = gathered("scores")
     assert (found["versions"], found["commit"], found["unrecorded"]) == ({}, None, ["scores"])

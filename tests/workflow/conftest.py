@@ -5,16 +5,21 @@ import pytest
 from tests.workflow.project import Project
 
 
-def finished_once(tmp_path_factory, name, create):
-    """A finished run on two cores, built once for all workers. Only for reading."""
+def shared_folder(tmp_path_factory):
     base = tmp_path_factory.getbasetemp()
-    shared = base.parent if base.name.startswith("popen-gw") else base
+    return base.parent if base.name.startswith("popen-gw") else base
+
+
+def finished_once(tmp_path_factory, name, create, *arguments, **variables):
+    """A finished run on two cores, built once for all workers. Only for reading."""
+    shared = shared_folder(tmp_path_factory)
     project, done = Project(shared / f"{name} project"), shared / f"{name}.done"
     with (shared / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not project.folder.exists():
             create(project)
-            project.snakemake(OPENBLAS_NUM_THREADS="2")  # which no job may inherit
+            threads = {"OPENBLAS_NUM_THREADS": "2"}  # which no job may inherit
+            project.snakemake(*arguments, **threads, **variables)
             done.touch()
     assert done.exists(), "The tiny run failed; the first test that needed it shows why."
     return project

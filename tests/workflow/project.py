@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.config import PAPER_METHODS, merge
 from tests.pipeline.support import resolved, snakemake
 from tests.support import ROOT
@@ -148,17 +147,24 @@ class Project:
         arguments += ("--cores", str(cores), "--configfile", "mine.yaml")
         return snakemake(self.folder, *arguments, snakefile="Snakefile", **options)
 
-    def pending(self):
+    def pending(self, *arguments, **variables):
         """A dry run's jobs: a study's as DATASET/seedN/STEP, and the others by their rule.
 
-        All jobs of the bioassay count as "bioassay", and a prior's go by their logs too.
+        A prior's and a sweep's go by their logs too. The bioassay's count as "bioassay", but for
+        its "bioassay summary": those that only gather and draw.
         """
-        output = self.snakemake("--dry-run")
+        output = self.snakemake(*arguments, "--dry-run", **variables)
         jobs = set()
         for rule, lines in re.findall(r"(?m)^ *(?:local)?rule (\w+):\n((?: +\w+: .*\n)+)", output):
-            study = re.search(r"log: results/logs/(?:studies|priors)/(.*)\.log", lines)
-            of_bioassay = rule.startswith("bioassay_") or "logs/bioassay/" in lines
-            jobs.add(study[1] if study else "bioassay" if of_bioassay else rule)
+            if log := re.search(
+                r"log: results/logs/(?:studies/|priors/|(?=sweeps/))(.*)\.log", lines
+            ):
+                jobs.add(re.sub(r"(?<=vsugs-)[0-9a-f]+", "HASH", log[1]))
+            elif rule.startswith("bioassay_") or "logs/bioassay/" in lines:
+                is_summary = rule.endswith("_figure") or rule == "bioassay_gather"
+                jobs.add("bioassay summary" if is_summary else "bioassay")
+            else:
+                jobs.add(rule)
         assert jobs or "Nothing to be done" in output, output
         return jobs - {"all"}
 
@@ -172,7 +178,3 @@ class Project:
         """Every score but the timings."""
         table = pd.read_csv(self.folder / "results" / name, float_precision="round_trip")
         return table[table["metric"] != "minutes"]
-
-
-def odd_jobs(seed=0):
-    return {f"{slug(ODD_DATASET)}/seed{seed}/{step}" for step in ("split", slug(ODD_METHOD))}

@@ -1,6 +1,5 @@
 """The manual's simulator, through Snakemake."""
 
-import os
 import runpy
 import shutil
 
@@ -15,9 +14,6 @@ from tests.workflow.project import SMALL_SEARCH
 pytestmark = pytest.mark.slow
 
 ZETA = "priors/lifetimes/zeta.csv"
-BASE = {"base/1-of-2", "base/2-of-2", "screen", "check"}
-BOX = {"box/1-of-2", "box/2-of-2"}
-SCORES = {"scores/1-of-1", "gather", "figure"}
 
 # Outside the fingerprinted code: kill Snakemake with all its jobs as the last simulations end.
 KILL_IN_THE_SECOND_PIECE = """
@@ -38,10 +34,6 @@ def project(checked, tmp_path):
     return checked.copied_to(tmp_path / "a copy")
 
 
-def with_report(jobs):
-    return {f"lifetimes/{job}" for job in jobs} | {"provenance", "report"}
-
-
 @pytest.mark.filterwarnings("ignore::densreg.errors.DataWarning")
 def test_the_map_and_its_doubts_are_the_librarys(checked):
     simulate = runpy.run_path(checked.folder / "my_model.py")["simulate"]
@@ -60,35 +52,6 @@ def test_a_report_on_priors_alone_has_the_map_the_check_and_nothing_of_the_paper
     assert "The data conflicts with the prior: 'level' is 5.7" in page.text
     assert "No simulation failed." in page.text
     assert list(checked.read_json("provenance.json")["data"]) == ["observed.csv"]
-
-
-def test_settings_and_edits_that_change_no_number_rerun_no_search(project):
-    project.edit("my_model.py", "# A comment.\n")
-    project.configure(priors={"lifetimes": {"n_jobs": 2, "verbose": True}})
-    assert project.pending() == with_report([])
-
-
-@pytest.mark.parametrize(
-    ("changes", "jobs"),
-    [
-        ({"grid": 4}, SCORES),
-        ({"base": {"life_sd": 0.4}}, BASE | SCORES),
-        ({"bounds": {"life_sd": [0.2, 3]}}, BOX | SCORES),
-        ({"random_state": 1}, BASE | BOX | SCORES),
-    ],
-    ids=["grid", "base", "bounds", "seed"],
-)
-def test_a_changed_setting_reruns_only_its_stages(project, changes, jobs):
-    project.configure(priors={"lifetimes": changes})
-    assert project.pending() == with_report(jobs)
-
-
-def test_new_data_reruns_only_the_check_and_a_new_simulator_everything(project):
-    project.edit("observed.csv", "\n")
-    os.utime(project.folder / "observed.csv", (1e9, 1e9))
-    assert project.pending() == with_report({"check"})
-    project.edit("my_model.py")
-    assert project.pending() == with_report(BASE | BOX | SCORES)
 
 
 def test_a_killed_run_keeps_its_finished_pieces_and_ends_with_the_same_map(

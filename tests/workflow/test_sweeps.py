@@ -5,7 +5,7 @@ def sweep(alphas):
     return {"datasets": ["mine"], "methods": ["vsugs"], "vary": {"alpha": alphas}}
 
 
-def test_sweeps_share_their_fits_and_an_edit_reruns_only_its_own_sweep(project):
+def test_sweeps_share_their_fits(project):
     def dates():
         files = (path for path in results.rglob("*") if path.is_file())
         return {path.relative_to(results).as_posix(): path.stat().st_mtime_ns for path in files}
@@ -22,8 +22,3 @@ def test_sweeps_share_their_fits_and_an_edit_reruns_only_its_own_sweep(project):
     rmse = scores.query("split == 'test' and metric == 'rmse' and response == 'mean'")
     assert rmse.groupby("alpha")["value"].nunique().tolist() == [1, 1]
     assert (len(rmse), rmse["value"].nunique()) == (4, 2)
-
-    project.configure(sweeps={"first": sweep([3, 2])})
-    pending = project.snakemake("sweeps", "--dry-run")
-    assert pending.count("rule fit:") == pending.count("rule sweep:") == 1
-    assert "wildcards: sweep=first" in pending

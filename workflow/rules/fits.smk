@@ -1,7 +1,7 @@
 # The fits of the main comparison and of the sweeps alike. Each is scored by a job of its own.
 # `method` is a method's own name, or its root's with a hash of settings that no method has.
 
-from densreg.pipeline.planning.jobs import pool_cost
+from densreg.pipeline.planning.jobs import FINISH_COMMAND, pool_cost
 
 FORECAST = f"{RESULTS}/{RUN}/forecast.npz"
 
@@ -101,7 +101,7 @@ rule fit_estimator:
     wildcard_constraints:
         method=PLAN.folders("fit_estimator", saved=False),
     conda:
-        ENVIRONMENT
+        estimator_environment
     resources:
         **needs(table_cost(mb=1500, seconds=300)),
     params:
@@ -155,7 +155,7 @@ rule run_command:
     params:
         **command_job(),
     shell:
-        "bash {params.arguments:q} {output.out:q} {output.times:q} {log:q}"
+        "bash {params.arguments:q} {output.out:q} {output.times:q} {log:q} || exit; " + FINISH_COMMAND
 
 
 rule read_command:

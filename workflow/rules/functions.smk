@@ -1,7 +1,5 @@
 # The files, settings and costs that take more than a line to state in a rule.
 
-import json
-
 from densreg.pipeline.hashing import slug
 from densreg.pipeline.planning.fingerprint import code_hash
 from densreg.pipeline.planning.jobs import fit_cost, study_cost
@@ -62,6 +60,11 @@ def command_settings(wildcards):
     return PLAN.study(wildcards.dataset).fit_settings("read_command", wildcards.method)
 
 
+def estimator_environment(wildcards):
+    own = PLAN.conda_file(wildcards.dataset, "fit_estimator", wildcards.method)
+    return SUBMISSION.conda_files.get(own, ENVIRONMENT)
+
+
 def command_environment(wildcards):
     own = PLAN.conda_file(wildcards.dataset, "read_command", wildcards.method)
     return str(Path(own).absolute()) if own else ENVIRONMENT
@@ -77,11 +80,7 @@ def command_job():
         script = ROOT / "workflow" / "scripts" / "run_command.sh"
         return [str(script), command_settings(wildcards)["method"], command]
 
-    return {
-        "arguments": arguments,
-        "settings": lambda w: json.dumps(command_settings(w), default=str),
-        "code": lambda w: JOBS.fingerprint(command_settings(w).get("declared", ())),
-    }
+    return {"arguments": arguments} | JOBS.command_params(command_settings)
 
 
 def chain_job(step):

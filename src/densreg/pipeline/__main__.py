@@ -14,8 +14,8 @@ import os
 import platform
 import resource
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from importlib import import_module, metadata
 from pathlib import Path
 from time import perf_counter, process_time
@@ -68,22 +68,29 @@ def _installed() -> dict[str, dict[str, str]]:
     }
 
 
-@contextmanager
-def _recording(step: str, files: dict[str, Any]) -> Iterator[None]:
-    """Note what a job runs with. It looks first, as an edit or an upgrade may come meanwhile."""
-    asked, installed = files["record"], _installed()
-    code, inputs = _checksums(asked["code"]), _checksums(files["inputs"].values())
-    yield
+def _loaded(installed: dict[str, dict[str, str]]) -> dict[str, str]:
     versions = {"python": platform.python_version(), "densreg": __version__}
-    versions |= asked["origin"]["versions"]
     for module in sorted(installed.keys() & sys.modules.keys() - {"densreg"}):
         versions |= installed[module]
+    return versions
+
+
+def _sources(files: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "code": _checksums(files["record"]["code"]),
+        "inputs": _checksums(files["inputs"].values()),
+    }
+
+
+def _record(files: dict[str, Any], step: str, versions: dict[str, str], **facts: Any) -> None:
+    """Write what a finished job ran with, in the place of its last record."""
+    origin, folder = files["record"]["origin"], Path(files["record"]["folder"])
     outputs = _checksums(files["outputs"].values())
-    record = {"step": step, **asked["origin"], "versions": versions, "code": code}
-    record |= {"inputs": inputs, "outputs": outputs}
+    versions = versions | origin["versions"]
+    record = {"step": step, **origin, "versions": versions, **facts, "outputs": outputs}
     name = hashlib.sha256(min(outputs).encode()).hexdigest()[:16]
-    Path(asked["folder"]).mkdir(parents=True, exist_ok=True)
-    with replacing(Path(asked["folder"], f"{name}.json")) as path:
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(folder / f"{name}.json") as path:
         path.write_text(json.dumps(record, indent=2), encoding="utf-8")
 
 
@@ -103,14 +110,32 @@ def main(step: str, threads: str) -> None:
     # The numerical libraries size their pools when they load, so this comes before the import.
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, threads))
     print(f"{step}: {threads} thread(s)", flush=True)
-    with _recording(step, files), ExitStack() as stack:
-        run = _import_step(step)
-        threadpool_limits(int(threads))  # OpenBLAS caps the variable at the cores that it detects
+    installed, sources = _installed(), _sources(files)  # an upgrade or an edit may come meanwhile
+    run = _import_step(step)
+    threadpool_limits(int(threads))  # OpenBLAS caps the variable at the cores that it detects
+    with ExitStack() as stack:
         outputs = _paths(files["outputs"], lambda path: stack.enter_context(replacing(path)))
         run(**_paths(files["inputs"]), **outputs, **settings)
         _check_unchanged(files["checksums"])
+    _record(files, step, _loaded(installed), **sources)
     print(f"{step}: {_usage(perf_counter() - start)}")
 
 
+def finish_command() -> None:
+    """Check and record the job of a method's `command`, which has just run outside Python."""
+    files = json.load(sys.stdin)
+    _check_unchanged(files["checksums"])
+    under_conda = files["record"]["conda"]
+    listings = Path(os.environ["CONDA_PREFIX"]).glob("conda-meta/*.json") if under_conda else ()
+    packages = [json.loads(path.read_bytes()) for path in sorted(listings)]
+    environment = {package["name"]: package["version"] for package in packages}
+    asked_for = [package["name"] for package in packages if package.get("requested_spec")]
+    versions = {name: environment[name] for name in asked_for}
+    _record(files, "command", versions, environment=environment, **_sources(files))
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if sys.argv[1:] == ["--finish-command"]:
+        finish_command()
+    else:
+        main(*sys.argv[1:])

@@ -49,6 +49,11 @@ COMMAND = (
     " >{log:q} 2>&1 || {{ tail -n 5 {log:q} >&2; exit 1; }}"
 )
 
+# What follows a method's `command`. It has Snakemake's own Python, as the job's may have none.
+FINISH_COMMAND = (
+    "{params.environment} printf %s {params.files:q}"
+    ' | "$DENSREG_PYTHON" -m densreg.pipeline --finish-command'
+)
 _VERSIONED = re.compile(r"(?:.*::)?([\w.-]+)[ =<>!~]")
 
 
@@ -210,6 +215,18 @@ class Jobs:
             params["tracked"] = lambda wildcards: _as_param(tracked(wildcards))
         return params
 
+    def command_params(self, settings: Callable[[Any], Settings]) -> dict[str, Any]:
+        """The `params` that rerun a method's `command`, and that fill in FINISH_COMMAND."""
+        exports = environment(self._submission.config, conda=False)
+        return {
+            "code": lambda wildcards: self.fingerprint(settings(wildcards).get("declared", ())),
+            "settings": lambda wildcards: _as_param(settings(wildcards)),
+            "files": lambda wildcards, input, output: self._files(
+                settings(wildcards), input, output
+            ),
+            "environment": lambda wildcards, input: exports,
+        }
+
     def fingerprint(self, paths: Iterable[str]) -> str:
         """Of the contents that declared files had when the run started, whatever their dates."""
         return " ".join(self._submission.tables[path] for path in sorted(paths))
@@ -224,6 +241,7 @@ class Jobs:
             "folder": records_folder(self._submission.config),
             "code": [*modules, *declared],
             "origin": self._submission.origin,
+            "conda": self._submission.conda,
         }
         return _as_param(named | {"checksums": checksums, "record": record})
 
