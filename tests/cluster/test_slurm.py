@@ -84,7 +84,9 @@ def test_a_job_on_slurm_records_the_versions_of_a_local_one(folder):
         return {output: job["versions"] for job in jobs for output in job["outputs"]}
 
     fit = "results/quick/studies/simulated/seed0/vsugs/model.densreg"
-    assert versions(folder / "results" / "quick")[fit] == versions(LOCAL)[fit]
+    ours, local = versions(folder / "results" / "quick")[fit], versions(LOCAL)[fit]
+    for name in ("python", "numpy", "numba"):  # a job that compiles loads more than the others
+        assert ours[name] == local[name]
 
 
 def test_the_light_jobs_stay_out_of_the_queue_and_each_job_has_one_thread(folder):
