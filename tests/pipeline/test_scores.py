@@ -130,7 +130,7 @@ def test_every_form_of_a_normal_distribution_gets_the_same_scores(form, targets,
         assert abs(np.corrcoef(draws.reshape(-1, 2).T)[0, 1]) < 4 / np.sqrt(draws.size / 2)
 
 
-def test_a_discrete_scipy_distribution_is_scored_by_its_probabilities_and_needs_the_table(
+def test_a_discrete_distribution_is_scored_by_its_probabilities_and_needs_the_table(
     monkeypatch,
 ):
     y = np.random.default_rng(0).poisson(3, 60)
@@ -157,7 +157,7 @@ def test_a_discrete_scipy_distribution_is_scored_by_its_probabilities_and_needs_
         ),
         (SimpleNamespace(interval=lambda level: np.zeros((N_TEST, 2))), r"must give \(2, 200, 2\)"),
         (stats.norm(np.zeros(N_TEST)), r"parameters .* shape \(200,\), but must give \(200, 2\)"),
-        (stats.norm(0, -1), "gave NaN"),
+        (SimpleNamespace(logpdf=lambda Y: np.full(N_TEST, np.nan)), "gave NaN"),
         (np.zeros(3), "returned a ndarray. It must return a frozen SciPy"),
     ],
 )

@@ -44,7 +44,12 @@ def checked(dists: Sequence[Any], shape: tuple[int, int], estimator: str) -> Any
 
 
 def is_discrete(dist: Any) -> bool:
-    return _is_scipys(dist) and hasattr(getattr(dist, "dist", dist), "logpmf")
+    """Whether it is one of SciPy's distributions of whole numbers."""
+    if not _is_scipys(dist):
+        return False
+    if hasattr(dist, "icdf"):  # all of the newer kind, such as stats.Normal, may have a pmf
+        return hasattr(dist, "pmf") and bool(np.any(dist.pmf(dist.median())))
+    return hasattr(getattr(dist, "dist", dist), "logpmf")
 
 
 def _is_scipys(dist: Any) -> bool:
@@ -119,7 +124,7 @@ def _from_scipy(frozen: Any, shape: tuple[int, int], source: str) -> SimpleNames
             return frozen.rvs((size, *grid), random_state)
         return frozen.icdf(np.random.default_rng(random_state).random((size, *grid)))
 
-    quantile = frozen.ppf if hasattr(frozen, "ppf") else frozen.icdf  # such as stats.Normal
+    quantile = frozen.ppf if hasattr(frozen, "ppf") else frozen.icdf
     return SimpleNamespace(
         logpdf=lambda Y: density(Y.reshape(grid)).reshape(shape).sum(axis=1),
         rvs=rvs,

@@ -125,7 +125,8 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorF
 def _learn(model: Any, X: Any, Y: Any, split: Split, rows: Ints) -> None:
     """Pass on the groups, the weights and the chunks, as far as the estimator takes them."""
     is_stream = split.chunks.size > 0 and hasattr(model, "partial_fit")
-    method, extras = "partial_fit" if is_stream else "fit", {}
+    method = "partial_fit" if is_stream else "fit"
+    extras: dict[str, np.ndarray] = {}
     if split.is_grouped and (name := _argument_of(model, method, "groups")):
         extras[name] = split.groups[rows]
     if split.weights.size and (name := _argument_of(model, method, "sample_weight")):

@@ -116,7 +116,7 @@ class _ScoredRun:
         )
         write_csv(scores, RUN_COLUMNS, lines)
         details.write_text(json.dumps(run), encoding="utf-8")
-        np.savez(rows, **self.rows, **self.losses)
+        np.savez(rows, **self.rows | self.losses)
         write_csv(predictions, self.header, sorted(self.lines, key=lambda line: line[0]))
 
 
