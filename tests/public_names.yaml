@@ -221,9 +221,10 @@ config:
       - &reading_keys [sheet, separator, decimal, encoding, header_line, date_order, na]
       - [source, path, targets, ignore, categorical, group, test_path, label, n_test, folds,
          n_train, event, levels, methods, model, n_inputs, n_responses, remove_leak]
+      - [generate, params, files, simulated]
     datasets.NAME.model: *model
     datasets.NAME.model.prior: *prior
-    methods.NAME: [estimator, params, takes_table, label, like, model, n_neighbors]
+    methods.NAME: [command, files, conda, estimator, params, takes_table, label, like, model, n_neighbors]
     methods.NAME.model: *model
     methods.NAME.model.prior: *prior
     sweeps.NAME: [datasets, methods, vary, model, seeds, optional]
@@ -231,7 +232,7 @@ config:
     sweeps.NAME.model.prior: *prior
     priors.NAME:
       - *reading_keys
-      - [simulate, observed, n_pieces, base, bounds, log_scale, grid, candidates, method,
+      - [files, simulate, observed, n_pieces, base, bounds, log_scale, grid, candidates, method,
          n_simulations, n_neighbors, n_base_draws, gamma, bandwidth, on_failure, batch_size, n_jobs,
          verbose, random_state]
     bioassay.model: *model
@@ -252,6 +253,7 @@ config:
 rules:
   - [all, download, split, simulate, basis]
   - [fit, adjust, sample_chain, pool_chains, sample_alpha, fit_estimator, fit_densreg]
+  - [export_split, run_command, read_command, score, join_folds]
   - [priors, prior_simulate_base, prior_simulate_box, prior_screen, prior_score, prior_gather]
   - [bioassay_simulate, bioassay_draw_base, bioassay_fit, bioassay_fit_location_scale,
      bioassay_map_adjusted, bioassay_map_direct, bioassay_map_exact, bioassay_map_location_scale,

@@ -64,7 +64,15 @@ def test_a_module_takes_its_share_of_the_options_and_a_hosts_rule_reads_its_resu
     (tmp_path / "mine.json").write_text(json.dumps(mirrored(tmp_path) | {"hosts_key": 1}))
     arguments = "summary.csv", "--dry-run", "--configfile", "mine.json"
     output = snakemake(tmp_path, *arguments, snakefile="Snakefile")
-    assert planned_rules(output) == {"download", "split", "basis", "fit", "metrics", "summary"}
+    assert planned_rules(output) == {
+        "download",
+        "split",
+        "basis",
+        "fit",
+        "score",
+        "metrics",
+        "summary",
+    }
 
 
 def test_a_job_runs_with_more_settings_than_one_argument_may_hold(tmp_path):

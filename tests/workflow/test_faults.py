@@ -6,7 +6,14 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 RUNS = "studies/mine/seed0"
-OUTPUTS = ["details.json", "model.densreg", "predictions.csv", "rows.npz", "scores.csv"]
+OUTPUTS = [
+    "details.json",
+    "forecast.npz",
+    "model.densreg",
+    "predictions.csv",
+    "rows.npz",
+    "scores.csv",
+]
 
 # With the other outputs in place, cut scores.csv short and kill Snakemake with all its jobs.
 KILL_ALL_IN_MID_WRITE = """
@@ -75,7 +82,8 @@ def test_a_killed_gibbs_job_resumes_and_gives_the_same_draws(finished, project, 
     run, scores = project.folder / "results" / RUNS / "gibbs", f"{RUNS}/gibbs/scores.csv"
     chain = run / "chain1"
     shutil.rmtree(chain)
-    (run / "scores.csv").unlink()
+    for name in "forecast.npz", "scores.csv":
+        (run / name).unlink()
     kill = inside_jobs(KILL_AFTER_CHECKPOINTS)
     project.snakemake(f"results/{scores}", "--retries", "0", succeeds=False, **kill)
     assert [path.suffix for path in chain.iterdir()] == [".checkpoint"] * 2  # one whole, one not

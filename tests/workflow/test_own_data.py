@@ -42,7 +42,8 @@ def test_the_manuals_dataset_and_method_reach_the_tables_the_figures_and_the_rep
 
 def test_density_scores_appear_only_where_the_estimator_has_predict_dist(finished):
     scores = finished.scores()
-    assert set(scores.query("method == 'forest'")["metric"]) == {"rmse", "mape"}
+    of_points = {"rmse", "mape", "mae", "rmse_in_units", "mae_in_units"}
+    assert set(scores.query("method == 'forest'")["metric"]) == of_points
     own = scores[scores["method"] == ODD_METHOD].groupby("metric")["value"].first()
     Y = Split.load(finished.folder / f"results/studies/{ODD}/seed0/split.npz").Y_test
     assert own["log_score"] == pytest.approx(norm.logpdf(Y).mean())

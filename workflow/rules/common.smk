@@ -21,10 +21,12 @@ USE_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_me
 
 def own_settings():
     """`config`, without the keys of another Snakefile that shares its config or its options."""
-    parent = workflow.modifier.parent_modifier
-    if IS_MODULE and (not workflow.modifier.skip_configfile or config is parent.globals["config"]):
-        return pick(config, *read_yaml(SCHEMA)["properties"])
-    return config
+    if not IS_MODULE:
+        return config
+    if not workflow.modifier.skip_configfile:  # the module was given no config of its own
+        return pick(workflow.config_settings.overwrite_config, *read_yaml(SCHEMA)["properties"])
+    is_shared = config is workflow.modifier.parent_modifier.globals["config"]
+    return pick(config, *read_yaml(SCHEMA)["properties"]) if is_shared else config
 
 
 # Rules read CONFIG, never `config`: it is checked, and `null` has removed its entries.

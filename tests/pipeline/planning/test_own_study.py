@@ -25,6 +25,10 @@ def test_one_line_leaves_the_paper_out(false):
     assert not (config["bioassay"] or plan.alpha_files or plan.sweeps or plan.skipped)
 
 
+def test_a_users_dataset_inherits_nothing_from_the_papers_of_the_same_name():
+    assert own(datasets={"energy": TOY["toy"]})["datasets"] == {"energy": TOY["toy"]}
+
+
 def test_what_the_users_settings_name_stays():
     datasets = {"simulated": {}, "toy": TOY["toy"] | {"methods": ["mine", "vsugs"]}}
     config = own(datasets=datasets, methods={"mine": RIDGE, "stick": {}}, reference="density")

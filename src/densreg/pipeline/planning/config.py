@@ -154,8 +154,14 @@ def _without_the_paper(base: Config, overrides: Mapping[str, Any]) -> Config:
     named = [own.get("reference"), *(name for names in lists for name in names)]
     named += [*_sections(own, "datasets"), *_sections(own, "methods")]
     datasets = [name for name, entry in base["datasets"].items() if "source" in entry]
+    # A user's own table may share its name with one of ours, and then inherits nothing from it.
+    tables = [
+        name
+        for name, entry in _sections(own, "datasets").items()
+        if pick(entry, "path", "generate")
+    ]
     changes: Config = {
-        "datasets": {name: None for name in datasets if name not in named},
+        "datasets": {name: None for name in datasets if name in tables or name not in named},
         "methods": {name: None for name in (*PAPER_METHODS, *_BASELINES) if name not in named},
     }
     changes["methods"] |= {
