@@ -117,7 +117,8 @@ class Split:
 
     @property
     def is_grouped(self) -> bool:
-        return not np.array_equal(self.groups, np.arange(len(self.groups)))
+        """Whether the training rows are. A function may give groups to the test rows alone."""
+        return len(np.unique(self.groups[self.train_rows])) < len(self.train_rows)
 
     @property
     def y_scaler(self) -> Scaler:
