@@ -6,8 +6,9 @@ BIN := $(VENV)/bin
 BENCHMARK_VENV := $(VENV)/benchmark
 SNAKEMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" snakemake --cores $(CORES)
 PYTEST := DENSREG_OFFLINE=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
-BENCHMARKS := $(addprefix benchmark-,speed accuracy calibration responses large ablation threads \
-	posterior conformal pvalue_accuracy priorcheck_accuracy)
+CONFIGURED := leaderboard large responses calibration accuracy
+SCRIPTED := speed ablation threads posterior conformal pvalue_accuracy priorcheck_accuracy
+BENCHMARKS := $(addprefix benchmark-,$(CONFIGURED) $(SCRIPTED))
 SBIBM := data/sbibm-1.1.0-py2.py3-none-any.whl
 LIBRARY := density distributions estimators evaluation io mdp priorcheck
 
@@ -16,7 +17,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: reproduce quick manual sweeps readings test test-fast test-slurm
 .PHONY: test-versions test-lowest-direct test-highest
-.PHONY: benchmark $(BENCHMARKS) lint venv lock
+.PHONY: benchmark $(BENCHMARKS) manual-benchmarks lint venv lock
 
 reproduce: venv  ## every table and figure of the paper, at its full settings
 	$(SNAKEMAKE)
@@ -60,8 +61,17 @@ test-lowest-direct test-highest: test-%:
 
 benchmark: $(BENCHMARKS)
 
-$(BENCHMARKS): $(BENCHMARK_VENV)/.installed  ## most take ARGS="--only ..."
-	$(BENCHMARK_VENV)/bin/python -m benchmarks.$(@:benchmark-%=%) $(ARGS)
+# --configfile would take a file in ARGS for another config, so --cores stands between them.
+$(CONFIGURED:%=benchmark-%): benchmark-%: $(BENCHMARK_VENV)/.installed  ## ARGS goes to Snakemake
+	$(BENCHMARK_VENV)/bin/snakemake --snakefile benchmarks/Snakefile \
+		--configfile benchmarks/configs/$*.yaml --cores $(CORES) $(ARGS)
+
+$(SCRIPTED:%=benchmark-%): benchmark-%: $(BENCHMARK_VENV)/.installed  ## most take ARGS="--only ..."
+	$(BENCHMARK_VENV)/bin/python -m benchmarks.$* $(ARGS)
+
+manual-benchmarks:  ## run those that are configs, and write their tables into docs/benchmarks.md
+	set -e; for name in $(CONFIGURED); do \
+		$(MAKE) benchmark-$$name ARGS=; cp -R results/benchmark/$$name/manual/. .; done
 
 benchmark-posterior: $(SBIBM)
 
@@ -74,7 +84,7 @@ lint: venv
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow benchmarks
 	DENSREG_OFFLINE=1 $(SNAKEMAKE) --lint
 
 venv: $(VENV)/.installed

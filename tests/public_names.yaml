@@ -264,7 +264,8 @@ make_targets:
   [venv, quick, reproduce, manual, sweeps, readings, test, test-fast, test-slurm, benchmark,
    benchmark-ablation, benchmark-accuracy, benchmark-calibration, benchmark-conformal,
    benchmark-large, benchmark-posterior, benchmark-priorcheck_accuracy, benchmark-pvalue_accuracy,
-   benchmark-responses, benchmark-speed, benchmark-threads]
+   benchmark-responses, benchmark-speed, benchmark-threads, benchmark-leaderboard,
+   manual-benchmarks]
 
 # The manual's other variables, such as TMPDIR and NUMBA_CACHE_DIR, are read by libraries.
 environment_variables: [DENSREG_DATA, DENSREG_OFFLINE, DENSREG_SUBMISSION]

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 from sklearn.frozen import FrozenEstimator
 
+from benchmarks.datasets.real import read
+from benchmarks.script import best_times, dgemm_rate, markdown
 from benchmarks.speed import plain
-from benchmarks.speed.timing import best_times, dgemm_rate, markdown
-from benchmarks.tables import TABLES, MissingTableError
 from densreg import AdjustedRegressor, MDPRegressor, Prior
 from densreg._typing import Floats
 from densreg.distributions.mixture import Mixture
@@ -25,29 +24,11 @@ T, D = 10, 201
 WARM_UP, STREAMED = 200, 2048
 
 
-class Race(NamedTuple):
-    work: str
-    unit: str
-    ours: float
-    plain: float
-    """Seconds for one unit."""
-    target: int
-    flops: float | None
-    """In one unit of ours."""
-    agreement: str
-
-    def row(self) -> list[str]:
-        share = "" if self.flops is None else f"{self.flops / self.ours / dgemm_rate():.0%}"
-        times = [f"{1e6 * seconds:,.1f}" for seconds in (self.ours, self.plain)]
-        ratio = f"{self.plain / self.ours:.1f}"
-        return [
-            f"{self.work}, a {self.unit}",
-            *times,
-            ratio,
-            str(self.target),
-            share,
-            self.agreement,
-        ]
+def line(work: str, ours: float, theirs: float, flops: float | None, agreement: str) -> list[str]:
+    """The seconds are those of one unit of the work, and the `flops` are ours in it."""
+    share = "" if flops is None else f"{flops / ours / dgemm_rate():.0%}"
+    times = [f"{1e6 * seconds:,.1f}" for seconds in (ours, theirs)]
+    return [work, *times, f"{theirs / ours:.1f}", share, agreement]
 
 
 def simulated(n: int, p: int, m: int) -> tuple[Floats, Floats]:
@@ -83,7 +64,7 @@ def after_a_warm_up(X: Floats, Y: Floats, n_starts: int = 4) -> tuple[Posterior,
     return fit.posterior, E, Y
 
 
-def race_vsugs(case: str, start: Posterior, E: Floats, Y: Floats) -> Race:
+def race_vsugs(case: str, start: Posterior, E: Floats, Y: Floats) -> list[str]:
     (n, m), found = Y.shape, vsugs.update(start, 3, E, Y)
     gap = _gap(found.posterior.coef, plain.vsugs(start, 3, E, Y))
     ours, theirs = best_times(
@@ -92,19 +73,10 @@ def race_vsugs(case: str, start: Posterior, E: Floats, Y: Floats) -> Race:
     n_groups = len(found.posterior.shared_cov.distinct)
     flops = n_groups * D * (3 * D + 3 * vsugs.VSUGS_BLOCK_ROWS + 4 * m)
     facts = f"{n_groups} distinct components; {np.mean(found.q < 1e-9):.0%} of shares under 1e-9"
-    return Race(f"VSUGS, {case} ({facts})", "row", ours / n, theirs / n, 12, flops, gap)
+    return line(f"VSUGS, {case} ({facts}), a row", ours / n, theirs / n, flops, gap)
 
 
-def races_of_vsugs(name: str, X: Floats, Y: Floats) -> list[Race]:
-    X, Y = X[: STREAMED + WARM_UP], Y[: STREAMED + WARM_UP]
-    return [
-        race_vsugs(f"{name}, after the default warm-up", *after_a_warm_up(X, Y)),
-        race_vsugs(f"{name}, after the paper's warm-up", *after_a_warm_up(X, Y, n_starts=1)),
-        race_vsugs(f"{name}, with no warm-up", *from_the_prior(X, Y)),
-    ]
-
-
-def race_batch(prior: Hyperparameters, E: Floats, Y: Floats) -> Race:
+def race_batch(prior: Hyperparameters, E: Floats, Y: Floats) -> list[str]:
     steps, q = 100, batch.random_assignments(len(E), T, np.random.default_rng(0))
 
     def iterates() -> Iterator[Floats]:
@@ -117,10 +89,10 @@ def race_batch(prior: Hyperparameters, E: Floats, Y: Floats) -> Race:
     )
     members = np.sum(np.array(found) > batch.NEGLIGIBLE_ASSIGNMENT, axis=1)
     flops = D**2 * np.sum(members + (members > 0) * (len(E) + 2 * D / 3)) / steps
-    return Race("batch VB on Energy", "step", ours / steps, theirs / steps, 2, flops, gap)
+    return line("batch VB on Energy, a step", ours / steps, theirs / steps, flops, gap)
 
 
-def race_gibbs(prior: Hyperparameters, E: Floats, Y: Floats) -> Race:
+def race_gibbs(prior: Hyperparameters, E: Floats, Y: Floats) -> list[str]:
     """Each repeat is a new chain, so their spread gives the Monte Carlo error."""
     sweeps, seeds = 6 * SWEEPS_PER_ROUND, range(5)
     schedule = SweepSchedule(sweeps, sweeps // 2, 10)
@@ -143,12 +115,10 @@ def race_gibbs(prior: Hyperparameters, E: Floats, Y: Floats) -> Race:
     sizes = np.concatenate([chain.draws.counts for chain in chains])
     factors = np.minimum(D**3 / 3, sizes**2 * (D + sizes / 3)).sum(axis=1).mean()
     flops = factors + 2 * E.size * T * Y.shape[1]
-    return Race(
-        "Gibbs on Energy", "sweep", times[0] / sweeps, times[1] / sweeps, 3, flops, agreement
-    )
+    return line("Gibbs on Energy, a sweep", times[0] / sweeps, times[1] / sweeps, flops, agreement)
 
 
-def race_adjustment(k: int) -> Race:
+def race_adjustment(k: int) -> list[str]:
     """Ours is the whole prediction, neighbour search included; the plain one, its roots alone."""
     X, Y = simulated(5500, 8, 2)
     (X, new), Y = np.split(X, [5000]), Y[:5000]
@@ -160,28 +130,25 @@ def race_adjustment(k: int) -> Race:
     gap = _gap(adjusted.predict(new[:1])[0], plain.particles(query, levels).mean(axis=0))
     works = lambda: adjusted.predict(new), lambda: plain.particles(query, levels)
     ours, theirs = best_times(*works, repeats=7)
-    return Race(f"adjusted prediction, k = {k:,}", "row", ours / len(new), theirs, 100, None, gap)
+    return line(f"adjusted prediction, k = {k:,}, a row", ours / len(new), theirs, None, gap)
 
 
 def _shuffled(name: str) -> tuple[Floats, Floats]:
-    X, Y = TABLES[name].read()
+    X, Y = read(name)
     rows = np.random.default_rng(0).permutation(len(X))
     return X[rows], Y[rows]
 
 
 def report() -> str:
-    races, skipped = races_of_vsugs("simulated", *simulated(STREAMED + WARM_UP, 21, 7)), ""
-    try:
-        races += races_of_vsugs("SARCOS", *_shuffled("sarcos"))
-    except MissingTableError as error:
-        skipped += f"\nSkipped: {error}\n"
-    try:
-        energy = problem(*(table[:668] for table in _shuffled("energy")))
-        races += [race_gibbs(*energy), race_batch(*energy)]
-    except MissingTableError as error:
-        skipped += f"\nSkipped: {error}\n"
-    races += [race_adjustment(50), race_adjustment(1000)]
-    header = ["work", "µs", "plain, µs", "ratio", "target", "share of dgemm", "answers differ by"]
+    sarcos, energy = _shuffled("sarcos"), problem(*(table[:668] for table in _shuffled("energy")))
+    tables, races = {"simulated": simulated(STREAMED + WARM_UP, 21, 7), "SARCOS": sarcos}, []
+    for name, table in tables.items():
+        X, Y = (rows[: STREAMED + WARM_UP] for rows in table)
+        races.append(race_vsugs(f"{name}, the default warm-up", *after_a_warm_up(X, Y)))
+        races.append(race_vsugs(f"{name}, the paper's warm-up", *after_a_warm_up(X, Y, n_starts=1)))
+        races.append(race_vsugs(f"{name}, no warm-up", *from_the_prior(X, Y)))
+    races += [race_gibbs(*energy), race_batch(*energy), *map(race_adjustment, (50, 1000))]
+    header = ["work", "µs", "plain, µs", "ratio", "share of dgemm", "answers differ by"]
     rate = f"dgemm runs at {dgemm_rate() / 1e9:.0f} Gflop/s"
     title = f"The paper's methods, with D = {D} and T = {T}, where {rate}"
-    return markdown(title, header, [race.row() for race in races]) + skipped
+    return markdown(title, header, races)

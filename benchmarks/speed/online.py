@@ -3,24 +3,19 @@
 import warnings
 from collections.abc import Callable
 from time import perf_counter
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from ondil.estimators import OnlineDistributionalRegression
+from river.linear_model import BayesianLinearRegression
 from scipy.stats import norm
 
-from benchmarks.speed.timing import markdown
+from benchmarks.script import markdown
 from densreg import DensityRegressor, MDPRegressor
 from densreg._typing import Floats
 
 FIRST, LATER, P = 1000, 2000, 5
-
-
-class Learner(Protocol):
-    def start(self, X: Floats, y: Floats) -> None: ...
-    def learn(self, X: Floats, y: Floats) -> None: ...
-    def predict(self, X: Floats) -> Callable[[Floats], Any]:
-        """The predictive distributions, as their log density."""
 
 
 class Ours:
@@ -40,8 +35,6 @@ class River:
     """Bayesian linear regression. It needs the noise precision, which the first rows give."""
 
     def start(self, X: Floats, y: Floats) -> None:
-        from river.linear_model import BayesianLinearRegression
-
         squares = np.linalg.lstsq(np.column_stack([np.ones(len(X)), X]), y)[1][0]
         self.model = BayesianLinearRegression(beta=len(y) / squares)
         self.learn(X, y)
@@ -61,8 +54,6 @@ class Ondil:
     """A normal whose mean and log scale are both linear in the inputs."""
 
     def start(self, X: Floats, y: Floats) -> None:
-        from ondil.estimators import OnlineDistributionalRegression
-
         self.model = OnlineDistributionalRegression(equation={0: "all", 1: "all"}).fit(X, y)
 
     def learn(self, X: Floats, y: Floats) -> None:
@@ -73,6 +64,8 @@ class Ondil:
         return lambda y: norm.logpdf(y, *parameters.T)
 
 
+Learner = Ours | River | Ondil
+"""Its `predict` gives the predictive distributions as their log density."""
 LEARNERS: dict[str, Callable[[], Learner]] = {
     "DensityRegressor": lambda: Ours(DensityRegressor(random_state=0)),
     "MDPRegressor": lambda: Ours(MDPRegressor(random_state=0)),

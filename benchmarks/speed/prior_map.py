@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, stdtr
 from scipy.stats import gaussian_kde
 
-from benchmarks.speed.timing import markdown
+from benchmarks.script import markdown
 from densreg._typing import Floats
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.priorcheck import bioassay, weak_informativity

@@ -3,10 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.ablation.measure import N_FOLDS, log_densities, shared_fits
-from benchmarks.ablation.parts import WITHOUT
-from benchmarks.ablation.studies import validation
-from benchmarks.accuracy.split import Split
+from benchmarks.ablation import N_FOLDS, WITHOUT, log_densities, shared_fits, validation
 from densreg import DensityRegressor
 from densreg.density.folds import Folds
 from densreg.density.learners.base import TrainingSet
@@ -31,11 +28,10 @@ def whole():
 
 
 def test_the_folds_share_out_the_training_rows_alone():
-    rows = np.arange(30.0)[:, None]
-    whole = Split(rows[:20], rows[:20], rows[20:], rows[20:])
-    folds = [validation(whole, fold) for fold in range(N_FOLDS)]
-    assert sorted(y for fold in folds for y in fold.Y_test.flat) == list(range(20))
-    assert all(sorted([*fold.X.flat, *fold.X_test.flat]) == list(range(20)) for fold in folds)
+    rows = np.arange(20.0)[:, None]
+    folds = [validation((rows, rows), fold) for fold in range(N_FOLDS)]
+    assert sorted(y for _, (_, Y) in folds for y in Y.flat) == list(range(20))
+    assert all(sorted([*fit.flat, *held.flat]) == list(range(20)) for (fit, _), (held, _) in folds)
 
 
 @pytest.mark.parametrize("part", ["kernel's weight", "linear weight", "forest's weight"])
@@ -75,7 +71,7 @@ def test_the_network_is_dropped():
 
 
 def test_sharing_fits_changes_no_score():
-    split = Split(X[:40], Y[:40], X[40:], Y[40:])
+    split = (X[:40], Y[:40]), (X[40:], Y[40:])
     with WITHOUT["separate kernels"]():
         alone = log_densities(split)
     with shared_fits():

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.posterior.measure import two_sample_score
-from benchmarks.posterior.tasks import TASKS
+from benchmarks.posterior import TASKS, two_sample_score
 
 
 def test_the_benchmarks_moons_are_half_circles():

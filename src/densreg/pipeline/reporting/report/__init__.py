@@ -8,7 +8,7 @@ import csv
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -80,13 +80,21 @@ def write_manual(
     templates.globals.update(costs=_costs(Path(logs)), printed=list(printed_means(results)))
     macros = templates.overlay(autoescape=False).from_string(parts.read_text("utf-8")).module
 
+    for page, copy in zip(pages, filled, strict=True):
+        text = with_parts(page.read_text(encoding="utf-8"), lambda name: getattr(macros, name)())
+        copy.write_text(text, encoding="utf-8")
+
+
+def with_parts(page: str, text_of: Callable[[str], str | None]) -> str:
+    """Write a page's generated parts anew, but for those whose name has no text."""
+
     def written(part: re.Match[str]) -> str:
-        text = f"\n{getattr(macros, part[1])().strip()}\n\n"
+        if (text := text_of(part[1])) is None:
+            return part[0]
+        text = f"\n{text.strip()}\n\n"
         return f"<!-- generated: {part[1]} -->\n{text}<!-- end {checksum(text)} -->"
 
-    for page, copy in zip(pages, filled, strict=True):
-        text = GENERATED_PART.sub(written, page.read_text(encoding="utf-8"))
-        copy.write_text(text, encoding="utf-8")
+    return GENERATED_PART.sub(written, page)
 
 
 def checksum(text: str) -> str:

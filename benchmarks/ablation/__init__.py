@@ -1,1 +1,0 @@
-"""What each part of DensityRegressor adds to its log score."""

@@ -1,1 +1,0 @@
-"""DensityRegressor beside five peers. Run `python -m benchmarks.accuracy --help`."""

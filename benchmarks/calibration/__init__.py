@@ -1,1 +1,0 @@
-"""Do intervals hold on awkward tables? Run `python -m benchmarks.calibration --help`."""

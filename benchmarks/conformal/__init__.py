@@ -1,1 +1,0 @@
-"""Conformal regions beside MAPIE's."""

@@ -1,1 +1,0 @@
-"""DensityRegressor on larger tables, many responses and a long stream."""

@@ -1,1 +1,0 @@
-"""The amortised posterior, against the reference posteriors of sbibm."""

@@ -1,1 +1,0 @@
-"""Counts, exact zeros and empty cells. Run `python -m benchmarks.responses --help`."""

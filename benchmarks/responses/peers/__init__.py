@@ -1,1 +1,0 @@
-"""The methods for one event or one count. They use none of densreg's code."""

@@ -1,1 +1,0 @@
-"""The speed of each method, against plain code and against the machine."""

@@ -1,0 +1,89 @@
+"""How things scale: the command with its file, a fit with threads, and VSUGS with a long stream."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.script import best_times, markdown
+from benchmarks.speed.methods import simulated
+from densreg import DensityRegressor, MDPRegressor
+from densreg.mdp.model import Posterior
+
+DENSREG = Path(sys.executable).with_name("densreg")
+FIT = ["--targets", "A,B", "--seed", "0", "--out"]
+# For each: the smaller number of rows, and the arguments, in which None stands for the table.
+WORK: dict[str, tuple[int, list[str | None]]] = {
+    "fit --method vsugs": (100_000, ["fit", None, "--method", "vsugs", *FIT, "vsugs.densreg"]),
+    "fit": (100_000, ["fit", None, *FIT, "model.densreg"]),
+    "predict": (20_000, ["predict", "model.densreg", None]),
+    "evaluate": (20_000, ["evaluate", "model.densreg", None]),
+}
+# A child's peak memory starts from its parent's, so a small process in between does the measuring.
+PEAK = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess"
+    ".DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def _measure(arguments: list[str | None], n_rows: int, folder: Path) -> tuple[float, float]:
+    """Seconds and peak megabytes."""
+    table = folder / f"{n_rows}.csv"
+    if not table.exists():
+        rows = pd.DataFrame(np.hstack(simulated(n_rows, 8, 2)), columns=[*"stuvwxyz", "A", "B"])
+        rows.round(4).to_csv(table, index=False)
+    command = [sys.executable, "-c", PEAK, DENSREG, *(word or table for word in arguments)]
+    start, variables = perf_counter(), os.environ | {"OMP_NUM_THREADS": "1"}
+    done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, check=True)
+    return perf_counter() - start, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def command() -> str:
+    rows = []
+    with TemporaryDirectory() as folder:
+        for name, (n, arguments) in WORK.items():
+            _measure(arguments, 300, Path(folder))  # compiles what it needs
+            small, large = (_measure(arguments, size, Path(folder)) for size in (n, 10 * n))
+            ratios = f"{large[0] / small[0]:.1f}", f"{large[1] / small[1]:.2f}"
+            rows.append([f"`{name}`", f"{n:,}", f"{small[0]:.0f}", f"{small[1]:.0f}", *ratios])
+    header = ["command", "rows", "seconds", "peak MB", "time, 10 × rows", "memory, 10 × rows"]
+    return markdown("The command, on 8 inputs and 2 responses", header, rows)
+
+
+MODELS = {
+    "vsugs": MDPRegressor("vsugs", max_iter=20, random_state=0),
+    "stick": MDPRegressor("stick", max_iter=20, random_state=0),
+    "gibbs": MDPRegressor("gibbs", n_sweeps=250, burn_in=100, random_state=0),
+    "DensityRegressor": DensityRegressor(random_state=0),
+}
+
+
+def _fit(model: DensityRegressor | MDPRegressor, threads: int) -> None:
+    with threadpool_limits(threads):
+        model.fit(*simulated(700, 8, 2))
+
+
+def _second_thread() -> str:
+    rows = []
+    for name, model in MODELS.items():
+        one, two = best_times(partial(_fit, model, 1), partial(_fit, model, 2))
+        rows.append([name, f"{one:.2f}", f"{two / one:.2f}"])
+    return markdown("A second thread", ["fit", "seconds on one", "two over one"], rows)
+
+
+def stability() -> str:
+    X, Y = simulated(1_000_000, 8, 2)
+    posterior = MDPRegressor(random_state=0).partial_fit(X, Y)._state.current.posterior
+    assert isinstance(posterior, Posterior)
+    matrices = {"P_j": posterior.shared_cov.distinct, "S": posterior.scale}
+    spectra = {name: np.linalg.eigvalsh(matrix) for name, matrix in matrices.items()}
+    rows = [[name, f"{own.min():.1e}", f"{own.max():.1e}"] for name, own in spectra.items()]
+    header = ["matrix", "least eigenvalue", "largest"]
+    return f"{_second_thread()}\n{markdown('VSUGS after a million rows', header, rows)}"
