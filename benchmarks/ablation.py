@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -93,7 +93,7 @@ def rows_of(table: str, number: int) -> Split:
     return standardised(((X[:200], Y[:200]), (X[200:], Y[200:])))
 
 
-def measure(split: Split) -> dict[str, Floats]:
+def measure(split: Split) -> dict[str, Any]:
     """Each validation row's rise in NLL without each part."""
     # The network runs wherever it would have, had no rows been cut for validation.
     least_rows = network.MIN_NETWORK_ROWS * (N_FOLDS - 1) // N_FOLDS
@@ -111,13 +111,12 @@ def log_densities(split: Split) -> Floats:
         return DensityRegressor(random_state=0).fit(*train).predict_dist(X).logpdf(Y)
 
 
-@contextmanager
-def shared_fits() -> Iterator[None]:
+def shared_fits() -> Patch:
     """A learner or a member of the network is trained once for the same arguments."""
-    with ExitStack() as stack:
-        for owner, name in [(network, "trained"), *((kind, "fit") for kind in stacking.LEARNERS)]:
-            stack.enter_context(patch.object(owner, name, _remembering(getattr(owner, name))))
-        yield
+    stack = ExitStack()
+    for owner, name in [(network, "trained"), *((kind, "fit") for kind in stacking.LEARNERS)]:
+        stack.enter_context(patch.object(owner, name, _remembering(getattr(owner, name))))
+    return stack
 
 
 def _remembering(work: Callable[..., Any]) -> Callable[..., Any]:

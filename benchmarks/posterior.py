@@ -29,10 +29,6 @@ class Task(NamedTuple):
     published: tuple[str, str]
     """With as many simulations: neural posterior estimation, and the best of all methods."""
 
-    @property
-    def bounds(self) -> dict[int, tuple[float, float]]:
-        return dict.fromkeys(range(self.n_parameters), (-self.reach, self.reach))
-
     def simulations(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         theta = rng.uniform(-self.reach, self.reach, (n, self.n_parameters))
         return theta, self.simulate(theta, rng)
@@ -72,7 +68,8 @@ def measure(name: str, wheel: Path) -> list[str]:
     """The task's line of the table."""
     task, rng = TASKS[name], np.random.default_rng(0)
     simulations, start = task.simulations(N_SIMULATIONS, rng), time.process_time()
-    model = posterior(*simulations, bounds=task.bounds, random_state=0)
+    bounds = dict.fromkeys(range(task.n_parameters), (-task.reach, task.reach))
+    model = posterior(*simulations, bounds=bounds, random_state=0)
     seconds, scores = time.process_time() - start, []
     for number in OBSERVATIONS:
         observed, expected = reference(wheel, name, number)

@@ -123,7 +123,7 @@ def zeta_at_base(model: Model, n_neighbors: int) -> pd.Series:
     return tables["zeta"].agg(["mean", "max"])
 
 
-def main() -> None:
+if __name__ == "__main__":
     ways: dict[str, dict[str, Any]] = {
         "adjusted, 1,000": {"n_simulations": 1000},
         "adjusted, 20,000": {"n_simulations": 20_000},
@@ -143,7 +143,3 @@ def main() -> None:
     }
     for title, columns in results.items():
         print(title, pd.DataFrame(columns).T.round(3).to_string(), sep="\n", end="\n\n")
-
-
-if __name__ == "__main__":
-    main()

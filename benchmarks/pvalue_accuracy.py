@@ -112,14 +112,10 @@ def share_within(law: Law, bandwidth: float | None) -> float:
     return float(np.mean(np.abs(log_ratios(law, bandwidth)) < np.log(FACTOR)))
 
 
-def main() -> None:
+if __name__ == "__main__":
     with threadpool_limits(1):
         shares = {
             name: [share_within(law, None), share_within(law, 1)] for name, law in LAWS.items()
         }
     print(f"The share of p-values within a factor of {FACTOR} of the exact ones")
     print(pd.DataFrame(shares, index=["default", "bandwidth=1"]).T.round(3).to_string())
-
-
-if __name__ == "__main__":
-    main()

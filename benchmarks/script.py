@@ -19,13 +19,13 @@ def chosen(description: str | None, names: Iterable[str]) -> list[str]:
     return parser.parse_args().only
 
 
-@threadpool_limits.wrap(1)
 def measure_all(measure: Callable[[Any], Any], cases: Mapping[str, list[Any]]) -> dict[str, Any]:
     """Measure each table's cases, such as its folds, on one thread."""
     results = {}
     for name, own in cases.items():
         print(f"Measuring {name}.", flush=True)
-        results[name] = [measure(case) for case in own]
+        with threadpool_limits(1):
+            results[name] = [measure(case) for case in own]
     return results
 
 

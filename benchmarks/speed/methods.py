@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 from sklearn.frozen import FrozenEstimator
 
-from benchmarks.datasets.real import read
+from benchmarks.datasets.real import random_split, read
 from benchmarks.script import best_times, dgemm_rate, markdown
 from benchmarks.speed import plain
 from densreg import AdjustedRegressor, MDPRegressor, Prior
@@ -133,17 +133,11 @@ def race_adjustment(k: int) -> list[str]:
     return line(f"adjusted prediction, k = {k:,}, a row", ours / len(new), theirs, None, gap)
 
 
-def _shuffled(name: str) -> tuple[Floats, Floats]:
-    X, Y = read(name)
-    rows = np.random.default_rng(0).permutation(len(X))
-    return X[rows], Y[rows]
-
-
 def report() -> str:
-    sarcos, energy = _shuffled("sarcos"), problem(*(table[:668] for table in _shuffled("energy")))
+    sarcos, _ = random_split(*read("sarcos"), 0, (STREAMED + WARM_UP, 0))
+    energy = problem(*random_split(*read("energy"), 0, (668, 0))[0])
     tables, races = {"simulated": simulated(STREAMED + WARM_UP, 21, 7), "SARCOS": sarcos}, []
-    for name, table in tables.items():
-        X, Y = (rows[: STREAMED + WARM_UP] for rows in table)
+    for name, (X, Y) in tables.items():
         races.append(race_vsugs(f"{name}, the default warm-up", *after_a_warm_up(X, Y)))
         races.append(race_vsugs(f"{name}, the paper's warm-up", *after_a_warm_up(X, Y, n_starts=1)))
         races.append(race_vsugs(f"{name}, no warm-up", *from_the_prior(X, Y)))

@@ -100,8 +100,7 @@ def run(learner: Learner, X: Floats, y: Floats, batch: int) -> tuple[float, floa
 
 def report() -> str:
     rows, (X, y) = [], stream(curved=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         for name, create in LEARNERS.items():
             run(create(), X[: FIRST + 2], y[: FIRST + 2], 1)  # compiles what it needs
             single, batched = run(create(), X, y, 1), run(create(), X, y, 500)

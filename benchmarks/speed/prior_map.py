@@ -1,5 +1,6 @@
 """The bioassay's 100×100 adjusted map, against root finding and SciPy's kernel estimate."""
 
+from functools import partial
 from time import process_time
 from typing import Any
 
@@ -8,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import expit, stdtr
 from scipy.stats import gaussian_kde
 
-from benchmarks.script import markdown
+from benchmarks.script import best_times, markdown
 from densreg._typing import Floats
 from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.priorcheck import bioassay, weak_informativity
@@ -66,14 +67,9 @@ def time_plain_way() -> tuple[float, float]:
     return seconds, (plain["zeta"] - fast["zeta"]).abs().mean()
 
 
-def time_library(bandwidth: float | None) -> float:
-    start = process_time()
-    weak_informativity(bioassay.simulate, BASE, BOUNDS, bandwidth=bandwidth, random_state=0)
-    return process_time() - start
-
-
 def report() -> str:
-    default, seconds = time_library(None), time_library(1)
+    fit = partial(weak_informativity, bioassay.simulate, BASE, BOUNDS, random_state=0)
+    default, seconds = best_times(fit, partial(fit, bandwidth=1), repeats=1)
     each, gap = time_plain_way()
     plain = each * 100**2
     rows = [

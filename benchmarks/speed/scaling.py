@@ -65,15 +65,11 @@ MODELS = {
 }
 
 
-def _fit(model: DensityRegressor | MDPRegressor, threads: int) -> None:
-    with threadpool_limits(threads):
-        model.fit(*simulated(700, 8, 2))
-
-
 def _second_thread() -> str:
     rows = []
     for name, model in MODELS.items():
-        one, two = best_times(partial(_fit, model, 1), partial(_fit, model, 2))
+        fit = partial(model.fit, *simulated(700, 8, 2))
+        one, two = best_times(*(threadpool_limits.wrap(threads)(fit) for threads in (1, 2)))
         rows.append([name, f"{one:.2f}", f"{two / one:.2f}"])
     return markdown("A second thread", ["fit", "seconds on one", "two over one"], rows)
 
