@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -46,6 +47,10 @@ def without_timings(path):
         return None  # it notes its own time. Its draws are compared once pooled or summarised.
     if path.suffix == ".json":
         return json.loads(path.read_text(encoding="utf-8"), object_hook=without_seconds)
+    if path.name == "forecast.npz":
+        with np.load(path) as arrays:
+            record = json.loads(arrays["record"].item(), object_hook=without_seconds)
+            return {name: array.tobytes() for name, array in arrays.items()} | {"record": record}
     return path.read_bytes()
 
 
