@@ -62,16 +62,18 @@ test-lowest-direct test-highest: test-%:
 benchmark: $(BENCHMARKS)
 
 # --configfile would take a file in ARGS for another config, so --cores stands between them.
+CONFIGURED_RUN = $(BENCHMARK_VENV)/bin/snakemake --snakefile benchmarks/Snakefile \
+	--configfile benchmarks/configs/$(1).yaml --cores $(CORES)
+
 $(CONFIGURED:%=benchmark-%): benchmark-%: $(BENCHMARK_VENV)/.installed  ## ARGS goes to Snakemake
-	$(BENCHMARK_VENV)/bin/snakemake --snakefile benchmarks/Snakefile \
-		--configfile benchmarks/configs/$*.yaml --cores $(CORES) $(ARGS)
+	$(call CONFIGURED_RUN,$*) $(ARGS)
 
 $(SCRIPTED:%=benchmark-%): benchmark-%: $(BENCHMARK_VENV)/.installed  ## most take ARGS="--only ..."
 	$(BENCHMARK_VENV)/bin/python -m benchmarks.$* $(ARGS)
 
-manual-benchmarks:  ## run those that are configs, and write their tables into docs/benchmarks.md
+manual-benchmarks: $(BENCHMARK_VENV)/.installed  ## write the configs' tables into docs/benchmarks.md
 	set -e; for name in $(CONFIGURED); do \
-		$(MAKE) benchmark-$$name ARGS=; cp -R results/benchmark/$$name/manual/. .; done
+		$(call CONFIGURED_RUN,$$name); cp -R results/benchmark/$$name/manual/. .; done
 
 benchmark-posterior: $(SBIBM)
 
