@@ -37,3 +37,11 @@ def pytest_collection_modifyitems(items):
     """The longest tests go first: one worker builds their shared run while the other works on."""
     workflow = Path(__file__).with_name("workflow")
     items.sort(key=lambda item: workflow not in item.path.parents)
+
+
+@pytest.fixture
+def open_umask():
+    """New files are 0o664, unless their writer asks for less."""
+    before = os.umask(0o002)
+    yield
+    os.umask(before)

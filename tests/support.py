@@ -34,3 +34,7 @@ def with_peak_memory(work):
         return work(), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def mode_of(path):
+    return Path(path).stat().st_mode & 0o777

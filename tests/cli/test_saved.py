@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from densreg import AdjustedRegressor, load
+from densreg import AdjustedRegressor, MDPRegressor, load
 from densreg.priorcheck import posterior
 from tests.cli.support import X, Y, csv_of, ok, refused, save, table
 from tests.samples import small
+from tests.support import mode_of
 
 pytestmark = pytest.mark.usefixtures("several_blocks")
 
@@ -27,6 +28,7 @@ def test_a_posterior_is_described_and_not_updated():
     rows = table(100)
     posterior(rows[["A", "B"]], rows[["x", "z"]], random_state=0).save("posterior")
     assert "has learnt 100 rows.\nIt is a posterior" in ok("info posterior").stdout
+    assert "holds simulations" in ok("info posterior").stdout
     assert "cannot learn more rows" in refused("update posterior new.csv")
 
 
@@ -49,3 +51,29 @@ def test_notes_that_do_not_fit_the_model_are_damage():
     model.notes_["command"]["columns"] = ["other"]
     model.save("model")
     assert "its notes do not match its columns" in refused("info model")
+
+
+@pytest.mark.usefixtures("open_umask")
+def test_a_model_is_its_owners_alone_until_they_share_it():
+    said = ok("fit new.csv --targets A,B --out m").stdout
+    assert "to share it is to share those rows. Only its owner" in " ".join(said.split())
+    ok("update m old.csv --out later --scores s.csv")
+    assert [mode_of(name) for name in ("m", "later", "s.csv")] == [0o600, 0o600, 0o664]
+    Path("later").chmod(0o640)
+    assert "later can be read by others" in ok("update m old.csv --out later").stderr
+    assert mode_of("later") == 0o640
+    assert "Others can read it" in " ".join(ok("info later").stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("model", "disclosure"),
+    [
+        (MDPRegressor("polya", n_basis=7, max_iter=2), "holds the inputs of 7 rows as"),
+        (MDPRegressor("polya", basis="linear", max_iter=2), "holds a fitted value for each"),
+        (MDPRegressor(n_basis=7, max_iter=2), "holds training rows"),
+        (AdjustedRegressor(MDPRegressor(n_basis=7, max_iter=2), n_neighbors=3), "holds every"),
+    ],
+)
+def test_info_says_what_each_kind_of_model_gives_away(model, disclosure):
+    model.fit(X, Y).save("m")
+    assert disclosure in " ".join(ok("info m").stdout.split())

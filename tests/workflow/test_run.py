@@ -4,10 +4,12 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 import yaml
 
 from densreg.pipeline.hashing import slug
 from tests.pipeline.support import read_scores, serving, snakemake, write_sarcos_like
+from tests.support import mode_of
 
 DATASET = "it's $(mine) {0}"
 ESTIMATOR = """
@@ -19,6 +21,7 @@ class Zero:
 """
 
 
+@pytest.mark.usefixtures("open_umask")
 def test_a_run_downloads_fits_skips_openly_and_leaves_nothing_to_do(tmp_path):
     folder, published = tmp_path / "my folder", tmp_path / "published"
     folder.mkdir()
@@ -66,6 +69,8 @@ def test_a_run_downloads_fits_skips_openly_and_leaves_nothing_to_do(tmp_path):
     assert sizes == {"sarcos_full": 400, "sarcos_full_no_leak": 360, DATASET: 25}
 
     studies = folder / "my results" / "studies"
+    assert list(studies.rglob("*.densreg"))
+    assert {mode_of(path) for path in studies.rglob("*") if path.is_file()} == {0o664}
     zero = read_scores(studies / slug(DATASET) / "seed0" / slug("all 0") / "scores.csv")
     assert zero["test", "mape", "y"] == 1
     for run in ("sarcos_full/seed0/vsugs", "sarcos_full_no_leak/seed0/adjusted"):

@@ -40,6 +40,7 @@ from densreg.cli.saved import (
     SavedModel,
     check_model_path,
     locked,
+    readers,
 )
 from densreg.errors import DataWarning
 from densreg.estimators.target_types import POSITIVE, TargetType
@@ -289,6 +290,11 @@ def run_update(model_path: str, path: str, flags: UpdateFlags, reading: ReadOpti
         rows.report()
         rows.warn_of_responses(_LEARNT_AS_LIMITS)
         rows.warn_of_findings(model.findings_)
+        if not is_stream(out) and readers(out) & ~readers(model_path):
+            console.warn(
+                f"{out} can be read by others who cannot read {model_path}, as it kept its own "
+                "mode. It now holds that model's training data; `chmod 600` keeps it to its owner."
+            )
         rows.warn_of_repetition("those rows now count again")
         learnt = f"Learnt {counted(n_learnt, 'row')} of {table.label}"
         said = [f"{learnt}. {out} has now learnt {model.n_samples_seen_:,}."]

@@ -43,6 +43,7 @@ def run_info(path: str) -> None:
 
 def described(saved: SavedModel, *, every_input: bool = False) -> Iterator[RenderableType]:
     yield _kind(saved.description)
+    yield saved.disclosure
     yield ""
     yield _columns(saved, None if every_input else MAX_INPUTS_SHOWN)
     yield ""

@@ -1,6 +1,7 @@
 """A model file as the command sees it: an estimator, what is known of its tables, and its lock."""
 
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from densreg._typing import Floats, Ints
+from densreg._wording import counted, listed
 from densreg.cli import console
 from densreg.cli.console import InputError, watch
 from densreg.cli.outputs import check_not_printed_into, naming
@@ -162,6 +164,16 @@ class SavedModel:
         return self.description.columns
 
     @property
+    def disclosure(self) -> str:
+        """What to share the file gives away, and who can read it."""
+        said = f"The model file holds {_held(self.description)}."
+        if is_stream(self.path) or os.name != "posix":
+            return said
+        if readers(self.path):
+            return f"{said} Others can read it; `chmod 600` keeps it to its owner."
+        return f"{said} Only its owner can read it."
+
+    @property
     def unadjusted(self) -> Any:
         return getattr(self.model, "estimator_", self.model)
 
@@ -175,6 +187,30 @@ class SavedModel:
     def _silence(self) -> None:
         """Whether progress shows is up to each run, not to the file."""
         self.unadjusted.set_params(verbose=False)
+
+
+def _held(model: Description) -> str:
+    if model.is_posterior:
+        return "simulations, and no observed data: to share it is to share those simulations"
+    if model.n_neighbors:
+        return (
+            "every training row's inputs, and enough to work out its responses: to share it is to "
+            "share those rows"
+        )
+    if model.method is None or model.holds_warm_up:
+        return "training rows, with their responses: to share it is to share those rows"
+    parts = [
+        *[f"the inputs of {counted(model.n_centres, 'row')} as its centres"]
+        * bool(model.n_centres),
+        *["a fitted value for each training row"] * model.keeps_fits,
+        "summaries of the rows",
+    ]
+    return f"{listed(parts)}: to share it is to share that much of the training rows"
+
+
+def readers(path: str) -> int:
+    """The bits of a file's mode that let others than its owner read it."""
+    return Path(path).stat().st_mode & (stat.S_IRGRP | stat.S_IROTH)
 
 
 def check_model_path(path: str) -> None:

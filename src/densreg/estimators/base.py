@@ -80,6 +80,12 @@ class Description:
     """How many neighbours adjust each prediction; None for a model that is not adjusted."""
     is_posterior: bool = False
     """Whether its inputs are statistics, and its responses parameters."""
+    n_centres: int = 0
+    """The rows whose inputs the paper's model keeps as its kernel's centres."""
+    keeps_fits: bool = False
+    """Whether the paper's model keeps a fitted value for each row."""
+    holds_warm_up: bool = False
+    """Whether the paper's model still keeps its first rows whole."""
 
     @property
     def takes_censored(self) -> bool:
@@ -159,7 +165,10 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         return float(dist.logpdf(cells)[scored].mean())
 
     def save(self, path: PathLike) -> None:
-        """Write the model as plain arrays and JSON, for `densreg.load`."""
+        """Write the model as plain arrays and JSON, for `densreg.load`.
+
+        The file gives training rows away, so a new one is readable by its owner alone.
+        """
         write_record(path, self._record())
 
     def describe(self) -> Description:

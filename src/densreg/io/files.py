@@ -11,11 +11,14 @@ from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
+OWNER_ONLY, BY_UMASK = 0o600, 0o666
+
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a temporary name, with `path`'s suffix, that becomes `path` if the block succeeds.
+def replacing(path: str | os.PathLike[str], mode: int = BY_UMASK) -> Iterator[Path]:
+    """Yield an empty file, with `path`'s suffix, that becomes `path` if the block succeeds.
 
+    A new file has `mode`, less the umask, from its first byte. An existing one keeps its own.
     A device or a pipe is never replaced: it is sent the finished contents.
     """
     if is_stream(path):
@@ -31,15 +34,27 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
     temporary = target.with_name(f".partial-{secrets.token_hex(4)}-{target.name[-100:]}")
+    temporary.touch(OWNER_ONLY if target.exists() else mode, exist_ok=False)
     try:
         yield temporary
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
-            shutil.copymode(target, temporary)
+            _copy_access(target.stat(), temporary)
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _copy_access(old: os.stat_result, new: Path) -> None:
+    """The same mode under another group would let other people in."""
+    mode = stat.S_IMODE(old.st_mode)
+    if new.stat().st_gid != old.st_gid:
+        try:
+            os.chown(new, -1, old.st_gid)
+        except OSError:  # the writer is not of that group, so their own gets what everyone has
+            mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    new.chmod(mode)
 
 
 def is_stream(path: str | os.PathLike[str]) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from densreg.errors import ModelFileError
-from densreg.io.files import replacing
+from densreg.io.files import OWNER_ONLY, replacing
 from densreg.io.migrations import FORMAT_VERSION, migrated
 
 FORMAT_NAME = "densreg"
@@ -31,14 +31,17 @@ PathLike = str | os.PathLike[str]
 
 
 def write_record(path: PathLike, record: dict[str, Any]) -> None:
-    """Write a record whole, or leave `path` as it was. Equal records give equal bytes."""
+    """Write a record whole, or leave `path` as it was. Equal records give equal bytes.
+
+    A record may hold training rows, so a new file is its owner's alone.
+    """
     arrays: dict[str, np.ndarray] = {}
     manifest = {
         "format": FORMAT_NAME,
         "version": FORMAT_VERSION,
         "model": _set_aside(record, "", arrays),
     }
-    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+    with replacing(path, OWNER_ONLY) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(zipfile.ZipInfo(MANIFEST), json.dumps(manifest, indent=1))
         for name, array in arrays.items():
             with archive.open(zipfile.ZipInfo(name), "w", force_zip64=True) as member:

@@ -63,7 +63,17 @@ class MDPPredictor:
             if encoding and kinds[name] == CATEGORY
         }
         method, takes_gaps = self.state.settings.method, encoding is not None
-        return Description(self.columns, kinds, self.row_size, takes_gaps, method, unseen=unseen)
+        return Description(
+            self.columns,
+            kinds,
+            self.row_size,
+            takes_gaps,
+            method,
+            unseen=unseen,
+            n_centres=len(getattr(self.state.current.design.basis, "centres", ())),
+            keeps_fits=self.state.diagnostics is not None,
+            holds_warm_up=self.state.held is not None,
+        )
 
 
 def sequential_weights(counts: Floats, alpha: float) -> Floats:

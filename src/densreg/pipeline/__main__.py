@@ -114,6 +114,7 @@ def main(step: str, threads: str) -> None:
     run = _import_step(step)
     threadpool_limits(int(threads))  # OpenBLAS caps the variable at the cores that it detects
     with ExitStack() as stack:
+        # These files exist before the step writes them, so even a saved model follows the umask.
         outputs = _paths(files["outputs"], lambda path: stack.enter_context(replacing(path)))
         run(**_paths(files["inputs"]), **outputs, **settings)
         _check_unchanged(files["checksums"])
