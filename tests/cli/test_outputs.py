@@ -100,3 +100,27 @@ def test_odd_names_stay_as_they_are_in_flags_summaries_and_plots():
     assert "P(Heat, <net> [kW]<12)" in ok(f"predict m t.csv --probability '{names[2]}<12'").stdout
     ok(f"plot m t.csv --against '{names[0]}' --out p.svg")
     assert names[0] in Path("p.svg").read_text() and names[3] in Path("p.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "predict model {} --out o.csv",
+        "sample model {} --draws 1 --out o.csv",
+        "update model {} --scores o.csv",
+    ],
+)
+def test_a_kept_column_is_copied_as_written_even_if_the_model_reads_it(line):
+    written = {
+        "x": ["04181", "0.50", "NA"],
+        "z": ["1581234567890123001", "1581234567890123002", ""],
+    }
+    save(table(3).assign(**written), "t.csv")
+    table(3).assign(x=written["x"], z=pd.array([*map(int, written["z"][:2]), None])).to_parquet(
+        "t.parquet"
+    )
+    for name in "t.csv", "t.parquet":
+        ok(f"{line.format(name)} --keep x,z")
+        assert (
+            pd.read_csv("o.csv", dtype=str, na_filter=False)[["x", "z"]].to_dict("list") == written
+        )

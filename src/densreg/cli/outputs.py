@@ -14,7 +14,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from densreg._wording import cell_text, printable
+from densreg._wording import printable
 from densreg.cli.console import InputError, WriteError
 from densreg.estimators.target_types import TargetType
 from densreg.io.files import is_stream, replacing, text_cell
@@ -154,11 +154,8 @@ def response_column(values: np.ndarray, kind: TargetType) -> np.ndarray:
 
 
 def text_cells(frame: pd.DataFrame) -> list[np.ndarray]:
-    """Each kept column. One that the model also reads is written as it was understood."""
-    return [
-        np.array(["" if pd.isna(cell) else _safe_cell(cell_text(cell)) for cell in cells], object)
-        for _, cells in frame.items()
-    ]
+    """Each kept column, as it was written."""
+    return [np.array([*map(_safe_cell, cells)], object) for _, cells in frame.items()]
 
 
 def _safe_cell(text: str) -> str:

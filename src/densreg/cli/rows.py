@@ -43,7 +43,7 @@ from densreg.evaluation.held_out import ImpossibleValues
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
 from densreg.io.tables.columns import ResponseColumn
 from densreg.io.tables.options import NoRoomError, Option, quoted
-from densreg.io.tables.table import ColumnKind, joined
+from densreg.io.tables.table import ColumnKind, copy_of, joined
 
 MAX_CHUNK_ROWS, MAX_CHUNK_CELLS = 2**15, 2**20
 NUMBERS_ONLY = "The paper's model (--method) takes only numbers without gaps."
@@ -205,8 +205,8 @@ class RowReader:
     def chunks(self, doing: str, max_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
         """One pass over the table. `doing` labels its progress bar."""
         kinds, n_read, is_first_pass = self._column_kinds(), 0, not self.n_rows
-        size = max(1, min(max_rows, MAX_CHUNK_CELLS // len(kinds)))
-        frames = _resized(self.table.chunks(kinds, zoned=True), size)
+        size = max(1, min(max_rows, MAX_CHUNK_CELLS // (len(kinds) + len(self.kept))))
+        frames = _resized(self.table.chunks(kinds, zoned=True, copies=self.kept), size)
         for frame in console.tracked(frames, doing, lambda: self.table.progress):
             X, Y = (
                 frame[list(names.values())].set_axis(list(names), axis="columns")
@@ -214,7 +214,8 @@ class RowReader:
             )
             places = n_read + 1 + np.arange(len(frame))
             weights, groups = frame.get(self.weight), frame.get(self.group)
-            chunk = Chunk(X, Y, self.cells_of(Y), frame[list(self.kept)], places, weights, groups)
+            kept = frame[[*map(copy_of, self.kept)]]
+            chunk = Chunk(X, Y, self.cells_of(Y), kept, places, weights, groups)
             n_read += len(chunk)
             if is_first_pass:
                 self._check(chunk)
@@ -301,8 +302,9 @@ class RowReader:
         return self.learning and not self.takes_partial_rows
 
     def _column_kinds(self) -> dict[str, ColumnKind]:
-        kinds: dict[str, ColumnKind] = dict.fromkeys(self.kept, "text")
-        kinds |= {column: self.kinds[name] for name, column in self.inputs.items()}
+        kinds: dict[str, ColumnKind] = {
+            column: self.kinds[name] for name, column in self.inputs.items()
+        }
         if self.numbers_only:
             unsaid = (column for column, kind in kinds.items() if kind is None)
             kinds |= dict.fromkeys(filter(self.table.holds_numbers, unsaid), NUMBER)

@@ -1,11 +1,12 @@
 """Where a table starts, and what its columns are called."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from densreg.io.tables import TableError
-from tests.io.tables.support import opened, read
+from densreg.io.tables import TableError, read_table
+from tests.io.tables.support import opened, read, refused
 
 
 @pytest.mark.parametrize(
@@ -72,3 +73,82 @@ def test_a_name_is_found_exactly_then_loosely_then_by_position():
             table.find("heat load")
         with pytest.raises(TableError, match="fits both 'ab' and 'AB'"):
             table.find("Ab")
+
+
+LOGGED = [
+    ["TOA5", "Field", "CR300", "0001", "Std.10", "CPU:plot.CR300", "0002", "Hourly"],
+    ["TIMESTAMP", "RECORD", "Batt", "Soil", "Air", "Rain", "Wind", "Sun", "Snow"],
+    ["TS", "RN", "Volts", "Deg C", "Deg C", "mm", "meters/second", "W/m^2", "cm"],
+    ["", "", "Min", "", "", "", "", "", ""],
+    *([f"2021-06-01 0{i}:00:00", str(i), *[f"{i}.5"] * 7] for i in range(6)),
+]
+
+
+@pytest.mark.parametrize("width", [3, 4, 8, 9])
+def test_a_loggers_rows_of_units_and_notes_are_left_out(width):
+    rows = [LOGGED[0], *(row[:width] for row in LOGGED[1:])]
+    frame = read("".join(",".join(row) + "\n" for row in rows) * 2)
+    assert list(frame) == LOGGED[1][:width]
+    assert frame["Batt"].tolist() == [0.5, 1.5, 2.5, 3.5, 4.5, 5.5] * 2
+
+
+@pytest.mark.parametrize("writer", ["to_csv", "to_excel"])
+@pytest.mark.parametrize("index", ["dates", "words", "unnamed"])
+@pytest.mark.parametrize(
+    "levels",
+    [
+        [["Close", "Open"], ["AAA", "BBB"]],
+        [["Close", "Open"], ["AAA", "BBB", "CCC"]],
+        [["sales", "cost"], [2019, 2020]],
+        [["a", "b"], ["low", "high"], ["mean", "std"]],
+    ],
+)
+def test_the_levels_of_names_that_pandas_wrote_are_joined(path, writer, index, levels):
+    own = None if index == "unnamed" else [f"level {letter}" for letter in "xyz"[: len(levels)]]
+    names = pd.MultiIndex.from_product(levels, names=own)
+    labels = {
+        "dates": pd.date_range("2023-04-03", periods=8, name="Key"),
+        "words": pd.Index(list("stuvwxyz"), name="Key"),
+    }
+    values = np.random.default_rng(0).normal(size=(8, len(names))).round(2)
+    with path.open("wb") as file:
+        getattr(pd.DataFrame(values, labels.get(index), names), writer)(file)
+    frame, joined = read_table(path), [" ".join(map(str, parts)) for parts in names]
+    assert list(frame) == ["Key"] * (index in labels) + joined
+    assert_array_equal(frame[joined], values)
+
+
+def test_a_level_that_is_the_same_throughout_is_joined_too():
+    frame = read("Price,Close,Open\nTicker,A,A\nDate,,\n2023-04-03,1.5,2\n2023-04-04,3,4\n")
+    assert list(frame) == ["Date", "Close A", "Open A"]
+
+
+def test_repeated_names_are_told_apart_by_the_row_above_and_keep_their_old_spellings():
+    with opened(",Heat,,Cool,\nid,low,high,low,high\na,1,2,3,4\nb,5,6,7,9\n") as table:
+        assert table.names == ["id", "Heat low", "Heat high", "Cool low", "Cool high"]
+        assert table.find("low (column 4)") == "Cool low"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Oslo,<5\nRome,7\nBern,<5\nGraz,8\nLinz,9\n",
+        "Oslo,<5\nRome,7\nOslo,6\nGraz,8\n",
+        "Oslo,<5\nRome,<5\nBern,<2\n",
+        "Oslo,<5,2.5\nRome,7,3\nBern,6,4\n",
+        "Oslo,<5,>9\nRome,<5,>9\nBern,6,4\nGraz,7,3\n",
+    ],
+)
+def test_a_first_row_of_words_and_limits_is_data(content):
+    for header in "", ",".join(["town", "x", "y"][: content.split()[0].count(",") + 1]) + "\n":
+        with opened(header + content) as table:
+            assert table.has_header == bool(header)
+            assert len(table.read({table.names[0]: None})) == content.count("\n")
+
+
+def test_limits_that_could_be_names_are_asked_about():
+    content = "town,<5,>=5\nRome,7,1\nBern,6,2\n"
+    with refused("line 1: This could be the names or a row of data.*--header-line 1"):
+        read(content)
+    assert list(read(content, header_line=1)) == ["town", "<5", ">=5"]
+    assert list(read(content.replace(">=5", "5-9"))) == ["town", "<5", "5-9"]

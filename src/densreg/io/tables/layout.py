@@ -5,33 +5,41 @@ the rows of data, without blank lines, comments, repeated headers, totals and fo
 """
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, takewhile, zip_longest
+from functools import cached_property
+from itertools import accumulate, dropwhile, groupby, pairwise, takewhile, zip_longest
 from statistics import median_high
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from densreg._wording import counted
+from densreg._responses import Limits
+from densreg._typing import Floats, Ints
+from densreg._wording import counted, listed
 from densreg.io.tables.cells import (
     COMMENT,
     NO_VALUE,
     CellBlock,
+    Cells,
     Grid,
     GridRow,
     as_numpy,
     is_comment,
+    is_date,
     is_value,
     matches,
     stripped,
+    text_array,
 )
-from densreg.io.tables.options import Option, ReadOptions, TableError
+from densreg.io.tables.options import DECIMALS, Option, ReadOptions, TableError, quoted
 
 _HEAD_ROWS, _HEAD_CELLS = 400, 50_000
 _MAX_UNIT_LENGTH = 16
+_MAX_FURTHER_ROWS = 3
+"""Of names or of units, beside the first row of names."""
 _UNIT_IN_BRACKETS = re.compile(r"\[.*\]|\(.*\)")
 _YEAR_NAME = re.compile("(1[89]|20)[0-9]{2}|2100")
 _NO_NAMES = Option("header_line", "0")
@@ -40,7 +48,7 @@ _NO_NAMES = Option("header_line", "0")
 @dataclass(frozen=True)
 class TableLayout:
     header: GridRow | None
-    units: GridRow | None
+    units: list[GridRow]
     titles: list[GridRow]
     first_line: int
     """No line before it is data."""
@@ -51,8 +59,21 @@ class TableLayout:
     """The first rows of data."""
     has_row_names: bool = False
     """Whether the header skips the first column, as R's does. `header` has a blank added for it."""
-    lower_names: Sequence[str] = ()
-    """The last row of a header that joins several."""
+    name_rows: Sequence[GridRow] = ()
+    """The header as it is written, and as it recurs where files were joined."""
+    levels: Sequence[GridRow] = ()
+    """The rows of a header that joins several."""
+
+    def position_of(self, name: str) -> int | None:
+        """The column that one row of a joined header would give this name, if it stood alone."""
+        for cells in (level.cells for level in reversed(self.levels)):
+            for position, cell in enumerate(cells):
+                place = f"column {position + 1}"
+                if name == (f"{cell} ({place})" if cell else place):
+                    return position
+                if name == cell and cells.count(cell) == 1:
+                    return position
+        return None
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> TableLayout:
@@ -83,28 +104,36 @@ def find_layout(grid: Grid, options: ReadOptions) -> TableLayout:
         if options.header_line is None and titles and start:
             _check_is_no_short_header(titles[-1], start[0])
         first_line = titles[-1].line + 1 if titles else 1
-        return TableLayout(None, None, titles, first_line, width, head.value_columns, start)
+        return TableLayout(None, [], titles, first_line, width, head.value_columns, start)
     top = bottom = rows.index(header)
     while top and _are_grouped(rows[top - 1], rows[top], grid.spans):
         top -= 1
     while bottom + 1 < len(rows) and _are_grouped(rows[bottom], rows[bottom + 1], grid.spans):
         bottom += 1
-    header, start = _joined_names(rows[top : bottom + 1], grid.spans), rows[bottom + 1 :]
-    units = start.pop(0) if len(start) > 1 and head.is_units(start[0], header) else None
-    first_line = (units or header).line + 1
+    spread = [_spread(row, grid.spans) for row in rows]
+    levels = [*spread[top:bottom], rows[bottom]]
+    if head.value_columns:  # among words alone, any row could pass for names
+        levels = (
+            _pandas_levels(spread, top, bottom) or _distinct_levels(spread, top, bottom) or levels
+        )
+    header = _joined_names(levels)
+    below = [row for row in rows if row.line > header.line]
+    units = head.units(below[:-1], header)
+    start, first_line = below[len(units) :], (units or [header])[-1].line + 1
+    own = slice(len(rows) - len(below) - len(levels), len(rows) - len(below))
     if has_row_names := _has_row_names(header, start, grid.separator):
         header = header._replace(cells=["", *header.cells])
-    width, lower = len(header.cells), rows[bottom].cells if top < bottom else ()
     return TableLayout(
         header,
         units,
-        rows[:top],
+        rows[: own.start],
         first_line,
-        width,
+        len(header.cells),
         head.value_columns,
         start,
         has_row_names,
-        lower,
+        [header, *rows[own]],
+        [*spread[own][:-1], levels[-1]] if len(levels) > 1 else (),
     )
 
 
@@ -118,15 +147,80 @@ def _are_grouped(upper: GridRow, lower: GridRow, spans: dict[int, list[range]]) 
     return is_over_several and are_names and not is_title
 
 
-def _joined_names(rows: list[GridRow], spans: dict[int, list[range]]) -> GridRow:
-    """Each column's name, after those of the merged cells above it."""
-    levels = [row.cells.copy() for row in rows]
-    for row, cells in zip(rows[:-1], levels, strict=False):
-        for span in spans.get(row.line, ()):
-            for position in range(span.start, min(span.stop, len(cells))):
-                cells[position] = cells[span.start]
-    names = [" ".join(filter(None, dict.fromkeys(parts))) for parts in zip(*levels, strict=True)]
-    return GridRow(rows[-1].line, names)
+def _spread(row: GridRow, spans: dict[int, list[range]]) -> GridRow:
+    """The row, with a merged cell in each of its columns."""
+    cells = row.cells.copy()
+    for span in spans.get(row.line, ()):
+        for position in range(span.start, min(span.stop, len(cells))):
+            cells[position] = cells[span.start]
+    return row._replace(cells=cells)
+
+
+def _joined_names(levels: list[GridRow]) -> GridRow:
+    columns = zip(*(level.cells for level in levels), strict=True)
+    names = [" ".join(filter(None, dict.fromkeys(parts))) for parts in columns]
+    return GridRow(levels[-1].line, names)
+
+
+def _stacks(rows: list[GridRow], top: int, bottom: int) -> Iterator[tuple[list[GridRow], GridRow]]:
+    """The ways to add rows to the names, fewest first, each with the row below it."""
+    for added in range(_MAX_FURTHER_ROWS + 2):
+        for above in range(min(added, top) + 1):
+            start, stop = top - above, bottom + 1 + added - above
+            stack = rows[start:stop]
+            are_adjacent = stack[-1].line - stack[0].line == len(stack) - 1
+            if stop < len(rows) and are_adjacent and len({len(row.cells) for row in stack}) == 1:
+                yield stack, rows[stop]
+
+
+def _repeats_a_name(cells: list[str]) -> bool:
+    names = list(filter(None, cells))
+    return len(set(names)) < len(names)
+
+
+def _pandas_levels(rows: list[GridRow], top: int, bottom: int) -> list[GridRow]:
+    """Pandas writes a row for each level of the names, and then one with just the index's name."""
+    found: list[GridRow] = []
+    for (*levels, index), _ in _stacks(rows, top, bottom):
+        n = index.n_filled
+        if len(levels) < 2 or any(index.cells[n:]) or any(map(is_value, index.cells)):
+            continue
+        upper, lower = levels[0].cells, levels[-1].cells
+        has_values = any(is_value(cell) for level in levels for cell in level.cells)
+        is_units = bool(upper[0]) and not lower[0]
+        if not (upper[n:] and all(upper[n:])) or is_units:
+            continue
+        names = [level._replace(cells=[""] * n + level.cells[n:]) for level in levels]
+        is_grouped = _repeats_a_name(upper) or not upper[0]
+        if (is_grouped or not has_values) and not _repeats_a_name(_joined_names(names).cells):
+            # The levels' own names stand in the index's columns, and are no part of its name.
+            found = [*names, index]
+    return found
+
+
+def _distinct_levels(rows: list[GridRow], top: int, bottom: int) -> list[GridRow]:
+    """If names repeat, the rows that tell them apart. A CSV file leaves a merged cell blank."""
+    names = _joined_names(rows[top : bottom + 1]).cells
+    under = rows[bottom + 1].cells if bottom + 1 < len(rows) else []
+    has_gaps = any(
+        left and cell and not name
+        for (left, name), cell in zip(pairwise(names), under[1:], strict=False)
+    )
+    could_be_merged = has_gaps and _repeats_a_name(under)
+    if not (_repeats_a_name(names) or could_be_merged):
+        return []
+    for (*upper, lower), below in _stacks(rows, top, bottom):
+        values = [cell for row in (*upper, lower) for cell in row.cells if is_value(cell)]
+        are_years = all(map(_YEAR_NAME.fullmatch, values))
+        if values and (not are_years or any(map(_YEAR_NAME.fullmatch, below.cells))):
+            continue
+        filled = [
+            row._replace(cells=list(accumulate(row.cells, lambda left, cell: cell or left)))
+            for row in upper
+        ]
+        if upper and not _repeats_a_name(_joined_names([*filled, lower]).cells):
+            return [*filled, lower]
+    return []
 
 
 def _has_row_names(header: GridRow, start: list[GridRow], separator: str | None) -> bool:
@@ -179,8 +273,9 @@ class _TableHead:
         self.typical = wide[len(wide) // 2 :]
         self._n_typical = median_high([row.n_filled for row in self.typical])
         votes: dict[int, list[bool]] = {}
+        width = median_high([len(row.cells) for row in self.typical])
         for row in self.typical:
-            for position, cell in enumerate(row.cells):
+            for position, cell in enumerate(row.cells[:width]):
                 if cell.lower() not in self._empty:
                     votes.setdefault(position, []).append(is_value(cell))
         self.value_columns = frozenset(p for p, vote in votes.items() if 2 * sum(vote) >= len(vote))
@@ -189,9 +284,11 @@ class _TableHead:
         if not self.value_columns:
             plain = [row for row in self.rows if not is_comment(row.cells[0])]
             most = max([row.n_filled for row in plain], default=0)
-            return next((row for row in plain if 2 * row.n_filled > most), self.rows[-1])
+            first = next((row for row in plain if 2 * row.n_filled > most), self.rows[-1])
+            return self._unless_data(first)
         above = list(takewhile(lambda row: not self._is_data(row), self.rows))
         candidates = [row for row in above if self._could_be_names(row)]
+        candidates = [row for row in candidates if not self._is_marked(row)] or candidates[:1]
         candidates = [row for row in candidates if not is_comment(row.cells[0])] or [
             # NumPy writes its header as a comment.
             row
@@ -202,29 +299,87 @@ class _TableHead:
             return self._as_numbered(self.rows[len(above)]) if len(above) < len(self.rows) else None
         most = max(len(set(self._words(row))) for row in candidates)
         *others, header = [row for row in candidates if len(set(self._words(row))) == most]
+        others = [row for row in others if not self._overhangs(row)]
         while others and (others[-1].line == header.line - 1 or self._is_bracketed(header)):
             header = others.pop()  # the lower one holds units
+        if self._unless_data(header) is None:
+            return None
         self._check_is_mostly_words(header)
         return header
+
+    def units(self, below: list[GridRow], header: GridRow) -> list[GridRow]:
+        """The rows of words under the names, if one of them is clearly of units."""
+        rows = list(takewhile(self._is_wording, below[:_MAX_FURTHER_ROWS]))
+        return rows if any(self._is_units(row, header) for row in rows) else []
 
     def is_title(self, row: GridRow) -> bool:
         is_narrow = 2 * row.n_filled <= self._n_typical
         is_text = not any(map(is_value, row.cells))
         return is_comment(row.cells[0]) or (is_narrow and is_text and not self._has_gaps(row))
 
-    def is_units(self, row: GridRow, header: GridRow) -> bool:
-        """Brackets, or short words where most columns of values should have a value."""
+    def _is_wording(self, row: GridRow) -> bool:
+        if is_comment(row.cells[0]) or any(map(is_value, row.cells)) or self._is_marked(row):
+            return False
+        return bool(self._words(row)) or set(row.cells) - {""} == {"-"}
+
+    def _is_units(self, row: GridRow, header: GridRow) -> bool:
+        """Brackets, or words where all columns of values, or if short most, should have a value."""
         pairs = zip_longest(row.cells, header.cells, fillvalue="")  # a name may be merged over both
         row = row._replace(cells=["" if cell == name else cell for cell, name in pairs])
         words = self._words(row)
         if set(row.cells) - {""} == {"-"}:  # nothing has a unit
             return True
-        if not words or any(map(is_value, row.cells)) or is_comment(row.cells[0]):
+        if not words:
             return False
         is_short = max(map(len, words)) <= _MAX_UNIT_LENGTH
         n_units = len(words) + row.cells.count("-")
-        is_full = n_units > 1 and 2 * n_units >= len(self.value_columns)
-        return self._is_bracketed(row) or (is_short and is_full)
+        is_full = n_units > 1 and n_units * (2 if is_short else 1) >= len(self.value_columns)
+        return self._is_bracketed(row) or is_full
+
+    def _is_marked(self, row: GridRow) -> bool:
+        """Whether it has, in place of values, only limits such as <5 and words of the data."""
+        columns = self.value_columns or {p for p, cell in enumerate(row.cells) if _is_limit(cell)}
+        words = [
+            (position, cell)
+            for position, cell in enumerate(row.cells)
+            if position in columns and cell.lower() not in self._empty and not is_value(cell)
+        ]
+        return bool(words) and all(
+            _is_limit(word) or word in self._among_values[position] for position, word in words
+        )
+
+    @cached_property
+    def _among_values(self) -> dict[int, set[str]]:
+        """Each column's cells, in the rows that have mostly values where values belong."""
+        cells = defaultdict(set)
+        for row in dropwhile(lambda row: not self._is_data(row), self.rows):
+            if len(self._values(row)) >= len(self._words(row)) and self._values(row):
+                for position, cell in enumerate(row.cells):
+                    cells[position].add(cell)
+        return cells
+
+    def _unless_data(self, row: GridRow) -> GridRow | None:
+        """Limits are names in a table by age, and data in a laboratory's."""
+        values = self._values(row)
+        if not self._is_marked(row) or _rising_steps(values):
+            return row
+        below = [other.cells for other in self.rows if other.line > row.line]
+        is_like_the_rest = any(
+            (_is_limit(cell) and _is_limit(other)) or (cell and cell == other)
+            for cells in below
+            if cells != row.cells
+            for cell, other in zip(row.cells, cells, strict=False)
+        )
+        if values or is_like_the_rest:
+            return None
+        raise _unsure(row)
+
+    def _overhangs(self, row: GridRow) -> bool:
+        """A logger's first line has cells of its own, past the last column of the table."""
+        data = [other.cells for other in self.typical if self._is_data(other)] or [row.cells]
+        longest = max(map(len, data))
+        last = max(place for cells in data for place, cell in enumerate(cells, 1) if cell)
+        return any(row.cells[longest:]) or any(map(is_value, row.cells[last:]))
 
     def _has_gaps(self, row: GridRow) -> bool:
         """Data whose values are all empty. A title would start at the left, and be no level."""
@@ -284,6 +439,11 @@ class _TableHead:
         return None
 
 
+def _is_limit(cell: str) -> bool:
+    limits = Limits.of(cell)
+    return limits is not None and all(map(is_value, filter(None, [limits.low, limits.high])))
+
+
 def _are_years(row: GridRow) -> bool:
     """Whether its values are years that rise or fall, in even steps unless there are many."""
     years = [cell for cell in row.cells if is_value(cell)]
@@ -323,12 +483,14 @@ _ROWS_TO_SHOW_LEVELS = 5
 class TableBody:
     """One pass over the rows. Afterwards, `notes` says what was left out."""
 
-    def __init__(self, grid: Grid, layout: TableLayout, unit: str) -> None:
-        self._grid, self._layout, self._unit = grid, layout, unit
+    def __init__(
+        self, grid: Grid, layout: TableLayout, unit: str, subtotals: Sequence[int] = ()
+    ) -> None:
+        self._grid, self._layout, self._unit, self._subtotals = grid, layout, unit, subtotals
         self._counts: Counter[str] = Counter()
         self._first: dict[str, int] = {}
         self._leave_out("title row", [row.line for row in layout.titles])
-        self._leave_out("units row", [layout.units.line] if layout.units else [])
+        self._leave_out("units row", [row.line for row in layout.units])
 
     @property
     def notes(self) -> list[str]:
@@ -362,13 +524,14 @@ class TableBody:
     def _data_rows(self, block: CellBlock) -> CellBlock:
         layout = self._layout
         block = block.take((block.lines >= layout.first_line) & ~block.is_blank())
+        block = block.take(~np.isin(block.lines, self._subtotals))
         if self._grid.separator:
             is_comment = _comments(block, layout.width)
             self._leave_out("comment", block.lines[is_comment])
             block = block.take(~is_comment)
         # In a single column of text, the name may be a level too.
         if layout.header and (layout.width > 1 or layout.value_columns):
-            for row in filter(None, [layout.header, layout.units, *layout.titles[:_FOOTER_ROWS]]):
+            for row in (*layout.name_rows, *layout.units, *layout.titles[:_FOOTER_ROWS]):
                 repeats = _repeats(block, row)
                 self._leave_out("repeated header row", block.lines[repeats])
                 block = block.take(~repeats)
@@ -459,3 +622,119 @@ def _joined_blocks(first: CellBlock, second: CellBlock) -> CellBlock:
         [pa.concat_arrays(pair) for pair in zip(first.columns, second.columns, strict=True)],
         second.progress,
     )
+
+
+_TOTAL_WORD = "(sub|zwischen)?(total[es]*|summe)"
+_BARE_SUBTOTAL = "(?i:(sub|sous)[- ]?totals?|zwischensumme) ?:?"
+_SUM_TOLERANCE = 0.002
+_RUNS_TO_SHOW_SUMS = 3
+_MAX_LINES_NAMED = 5
+
+
+class Subtotals:
+    """Rows labelled `Subtotal` or `North total`. Their numbers tell them from a level so named."""
+
+    def __init__(self, layout: TableLayout) -> None:
+        self._numeric = sorted(p for p in layout.value_columns if p < layout.width)
+        self._labelling = [p for p in range(layout.width) if p not in self._numeric[1:]]
+        self._labels: dict[int, str] = {}
+        self._misplaced: list[int] = []
+
+    def watch(self, block: CellBlock) -> None:
+        for position in self._labelling if self._numeric else ():
+            text = stripped(block.columns[position])
+            found = matches(text, rf"(?i:(.*\PL)?{_TOTAL_WORD}(\PL.*)?)")
+            lines = block.lines[found].tolist()
+            self._labels.update(zip(lines, text.filter(found).to_pylist(), strict=True))
+            self._misplaced += lines if position in self._numeric else []
+
+    def settle(
+        self, blocks: Iterable[CellBlock], cells: Callable[[CellBlock, int], Cells], unit: str
+    ) -> tuple[list[int], list[str]]:
+        """The lines to leave out, and notes. It reads `blocks` only if a row is so labelled."""
+        if not self._labels:
+            return [], []
+        lines = np.array(sorted(self._labels))
+        own, sums, counts = self._numbers(lines, blocks, cells)
+        labels = text_array([self._labels[line] for line in lines])
+        is_bare = matches(labels, _BARE_SUBTOTAL)
+        adds_up = (np.abs(own - sums) < _SUM_TOLERANCE * np.abs(own)).any(axis=2)
+        is_filled, run = ~np.isnan(own).all(axis=2), counts.max(axis=(1, 2))
+        # One column may add up by chance, but not most of a row's, nor one column each time.
+        needed = np.where(run > 1, 0.5, 1) * (np.nan_to_num(own) != 0).any(axis=2).sum(axis=1)
+        is_sum = adds_up.any(axis=1) & (adds_up.sum(axis=1) >= needed)
+        in_one_column = adds_up[run > 1].sum(axis=0).max()
+        has_gaps = is_bare & (~is_filled & (counts.max(axis=2) > 0)).any(axis=1)
+        most = max((is_sum | has_gaps).sum(), in_one_column * (in_one_column >= _RUNS_TO_SHOW_SUMS))
+        are_totals = 2 * most >= len(lines)
+        left_out = np.isin(lines, self._misplaced)
+        if are_totals:
+            left_out |= adds_up.any(axis=1) | matches(
+                labels, f"{_BARE_SUBTOTAL}|(?i:{_SUMMARY.pattern})"
+            )
+        notes = []
+        if left_out.any():
+            notes.append(f"Left out {self._named(lines[left_out], unit)}, as subtotals.")
+        if (doubtful := (is_bare | are_totals) & ~left_out).any():
+            notes.append(
+                f"Read {self._named(lines[doubtful], unit)}, as data: the rows above do not add "
+                "up to such a row. Delete it if it is a summary."
+            )
+        return lines[left_out].tolist(), notes
+
+    def _numbers(
+        self, lines: Ints, blocks: Iterable[CellBlock], cells: Callable[[CellBlock, int], Cells]
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each labelled row's numbers, and the sums and counts of the run of rows above it.
+
+        Each is (labelled rows, columns, decimal marks).
+        """
+        own, sums, counts = np.zeros((3, len(lines) + 1, len(self._numeric), len(DECIMALS)))
+        for block in blocks:
+            readings = [[*cells(block, p).numbers.by_decimal.values()] for p in self._numeric]
+            values = np.moveaxis(readings, 2, 0)
+            values[np.isinf(values)] = np.nan
+            runs, is_labelled = np.searchsorted(lines, block.lines), np.isin(block.lines, lines)
+            own[runs[is_labelled]] = values[is_labelled]
+            np.add.at(sums, runs[~is_labelled], np.nan_to_num(values[~is_labelled]))
+            np.add.at(counts, runs[~is_labelled], ~np.isnan(values[~is_labelled]))
+        return own[:-1], sums[:-1], counts[:-1]
+
+    def _named(self, lines: Ints, unit: str) -> str:
+        places = [*map(str, lines[:_MAX_LINES_NAMED]), *["more"] * (len(lines) > _MAX_LINES_NAMED)]
+        label, several = quoted(self._labels[lines[0]]), len(lines) > 1
+        rows = f"{counted(len(lines), 'row')} labelled {'like ' * several}{label}"
+        return f"{rows}, at {unit}{'s' * several} {listed(places)}"
+
+
+_ALL_ROWS = re.compile(
+    "all(e|es)?|overall|combined|insgesamt|ensemble|итого|всего|[合总][計计]", re.IGNORECASE
+)
+
+
+def is_like_the_rest(label: str, above: Sequence[str], n_rows: int) -> bool:
+    """Whether the last row's label is one of the data's, as D is after A, B and C."""
+    if not (label and above) or "total" in label.lower() or _ALL_ROWS.fullmatch(label):
+        return False
+    if label.isdecimal() and not is_date(label):  # an ID, or a measurement
+        return _rising_steps([*above, label]) == {1}
+    if is_value(label):
+        return is_date(label)
+    forms = {_form(other) for other in above}
+    if label in above or forms == {_form(label)}:
+        return True
+    # Any name has the form of a word, but only a few rows add up to another by chance.
+    return n_rows <= _ROWS_TO_SHOW_LEVELS + 1 and _words_form(_form(label)) in map(
+        _words_form, forms
+    )
+
+
+def _form(label: str) -> str:
+    """The label with each letter and digit replaced by its class, as in Aa-99."""
+    return "".join(
+        "9" if c.isdigit() else "A" if c.isupper() else "a" if c.isalpha() else c for c in label
+    )
+
+
+def _words_form(form: str) -> str:
+    return "".join(kind for kind, _ in groupby(form))

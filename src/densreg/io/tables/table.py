@@ -6,6 +6,7 @@ Opening surveys the whole file once; each call of `chunks` reads it again. A fil
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from densreg._responses import quoted_words, words_in
 from densreg._typing import CATEGORY, DATE, NUMBER
 from densreg._wording import listed
 from densreg.io.files import own_names
-from densreg.io.tables.cells import TEXT, CellBlock, Cells, Grid
+from densreg.io.tables.cells import TEXT, CellBlock, Cells, Grid, GridRow
 from densreg.io.tables.columns import (
     BOOLEAN,
     LEVELS_AS_WRITTEN,
@@ -37,7 +38,14 @@ from densreg.io.tables.columns import (
     with_status,
     word_cells,
 )
-from densreg.io.tables.layout import TableBody, TableLayout, find_layout, ragged
+from densreg.io.tables.layout import (
+    Subtotals,
+    TableBody,
+    TableLayout,
+    find_layout,
+    is_like_the_rest,
+    ragged,
+)
 from densreg.io.tables.options import RECALCULATE, Option, ReadOptions, TableError, quoted
 from densreg.io.tables.sources import Source, open_source
 from densreg.io.tables.text import text_grid
@@ -59,6 +67,7 @@ _WEIGHTS_NOTE = (
 )
 _READABLE_KINDS = NUMBER, DATE, CATEGORY, TEXT
 ColumnKind = str | ResponseColumn | None
+_LAST_ROWS = 20
 _ORDER_NAMES = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -109,8 +118,8 @@ class Table:
             header, width = layout.header.cells if layout.header else None, layout.width
         self.has_header = header is not None
 
-        self._profiles = [ColumnProfile() for _ in range(width + grid.weighted)]
-        n_rows, last_line = self._survey()
+        self._subtotals: list[int] = []
+        n_rows, last_rows = self._survey(width + grid.weighted)
         if header is None:
             self._columns, self.trailing = number_columns(self._profiles)
             self.notes.append("There is no line of names, so columns go by position from 1.")
@@ -130,14 +139,15 @@ class Table:
         self._converters: dict[tuple[str, str | None], ColumnConverter] = {}
         self._note_conventions()
         numbers = {n: self._profile(n).sums.values() for n in self.names if self.kind(n) == NUMBER}
+        last_line = 0 if self._ends_with_data(last_rows, n_rows) else last_rows[-1].line
         self._totals_line, notes = find_totals(numbers, last_line, self.unit)
         self.notes += notes
 
     def find(self, name: str) -> str:
         """The column of this name, else ignoring case and spacing, else at this position from 1."""
-        lower = self._layout.lower_names if self._layout else ()
-        if lower.count(name) == 1 and name not in self.names:
-            name = next((n for n in self.names if lower[self._columns[n]] == name), name)
+        if self._layout and name not in self.names:
+            position = self._layout.position_of(name)
+            name = next((n for n in self.names if self._columns[n] == position), name)
         with self._place.named_in_errors():
             return find_name(name, self.names)
 
@@ -156,20 +166,22 @@ class Table:
         return self.kind(name) != CATEGORY and self._profile(name).kind == NUMBER
 
     def chunks(
-        self, kinds: Mapping[str, ColumnKind], *, zoned: bool = False
+        self, kinds: Mapping[str, ColumnKind], *, zoned: bool = False, copies: Sequence[str] = ()
     ) -> Iterator[pd.DataFrame]:
         """These columns, as "number", "date", "category", "text", or (None) what each holds.
 
         The index is each row's line in the file. Only these columns can cause an error. A time
-        loses its zone, unless `zoned`.
+        loses its zone, unless `zoned`. The columns in `copies` follow once more, as text.
         """
         self.progress = 0.0
         with self._place.named_in_errors():
             for block in self._blocks():
                 if not (block := block.take(block.lines != self._totals_line)):
                     continue
-                self._check_formulas(block, kinds)
+                self._check_formulas(block, [*kinds, *copies])
                 columns = {name: self._converted(block, name, kinds[name], zoned) for name in kinds}
+                for name in copies:
+                    columns[copy_of(name)] = self._converted(block, name, TEXT, zoned)
                 self.progress = block.progress
                 yield pd.DataFrame(columns, index=block.lines)
         self.progress = 1.0
@@ -214,20 +226,40 @@ class Table:
     def _blocks(self) -> Iterable[CellBlock]:
         if self._layout is None:
             return self._grid.blocks()
-        return TableBody(self._grid, self._layout, self.unit)
+        return TableBody(self._grid, self._layout, self.unit, self._subtotals)
 
     def _cells(self, block: CellBlock, position: int) -> Cells:
         return Cells(block.columns[position], self._options, self._grid.date_formats.get(position))
 
-    def _survey(self) -> tuple[int, int]:
-        n_rows, last_line, blocks = 0, 0, self._blocks()
+    def _survey(self, width: int) -> tuple[int, list[GridRow]]:
+        """Profile the columns, count the rows, and keep the last few."""
+        self._profiles = [ColumnProfile() for _ in range(width)]
+        subtotals = Subtotals(self._layout) if self._layout and not self._subtotals else None
+        n_rows, blocks = 0, self._blocks()
+        ends: deque[CellBlock] = deque(maxlen=2)
         for block in blocks:
-            n_rows, last_line = n_rows + len(block), block.lines[-1]
+            n_rows += len(block)
+            ends.append(block.take(slice(-_LAST_ROWS, None)))
             for position, profile in enumerate(self._profiles):
                 profile.add(self._cells(block, position), block.lines)
+            if subtotals:
+                subtotals.watch(block)
+        if subtotals:
+            self._subtotals, notes = subtotals.settle(self._blocks(), self._cells, self.unit)
+            self.notes += notes
+            if self._subtotals:
+                return self._survey(width)
         if isinstance(blocks, TableBody):
             self.notes += blocks.notes
-        return n_rows, last_line
+        return n_rows, [row for block in ends for row in block.rows()]
+
+    def _ends_with_data(self, last_rows: list[GridRow], n_rows: int) -> bool:
+        """Whether the last row is labelled as the others are, by a word or by its first cell."""
+        filled = [p for p, profile in enumerate(self._profiles) if profile.n_filled]
+        worded = [p for p in filled if self._profiles[p].kind == CATEGORY]
+        position = (worded or filled or [0])[0]
+        *above, label = ("".join(row.cells[position : position + 1]) for row in last_rows)
+        return is_like_the_rest(label, above, n_rows)
 
     def _check_formulas(self, block: CellBlock, names: Iterable[str]) -> None:
         for name in names:
@@ -283,6 +315,11 @@ class Table:
                 if kind == DATE and profile.depends_on_order and not self._options.date_order:
                     notes.append(f"Dates in {quoted(name)} have the {_ORDER_NAMES[reading]} first.")
         self.notes += dict.fromkeys(notes)
+
+
+def copy_of(name: str) -> str:
+    """What `Table.chunks` calls a column's copy. No name in a table starts with a space."""
+    return f" {name}"
 
 
 def joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
