@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from numbers import Real
 
-CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 """With the overrides of text direction, and what is left of bytes that were no text."""
 
 

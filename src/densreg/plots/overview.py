@@ -25,6 +25,7 @@ from densreg.plots.style import (
     INK,
     PAGE_WIDTH,
     PALE_GREY,
+    JournalFigure,
     add_legend,
     journal,
     legend,
@@ -270,7 +271,7 @@ def plot_overview(shown: Sequence[OverviewPanel]) -> Figure:
     """Two panels a row. Of an odd number, the first has its row to itself."""
     odd, n_rows = len(shown) % 2, (len(shown) + 1) // 2
     square = len(shown) == 1 and isinstance(shown[0], Dots | Joint | Calibration)
-    figure = Figure(figsize=(4, 3.8) if square else (PAGE_WIDTH, 2.9 * n_rows + 0.3))
+    figure = JournalFigure(figsize=(4, 3.8) if square else (PAGE_WIDTH, 2.9 * n_rows + 0.3))
     grid = figure.add_gridspec(n_rows, 2)
     for k, panel in enumerate(shown):
         axes = figure.add_subplot(grid[0, :] if odd and not k else grid[k + odd])
@@ -353,7 +354,7 @@ def explanation_figure(
     responses = list(effects[0][0].index.unique(1))[:MAX_RESPONSES_EXPLAINED]
     pair, bars = _most_moved([each for _, each in effects]), importance[:MAX_INPUTS_DRAWN]
     heights = [1.1 + 0.24 * len(bars), 0.7 + 1.45 * (len(responses) + len(pair))]
-    figure = Figure(figsize=(PAGE_WIDTH, sum(heights) + 0.3))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, sum(heights) + 0.3))
     layout = figure.add_gridspec(2, 1, height_ratios=heights)
     above, below = figure.add_subfigure(layout[0]), figure.add_subfigure(layout[1])
     _draw_importance(above, bars, len(importance))

@@ -23,6 +23,7 @@ from densreg.plots.style import (
     GREY,
     INK,
     PAGE_WIDTH,
+    JournalFigure,
     journal,
     legend,
     panels,
@@ -47,7 +48,7 @@ def conflict_figure(draws: Floats, statistics: pd.DataFrame, pvalue: float, leve
     names = [wrapped(n if isinstance(n, str) else f"Statistic {n}", 22) for n in statistics.index]
     views = list(map(_view, draws.T, observed))
     side = min(PAGE_WIDTH, 2.6 + 1.4 * d)
-    figure = Figure(figsize=(side, 0.9 * side))
+    figure = JournalFigure(figsize=(side, 0.9 * side))
     layout = figure.add_gridspec(d, d)
     for row, own in enumerate(statistics["pvalue"]):
         axes = figure.add_subplot(layout[row, row])
@@ -110,7 +111,7 @@ def _zeta_curve(
 ) -> Figure:
     (name,) = base
     table = table.sort_values(name)
-    figure = Figure(figsize=(0.7 * PAGE_WIDTH, 3.2))
+    figure = JournalFigure(figsize=(0.7 * PAGE_WIDTH, 3.2))
     axes = figure.subplots()
     low, high = ((table["zeta"] + side * table["zeta_se"]).clip(0, 1) for side in (-2, 2))
     band = axes.fill_between(table[name], low, high, color=COLOURS[0], alpha=0.2, lw=0)
@@ -124,7 +125,7 @@ def _zeta_curve(
 
 def _zeta_map(table: pd.DataFrame, base: Mapping[str, float], log_scale: Collection[str]) -> Figure:
     x, y = base
-    figure = Figure(figsize=(0.7 * PAGE_WIDTH, 4.2))
+    figure = JournalFigure(figsize=(0.7 * PAGE_WIDTH, 4.2))
     axes = figure.subplots()
     cells = table.groupby([y, x])["zeta"].mean()
     shape = cells.index.levshape
@@ -149,7 +150,7 @@ def _zeta_matrix(
     """ζ against each hyperparameter on the diagonal, and its mean over each pair below that."""
     names, p = list(base), len(base)
     side = max(PAGE_WIDTH, 1.3 * p)
-    figure = Figure(figsize=(side, 0.95 * side))
+    figure = JournalFigure(figsize=(side, 0.95 * side))
     layout = figure.add_gridspec(p, p)
     n_bins = int(np.clip(np.sqrt(len(table) / 8), 2, _MAX_ZETA_BINS))
     edges = {name: _bin_edges(table[name], name in log_scale, n_bins) for name in names}

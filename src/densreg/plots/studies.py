@@ -20,6 +20,7 @@ from densreg.plots.style import (
     INK,
     PAGE_WIDTH,
     PALE_GREY,
+    JournalFigure,
     journal,
     legend,
     nth_colour,
@@ -65,7 +66,7 @@ def plot_errors(methods: Sequence[str], studies: Sequence[tuple[str, list[ErrorB
     names = [[wrapped(bar.name, 36) for bar in bars] for _, bars in studies]
     lines = [len(row) * max(1 + 0.6 * name.count("\n") for name in row) for row in names]
     height = 0.18 * sum(lines) + 0.75 * len(lines) + 0.06 * len(methods) + 0.3
-    figure = Figure(figsize=(PAGE_WIDTH, height))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, height))
     grid = figure.subplots(len(lines), squeeze=False, height_ratios=lines)
     drawn: dict[int, Artist] = {}
     entries: dict[str, Artist] = {}
@@ -93,7 +94,7 @@ def plot_printed(
     methods = [list(dict.fromkeys(chain(*scores.values()))) for scores in studies.values()]
     columns = list(dict.fromkeys(chain(*studies.values())))
     heights = [len(names) + 0.5 for names in methods]
-    figure = Figure(figsize=(PAGE_WIDTH, 0.16 * sum(heights) + 0.42 * len(heights) + 0.6))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, 0.16 * sum(heights) + 0.42 * len(heights) + 0.6))
     grid = figure.subplots(
         len(studies), len(columns), sharey="row", squeeze=False, height_ratios=heights
     )
@@ -382,7 +383,7 @@ def plot_sweep(studies: Sequence[tuple[str, dict[str, SweepPanel]]], setting: st
     series = list(dict.fromkeys(mark.series for mark in marks))
     places: list[Any] = list(dict.fromkeys(mark.place for mark in marks))
     height = 2.0 if setting else 0.8 + len(places) * (0.14 + 0.05 * len(series))
-    figure = Figure(figsize=(PAGE_WIDTH, len(studies) * height + 0.5))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, len(studies) * height + 0.5))
     grid = figure.subplots(len(studies), len(studies[0][1]), sharey=not setting, squeeze=False)
     entries: dict[str, Artist] = {
         name: Line2D([], [], linestyle="", **_look(i)) for i, name in enumerate(series)

@@ -12,8 +12,13 @@ import matplotlib.style
 from cycler import cycler
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+
+from densreg._wording import printable
 
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#000000", "#7A5C00", "#56B4E9"]
 """Okabe and Ito's colour-blind-safe palette, with brown for its yellow and its second blue last."""
@@ -66,6 +71,23 @@ def journal() -> Iterator[None]:
         yield
 
 
+class JournalFigure(Figure):
+    """It spells out control characters, which no font draws and no SVG file may hold."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        for axis in self.findobj(Axis):  # an axis writes its labels anew at each drawing
+            labels = [label.get_text() for label in axis.get_majorticklabels()]
+            if (spelt := [*map(_spelt_out, labels)]) != labels:
+                axis.set_ticks(axis.get_majorticklocs(), spelt)
+        for label in self.findobj(Text):
+            label.set_text(_spelt_out(label.get_text()))
+        super().draw(renderer)
+
+
+def _spelt_out(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def save(figure: Figure, *paths: str | os.PathLike[str]) -> None:
     """Write the figure in each path's format. The same PNG or PDF always has the same bytes."""
     with journal():
@@ -77,7 +99,7 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]
     """A figure as wide as the page, filled row by row. `height` is a row's, in inches."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(PAGE_WIDTH, rows * height + 0.3))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, rows * height + 0.3))
     grid = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     figure.align_ylabels()
     return figure, grid
@@ -86,7 +108,7 @@ def panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]]
 @journal()
 def notice(text: str) -> Figure:
     """What stands in for a figure that has nothing to draw."""
-    figure = Figure(figsize=(PAGE_WIDTH, 0.5))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, 0.5))
     figure.text(0.5, 0.5, text, color=GREY, ha="center", va="center")
     return figure
 

@@ -24,7 +24,16 @@ from densreg.plots.priors import (
     draw_zeta_map,
     zeta_figure,
 )
-from densreg.plots.style import COLOURS, INK, PAGE_WIDTH, journal, legend, panels, save
+from densreg.plots.style import (
+    COLOURS,
+    INK,
+    PAGE_WIDTH,
+    JournalFigure,
+    journal,
+    legend,
+    panels,
+    save,
+)
 from densreg.priorcheck.observed import conflict_of
 
 _SYMBOLS = {"sigma0": "σ₀", "sigma1": "σ₁"}
@@ -198,7 +207,7 @@ def _place(point: Mapping[str, float]) -> str:
 
 
 def _as_in_paper(table: pd.DataFrame, pvalues: pd.DataFrame, found: _BioassaySummary) -> Figure:
-    figure = Figure(figsize=(PAGE_WIDTH, 3.4))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, 3.4))
     left, right = figure.subplots(1, 2, gridspec_kw={"wspace": 0.06})
     marks = {"Base prior": found["base"], "Checked in (b)": found["check"]}
     draw_zeta_map(left, table.query("method == 'adjusted'"), "sigma0", "sigma1", marks)
@@ -215,7 +224,7 @@ def _as_in_paper(table: pd.DataFrame, pvalues: pd.DataFrame, found: _BioassaySum
 
 
 def _maps(table: pd.DataFrame, found: _BioassaySummary, titles: Mapping[str, str]) -> Figure:
-    figure = Figure(figsize=(PAGE_WIDTH, 2.9))
+    figure = JournalFigure(figsize=(PAGE_WIDTH, 2.9))
     row = figure.subplots(1, len(titles), sharey=True)
     marks = {"Base prior": (found["base"], "o"), _place(found["check"]): (found["check"], "s")}
     for letter, axes, name in zip("abcd", row, titles, strict=False):
