@@ -29,6 +29,9 @@ FILES = {
     "busy/good.bin": CONTENT,
     "late/good.bin": CONTENT,
     "corrupt.bin": CORRUPT,
+    "page.bin": b"\n<!DOCTYPE html><html><body>Please sign in.</body></html>",
+    "page.zip": b"\xef\xbb\xbf<HTML>Moved</HTML>",
+    "empty.bin": b"",
     "cut/off.bin": CONTENT,
     "good+one.zip": zipped("folder/table.bin", CONTENT),
     "corrupt.zip": zipped("table.bin", CORRUPT),
@@ -37,6 +40,7 @@ FILES = {
 }
 BAD = {
     "absent.bin": "404",
+    "page.bin": "a web page",
     "corrupt.bin": "have the SHA-256",
     "cut/off.bin": "IncompleteRead",
     "corrupt.zip": "have the SHA-256",
@@ -89,6 +93,16 @@ def probe(server, name):
     downloads = {"table.bin": {"addresses": [f"{server[0]}/{name}"]}}
     config = {"data_dir": "data", "offline": False, "downloads": downloads}
     return unavailable(["table.bin"], config).get("table.bin", [])
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("page.bin", "web page"), ("page.zip", "web page"), ("empty.bin", "empty")]
+)
+def test_the_plan_does_without_a_file_whose_address_answers_with_something_else(
+    server, name, cause
+):
+    (reason,) = probe(server, name)
+    assert cause in reason.removeprefix(f"{server[0]}/{name}")
 
 
 @pytest.mark.parametrize("name", ["busy/good.bin", "late/good.bin"])

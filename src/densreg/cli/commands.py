@@ -45,6 +45,15 @@ class _Command(TyperCommand):
         return [piece.strip("{}") for piece in super().collect_usage_pieces(ctx)]
 
 
+class _PassingOn(_Command):
+    """It gets its arguments as they were typed. The parser would drop a `--`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        super().parse_args(ctx, args.copy())
+        ctx.args = args
+        return args
+
+
 class _Group(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
         return _bare_flags(super().get_params(ctx))
@@ -95,6 +104,7 @@ def fit(table: TablePath, flags: FitFlags, reading: ReadOptions) -> None:
     """Learn a new model from a table.
 
     Every column that is given no other use is an input: numbers, categories or dates.
+    The model file holds training rows, so a new one can be read by its owner alone.
 
     Example:
 
@@ -213,7 +223,7 @@ def info(model: ModelPath) -> None:
 
 
 @app.command(
-    cls=_Command, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
+    cls=_PassingOn, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
 )
 def reproduce(ctx: typer.Context) -> None:
     """Reproduce the paper into ./results. Further arguments go to Snakemake.

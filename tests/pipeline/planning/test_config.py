@@ -20,7 +20,7 @@ MINE = {"path": "my.csv", "targets": ["A"], "n_test": 5}
         ({"bioassay": {"model": {"prior": {"a_omgea": 1}}}}, "is bioassay.model.prior.a_omega."),
         ({"datasets": {"m": {"path": "my.csv", "target": ["A"]}}}, "is datasets.m.targets."),
         ({"model": {"alpha": "big"}}, "model.alpha must be a number, not 'big'."),
-        ({"model": {"n_basis": 20.0}}, "model.n_basis must be a whole number"),
+        ({"model": {"n_basis": 20.5}}, "model.n_basis must be a whole number"),
         ({"model": {"alpha": 0}}, "model.alpha: 0 is less than or equal to the minimum"),
         ({"model": {"thin": None}}, "model.thin is missing"),
         ({"seeds": 3}, "seeds must be a list"),
@@ -143,3 +143,20 @@ def test_config_yaml_explains_every_key_of_the_schema():
     schema = yaml.safe_load(SCHEMA.read_text(encoding="utf-8"))
     entries = {*resolved()["methods"], *resolved()["downloads"]}  # names, not settings
     assert [key for key in keys(schema) if key not in entries and not explained(key)] == []
+
+
+@pytest.mark.parametrize("written", ["5e4", "5E+4", "0.5e5", "5.0e+4", "5.e4"])
+def test_a_whole_number_may_have_an_exponent(written):
+    value = yaml.safe_load(written)
+    sweep = {"datasets": ["energy"], "methods": ["gibbs"], "vary": {"n_sweeps": [value]}}
+    own = {"estimator": "sklearn.linear_model:Ridge", "params": {"max_iter": "1e3", "tol": "1e0"}}
+    config = resolved(model={"n_sweeps": value}, sweeps={"s": sweep}, methods={"own": own})
+    found = [config["model"]["n_sweeps"], *config["sweeps"]["s"]["vary"]["n_sweeps"]]
+    assert (
+        repr([*found, *config["methods"]["own"]["params"].values()]) == "[50000, 50000, 1000, 1.0]"
+    )
+
+
+def test_a_fraction_with_an_exponent_is_no_whole_number():
+    with pytest.raises(ConfigError, match=r"n_sweeps must be a whole number, not 12\.5"):
+        resolved(model={"n_sweeps": "1.25e1"})

@@ -193,22 +193,35 @@ def _expanded(value: Any, key: str) -> Any:
 
 
 def _exponents(value: Any) -> Any:
-    """Read 1e-3 as a number where no schema says that it is one. To YAML it is text."""
+    """Read 1e-3 as a number, and 5e4 as a whole one, where no schema says. To YAML it is text."""
     if isinstance(value, dict):
         return {key: _exponents(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_exponents(item) for item in value]
-    is_number = isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+", value)
-    return float(value) if is_number else value
+    if not (isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+", value)):
+        return value
+    # To scikit-learn, 1.0 is all of the columns and 1 is one of them.
+    return _whole(number) if abs(number := float(value)) > 1 else number
+
+
+def _whole(value: Any) -> Any:
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return int(value) if is_whole else value
 
 
 def _read_text_as_json(settings: Any, validator: Any) -> None:
-    """YAML reads 1e-3 as text, and Snakemake's --config reads every nested value so."""
+    """YAML reads 1e-3 as text, and Snakemake's --config reads every nested value so.
+
+    Where a whole number is wanted, 5e4 and 5.0e+4 become one.
+    """
     for error in list(validator.iter_errors(settings)):
-        if error.validator in ("type", "enum") and isinstance(error.instance, str):
+        if error.validator in ("type", "enum") and isinstance(error.instance, str | float):
             *section, key = error.absolute_path
+            value = _exponents(error.instance)
             with suppress(ValueError):
-                reduce(getitem, section, settings)[key] = json.loads(error.instance)
+                value = json.loads(value) if isinstance(value, str) else value
+            wants_whole = error.validator == "type" and "integer" in error.validator_value
+            reduce(getitem, section, settings)[key] = _whole(value) if wants_whole else value
 
 
 def _without_nulls(section: Config) -> Config:

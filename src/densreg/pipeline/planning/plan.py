@@ -526,7 +526,7 @@ def unavailable(files: Iterable[str], config: Config) -> dict[str, list[str]]:
 
 def _failure(address: str) -> str:
     """Say why an address offers no file, or nothing if it does."""
-    # Some servers refuse HEAD, so start a GET and read none of its body.
+    # Some servers refuse HEAD, so start a GET and read only the start of its body.
     try:
         with requested(address):
             return ""

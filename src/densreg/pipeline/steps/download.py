@@ -5,11 +5,13 @@ from its config. They cannot change the file, so changing them must not rerun an
 """
 
 import os
+import re
 import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
@@ -19,6 +21,7 @@ from densreg.pipeline.hashing import mismatch
 CONNECT_SECONDS, READ_SECONDS = 10, 30
 _PIECE_BYTES = 1 << 16
 _PASSING_FAULTS = 429, 500, 502, 503, 504
+_MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<[A-Za-z!?]")
 
 
 def run(*, data: Path, file: str, data_dir: str, sha256: str, addresses: list[str]) -> None:
@@ -96,9 +99,26 @@ def requested(address: str) -> Iterator[Iterator[bytes]]:
             with session.get(address, stream=True, timeout=timeout) as response:
                 if not response.ok:
                     raise OSError(f"the server answered {response.status_code} {response.reason}")
-                yield response.iter_content(_PIECE_BYTES)
+                yield _file_only(response.iter_content(_PIECE_BYTES))
         except requests.RequestException as error:
             cause: BaseException = error
             while inner := cause.__cause__ or cause.__context__:  # the outer ones only wrap it
                 cause = inner
             raise OSError(str(cause)) from error
+
+
+def _file_only(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """A login page, or that of a site that has moved, comes with the status 200 too.
+
+    The body tells, as some servers call any file text/html.
+    """
+    start = b""
+    for piece in pieces:
+        start += piece
+        if len(start) >= _PIECE_BYTES:
+            break
+    if _MARKUP.match(start):
+        raise OSError("the server answered with a web page (HTML), and not with the file")
+    if not start:
+        raise OSError("the server's answer was empty")
+    return chain([start], pieces)
