@@ -152,3 +152,18 @@ def test_limits_that_could_be_names_are_asked_about():
         read(content)
     assert list(read(content, header_line=1)) == ["town", "<5", ">=5"]
     assert list(read(content.replace(">=5", "5-9"))) == ["town", "<5", "5-9"]
+
+
+@pytest.mark.parametrize(
+    "start", ["town,x,y\na,,\nb,,\n", ",x,y\na,1,2\nb,,\n", "town,x,x\na,1,2\nb,,\n"]
+)
+def test_an_early_row_without_values_is_not_the_name_of_an_index(start):
+    assert list(read(f"{start}c,2,3\nd,4,5\ne,4,6\n").index) == [2, 3, 4, 5, 6]
+
+
+def test_groups_above_distinct_names_are_joined():
+    assert list(read("id,x,x\n,mean,std\na,1,2\nb,4,5\n")) == ["id", "x mean", "x std"]
+
+
+def test_a_first_row_of_the_datas_own_marks_is_not_units():
+    assert len(read("town,x,y\na,ND,ND\nb,1,2\nc,ND,3\nd,4,5\ne,4,6\nf,3,3\n", {"x": "text"})) == 6

@@ -42,3 +42,10 @@ def test_a_level_that_is_called_subtotal_is_data():
     with opened(f"{HEADER}\n{rows * 3}") as table:
         assert len(table.read({"y": None})) == 15
         assert "Read 3 rows labelled like 'Subtotal', at lines 3, 8 and 13" in table.notes[0]
+
+
+@pytest.mark.parametrize("summary", ["Subtotal,,30,70", "North,Subtotal,1.5,3.5"])
+def test_a_subtotal_need_not_be_a_sum(summary):
+    rows = f"North,a,1,2\nNorth,b,2,5\n{summary}\n"
+    with opened(f"region,{HEADER}\n{rows * 2}South,c,1,1\n") as table:
+        assert table.read({"y": None})["y"].tolist() == [2, 5, 2, 5, 1]

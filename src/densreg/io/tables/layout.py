@@ -5,7 +5,7 @@ the rows of data, without blank lines, comments, repeated headers, totals and fo
 """
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -167,10 +167,13 @@ def _stacks(rows: list[GridRow], top: int, bottom: int) -> Iterator[tuple[list[G
     for added in range(_MAX_FURTHER_ROWS + 2):
         for above in range(min(added, top) + 1):
             start, stop = top - above, bottom + 1 + added - above
-            stack = rows[start:stop]
-            are_adjacent = stack[-1].line - stack[0].line == len(stack) - 1
-            if stop < len(rows) and are_adjacent and len({len(row.cells) for row in stack}) == 1:
-                yield stack, rows[stop]
+            if stop < len(rows) and _is_stack(rows[start:stop]):
+                yield rows[start:stop], rows[stop]
+
+
+def _is_stack(rows: list[GridRow]) -> bool:
+    are_adjacent = rows[-1].line - rows[0].line == len(rows) - 1
+    return are_adjacent and len({len(row.cells) for row in rows}) == 1
 
 
 def _repeats_a_name(cells: list[str]) -> bool:
@@ -186,20 +189,36 @@ def _pandas_levels(rows: list[GridRow], top: int, bottom: int) -> list[GridRow]:
         if len(levels) < 2 or any(index.cells[n:]) or any(map(is_value, index.cells)):
             continue
         upper, lower = levels[0].cells, levels[-1].cells
-        has_values = any(is_value(cell) for level in levels for cell in level.cells)
         is_units = bool(upper[0]) and not lower[0]
-        if not (upper[n:] and all(upper[n:])) or is_units:
+        if is_units or not (upper[n:] and all(upper[n:])):
             continue
+        # The levels' own names stand in the index's columns, and are no part of its name.
         names = [level._replace(cells=[""] * n + level.cells[n:]) for level in levels]
-        is_grouped = _repeats_a_name(upper) or not upper[0]
-        if (is_grouped or not has_values) and not _repeats_a_name(_joined_names(names).cells):
-            # The levels' own names stand in the index's columns, and are no part of its name.
+        are_levels = all(_is_level(level.cells[n:], upper[n:]) for level in levels)
+        if are_levels and not _repeats_a_name(_joined_names(names).cells):
             found = [*names, index]
     return found
 
 
+def _is_level(cells: list[str], groups: list[str]) -> bool:
+    """Words; or values that are no row of data, as they are years or recur in every group."""
+    if not any(map(is_value, cells)):
+        return any(cell.lower() not in NO_VALUE for cell in cells)
+    n_groups = len(set(groups))
+    recur = n_groups > 1 and len(set(cells)) * n_groups == len(cells)
+    return _repeats_a_name(groups) and (recur or all(map(_YEAR_NAME.fullmatch, cells)))
+
+
+def _are_groups(cells: list[str]) -> bool:
+    """Several words that fill a row and repeat, as no title's do."""
+    is_full = all(cells[1:]) and not any(map(is_value, cells))
+    return is_full and 1 < len(set(cells) - {""}) < len([*filter(None, cells)])
+
+
 def _distinct_levels(rows: list[GridRow], top: int, bottom: int) -> list[GridRow]:
     """If names repeat, the rows that tell them apart. A CSV file leaves a merged cell blank."""
+    if top and _is_stack(stack := rows[top - 1 : bottom + 1]) and _are_groups(stack[0].cells):
+        return stack
     names = _joined_names(rows[top : bottom + 1]).cells
     under = rows[bottom + 1].cells if bottom + 1 < len(rows) else []
     has_gaps = any(
@@ -268,7 +287,8 @@ class _TableHead:
         self.rows = rows
         self._empty = {*NO_VALUE, *(word.strip().lower() for word in na)}
         plain = [row for row in rows if not is_comment(row.cells[0])] or rows
-        widest = sorted([row.n_filled for row in plain])[-2:][0]  # one long title does not count
+        # One long title does not count, even if it recurs where files were joined.
+        widest = sorted({tuple(row.cells): row.n_filled for row in plain}.values())[-2:][0]
         wide = [row for row in plain if 2 * row.n_filled > widest]
         self.typical = wide[len(wide) // 2 :]
         self._n_typical = median_high([row.n_filled for row in self.typical])
@@ -340,23 +360,18 @@ class _TableHead:
         """Whether it has, in place of values, only limits such as <5 and words of the data."""
         columns = self.value_columns or {p for p, cell in enumerate(row.cells) if _is_limit(cell)}
         words = [
-            (position, cell)
+            cell
             for position, cell in enumerate(row.cells)
             if position in columns and cell.lower() not in self._empty and not is_value(cell)
         ]
-        return bool(words) and all(
-            _is_limit(word) or word in self._among_values[position] for position, word in words
-        )
+        return bool(words) and all(_is_limit(word) or word in self._marks for word in words)
 
     @cached_property
-    def _among_values(self) -> dict[int, set[str]]:
-        """Each column's cells, in the rows that have mostly values where values belong."""
-        cells = defaultdict(set)
-        for row in dropwhile(lambda row: not self._is_data(row), self.rows):
-            if len(self._values(row)) >= len(self._words(row)) and self._values(row):
-                for position, cell in enumerate(row.cells):
-                    cells[position].add(cell)
-        return cells
+    def _marks(self) -> set[str]:
+        """Words such as ND, which stand for a value in rows that have mostly values."""
+        below = dropwhile(lambda row: not self._is_data(row), self.rows)
+        data = (row for row in below if len(self._values(row)) >= len(self._words(row)))
+        return {word for row in data for word in self._words(row)}
 
     def _unless_data(self, row: GridRow) -> GridRow | None:
         """Limits are names in a table by age, and data in a laboratory's."""
@@ -639,6 +654,7 @@ class Subtotals:
         self._labelling = [p for p in range(layout.width) if p not in self._numeric[1:]]
         self._labels: dict[int, str] = {}
         self._misplaced: list[int] = []
+        self._gapped: list[int] = []
 
     def watch(self, block: CellBlock) -> None:
         for position in self._labelling if self._numeric else ():
@@ -647,6 +663,9 @@ class Subtotals:
             lines = block.lines[found].tolist()
             self._labels.update(zip(lines, text.filter(found).to_pylist(), strict=True))
             self._misplaced += lines if position in self._numeric else []
+            if lines:
+                n_empty = np.sum([matches(stripped(cells), "") for cells in block.columns], axis=0)
+                self._gapped += block.lines[found & (n_empty > np.median(n_empty))].tolist()
 
     def settle(
         self, blocks: Iterable[CellBlock], cells: Callable[[CellBlock, int], Cells], unit: str
@@ -659,13 +678,14 @@ class Subtotals:
         labels = text_array([self._labels[line] for line in lines])
         is_bare = matches(labels, _BARE_SUBTOTAL)
         adds_up = (np.abs(own - sums) < _SUM_TOLERANCE * np.abs(own)).any(axis=2)
-        is_filled, run = ~np.isnan(own).all(axis=2), counts.max(axis=(1, 2))
+        run = counts.max(axis=(1, 2))
         # One column may add up by chance, but not most of a row's, nor one column each time.
         needed = np.where(run > 1, 0.5, 1) * (np.nan_to_num(own) != 0).any(axis=2).sum(axis=1)
         is_sum = adds_up.any(axis=1) & (adds_up.sum(axis=1) >= needed)
         in_one_column = adds_up[run > 1].sum(axis=0).max()
-        has_gaps = is_bare & (~is_filled & (counts.max(axis=2) > 0)).any(axis=1)
-        most = max((is_sum | has_gaps).sum(), in_one_column * (in_one_column >= _RUNS_TO_SHOW_SUMS))
+        is_mean = (np.abs(own * counts - sums) < _SUM_TOLERANCE * np.abs(sums)).any(axis=2)
+        is_sum |= is_bare & (is_mean.all(axis=1) | np.isin(lines, self._gapped))
+        most = max(is_sum.sum(), in_one_column * (in_one_column >= _RUNS_TO_SHOW_SUMS))
         are_totals = 2 * most >= len(lines)
         left_out = np.isin(lines, self._misplaced)
         if are_totals:
