@@ -20,11 +20,11 @@ modules:
   densreg.distributions:
     - Distribution
   densreg.evaluation:
-    - Conformal(model, X, y)
+    - Conformal(model, X, y, groups=)
     - Evaluation
     - backtest(estimator, X, y, start, step, *, sample_weight=, groups=)
     - effect(model, X, input)
-    - evaluate(model, X, y, by=)
+    - evaluate(model, X, y, by=, *, sample_weight=)
     - importance(model, X, y, random_state=)
     - row_scores(dist, y, *, seed=, coverages=)
     - score_then_learn(model, X, y, skip_below=, *, sample_weight=, groups=)
@@ -178,7 +178,7 @@ command:
     update MODEL TABLE: [*reading, --out, --scores, --skip-below, --keep]
     predict MODEL TABLE: [*reading, --quantiles, --probability, --given, --keep, --out]
     sample MODEL TABLE: [*reading, --draws, --seed, --keep, --out]
-    evaluate MODEL TABLE: [*reading, --json, --by]
+    evaluate MODEL TABLE: [*reading, --json, --by, --weight]
     explain MODEL TABLE: [*reading, --out]
     plot MODEL TABLE: [*reading, --out, --kind, --against, --row, --targets]
     info MODEL: []

@@ -1,4 +1,4 @@
-"""Seeds. NumPy's global random state is never read or changed."""
+"""Seeds and hashes. NumPy's global random state is never read or changed."""
 
 from numbers import Integral
 
@@ -34,3 +34,10 @@ def hashed(identities: Ints, seed: int) -> np.ndarray:
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1):
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return bits
+
+
+def row_keys(values: np.ndarray) -> Ints:
+    """A hash of each row."""
+    bits = (np.where(np.isnan(values), np.inf, values) + 0.0).view(np.int64)
+    salts = hashed(np.arange(bits.shape[1]), 0).view(np.int64)
+    return hashed(bits ^ salts, 0).sum(axis=1).view(np.int64)

@@ -53,3 +53,13 @@ def test_by_bins_a_number_over_the_whole_table(monkeypatch):
 def test_by_refuses_a_response_and_an_unknown_column():
     assert "is a response" in refused("evaluate model new.csv --by A")
     assert "'nowhere'" in refused("evaluate model new.csv --by nowhere")
+
+
+def test_a_weight_column_weights_the_scores_and_a_bad_weight_is_named_by_its_line():
+    weights = np.arange(30) % 3
+    save(NEW.assign(w=weights), "weighted.csv")
+    scores = json.loads(ok("evaluate model weighted.csv --weight w --json").stdout)
+    expected = np.average(load("model").predict_dist(X).logpdf(Y), weights=weights)
+    assert (scores["rows"], scores["log_score"]) == (20, pytest.approx(expected))
+    save(NEW.assign(w=weights - 1), "weighted.csv")
+    assert "line 2, column 'w': -1" in refused("evaluate model weighted.csv --weight w")

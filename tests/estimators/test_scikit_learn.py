@@ -16,7 +16,7 @@ ESTIMATORS = [
 
 def not_promised(estimator):
     reason = "A weight says how much a row matters, and a repeated row is one more observation."
-    is_weighted = isinstance(estimator, DensityRegressor)
+    is_weighted = isinstance(estimator, DensityRegressor | AdjustedRegressor)
     return {"check_sample_weight_equivalence_on_dense_data": reason} if is_weighted else {}
 
 

@@ -104,3 +104,46 @@ def test_a_response_beyond_all_probability_gives_a_finite_particle():
 def test_impossible_settings_are_named(model, cause):
     with pytest.raises(ValueError, match=cause):
         model.fit(*smooth(30))
+
+
+def test_equal_weights_change_nothing_and_a_row_of_weight_zero_is_absent():
+    X, Y = smooth(80)
+    plain = AdjustedRegressor(small(), "auto").fit(X[:60], Y[:60])
+    weighted = AdjustedRegressor(small(), "auto").fit(X, Y, np.repeat([7.0, 0.0], [60, 20]))
+    np.testing.assert_array_equal(weighted.predict_dist(X).sample, plain.predict_dist(X).sample)
+
+
+@pytest.mark.parametrize("n_neighbors", [100, "auto"])
+def test_weights_undo_an_uneven_sample(n_neighbors):
+    rng = np.random.default_rng(0)
+    X, y = rng.uniform(size=(4000, 1)), rng.normal(size=4000)
+    chance = np.where(y > 0, 0.2, 1)
+    kept = rng.random(4000) < chance
+    model = AdjustedRegressor(small(basis="linear"), n_neighbors).fit(
+        X[kept], y[kept], 1 / chance[kept]
+    )
+    dist = model.predict_dist(X)
+    # Unweighted, the mean is −0.53. With some 1,300 effective rows its standard error is 0.03.
+    assert dist.mean().mean() == pytest.approx(0, abs=0.1)
+    assert np.mean(dist.quantile(0.95)[:, 0] >= y) == pytest.approx(0.95, abs=0.03)
+
+
+def test_with_groups_the_automatic_intervals_hold_for_new_groups():
+    def visits(n_groups, size, seed):
+        rng, groups = np.random.default_rng(seed), np.repeat(np.arange(n_groups), size)
+        X = rng.normal(size=(n_groups, 2))[groups] + 0.01 * rng.normal(size=(len(groups), 2))
+        return (
+            X,
+            X[:, 0] + rng.normal(size=n_groups)[groups] + 0.3 * rng.normal(size=len(X)),
+            groups,
+        )
+
+    (X, y, groups), (X_new, y_new, _) = visits(200, 8, 0), visits(2000, 1, 1)
+    model, covered = AdjustedRegressor(small(basis="linear"), "auto"), []
+    for told in None, groups:
+        lower, upper = model.fit(X, y, groups=told).predict_dist(X_new).interval(0.9)
+        covered.append(np.mean((lower[:, 0] <= y_new) & (y_new <= upper[:, 0])))
+    # 200 groups find the level to within 0.02.
+    assert covered[0] < 0.7 and covered[1] == pytest.approx(0.9, abs=0.06)
+    with pytest.raises(ValueError, match="at least two groups"):
+        model.fit(X, y, groups=np.zeros(len(X)))

@@ -23,6 +23,6 @@ def test_ties_fall_the_same_way_alone_and_in_a_batch(p):
 @pytest.mark.parametrize("p", [2, 21])
 def test_a_duplicated_point_is_never_its_own_neighbour(p):
     rows = np.arange(12)
-    neighbours = NeighbourIndex(np.zeros((12, p))).others(rows, 5)
+    neighbours = NeighbourIndex(np.zeros((12, p))).others(rows, 5, np.arange(12))
     assert neighbours.shape == (12, 5)
     assert not np.any(neighbours == rows[:, None])

@@ -180,6 +180,9 @@ class EvaluateFlags:
         str | None,
         Option(metavar="COLUMN", help="Also score each group of rows that this column makes."),
     ] = None
+    weight: Annotated[
+        str | None, Option(metavar="COLUMN", help="Weight each row's scores by this column.")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -196,6 +196,9 @@ def _held_out(saved: SavedModel) -> HeldOutAccuracy | None:
 def run_evaluate(model: str, path: str, flags: EvaluateFlags, reading: ReadOptions) -> None:
     saved = SavedModel.read(model)
     with scored_rows(saved, path, reading) as rows:
+        rows.weight = flags.weight and rows.table.find(flags.weight)
+        if rows.weight in rows.responses.values():
+            raise InputError(f"--weight {rows.weight!r} is a response. Choose another column.")
         groups = None if flags.by is None else _groups(rows, rows.table.find(flags.by))
         result = reduce(add, _evaluations(saved, rows, groups))
         parts = {}
@@ -259,7 +262,7 @@ def _finite(value: float | None) -> float | None:
 def _evaluations(saved: SavedModel, rows: RowReader, groups: pd.Series | None) -> Iterator[Any]:
     for chunk in rows.usable_chunks("Scoring", rows_at_once(saved.model)):
         by = None if groups is None else groups.iloc[chunk.numbers - 1]
-        yield evaluate(saved.model, chunk.X, chunk.Y, by)
+        yield evaluate(saved.model, chunk.X, chunk.Y, by, sample_weight=chunk.weights)
 
 
 def _show_groups(column: str, result: GroupedEvaluation) -> None:

@@ -245,7 +245,7 @@ class RowReader:
         if self.n_rows == self._empty.count + self._weightless.count:
             raise InputError(
                 f"{self.table.label}, column {self.weight!r}: every row with a response has the "
-                "weight 0, so there is nothing to learn. Give some a positive weight."
+                "weight 0, so there is nothing to use. Give some a positive weight."
             )
 
     def report(self) -> None:

@@ -10,9 +10,9 @@ from typing import Annotated, Self
 import numpy as np
 
 from densreg._arrays import row_codes
-from densreg._random import hashed
+from densreg._random import hashed, row_keys
 from densreg._typing import CATEGORY, Floats, Ints
-from densreg.density.folds import MAX_PROBED_ROWS, Folds, among, n_pairs, row_keys
+from densreg.density.folds import MAX_PROBED_ROWS, Folds, among, n_pairs
 from densreg.density.learners.base import LearnerInputs, TrainingSet, earned_share
 from densreg.density.learners.encoding import variance_between
 from densreg.density.learners.stacking import LEARNERS, StackedMean

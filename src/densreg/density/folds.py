@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from densreg._arrays import row_codes
-from densreg._random import hashed, stream
+from densreg._random import hashed, row_keys, stream
 from densreg._typing import Floats, Ints
 from densreg.density.reservoir import StoredRows
 from densreg.estimators.scaling import Scaler
@@ -249,10 +249,3 @@ def _tied(rows: StoredRows, rule: str) -> Floats:
 def among(keys: Ints, others: Ints) -> np.ndarray:
     """`np.isin(others, keys)`, for keys in rising order."""
     return keys.take(np.searchsorted(keys, others), mode="clip") == others
-
-
-def row_keys(values: np.ndarray) -> Ints:
-    """A hash of each row."""
-    bits = (np.where(np.isnan(values), np.inf, values) + 0.0).view(np.int64)
-    salts = hashed(np.arange(bits.shape[1]), 0).view(np.int64)
-    return hashed(bits ^ salts, 0).sum(axis=1).view(np.int64)

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
-from densreg._random import stream
+from densreg._random import row_keys, stream
 from densreg._threads import one_thread
 from densreg._typing import NUMBER, Floats, Ints
 from densreg.density.clusters import ClusterEffects
@@ -264,6 +264,8 @@ class DensityState:
             unseen={inputs[k]: column.unseen_cells for k, column in texts},
             stored_rows=self._stored_rows,
             stored_censored=lambda: np.sum(~np.isnan(self.reservoir.sample().Y_end), axis=0),
+            stored_groups=lambda: self.reservoir.sample().groups,
+            learnt_keys=(lambda: row_keys(self._stored_rows()),),
             capacity=self.reservoir.capacity,
             half_life=self.reservoir.half_life,
             keeps_outliers=self.variables.keeps_outliers,

@@ -13,12 +13,13 @@ from typing import Any, Protocol, Self
 from weakref import WeakValueDictionary
 
 import numpy as np
+from scipy.special import betainc
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
-from densreg._arrays import row_codes
+from densreg._random import row_keys
 from densreg._responses import ResponseCells, warn_of_censored
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints, TableLike
@@ -44,6 +45,8 @@ ESTIMATOR_MODULES = {
     "PosteriorRegressor": "densreg.priorcheck.amortised",
 }
 """Only the estimator that a file holds is imported."""
+
+MAX_CHANCE_OF_MATCHES = 1e-4
 
 _locks: WeakValueDictionary[int, Any] = WeakValueDictionary()
 """By a model's id, while they are in use. A model that held its own could not be pickled."""
@@ -72,6 +75,10 @@ class Description:
     """Gives the stored inputs and responses side by side. A date is in days, a level a hash."""
     stored_censored: Callable[[], Ints] | None = None
     """Counts the stored values of each response that are censored."""
+    stored_groups: Callable[[], Floats] | None = None
+    """Gives the hash of each stored row's group, or NaN if it has none."""
+    learnt_keys: tuple[Callable[[], Ints], ...] = ()
+    """For each part that has learnt rows, gives the `row_keys` of those that it remembers."""
     capacity: int = 0
     """The most rows that it stores."""
     half_life: float | None = None
@@ -250,13 +257,12 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         """A mask of the rows that the model would not leave out."""
         return ~np.isnan(Y.sum(axis=1))
 
-    def _n_stored(self, X: TableLike, Y: Floats) -> int:
-        """How many of these rows it stores. Equal rows count once, as they recur innocently."""
-        if (stored := self.describe().stored_rows) is None:
-            return 0
-        known = stored()
-        codes = row_codes(np.vstack([known, np.hstack([self._inputs(X), Y])]))
-        return len(np.intersect1d(codes[: len(known)], codes[len(known) :]))
+    def _has_learnt(self, X: TableLike, Y: Floats) -> np.ndarray:
+        """Mark the rows that it remembers, unless so many would be equal to its own by chance."""
+        keys, marks = row_keys(np.hstack([self._inputs(X), Y])), np.zeros(len(Y), bool)
+        for remembered in self.describe().learnt_keys:
+            marks |= _beyond_chance(keys, remembered())
+        return marks
 
     def _predict_checked(self, X: Floats) -> Distribution:
         return predictions(self._fitted, X)._with_levels(self.target_levels_)
@@ -279,6 +285,28 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
     @abstractmethod
     def _import(cls, record: dict[str, Any], restore: Restore) -> Self:
         """The inverse of `_export`; `restore` rebuilds an estimator nested in the record."""
+
+
+def _beyond_chance(keys: Ints, known: Ints) -> np.ndarray:
+    """Mark the keys that are known, unless new rows would be so as often, as whole numbers are.
+
+    Those that are known r times are judged together. By Good and Turing, a new row is one of them
+    with the chance (r + 1) N_{r+1}/N, if N_r keys are known r times among N.
+    """
+    if not len(known):
+        return np.zeros(len(keys), bool)
+    distinct, counts = np.unique(known, return_counts=True)
+    places = np.searchsorted(distinct, keys).clip(max=len(distinct) - 1)
+    times = np.where(distinct[places] == keys, counts[places], 0)
+    n_keys = np.bincount(counts, minlength=counts.max() + 2)
+    r, ratio = np.arange(len(n_keys) - 1), len(keys) / len(known)
+    # Where few keys share an r, the estimate leans to their own frequency, as far as any recur.
+    prior = (1 - n_keys[1] / len(known)) * r**2
+    size = n_keys[:-1] * (n_keys[1:] + prior) / np.maximum(n_keys[:-1] + prior, 1)
+    # Their matches among new rows are then negative binomial, with the mean size × odds.
+    odds, matches = (r + 1) * ratio, np.bincount(times, minlength=len(r))
+    chance = betainc(np.maximum(matches, 1), np.maximum(size, 1e-300), odds / (1 + odds))
+    return (times > 0) & (chance < MAX_CHANCE_OF_MATCHES)[times]
 
 
 def predictions(fitted: Fitted, X: Floats) -> Distribution:

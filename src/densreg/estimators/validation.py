@@ -220,9 +220,14 @@ def refuse_censored(cells: ResponseCells, y: TableLike, model: str) -> None:
         )
 
 
+def as_pandas(table: Any) -> Any:
+    """A table or a column of polars or Arrow as pandas has it, and anything else as it is."""
+    return table.to_pandas() if hasattr(table, "to_pandas") else table
+
+
 def response_columns(y: TableLike) -> dict[str, pd.Series]:
     """Each column of y, with its own type."""
-    frame = pd.DataFrame(y.to_pandas() if hasattr(y, "to_pandas") else y)
+    frame = pd.DataFrame(as_pandas(y))
     names = _response_names(y, frame.shape[1])
     return {name: frame.iloc[:, t] for t, name in enumerate(names)}
 

@@ -15,6 +15,7 @@ from densreg._typing import CATEGORY, DATE, Floats, Ints, Seed, TableLike
 from densreg.distributions.base import Distribution
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.schema import as_dates
+from densreg.estimators.validation import as_pandas
 from densreg.evaluation.held_out import Observations, check_estimator, rows_at_once
 
 if TYPE_CHECKING:
@@ -76,7 +77,9 @@ def effect(model: DistributionRegressor, X: TableLike, input: str | int) -> Effe
 
     values = pd.Index(cells[chosen], name=name)
     if kind == CATEGORY:
-        values = pd.Index(pd.DataFrame(X).iloc[chosen, column].map(str).tolist(), name=name)
+        values = pd.Index(
+            pd.DataFrame(as_pandas(X)).iloc[chosen, column].map(str).tolist(), name=name
+        )
     elif kind == DATE:
         values = as_dates(cells[chosen]).rename(name)
     index = pd.MultiIndex.from_product([values, responses], names=[name, "response"])

@@ -29,6 +29,7 @@ from densreg.estimators.schema import group_hashes, row_weights
 from densreg.estimators.settings import check_count
 from densreg.estimators.target_types import refuse_excluded
 from densreg.estimators.validation import (
+    as_pandas,
     check_order_of,
     check_row_order,
     one_for_each_row,
@@ -36,7 +37,7 @@ from densreg.estimators.validation import (
     response_cells,
     warn_of_empty_responses,
 )
-from densreg.evaluation.result import Evaluation, GroupedEvaluation, scored
+from densreg.evaluation.result import Backtest, Evaluation, GroupedEvaluation, ScoredRows
 
 MAX_PREDICTED_ROWS = 2048
 MAX_EVALUATED_GROUPS = 500
@@ -72,8 +73,7 @@ class Observations:
     y: TableLike
     cells: ResponseCells
     index: pd.Index
-    counted: np.ndarray
-    """Marks the rows whose weight is not 0."""
+    weights: Floats
     metadata: dict[str, pd.Series]
     """`sample_weight` and `groups`, if they were given."""
 
@@ -87,6 +87,7 @@ class Observations:
         groups: TableLike = None,
     ) -> Self:
         check_estimator(model)
+        X, y = as_pandas(X), as_pandas(y)
         index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(X))
         name, n = type(model).__name__, len(index)
         if model.__sklearn_is_fitted__():
@@ -95,22 +96,31 @@ class Observations:
             cells = response_cells(
                 y if is_numeric(y) else np.where(pd.isna(np.asarray(y, object)), np.nan, 0), n, name
             )
-        metadata = {}
-        for key, values in ("sample_weight", sample_weight), ("groups", groups):
-            if values is not None:
-                if not has_fit_parameter(model, key):
-                    raise TypeError(
-                        f"{name} takes no {key}. Leave it out, or use DensityRegressor."
-                    )
-                metadata[key] = one_for_each_row(values, key, n)
+        metadata = {
+            key: one_for_each_row(values, key, n)
+            for key, values in (("sample_weight", sample_weight), ("groups", groups))
+            if values is not None
+        }
         check_row_order(X, y, sample_weight, groups)
         group_hashes(groups, n)  # a gap is refused before any row is learnt
-        return cls(X, y, cells, index, row_weights(sample_weight, n) > 0, metadata)
+        return cls(X, y, cells, index, row_weights(sample_weight, n), metadata)
 
     @classmethod
-    def checked(cls, model: DistributionRegressor, X: TableLike, y: TableLike) -> Self:
+    def to_learn(cls, model: Any, X: TableLike, y: TableLike, **metadata: TableLike) -> Self:
+        """Rows whose weights and groups the model must take."""
+        rows = cls.of(model, X, y, **metadata)
+        for key in rows.metadata:
+            if not has_fit_parameter(model, key):
+                name = type(model).__name__
+                raise TypeError(f"{name} takes no {key}. Leave it out, or use DensityRegressor.")
+        return rows
+
+    @classmethod
+    def checked(
+        cls, model: DistributionRegressor, X: TableLike, y: TableLike, **metadata: TableLike
+    ) -> Self:
         """Rows to judge a fitted model on, with the errors and warnings that they call for."""
-        rows = cls.of(model, X, y)
+        rows = cls.of(model, X, y, **metadata)
         rows.check_columns(model)
         rows.require_responses(0)
         rows.warn_of_impossible(model, rows.answered(0, len(rows)))
@@ -118,6 +128,10 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.index)
+
+    @cached_property
+    def counted(self) -> np.ndarray:
+        return self.weights > 0
 
     @cached_property
     def Y(self) -> Floats:
@@ -168,16 +182,13 @@ class Observations:
         metadata = {key: values.iloc[rows].to_numpy() for key, values in self.metadata.items()}
         return learn(self.inputs(rows), _safe_indexing(self.y, rows), **metadata)
 
-    def evaluations(
-        self, model: DistributionRegressor, start: int, stop: int
-    ) -> Iterator[Evaluation]:
-        """Evaluate a range of rows, in bounded memory. Each range gets draws of its own."""
-        for rows, dist in self.predictions(model, start, stop):
-            yield scored(dist, self.cells[rows], self.index[rows], seed=start)
+    def scored(self, dist: Distribution, rows: Ints, seed: int) -> ScoredRows:
+        return ScoredRows.of(dist, self.cells[rows], self.index[rows], seed)
 
     def predictions(
         self, model: DistributionRegressor, start: int, stop: int
     ) -> Iterator[tuple[Ints, Distribution]]:
+        """Those of a range of rows, in bounded memory."""
         for block in slices(stop, rows_at_once(model), start):
             if len(rows := self.answered(block.start, block.stop)):
                 yield rows, model.predict_dist(self.inputs(rows))
@@ -185,14 +196,29 @@ class Observations:
 
 @overload
 def evaluate(
-    model: DistributionRegressor, X: TableLike, y: TableLike, by: None = None
+    model: DistributionRegressor,
+    X: TableLike,
+    y: TableLike,
+    by: None = None,
+    *,
+    sample_weight: TableLike = None,
 ) -> Evaluation: ...
 @overload
 def evaluate(
-    model: DistributionRegressor, X: TableLike, y: TableLike, by: str | int | ArrayLike
+    model: DistributionRegressor,
+    X: TableLike,
+    y: TableLike,
+    by: str | int | ArrayLike,
+    *,
+    sample_weight: TableLike = None,
 ) -> GroupedEvaluation: ...
 def evaluate(
-    model: DistributionRegressor, X: TableLike, y: TableLike, by: Any = None
+    model: DistributionRegressor,
+    X: TableLike,
+    y: TableLike,
+    by: Any = None,
+    *,
+    sample_weight: TableLike = None,
 ) -> Evaluation | GroupedEvaluation:
     """Score a fitted model on rows that it has not learnt.
 
@@ -204,24 +230,29 @@ def evaluate(
     by : a column of X, or a label for each row, optional
         Score each group of rows apart. Numbers or dates with more than 12 values are cut into
         five bins, unless they are a pandas category.
+    sample_weight : a number for each row, optional
+        Every score is then a weighted mean, and a row of weight 0 is left out.
 
     Returns
     -------
     Evaluation or GroupedEvaluation
         With the joint `log_score`, a `table` of each response's scores, and `plot()`.
     """
-    rows = Observations.checked(model, X, y)
-    warn_of_censored(rows.cells, *_LEFT_OUT)
+    rows = Observations.checked(model, X, y, sample_weight=sample_weight)
+    warn_of_censored(rows.cells[rows.counted], *_LEFT_OUT)
     if by is None:
-        return reduce(add, rows.evaluations(model, 0, len(rows)))
-    groups = groups_of(by, X).cat
+        blocks = rows.predictions(model, 0, len(rows))
+        return reduce(
+            add, (rows.scored(dist, own, 0).evaluation(rows.weights[own]) for own, dist in blocks)
+        )
+    groups = groups_of(as_pandas(by), rows.X).cat
     codes, found = groups.codes.to_numpy(), defaultdict[int, Any](int)
     for chunk, dist in rows.predictions(model, 0, len(rows)):
         for code in np.unique(codes[chunk]):
             inside = codes[chunk] == code
             members = chunk[inside]
-            found[code] += scored(
-                dist[inside], rows.cells[members], rows.index[members], int(members[0])
+            found[code] += rows.scored(dist[inside], members, int(members[0])).evaluation(
+                rows.weights[members]
             )
     labels = groups.categories.tolist()
     return GroupedEvaluation({labels[code]: found[code] for code in sorted(found)})
@@ -301,7 +332,7 @@ def score_then_learn(
         the paper's model learns it only if it has them all. A row with none, or with the weight 0,
         has NaN for both scores, and is not learnt.
     """
-    rows = Observations.of(model, X, y, sample_weight, groups)
+    rows = Observations.to_learn(model, X, y, sample_weight=sample_weight, groups=groups)
     if not hasattr(model, "partial_fit"):
         raise TypeError(
             f"This {type(model).__name__} cannot learn more rows, as it has no partial_fit. Use "
@@ -369,7 +400,7 @@ def backtest(
     *,
     sample_weight: TableLike = None,
     groups: TableLike = None,
-) -> Evaluation:
+) -> Backtest:
     """Replay a table in its order, to see how well each stretch is predicted from those before it.
 
     A clone of `estimator` is fitted to the first `start` rows. It then scores the next `step`
@@ -383,9 +414,9 @@ def backtest(
     Returns
     -------
     Evaluation
-        Of all the rows after the first `start`.
+        Of all the rows after the first `start`. Its `rows` has a line for each of their forecasts.
     """
-    rows = Observations.of(estimator, X, y, sample_weight, groups)
+    rows = Observations.to_learn(estimator, X, y, sample_weight=sample_weight, groups=groups)
     check_count("start", start, 1)
     check_count("step", step, 1)
     if start >= len(rows):
@@ -399,19 +430,25 @@ def backtest(
         count = f"{n_partial:,} of {len(rows):,} rows"
         warn_caller(DataWarning(f"{count} have an empty response, which this model cannot learn."))
     model = rows.teach(clone(estimator).fit, first)
-    rows = replace(rows, cells=model._response_cells(y, len(rows)))
+    rows = replace(rows, cells=model._response_cells(rows.y, len(rows)))
     rows.check_columns(model)
     _refuse_unlearnable(model, rows)
     _refuse_impossible(model, rows, "declare another type")
     warn_of_censored(rows.cells[rows.answered(start, len(rows))], *_LEFT_OUT)
-    return reduce(add, _replay(model, rows, start, step))
+    total: Any = 0
+    tables = []
+    for forecasts in _replay(model, rows, start, step):
+        total += forecasts.evaluation(np.ones(len(forecasts.labels)))
+        tables.append(forecasts.table())
+    return Backtest(**vars(total), rows=pd.concat(tables))
 
 
-def _replay(model: Any, rows: Observations, start: int, step: int) -> Iterator[Evaluation]:
+def _replay(model: Any, rows: Observations, start: int, step: int) -> Iterator[ScoredRows]:
     wholly = not model.describe().takes_partial_rows
     for first in range(start, len(rows), step):
         stop = min(first + step, len(rows))
-        yield from rows.evaluations(model, first, stop)
+        for own, dist in rows.predictions(model, first, stop):
+            yield rows.scored(dist, own, seed=first)  # each step has draws of its own
         if stop < len(rows) and len(new := rows.answered(first, stop, wholly=wholly)):
             if hasattr(model, "partial_fit"):
                 rows.teach(model.partial_fit, new)

@@ -4,7 +4,7 @@ import zlib
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from densreg._responses import ResponseCells
 from densreg._typing import Floats, Ints
 from densreg._wording import counted
 from densreg.distributions.base import Distribution
-from densreg.evaluation.scores import CALIBRATION_LEVELS, COVERAGES, row_scores, rows_inside
+from densreg.evaluation.scores import CALIBRATION_LEVELS, COVERAGES, inside_levels, row_scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +32,7 @@ class Outlier(NamedTuple):
     """Its label in the index of X, or its position."""
     value: float
     squared_error: float
+    """Times the row's weight."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,10 +46,11 @@ class Evaluation:
     """The rows that have at least one response."""
     _names: list[str]
     _totals: Floats
-    """Sums and sums of squares, (2, m, scores). The terms of RMSE are squared errors."""
+    """The `_sums` of the scores, (5, m, scores). The terms of RMSE are squared errors."""
     _log_density: Floats | None
-    """Its sum and its sum of squares."""
-    _inside: Ints
+    _held_values: Floats
+    """The `_sums` of whether a value is inside each of CALIBRATION_LEVELS, (5, m, levels)."""
+    _counts: Ints
     _farthest: list[Outlier]
     _censored: Ints
 
@@ -58,12 +60,12 @@ class Evaluation:
 
         It is None for a model without a density, and −inf if a value was held impossible.
         """
-        return None if self._log_density is None else float(self._log_density[0]) / self.n_rows
+        return None if self._log_density is None else float(_mean(self._log_density))
 
     @property
     def log_score_se(self) -> float | None:
         """The standard error of `log_score`."""
-        return None if self._log_density is None else float(_error(self._log_density, self.n_rows))
+        return None if self._log_density is None else float(_error(self._log_density))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -72,28 +74,36 @@ class Evaluation:
         Each is over the rows that have an exact value of the response, and NaN if none has.
         """
         index = pd.Index(self._names, name="response")
-        means = pd.DataFrame(self._totals[0], index, list(RESPONSE_SCORES)).div(self.counts, axis=0)
+        means = pd.DataFrame(_mean(self._totals), index, list(RESPONSE_SCORES))
         return means.assign(rmse=np.sqrt(means["rmse"]))
 
     @property
     def errors(self) -> pd.DataFrame:
         """The standard error of each figure of `table`, if the rows are independent."""
-        table, n = self.table, self.counts
-        errors = pd.DataFrame(_error(self._totals, n.to_numpy()[:, None]), n.index, table.columns)
+        table, n = self.table, _effective_rows(self._totals)[:, 0]
+        errors = pd.DataFrame(_error(self._totals), table.index, table.columns)
         # Two rows more inside and two outside (Agresti and Coull), so that no error is 0.
         shares = (table[list(COVERAGES)].mul(n, axis=0) + 2).div(n + 4, axis=0)
         errors[list(COVERAGES)] = np.sqrt((shares * (1 - shares)).div(n + 4, axis=0))
         return errors.assign(rmse=errors["rmse"] / (2 * table["rmse"]))
 
     def inside(self, level: float) -> pd.Series:
-        """The rows in each response's interval of a level, a multiple of 0.05, as `plot` counts."""
+        """The rows in each response's interval of a level, a multiple of 0.05, as `plot` counts.
+
+        With weights, it is their weighted share of the effective number of rows.
+        """
         place = np.abs(CALIBRATION_LEVELS - level).argmin()
         return pd.Series(self._inside[:, place], self.counts.index)
 
     @property
     def counts(self) -> pd.Series:
         """For each response, the number of rows that have an exact value of it."""
-        return self._inside[:, -1] - self.censored
+        return pd.Series(self._counts, self.censored.index)
+
+    @property
+    def _inside(self) -> Ints:
+        inside = _mean(self._held_values) * _effective_rows(self._held_values)
+        return np.nan_to_num(inside).round().astype(int)
 
     @property
     def censored(self) -> pd.Series:
@@ -106,7 +116,7 @@ class Evaluation:
         return {
             name: outlier
             for name, outlier, totals in zip(
-                self._names, self._farthest, self._totals[0], strict=True
+                self._names, self._farthest, self._totals[2], strict=True
             )
             if 2 * outlier.squared_error > totals[0]
         }
@@ -144,7 +154,8 @@ class Evaluation:
             self._names,
             self._totals + other._totals,
             None if first is None or second is None else first + second,
-            self._inside + other._inside,
+            self._held_values + other._held_values,
+            self._counts + other._counts,
             [max(pair, key=lambda outlier: outlier.squared_error) for pair in pairs],
             self._censored + other._censored,
         )
@@ -174,34 +185,91 @@ class Evaluation:
         return "\n".join(lines)
 
 
-def scored(dist: Distribution, cells: ResponseCells, labels: pd.Index, seed: int) -> Evaluation:
-    """Evaluate predictions against rows that each have a response, and these labels."""
-    scores, mean, Y = row_scores(dist, cells, seed=seed), dist.mean(), cells.exact
-    totals = _sums(
-        np.stack([(mean - Y) ** 2, *(scores[name] for name in RESPONSE_SCORES[1:])], axis=-1)
-    )
-    far = np.where(np.abs(mean - Y) > OUTLIER_STDS * dist.std(), (mean - Y) ** 2, 0)
-    farthest = [
-        Outlier(labels[[row]].item(), float(Y[row, t]), float(far[row, t]))
-        for t, row in enumerate(far.argmax(axis=0))
-    ]
-    log_density = _sums(scores["log_score"]) if dist.has_density else None
-    # Chunks that are added up must not break their ties by the same draws.
-    inside = rows_inside(dist, cells, seed + zlib.crc32(mean.astype(np.float32).tobytes()))
-    n_censored = cells.censored.sum(axis=0)
-    return Evaluation(len(Y), dist.names, totals, log_density, inside, farthest, n_censored)
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Evaluation):
+    """The evaluation of a replay, which also keeps each forecast."""
+
+    rows: pd.DataFrame
+    """Indexed like X: each response's `_mean`, `_q0.05`, `_q0.95`, `_crps`; and `log_density`."""
 
 
-def _sums(terms: Floats) -> Floats:
+class ScoredRows(NamedTuple):
+    """Predictions, and the rows that they are for, each of which has a response."""
+
+    dist: Distribution
+    cells: ResponseCells
+    labels: pd.Index
+    mean: Floats
+    scores: dict[str, np.ndarray]
+    seed: int
+
+    @classmethod
+    def of(cls, dist: Distribution, cells: ResponseCells, labels: pd.Index, seed: int) -> Self:
+        scores = row_scores(dist, cells, seed=seed, keep_intervals=True)
+        return cls(dist, cells, labels, dist.mean(), scores, seed)
+
+    def evaluation(self, weights: Floats) -> Evaluation:
+        dist, cells, labels, mean, scores, seed = self
+        Y, squares = cells.exact, (mean - cells.exact) ** 2
+        terms = np.stack([squares, *(scores[name] for name in RESPONSE_SCORES[1:])], axis=-1)
+        far = np.where(np.abs(mean - Y) > OUTLIER_STDS * dist.std(), weights[:, None] * squares, 0)
+        farthest = [
+            Outlier(labels[[row]].item(), float(Y[row, t]), float(far[row, t]))
+            for t, row in enumerate(far.argmax(axis=0))
+        ]
+        # Chunks that are added up must not break their ties by the same draws.
+        inside = inside_levels(dist, cells, seed + zlib.crc32(mean.astype(np.float32).tobytes()))
+        return Evaluation(
+            len(Y),
+            dist.names,
+            _sums(terms, weights),
+            _sums(scores["log_score"], weights) if dist.has_density else None,
+            _sums(np.where(inside[..., -1:], inside, np.nan), weights),
+            np.sum(~np.isnan(Y), axis=0),
+            farthest,
+            cells.censored.sum(axis=0),
+        )
+
+    def table(self) -> pd.DataFrame:
+        """The columns are named as in the workflow's predictions.csv."""
+        lower, upper = self.scores["coverage90_interval"]
+        answers = {"mean": self.mean, "q0.05": lower, "q0.95": upper, "crps": self.scores["crps"]}
+        columns = {
+            f"{name}_{answer}": values[:, t]
+            for t, name in enumerate(self.dist.names)
+            for answer, values in answers.items()
+        }
+        return pd.DataFrame(
+            columns | {"log_density": self.scores.get("log_score", np.nan)}, self.labels
+        )
+
+
+def _sums(terms: Floats, weights: Floats) -> Floats:
+    """Σw, Σw², Σwt, Σw²t and Σw²t², over the rows whose term t is not NaN."""
+    known = ~np.isnan(terms)
+    t = np.where(known, terms, 0)
     with np.errstate(over="ignore"):
-        return np.nansum([terms, terms**2], axis=1)
+        parts = (1, known), (2, known), (1, t), (2, t), (2, t**2)
+        return np.array([np.tensordot(weights**power, each, axes=1) for power, each in parts])
 
 
-def _error(sums: Floats, n: Any) -> Floats:
-    """The standard error of a mean; NaN for fewer than two terms."""
+def _mean(sums: Floats) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return sums[2] / sums[0]
+
+
+def _effective_rows(sums: Floats) -> Floats:
+    """Kish's (Σw)²/Σw², which is the number of rows if their weights are equal."""
+    return sums[0] ** 2 / np.maximum(sums[1], np.finfo(float).tiny)
+
+
+def _error(sums: Floats) -> Floats:
+    """The standard error of a weighted mean; NaN for fewer than two terms."""
+    mean, n = _mean(sums), _effective_rows(sums)
     with np.errstate(all="ignore"):
-        variance = np.maximum(sums[1] - sums[0] ** 2 / n, 0) / (n - 1)
-        return np.where(n > 1, np.sqrt(variance / n), np.nan)
+        # Σw²(t − mean)²/(Σw)², times n/(n − 1)
+        scatter = np.maximum(sums[4] - 2 * mean * sums[3] + mean**2 * sums[1], 0)
+        return np.where(n > 1 + 1e-9, np.sqrt(scatter * n / (n - 1)) / sums[0], np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

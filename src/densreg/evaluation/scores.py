@@ -7,7 +7,7 @@ import numpy as np
 
 from densreg._arrays import mean_of_known, slices
 from densreg._responses import NO_LEVELS, ResponseCells, warn_of_censored
-from densreg._typing import Floats, Ints, TableLike
+from densreg._typing import Floats, TableLike
 from densreg.distributions.arguments import asked_cells, default_names
 from densreg.distributions.base import BLOCK_SIZE, Distribution, has_density
 from densreg.distributions.scores import N_CRPS_DRAWS, crps_from_draws, randomised_pit
@@ -126,11 +126,11 @@ def point_scores(errors: Floats, observed: Floats) -> dict[str, Floats]:
     return scores
 
 
-def rows_inside(dist: Distribution, Y: Floats | ResponseCells, seed: int = 0) -> Ints:
-    """How many rows lie in the central interval of each of CALIBRATION_LEVELS, (m, levels).
+def inside_levels(dist: Distribution, Y: Floats | ResponseCells, seed: int = 0) -> np.ndarray:
+    """Whether each value lies in the central interval of each calibration level, (n, m, levels).
 
-    The last level is 1, so it counts the rows that have the response.
+    The last level is 1, so it marks the values that are there.
     """
     # A value lies in the central interval of level p if |2F − 1| ≤ p. Where F jumps, it is drawn.
     reach = np.minimum(np.abs(2 * randomised_pit(dist, Y, seed) - 1), 1)
-    return np.sum(reach[..., None] <= CALIBRATION_LEVELS, axis=0)
+    return reach[..., None] <= CALIBRATION_LEVELS

@@ -17,7 +17,7 @@ from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import UNTYPED, TargetType
 from densreg.evaluation.scores import (
     CALIBRATION_LEVELS,
-    rows_inside,
+    inside_levels,
 )
 from densreg.plots.overview import (
     BAND_LEVELS,
@@ -217,4 +217,4 @@ def _dots(
 def calibration(dist: Distribution, y: Floats | ResponseCells) -> Calibration:
     names, cells = [printable(name) for name in dist.names], dist._cells(y)
     n_rows = int(np.sum(~np.isnan(cells.low).all(axis=1)))
-    return Calibration(names, CALIBRATION_LEVELS, rows_inside(dist, cells), n_rows)
+    return Calibration(names, CALIBRATION_LEVELS, inside_levels(dist, cells).sum(axis=0), n_rows)

@@ -1,7 +1,7 @@
 """The paper's regression adjustment: particles from the levels that a query's neighbours had."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import Annotated, Any, Self
@@ -10,8 +10,10 @@ import numpy as np
 from scipy.special import logit
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import Tags, _safe_indexing, get_tags, indexable
+from sklearn.utils.validation import has_fit_parameter
 
+from densreg._random import row_keys
 from densreg._typing import Floats, Ints, Seed, TableLike
 from densreg.distributions.arguments import default_names
 from densreg.distributions.particles import Particles
@@ -19,9 +21,10 @@ from densreg.distributions.scores import randomised_pit, rmse, stretch_needed
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import Description, DistributionRegressor, Fitted, Restore, predictions
 from densreg.estimators.scaling import Scaler
+from densreg.estimators.schema import group_hashes, row_weights
 from densreg.estimators.settings import check_count
 from densreg.estimators.target_types import REAL
-from densreg.estimators.validation import Columns, check_row_order, refuse_censored
+from densreg.estimators.validation import Columns, as_pandas, check_row_order, refuse_censored
 from densreg.io.records import entry, stored, to_record
 from densreg.mdp.neighbours import NeighbourIndex
 
@@ -30,6 +33,7 @@ ROWS_FOR_CHOICE = 2000
 WIDE_SIZE, WIDE_LEVEL = 50, 0.9
 """With "auto", at least this many neighbours give the spread, stretched to cover this share."""
 MAX_PARTICLE_LOG_ODDS = 36.0
+_NO_WEIGHT = "Every sample_weight is zero: there is nothing to learn."
 
 
 @stored("Neighbourhood")
@@ -44,6 +48,23 @@ class Neighbourhood:
     errors: Annotated[Floats, "tried"]
     stretches: Annotated[Floats, "m"] | None = None
     """What "auto" multiplies the spread of the wide sample by."""
+    weights: Annotated[Floats, "n"] | None = None
+    keys: Annotated[Ints, "known"] = field(default_factory=lambda: np.empty(0, np.int64))
+    """The rows' hashes, by which a calibration knows them."""
+
+    def places(self, neighbours: Ints) -> Ints:
+        """Which of k neighbours gives each of k particles: each gives its share of their weight."""
+        places, k = np.indices(neighbours.shape)[1], neighbours.shape[1]
+        if self.weights is None:
+            return places
+        ends = np.cumsum(self.weights[neighbours], axis=1)
+        repeats = np.diff(np.round(k * ends / ends[:, -1:]).astype(int), prepend=0)
+        return np.repeat(places.ravel(), repeats.ravel()).reshape(neighbours.shape)
+
+    def nearest(self, points: Floats, k: int) -> Ints:
+        """The rows that give each point's k particles."""
+        neighbours = self.index.nearest(points, k)
+        return np.take_along_axis(neighbours, self.places(neighbours), axis=1)
 
     @cached_property
     def index(self) -> NeighbourIndex:
@@ -95,19 +116,25 @@ class AdjustedRegressor(DistributionRegressor):
         self.n_neighbors = n_neighbors
         self.random_state = random_state
 
-    def fit(self, X: TableLike, y: TableLike) -> Self:
-        """Fit the model unless it is frozen, and store these rows as the neighbours."""
+    def fit(
+        self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None
+    ) -> Self:
+        """Fit the model unless it is frozen, and store these rows as the neighbours.
+
+        A neighbour counts by its `sample_weight`, and a row of weight 0 is as good as absent. With
+        `groups`, "auto" predicts each row from other groups alone, as it will a new group's. The
+        model gets both too, if its own `fit` takes them.
+        """
         self._check_size()
         frozen = isinstance(self.estimator, FrozenEstimator)
         given = self.estimator.estimator if frozen else self.estimator
         if not isinstance(given, DistributionRegressor) or isinstance(given, AdjustedRegressor):
             raise ValueError(f"estimator must be a densreg model with a density, not {given!r}.")
-        if frozen:  # a fit checks this itself
-            check_row_order(X, y)
-        seed = {} if self.random_state is None else {"random_state": self.random_state}
+        check_row_order(X, y, sample_weight, groups)
         # The copy shares the frozen model's state, but not its later updates.
-        model = copy(given) if frozen else clone(given).set_params(**seed).fit(X, y)
+        model = copy(given) if frozen else self._fitted_copy(given, X, y, sample_weight, groups)
         X = model._inputs(X)
+        weights, labels = row_weights(sample_weight, len(X)), group_hashes(groups, len(X))
         if get_tags(model).input_tags.allow_nan:
             refuse_censored(cells := model._response_cells(y, len(X)), y, type(self).__name__)
             Y = cells.low
@@ -121,15 +148,38 @@ class AdjustedRegressor(DistributionRegressor):
         if n_unused := np.sum(~used if frozen else empty.any(axis=1) & ~empty.all(axis=1)):
             count, outcome = f"{n_unused:,} of {len(Y):,} rows", "are left out as neighbours"
             warn_caller(DataWarning(f"{count} have an empty or gross response, and {outcome}."))
-        X, Y = X[used], Y[used]
+        if not (used := used & (weights > 0)).any():
+            raise ValueError(_NO_WEIGHT)
+        X, Y, weights = X[used], Y[used], weights[used] / weights.max()
         points = model._fitted.coordinates(X)
         scaler = Scaler.from_rows(points)
         untried = np.empty(0, dtype=np.int64), np.empty(0)
-        rows = Neighbourhood(scaler, scaler.transform(points), _own_log_odds(model, X, Y), *untried)
+        rows = Neighbourhood(
+            scaler,
+            scaler.transform(points),
+            _own_log_odds(model, X, Y),
+            *untried,
+            weights=None if np.ptp(weights) == 0 else weights,
+            keys=row_keys(np.hstack([X, Y])),
+        )
         if self.n_neighbors == "auto":
-            rows = _with_errors(rows, model._fitted, X, Y)
+            rows = _with_errors(rows, model._fitted, X, Y, None if groups is None else labels[used])
         self.estimator_ = model
         return self._adopt(rows, model.findings_, afresh=True)
+
+    def _fitted_copy(
+        self, given: Any, X: TableLike, y: TableLike, sample_weight: TableLike, groups: TableLike
+    ) -> Any:
+        seed = {} if self.random_state is None else {"random_state": self.random_state}
+        model = clone(given).set_params(**seed)
+        if has_fit_parameter(model, "sample_weight"):
+            return model.fit(X, y, sample_weight=sample_weight, groups=groups)
+        if sample_weight is not None:
+            X, y = indexable(as_pandas(X), as_pandas(y))
+            if not len(counted := np.flatnonzero(row_weights(sample_weight, len(X)))):
+                raise ValueError(_NO_WEIGHT)
+            X, y = _safe_indexing(X, counted), _safe_indexing(y, counted)
+        return model.fit(X, y)
 
     @property
     def n_neighbors_(self) -> int:
@@ -213,12 +263,12 @@ class Adjusted:
         lattices = {name: kind.lattice for name, kind in types.items() if kind.lattice}
         points, at_queries = self.rows.scaler.transform(self.coordinates(X)), self.model.predict(X)
         log_odds, names = self.rows.log_odds, self.columns.responses
-        near = self.rows.index.nearest(points, self.k)
+        near = self.rows.nearest(points, self.k)
         nearest = at_queries.from_log_odds(log_odds[near])
         if self.stretches is None:
             return Particles(nearest, names, lattices=lattices)
         # Two searches, as ties in distance could make a wider one begin with other neighbours.
-        far = self.rows.index.nearest(points, self.n_searched)
+        far = self.rows.nearest(points, self.n_searched)
         sample = _widened(nearest, at_queries.from_log_odds(log_odds[far]), self.stretches)
         if (limited := _limited(self.model)).any():
             levels = _widened(log_odds[near], log_odds[far], self.stretches)
@@ -232,7 +282,9 @@ class Adjusted:
         return self.model.coordinates(X)
 
     def describe(self) -> Description:
-        return replace(self.model.describe(), row_size=self.row_size, n_neighbors=self.k)
+        inner = self.model.describe()
+        keys = *inner.learnt_keys, lambda: self.rows.keys
+        return replace(inner, row_size=self.row_size, n_neighbors=self.k, learnt_keys=keys)
 
 
 def _own_log_odds(model: DistributionRegressor, X: Floats, Y: Floats) -> Floats:
@@ -254,22 +306,33 @@ def _limited(model: Fitted) -> np.ndarray:
     return np.isin(model.columns.responses, limited)
 
 
-def _with_errors(rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats) -> Neighbourhood:
-    """Try each k on evenly spaced training rows, each predicted from its other neighbours."""
-    if len(X) < 2:
-        raise ValueError("n_neighbors='auto' needs at least two rows, but got 1 sample.")
-    sizes = sorted({min(k, len(X) - 1) for k in CANDIDATE_SIZES})
+def _with_errors(
+    rows: Neighbourhood, model: Fitted, X: Floats, Y: Floats, groups: Floats | None
+) -> Neighbourhood:
+    """Try each k on evenly spaced training rows, each predicted from outside its own group."""
+    codes = np.arange(len(X)) if groups is None else np.unique(groups, return_inverse=True)[1]
+    if not (n_others := len(X) - np.bincount(codes).max()):
+        lack = "rows, but got 1 sample" if groups is None else "groups, but got one"
+        raise ValueError(f"n_neighbors='auto' needs at least two {lack}.")
+    sizes = sorted({min(k, n_others) for k in CANDIDATE_SIZES})
     tried = np.linspace(0, len(X) - 1, min(len(X), ROWS_FOR_CHOICE)).astype(np.int64)
-    neighbours = rows.index.others(tried, sizes[-1])
+    neighbours = rows.index.others(tried, sizes[-1], codes)
     particles = predictions(model, X[tried]).from_log_odds(rows.log_odds[neighbours])
-    means = np.stack([particles[:, :k].mean(axis=1) for k in sizes])
-    errors = np.mean(rmse(means, Y[tried]) / Scaler.from_rows(Y).scale, axis=1)
+    weights = None if rows.weights is None else rows.weights[tried]
+
+    def nearest(values: Floats, k: int) -> Floats:
+        places = rows.places(neighbours[:, :k])
+        return np.take_along_axis(values, places[..., None], axis=1)
+
+    means = np.stack([nearest(particles, k).mean(axis=1) for k in sizes])
+    errors = np.mean(rmse(means, Y[tried], weights) / Scaler.from_rows(Y).scale, axis=1)
     k = sizes[np.argmin(errors)]
     spread, observed = particles, Y[tried]
     if (limited := _limited(model)).any():
         spread = np.where(limited, rows.log_odds[neighbours], spread)
         observed = np.where(limited, rows.log_odds[tried], observed)
-    stretches = _stretches(spread[:, :k], spread[:, : _wide_size(k, len(X))], observed)
+    wide = nearest(spread, _wide_size(k, n_others + 1))
+    stretches = _stretches(nearest(spread, k), wide, observed, weights)
     return replace(rows, sizes=np.array(sizes), errors=errors, stretches=stretches)
 
 
@@ -287,8 +350,10 @@ def _widened(nearest: Floats, wide: Floats, stretches: Floats | float) -> Floats
     return nearest.mean(axis=1)[:, None] + factors[:, None] * (wide - wide.mean(axis=1)[:, None])
 
 
-def _stretches(nearest: Floats, wide: Floats, Y: Floats) -> Floats:
+def _stretches(nearest: Floats, wide: Floats, Y: Floats, weights: Floats | None) -> Floats:
     """For each response, the least factor at which the interval covers WIDE_LEVEL of these rows."""
     widened = Particles(_widened(nearest, wide, 1), default_names(Y.shape[1]))
     needed = stretch_needed(nearest.mean(axis=1), widened.interval(WIDE_LEVEL), Y)
-    return np.quantile(needed, min(WIDE_LEVEL * (1 + 1 / len(Y)), 1), axis=0)
+    level = min(WIDE_LEVEL * (1 + 1 / len(Y)), 1)
+    method = "linear" if weights is None else "inverted_cdf"  # the only one that takes weights
+    return np.quantile(needed, level, axis=0, method=method, weights=weights)

@@ -74,7 +74,13 @@ class _StreamState(MDPState):
         fit = state.fit
         if fit is not None and taken < len(X):
             fit = continue_fit(fit, X[taken:], Y[taken:])
-        return replace(state, n_rows=self.n_rows + len(X), fit=fit, diagnostics=None)
+        return replace(
+            state,
+            n_rows=self.n_rows + len(X),
+            fit=fit,
+            diagnostics=None,
+            row_keys=self.keys_with(X, Y),
+        )
 
     def _warmed(self, X: Floats, Y: Floats) -> Self:
         """Add rows to the warm-up, and fit it if that makes it whole."""

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from densreg._arrays import slices
 from densreg._typing import Floats, Ints
 
 MAX_KD_TREE_DIMENSIONS = 10
@@ -10,6 +11,7 @@ MAX_KD_TREE_DIMENSIONS = 10
 MANY_POINTS = 2000
 """Past this, scanning larger leaves is clearly quicker than descending to small ones."""
 TIE_BREAK = 1e-6
+MAX_SEARCHED = 2**22
 
 
 class NeighbourIndex:
@@ -35,9 +37,12 @@ class NeighbourIndex:
             return self._tree.query(queries, k)[1].reshape(len(queries), k)
         return self._search.kneighbors(np.pad(queries, [(0, 0), (0, 1)]), k, return_distance=False)
 
-    def others(self, rows: Ints, k: int) -> Ints:
-        """The k nearest points of some of the points, without themselves."""
-        found = self.nearest(self.points[rows], k + 1)
-        # Among duplicates a point need not come first, or be found at all.
-        itself_last = np.argsort(found == rows[:, None], axis=1, kind="stable")
-        return np.take_along_axis(found, itself_last, axis=1)[:, :k]
+    def others(self, rows: Ints, k: int, groups: Ints) -> Ints:
+        """The k nearest points of some of the points, outside their own groups, which are codes."""
+        n_searched, blocks = k + np.bincount(groups).max(), []
+        for some in slices(len(rows), max(1, MAX_SEARCHED // n_searched)):
+            found = self.nearest(self.points[rows[some]], n_searched)
+            # Among duplicates a point need not come first, or be found at all.
+            own_last = np.argsort(groups[found] == groups[rows[some], None], axis=1, kind="stable")
+            blocks.append(np.take_along_axis(found, own_last[:, :k], axis=1))
+        return np.concatenate(blocks)

@@ -73,6 +73,7 @@ class MDPPredictor:
             n_centres=len(getattr(self.state.current.design.basis, "centres", ())),
             keeps_fits=self.state.diagnostics is not None,
             holds_warm_up=self.state.held is not None,
+            learnt_keys=(lambda: self.state.row_keys,),
         )
 
 

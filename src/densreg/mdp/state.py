@@ -1,14 +1,14 @@
 """A fit of the paper's model, by whichever algorithm: its settings, its course and its file."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import clone
 
-from densreg._random import resolve_seed, stream
-from densreg._typing import Floats, Seed, TableLike
+from densreg._random import resolve_seed, row_keys, stream
+from densreg._typing import Floats, Ints, Seed, TableLike
 from densreg.distributions.arguments import column_names
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.schema import PlainEncoding
@@ -33,6 +33,8 @@ MIN_SETTING_VALUES = {
 }
 DESIGN_CHUNK_ROWS = 4096
 """VSUGS builds the basis vectors of this many rows at a time, so its memory does not grow."""
+MAX_REMEMBERED_ROWS = 20_000
+"""Among more, one row hardly moves its own prediction."""
 GROSS_WIDTHS = 6.0
 """A response is gross this many widths outside its central 90%: 21 σ, were it normal."""
 DRIFT_WIDTHS = 0.5
@@ -220,6 +222,8 @@ class MDPState:
     input_range: Range | None = None
     response_range: Range | None = None
     diagnostics: Diagnostics | None = None
+    row_keys: Annotated[Ints, "remembered"] = field(default_factory=lambda: np.empty(0, np.int64))
+    """The hashes of its first rows, by which a calibration knows them."""
 
     @classmethod
     def begin(
@@ -247,8 +251,14 @@ class MDPState:
             fit=fit,
             input_range=expected_inputs(X) if settings.learns_from_rows else None,
             response_range=expected,
+            row_keys=self.keys_with(X, Y),
             diagnostics=replace(found, fitted_values=found.fitted_values[np.argsort(order)]),
         )
+
+    def keys_with(self, X: Floats, Y: Floats) -> Ints:
+        if (room := MAX_REMEMBERED_ROWS - len(self.row_keys)) <= 0:
+            return self.row_keys
+        return np.append(self.row_keys, row_keys(np.hstack([X[:room], Y[:room]])))
 
     @property
     def current(self) -> MDPFit:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import rankdata
 
-from densreg._arrays import row_codes, slices
+from densreg._arrays import slices
 from densreg._random import resolve_seed, stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Seed, TableLike
@@ -276,12 +276,6 @@ class PosteriorRegressor(DistributionRegressor):
 
     def _quietly(self, X: TableLike) -> Distribution:
         return super().predict_dist(X)
-
-    def _has_learnt(self, X: TableLike, Y: Floats) -> bool:
-        """Whether it stores many of these simulations, though they are too varied to recur."""
-        stored = self._state.density.reservoir.sample()
-        varied = row_codes(np.hstack([stored.cells, stored.Y])).max() + 1 == len(stored)
-        return bool(varied) and self._n_stored(X, Y) > len(Y) / 10
 
     def _inputs(self, X: TableLike) -> Floats:
         return np.array(observed_rows(X, self._fitted.columns), order="C")

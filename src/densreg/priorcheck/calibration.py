@@ -70,7 +70,7 @@ def check_posterior(
     names, rng = predict(X[:1]).names, stream(resolve_seed(random_state), "calibration")
     in_order = theta[names] if set(column_names(theta) or ()) == set(names) else theta
     truth = response_values(in_order, names, len(X))
-    if isinstance(model, PosteriorRegressor) and model._has_learnt(X, truth):
+    if isinstance(model, PosteriorRegressor) and model._has_learnt(X, truth).mean() > 0.1:
         message = "The model has learnt these simulations, which flatters it. Simulate afresh."
         warn_caller(DataWarning(message))
 

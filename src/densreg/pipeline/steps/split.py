@@ -13,6 +13,7 @@ from densreg._responses import read_cells, words_in
 from densreg._typing import CATEGORY, Floats, Ints
 from densreg._wording import listed
 from densreg.estimators.schema import EMPTY, PlainEncoding, kind_of
+from densreg.estimators.validation import as_pandas
 from densreg.io.tables import ReadOptions, open_table
 from densreg.io.tables.columns import ResponseColumn
 from densreg.io.tables.options import Option
@@ -396,6 +397,6 @@ def _part(key: str, role: str, rows: Any, targets: list[str] | None) -> dict[str
 
 def _as_frame(rows: Any, letter: str) -> pd.DataFrame:
     """Columns without names are called x1, x2 and so on, or y1, y2."""
-    table = pd.DataFrame(rows.to_pandas() if hasattr(rows, "to_pandas") else rows)
+    table = pd.DataFrame(as_pandas(rows))
     unnamed = list(table) == list(range(table.shape[1]))
     return table.rename(columns=(lambda place: f"{letter}{place + 1}") if unnamed else str)
