@@ -141,7 +141,7 @@ class Conformal:
         return np.maximum(stretch, of_all)
 
     def _has_all(self, responses: tuple[int, ...]) -> np.ndarray:
-        return ~np.isnan(self._Y[:, responses]).any(axis=1)
+        return ~np.isnan(self._Y[:, responses].sum(axis=1))
 
     def _require_enough(self, responses: tuple[int, ...], level: float) -> None:
         needed = math.ceil(level / (1 - level) - _TIE_TOLERANCE)
@@ -196,7 +196,7 @@ class Conformal:
             alike = np.all(has == np.isin(np.arange(has.shape[1]), there), axis=1)
             # Without any gaps to learn from, a row's own are taken to be at random.
             rows = np.flatnonzero(alike | has.all(axis=1) & np.all(has == has[:, :1]))
-            surprises = np.empty(0)
+            surprises: Floats = np.empty(0)
             if len(rows):
                 surprises = self._surprises(self._dist[rows], self._Y[rows], [*there])
             else:

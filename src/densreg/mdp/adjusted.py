@@ -355,5 +355,6 @@ def _stretches(nearest: Floats, wide: Floats, Y: Floats, weights: Floats | None)
     widened = Particles(_widened(nearest, wide, 1), default_names(Y.shape[1]))
     needed = stretch_needed(nearest.mean(axis=1), widened.interval(WIDE_LEVEL), Y)
     level = min(WIDE_LEVEL * (1 + 1 / len(Y)), 1)
-    method = "linear" if weights is None else "inverted_cdf"  # the only one that takes weights
-    return np.quantile(needed, level, axis=0, method=method, weights=weights)
+    if weights is None:
+        return np.quantile(needed, level, axis=0)
+    return np.quantile(needed, level, axis=0, method="inverted_cdf", weights=weights)

@@ -116,7 +116,8 @@ class _ScoredRun:
         )
         write_csv(scores, RUN_COLUMNS, lines)
         details.write_text(json.dumps(run), encoding="utf-8")
-        np.savez(rows, **self.rows | self.losses)
+        arrays: dict[str, Any] = self.rows | self.losses
+        np.savez(rows, **arrays)
         write_csv(predictions, self.header, sorted(self.lines, key=lambda line: line[0]))
 
 
