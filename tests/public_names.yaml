@@ -32,7 +32,7 @@ modules:
     - KernelBasis(centres, kappa2)
     - KernelBasis.from_rows(X, n_basis)
   densreg.io.tables:
-    - ReadOptions(sheet=, separator=, decimal=, encoding=, header_line=, date_order=, na=)
+    - ReadOptions(sheet=, separator=, decimal=, encoding=, header_line=, date_order=, na=, first_year=)
     - Table
     - TableError
     - open_table(path, options=)
@@ -172,7 +172,7 @@ command:
   subcommands: [fit, update, predict, sample, evaluate, explain, plot, info, reproduce]
   usages:
     fit TABLE:
-      - &reading [--sheet, --separator, --decimal, --encoding, --header-line, --date-order, --na]
+      - &reading [--sheet, --separator, --decimal, --encoding, --header-line, --date-order, --first-year, --na]
       - [--targets, --out, --ignore, --categorical, --type, --log-targets, --group, --weight,
          --event, --keep-outliers, --half-life, --memory, --jobs, --method, --seed]
     update MODEL TABLE: [*reading, --out, --scores, --skip-below, --keep]
@@ -218,7 +218,7 @@ config:
   # The further keys that the schema must take. NAME is the user's own.
   optional:
     datasets.NAME:
-      - &reading_keys [sheet, separator, decimal, encoding, header_line, date_order, na]
+      - &reading_keys [sheet, separator, decimal, encoding, header_line, date_order, first_year, na]
       - [source, path, targets, ignore, categorical, group, test_path, label, n_test, folds,
          n_train, event, levels, methods, model, n_inputs, n_responses, remove_leak]
       - [generate, params, files, simulated]

@@ -218,6 +218,7 @@ $defs:
       encoding: &encoding {$ref: "#/$defs/text"}
       header_line: &header_line {$ref: "#/$defs/natural"}
       date_order: &date_order {enum: [dmy, mdy, ymd]}
+      first_year: &first_year {type: integer, minimum: 1000, maximum: 9900}
       na: &na {type: array, items: {type: [string, number]}}
       n_train: {type: integer, minimum: 2}
       n_test: {$ref: "#/$defs/count"}
@@ -268,6 +269,7 @@ $defs:
       encoding: *encoding
       header_line: *header_line
       date_order: *date_order
+      first_year: *first_year
       na: *na
 
   paper_method:

@@ -234,6 +234,7 @@ READING_FLAGS = (
     _reading("encoding", str, "NAME", "Such as utf-8, utf-16 or windows-1252."),
     _reading("header_line", int, "N", "The line of column names, from 1; 0 for none.", min=0),
     _reading("date_order", Literal["dmy", "mdy", "ymd"], "dmy|mdy|ymd", "How to read 03/04/05."),
+    _reading("first_year", int, "YEAR", "The earliest year that two digits stand for."),
     _reading("na", list[str], "TEXT", "A further spelling of an empty cell. Repeat for more."),
 )
 

@@ -74,6 +74,8 @@ def run_fit(path: str, flags: FitFlags, reading: ReadOptions) -> None:
                 rows.group,
                 weight,
                 rows.events,
+                table.units(rows.column_kinds()),
+                reading.first_year,
             )
             saved = SavedModel(flags.out, model, origin)
             saved.write()

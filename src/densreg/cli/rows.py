@@ -204,7 +204,7 @@ class RowReader:
 
     def chunks(self, doing: str, max_rows: int = MAX_CHUNK_ROWS) -> Iterator[Chunk]:
         """One pass over the table. `doing` labels its progress bar."""
-        kinds, n_read, is_first_pass = self._column_kinds(), 0, not self.n_rows
+        kinds, n_read, is_first_pass = self.column_kinds(), 0, not self.n_rows
         size = max(1, min(max_rows, MAX_CHUNK_CELLS // (len(kinds) + len(self.kept))))
         frames = _resized(self.table.chunks(kinds, zoned=True, copies=self.kept), size)
         for frame in console.tracked(frames, doing, lambda: self.table.progress):
@@ -301,7 +301,7 @@ class RowReader:
     def _needs_every_response(self) -> bool:
         return self.learning and not self.takes_partial_rows
 
-    def _column_kinds(self) -> dict[str, ColumnKind]:
+    def column_kinds(self) -> dict[str, ColumnKind]:
         kinds: dict[str, ColumnKind] = {
             column: self.kinds[name] for name, column in self.inputs.items()
         }
@@ -419,6 +419,8 @@ def matched(
     else:
         found = _present(table, wanted)
     _check_found(saved, table, wanted, found)
+    units = {found[name]: unit for name, unit in saved.origin.units.items() if name in found}
+    table.keep_to(units, saved.origin.first_year)
     by_role = {role: found[name] for name, role in roles.items()}
     return RowReader(
         table,

@@ -120,6 +120,10 @@ class Origin:
     """The columns that `--group` and `--weight` named, which `update` needs too."""
     events: dict[str, str] = field(default_factory=dict)
     """The status column that `--event` gave each response."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit that was written beside a column's numbers, which later tables must keep to."""
+    first_year: int | None = None
+    """What `--first-year` said, which holds for later tables too."""
 
     @property
     def roles(self) -> dict[str, str]:

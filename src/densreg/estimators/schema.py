@@ -22,8 +22,9 @@ import pandas as pd
 import pyarrow as pa
 
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints, TableLike
+from densreg._wording import CLOCK_PATTERN, period_start
 from densreg.errors import CellError, DataWarning, Fault, bad_cell, warn_caller
-from densreg.estimators.validation import LARGEST_VALUE, one_for_each_row
+from densreg.estimators.validation import LARGEST_VALUE, one_for_each_row, with_seconds
 from densreg.io.records import stored
 
 AS_WRITTEN, NAIVE = "as written", "naive"
@@ -34,6 +35,7 @@ EMPTY = "empty"
 KINDS = NUMBER, DATE, CATEGORY, EMPTY
 MAX_NUMERIC_LEVELS = 20
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)")
+_END_OF_DAY = re.compile(r"(?<=[ T])24:00(:00(\.0+)?)?(?![:.\d])")
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,10 @@ def kind_of(cells: pd.Series) -> str:
     if isinstance(first, datetime.date | np.datetime64 | pd.Period):
         return DATE
     if isinstance(first, str):
-        return DATE if ISO_DATE.match(first.strip()) else CATEGORY
-    is_number = hasattr(first, "__float__") or isinstance(first, datetime.timedelta)
+        if ISO_DATE.match(period_start(first.strip())):
+            return DATE
+        return NUMBER if re.fullmatch(CLOCK_PATTERN, first.strip()) else CATEGORY
+    is_number = hasattr(first, "__float__") or isinstance(first, datetime.timedelta | datetime.time)
     return NUMBER if is_number else CATEGORY
 
 
@@ -116,10 +120,8 @@ def as_floats(cells: pd.Series, kind: str, zone: str = AS_WRITTEN, name: Any = N
     """
     if kind == EMPTY:
         return np.full(len(cells), np.nan)
-    if kind == NUMBER and cells.dtype.kind in "biuf":
+    if kind == NUMBER and (cells := with_seconds(cells)).dtype.kind in "biuf":
         return cells.to_numpy(dtype=float, na_value=np.nan)
-    if kind == NUMBER and cells.dtype.kind == "m":
-        return cells.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
     clock, has_zone = time_zone(zone), set()
     if kind == DATE and cells.dtype.kind == "M":
         own = getattr(getattr(cells.dtype, "pyarrow_dtype", cells.dtype), "tz", None)
@@ -148,7 +150,7 @@ def as_floats(cells: pd.Series, kind: str, zone: str = AS_WRITTEN, name: Any = N
     except TypeError as error:
         raise ValueError(f"has a cell that is no number, text or date ({error})") from None
     values = np.full(len(distinct) + 1, np.nan)  # an empty cell has the position −1
-    convert = {NUMBER: _number, DATE: days, CATEGORY: _hash}[kind]
+    convert = {NUMBER: float, DATE: days, CATEGORY: _hash}[kind]
     for position, cell in enumerate(distinct):
         try:
             values[position] = np.nan if _is_blank(cell) else convert(cell)
@@ -175,6 +177,7 @@ def _series(table: TableLike, k: int) -> pd.Series:
 
 def _warn_if_numeric(text: pd.Series, name: Any) -> None:
     levels = pd.Series(text.dropna().head(1000).astype(str).unique())
+    levels = levels.str.replace(r" [^ 0-9]+$", "", regex=True)  # a unit, as in 23.0 cm
     if pd.to_numeric(levels, errors="coerce").count() > max(MAX_NUMERIC_LEVELS, 0.9 * len(levels)):
         message = (
             f"Column {name!r} is text, so it is read as categories, but it looks like numbers. "
@@ -191,13 +194,13 @@ def _is_blank(cell: Any) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
-def _number(cell: Any) -> float:
-    return cell.total_seconds() if isinstance(cell, datetime.timedelta) else float(cell)
-
-
 def _moment(cell: Any) -> pd.Timestamp:
-    if isinstance(cell, Real) or (isinstance(cell, str) and not ISO_DATE.match(cell.strip())):
+    if isinstance(cell, str) and not ISO_DATE.match(cell := cell.strip()):
+        cell = period_start(cell)
+    if isinstance(cell, Real) or (isinstance(cell, str) and not ISO_DATE.match(cell)):
         raise ValueError("not a date, or its day and month could be either way round")
+    if isinstance(cell, str) and _END_OF_DAY.search(cell):
+        return pd.Timestamp(_END_OF_DAY.sub("00:00", cell)) + pd.Timedelta(days=1)
     return cell.start_time if isinstance(cell, pd.Period) else pd.Timestamp(cell)
 
 

@@ -1,5 +1,6 @@
 """Checks of a user's rows: what a model refuses, and what it warns of and keeps on record."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Self
@@ -10,7 +11,7 @@ from sklearn.utils import check_array
 
 from densreg._responses import NO_LEVELS, Levels, ResponseCells, is_numeric, read_cells, words_in
 from densreg._typing import Floats, Ints, TableLike
-from densreg._wording import cell_text
+from densreg._wording import CLOCK_PATTERN, cell_text, in_seconds
 from densreg.distributions.arguments import column_names, default_names
 from densreg.errors import CellError, DataWarning, Fault, bad_cell, row_label, warn_caller
 from densreg.io.records import stored
@@ -22,6 +23,7 @@ MAX_LABELS_KEPT = 10_000
 """A response may prove gross only in a later call, so a stream's first labels are kept."""
 STRAY_SHARE = 1e-3
 """Among very many rows in random order, a few leave even a generous range."""
+_CLOCK = re.compile(CLOCK_PATTERN)
 INDEXED = pd.Series, pd.DataFrame
 
 
@@ -154,12 +156,34 @@ def numbers(
     return array
 
 
+def with_seconds(table: TableLike) -> TableLike:
+    """A table with its durations and times of day in seconds, in any form."""
+    if isinstance(table, np.ndarray) and table.dtype.kind == "m":
+        return table / np.timedelta64(1, "s")
+    if isinstance(table, pd.DataFrame) and any(dtype.kind in "mOU" for dtype in table.dtypes):
+        columns = [with_seconds(cells) for _, cells in table.items()]
+        return pd.concat(columns, axis=1).set_axis(table.columns, axis=1)
+    if not isinstance(table, pd.Series) or table.dtype.kind not in "mOU":
+        return table
+    if table.dtype.kind == "m":
+        return table.dt.total_seconds()
+    if isinstance(table.dtype, pd.CategoricalDtype):
+        return table
+    cells = table.to_numpy(object, copy=True)
+    found = [_CLOCK.fullmatch(str(cell).strip()) for cell in cells]
+    if not any(found):
+        return table
+    cells[[*map(bool, found)]] = in_seconds(pd.Series([clock[0] for clock in found if clock]))
+    cells[pd.isna(cells)] = np.nan
+    return pd.Series(cells, table.index, name=table.name).infer_objects()
+
+
 def _converted(table: TableLike, name: str, flat: bool) -> Floats:
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
     if flat and hasattr(table, "to_frame"):
         table = table.to_frame()
-    if hasattr(table, "select_dtypes"):
+    if hasattr(table := with_seconds(table), "select_dtypes"):
         for column, values in table.select_dtypes(exclude=["number", "bool"]).items():
             try:
                 if values.dtype.kind in "mM":
@@ -186,6 +210,8 @@ def response_cells(
     """
     if y is None:
         raise ValueError(f"{model} requires y to be passed, but the target y is None.")
+    if not any(_CLOCK.fullmatch(word) for words in levels.values() for word in words):
+        y = with_seconds(y)
     if is_numeric(y) and not any(map(_has_numerals, levels.values())):
         cells = ResponseCells.of_numbers(numbers(y, "y", flat=True, empty=True))
     else:
@@ -229,7 +255,7 @@ def response_columns(y: TableLike) -> dict[str, pd.Series]:
     """Each column of y, with its own type."""
     frame = pd.DataFrame(as_pandas(y))
     names = _response_names(y, frame.shape[1])
-    return {name: frame.iloc[:, t] for t, name in enumerate(names)}
+    return {name: with_seconds(frame.iloc[:, t]) for t, name in enumerate(names)}
 
 
 def _response_names(y: TableLike, width: int) -> list[str]:

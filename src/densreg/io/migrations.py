@@ -279,7 +279,7 @@ MIGRATIONS: dict[int, dict[str, Migration]] = {
         "Neighbourhood": _changed(weights=None, keys=np.empty(0, np.int64)),
         "Network": _renamed("NetworkEnsemble"),
         "Numbers": _renamed("NumberEncoder"),
-        "Origin": _changed(events={}),
+        "Origin": _changed(events={}, units={}, first_year=1969),
         "Recent": _without_shift,
         "Shape": _renamed("MixtureOfExperts"),
         "Spread": _renamed("ScaleModel"),

@@ -20,6 +20,15 @@ from tests.io.tables.support import column, opened, read, refused
         (["$1,200.50", "-$3", "7"], [1200.5, -3, 7]),
         (["TRUE", "false", ""], [1, 0, np.nan]),
         (["1", "NA", "n/a", "-", "#N/A", "None", "?"], [1, *[np.nan] * 6]),
+        (["12:03", "27:00:13", "24:00", "-0:30", "1:02,5"], [43380, 97213, 86400, -1800, 62.5]),
+        (["12:10 AM", "12 pm", "1:05:01 p.m."], [600, 43200, 47101]),
+        (["2 days", "1 day, 2:00:00", "-1 days +23:00:00"], [172800, 93600, -3600]),
+        (["23.0 cm", "1,234.5cm", "NA", "0"], [23, 1234.5, np.nan, 0]),
+        (["-2,5 °C", "3 °C"], [-2.5, 3]),
+        (["1 year", "2 years"], [1, 2]),
+        (["12 bales", "7 bales"], [12, 7]),
+        (["5.5 sq ft", "3 sq ft"], [5.5, 3]),
+        (["007", "120"], [7, 120]),
     ],
 )
 def test_numbers_are_read_as_people_write_them(cells, values):
@@ -39,6 +48,8 @@ def test_numbers_are_read_as_people_write_them(cells, values):
             ["2014-10-13 10:11:12.5", "2014-10-13 10:11:12"],
         ),
         (["2020-04", "May 2020"], ["2020-04-01", "2020-05-01"]),
+        (["2023-Q2", "2Q23", "Q2/2023", "4/2023", "Apr-23", "2023年4月"], ["2023-04-01"] * 6),
+        (["2023-W01", "2023-01-02/2023-01-08", "01/01/2023 24:00"], ["2023-01-02"] * 3),
     ],
 )
 def test_dates_are_read_as_people_write_them(cells, dates):
@@ -53,6 +64,16 @@ def test_dates_are_read_as_people_write_them(cells, dates):
         (["1.5", "2,5", "3.5"], "line 3, .*'2,5' is not a number with the column's decimal mark"),
         (["12%", "12"], "line 3, .*not in the same unit"),
         (["$1", "€2"], "not in the same unit"),
+        (["23 cm", "0.4 m"], "line 3, .*'0.4 m' is not in the same unit as '23 cm'"),
+        (["23", "24", "2 kg"], "line 4, .*not in the same unit"),
+        ([f"{n}.5 {'rods' if n else 'ells'}" for n in range(30)], "not in the same unit"),
+        (["1:30", "2"], "not in the same unit"),
+        (["59:30", "1:02:10"], "'59:30' could begin with hours or minutes"),
+        (["2020-04-03 24:00", "2020-04-03 24:01"], "line 3, .*not a date"),
+        ([":"] * 9 + ["2.5", "3.1"], "':' is not a number.* --na :"),
+        (["<0.05", "<0.1", "<0.2"] * 3 + ["2.5", "3.1"], "'<0.05' is not a number"),
+        (["ND"] * 9 + ["2.5 mg", "3 mg"], "'ND' is not a number"),
+        (["ND"] * 90 + [*range(30)], "'ND' is not a number"),
         (["1", "true", "2"], "'true' is not a number"),
         (["01/01/2020", "03/04/2020"], "line 3, .* --date-order dmy or --date-order mdy"),
         (["25/04/2020", "26/04/2020", "04/27/2020"], "line 4, .*not a date in the order dmy"),
@@ -130,3 +151,43 @@ def test_ids_and_amounts_of_eight_digits_stay_numbers(name, cells):
 def test_an_impossible_day_among_eight_digit_dates_is_refused():
     with refused("line 4, column 'date': '19580230' is not a date"):
         read("date\n19580329\n19580405\n19580230\n")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["1st", "2nd"],
+        ["4th", "5th"],
+        ["3A", "4B"],
+        ["3A", "4A"],
+        ["1L", "1R", "2L"],
+        ["1 Low", "2 High"],
+        ["1.6 TDI", "2.0 TSI"],
+        ["1", "2", "many", "many", "many"],
+        ["02115", "94110"],
+        ["2010/11", "2011/12", "2012/13"],
+        ["< 1 year", "2 years", "3 years", "10+ years"],
+    ],
+)
+def test_labels_that_begin_with_a_number_stay_categories(labels):
+    assert column(labels).tolist() == labels
+
+
+def test_times_units_and_quarters_keep_their_spelling_as_levels():
+    for levels in ["12:03", "9:00"], ["23.0 cm", "5 cm"], ["2023-Q1", "2023-Q2"]:
+        assert column(levels, "category").tolist() == levels
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "years"),
+    [
+        ("day", {}, [1955, 2035, 2005]),
+        ("Date of birth", {}, [1955, 1935, 2005]),
+        ("maturityDate", {}, [2055, 2035, 2005]),
+        ("dob", {"first_year": 1900}, [1955, 1935, 1905]),
+    ],
+)
+def test_two_digit_years_lie_in_a_stated_century(name, options, years):
+    with opened(f"{name},y\n25/03/55,1\n25/03/35,2\n25/03/05,4\n", **options) as table:
+        assert table.read({name: None})[name].dt.year.tolist() == years
+        assert any(note.startswith(f"Two-digit years in {name!r}") for note in table.notes)

@@ -23,13 +23,26 @@ def save_workbook(path, *merged, **sheets):
 def save_formulas(path, results, rows, flag=b'fullCalcOnLoad="1"'):
     """As XlsxWriter does: each formula with a result, which is 0 unless the program gave one."""
     save_workbook(path, Sheet=rows)
+    results = iter(results)
+    rewrite(path, rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(results))
+    rewrite(path, b'fullCalcOnLoad="1"', flag)
+
+
+def rewrite(path, pattern, replacement):
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
-    results = iter(results)
     with zipfile.ZipFile(path, "w") as archive:
         for name, xml in parts.items():
-            xml = re.sub(rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(results), xml)
-            archive.writestr(name, xml.replace(b'fullCalcOnLoad="1"', flag))
+            archive.writestr(name, re.sub(pattern, replacement, xml))
+
+
+def save_formatted(path, values, format_id):
+    book = openpyxl.Workbook()
+    book.active.append(["x"])
+    for row, value in enumerate(values, 2):
+        book.active.cell(row, 1, value).number_format = "0.00"
+    book.save(path)
+    rewrite(path, b'numFmtId="2"', b'numFmtId="%d"' % format_id)
 
 
 def test_a_sheet_is_chosen_by_content_name_or_position(path):
@@ -113,3 +126,27 @@ def test_a_sheets_durations_are_seconds_and_keep_their_spelling_as_levels(path):
     with open_table(path) as table:
         assert table.read({"wait": None})["wait"].tolist() == [93600, 90]
         assert table.read({"wait": "category"})["wait"].tolist() == ["1 day, 2:00:00", "00:01:30"]
+
+
+@pytest.mark.parametrize("format_id", [18, 20, 21, 32, 45, 46])
+def test_a_sheets_times_may_pass_a_day(path, format_id):
+    save_formatted(path, [0.5, 1, 1.0625, 70], format_id)
+    assert read_table(path)["x"].tolist() == [43200, 86400, 91800, 70 * 86400]
+
+
+@pytest.mark.parametrize("format_id", [27, 31, 36, 55, 57, 58, 81])
+def test_asian_date_formats_are_dates_but_to_a_model_that_learnt_numbers(path, format_id):
+    save_formatted(path, [43831], format_id)
+    with open_table(path) as table:
+        assert table.read({"x": None})["x"].tolist() == [datetime.datetime(2020, 1, 1)]
+        assert table.read({"x": "number"})["x"].tolist() == [43831]
+
+
+def test_a_strict_workbook_is_read(path):
+    save_workbook(path, Sheet=[["town", "day"], ["Oslo", 7]])
+    usual = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument|drawingml)/2006"
+    rewrite(path, usual, rb"purl.oclc.org/ooxml/\1")
+    rewrite(path, b"<workbook ", b'<workbook conformance="strict" ')
+    rewrite(path, rb"<workbookPr\b", b'<workbookPr dateCompatibility="0"')
+    rewrite(path, b't="n"><v>7', b't="d"><v>2020-04-03')
+    assert read_table(path).iloc[0].tolist() == ["Oslo", datetime.datetime(2020, 4, 3)]

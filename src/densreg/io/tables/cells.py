@@ -4,8 +4,8 @@ A block stores its rows by column, each as an Arrow array. That holds text, numb
 both side by side (a sheet, where each cell has its own type). A stored number never depends on a
 decimal mark.
 
-Text could mean nothing, a number under either decimal mark, or a date in any order, and `Cells`
-reads it in all these ways. The patterns suit both `re` and Arrow's RE2.
+Text could mean nothing, a number under either decimal mark, a duration, or a date in any order, and
+`Cells` reads it in all these ways. The patterns suit both `re` and Arrow's RE2.
 """
 
 import datetime
@@ -23,13 +23,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from densreg._typing import Floats, Ints
-from densreg._wording import cell_text
+from densreg._wording import (
+    CLOCK_PATTERN,
+    FIRST_YEAR,
+    MONTH_NAMES,
+    MONTH_PATTERN,
+    PERIOD_PATTERNS,
+    cell_text,
+    full_year,
+    in_seconds,
+    period_start,
+)
 from densreg.io.tables import sources
 from densreg.io.tables.options import DATE_ORDERS, DECIMALS, ReadOptions
 
 BLOCK_CELLS = 500_000
 TEXT = "text"
 """A kind to read any column as: its cells as they are written."""
+DURATION = "h:mm:ss"
+"""The unit of a time of day or a duration, which is read in seconds."""
 
 
 class GridRow(NamedTuple):
@@ -91,6 +103,8 @@ class Grid:
     """The column names, if the format declares them. Every row is then data."""
     kinds: dict[int, str] = field(default_factory=dict)
     """What the format declares that a column holds."""
+    strings: frozenset[int] = frozenset()
+    """The columns that the format declares to be text, which may yet spell dates or amounts."""
     date_formats: dict[int, str] = field(default_factory=dict)
     weighted: bool = False
     """Whether one more column, after those of `names`, holds each row's weight."""
@@ -102,6 +116,11 @@ class Grid:
 
 def text_array(cells: Sequence[str]) -> pa.Array:
     return pa.array(cells, pa.string())
+
+
+def mixed_array(text: pa.Array, numbers: pa.Array, serials: pa.Array) -> pa.Array:
+    """A serial is the number by which a date is stored, for a model that learnt it as a number."""
+    return pa.StructArray.from_arrays([text, numbers, serials], ["text", "number", "serial"])
 
 
 def as_text(column: pa.Array) -> pa.Array:
@@ -198,17 +217,18 @@ _NUMBER_PATTERN = (
 )
 _FIRST_LIMIT = r"^(?:[<>≤≥]=?|[\[(])\s*(?P<end>[^;]+?)\s*(?:;.*|,\s.*)?$"
 _FULL_WIDTH = "[０-９．，＋－]+"
-
-_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
-_MONTH = (
-    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
-    "|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+_SUFFIXED = (
+    rf"^(?P<number>(?:[<>≤≥]=? ?)?{_SIGNED})(?P<gap>{_SPACE}*)"
+    r"(?P<suffix>(?:(?:sq|square|cu|cubic|fl|deg|degrees|°)\.? )?"
+    r"[\pL°℃℉‰](?:[\pL°²³·^%$€£]|/[0-9]*){0,15}(?:-?[123])?\.?)$"
 )
+
 _NTH = "(?:st|nd|rd|th)?"
 _DATE_PATTERN = (
     r"(?i:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"(?P<first>[0-9]{{4}}|[0-9]{{1,2}}|{_MONTH}){_NTH}(?P<mark>[-/. ]|\. )"
-    rf"(?P<second>[0-9]{{1,2}}|{_MONTH}){_NTH}(?:[-/. ]|[.,] )(?P<third>[0-9]{{4}}|[0-9]{{1,2}})"
+    rf"(?P<first>[0-9]{{4}}|[0-9]{{1,2}}|{MONTH_PATTERN}){_NTH}(?P<mark>[-/. ]|\. )"
+    rf"(?P<second>[0-9]{{1,2}}|{MONTH_PATTERN}){_NTH}(?:[-/. ]|[.,] )"
+    r"(?P<third>[0-9]{4}|[0-9]{1,2})"
     r"(?:(?:T|,? +)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})"
     r"(?::(?P<seconds>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?"
     rf"(?:{_SPACE}?(?P<half>[ap])\.?m\.?)?"
@@ -216,17 +236,16 @@ _DATE_PATTERN = (
 )
 _DAY = "([12][0-9]{3})([01][0-9])([0-3][0-9])"
 _DATE_SHORTHANDS = {
-    r"^([12][0-9]{3})-([01][0-9])$": r"\1-\2-01",
-    rf"(?i)^({_MONTH})[- ]([12][0-9]{{3}})$": r"1 \1 \2",
     rf"^{_DAY}(?:\.0)?$": r"\1-\2-\3",
     rf"^{_DAY}[T ]([0-9]{{2}}):?([0-9]{{2}})": r"\1-\2-\3T\4:\5",
     "(T[0-9]{2}:[0-9]{2})([0-9]{2})": r"\1:\2",
+    "^([0-9]{4})年([0-9]{1,2})月([0-9]{1,2})日": r"\1-\2-\3",
+    "^([-0-9]{10})/[-0-9]{10}$": r"\1",  # a week, as pandas writes it
 }
 
 _PROBE = 32
 _OTHER_MARK = {".": ",", ",": "."}
 _NOT_A_DATE = np.datetime64("NaT", "us")
-_PIVOT = 69  # as in POSIX, 68 is 2068 and 69 is 1969
 _MAX_VALUE_LENGTH = 64
 _NUMBER_CELL = re.compile(_NUMBER_PATTERN)
 _DATE_CELL = re.compile(rf"{_DATE_PATTERN}|[12][0-9]{{3}}-[01][0-9]|{_DAY}T[0-9]{{4}}[-+0-9:.Z]*")
@@ -251,7 +270,7 @@ class NumberReadings(NamedTuple):
     by_decimal: dict[str, Floats]
     """NaN where a cell is no number with that decimal mark."""
     units: pa.Array | None = None
-    """Each cell's percent or currency sign, if any cell has one."""
+    """Each cell's percent or currency sign, or DURATION, if any cell has one."""
 
 
 class Cells:
@@ -286,10 +305,26 @@ class Cells:
         is_level = ~_among(self.text, [*_NEVER_A_LEVEL, *self._na])
         return is_level & ~self._is_code(self.numbers) if self._na else is_level
 
-    def dates(self, rows: np.ndarray) -> dict[str, np.ndarray]:
-        return _read_dates(
-            pc.if_else(rows, self.date_text, None), self._options.date_order == "ymd"
-        )
+    @property
+    def serials(self) -> Floats:
+        if pa.types.is_struct(self.column.type):
+            return as_numpy(self.column.field("serial"))
+        return np.full(len(self.column), np.nan)
+
+    def dates(self, rows: np.ndarray, first_year: int = FIRST_YEAR) -> dict[str, np.ndarray]:
+        text = pc.if_else(rows, self.date_text, None)
+        return _read_dates(text, self._options.date_order == "ymd", first_year)
+
+    def suffixed(self, rows: np.ndarray) -> pa.StructArray:
+        """These cells as a `number`, a `gap` and a `suffix`, or null. The suffix may be a unit."""
+        return pc.extract_regex(pc.if_else(rows, self.text, None), _SUFFIXED)
+
+    def without_suffixes(self) -> "Cells":
+        numbers = pc.struct_field(self.suffixed(self.is_filled), "number")
+        column = pc.if_else(self.is_filled, pc.coalesce(numbers, self.text), "")
+        if pa.types.is_struct(self.column.type):
+            column = mixed_array(column, *self.column.flatten()[1:])
+        return Cells(column, self._options, None)
 
     def limits(self, rows: np.ndarray) -> NumberReadings:
         """The first number in each of these cells that is censored, as `<0,5` is."""
@@ -338,6 +373,18 @@ def read_numbers(text: pa.Array) -> NumberReadings:
     if numbers := _plain_numbers(text):
         return numbers
     text = text.fill_null("")
+    numbers, seconds = _written_numbers(text), np.full(len(text), np.nan)
+    if not (is_duration := matches(text, CLOCK_PATTERN)).any():
+        return numbers
+    encoded = text.filter(is_duration).dictionary_encode()
+    seconds[is_duration] = in_seconds(encoded.dictionary.to_pandas())[as_numpy(encoded.indices)]
+    return NumberReadings(
+        {mark: np.where(is_duration, seconds, each) for mark, each in numbers.by_decimal.items()},
+        pc.if_else(is_duration, DURATION, "" if numbers.units is None else numbers.units),
+    )
+
+
+def _written_numbers(text: pa.Array) -> NumberReadings:
     if (is_wide := matches(text, _FULL_WIDTH)).any():
         text = pc.if_else(is_wide, pc.utf8_normalize(text, "NFKC"), text)
     text = pc.if_else(matches(text, _NUMBER_PATTERN), text, None)
@@ -398,7 +445,7 @@ def _scaled(digits: pa.Array, is_percent: np.ndarray) -> Floats:
     return as_numpy(shifted.cast(pa.float64())) / np.where(is_percent & has_exponent, 100, 1)
 
 
-def _read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarray]:
+def _read_dates(text: pa.Array, year_first: bool, first_year: int) -> dict[str, np.ndarray]:
     """NaT where a stripped cell is no date in that order. A date such as 2020-04-03 fits them all.
 
     25/04/20 is taken for 20 April 2025 only if `year_first` says so. A time is read as its clock
@@ -409,11 +456,14 @@ def _read_dates(text: pa.Array, year_first: bool = False) -> dict[str, np.ndarra
         return dict.fromkeys(DATE_ORDERS, as_numpy(text.cast(pa.timestamp("us"))))
     encoded = text.fill_null("").dictionary_encode()
     distinct = replaced(encoded.dictionary, _DATE_SHORTHANDS)
+    if (rows := matches(distinct, f"(?i){'|'.join(PERIOD_PATTERNS)}")).any():
+        starts = [period_start(cell, first_year) for cell in distinct.filter(rows).to_pylist()]
+        distinct = pc.replace_with_mask(distinct, rows, text_array(starts))
     rows = matches(distinct, _DATE_PATTERN)
     by_order = {order: np.full(len(distinct), _NOT_A_DATE) for order in DATE_ORDERS}
     if rows.any():
         parts = pc.extract_regex(distinct.filter(rows), f"^{_DATE_PATTERN}$")
-        for order, dates in _readings(parts, year_first).items():
+        for order, dates in _readings(parts, year_first, first_year).items():
             by_order[order][rows] = dates
     return {order: dates[as_numpy(encoded.indices)] for order, dates in by_order.items()}
 
@@ -447,7 +497,7 @@ def with_offsets(readings: np.ndarray, text: pa.Array) -> np.ndarray:
     return moments
 
 
-def _readings(parts: pa.StructArray, year_first: bool) -> dict[str, np.ndarray]:
+def _readings(parts: pa.StructArray, year_first: bool, first_year: int) -> dict[str, np.ndarray]:
     fields = [parts.field(name) for name in ("first", "second", "third")]
     named = [matches(field, "[A-Za-z]+") for field in fields]
     length = [as_numpy(pc.binary_length(field)) for field in fields]
@@ -465,8 +515,8 @@ def _readings(parts: pa.StructArray, year_first: bool) -> dict[str, np.ndarray]:
         fits = is_date & ~named[y] & ~named[d] & (length[y] > 1) & (length[d] < 3)
         if order == "ymd" and not year_first:
             fits &= (length[y] == 4) | (matches(mark, "-") & ~named[m])
-        century = np.where(length[y] == 4, 0, np.where(value[y] < _PIVOT, 2000, 1900))
-        month = (12 * (century + value[y] - 1970) + value[m] - 1).astype("datetime64[M]")
+        year = np.where(length[y] == 4, value[y], full_year(value[y], first_year))
+        month = (12 * (year - 1970) + value[m] - 1).astype("datetime64[M]")
         day = month.astype("datetime64[D]") + (value[d] - 1).astype("timedelta64[D]")
         fits &= (value[m] >= 1) & (value[m] <= 12) & (day.astype("datetime64[M]") == month)
         readings[order] = np.where(fits, day + clock, _NOT_A_DATE)
@@ -481,7 +531,9 @@ def _readings(parts: pa.StructArray, year_first: bool) -> dict[str, np.ndarray]:
 
 def _integers(field: pa.Array) -> Ints:
     """A month's name is its number, and a part that is absent is 0."""
-    month = pc.index_in(pc.utf8_lower(pc.utf8_slice_codeunits(field, 0, 3)), text_array(_MONTHS))
+    month = pc.index_in(
+        pc.utf8_lower(pc.utf8_slice_codeunits(field, 0, 3)), text_array(MONTH_NAMES)
+    )
     digits = pc.if_else(pc.ascii_is_decimal(field), field, "0").cast(pa.int64())
     return as_numpy(digits) + as_numpy(month.fill_null(-1)) + 1
 
@@ -493,4 +545,5 @@ def _time_of_day(parts: pa.StructArray) -> np.ndarray:
     fits = (hour <= np.where(morning | afternoon, 12, 23)) & (minute < 60) & (second <= 60)
     hour = np.where(morning | afternoon, hour % 12, hour) + 12 * afternoon
     microseconds = (3600 * hour + 60 * minute + second) * 10**6 + _integers(fraction)
+    fits |= (hour == 24) & (microseconds == 24 * 3600 * 10**6)  # the midnight that ends a day
     return np.where(fits, microseconds.astype("timedelta64[us]"), np.timedelta64("NaT", "us"))

@@ -7,12 +7,12 @@ evidence on the last line counts for the first.
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,15 +21,17 @@ import pyarrow.compute as pc
 
 from densreg._responses import CELL_FORMS, WORD_PAIRS, Limits, cell_ends, quoted_words
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints
-from densreg._wording import cell_text
+from densreg._wording import FIRST_YEAR, MONTH_PATTERN, cell_text
 from densreg.io.tables.cells import (
     BOOLEANS,
+    DURATION,
     TEXT,
     Cells,
     as_numpy,
     as_text,
     matches,
     read_numbers,
+    replaced,
     stripped,
     text_array,
     with_offsets,
@@ -38,6 +40,20 @@ from densreg.io.tables.options import DATE_ORDERS, DECIMALS, Option, TableError,
 
 _FIRST_DAY, _LAST_DAY = 1700_01_01, 2199_12_31
 _MONTHS_TO_SHOW_DATES = 6
+_FEW = 20
+"""So many distinct whole numbers could be levels, and so many distinct words could be marks."""
+_DIGITS_IN_POSTCODE = 5
+_CLASHING_CLOCKS = "(?:2[5-9]|[3-5][0-9]):[0-9]{2}", "[0-9]+:[0-9]{2}:.*"
+"""Beside 1:02:10, 59:30 could well be minutes and seconds."""
+_SEASON = "|".join(f"[12][0-9]{year:02}[-/]{(year + 1) % 100:02}" for year in range(100))
+_CURRENCIES = "$€£¥₹₩₽"
+_KNOWN_UNIT = re.compile(
+    "(?:[nµμumcdhkKMGT]?(?:m|g|l|L|s|Wh?|V|J|N|Hz|Pa|bar|mol|cal|bps)|[mµμk]Ah?|[kKMGT]i?B|[kKMt]"
+    "|[°º][CF]?|℃|℉|(?i:bn|h|hr|min|sec|yr|in|inch(?:es)?|ft|feet|yd|mi|oz|lb|gal|ha|mph|kph|psi"
+    "|kg|km|cm|ml|ppm|ppb|rpm|second|minute|hour|week|month|year|mile|(?:kilo)?gram|met(?:er|re)"
+    r"|usd|eur|gbp|chf|jpy|cad|aud))(?:\^?[23²³])?(?:/.+)?"
+)
+_NEVER_A_UNIT = re.compile(f"(?i)st|nd|rd|th|[ºª]|{MONTH_PATTERN}")
 _TOTAL_TOLERANCE = 0.002
 _MIN_TERMS_IN_TOTAL = 3
 
@@ -89,6 +105,39 @@ class ExampleCell(NamedTuple):
 
 
 @dataclass
+class _Suffixes:
+    """What follows numbers: a unit, as in 23.0 cm, or the rest of a label, as in 3A or 2 Medium."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    first: dict[str, ExampleCell] = field(default_factory=dict)
+    values: set[float] = field(default_factory=set)
+    """The first distinct numbers before them."""
+    n_apart: int = 0
+    """Those after a space or a fraction, which a label such as 3A has not."""
+
+    def add(self, parts: pa.StructArray, first: Callable[[np.ndarray], ExampleCell]) -> None:
+        number, gap, suffix = (part.fill_null("") for part in parts.flatten())
+        self.n_apart += int((matches(gap, ".+") | matches(number, ".*[.,].*")).sum())
+        suffix = replaced(suffix, {r"\.$": "", r"^(\pL{3,}|lb|hr|yr)s$": r"\1"})  # 1 year, 2 years
+        units, counts = pc.value_counts(suffix.filter(parts.is_valid())).flatten()
+        for unit, count in zip(units.to_pylist(), counts.to_pylist(), strict=True):
+            if unit not in self.first and len(self.first) < _FEW:
+                self.first[unit] = first(as_numpy(pc.equal(suffix, unit)))
+            self.counts[unit if unit in self.first else ""] += count
+
+    @property
+    def are_units(self) -> bool:
+        """A single one may be any word. Several must be known as units, or follow many decimals."""
+        known = [unit for unit in self.counts if _KNOWN_UNIT.fullmatch(unit)]
+        if len(self.counts) == 1 and not known:
+            return self.n_apart > 0 and not _NEVER_A_UNIT.fullmatch(min(self.counts))
+        if len(self.counts) < _FEW < len(self.values) and any(v % 1 > 0 for v in self.values):
+            return True
+        n_evident = sum(self.counts[unit] for unit in known if len(unit) > 1)
+        return 0 < len(known) == len(self.counts) or 2 * n_evident > self.counts.total()
+
+
+@dataclass
 class ColumnProfile:
     """A reading is a decimal mark or an order of dates."""
 
@@ -109,6 +158,20 @@ class ColumnProfile:
     """The first cell to which two readings give different values."""
     units: dict[str, ExampleCell] = field(default_factory=dict)
     """The first number written with each sign, and with none."""
+    suffixes: _Suffixes = field(default_factory=_Suffixes)
+    values: set[float] = field(default_factory=set)
+    words: set[str] = field(default_factory=set)
+    """The first distinct numbers or dates, and the first distinct other cells."""
+    n_digits: int = 0
+    """The cells that are text of digits alone."""
+    lengths: set[int] = field(default_factory=set)
+    padded_length: int = 0
+    """The lengths of those cells, and the greatest among those that begin with a 0."""
+    clocks: dict[str, ExampleCell] = field(default_factory=dict)
+    """The first duration in each of `_CLASHING_CLOCKS`."""
+    has_short_years: bool = False
+    are_seasons: bool = True
+    """Whether all its words and dates are like 2011/12, which is then no December."""
 
     @property
     def n_filled(self) -> int:
@@ -125,9 +188,31 @@ class ColumnProfile:
     @property
     def kind(self) -> str:
         """A few words among numbers or dates are mistakes, not categories."""
+        suffixes, has_units = self.suffixes, self.suffixes.are_units
         if self.is_boolean or 2 * self.n_numbers >= self.n_filled:
             return NUMBER
-        return DATE if 2 * self.n_dates >= self.n_filled else CATEGORY
+        if has_units and self.n_numbers + suffixes.counts.total() == self.n_filled:
+            return NUMBER
+        if 2 * self.n_dates >= self.n_filled:
+            return CATEGORY if self.are_seasons and self.n_words else DATE
+        # A mark such as ":" or "<0.05" may fill most cells, but it is the same mark each time.
+        values = self.values | suffixes.values if has_units else self.values
+        n_marks = len(self.words) + (0 if has_units else len(suffixes.values))
+        are_measured = len(values) > _FEW or any(value % 1 > 0 for value in values)
+        if are_measured and n_marks < min(len(values), _FEW):
+            return DATE if self.n_dates > self.n_numbers else NUMBER
+        return CATEGORY
+
+    @property
+    def all_units(self) -> dict[str, ExampleCell]:
+        return self.units | (self.suffixes.first if self.suffixes.are_units else {})
+
+    def digits_are_codes(self, declared_text: bool) -> bool:
+        """Zeros that pad short numbers to one width, as in 007 and 120, do not make them codes."""
+        if not 0 < self.n_digits == self.n_filled:
+            return False
+        is_uneven = self.padded_length > max(min(self.lengths), 2)
+        return declared_text or is_uneven or self.padded_length >= _DIGITS_IN_POSTCODE
 
     def digits_are_dates(self, named_so: bool) -> bool:
         """Few numbers are valid dates, so a column of nothing else needs no name to show it."""
@@ -157,7 +242,11 @@ class ColumnProfile:
         is_number = compare(by_decimal, DECIMALS)
         size = np.fmin(*map(np.abs, by_decimal.values()))
         self.n_numbers += int(is_number.sum())
-        self.n_whole += int((filled & (size == np.floor(size))).sum())
+        is_whole = filled & (size == np.floor(size))
+        if self.n_digits == self.n_filled - is_number.sum() and is_whole.sum() == filled.sum():
+            self._add_digits(cells)
+        self.n_whole += int(is_whole.sum())
+        _add_distinct(self.values, size[is_number])
         if (rows := filled & (size >= _FIRST_DAY) & (size <= _LAST_DAY)).any():
             rows &= ~np.isnat(cells.dates(rows)["ymd"])
             self.n_like_dates += int(rows.sum())
@@ -171,14 +260,38 @@ class ColumnProfile:
             rows = written if units is None else written & as_numpy(pc.equal(units, unit))
             if unit not in self.units and rows.any():
                 self.units[unit] = first(rows)
+        for form in _CLASHING_CLOCKS if DURATION in self.units else ():
+            if form not in self.clocks and (rows := filled & matches(cells.text, form)).any():
+                self.clocks[form] = first(rows)
 
-        if (rest := filled & ~is_number).any():
-            compare(cells.limits(rest).by_decimal, DECIMALS)
-            n_dates = int(compare(cells.dates(rest), DATE_ORDERS).sum())
-            n_booleans = int((rest & ~np.isnan(cells.booleans())).sum())
-            self.n_dates += n_dates
-            self.n_booleans += n_booleans
-            self.n_words += int(rest.sum()) - n_dates - n_booleans
+        if not (rest := filled & ~is_number).any():
+            return
+        self.are_seasons = self.are_seasons and bool(matches(cells.text, _SEASON)[rest].all())
+        is_limit = compare(cells.limits(rest).by_decimal, DECIMALS)
+        if (is_date := compare(dates := cells.dates(rest), DATE_ORDERS)).any():
+            _add_distinct(self.values, np.fmin.reduce([*dates.values()])[is_date].astype(float))
+            self.has_short_years |= not matches(cells.date_text, ".*[0-9]{4}.*")[is_date].all()
+        is_word = rest & ~is_date & np.isnan(cells.booleans())
+        self.n_dates += int(is_date.sum())
+        self.n_booleans += int((rest & ~is_date & ~is_word).sum())
+        self.n_words += int(is_word.sum())
+        if (is_suffixed := as_numpy((parts := cells.suffixed(is_word)).is_valid())).any():
+            before = read_numbers(pc.struct_field(parts, "number")).by_decimal
+            has_number = compare(before, DECIMALS)
+            _add_distinct(self.suffixes.values, np.fmin(*before.values())[has_number])
+            self.suffixes.add(parts, first)
+        marks = pc.if_else(is_limit, "<", cells.text)
+        _add_distinct(self.words, marks.filter(is_word & ~is_suffixed))
+
+    def _add_digits(self, cells: Cells) -> None:
+        if not (pa.types.is_string(cells.column.type) or pa.types.is_struct(cells.column.type)):
+            return
+        digits = cells.text.filter(cells.is_filled & as_numpy(pc.ascii_is_decimal(cells.text)))
+        lengths = pc.binary_length(digits)
+        self.n_digits += len(digits)
+        self.lengths.update(lengths.unique().to_pylist())
+        padded = pc.max(lengths.filter(pc.starts_with(digits, "0"))).as_py()
+        self.padded_length = max(self.padded_length, padded or 0)
 
     def best(self, readings: tuple[str, ...]) -> list[str]:
         """Those that read most cells."""
@@ -188,6 +301,12 @@ class ColumnProfile:
     def dispute(self, readings: list[str]) -> ExampleCell | None:
         pairs = (pair for pair in combinations(readings, 2) if pair in self.disputed)
         return min((self.disputed[pair] for pair in pairs), default=None)
+
+
+def _add_distinct(seen: set[Any], cells: np.ndarray | pa.Array) -> None:
+    """Gather them until they are more than a few."""
+    if len(seen) <= _FEW:
+        seen.update(pc.unique(cells)[: _FEW + 1].to_pylist())
 
 
 class Conventions:
@@ -240,13 +359,24 @@ class Conventions:
 
 
 def check_units(profile: ColumnProfile, name: str) -> None:
-    """A currency sign may be left off, but 12 beside 12% could be either."""
-    units = {unit: first for unit, first in profile.units.items() if unit or "%" in profile.units}
+    """A currency sign may be left off, but 12 beside 12% or 12 cm could be anything."""
+    if len(profile.clocks) > 1:
+        short, full = (profile.clocks[form] for form in _CLASHING_CLOCKS)
+        raise TableError(
+            f"Beside {quoted(full.text)}, {quoted(short.text)} could begin with hours or minutes.",
+            "Write hours, minutes and seconds in every cell.",
+            line=short.line,
+            column=name,
+        )
+    units = profile.all_units
+    if units.keys() <= {"", *_CURRENCIES}:
+        units.pop("", None)
     if len(units) > 1:
         earlier, later = sorted(units.values())[:2]
         raise TableError(
             f"{quoted(later.text)} is not in the same unit as {quoted(earlier.text)} above it.",
-            "Write the whole column in one unit.",
+            "Write the whole column in one unit, or use {} if it holds labels.",
+            Option("categorical", name),
             line=later.line,
             column=name,
         )
@@ -276,6 +406,7 @@ class ColumnConverter:
     """A decimal mark or BOOLEAN for numbers, an order for dates, or LEVELS_AS_WRITTEN."""
     holds: str | None
     """What most cells are. None if the kind was worked out from them, so the user may change it."""
+    first_year: int = FIRST_YEAR
 
     def __call__(self, cells: Cells, lines: Ints, zoned: bool) -> np.ndarray | pd.Categorical:
         if self.kind == TEXT:
@@ -283,12 +414,20 @@ class ColumnConverter:
         if self.kind == CATEGORY:
             return self._categories(cells)
         filled = cells.is_filled
-        readings = cells.dates(filled) if self.kind == DATE else cells.numbers.by_decimal
-        values = cells.booleans() if self.reading == BOOLEAN else readings[self.reading]
+        values = (
+            cells.booleans() if self.reading == BOOLEAN else self._readings(cells)[self.reading]
+        )
+        if (self.kind, self.holds) == (NUMBER, DATE):
+            values = np.where(np.isnan(values), cells.serials, values)
         if (wrong := filled & ~np.isfinite(values)).any():
             raise self.misfit(cells, lines, int(np.argmax(wrong)))
         values = np.where(filled, values, np.array(None, values.dtype))
         return with_offsets(values, cells.date_text) if zoned and self.kind == DATE else values
+
+    def _readings(self, cells: Cells) -> dict[str, np.ndarray]:
+        if self.kind == DATE:
+            return cells.dates(cells.is_filled, self.first_year)
+        return cells.numbers.by_decimal
 
     def _categories(self, cells: Cells) -> pd.Categorical:
         encoded = pc.if_else(cells.is_level, cells.text, None).dictionary_encode()
@@ -304,9 +443,8 @@ class ColumnConverter:
         return pd.Categorical.from_codes(codes, merged.dictionary.to_pylist())
 
     def misfit(self, cells: Cells, lines: Ints, row: int) -> TableError:
-        readings = cells.dates(cells.is_filled) if self.kind == DATE else cells.numbers.by_decimal
         text, line, remedy, options = cells.text_at(row), int(lines[row]), "Correct it", []
-        if not any(np.isfinite(other[row]) for other in readings.values()):
+        if not any(np.isfinite(other[row]) for other in self._readings(cells).values()):
             is_infinite = re.fullmatch(r"[-+]?(inf(inity)?|[\d.]+e\+?\d+)", text, re.IGNORECASE)
             problem = f"is not a {'finite ' * bool(is_infinite)}{self.kind}"
             if self.holds not in (None, self.kind):
@@ -431,6 +569,10 @@ _MAX_LISTED_COLUMNS = 12
 _WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _OF_DATES = re.compile(".*(date|datum|day)|dt|dob|time(stamp)?|week|month|period|fecha|(yy)?yymmdd")
 _OF_NUMBERS = re.compile("id|no|nr|num(ber)?|code|key|ref|serial|sku|amount|price|cost|total|count")
+_FIRST_YEARS = {
+    re.compile(".*birth.*|dob|born|bday|geb(urt.*|oren)?|naissance|nacimiento"): 1930,
+    re.compile("expir.*|matur.*|due|until|deadline|retire.*"): 1969,
+}
 
 
 def name_columns(
@@ -494,6 +636,13 @@ def suggests_dates(name: str) -> bool | None:
         if _OF_DATES.fullmatch(word.lower()) or _OF_NUMBERS.fullmatch(word.lower()):
             return bool(_OF_DATES.fullmatch(word.lower()))
     return None
+
+
+def first_year_of(name: str) -> int:
+    """The earliest year that two digits stand for. Births lie behind us, and expiries ahead."""
+    words = [word.lower() for word in _WORD.findall(name)]
+    fitting = (year for form, year in _FIRST_YEARS.items() if any(map(form.fullmatch, words)))
+    return next(fitting, FIRST_YEAR)
 
 
 def _tidy(name: str) -> str:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 DECIMALS = ".", ","
 DATE_ORDERS = "dmy", "mdy", "ymd"
 _TYPED_SEPARATORS = {"tab": "\t", r"\t": "\t", "space": " "}
+_NUMERIC_OPTIONS = "header_line", "first_year"
 _MAX_QUOTE_LENGTH = 60
 RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it again."
 
@@ -31,6 +32,8 @@ class ReadOptions:
     date_order: str | None = None
     na: tuple[str, ...] = ()
     """Further spellings of an empty cell."""
+    first_year: int | None = None
+    """The earliest year that two digits stand for."""
 
     @property
     def separator_character(self) -> str | None:
@@ -64,6 +67,12 @@ class ReadOptions:
                 "Use {} for a table without names.",
                 Option("header_line", "0"),
             )
+        if self.first_year is not None and not 1000 <= self.first_year <= 9900:
+            raise TableError(
+                f"{self.first_year} cannot be the first of a hundred years.",
+                "Give a year of four digits, as in {}.",
+                Option("first_year", "1930"),
+            )
         try:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
@@ -89,7 +98,7 @@ class Option(NamedTuple):
     def in_python(self) -> str:
         if self.value is None:
             return self.name
-        value = self.value if self.name == "header_line" else repr(self.value)
+        value = self.value if self.name in _NUMERIC_OPTIONS else repr(self.value)
         return {
             "na": f"ReadOptions(na=({value},))",
             "categorical": f"Table.read({{{value}: 'category', ...}})",
@@ -113,7 +122,7 @@ class Option(NamedTuple):
         key, value = self
         if value is None:
             return f"`{key}`"
-        if not (value.isalpha() or key == "header_line"):
+        if not (value.isalpha() or key in _NUMERIC_OPTIONS):
             value = json.dumps(value, ensure_ascii=False)
         if key == "levels":
             return f"`levels: {{{value}: [low, mid, high]}}`"

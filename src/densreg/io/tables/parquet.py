@@ -4,17 +4,30 @@ import datetime
 import re
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+
+# Importing these also tells Arrow of them.
+from pandas.core.arrays.arrow.extension_types import ArrowIntervalType, ArrowPeriodType
 from pyarrow import types
 
 from densreg._typing import CATEGORY
+from densreg._wording import cell_text
 from densreg.io.tables import sources
-from densreg.io.tables.cells import BLOCK_CELLS, CellBlock, Grid, as_text, replaced, text_array
+from densreg.io.tables.cells import (
+    BLOCK_CELLS,
+    CellBlock,
+    Grid,
+    as_text,
+    mixed_array,
+    replaced,
+    text_array,
+)
 from densreg.io.tables.options import TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 
@@ -31,11 +44,12 @@ def parquet_grid(source: Source) -> Grid:
         for field in file.schema_arrow:
             if _PANDAS_INDEX.fullmatch(field.name):
                 notes.append("Left out an unnamed index column.")
-            elif types.is_nested(getattr(field.type, "storage_type", field.type)):
+            elif _is_nested(field.type):
                 notes.append(f"Left out the column {quoted(field.name)}, whose cells are nested.")
             else:
                 kept.append(field)
         names = [field.name for field in kept]
+        ranges = _named_ranges(file, names)
         uuids = {column.path for column in file.schema if column.logical_type.type == "UUID"}
 
     def blocks() -> Iterator[CellBlock]:
@@ -49,15 +63,32 @@ def parquet_grid(source: Source) -> Grid:
                 for start in range(0, len(batch), step):
                     part = batch.slice(start, step)
                     rows = done + 1 + np.arange(len(part))
-                    done += len(part)
                     columns = [_plain(part[name], name in uuids) for name in names]
+                    columns += [pa.array(each[done : done + len(part)]) for each in ranges.values()]
+                    done += len(part)
                     progress = done / max(file.metadata.num_rows, done)
-                    yield CellBlock(rows, np.full(len(part), len(names)), columns, progress)
+                    yield CellBlock(rows, np.full(len(part), len(columns)), columns, progress)
 
     if len(set(names)) < len(names):
         raise TableError("Two columns have the same name.", "Rename one of them.")
     kinds = {p: CATEGORY for p, field in enumerate(kept) if types.is_dictionary(field.type)}
-    return Grid(blocks, notes, names=names, kinds=kinds)
+    strings = frozenset(p for p, field in enumerate(kept) if "string" in str(field.type))
+    return Grid(blocks, notes, names=[*names, *ranges], kinds=kinds, strings=strings)
+
+
+def _is_nested(kind: pa.DataType) -> bool:
+    is_interval = isinstance(kind, ArrowIntervalType)
+    return types.is_nested(getattr(kind, "storage_type", kind)) and not is_interval
+
+
+def _named_ranges(file: pq.ParquetFile, taken: list[str]) -> dict[str, range]:
+    """pandas saves an evenly spaced index as a description, in place of a column."""
+    ranges = {}
+    with suppress(ValueError, LookupError, TypeError):  # no description, or a damaged one
+        for index in file.schema_arrow.pandas_metadata["index_columns"]:
+            if isinstance(index, dict) and index["name"] not in (None, *taken):
+                ranges[str(index["name"])] = range(index["start"], index["stop"], index["step"])
+    return {name: each for name, each in ranges.items() if len(each) == file.metadata.num_rows}
 
 
 @contextmanager
@@ -99,6 +130,7 @@ def _batches(
         read_dictionary=[name for name in names if name in paths],
         buffer_size=PIECE_BYTES // len(names),
         pre_buffer=False,
+        coerce_int96_timestamp_unit="us",  # nanoseconds wrap round after 2262
     )
     for group in range(metadata.num_row_groups):
         for batch in file.iter_batches(BLOCK_CELLS // len(names), [group], names, False):
@@ -122,6 +154,12 @@ def _text_bytes(column: pa.Array) -> int:
 
 def _plain(column: pa.Array, is_uuid: bool) -> pa.Array:
     """Numbers or text."""
+    if isinstance(column.type, ArrowPeriodType):
+        starts = _plain(pa.array(pd.PeriodIndex(column.to_pandas()).to_timestamp()), False)
+        no_numbers = pa.nulls(len(column), pa.float64())
+        return mixed_array(starts, no_numbers, column.storage.cast(pa.float64(), safe=False))
+    if isinstance(column.type, ArrowIntervalType):
+        return text_array([cell_text(interval) for interval in column.to_pandas()])
     column = getattr(column, "storage", column)
     if types.is_dictionary(column.type):
         column = column.dictionary_decode()

@@ -9,7 +9,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from densreg._responses import quoted_words, words_in
 from densreg._typing import CATEGORY, DATE, NUMBER
 from densreg._wording import listed
 from densreg.io.files import own_names
-from densreg.io.tables.cells import TEXT, CellBlock, Cells, Grid, GridRow
+from densreg.io.tables.cells import DURATION, TEXT, CellBlock, Cells, Grid, GridRow
 from densreg.io.tables.columns import (
     BOOLEAN,
     LEVELS_AS_WRITTEN,
@@ -31,6 +31,7 @@ from densreg.io.tables.columns import (
     check_units,
     find_name,
     find_totals,
+    first_year_of,
     name_columns,
     number_columns,
     spellings_differ,
@@ -68,6 +69,10 @@ _WEIGHTS_NOTE = (
 _READABLE_KINDS = NUMBER, DATE, CATEGORY, TEXT
 ColumnKind = str | ResponseColumn | None
 _LAST_ROWS = 20
+_UNIT_NOTES = {
+    "%": "Percentages in {name} are fractions: 50% is 0.5.",
+    DURATION: "Times in {name} are in seconds: 1:30 is 5400.",
+}
 _ORDER_NAMES = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -159,7 +164,26 @@ class Table:
             return self._grid.kinds[position]
         named_so = suggests_dates(name) if profile.n_like_dates else False
         is_told = bool(named_so) or self._options.date_order == "ymd"
-        return DATE if named_so is not False and profile.digits_are_dates(is_told) else profile.kind
+        if named_so is not False and profile.digits_are_dates(is_told):
+            return DATE
+        is_code = profile.digits_are_codes(declared_text=position in self._grid.strings)
+        return CATEGORY if is_code else profile.kind
+
+    def units(self, kinds: Mapping[str, ColumnKind]) -> dict[str, str]:
+        """The unit written in each of these columns, if it has one and is read as numbers."""
+        numeric = (name for name, kind in kinds.items() if self._is_read_as_numbers(name, kind))
+        return {name: unit for name in numeric for unit in self._profile(name).all_units if unit}
+
+    def keep_to(self, learnt: Mapping[str, str], first_year: int | None = None) -> None:
+        """Read two-digit years as in a training table, and refuse other units than it had."""
+        self._options = replace(self._options, first_year=self._options.first_year or first_year)
+        for name, unit in learnt.items():
+            written = self._profile(name).all_units
+            if others := [written[other] for other in written.keys() - {"", unit}]:
+                line, text = min(others)
+                problem = f"{quoted(text)} is not in {quoted(unit)}, the training unit."
+                with self._place.named_in_errors():
+                    raise TableError(problem, "Convert the column to it.", line=line, column=name)
 
     def holds_numbers(self, name: str) -> bool:
         """Whether it can be read as numbers, as can dates such as 19580329."""
@@ -208,6 +232,8 @@ class Table:
 
     def _converted(self, block: CellBlock, name: str, kind: ColumnKind, zoned: bool) -> Any:
         cells, lines = self._cells(block, self._columns[name]), block.lines
+        if self._profile(name).suffixes.are_units and self._is_read_as_numbers(name, kind):
+            cells = cells.without_suffixes()
         if not isinstance(kind, ResponseColumn):
             return self._converter(name, kind)(cells, lines, zoned)
         if kind.words is not None:
@@ -219,6 +245,11 @@ class Table:
         if numbers.reading == BOOLEAN:
             return numbers(cells, lines, zoned)
         return censored_cells(numbers, cells, lines)
+
+    def _is_read_as_numbers(self, name: str, kind: ColumnKind) -> bool:
+        if isinstance(kind, ResponseColumn):
+            return kind.words is None
+        return (kind or self.kind(name)) == NUMBER
 
     def _profile(self, name: str) -> ColumnProfile:
         return self._profiles[self._columns[name]]
@@ -282,7 +313,11 @@ class Table:
             chosen = kind or self.kind(name)
             reading = self._reading(name, chosen)
             holds = self._profile(name).kind if kind else None
-            self._converters[name, kind] = ColumnConverter(name, chosen, reading, holds)
+            year = self._options.first_year or first_year_of(name)
+            note = f"Two-digit years in {quoted(name)} run from {year} to {year + 99}."
+            if chosen == DATE and self._profile(name).has_short_years and note not in self.notes:
+                self.notes.append(note)
+            self._converters[name, kind] = ColumnConverter(name, chosen, reading, holds, year)
         return self._converters[name, kind]
 
     def _reading(self, name: str, kind: str) -> str:
@@ -308,8 +343,11 @@ class Table:
                 reading = "" if kind == CATEGORY else self._reading(name, kind)
                 if reading == "," and not self._options.decimal:
                     notes.append("Numbers have a decimal comma.")
-                if kind == NUMBER and "%" in profile.units:
-                    notes.append(f"Percentages in {quoted(name)} are fractions: 50% is 0.5.")
+                if unit := self.units({name: kind}).get(name):
+                    note = _UNIT_NOTES.get(unit, "Numbers in {name} are in {unit}.")
+                    notes.append(note.format(name=quoted(name), unit=quoted(unit)))
+                if kind == CATEGORY and profile.n_digits == profile.n_filled > 0:
+                    notes.append(f"The digits in {quoted(name)} are labels, not numbers.")
                 if kind == DATE and profile.n_like_dates and position not in self._grid.kinds:
                     notes.append(f"The eight digits in {quoted(name)} spell dates.")
                 if kind == DATE and profile.depends_on_order and not self._options.date_order:

@@ -1,22 +1,25 @@
 """A sheet of an xlsx workbook. Parsing is slow and a sheet is bounded, so its cells are kept."""
 
 import datetime
+import io
 import re
 import warnings
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 import openpyxl
 import pyarrow as pa
+from openpyxl.styles.numbers import STRIP_RE
 from openpyxl.utils import coordinate_to_tuple, range_boundaries
+from openpyxl.utils.datetime import from_excel, to_excel
 
 from densreg._wording import cell_text
 from densreg.io.tables import sources
-from densreg.io.tables.cells import Grid, GridRow, blocks_of, is_value, text_array
+from densreg.io.tables.cells import Grid, GridRow, blocks_of, is_value, mixed_array, text_array
 from densreg.io.tables.options import RECALCULATE, Option, TableError, quoted
 from densreg.io.tables.sources import PIECE_BYTES, Source
 
@@ -26,6 +29,18 @@ _FORMULA_CELL = re.compile(
 _MERGED = re.compile(rb'<(?:\w++:)?mergeCell ref="([A-Z]++[0-9]++:[A-Z]++[0-9]++)"')
 _AWAITS_CALCULATION = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _MAX_FORMULA_LENGTH = 10_000
+_STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_ASIAN_FORMATS = {*range(27, 37), *range(50, 59), *range(71, 82)}
+"""The built-in formats of dates and times in East Asia and Thailand, which openpyxl lacks."""
+_ASIAN_CLOCKS = {32, 33, 34, 35, 52, 53, 55, 56, 75, 76, 78, 79, 80}
+"""Those that show only a time, in at least one of the languages."""
+_MAX_CLOCK_DAYS = 3650
+"""Beyond it, a cell that shows only its time holds a date too."""
+
+
+class _SerialDate(NamedTuple):
+    date: datetime.datetime
+    serial: float
 
 
 def workbook_grid(source: Source, sheet: str | None) -> Grid:
@@ -35,9 +50,11 @@ def workbook_grid(source: Source, sheet: str | None) -> Grid:
             # openpyxl would report this mark even where it is absent.
             parts = (name for name in archive.namelist() if name.endswith("/workbook.xml"))
             awaits_calculation = any(_AWAITS_CALCULATION.search(archive.read(p)) for p in parts)
+            is_strict = _STRICT_NAMESPACE.search(archive.read("_rels/.rels"))
+            file = _transitional(archive) if is_strict else source.file
         with (
             warnings.catch_warnings(action="ignore"),  # of styles and extensions that it drops
-            closing(openpyxl.load_workbook(source.file, True, data_only=True)) as book,
+            closing(openpyxl.load_workbook(file, True, data_only=True)) as book,
         ):
             chosen, grid = _choose(book.worksheets, sheet)
             zeros = _formulas_at_zero(chosen)
@@ -62,6 +79,15 @@ def _check_archive(archive: zipfile.ZipFile, packed: int) -> None:
         raise TableError("This is a zip archive, not a table.", "Give a table from inside it.")
     _check_size(size)
     sources.check_expansion(size, packed)
+
+
+def _transitional(strict: zipfile.ZipFile) -> IO[bytes]:
+    """A strict workbook under the usual namespaces, which alone openpyxl knows."""
+    file, usual = io.BytesIO(), rb"http://schemas.openxmlformats.org/\1/2006/"
+    with zipfile.ZipFile(file, "w") as archive:
+        for name in strict.namelist():
+            archive.writestr(name, _STRICT_NAMESPACE.sub(usual, strict.read(name)))
+    return file
 
 
 def _check_size(size: int) -> None:
@@ -138,10 +164,10 @@ def _filled_down(rows: Iterator[GridRow], bottoms: dict[int, dict[int, int]]) ->
 def _rows(sheet: Any) -> Iterator[GridRow]:
     sheet.reset_dimensions()  # the declared size is often wrong
     n_rows = width = scanned = 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, values in enumerate(sheet.iter_rows(), 1):
         if number > sources.MAX_SHEET_ROWS:
             raise _too_large(f"{sources.MAX_SHEET_ROWS:,} rows")
-        cells = list(values)
+        cells = [_value(cell, sheet.parent.epoch) for cell in values]
         while cells and cells[-1] is None:
             cells.pop()
         n_rows, width, scanned = n_rows + bool(cells), max(width, len(cells)), scanned + len(values)
@@ -151,9 +177,27 @@ def _rows(sheet: Any) -> Iterator[GridRow]:
             yield GridRow(number, cells)
 
 
+def _value(cell: Any, epoch: datetime.datetime) -> Any:
+    """A time that passes 24 hours is a duration, where openpyxl gives a day in 1900."""
+    value = cell.value
+    if isinstance(value, datetime.datetime) and (days := to_excel(value, epoch)) < _MAX_CLOCK_DAYS:
+        shown = STRIP_RE.sub("", cell.number_format).lower()
+        if re.search("[hs]", shown) and not re.search("[dy]", shown):
+            return from_excel(days, timedelta=True)
+    if type(value) in (int, float) and cell.has_style:
+        if (style := cell.style_array.numFmtId) in _ASIAN_CLOCKS and value < _MAX_CLOCK_DAYS:
+            return from_excel(value, timedelta=True)
+        if style in _ASIAN_FORMATS:
+            with suppress(OverflowError):  # a number past the year 9999 stays one
+                return _SerialDate(from_excel(value, epoch), value)
+    return value
+
+
 def _mixed_array(cells: Sequence[Any]) -> pa.Array:
-    fields = [text_array([*map(cell_text, cells)]), pa.array([*map(_number, cells)], pa.float64())]
-    return pa.StructArray.from_arrays(fields, ["text", "number"])
+    serials = [cell.serial if isinstance(cell, _SerialDate) else None for cell in cells]
+    cells = [cell.date if isinstance(cell, _SerialDate) else cell for cell in cells]
+    numbers = (pa.array(each, pa.float64()) for each in ([*map(_number, cells)], serials))
+    return mixed_array(text_array([*map(cell_text, cells)]), *numbers)
 
 
 def _number(cell: Any) -> float | None:

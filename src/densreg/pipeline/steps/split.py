@@ -207,6 +207,7 @@ class UserTable:
         with open_table(path, options, spell=Option.as_config_key) as table:
             columns = roles(table, **named)
             cells = table.read(columns.kinds)
+            units = table.units(columns.kinds)
         inputs, group = cells[list(columns.inputs)], cells.get(columns.group)
         first = cls(
             path,
@@ -217,9 +218,9 @@ class UserTable:
             table.notes,
             columns.responses,
         )
-        return first._followed_by(files[1], options) if files[1:] else first
+        return first._followed_by(files[1], options, units) if files[1:] else first
 
-    def _followed_by(self, path: Path, options: ReadOptions) -> Self:
+    def _followed_by(self, path: Path, options: ReadOptions, units: dict[str, str]) -> Self:
         """This table, and below it the same columns of a test file, read as the same kinds."""
         kinds: dict[str, ColumnKind] = {name: kind_of(cells) for name, cells in self.inputs.items()}
         with open_table(path, options, spell=Option.as_config_key) as table:
@@ -227,6 +228,7 @@ class UserTable:
                 kinds[name] = column._replace(status=column.status and table.find(column.status))
             if self.group is not None:
                 kinds[self.group.name] = CATEGORY
+            table.keep_to({table.find(name): unit for name, unit in units.items()})
             found = {table.find(name): kind for name, kind in kinds.items()}
             cells = table.read({name: None if k == EMPTY else k for name, k in found.items()})
         test = cells[list(found)].set_axis(list(kinds), axis=1)
