@@ -677,13 +677,13 @@ class Subtotals:
         own, sums, counts = self._numbers(lines, blocks, cells)
         labels = text_array([self._labels[line] for line in lines])
         is_bare = matches(labels, _BARE_SUBTOTAL)
-        adds_up = (np.abs(own - sums) < _SUM_TOLERANCE * np.abs(own)).any(axis=2)
+        adds_up = _agree(own, sums)
         run = counts.max(axis=(1, 2))
         # One column may add up by chance, but not most of a row's, nor one column each time.
         needed = np.where(run > 1, 0.5, 1) * (np.nan_to_num(own) != 0).any(axis=2).sum(axis=1)
         is_sum = adds_up.any(axis=1) & (adds_up.sum(axis=1) >= needed)
         in_one_column = adds_up[run > 1].sum(axis=0).max()
-        is_mean = (np.abs(own * counts - sums) < _SUM_TOLERANCE * np.abs(sums)).any(axis=2)
+        is_mean = _agree(own * counts, sums)
         is_sum |= is_bare & (is_mean.all(axis=1) | np.isin(lines, self._gapped))
         most = max(is_sum.sum(), in_one_column * (in_one_column >= _RUNS_TO_SHOW_SUMS))
         are_totals = 2 * most >= len(lines)
@@ -712,7 +712,7 @@ class Subtotals:
         own, sums, counts = np.zeros((3, len(lines) + 1, len(self._numeric), len(DECIMALS)))
         for block in blocks:
             readings = [[*cells(block, p).numbers.by_decimal.values()] for p in self._numeric]
-            values = np.moveaxis(readings, 2, 0)
+            values = np.array(readings).transpose(2, 0, 1)
             values[np.isinf(values)] = np.nan
             runs, is_labelled = np.searchsorted(lines, block.lines), np.isin(block.lines, lines)
             own[runs[is_labelled]] = values[is_labelled]
@@ -725,6 +725,11 @@ class Subtotals:
         label, several = quoted(self._labels[lines[0]]), len(lines) > 1
         rows = f"{counted(len(lines), 'row')} labelled {'like ' * several}{label}"
         return f"{rows}, at {unit}{'s' * several} {listed(places)}"
+
+
+def _agree(found: Floats, expected: Floats) -> np.ndarray:
+    """Whether numbers other than 0 are the same but for rounding, by either decimal mark."""
+    return np.asarray((np.abs(found - expected) < _SUM_TOLERANCE * np.abs(found)).any(axis=2))
 
 
 _ALL_ROWS = re.compile(
