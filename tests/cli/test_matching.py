@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from tests.cli.support import NEW, X, Y, csv_of, ok, refused, save
+from tests.cli.support import NEW, X, Y, csv_of, ok, refused, save, table
 from tests.samples import small
 
 pytestmark = pytest.mark.usefixtures("several_blocks")
@@ -65,3 +66,13 @@ def test_a_model_of_arrays_takes_columns_in_their_order():
     assert "in their order" in ok("update m new.csv").stderr
     save(NEW.assign(id=1), "t.csv")
     assert "Name them x1 and x2" in refused("predict m t.csv")
+
+
+def test_a_model_that_knew_only_one_row_of_names_still_finds_its_columns():
+    rows = table(30)
+    inputs = rows[["x", "z"]].set_axis(["in (column 1)", "in (column 2)"], axis=1)
+    small().fit(inputs, rows[["A"]]).save("m")
+    save(inputs, "clean.csv")
+    levels = pd.MultiIndex.from_product([["in", "out"], ["first", "second"]])
+    save(rows.set_axis(levels, axis=1), "levels.csv")
+    assert csv_of("predict m levels.csv").equals(csv_of("predict m clean.csv"))
