@@ -220,7 +220,7 @@ _FULL_WIDTH = "[０-９．，＋－]+"
 _SUFFIXED = (
     rf"^(?P<number>(?:[<>≤≥]=? ?)?{_SIGNED})(?P<gap>{_SPACE}*)"
     r"(?P<suffix>(?:(?:sq|square|cu|cubic|fl|deg|degrees|°)\.? )?"
-    r"[\pL°℃℉‰](?:[\pL°²³·^%$€£]|/[0-9]*){0,15}(?:-?[123])?\.?)$"
+    r"[\pL°℃℉‰](?:[\pL°²³·^%$€£]|/[0-9]*)*(?:-?[123])?\.?)$"
 )
 
 _NTH = "(?:st|nd|rd|th)?"

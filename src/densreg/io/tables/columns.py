@@ -275,7 +275,10 @@ class ColumnProfile:
         self.n_dates += int(is_date.sum())
         self.n_booleans += int((rest & ~is_date & ~is_word).sum())
         self.n_words += int(is_word.sum())
-        if (is_suffixed := as_numpy((parts := cells.suffixed(is_word)).is_valid())).any():
+        is_suffixed = is_word & matches(cells.text, r"[^A-Za-z]{0,4}[0-9].{1,40}")  # a quick sieve
+        if is_suffixed.any():
+            is_suffixed = as_numpy((parts := cells.suffixed(is_suffixed)).is_valid())
+        if is_suffixed.any():
             before = read_numbers(pc.struct_field(parts, "number")).by_decimal
             has_number = compare(before, DECIMALS)
             _add_distinct(self.suffixes.values, np.fmin(*before.values())[has_number])

@@ -69,10 +69,6 @@ _WEIGHTS_NOTE = (
 _READABLE_KINDS = NUMBER, DATE, CATEGORY, TEXT
 ColumnKind = str | ResponseColumn | None
 _LAST_ROWS = 20
-_UNIT_NOTES = {
-    "%": "Percentages in {name} are fractions: 50% is 0.5.",
-    DURATION: "Times in {name} are in seconds: 1:30 is 5400.",
-}
 _ORDER_NAMES = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -314,11 +310,23 @@ class Table:
             reading = self._reading(name, chosen)
             holds = self._profile(name).kind if kind else None
             year = self._options.first_year or first_year_of(name)
-            note = f"Two-digit years in {quoted(name)} run from {year} to {year + 99}."
-            if chosen == DATE and self._profile(name).has_short_years and note not in self.notes:
+            if (note := self._note_on(name, chosen, year)) and note not in self.notes:
                 self.notes.append(note)
             self._converters[name, kind] = ColumnConverter(name, chosen, reading, holds, year)
         return self._converters[name, kind]
+
+    def _note_on(self, name: str, kind: str, first_year: int) -> str:
+        """What to say of a column once it is read as this kind, which a model may dictate."""
+        profile, unit = self._profile(name), self.units({name: kind}).get(name)
+        if unit == DURATION:
+            return f"Times in {quoted(name)} are in seconds: 1:30 is 5400."
+        if unit and profile.suffixes.are_units:
+            return f"Numbers in {quoted(name)} are in {quoted(unit)}."
+        if kind == DATE and profile.has_short_years:
+            return f"Two-digit years in {quoted(name)} run from {first_year} to {first_year + 99}."
+        if kind == self.kind(name) == CATEGORY and profile.n_digits == profile.n_filled > 0:
+            return f"The digits in {quoted(name)} are labels, not numbers."
+        return ""
 
     def _reading(self, name: str, kind: str) -> str:
         position = self._columns[name]
@@ -343,11 +351,8 @@ class Table:
                 reading = "" if kind == CATEGORY else self._reading(name, kind)
                 if reading == "," and not self._options.decimal:
                     notes.append("Numbers have a decimal comma.")
-                if unit := self.units({name: kind}).get(name):
-                    note = _UNIT_NOTES.get(unit, "Numbers in {name} are in {unit}.")
-                    notes.append(note.format(name=quoted(name), unit=quoted(unit)))
-                if kind == CATEGORY and profile.n_digits == profile.n_filled > 0:
-                    notes.append(f"The digits in {quoted(name)} are labels, not numbers.")
+                if kind == NUMBER and "%" in profile.units:
+                    notes.append(f"Percentages in {quoted(name)} are fractions: 50% is 0.5.")
                 if kind == DATE and profile.n_like_dates and position not in self._grid.kinds:
                     notes.append(f"The eight digits in {quoted(name)} spell dates.")
                 if kind == DATE and profile.depends_on_order and not self._options.date_order:
