@@ -27,7 +27,10 @@ class Task(NamedTuple):
     reach: float
     simulate: Callable[[np.ndarray, np.random.Generator], np.ndarray]
     published: tuple[str, str]
-    """With as many simulations: neural posterior estimation, and the best of all methods."""
+    """Neural posterior estimation and the best method, on as many simulations and OBSERVATIONS.
+
+    They are the 2021 paper's, but for the mixture, which sbi-benchmark/results ran again later.
+    """
 
     def simulations(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         theta = rng.uniform(-self.reach, self.reach, (n, self.n_parameters))
@@ -58,9 +61,9 @@ def slcp(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 TASKS = {
-    "two_moons": Task(2, 1, two_moons, ("0.606", "0.554")),
-    "gaussian_mixture": Task(2, 10, gaussian_mixture, ("0.615", "0.551")),
-    "slcp": Task(5, 3, slcp, ("0.901", "0.713")),
+    "two_moons": Task(2, 1, two_moons, ("0.604", "0.553")),
+    "gaussian_mixture": Task(2, 10, gaussian_mixture, ("0.629", "0.542")),
+    "slcp": Task(5, 3, slcp, ("0.889", "0.715")),
 }
 
 

@@ -44,8 +44,10 @@ class Model:
 
     def unadjusted(self, seed: int, n_simulations: int) -> pd.DataFrame:
         search = self.search(seed, n_simulations=n_simulations)
-        points, statistics = search.space.to_unit(search.hyper("box")), search.simulate("box")
-        sampler = NeighbourSampler(search.space, points, statistics.to_numpy(), search.n_neighbors)
+        space, stages = search.stretched_space, ("box", "pilot")
+        points = space.to_unit(pd.concat(map(search.hyper, stages)))
+        statistics = pd.concat(map(search.simulate, stages)).to_numpy()
+        sampler = NeighbourSampler(space, points, statistics, search.n_neighbors)
         base = BaseDraws(search.simulate("base").to_numpy(), bandwidth=None)
         return base.score(sampler.samples(search.candidates))
 

@@ -53,7 +53,17 @@ def mixed(weight: float, first: Law, second: Law) -> Law:
 
 def irregular(values: Floats) -> Law:
     """Chances that jump at random from one value to the next."""
-    chances = np.random.default_rng(0).dirichlet(np.ones(len(values)))
+    return tabled(values, np.random.default_rng(0).dirichlet(np.ones(len(values))))
+
+
+def with_rare_values(n_rare: int, common: list[int]) -> Law:
+    """A count that is 4.5% of the time any of `n_rare` values, and otherwise a common one."""
+    chances = np.full(n_rare + len(common), 0.045 / n_rare)
+    chances[common] = 0.955 / len(common)
+    return tabled(np.arange(float(len(chances))), chances)
+
+
+def tabled(values: Floats, chances: Floats) -> Law:
     return Law(
         lambda n, rng: rng.choice(values, (n, 1), p=chances),
         lambda x: np.log(chances[np.searchsorted(values, x[:, 0])]),
@@ -96,6 +106,11 @@ LAWS = {
     "a pair along a parabola": banana(),
     "five normals": single(stats.multivariate_normal(np.zeros(5), 0.5 + np.eye(5))),
 }
+TIED_LAWS = {
+    "15 rare values after a common one": with_rare_values(15, [0]),
+    "15 rare values among common ones": with_rare_values(15, [2, 3, 9, 14]),
+    "40 rare values among common ones": with_rare_values(40, [5, 20, 31]),
+}
 
 
 def log_ratios(law: Law, bandwidth: float | None, n_seeds: int = N_SEEDS) -> Floats:
@@ -115,7 +130,8 @@ def share_within(law: Law, bandwidth: float | None) -> float:
 if __name__ == "__main__":
     with threadpool_limits(1):
         shares = {
-            name: [share_within(law, None), share_within(law, 1)] for name, law in LAWS.items()
+            name: [share_within(law, None), share_within(law, 1)]
+            for name, law in (LAWS | TIED_LAWS).items()
         }
     print(f"The share of p-values within a factor of {FACTOR} of the exact ones")
     print(pd.DataFrame(shares, index=["default", "bandwidth=1"]).T.round(3).to_string())

@@ -56,7 +56,7 @@ def test_bad_settings_are_refused_before_any_simulation(settings, cause):
         (lambda hyper, rng: np.where(hyper > 3, np.inf, normal(hyper, rng)), "infinity"),
         (lambda hyper, rng: hyper, "'a' is constant"),
         (lambda hyper, rng: normal(hyper, rng, 6), "at most 5"),
-        (lambda hyper, rng: normal(hyper, rng, 1 + (len(hyper) == 500)), "the same ones"),
+        (lambda hyper, rng: normal(hyper, rng, 1 + (hyper["a"].nunique() > 1)), "the same ones"),
     ],
 )
 def test_a_faulty_simulator_is_refused_with_the_cause(simulate, cause):

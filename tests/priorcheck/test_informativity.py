@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from densreg.priorcheck import weak_informativity
+from densreg.priorcheck.search import Search
 from tests.priorcheck import normal_model
 
 pytestmark = pytest.mark.usefixtures("few_halves")
@@ -62,6 +63,54 @@ def test_a_thousand_simulations_follow_a_spread_across_orders_of_magnitude(metho
     reach = stats.norm.isf(0.025) * table["sd"]
     q_gamma = stats.norm.cdf(table["mean"] - reach) + stats.norm.sf(table["mean"] + reach)
     assert np.abs(table["zeta"] - np.maximum(0, 1 - q_gamma / 0.05)).mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("bounds", "sigma_of", "value_of"),
+    [
+        ((0.01, 1000), lambda value: value, lambda sigma: sigma),
+        ((0, 100), lambda value: value, lambda sigma: sigma),
+        ((-100, -0.1), np.negative, np.negative),
+        ((-60, 100), np.abs, lambda sigma: sigma),
+        ((0, 0.999), lambda value: 100 * (1 - value), lambda sigma: 1 - sigma / 100),
+    ],
+    ids=["decades", "from 0", "negative", "around 0", "near the upper bound"],
+)
+def test_a_search_finds_the_scale_on_which_a_hyperparameter_acts(bounds, sigma_of, value_of):
+    sigmas = np.linspace(0.5, 2.5, 9)
+    table = search(
+        lambda hyper, rng: rng.normal(scale=sigma_of(hyper["a"])),
+        base={"a": value_of(1.0)},
+        bounds={"a": bounds},
+        candidates=pd.DataFrame({"a": value_of(sigmas)}),
+        n_simulations=20_000,
+    ).table
+    assert mean_error(table.assign(sigma=sigmas)) < 0.06
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_location_and_an_idle_hyperparameter_keep_even_scales_and_log_scale_overrides(seed):
+    bounds = {"mean": (-3, 5), "idle": (0.01, 100), "logged": (0.01, 100)}
+    space = Search(
+        lambda hyper, rng: rng.normal(hyper["mean"]),
+        dict.fromkeys(bounds, 1),
+        bounds,
+        log_scale=["logged"],
+        n_simulations=20_000,
+        random_state=seed,
+    ).stretched_space
+    np.testing.assert_allclose(space.from_unit(np.full((1, 3), 0.25)), [[-1, 25.0075, 0.1]])
+
+
+def test_the_pilot_is_a_part_of_the_simulations_that_were_asked_for():
+    sizes = []
+
+    def simulate(hyper, rng):
+        sizes.append(len(hyper))
+        return normal_model.simulate(hyper, rng)
+
+    search(simulate, grid=2, n_simulations=3000, n_base_draws=1000)
+    assert sum(sizes) == 4000
 
 
 def test_the_units_of_a_hyperparameter_do_not_matter():

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks.pvalue_accuracy import FACTOR, LAWS, log_ratios
-from densreg import DataWarning
+from benchmarks.pvalue_accuracy import FACTOR, LAWS, TIED_LAWS, log_ratios
 from densreg.priorcheck import bioassay, conflict_pvalue, weak_informativity
 from densreg.priorcheck.conflict import ConflictCheck
 from tests.priorcheck.bioassay_priors import BASE, BOUNDS
@@ -107,12 +106,39 @@ def test_a_rounded_observation_is_put_back_on_its_atom():
     assert conflict_pvalue(thirds, {"a": 1}, [0.5], random_state=0).pvalue < 0.001
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("name", TIED_LAWS)
+def test_rare_values_of_equal_chance_share_their_pvalue(name):
+    assert np.abs(log_ratios(TIED_LAWS[name], None, n_seeds=20)).max() < np.log(1.25)
+
+
 @pytest.mark.usefixtures("few_halves")
-def test_the_bioassay_map_agrees_with_the_exact_one():
-    with pytest.warns(DataWarning, match="far too high where sigma0 < 0.5.*log_scale"):
-        table = weak_informativity(bioassay.simulate, BASE, BOUNDS, grid=8, random_state=0).table
-    exact = bioassay.ExactBase(BASE).zeta(table[list(BASE)])
-    errors = (table["zeta"] - exact).abs()
-    assert errors.mean() < 0.1
-    assert errors[exact > 0.1].mean() < 0.15
+@pytest.mark.parametrize("method", ["adjusted", "direct"])
+def test_rare_values_of_equal_chance_conflict_together_or_not_at_all(method):
+    def simulate(hyper, rng):
+        rare = rng.random(len(hyper)) < hyper["share"]
+        return np.where(rare, rng.integers(1, 16, len(hyper)), 0)
+
+    # The base prior's rare values have the p-value 0.1, and a candidate's have its `share`.
+    table = weak_informativity(
+        simulate,
+        {"share": 0.1},
+        {"share": (0.04, 0.3)},
+        candidates=pd.DataFrame({"share": [0.05, 0.07, 0.14, 0.2]}),
+        method=method,
+        n_simulations=50_000,
+        random_state=0,
+    ).table
+    assert table["zeta"].tolist() == pytest.approx([0, 0, 1, 1], abs=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::densreg.DataWarning")
+@pytest.mark.usefixtures("few_halves")
+def test_the_default_bioassay_map_agrees_with_the_exact_one_down_to_the_smallest_scales():
+    result = weak_informativity(bioassay.simulate, BASE, BOUNDS, grid=40, random_state=0)
+    exact = bioassay.ExactBase(BASE).zeta(result.table[list(BASE)])
+    errors = (result.table["zeta"] - exact).abs()
+    assert errors.mean() < 0.04
+    assert errors.quantile(0.99) < 0.2
+    assert result.check({"sigma0": 0.4, "sigma1": 0.5}).scores.loc["adjusted", "zeta"] < 0.2
+    np.testing.assert_allclose(result.table["sigma0"].unique(), np.linspace(0.1, 10, 40))

@@ -113,7 +113,7 @@ SCORES = {job for job in MINE | TOY if job.endswith("/score")} | SWEEP_TABLES | 
 NEW_SEED = {job.replace("seed0", "seed1") for job in MINE | TOY if "seed0" in job}
 BIOASSAY_SUMMARY = {"bioassay summary", "claims"} | REPORT
 BIOASSAY = {"bioassay"} | BIOASSAY_SUMMARY
-BASE, BOX = life("base/1-of-1", "screen", "check"), life("box/1-of-1")
+BASE, BOX = life("base/1-of-1", "screen", "check"), life("pilot/1-of-1", "box/1-of-1")
 CANDIDATES = life("scores/1-of-1", "gather", "figure")
 SEARCHES = BIOASSAY | CANDIDATES  # they fit the paper's model
 DRAWINGS = life("figure", "check") | {"figures"} | BIOASSAY_SUMMARY | SWEEP_TABLES
@@ -262,6 +262,7 @@ def test_a_change_reruns_what_the_manual_says_and_nothing_else(case, tmp_path_fa
     [
         ("scores", ["grid", "candidates", "gamma", "n_neighbors"]),
         ("base", ["base", "n_base_draws"]),
+        ("pilot", ["bounds", "log_scale", "n_simulations"]),
         ("box", ["bounds", "log_scale", "n_simulations"]),
     ],
 )

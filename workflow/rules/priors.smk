@@ -51,9 +51,28 @@ rule prior_screen:
         JOB
 
 
+# Its simulations choose the scales on which those of the next rule are spread.
 # It cannot wait for the screen: with an `ancient` input that is being remade, Snakemake
 # overlooks a job's changed settings and code.
+rule prior_simulate_pilot:
+    output:
+        statistics=f"{RESULTS}/{{prior}}/pieces/pilot/{{piece}}-of-{{pieces}}.npz",
+    log:
+        f"{LOGS}/{{prior}}/pilot/{{piece}}-of-{{pieces}}.log",
+    conda:
+        ENVIRONMENT
+    threads: prior_processes
+    resources:
+        **needs(lambda w: PRIORS[w.prior].cost("pilot")),
+    params:
+        **prior_job("steps.prior_simulation:simulate", "pilot", stage="pilot"),
+    shell:
+        JOB
+
+
 rule prior_simulate_box:
+    input:
+        pilot=prior_pieces("pilot"),
     output:
         statistics=f"{RESULTS}/{{prior}}/pieces/box/{{piece}}-of-{{pieces}}.npz",
     log:
@@ -73,6 +92,7 @@ rule prior_simulate_box:
 rule prior_score:
     input:
         at_base=BASE_DRAWS,
+        pilot=prior_pieces("pilot"),
         over_box=prior_pieces("box"),
     output:
         scores=f"{RESULTS}/{{prior}}/pieces/scores/{{piece}}-of-{{pieces}}.npz",
@@ -92,6 +112,7 @@ rule prior_score:
 rule prior_gather:
     input:
         at_base=BASE_DRAWS,
+        pilot=prior_pieces("pilot"),
         over_box=prior_pieces("box"),
         scores=prior_pieces("scores"),
     output:

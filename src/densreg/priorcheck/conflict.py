@@ -6,14 +6,17 @@ the share of their p-values at a candidate λ that are at most p_γ.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
-from densreg._random import stream
+from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
 from densreg.priorcheck.kde import KernelEstimate, RankEstimate
+from densreg.priorcheck.margins import highest_tied, rounded
 from densreg.priorcheck.sizes import check_level
 
 N_HALVES = 12
@@ -46,8 +49,41 @@ class ConflictCheck:
         return self._share_at_most(self._held_out)
 
     def _share_at_most(self, heights: Floats) -> Floats:
+        if isinstance(self._estimate, RankEstimate):
+            heights = self._estimate.raised_to_ties(heights)
         reach = heights + _TIED_HEIGHTS * np.abs(heights)
         return np.searchsorted(self._heights, reach, side="right") / len(self._heights)
+
+
+@dataclass(frozen=True)
+class RowChances:
+    """The estimated chance of each row of discrete statistics, under one prior."""
+
+    keys: np.ndarray
+    """The rows' `row_keys`, in rising order. Any other row has no chance."""
+    log_chances: Floats
+    variances: Floats
+    """Of the log chances."""
+
+    def pvalues(self, statistics: Floats) -> Floats:
+        """The chance of a row that is no likelier than each of these, or tied with it."""
+        order = np.argsort(self.log_chances)
+        rising, pvalues = self.log_chances[order], np.empty(len(order))
+        last = np.searchsorted(rising, highest_tied(rising, self.variances[order]), side="right")
+        pvalues[order] = np.exp(rising).cumsum()[last - 1]
+        keys = row_keys(statistics)
+        rows = np.searchsorted(self.keys, keys).clip(max=len(order) - 1)
+        return np.where(self.keys[rows] == keys, pvalues[rows], 0)
+
+
+Predictive: TypeAlias = Floats | RowChances
+"""What is known of a prior's statistics: a sample of them, or their chances."""
+
+
+def row_keys(statistics: Floats) -> np.ndarray:
+    """One number for each row, which equal rows share."""
+    bits = (rounded(statistics) + 0.0).view(np.int64)  # the sum turns −0 into 0
+    return np.bitwise_xor.reduce([hashed(column, t) for t, column in enumerate(bits.T)])
 
 
 class BaseDraws:
@@ -67,12 +103,12 @@ class BaseDraws:
         # A discrete statistic repeats, and each distinct value needs only one density.
         self._distinct, self._positions = np.unique(draws, axis=0, return_inverse=True)
 
-    def pvalues(self, sample: Floats) -> Floats:
+    def pvalues(self, sample: Predictive) -> Floats:
         """Each base draw's conflict p-value at the candidate that gave `sample`."""
-        distinct = ConflictCheck(sample, self._bandwidth).pvalues(self._distinct)
-        return distinct[self._positions.ravel()]
+        check = sample if isinstance(sample, RowChances) else ConflictCheck(sample, self._bandwidth)
+        return check.pvalues(self._distinct)[self._positions.ravel()]
 
-    def score(self, samples: Iterable[Floats]) -> pd.DataFrame:
+    def score(self, samples: Iterable[Predictive]) -> pd.DataFrame:
         """A row of `zeta` and `q_gamma` for each candidate, from its sample."""
         return self.score_pvalues(map(self.pvalues, samples))
 
@@ -83,7 +119,9 @@ class BaseDraws:
         return pd.DataFrame({"zeta": np.maximum(0, 1 - q_gamma / self.p_gamma), "q_gamma": q_gamma})
 
     def score_with_se(
-        self, samples: Sequence[Floats], replicates: Iterable[Iterable[Floats]] | None = None
+        self,
+        samples: Sequence[Predictive],
+        replicates: Iterable[Iterable[Predictive]] | None = None,
     ) -> pd.DataFrame:
         """A row of `zeta`, `zeta_se` and `q_gamma` for each candidate, from its sample.
 
@@ -92,7 +130,10 @@ class BaseDraws:
         """
         if replicates is None:
             replicates = (
-                [sample[half(len(sample), "sample", count)] for sample in samples]
+                [
+                    sample[half(len(sample), "sample", count)]
+                    for sample in cast(list[Floats], samples)
+                ]
                 for count in range(N_HALVES)
             )
         scores = self.score(samples)

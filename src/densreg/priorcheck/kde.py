@@ -23,7 +23,13 @@ from densreg._arrays import slices
 from densreg._compiled import compiled
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints
-from densreg.priorcheck.margins import Margin, MarginValues, blended, frequency_weight
+from densreg.priorcheck.margins import (
+    Margin,
+    MarginValues,
+    blended,
+    frequency_weight,
+    highest_tied,
+)
 
 _CORRELATION_RIDGE = 1e-12
 _NEGLIGIBLE_HEIGHT = 1e-9
@@ -236,8 +242,9 @@ class RankEstimate:
         self._copula: _Copula | None = None
         self._weight = 0.0
         several = len(self._varying) > 1
-        counted = several and all(margin.discrete for margin in self.margins)
-        if counted:
+        self.discrete = all(margin.discrete for margin in self.margins)
+        counted = several and self.discrete
+        if self.discrete:
             self._keys, first, rows, self._counts = np.unique(
                 _keys(own), return_index=True, return_inverse=True, return_counts=True
             )
@@ -261,6 +268,17 @@ class RankEstimate:
         twisted = self._copula and self._copula.gain > _TWISTED_COPULA_GAIN
         if twisted and not any(margin.has_atoms for margin in self.margins):
             self._try_clusters(sample)
+        if self.discrete:
+            self._levels = np.sort(self._held_out[first])
+            expected = np.maximum(self._n * np.exp(self._levels), 1)
+            self._tied = highest_tied(self._levels, 1 / expected)
+
+    def raised_to_ties(self, heights: Floats) -> Floats:
+        """Each height, or the highest that the sample cannot tell from it."""
+        if not self.discrete:
+            return heights
+        below = np.searchsorted(self._levels, heights, side="right")
+        return np.maximum(heights, np.r_[-np.inf, self._tied][below])
 
     def heights(self, points: Floats) -> Floats:
         placed = [each.place(x) for each, x in zip(self.margins, points.T, strict=True)]

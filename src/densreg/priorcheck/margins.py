@@ -23,6 +23,9 @@ _ATOM_WIDTH = 0.05
 _MAX_MISSED_BY_CHANCE = 10.0  # expected draws, past which an empty stretch is no accident
 _MAX_MISSED_DRAWS = 1e6
 
+_TIE_REACH = 5.0  # standard errors, which span the estimates of dozens of equal chances
+_MAX_ODDS_AGAINST_TIES = 4  # before the data; they are even for a pair, which symmetry often ties
+
 _MIN_BIN_DRAWS = 5
 _BIN_GROWTH = 1.3
 _MIDDLE_BINS = 40
@@ -190,6 +193,30 @@ def blended(log_smooth: Floats, frequencies: Floats, weight: float) -> Floats:
     """The logarithm of that blend."""
     with np.errstate(divide="ignore"):
         return np.logaddexp(np.log1p(-weight) + log_smooth, np.log(weight * frequencies))
+
+
+def highest_tied(log_chances: Floats, variances: Floats) -> Floats:
+    """For each of these rising estimates, the highest that cannot be told from it.
+
+    The m estimates within reach of one are tied if a common chance explains them better than
+    chances spread evenly over that reach. Where chances rise steadily, each thus keeps its rank.
+    """
+    # The root of a frequency has a noise that does not depend on its size.
+    roots = np.exp(np.maximum(log_chances - log_chances[-1], -200) / 2)
+    errors = roots * np.sqrt(variances) / 2
+    first = np.searchsorted(roots, roots - _TIE_REACH * errors)
+    stop = np.searchsorted(roots, roots + _TIE_REACH * errors, side="right")
+    # Summed from the top, as the precisions of tiny chances would swamp the others.
+    terms = np.array([np.ones(len(roots)), roots, roots**2]) / errors**2
+    above = np.pad(terms[:, ::-1].cumsum(axis=1)[:, ::-1], [(0, 0), (0, 1)])
+    precision, total, squares = above[:, first] - above[:, stop]
+    # The Bayes factor is (2 reach/√2π)^(m − 1) exp(−χ²/2)/√m.
+    m, scatter = stop - first, squares - total**2 / precision
+    evidence = ((m - 1) * np.log(2 * _TIE_REACH**2 / np.pi) - np.log(m) - scatter) / 2
+    alike = evidence > np.log(np.clip(m - 1, 1, _MAX_ODDS_AGAINST_TIES))
+    # Near 0, the scatter is cut short by the values that were never seen.
+    seen = total**2 / precision > _TIE_REACH**2 * m
+    return np.maximum.accumulate(np.where(alike & seen, log_chances[stop - 1], log_chances))
 
 
 def _bin_starts(ranks: Floats, n_draws: int) -> Ints:

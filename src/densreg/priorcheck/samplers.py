@@ -2,6 +2,7 @@
 
 A regression moves a simulation from its own hyperparameters λ_i to a candidate's λ. It is either
 the paper's adjustment by matrix VSUGS, or the location-scale regression of Nott and others (2015).
+Discrete statistics may get a regression for the chance of each of their rows instead.
 A row's sample never depends on which other rows are asked for.
 """
 
@@ -15,13 +16,15 @@ from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from numpy.polynomial.legendre import legvander
+from scipy.sparse import csr_array
+from scipy.special import log_softmax, ndtri
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 from sklearn.neural_network import MLPRegressor
 from sklearn.preprocessing import PolynomialFeatures
 
-from densreg._arrays import compressed, row_codes, slices
+from densreg._arrays import compressed, slices
 from densreg._random import stream
 from densreg._threads import one_thread
 from densreg._typing import Floats, Ints
@@ -31,19 +34,23 @@ from densreg.mdp.adjusted import AdjustedRegressor
 from densreg.mdp.estimator import MDPRegressor
 from densreg.mdp.model import Prior
 from densreg.mdp.neighbours import NeighbourIndex
-from densreg.priorcheck.conflict import half
+from densreg.priorcheck.conflict import RowChances, half, row_keys
+from densreg.priorcheck.kde import RankEstimate
 from densreg.priorcheck.margins import has_atoms, is_discrete, lattice_step, nearest, rounded
 from densreg.priorcheck.search import Search, Space
 from densreg.priorcheck.simulation import Batches, repeated, successes
 
 _SAMPLES_AT_ONCE = 100  # candidates whose particles are held at once
 _RESIDUALS_AT_ONCE = 20_000  # simulations whose hidden units are held at once
-_MIN_UNMOVED_GAIN = 0.1  # in nats a base draw
-_POOLED_DRAWS = 100  # the weight of all simulations' frequencies, beside a sample's own
-_WIDEST_SAMPLE = 4  # times the default number of neighbours, which a candidate may narrow
-_NARROWED_SHARES = (1, 1 / 4, 1 / 16)  # of the neighbours, among which a candidate chooses
-_JUDGES_SHARE = 1 / 48  # the nearest share of them, by whose likelihood it does
-_WIDER_DRAWS = 100  # the weight of the next wider sample's frequencies, beside a sample's own
+
+_MIN_SEEN_SHARE = 0.9  # of the base draws, whose rows must recur for chances to be regressed
+_MAX_CELLS, _MIN_CELLS, _ROWS_A_CELL = 1024, 128, 4
+_MAX_CHANCE_DEGREE, _MAX_CHANCE_TERMS = 7, 45
+_MAX_TABLE_SIZE = 4_000_000  # numbers in an array that has a line for each distinct row
+_LOOSE_SD = 30.0  # of a constant term, before V is learnt; it halves with each degree
+_PRIOR_ROUNDS, _MAX_NEWTON_STEPS = 12, 50
+_NEWTON_TOLERANCE = 0.05  # in nats a distinct row
+_MAX_RATE_STEP = 2.0  # in the logarithm of a cell's expected count
 
 _TAIL_DRAWS = 10  # whose slope goes on past the last one
 _TAIL_REACH = 3.0  # in scores
@@ -109,8 +116,6 @@ class NeighbourSampler:
     """What moves the neighbours to the candidate. Without it they stay as they are."""
     standardiser: "_Standardiser | None" = None
     """The scale on which the regression was fitted, if not the statistics' own."""
-    narrows: bool = False
-    """Whether each candidate may take fewer of its unmoved, discrete neighbours."""
 
     def samples(self, candidates: pd.DataFrame) -> Iterator[Floats]:
         """A (draws, statistics) sample for each row."""
@@ -144,44 +149,15 @@ class NeighbourSampler:
             adjusted = copy(self.regression).set_params(n_neighbors=k)
             yield from adjusted.predict_dist(points).particles
             return
-        for point, rows in zip(points, self._index.nearest(self._places(points), k), strict=True):
+        for point, rows in zip(points, self._index.nearest(points, k), strict=True):
             if self.regression:
                 yield self.regression.restore(point, self._residuals[rows])
             else:
-                yield self.statistics[self._narrowed(rows) if self.narrows else rows]
-
-    def _places(self, points: Floats) -> Floats:
-        # At a bound all neighbours lie on one side, so stretch the box there to keep them close.
-        return np.cbrt(points) - np.cbrt(1 - points) if self.narrows else points
-
-    def _narrowed(self, rows: Ints) -> Ints:
-        """As many of the nearest rows as their frequencies allow.
-
-        Where the prior predictive changes quickly, as it does near a small scale, far simulations
-        misrepresent a candidate. Its very nearest show that: fewer neighbours predict them better.
-        """
-        codes = self._codes[rows]
-        judges = codes[: int(_JUDGES_SHARE * len(codes)) + 1]
-        sizes = [max(int(share * len(codes)), len(judges)) for share in _NARROWED_SHARES]
-        chances, scores = self._pooled[judges], []
-        for size in sizes:
-            # p = (count − 1 + w p_wider)/(size − 1 + w), which leaves each judge out
-            others = np.bincount(codes[:size])[judges] - 1
-            chances = (others + _WIDER_DRAWS * chances) / (size - 1 + _WIDER_DRAWS)
-            scores.append(np.log(chances).sum())
-        return rows[: sizes[np.argmax(scores)]]
-
-    @cached_property
-    def _codes(self) -> Ints:
-        return row_codes(rounded(self.statistics))
-
-    @cached_property
-    def _pooled(self) -> Floats:
-        return np.bincount(self._codes) / len(self._codes)
+                yield self.statistics[rows]
 
     @cached_property
     def _index(self) -> NeighbourIndex:
-        return NeighbourIndex(self._places(self.points))
+        return NeighbourIndex(self.points)
 
     @cached_property
     def _residuals(self) -> Floats:
@@ -190,33 +166,104 @@ class NeighbourSampler:
         return self.regression.residuals(self.points, values)
 
 
-def best_sampler(unmoved: NeighbourSampler, search: Search, at_base: Floats) -> NeighbourSampler:
-    """Moving blurs which rows of discrete statistics occur, so those may be left in place.
+class ChanceSampler:
+    """A Poisson regression for each distinct row s of the statistics, on polynomials x of λ.
+
+        p(s|λ) ∝ exp(xᵀb_s),   b_s ~ N(m, V)
+
+    m and V are learnt from all rows, so a rare row borrows the ways in which the others vary, and
+    terms that none needs fade. The simulations are counted in small cells of the unit box.
+    """
+
+    def __init__(self, space: Space, points: Floats, statistics: Floats) -> None:
+        self._space = space
+        self.keys, self.examples, self._codes = np.unique(
+            row_keys(statistics), return_index=True, return_inverse=True
+        )
+        (n, p), room = points.shape, _MAX_TABLE_SIZE // len(self.keys)
+        n_cells = min(np.clip(room, _MIN_CELLS, _MAX_CELLS), n // _ROWS_A_CELL)
+        most_terms = min(_MAX_CHANCE_TERMS, np.sqrt(room))
+        degree = max(1, sum(comb(p + d, d) <= most_terms for d in range(1, _MAX_CHANCE_DEGREE + 1)))
+        self._powers = PolynomialFeatures(degree).fit(points[:1]).powers_
+        self._cells = NeighbourIndex(points[:n_cells]).nearest(points, 1)[:, 0]
+        centres = pd.DataFrame(points).groupby(self._cells).mean()
+        self._X = self._terms(centres.reindex(range(n_cells), fill_value=0).to_numpy())
+
+        self._coefficients = np.zeros((len(self.keys), len(self._powers)))
+        self._coefficients[:, 0] = np.log(np.bincount(self._codes) / n)
+        self._mean = self._coefficients.mean(axis=0)
+        self._precision = np.diag(4.0 ** self._powers.sum(axis=1) / _LOOSE_SD**2)
+        counts = self._counts(np.arange(n))
+        for _ in range(_PRIOR_ROUNDS):  # of EM
+            self._fit(counts)
+            self._mean, spread = (
+                self._coefficients.mean(axis=0),
+                np.cov(self._coefficients.T, ddof=0),
+            )
+            self._precision = np.linalg.inv(spread + self._covariances.mean(axis=0))
+
+    def samples(self, candidates: pd.DataFrame) -> Iterator[RowChances]:
+        for x in self._terms(self._space.to_unit(candidates)):
+            logs, variances = (
+                self._coefficients @ x,
+                np.tensordot(self._covariances, np.outer(x, x)),
+            )
+            yield RowChances(self.keys, logs - np.logaddexp.reduce(logs), variances)
+
+    def halved(self, search: Search, at_base: Floats, count: int) -> Self:
+        """As a random half of the simulations would have given it."""
+        halved = copy(self)
+        halved._fit(self._counts(half(len(self._codes), "box", count)))
+        return halved
+
+    def _terms(self, points: Floats) -> Floats:
+        """Products of Legendre polynomials, which are uncorrelated over the box."""
+        by_axis = legvander(2 * points - 1, self._powers.max())
+        return by_axis[:, np.arange(points.shape[1]), self._powers].prod(axis=2)
+
+    def _counts(self, rows: Ints) -> csr_array:
+        """Of each distinct row in each cell, among these simulations."""
+        places = self._codes[rows], self._cells[rows]
+        return csr_array((np.ones(len(rows)), places), shape=(len(self.keys), len(self._X)))
+
+    @one_thread()
+    def _fit(self, counts: csr_array) -> None:
+        """Each b_s and its covariance, given m and V, by Newton's method."""
+        X, B, sizes = self._X, self._coefficients, counts.sum(axis=0)
+        squares = X[:, :, None] * X[:, None]
+        for _ in range(_MAX_NEWTON_STEPS):
+            logs = B @ X.T
+            rates = np.exp(logs) * sizes
+            covariances = np.linalg.inv(np.tensordot(rates, squares, 1) + self._precision)
+            slopes = counts @ X - rates @ X - (B - self._mean) @ self._precision
+            steps = np.einsum("sij,sj->si", covariances, slopes)
+            # A full step can overshoot, where it raises a cell that already expects the row.
+            rises = steps @ X.T + np.minimum(logs + np.log(sizes.mean()), 0)
+            B = B + steps / np.maximum(rises.max(axis=1, keepdims=True) / _MAX_RATE_STEP, 1)
+            if np.vdot(steps, slopes) / 2 < _NEWTON_TOLERANCE * len(B):
+                break
+        self._coefficients, self._covariances = B, covariances
+
+
+def best_sampler(
+    unmoved: NeighbourSampler, search: Search, at_base: Floats
+) -> NeighbourSampler | ChanceSampler:
+    """Moving blurs which rows of discrete statistics occur, so their chances may serve better.
 
     The draws under the base prior are held out, and their likelihood decides.
     """
-    moved, pooled = unmoved.moved(search, at_base), _frequencies(unmoved.statistics, at_base)
-    seen = pooled > 0
-    if search.bandwidth is not None or seen.mean() < 0.9:
+    moved, keys = unmoved.moved(search, at_base), row_keys(at_base)
+    seen = np.isin(keys, row_keys(unmoved.statistics))
+    if search.bandwidth is not None or seen.mean() < _MIN_SEEN_SHARE:
         return moved
-
-    def log_likelihood(sampler: NeighbourSampler) -> float:
-        sample = next(sampler.samples(search.base))
-        weight = _POOLED_DRAWS / (_POOLED_DRAWS + len(sample))
-        chances = (1 - weight) * _frequencies(sample, at_base) + weight * pooled
-        return float(np.log(chances[seen]).mean())
-
-    unmoved = replace(unmoved, narrows=search.chooses_neighbors)
-    if log_likelihood(unmoved) - log_likelihood(moved) < _MIN_UNMOVED_GAIN:
-        return moved
-    widest = min(_WIDEST_SAMPLE * unmoved.n_neighbors, len(unmoved.points))
-    return replace(unmoved, n_neighbors=widest) if unmoved.narrows else unmoved
-
-
-def _frequencies(sample: Floats, rows: Floats) -> Floats:
-    codes = row_codes(rounded(np.vstack([sample, rows])))
-    counts = np.bincount(codes[: len(sample)], minlength=codes.max() + 1)
-    return counts[codes[len(sample) :]] / len(sample)
+    with one_thread():
+        estimate = RankEstimate(next(moved.samples(search.base)))
+        if not estimate.discrete:
+            return moved
+        chances = ChanceSampler(unmoved.space, unmoved.points, unmoved.statistics)
+        heights = estimate.heights(unmoved.statistics[chances.examples])
+        gains = next(chances.samples(search.base)).log_chances - log_softmax(heights)
+    return chances if gains[np.searchsorted(chances.keys, keys[seen])].mean() > 0 else moved
 
 
 @one_thread()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,14 @@ from densreg._arrays import slices
 from densreg._threads import one_thread
 from densreg._typing import Floats
 from densreg.errors import DataWarning, warn_caller
-from densreg.priorcheck.conflict import N_HALVES, BaseDraws
-from densreg.priorcheck.samplers import DirectSampler, NeighbourSampler, Regression, best_sampler
+from densreg.priorcheck.conflict import N_HALVES, BaseDraws, Predictive
+from densreg.priorcheck.samplers import (
+    ChanceSampler,
+    DirectSampler,
+    NeighbourSampler,
+    Regression,
+    best_sampler,
+)
 from densreg.priorcheck.search import Search
 from densreg.priorcheck.simulation import (
     enough_successes,
@@ -57,7 +63,7 @@ class CandidateCheck(NamedTuple):
 
 
 class Scorer:
-    """Takes the statistics of the search's two stages, and its regression if a job has saved it."""
+    """Takes the statistics of the stages "base" and "box", and a regression that a job saved."""
 
     def __init__(
         self,
@@ -69,19 +75,18 @@ class Scorer:
         self._search, self._draws = search, screen_statistics(at_base, search.bandwidth)
         with one_thread():
             self.base = BaseDraws(self._draws, search.gamma, search.bandwidth)
-        over_box = joined([at_base, over_box])[len(at_base) :]  # with the same order of columns
+        # Joined to the base draws, so that the columns have the same order.
+        over_box = joined([at_base, over_box, search.pilot])[len(at_base) :]
         self._failed_at_base, self._failed_in_box = failures(at_base), failures(over_box)
 
-        self.sampler: DirectSampler | NeighbourSampler
+        self.sampler: DirectSampler | NeighbourSampler | ChanceSampler
         if search.method == "direct":
             quiet = replace(search.batches, n_jobs=None, verbose=False)
             self.sampler = DirectSampler(quiet, search.n_neighbors, search.seed("direct"))
             return
-        space, failed, k = search.space, self._failed_in_box, search.n_neighbors
-        points, worked = (
-            space.to_unit(search.hyper("box")),
-            enough_successes(over_box, "over the bounds"),
-        )
+        space, failed, k = search.stretched_space, self._failed_in_box, search.n_neighbors
+        points = space.to_unit(pd.concat([search.hyper("box"), search.hyper("pilot")]))
+        worked = enough_successes(over_box, "over the bounds")
         self._failures_near = NeighbourSampler(space, points, failed.astype(float), k)
         given = NeighbourSampler(space, points[~failed], worked, min(k, len(worked)), regression)
         self.sampler = best_sampler(given, search, self._draws) if regression is None else given
@@ -104,11 +109,9 @@ class Scorer:
             _too_few(table, search),
             _failures(table, search.gamma, self._failed_at_base.mean()),
         ]
-        if isinstance(self.sampler, NeighbourSampler):
+        if not isinstance(self.sampler, DirectSampler):
             q_gamma = self.table(search.base, with_se=False)["q_gamma"].item()
             found.append(_misses_base(q_gamma / self.base.p_gamma, search))
-            if self.sampler.regression is None:
-                found.append(_coarse_near_zero(table, search))
         elif "failed" in table:
             n_failed += table["failed"].sum() * search.n_neighbors
             n_run += len(table) * search.n_neighbors
@@ -117,13 +120,13 @@ class Scorer:
             warn_caller(DataWarning(doubt))
         return ZetaMap(table, float(n_failed / n_run), doubts)
 
-    def both_samples(self, point: pd.DataFrame, n_draws: int | None = None) -> list[Floats]:
+    def both_samples(self, point: pd.DataFrame, n_draws: int | None = None) -> list[Predictive]:
         """One candidate's sample as the table has it, and one of fresh simulations."""
         search = self._search
         n_draws = n_draws or max(search.n_neighbors, _CHECK_DRAWS)
         fresh = next(DirectSampler(search.batches, n_draws, search.seed("check")).samples(point))
         enough_successes(pd.DataFrame(fresh), "at this candidate")
-        return [next(self.sampler.samples(point)), fresh]
+        return [*self.sampler.samples(point), fresh]
 
     def check(self, point: pd.DataFrame, n_draws: int | None = None) -> CandidateCheck:
         """Score one candidate by both of those samples."""
@@ -146,7 +149,7 @@ class Scorer:
 
     def _block(self, with_se: bool, candidates: pd.DataFrame) -> pd.DataFrame:
         with one_thread():
-            samples = list(self.sampler.samples(candidates))
+            samples: list[Predictive] = [*self.sampler.samples(candidates)]
             failed = self._failed_shares(candidates, samples)
             kept = candidates[failed <= _MAX_FAILED_SHARE]
             samples = [samples[row] for row in np.flatnonzero(failed <= _MAX_FAILED_SHARE)]
@@ -156,22 +159,26 @@ class Scorer:
         scores = scores.set_axis(kept.index).reindex(candidates.index)
         return scores.assign(failed=failed).reindex(columns=self._search.scores)
 
-    def _failed_shares(self, candidates: pd.DataFrame, samples: Sequence[Floats]) -> Floats:
+    def _failed_shares(self, candidates: pd.DataFrame, samples: Sequence[Predictive]) -> Floats:
         if isinstance(self.sampler, DirectSampler):
-            return 1 - np.array([len(sample) for sample in samples]) / self.sampler.n_draws
+            return (
+                1
+                - np.array([len(sample) for sample in cast(list[Floats], samples)])
+                / self.sampler.n_draws
+            )
         if not self._failed_in_box.any():
             return np.zeros(len(candidates))
         return np.array([near.mean() for near in self._failures_near.samples(candidates)])
 
-    def _with_se(self, candidates: pd.DataFrame, samples: Sequence[Floats]) -> pd.DataFrame:
+    def _with_se(self, candidates: pd.DataFrame, samples: Sequence[Predictive]) -> pd.DataFrame:
         if isinstance(self.sampler, DirectSampler):
             return self.base.score_with_se(samples)
         return self.base.score_with_se(samples, (each.samples(candidates) for each in self._halves))
 
     @cached_property
-    def _halves(self) -> list[NeighbourSampler]:
+    def _halves(self) -> list[NeighbourSampler | ChanceSampler]:
         """The sampler as each half of the simulations gives it, so that the fit's noise counts."""
-        assert isinstance(self.sampler, NeighbourSampler)
+        assert not isinstance(self.sampler, DirectSampler)
         halved = partial(self.sampler.halved, self._search, self._draws)
         return list(self._search.batches.map(halved, range(N_HALVES), "Standard errors"))
 
@@ -232,23 +239,6 @@ def _failures(table: pd.DataFrame, gamma: float, at_base: float) -> str | None:
         f"Failed simulations could change ζ, as they may be the very ones that conflict: "
         f"{at_base:.1%} failed under the base prior, and more than {_FEW_FAILURES * gamma:.1%} at "
         f"{often.sum():,} of {len(table):,} candidates. The table's column 'failed' has each share."
-    )
-
-
-def _coarse_near_zero(table: pd.DataFrame, search: Search) -> str | None:
-    """Unmoved neighbours say little of a scale that is smaller than their distance from it."""
-    space, weak = search.space, table[table["zeta"] >= 0.5]
-    radius = (search.n_neighbors / search.n_simulations) ** (1 / len(space.names)) / 2
-    places = [
-        f"{name} < {radius * (upper - lower):.2g}"
-        for name, (lower, upper) in space.bounds.items()
-        if lower > 0 and name not in space.log_scale and weak[name].min() < radius * (upper - lower)
-    ]
-    if not places:
-        return None
-    return (
-        f"ζ may be far too high where {' or '.join(places)}, since the nearest simulations there "
-        "have values several times as large. Use log_scale, or `check` such a candidate."
     )
 
 

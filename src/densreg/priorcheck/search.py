@@ -7,23 +7,38 @@ It runs in stages whose pieces can run side by side:
     zeta_map = scorer.finish(scorer.score())
 
 `simulate` and `score` take `piece` and `n_pieces`. The pieces, joined in order, are the whole.
+The stage "box" follows a stage "pilot", which the search runs itself unless its `pilot` is set.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import copy
+from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.stats import qmc
+from scipy.spatial import KDTree
+from scipy.special import ndtri
+from scipy.stats import qmc, rankdata
 
 from densreg._random import resolve_seed, stream
-from densreg._typing import Floats, Seed
+from densreg._typing import Floats, Ints, Seed
 from densreg.estimators.settings import check_count, check_positive
 from densreg.priorcheck import sizes
-from densreg.priorcheck.simulation import Batches, Simulator, repeated
+from densreg.priorcheck.simulation import Batches, Simulator, failures, repeated
 
 _SEARCH_METHODS = ("adjusted", "location_scale", "direct")
+
+_FINEST_DETAIL = 1e-4  # of an axis, that a pilot looks for near a bound or 0
+_KNOTS_A_DECADE = 40
+_PILOT_BINS = 32
+_PILOT_PARTNERS = 4  # the simulations with the nearest statistics, with which each one is paired
+_LIKENESS_WIDTHS = np.geomspace(0.003, 1, 16)  # as shares of an axis
+_LIKENESS_FLOORS = (0.001, 0.05, 0.5)
+_BALANCING_ROUNDS = 20
+_STRETCH_COST = 6.0  # in nats
+_STRETCH_SHARE = 0.05  # of what the axis explains, which a stretch must add as well
 
 
 class Search:
@@ -33,6 +48,7 @@ class Search:
     """Whether the regression is given standardised statistics."""
     model: Mapping[str, Any] = {"prior": {"a_omega": 5}}
     """Settings of `MDPRegressor` for the method "adjusted", as the bioassay's config has them."""
+    _chooses_scales = True
     _max_candidates: float = sizes.MAX_CANDIDATES
 
     def __init__(
@@ -72,7 +88,6 @@ class Search:
             check_positive("bandwidth", bandwidth)
         self.method, self.gamma, self.bandwidth = method, gamma, bandwidth
         self.n_simulations, self.n_base_draws = n_simulations, n_base_draws
-        self.chooses_neighbors = n_neighbors is None
         self.n_neighbors = self._sample_size(n_neighbors)
         self.batches = Batches(simulate, on_failure, batch_size, n_jobs, verbose)
         self._seed = resolve_seed(random_state)
@@ -80,12 +95,26 @@ class Search:
     def seed(self, purpose: str) -> int:
         return int(stream(self._seed, purpose).integers(2**32))
 
+    @cached_property
+    def pilot(self) -> pd.DataFrame:
+        """The statistics of the first simulations over the bounds."""
+        return self.simulate("pilot")
+
+    @cached_property
+    def stretched_space(self) -> "Space":
+        """The box on the scales that the pilot chooses, for the simulations and the regression."""
+        worked = ~failures(self.pilot)
+        return self.space.stretched(self.hyper("pilot")[worked], self.pilot.to_numpy()[worked])
+
     def hyper(self, stage: str) -> pd.DataFrame:
-        """Where a stage simulates: "base" at the base prior, and "box" all over the bounds."""
+        """Where a stage simulates: "base" at the base prior, "pilot" and "box" over the bounds."""
         if stage == "base":
             return repeated(self.base, self.n_base_draws)
         size = 0 if self.method == "direct" else self.n_simulations
-        return self.space.draw(size, stream(self._seed, "pseudo-prior"))
+        n_pilot = sizes.pilot_size(size) if self._chooses_scales else 0
+        if stage == "pilot":
+            return self.space.probe(n_pilot, stream(self._seed, "probes"))
+        return self.stretched_space.draw(size - n_pilot, stream(self._seed, "pseudo-prior"))
 
     def simulate(self, stage: str, piece: int = 0, n_pieces: int = 1) -> pd.DataFrame:
         """The statistics at a piece of the stage's rows; NaN where the simulator failed."""
@@ -156,7 +185,7 @@ class PaperSearch(Search):
     Its map has no standard errors. The limits that guard a user's search do not hold for it.
     """
 
-    standardises = False
+    standardises = _chooses_scales = False
     _max_candidates = np.inf
 
     def __init__(self, simulate: Simulator, *, model: Mapping[str, Any], **arguments: Any) -> None:
@@ -175,7 +204,7 @@ class Space:
     """Named hyperparameters between bounds, each spread evenly on a linear or a log scale.
 
     Regressions and neighbour searches work in the unit box, so that a hyperparameter's units do not
-    decide how much it counts.
+    decide how much it counts. They use a `stretched` one, and the candidates never do.
     """
 
     def __init__(
@@ -202,6 +231,8 @@ class Space:
         self._bounds = np.array(list(bounds.values()), dtype=float).T
         self._logged = np.array([name in log_scale for name in self.names])
         self._low, self._high = self._rescale(self._bounds)
+        self._stretches: dict[int, tuple[Floats, Floats]] = {}
+        """For some axes, places from 0 to 1 and where the stretch takes them."""
 
     def _rescale(self, values: Floats) -> Floats:
         return np.log(values, out=values.copy(), where=self._logged)
@@ -209,10 +240,16 @@ class Space:
     def to_unit(self, hyper: pd.DataFrame) -> Floats:
         """The rows of `hyper` as points of the unit box."""
         scaled = self._rescale(hyper[self.names].to_numpy(dtype=float))
-        return (scaled - self._low) / (self._high - self._low)
+        points = (scaled - self._low) / (self._high - self._low)
+        for axis, (even, stretched) in self._stretches.items():
+            points[:, axis] = np.interp(points[:, axis], even, stretched)
+        return points
 
     def from_unit(self, points: Floats) -> pd.DataFrame:
         """The hyperparameters at points of the unit box."""
+        points = points.copy()
+        for axis, (even, stretched) in self._stretches.items():
+            points[:, axis] = np.interp(points[:, axis], stretched, even)
         scaled = (1 - points) * self._low + points * self._high
         values = np.exp(scaled, out=scaled, where=self._logged)
         return pd.DataFrame(values.clip(*self._bounds), columns=self.names)
@@ -220,6 +257,30 @@ class Space:
     def draw(self, size: int, rng: np.random.Generator) -> pd.DataFrame:
         """Draws from the pseudo-prior, which is uniform on the unit box."""
         return self.from_unit(rng.random((size, len(self.names))))
+
+    def probe(self, size: int, rng: np.random.Generator) -> pd.DataFrame:
+        """The same, but half of the values lie at all distances from the bounds and from 0."""
+        points = rng.random((size, len(self.names)))
+        for axis in np.flatnonzero(~self._logged).tolist():
+            knots, close = self._axis(axis).knots, rng.random(size) < 0.5
+            points[close, axis] = np.quantile(knots, points[close, axis])
+        return self.from_unit(points)
+
+    def stretched(self, hyper: pd.DataFrame, statistics: Floats) -> Self:
+        """With each axis outside `log_scale` on the scale that these simulations suggest."""
+        space, points = copy(self), self.to_unit(hyper)
+        if len(points) < _PILOT_BINS:
+            return space
+        alike, space._stretches = _partners(statistics), {}
+        for axis in np.flatnonzero(~self._logged).tolist():
+            # Some hyperparameters show how they act only while the others are held still.
+            held = _partners(np.column_stack([statistics, np.delete(points, axis, axis=1)]))
+            line, partners = self._axis(axis), [alike, held]
+            space._stretches[axis] = line.knots, line.best_scale(points[:, axis], partners)
+        return space
+
+    def _axis(self, axis: int) -> "_Axis":
+        return _Axis(zero=-self._low[axis] / (self._high[axis] - self._low[axis]))
 
     def grid(self, size: int) -> pd.DataFrame:
         """A regular grid with `size` points an axis, ends included; the last axis moves fastest."""
@@ -246,6 +307,78 @@ class Space:
                     f"({low:g}, {high:g}): widen the bounds, or choose a value between them."
                 )
         return numbers
+
+
+class _Axis:
+    """A hyperparameter's range as 0 to 1, and the scales on which it might act evenly."""
+
+    def __init__(self, zero: float) -> None:
+        """`zero` is the place of the value 0, which may lie outside."""
+        self._anchors = [0.0, 1.0, *([zero] if 0 < zero < 1 else [])]
+        self._logarithm_from = [] if 0 <= zero <= 1 else [zero]
+        # A bound that stops just short of 0 shows how fine the detail may be.
+        finest = min(_FINEST_DETAIL, max(-zero, zero - 1) if self._logarithm_from else 1)
+        decades = int(np.ceil(-np.log10(finest)))
+        self._widths = np.geomspace(finest, 1, 2 * decades + 1)
+        steps = np.geomspace(finest, 1, _KNOTS_A_DECADE * decades)
+        around = np.add.outer(self._anchors, np.r_[-steps, 0, steps])
+        self.knots = np.unique(around.clip(0, 1))
+
+    def best_scale(self, places: Floats, partners: list[Ints]) -> Floats:
+        """The knots on the scale that best explains which places give like statistics.
+
+        On the right scale, that depends only on how far apart two places are. The even scale stays
+        unless another is clearly better.
+        """
+        bins = np.argsort(np.argsort(places)) * _PILOT_BINS // len(places)
+        middles = np.bincount(bins, places) / np.bincount(bins)
+        tables = np.zeros((len(partners), _PILOT_BINS, _PILOT_BINS))
+        for table, rows in zip(tables, partners, strict=True):
+            np.add.at(table, (bins[:, None], bins[rows]), 1 / _PILOT_PARTNERS)
+        scales = [(scale - scale[0]) / (scale[-1] - scale[0]) for scale in self._scales()]
+        gains = np.array([self._gain(scale, middles, tables) for scale in scales])
+        gains[0] += _STRETCH_COST + _STRETCH_SHARE * gains.max()
+        return scales[gains.argmax()]
+
+    def _gain(self, scale: Floats, middles: Floats, tables: Floats) -> float:
+        """Where 0 is inside, a hyperparameter may act by its size alone, which folds the scale."""
+        places = np.interp(middles, self.knots, scale)
+        folded = [np.abs(places - np.interp(zero, self.knots, scale)) for zero in self._anchors[2:]]
+        return max(_likeness_gain(tables, each) for each in [places, *folded])
+
+    def _scales(self) -> Iterator[Floats]:
+        """The even one, and those that are logarithmic in the distance from a bound, both or 0."""
+        yield self.knots
+        yield from (np.log(np.abs(self.knots - zero)) for zero in self._logarithm_from)
+        for width in self._widths:
+            around = [np.arcsinh((self.knots - anchor) / width) for anchor in self._anchors]
+            yield from (*around, around[0] + around[1])
+
+
+def _partners(statistics: Floats) -> Ints:
+    """For each simulation, the others whose statistics are nearest in rank."""
+    n = len(statistics)
+    scores = ndtri(rankdata(statistics, axis=0) / (n + 1))
+    # Tied rows get their partners at random, and not all the same few.
+    scores += stream(0, "ties").normal(scale=0.01 / n, size=scores.shape)
+    return KDTree(scores).query(scores, _PILOT_PARTNERS + 1)[1][:, 1:]
+
+
+def _likeness_gain(tables: Floats, places: Floats) -> float:
+    """The best log likelihood of a table of pairs by their places' distance, over pure chance.
+
+        E pairs_ab ∝ w_a w_b (ε + exp(−√(1 + (t_a − t_b)²/h²)))
+
+    The weights w give all bins as many pairs, so it does not matter where the pilot was dense.
+    """
+    squares = (places - places[:, None]) ** 2
+    shapes = np.exp(1 - np.sqrt(1 + squares / _LIKENESS_WIDTHS[:, None, None] ** 2))
+    kernels = np.concatenate([floor + shapes for floor in _LIKENESS_FLOORS])
+    weights = np.ones((len(kernels), len(places), 1))
+    for _ in range(_BALANCING_ROUNDS):
+        weights = np.sqrt(weights / (kernels @ weights))
+    ratios = weights * kernels * weights.transpose(0, 2, 1) * len(places)
+    return float(np.einsum("kab,tab->kt", np.log(ratios), tables).max())
 
 
 def as_point(values: Mapping[str, float]) -> pd.DataFrame:

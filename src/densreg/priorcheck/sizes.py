@@ -17,6 +17,11 @@ def default_neighbors(n_simulations: int, most: int = SAMPLE_SIZE) -> int:
     return min(round(10 * n_simulations**0.5), most)
 
 
+def pilot_size(n_simulations: int) -> int:
+    """How many of the simulations come first, and choose the scales for the rest."""
+    return min(n_simulations // 5, 20_000)
+
+
 def check_level(gamma: float, n_draws: float = inf) -> None:
     if not 0 < gamma < 1:
         raise ValueError(f"gamma must lie between 0 and 1, not {gamma}.")

@@ -57,7 +57,8 @@ def run_search(folder, n_pieces, **changes):
     files = {"at_base": folder / "base.npz"}
     drawn = pieces(simulate, "statistics", "base", stage="base")
     screen(**files, pieces=drawn, key=prior.key, batch_size=SEARCH["batch_size"])
-    files["over_box"] = pieces(simulate, "statistics", "box", stage="box")
+    files["pilot"] = pieces(simulate, "statistics", "pilot", stage="pilot")
+    files["over_box"] = pieces(simulate, "statistics", "box", stage="box", pilot=files["pilot"])
     files["scores"] = pieces(score, "scores", "scores", **files)
     outputs = {"zeta": folder / "zeta.csv", "summary": folder / "zeta.json"}
     gather(**prior.settings(), **files, **outputs)
@@ -144,7 +145,7 @@ def test_the_planner_knows_the_librarys_default_sizes():
     given = {"base": {"sd": 1}, "bounds": {"sd": [0.5, 3]}}
     config = resolved(priors={"mine": given | {"simulate": "a:b", "n_pieces": 10**6}})
     prior, search = read_priors(config)["priors/mine"], Search(constant, **given)
-    for stage in ("base", "box"):
+    for stage in ("base", "pilot", "box"):
         n_pieces = prior.n_pieces(stage)
         assert len(search.simulate(stage, 0, n_pieces)) > 0
         assert len(search.simulate(stage, 0, n_pieces + 1)) == 0

@@ -10,11 +10,10 @@ from densreg.priorcheck import sizes
 
 BIOASSAY_FOLDER = "bioassay/default"
 BIOASSAY_SIMULATOR = "densreg.priorcheck.bioassay:simulate"
-STAGES = ("base", "box")
+STAGES = ("base", "pilot", "box")
 
 _DEFAULTS = {"random_state": 0, "n_pieces": 4}
 _OWN_KEYS = ("simulate", "files", "observed", "n_pieces", *READING_KEYS)
-_SIZE_KEYS = {"base": "n_base_draws", "box": "n_simulations"}
 _SIZES = {
     "n_base_draws": sizes.N_BASE_DRAWS,
     "n_simulations": sizes.N_SIMULATIONS,
@@ -51,12 +50,12 @@ class PriorSearch:
         }
 
     def affecting(self, stage: str) -> Config:
-        """The settings on which a stage's numbers depend: "base", "box" or "scores"."""
+        """The settings on which a stage's numbers depend: one of STAGES, or "scores"."""
         entry = self.entry
         shared = pick(entry, "simulate", "on_failure", "batch_size", "random_state")
         if stage == "base":  # the bounds give the order of the simulator's columns
             return shared | pick(entry, "base", "n_base_draws") | {"names": list(entry["bounds"])}
-        if stage == "box":
+        if stage in STAGES:
             return shared | pick(entry, "bounds", "log_scale", "n_simulations")
         ignored = ("n_jobs", "verbose", "files", "observed", *READING_KEYS)
         return {key: entry[key] for key in sorted(entry) if key not in ignored}
@@ -78,7 +77,7 @@ class PriorSearch:
             self._n_candidates / self.n_pieces("scores") if stage == "scores" else sizes.N_PILOTS
         )
         each = 0.02 + self._is_direct * self.seconds * self._size("n_neighbors")
-        rows = self._n_rows("box")
+        rows = self._n_rows("pilot") + self._n_rows("box")
         return Cost(400 + 1e-3 * rows, 30 + 5e-5 * rows + each * scored)
 
     @property
@@ -95,7 +94,10 @@ class PriorSearch:
         return sizes.N_SOBOL
 
     def _n_rows(self, stage: str) -> int:
-        return 0 if stage == "box" and self._is_direct else self._size(_SIZE_KEYS[stage])
+        if stage == "base":
+            return self._size("n_base_draws")
+        size = 0 if self._is_direct else self._size("n_simulations")
+        return sizes.pilot_size(size) if stage == "pilot" else size - sizes.pilot_size(size)
 
     def _size(self, key: str) -> int:
         return self.entry.get(key, _SIZES[key])

@@ -6,7 +6,7 @@ The maps that simulate are pieces of the library's search, as those of a user's 
 import json
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from densreg.pipeline.steps.prior_simulation import (
     write_piece,
 )
 from densreg.priorcheck.bioassay import OBSERVED_DEATHS, ExactBase, exact_pvalue, statistic
-from densreg.priorcheck.conflict import BaseDraws
+from densreg.priorcheck.conflict import BaseDraws, Predictive
 from densreg.priorcheck.samplers import DirectSampler, NeighbourSampler, fit_regression
 from densreg.priorcheck.search import PaperSearch, Space
 
@@ -61,7 +61,7 @@ def check_map(
             search.space.point(check),
         )
         found = scorer.check(point, n_check_draws)
-        samples = scorer.both_samples(point, n_check_draws)
+        samples = cast(list[Floats], scorer.both_samples(point, n_check_draws))
     rng = np.random.default_rng(search.seed("resamples"))
 
     write_csv(pvalues, ["method", "pvalue"], found.pvalues.melt().itertuples(index=False))
@@ -131,7 +131,7 @@ def study_bandwidth(
     judges = {factor: BaseDraws(draws, search.gamma, factor) for factor in sorted(factors)}
     rows = []
     for (method, repeat), sampler in samplers.items():
-        samples = list(sampler.samples(points))
+        samples: list[Predictive] = [*sampler.samples(points)]
         for factor, judge in judges.items():
             at_check, *elsewhere = judge.score(samples)["zeta"]
             rows.append((method, factor, repeat, at_check, np.abs(elsewhere - exact).mean()))

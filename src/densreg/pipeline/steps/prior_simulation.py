@@ -6,7 +6,7 @@ A piece's file holds a table of numbers, and the warnings of its job.
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -52,16 +52,23 @@ def screen(*, pieces: list[Path], at_base: Path, key: str, batch_size: int = BAT
 
 @contextmanager
 def searching(
-    key: str, simulate: str, arguments: dict[str, Any], paper: bool = False
+    key: str,
+    simulate: str,
+    arguments: dict[str, Any],
+    paper: bool = False,
+    pilot: Sequence[Path] = (),
 ) -> Iterator[tuple[Search, list[str]]]:
-    """The search, and a list that has the block's warnings once that has ended."""
-    simulator, warnings = load_callable(simulate, f"{key}.simulate"), list[str]()
+    """The search, and a list that has its pilot's and the block's warnings once that has ended."""
+    simulator, warnings = load_callable(simulate, f"{key}.simulate"), read_warnings(pilot)
     # The rule's threads, which may be fewer than the config's `n_jobs`, become processes.
     arguments = arguments | {"n_jobs": int(os.environ.get("OMP_NUM_THREADS", 1))}
     with naming(key), measuring() as measured, parallel_config("loky", inner_max_num_threads=1):
         if isinstance(arguments.get("candidates"), list):
             arguments["candidates"] = pd.DataFrame(arguments["candidates"])
-        yield (PaperSearch if paper else Search)(simulator, **arguments), warnings
+        search = (PaperSearch if paper else Search)(simulator, **arguments)
+        if pilot:
+            search.pilot = read_statistics(pilot)
+        yield search, warnings
     warnings += measured.warnings
 
 
