@@ -83,7 +83,7 @@ def test_a_search_finds_the_scale_on_which_a_hyperparameter_acts(bounds, sigma_o
         base={"a": value_of(1.0)},
         bounds={"a": bounds},
         candidates=pd.DataFrame({"a": value_of(sigmas)}),
-        n_simulations=20_000,
+        n_simulations=150_000,
     ).table
     assert mean_error(table.assign(sigma=sigmas)) < 0.06
 

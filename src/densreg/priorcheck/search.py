@@ -337,7 +337,8 @@ class _Axis:
             np.add.at(table, (bins[:, None], bins[rows]), 1 / _PILOT_PARTNERS)
         scales = [(scale - scale[0]) / (scale[-1] - scale[0]) for scale in self._scales()]
         gains = np.array([self._gain(scale, middles, tables) for scale in scales])
-        gains[0] += _STRETCH_COST + _STRETCH_SHARE * gains.max()
+        # Pure chance, with a gain of 0, speaks for the even scale too.
+        gains[0] = max(gains[0], 0) + _STRETCH_COST + _STRETCH_SHARE * gains.max()
         return scales[gains.argmax()]
 
     def _gain(self, scale: Floats, middles: Floats, tables: Floats) -> float:
