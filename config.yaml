@@ -219,7 +219,7 @@ sweeps:
 # The other keys are the arguments of weak_informativity, with its defaults (docs/priorcheck.md).
 #     base:           the base prior's hyperparameters
 #     bounds:         [lower, upper] for each of them
-#     log_scale:      those to spread evenly on the log scale
+#     log_scale:      those whose candidates and simulations to spread on the log scale
 #     grid:           candidates along each axis
 #     candidates:     instead of a grid: a number of Sobol points, or a list of priors like `base`
 #     method:         adjusted, location_scale or direct

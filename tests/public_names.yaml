@@ -254,8 +254,8 @@ rules:
   - [all, download, split, simulate, basis]
   - [fit, adjust, sample_chain, pool_chains, sample_alpha, fit_estimator, fit_densreg]
   - [export_split, run_command, read_command, score, join_folds]
-  - [priors, prior_simulate_base, prior_simulate_box, prior_screen, prior_score, prior_gather]
-  - [prior_simulate_pilot]
+  - [priors, prior_simulate_base, prior_simulate_box, prior_screen, prior_score, prior_gather,
+     prior_simulate_pilot]
   - [bioassay_simulate, bioassay_draw_base, bioassay_fit, bioassay_fit_location_scale,
      bioassay_map_adjusted, bioassay_map_direct, bioassay_map_exact, bioassay_map_location_scale,
      bioassay_accuracy, bioassay_bandwidth, bioassay_check, bioassay_gather, bioassay_figure]

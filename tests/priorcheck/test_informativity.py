@@ -83,9 +83,10 @@ def test_a_search_finds_the_scale_on_which_a_hyperparameter_acts(bounds, sigma_o
         base={"a": value_of(1.0)},
         bounds={"a": bounds},
         candidates=pd.DataFrame({"a": value_of(sigmas)}),
-        n_simulations=150_000,
+        n_simulations=20_000,
     ).table
-    assert mean_error(table.assign(sigma=sigmas)) < 0.06
+    q_gamma = 2 * stats.norm.sf(stats.norm.isf(0.025) * sigmas)
+    assert np.abs(table["zeta"] - np.maximum(0, 1 - q_gamma / 0.05)).mean() < 0.06
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -110,7 +110,8 @@ def weak_informativity(search: Search) -> WeakInformativity:
     bounds
         (lower, upper) for each hyperparameter.
     log_scale
-        The hyperparameters to spread evenly on the log scale.
+        The hyperparameters whose candidates and simulations to spread evenly on the log scale. The
+        others have evenly spaced candidates, and a pilot chooses the scale of their simulations.
     grid
         Candidates along each axis. For one or two hyperparameters the default is 100.
     candidates
@@ -119,6 +120,7 @@ def weak_informativity(search: Search) -> WeakInformativity:
     method : {"adjusted", "location_scale", "direct"}
         How a candidate gets its sample of statistics: from the nearest simulations, moved to it by
         matrix VSUGS or by neural networks for location and scale, or from simulations of its own.
+        Discrete statistics get a regression for their chances instead, where that predicts better.
     n_simulations
         Simulations over the whole box, to which one regression is fitted. "direct" has none.
     n_neighbors
