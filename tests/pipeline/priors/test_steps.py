@@ -10,14 +10,16 @@ from pandas.testing import assert_frame_equal
 
 from densreg.pipeline.planning.config import ConfigError
 from densreg.pipeline.planning.fingerprint import closure
-from densreg.pipeline.planning.priors import BIOASSAY_FOLDER, read_priors
+from densreg.pipeline.planning.priors import BIOASSAY_FOLDER, BIOASSAY_SIMULATOR, read_priors
 from densreg.pipeline.steps import prior_summaries
 from densreg.pipeline.steps.prior_scores import gather, score
 from densreg.pipeline.steps.prior_simulation import screen, simulate
 from densreg.priorcheck import bioassay, weak_informativity
+from densreg.priorcheck.samplers import ChanceSampler
 from densreg.priorcheck.search import Search
 from tests.pipeline.reporting.page import write_page
 from tests.pipeline.support import resolved
+from tests.priorcheck.bioassay_priors import BASE, BOUNDS
 
 SEARCH = {"base": {"sd": 1}, "bounds": {"sd": [0.5, 3]}, "grid": 40, "batch_size": 200}
 SEARCH |= {"n_simulations": 1000, "n_base_draws": 1000, "n_neighbors": 300, "random_state": 0}
@@ -180,3 +182,14 @@ def test_a_costly_job_is_not_rerun_by_code_that_cannot_affect_it(step, foreign):
     modules = closure(f"steps.{step}").keys()
     assert "densreg.priorcheck.search" in modules
     assert not modules & {f"densreg.{name}" for name in foreign}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::densreg.errors.DataWarning")
+def test_pieces_give_the_librarys_chances_of_discrete_rows(tmp_path):
+    settings = {"base": BASE, "bounds": {name: list(pair) for name, pair in BOUNDS.items()}}
+    settings |= {"grid": 4, "n_simulations": 6000}
+    result = weak_informativity(bioassay.simulate, **SEARCH | settings)
+    assert isinstance(result._scorer.sampler, ChanceSampler)
+    table = run_search(tmp_path, 2, simulate=BIOASSAY_SIMULATOR, **settings)
+    assert_frame_equal(table, result.table, check_exact=True)
