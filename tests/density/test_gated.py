@@ -1,5 +1,7 @@
 """The gated mixture and the choice of its gates, on simulated rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -33,11 +35,26 @@ def test_it_recovers_a_known_two_mode_density():
 
 def test_the_quadratic_form_of_the_e_step_matches_scipy():
     mixture = learn(V)[0]
-    joint = mixture._components(mixture.batch_moments)
-    parts = zip(joint.log_weights[0], joint.loc[0], joint.shape, joint.df, strict=True)
+    parts = zip(*mixture._components(mixture.batch_moments), strict=True)
     each = [np.exp(w) * stats.multivariate_t(*component).pdf(NEW) for w, *component in parts]
     by_fold = np.reshape(each, (4, 2, -1)).sum(axis=1)
     assert_allclose(mixture._weigh(_products(NEW))[1], np.log(by_fold), atol=1e-8)
+
+
+@pytest.mark.parametrize("n_gates", [1, 2])
+def test_the_target_given_the_gates_is_the_joint_density_over_theirs(n_gates):
+    mixture, rows = replace(learn(V)[0], n_gates=n_gates), NEW[:50]
+    components = list(zip(*mixture._components(mixture.moments), strict=True))
+
+    def by_fold(d):
+        each = [
+            np.exp(w) * stats.multivariate_t(loc[:d], shape[:d, :d], df).pdf(rows[:, :d])
+            for w, loc, shape, df in components
+        ]
+        return np.reshape(each, (4, 2, -1)).sum(axis=1)
+
+    found = mixture.given(rows[:, :n_gates]).logpdf(rows[:, n_gates:])
+    assert_allclose(found, np.log(np.mean(by_fold(3) / by_fold(n_gates), axis=0)), atol=1e-8)
 
 
 def test_the_held_out_score_is_not_flattered_by_too_many_components():

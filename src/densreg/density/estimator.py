@@ -15,7 +15,7 @@ from densreg.density.state import DensityState, FitRun
 from densreg.density.variables import LaterResponses, Variables
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.settings import check_count, check_n_jobs, check_positive
-from densreg.estimators.target_types import types_as_plain_data, types_from_plain_data
+from densreg.estimators.target_types import TargetType, types_as_plain_data, types_from_plain_data
 from densreg.estimators.validation import Findings, check_row_order, warn_of_empty_responses
 from densreg.io.records import entry, to_record
 
@@ -209,6 +209,10 @@ class DensityRegressor(DistributionRegressor):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
+
+    @property
+    def _target_types(self) -> dict[str, TargetType]:
+        return dict(zip(self._fitted.columns.responses, self._state.variables.types, strict=True))
 
     def _inputs(self, X: TableLike) -> Floats:
         self._check_fitted()

@@ -142,7 +142,7 @@ class DensityModel:
         `ages` holds what is left of each row's weight, and `decay` of all earlier rows'.
         """
         # An unusual row's error says little of the others'.
-        counted = rows.weights * ages / np.max(rows.features.inflation, axis=1) ** 2
+        counted = rows.weights * ages / rows.features.inflation.max(axis=1) ** 2
         return replace(self, shape=self.shape.updated(rows.features, rows.Y, counted, decay))
 
     def monitoring(self, later: CoverageMonitor) -> Self:
@@ -216,7 +216,7 @@ class DensityModel:
 
     def _mixture(self, features: Features, by_network: Mixture | None = None) -> Mixture:
         """`by_network` saves a pass through the network."""
-        if not (self.network and self.shape.network_share):
+        if not (self.shape.network_share and self.network):
             by_network = None
         elif by_network is None:
             by_network = self.network.mixture(features.Z)

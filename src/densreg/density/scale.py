@@ -1,6 +1,7 @@
 """The spread σ(x): for each response, log σ is linear in signals that were held out."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Self
 
 import numpy as np
@@ -58,28 +59,29 @@ class ScaleModel:
             of_size, least_leaf=5, per_fold=8 if len(size) <= MAX_ROWS_FOR_SCALE_TREES else 4
         )
         inputs = _clearest_inputs(train.X, of_size.Y, train.weights)
-        named = _signals(train.X[:, inputs], held_out, root_size.mean, typical, SIGNAL_FLOOR)
-        signals = np.dstack(list(named.values()))
+        direct = train.X.take(inputs, axis=1)
+        names, signals = _signals(direct, held_out, root_size.mean, typical, SIGNAL_FLOOR)
         low, high = np.quantile(signals, [0.002, 0.998], axis=0)
         signals = np.clip(signals, low, high)
-        smooth = np.array([name.startswith(SMOOTH_SIGNALS) for name in named])
+        smooth = np.array([name.startswith(SMOOTH_SIGNALS) for name in names])
         fits = [
             _earned_fit(signals[:, t], smooth, size[:, t] / typical[t], train.weights)
             for t in range(m)
         ]
         coef, intercept = (np.array(part) for part in zip(*fits, strict=True))
-        spread = cls(typical, SIGNAL_FLOOR, forest, inputs, list(named), low, high, coef, intercept)
+        spread = cls(typical, SIGNAL_FLOOR, forest, inputs, list(names), low, high, coef, intercept)
         return spread, spread._from_signals(signals)
 
     def predict(self, X: Floats, stacked: StackedPrediction) -> Floats:
         if self.forest is None:
             return np.broadcast_to(self.typical, stacked.mean.shape)
-        root_size = self.forest.predict(np.hstack([X, stacked.jittered_mean])).mean
-        named = _signals(X[:, self.inputs], stacked, root_size, self.typical, self.floor)
-        if missing := set(self.signals) - set(named):
+        root_size = self.forest.predict(np.concatenate([X, stacked.jittered_mean], 1)).mean
+        inputs = X.take(self.inputs, axis=1)
+        names, signals = _signals(inputs, stacked, root_size, self.typical, self.floor)
+        if missing := set(self.signals) - set(names):
             raise ValueError(f"no learner gives the signal {min(missing)!r}")
-        signals = np.dstack([named[name] for name in self.signals])
-        return self._from_signals(np.clip(signals, self.low, self.high))
+        signals = signals.take([names.index(name) for name in self.signals], axis=2)
+        return self._from_signals(signals.clip(self.low, self.high))
 
     def beyond_data(self, stacked: StackedPrediction) -> Floats:
         """The kernel's variance in excess of any that σ was fitted to, (n, m)."""
@@ -89,7 +91,7 @@ class ScaleModel:
         return np.maximum(stacked.spread_signals[KernelRidge.name] ** 2 - usual**2, 0)
 
     def _from_signals(self, signals: Floats) -> Floats:
-        return self.typical * np.exp(np.einsum("ntk,tk->nt", signals, self.coef) + self.intercept)
+        return self.typical * np.exp(np.vecdot(signals, self.coef) + self.intercept)
 
 
 def _clearest_inputs(X: Floats, sizes: Floats, weights: Floats) -> Ints:
@@ -103,15 +105,22 @@ def _clearest_inputs(X: Floats, sizes: Floats, weights: Floats) -> Ints:
 
 def _signals(
     inputs: Floats, stacked: StackedPrediction, root_size: Floats, typical: Floats, floor: float
-) -> dict[str, Floats]:
-    logs = {name: np.log(size / typical + floor) for name, size in stacked.spread_signals.items()}
-    smooth = {"level": stacked.jittered_mean}
-    for k, x in enumerate(inputs.T):
-        smooth[f"input {k}"] = np.broadcast_to(x[:, None], root_size.shape)
-    for name, x in list(smooth.items()):  # one wave over the usual values lets log σ bend
-        angle = 1.5 * x.clip(-2, 2)
-        smooth |= {f"{name} sin": np.sin(angle), f"{name} cos": np.cos(angle)}
-    return logs | {"residual": np.log(root_size**2 + floor)} | smooth
+) -> tuple[tuple[str, ...], Floats]:
+    """The signals' names, and their values, (n, m, signals)."""
+    sizes = np.array([*stacked.spread_signals.values(), typical * root_size**2])
+    logs = np.log(sizes / typical + floor)
+    smooth = np.empty((1 + inputs.shape[1], *root_size.shape))
+    smooth[0], smooth[1:] = stacked.jittered_mean, inputs.T[..., None]
+    angles = 1.5 * smooth.clip(-2, 2)  # one wave over the usual values lets log σ bend
+    signals = np.concatenate([logs, smooth, np.sin(angles), np.cos(angles)]).transpose(1, 2, 0)
+    return _signal_names(tuple(stacked.spread_signals), inputs.shape[1]), signals
+
+
+@cache
+def _signal_names(of_learners: tuple[str, ...], n_inputs: int) -> tuple[str, ...]:
+    smooth = ["level", *(f"input {k}" for k in range(n_inputs))]
+    waves = [f"{name} {wave}" for wave in ("sin", "cos") for name in smooth]
+    return *of_learners, "residual", *smooth, *waves
 
 
 def _earned_fit(

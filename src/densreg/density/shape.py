@@ -6,6 +6,7 @@ skew, correlation and modes of the target all can. A mixture is fitted once for 
 rows: that scores it honestly, and the folds' average is steadier than any one.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from densreg._arrays import slices
+from densreg._compiled import compiled
 from densreg._random import stream
 from densreg._typing import Floats, Ints, Singles
 from densreg.density.folds import EXPERT_FOLDS, Folds
@@ -111,85 +113,177 @@ class GatedMixture:
 
     def given(self, gates: Floats) -> Mixture:
         """The target's distribution for each row of gate features, averaged over the folds."""
-        (n_folds, size), joint = self.moments.shape[:2], self._joint
-        loc = np.broadcast_to(joint.loc, (len(gates), *joint.loc.shape[1:]))
-        rows = Mixture(joint.log_weights, loc, joint.spread, joint.shape, joint.df)
-        target = rows._condition(list(range(self.n_gates)), gates) if self.n_gates else rows
-        by_fold = target.log_weights.reshape(len(gates), n_folds, size)
-        by_fold = by_fold - log_sum_exp(by_fold)[..., None] - np.log(n_folds)
-        log_weights = by_fold.reshape(target.log_weights.shape)
-        return Mixture(log_weights, target.loc, target.spread, target.shape, target.df)
+        if not gates.shape[1] == self.n_gates < len(self.floor):
+            raise ValueError("an expert's gates do not match its mixture")
+        joint, gates = self._components(self.moments), np.ascontiguousarray(gates)
+        return Mixture(*_given_gates(*joint, len(self.moments), gates))
 
-    @cached_property
-    def _joint(self) -> Mixture:
-        return self._components(self.moments)
-
-    def _components(self, moments: Floats) -> Mixture:
-        """The normal-inverse-Wishart predictive of every fold's components, as one row."""
-        n_folds, size, width, _ = moments.shape
-        counts = moments[..., 0, 0].ravel()
-        moments = moments.reshape(-1, width, width)
-        # The prior's mean has little weight, but its scatter has that of `prior_rows` rows.
-        total = moments + self.prior
-        loc = total[:, 0, 1:] / total[:, :1, 0]
-        scatter = total[:, 1:, 1:] - total[:, :1, :1] * loc[:, :, None] * loc[:, None]
-        rows = counts + self.prior_rows
-        free = rows / (1 + width / (rows + 1))
-        shape = scatter / free[:, None, None] + np.diag(self.floor)
-        df = np.maximum(np.round(1 / (1 / self.df + 1 / (rows + 2))), 3)
-        # The urn's weights, (n_j + α/K)/(n + α)
-        weights = (counts + self.alpha / size).reshape(n_folds, size)
-        weights /= n_folds * weights.sum(axis=1, keepdims=True)
-        return Mixture(np.log(weights).reshape(1, -1), loc[None], np.ones(1), shape, df)
+    def _components(self, moments: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The log weights, locations, shapes and df of every fold's components, end to end."""
+        settings = float(self.df), self.alpha, self.prior_rows
+        return _predictive(np.ascontiguousarray(moments), self.prior, self.floor, *settings)
 
     @cached_property
     def _quadratics(self) -> tuple[Floats, Floats, Floats]:
-        """The batch fit's squared distances as linear forms in `_products`; df; and constants."""
-        joint = self._components(self.batch_moments)
-        root, d = np.linalg.cholesky(joint.shape), len(self.floor)
+        """The batch fit's distances over df, as linear forms in `_products`; df; and constants."""
+        log_weights, loc, shape, df = self._components(self.batch_moments)
+        root, d = np.linalg.cholesky(shape), len(self.floor)
         inverse = np.linalg.inv(root)
-        whiten = np.concatenate([-inverse @ joint.loc[0, :, :, None], inverse], axis=2)
+        whiten = np.concatenate([-inverse @ loc[:, :, None], inverse], axis=2)
         first, second = _upper_triangle(d + 1)
         forms = (whiten.swapaxes(1, 2) @ whiten)[:, first, second] * np.where(first < second, 2, 1)
         log_det = 2 * np.log(np.linalg.diagonal(root)).sum(axis=1)
-        peak = joint.log_weights[0] + student_logpdf(np.zeros(1), log_det, joint.df, d)
-        return forms, joint.df[:, None], peak[:, None]
+        peak = log_weights + student_logpdf(np.zeros(1), log_det, df, d)
+        return forms / df[:, None], df, peak
 
     def _weigh(self, products: Floats) -> tuple[Floats, Floats]:
         """Each row's weight in each component, (F, K, n), and its log density, (F, n)."""
         (forms, df, peak), d = self._quadratics, len(self.floor)
-        # The arrays are large, and so are reused.
-        stretch = (forms / df) @ products
+        # The arrays are large, and so are reused. NumPy's log and exp are faster than Numba's.
+        stretch = forms @ products
         np.maximum(stretch, 0, out=stretch)
         stretch += 1
         terms = np.log(stretch)
-        terms *= -(df + d) / 2
-        terms += peak
-        by_fold = terms.reshape(*self.batch_moments.shape[:2], -1)
-        top = by_fold.max(axis=1, keepdims=True)
-        by_fold -= top
-        total = np.exp(by_fold, out=by_fold).sum(axis=1, keepdims=True)
-        # w = q (df + d)/(df + distance): a Student t discounts the rows that are far from it.
-        by_fold /= total
-        terms /= stretch
-        terms *= 1 + d / df
-        return by_fold, (top + np.log(total))[:, 0]
+        top = _relative_log_densities(terms, df, peak, d, len(self.batch_moments))
+        total = _share_out(np.exp(terms, out=terms), stretch, df, d, len(top))
+        return terms.reshape(len(top), -1, terms.shape[1]), top + np.log(total)
+
+
+@compiled(error_model="numpy")
+def _relative_log_densities(
+    terms: Floats, df: Floats, peak: Floats, d: int, n_folds: int
+) -> Floats:
+    """Turn log(1 + distance/df) into log densities less each fold's highest, and give that."""
+    top, size = np.full((n_folds, terms.shape[1]), -np.inf), len(terms) // n_folds
+    for j in range(len(terms)):
+        own, highest, height, power = terms[j], top[j // size], peak[j], (df[j] + d) / 2
+        for i in range(len(own)):
+            own[i] = height - power * own[i]
+            highest[i] = max(highest[i], own[i])
+    for j in range(len(terms)):
+        own, highest = terms[j], top[j // size]
+        for i in range(len(own)):
+            own[i] -= highest[i]
+    return top
+
+
+@compiled(error_model="numpy")
+def _share_out(densities: Floats, stretch: Floats, df: Floats, d: int, n_folds: int) -> Floats:
+    """Turn densities into weights, and give each fold's total density."""
+    totals, size = np.zeros((n_folds, densities.shape[1])), len(densities) // n_folds
+    for j in range(len(densities)):
+        own, total = densities[j], totals[j // size]
+        for i in range(len(own)):
+            total[i] += own[i]
+    # w = q (df + d)/(df + distance): a Student t discounts the rows that are far from it.
+    for j in range(len(densities)):
+        own, total, most = densities[j], totals[j // size], 1 + d / df[j]
+        for i in range(len(own)):
+            own[i] *= most / (total[i] * stretch[j, i])
+    return totals
+
+
+@compiled(error_model="numpy", boundscheck=True)
+def _predictive(
+    moments: Floats, prior: Floats, floor: Floats, most_df: float, alpha: float, prior_rows: float
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The normal-inverse-Wishart predictive of each component."""
+    n_folds, size, d = moments.shape[0], moments.shape[1], len(prior) - 1
+    log_weights, df = np.empty(n_folds * size), np.empty(n_folds * size)
+    loc, shape = np.empty((len(df), d)), np.empty((len(df), d, d))
+    for fold in range(n_folds):
+        n = 0.0
+        for k in range(size):
+            n += moments[fold, k, 0, 0]
+        for k in range(size):
+            j, own = fold * size + k, moments[fold, k]
+            # The prior's mean has little weight, but its scatter has that of `prior_rows` rows.
+            total, rows = own[0, 0] + prior[0, 0], own[0, 0] + prior_rows
+            free = rows / (1 + (d + 1) / (rows + 1))
+            for s in range(d):
+                loc[j, s] = (own[0, s + 1] + prior[0, s + 1]) / total
+                for t in range(s + 1):
+                    scatter = (
+                        own[s + 1, t + 1] + prior[s + 1, t + 1] - total * loc[j, s] * loc[j, t]
+                    )
+                    shape[j, s, t] = shape[j, t, s] = scatter / free
+                shape[j, s, s] += floor[s]
+            df[j] = max(np.rint(1 / (1 / most_df + 1 / (rows + 2))), 3.0)
+            # The urn's weights, (n_j + α/K)/(n + α)
+            log_weights[j] = math.log((own[0, 0] + alpha / size) / (n + alpha) / n_folds)
+    return log_weights, loc, shape, df
+
+
+@compiled(error_model="numpy")
+def _given_gates(
+    log_weights: Floats, loc: Floats, shape: Floats, df: Floats, n_folds: int, gates: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The arguments of the target's `Mixture`, in which every fold keeps an equal share."""
+    (n, g), (size, d) = gates.shape, loc.shape
+    weights, errors = np.empty((n, size)), np.empty(d)
+    centres, spreads = np.empty((n, size, d - g)), np.empty((n, size, d - g))
+    left, shapes, later_df = np.empty((d, d)), np.empty((size, d - g, d - g)), np.empty(size)
+    for j in range(size):
+        # Each gate in turn is regressed out of the later columns. Its slopes stay in its row.
+        later_df[j], log_det = df[j] + g, 0.0
+        for s in range(d):
+            for t in range(d):
+                left[s, t] = shape[j, s, t]
+        for k in range(g):
+            log_det += math.log(np.pi * df[j] * left[k, k])
+            for s in range(k + 1, d):
+                left[k, s] /= left[k, k]
+                for t in range(k + 1, d):
+                    left[s, t] -= left[s, k] * left[t, k] / left[k, k]
+        for s in range(g, d):
+            for t in range(g, d):
+                shapes[j, s - g, t - g] = left[s, t]
+        peak = log_weights[j] + math.lgamma(later_df[j] / 2) - math.lgamma(df[j] / 2) - log_det / 2
+        for i in range(n):
+            distance = 0.0
+            for s in range(d):
+                errors[s] = (gates[i, s] if s < g else 0.0) - loc[j, s]
+            for k in range(g):
+                error = min(max(errors[k], -1e140), 1e140)  # its square must be finite
+                distance += error**2 / left[k, k]
+                for s in range(k + 1, d):
+                    errors[s] -= left[k, s] * error
+            weights[i, j] = peak - later_df[j] / 2 * math.log(1 + distance / df[j])
+            for s in range(g, d):
+                centres[i, j, s - g] = -errors[s]
+                spreads[i, j, s - g] = math.sqrt((df[j] + distance) / later_df[j])
+    for of_fold in weights.reshape(n * n_folds, size // n_folds):
+        top, total = -np.inf, 0.0
+        for weight in of_fold:
+            top = max(top, weight)
+        for weight in of_fold:
+            total += math.exp(weight - top)
+        log_total = math.log(total * n_folds)
+        for k in range(len(of_fold)):
+            of_fold[k] = of_fold[k] - top - log_total
+    return weights, centres, spreads, shapes, later_df
 
 
 def _products(V: Floats) -> Floats:
     """The upper triangle of each (1, v)(1, v)ᵀ, (terms, n): both EM steps are linear in it."""
-    columns = np.vstack([np.ones(len(V)), V.T])
+    columns = np.empty((V.shape[1] + 1, len(V)))
+    columns[0], columns[1:] = 1, V.T
     first, second = _upper_triangle(len(columns))
-    return columns[first] * columns[second]
+    return columns.take(first, axis=0) * columns.take(second, axis=0)
 
 
 def _accumulate(weights: Floats, products: Floats) -> Floats:
-    width = int(np.sqrt(2 * len(products)))
-    first, second = _upper_triangle(width)
     sums = weights.reshape(-1, products.shape[1]) @ products.T
-    moments = np.empty((len(sums), width, width))
-    moments[:, first, second] = moments[:, second, first] = sums
-    return moments.reshape(*weights.shape[:2], width, width)
+    places = _places_in_triangle(math.isqrt(2 * len(products)))
+    return sums.reshape(*weights.shape[:2], -1).take(places, axis=2)
+
+
+@cache
+def _places_in_triangle(width: int) -> Ints:
+    """Where each entry of a symmetric matrix stands in its upper triangle."""
+    places, (first, second) = np.empty((width, width), np.int64), _upper_triangle(width)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return places
 
 
 def _prior(V: Floats, weights: Floats, n_components: int) -> Floats:
@@ -206,13 +300,16 @@ def _prior(V: Floats, weights: Floats, n_components: int) -> Floats:
 
 def _seeded(V: Floats, weights: Floats, size: int, rng: np.random.Generator) -> Floats:
     """Hard assignments, (K, n), to the nearest of `size` rows drawn as in k-means++."""
-    from sklearn.cluster import kmeans_plusplus
-
+    if size == 1:
+        return np.ones((1, len(V)))
     points = np.clip((V - V.mean(axis=0)) / np.maximum(V.std(axis=0), 1e-12), -4, 4)
-    drawing = {"sample_weight": weights + 1e-12, "n_local_trials": 1}
-    state = np.random.RandomState(rng.bit_generator)
-    centres = kmeans_plusplus(points, size, random_state=state, **drawing)[0]
-    distances = cdist(centres, points, "sqeuclidean")
+    chances = weights = weights + 1e-12
+    distances, nearest = np.empty((size, len(V))), np.full(len(V), np.inf)
+    for k in range(size):
+        edges = np.cumsum(chances)
+        centre = points[np.searchsorted(edges, rng.random() * edges[-1])]
+        distances[k] = cdist([centre], points, "sqeuclidean")[0]
+        chances = weights * np.minimum(nearest, distances[k], out=nearest)
     return (distances.argmin(axis=0) == np.arange(size)[:, None]).astype(float)
 
 
@@ -241,7 +338,7 @@ class Features(RowArrays):
 
     @property
     def gate_candidates(self) -> Floats:
-        return np.hstack([self.X, self.jittered_mean, np.log(self.spread)])
+        return np.concatenate([self.X, self.jittered_mean, np.log(self.spread)], axis=1)
 
     @property
     def inflation(self) -> Floats:
@@ -250,8 +347,8 @@ class Features(RowArrays):
 
     def frame(self, target: str) -> tuple[Floats, Floats]:
         """The centre and the unit of a target, which is (y − centre)/unit."""
-        centre = np.zeros_like(self.mean) if target == "y" else self.mean
-        return centre, self.spread if target == "z" else np.ones_like(self.mean)
+        centre = np.zeros(self.mean.shape) if target == "y" else self.mean
+        return centre, self.spread if target == "z" else np.ones(self.mean.shape)
 
 
 class ExpertPlan(NamedTuple):
@@ -270,7 +367,7 @@ class Expert:
     mixture: GatedMixture
 
     def predict(self, features: Features) -> Mixture:
-        standard = self.mixture.given(features.gate_candidates[:, self.gates])
+        standard = self.mixture.given(features.gate_candidates.take(self.gates, axis=1))
         return standard.rescaled(*features.frame(self.target), None)
 
 
@@ -319,7 +416,9 @@ class MixtureOfExperts:
     def updated(self, features: Features, Y: Floats, row_weights: Floats, decay: float) -> Self:
         def learnt(expert: Expert) -> Expert:
             V = _vectors(expert.target, expert.gates, features, Y)
-            return replace(expert, mixture=expert.mixture.updated(V, row_weights, decay))
+            return Expert(
+                expert.target, expert.gates, expert.mixture.updated(V, row_weights, decay)
+            )
 
         return replace(self, experts=[learnt(expert) for expert in self.experts])
 
@@ -360,7 +459,7 @@ def fit_experts(features: Features, train: TrainingSet) -> tuple[list[Expert], F
 
 def _vectors(target: str, gates: Ints, features: Features, Y: Floats) -> Floats:
     centre, unit = features.frame(target)
-    return np.hstack([features.gate_candidates[:, gates], (Y - centre) / unit])
+    return np.concatenate([features.gate_candidates.take(gates, 1), (Y - centre) / unit], axis=1)
 
 
 def _plans(features: Features, Y: Floats, n: float) -> Iterator[ExpertPlan]:

@@ -329,9 +329,12 @@ class Widening:
     ) -> tuple[Floats, Floats, Floats]:
         """What to add to the mean and the variance that were predicted `within`, and the spread."""
         encoder, mean, scale, transform = parts
+        unknown = scale.beyond_data(stacked) + _of_unknown_cells(within, stacked, encoder, mean)
+        if not (past := self._past(cells)):
+            return np.zeros(spread.shape), unknown, spread
         level, spread = stacked.mean.copy(), spread.copy()
         variance, trend, doubt, rise = np.zeros((4, *level.shape))
-        for end, rows in self._past(cells):
+        for end, rows in past:
             by_trend, of_trend = end.beyond(cells[rows, end.column])
             trend[rows] += by_trend
             doubt[rows] += of_trend
@@ -348,8 +351,7 @@ class Widening:
                 level[some], variance[some], spread[some] = at_edges
             own = (part[held] for part in (level, spread, trend, doubt))
             trend[held], doubt[held] = _kept_in_flats(transform, *own)
-        variance += scale.beyond_data(stacked) + _of_unknown_cells(within, stacked, encoder, mean)
-        return level - stacked.mean + trend, variance + doubt, spread
+        return level - stacked.mean + trend, variance + unknown + doubt, spread
 
     def _at_edges(self, cells: Floats, rise: Floats, parts: Parts) -> tuple[Floats, Floats, Floats]:
         """The mean, its variance and the spread over the anchors, less the lines' `rise` over them.
@@ -365,7 +367,7 @@ class Widening:
         return levels.mean(axis=0), levels.var(axis=0, ddof=1), np.median(spreads, axis=0)
 
     def widened(self, mixture: Mixture, extra_variance: Floats) -> Mixture:
-        added = extra_variance[:, None] / np.linalg.diagonal(mixture.shape)
+        added = extra_variance[:, None] / mixture.shape.diagonal(axis1=1, axis2=2)
         spread = self.scale_factor * np.sqrt(mixture.spread**2 + added)
         return Mixture(mixture.log_weights, mixture.loc, spread, mixture.shape, mixture.df)
 
@@ -378,13 +380,17 @@ class Widening:
     def _past(self, cells: Floats) -> list[tuple[BoundaryTrend, np.ndarray]]:
         """The ends that any row lies past, each with a mask of those rows."""
         columns, last, side = self._ends
-        past = (cells[:, columns.astype(int)] - last) * side > 0
+        past = cells.take(columns, axis=1) * side > last
+        if not np.count_nonzero(past):
+            return []
         return [(self.boundaries[e], past[:, e]) for e in np.flatnonzero(past.any(axis=0))]
 
     @cached_property
-    def _ends(self) -> Floats:
+    def _ends(self) -> tuple[Ints, Floats, Floats]:
+        """Their columns, their last values times their sides, and those sides as signs."""
         ends = [(end.column, end.last, np.sign(end.unit)) for end in self.boundaries]
-        return np.reshape(ends, (-1, 3)).T
+        columns, last, side = np.reshape(ends, (-1, 3)).T
+        return columns.astype(np.int64), last * side, side
 
 
 def _kept_in_flats(
@@ -415,7 +421,8 @@ def _of_unknown_cells(
     cells: Floats, stacked: StackedPrediction, encoder: Encoder, mean: StackedMean
 ) -> Floats:
     """The variance of the mean over what a row's gaps and new levels could be."""
-    unknown = encoder.unknown(cells)
+    if not np.count_nonzero(unknown := encoder.unknown(cells)):
+        return np.zeros(stacked.mean.shape)
     variance = np.minimum(unknown @ encoder.effects, 1)
     unknown &= np.isin(np.arange(cells.shape[1]), encoder.unfamiliar)
     if len(rows := np.flatnonzero(unknown.any(axis=1))):

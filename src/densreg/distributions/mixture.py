@@ -44,11 +44,11 @@ class Mixture(Explicit):
         names: Sequence[str] | None = None,
     ) -> None:
         n, size, m = loc.shape
-        self.log_weights = np.broadcast_to(log_weights, (n, size))
+        self.log_weights = _broadcast(log_weights, (n, size))
         self.loc = loc
-        self.spread = np.broadcast_to(spread, loc.shape)
-        self.shape = np.broadcast_to(shape, (size, m, m))
-        self.df = np.broadcast_to(np.minimum(df, NORMAL_DF), size)
+        self.spread = _broadcast(spread, loc.shape)
+        self.shape = _broadcast(shape, (size, m, m))
+        self.df = _broadcast(np.minimum(df, NORMAL_DF), (size,))
         self.names = default_names(m) if names is None else list(names)
 
     def __len__(self) -> int:
@@ -173,6 +173,11 @@ class Mixture(Explicit):
         return self.loc[row, chosen] + self.spread[row, chosen] * noise * heavy[..., None]
 
 
+def _broadcast(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """NumPy's takes longer than all else that is done with one row's mixture."""
+    return values if getattr(values, "shape", None) == shape else np.broadcast_to(values, shape)
+
+
 def _of_each(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
     """`function(matrices)`, once for each run of equal ones, as a Gibbs draw's components have."""
     if len(matrices) < MANY_COMPONENTS:
@@ -183,11 +188,11 @@ def _of_each(function: Callable[[Floats], Floats], matrices: Floats) -> Floats:
 
 def blended(parts: list[Mixture], shares: Floats) -> Mixture:
     """One mixture of all the parts' components. `shares` is (parts,), or (n, parts)."""
-    by_component = np.repeat(shares, [len(part.df) for part in parts], axis=-1)
+    by_component = np.log(shares).repeat([len(part.df) for part in parts], axis=-1)
     return Mixture(
-        np.hstack([part.log_weights for part in parts]) + np.log(by_component),
-        np.hstack([part.loc for part in parts]),
-        np.hstack([part.spread for part in parts]),
+        np.concatenate([part.log_weights for part in parts], axis=1) + by_component,
+        np.concatenate([part.loc for part in parts], axis=1),
+        np.concatenate([part.spread for part in parts], axis=1),
         np.concatenate([part.shape for part in parts]),
         np.concatenate([part.df for part in parts]),
     )

@@ -199,8 +199,12 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
 
     @property
     def target_levels_(self) -> dict[str, list[str]]:
-        types = self.describe().target_types
+        types = self._target_types
         return {name: list(kind.levels) for name, kind in types.items() if kind.levels}
+
+    @property
+    def _target_types(self) -> dict[str, TargetType]:
+        return self.describe().target_types
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_state")

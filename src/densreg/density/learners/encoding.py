@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from densreg._arrays import compressed
+from densreg._compiled import compiled
 from densreg._random import stream
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints, TableLike
 from densreg.density.folds import FINE_FOLDS
@@ -53,18 +53,44 @@ class NumberEncoder:
         return cls(kept, flagged, skewed, low, median, high, *logs.T.copy())
 
     def transform(self, rows: Floats) -> Floats:
-        values = rows[:, self.kept]
-        values = np.where(np.isnan(values), self.median, values)
-        width = self.high - self.low
-        inside, unit = np.clip(values, self.low - width / 2, self.high + width / 2), width / 5
-        linear = (inside - self.median) / unit + compressed(values - inside, unit)
-        logs = compressed((values[:, self.skewed] - self.log_origins).clip(0), self.log_units)
-        return np.hstack([linear, logs, np.isnan(rows[:, self.flagged])])
+        bulk, logs = (self.low, self.median, self.high), (self.log_origins, self.log_units)
+        rows = np.ascontiguousarray(rows)
+        return _encoded(rows, self.kept, self.skewed, self.flagged, *bulk, *logs)
 
     def positions_of(self, column: int) -> Ints:
         """Where a column's values stand in the result of `transform`."""
         linear = np.flatnonzero(self.kept == column)
         return np.append(linear, len(self.kept) + np.flatnonzero(np.isin(self.skewed, linear)))
+
+
+@compiled(error_model="numpy", boundscheck=True)
+def _encoded(
+    rows: Floats,
+    kept: Ints,
+    skewed: Ints,
+    flagged: Ints,
+    low: Floats,
+    median: Floats,
+    high: Floats,
+    log_origins: Floats,
+    log_units: Floats,
+) -> Floats:
+    """The kept columns, then the skewed ones' logarithms, and then the flags."""
+    X = np.empty((len(rows), len(kept) + len(skewed) + len(flagged)))
+    filled = np.empty(len(kept))
+    for i in range(len(rows)):
+        for k in range(len(kept)):
+            filled[k] = median[k] if np.isnan(rows[i, kept[k]]) else rows[i, kept[k]]
+            width = high[k] - low[k]
+            inside, unit = min(max(filled[k], low[k] - width / 2), high[k] + width / 2), width / 5
+            beyond = min(max((filled[k] - inside) / unit, -1e300), 1e300)
+            X[i, k] = (inside - median[k]) / unit + np.arcsinh(beyond)
+        for k in range(len(skewed)):
+            above = max(filled[skewed[k]] - log_origins[k], 0.0)
+            X[i, len(kept) + k] = np.arcsinh(min(above / log_units[k], 1e300))
+        for k in range(len(flagged)):
+            X[i, len(kept) + len(skewed) + k] = np.isnan(rows[i, flagged[k]])
+    return X
 
 
 def _log_scale(column: Floats) -> tuple[float, float]:
@@ -142,7 +168,7 @@ class CategoryEncoder:
 
     def _positions(self, column: Floats) -> Ints:
         filled = _filled(column)
-        found = np.minimum(np.searchsorted(self.levels, filled), len(self.levels) - 1)
+        found = np.minimum(self.levels.searchsorted(filled), len(self.levels) - 1)
         return np.where(self.levels[found] == filled, found, len(self.levels))
 
 
@@ -235,7 +261,7 @@ class Encoder:
         levels = [
             c.transform(cells[:, k]) for k, c in zip(self.texts, self.categories, strict=True)
         ]
-        days = (cells if calendar is None else calendar)[:, self.dates]
+        days = (cells if calendar is None else calendar).take(self.dates, axis=1)
         columns = _columns(cells, days, self.texts, levels)
         return self.scaler.transform(_at_least_one_column(self.numbers.transform(columns)))
 
@@ -257,7 +283,10 @@ class Encoder:
 def _columns(cells: Floats, days: Floats, texts: Ints, levels: list[Floats]) -> Floats:
     if not days.shape[1] and not len(texts):
         return cells
-    return np.hstack([np.delete(cells, texts, axis=1), *map(_calendar, days.T), *levels])
+    is_kept = np.ones(cells.shape[1], bool)
+    is_kept[texts] = False
+    parts = [cells.compress(is_kept, axis=1), _calendar(np.ascontiguousarray(days)), *levels]
+    return np.concatenate(parts, axis=1)
 
 
 def _unexplained(train: TrainingSet) -> TrainingSet:
@@ -269,12 +298,18 @@ def _unexplained(train: TrainingSet) -> TrainingSet:
     return train._replace(Y=train.Y - fit.held_out.mean)
 
 
+@compiled()
 def _calendar(days: Floats) -> Floats:
-    """The season, the hour and the weekday. The date's own column flags its gaps."""
-    days = np.nan_to_num(days)
-    weekday = (np.floor(days) + 3) % 7  # 1970 began on a Thursday
-    angles = 2 * np.pi * np.column_stack([days / DAYS_IN_YEAR, np.round(days % 1, 6)])
-    return np.column_stack([np.sin(angles), np.cos(angles), weekday, weekday >= 5])
+    """The season, the hour and the weekday of each date. Its own column flags its gaps."""
+    columns = np.empty((len(days), 6 * days.shape[1]))
+    for i in range(len(days)):
+        for k in range(days.shape[1]):
+            day, own = 0.0 if np.isnan(days[i, k]) else days[i, k], columns[i, 6 * k :]
+            for t, turns in enumerate((day / DAYS_IN_YEAR, np.rint(day % 1 * 1e6) / 1e6)):
+                own[t], own[2 + t] = np.sin(2 * np.pi * turns), np.cos(2 * np.pi * turns)
+            own[4] = (np.floor(day) + 3) % 7  # 1970 began on a Thursday
+            own[5] = own[4] >= 5
+    return columns
 
 
 def _at_least_one_column(X: Floats) -> Floats:

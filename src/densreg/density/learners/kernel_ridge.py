@@ -60,7 +60,7 @@ class Matern:
         found = minimize(
             neg_log_posterior,
             np.concatenate([usual, [-1.5], np.full(len(noises), -3.0)]),
-            args=(orders, np.stack([X, _ranks(X, knots)]), Y, noises),
+            args=(orders, _points(np.ascontiguousarray(X), knots, np.ones((2, p))), Y, noises),
             jac=True,
             method="L-BFGS-B",
             # With every bound finite, the first step would be as short as the gradient.
@@ -73,23 +73,29 @@ class Matern:
 
     def points(self, X: Floats) -> Floats:
         """Where the rows lie for each part, in its length scales, (parts, n, p)."""
-        inputs = np.stack([X, _ranks(X, self.knots)])
-        return inputs[: len(self.orders)] / np.exp(self.log_scales)[:, None]
+        return _points(np.ascontiguousarray(X), self.knots, np.exp(self.log_scales))
 
     def __call__(self, A: Floats, B: Floats) -> Floats:
         """The correlations between two sets of `points`."""
         total = np.zeros((A.shape[1], B.shape[1]))
-        for a, b, order, share in zip(A, B, self.orders, self.shares, strict=True):
-            _add_part(total, a, b, order, share, self.tip)
+        for k, order in enumerate(self.orders.tolist()):
+            _add_part(total, A[k], B[k], order, self.shares[k], self.tip)
         return total
 
 
-def _ranks(X: Floats, knots: Floats) -> Floats:
-    """Piecewise linear between the knots, and continued past them."""
-    pieces = (X - knots[:-1, None]) / np.diff(knots, axis=0)[:, None]
-    np.maximum(pieces[1:], 0, out=pieces[1:])
-    np.minimum(pieces[:-1], 1, out=pieces[:-1])
-    return pieces.sum(axis=0)
+@compiled(error_model="numpy", boundscheck=True)
+def _points(X: Floats, knots: Floats, scales: Floats) -> Floats:
+    """The values, and their ranks: piecewise linear between the knots, and continued past them."""
+    points = np.empty((len(scales), len(X), X.shape[1]))
+    for i in range(len(X)):
+        for k in range(X.shape[1]):
+            below = 0
+            for knot in range(1, len(knots) - 1):
+                below += X[i, k] > knots[knot, k]
+            rank = below + (X[i, k] - knots[below, k]) / (knots[below + 1, k] - knots[below, k])
+            for part in range(len(scales)):
+                points[part, i, k] = (rank if part else X[i, k]) / scales[part, k]
+    return points
 
 
 def _add_part(
@@ -97,19 +103,26 @@ def _add_part(
 ) -> tuple[Floats, Floats]:
     """Add share · k(r), and give r and exp(−r). The scales absorb the usual factors √3 and √5."""
     # Fresh memory would cost more than the arithmetic, so all is done in place.
-    r, decay = np.empty((2, len(A), len(B)))
-    squares, tip = [np.einsum("ik,ik->i", Z, Z) for Z in (A, B)], 0.0 if order else tip
-    _distances(np.matmul(A, B.T, out=r), *squares, tip, decay)
+    both = np.empty((2, *total.shape))
+    r, decay = np.matmul(A, B.T, out=both[0]), both[1]
+    _distances(r, A, B, 0.0 if order else tip, decay)
     _add_matern(total, share, order, r, np.exp(decay, out=decay))
     return r, decay
 
 
 @compiled()
-def _distances(r: Floats, left: Floats, right: Floats, tip: float, exponent: Floats) -> None:
-    """Turn inner products into distances, given the points' squared lengths."""
-    for i in range(len(left)):
-        for j in range(len(right)):
-            r[i, j] = np.sqrt(abs(left[i] + tip**2 - 2 * r[i, j] + right[j]))
+def _distances(r: Floats, A: Floats, B: Floats, tip: float, exponent: Floats) -> None:
+    """Turn the inner products of two sets of points into their distances."""
+    right = np.zeros(len(B))
+    for j in range(len(B)):
+        for k in range(B.shape[1]):
+            right[j] += B[j, k] ** 2
+    for i in range(len(A)):
+        left = tip**2
+        for k in range(A.shape[1]):
+            left += A[i, k] ** 2
+        for j in range(len(B)):
+            r[i, j] = np.sqrt(abs(left - 2 * r[i, j] + right[j]))
             exponent[i, j] = tip - r[i, j]
 
 
@@ -278,19 +291,19 @@ class KernelRidge(Learner):
         return cls([kernel], centres, coef[None], as_singles(explained), amplitude), held_out
 
     @cached_property
-    def _points(self) -> list[Floats]:
+    def _centre_points(self) -> list[Floats]:
         return [kernel.points(self.centres) for kernel in self.kernels]
 
     def predict(self, X: Floats) -> LearnerPrediction:
         total, unexplained = np.zeros((len(X), len(self.amplitude))), np.empty(len(X))
         for block in slices(len(X), KERNEL_BLOCK_ROWS):
-            for kernel, at, coef in zip(self.kernels, self._points, self.coef, strict=True):
+            for kernel, at, coef in zip(self.kernels, self._centre_points, self.coef, strict=True):
                 terms = kernel(kernel.points(X[block]), at)
                 total[block] += terms @ coef
                 if kernel is self.kernels[0]:
                     known = terms @ self.explained
-                    unexplained[block] = 1 - np.einsum("ik,ik->i", known, known)
-        spread = np.sqrt(np.outer(np.maximum(unexplained, 0), self.amplitude))
+                    unexplained[block] = 1 - np.vecdot(known, known)
+        spread = np.sqrt(np.maximum(unexplained, 0)[:, None] * self.amplitude)
         return LearnerPrediction(total / len(self.kernels), spread)
 
 
@@ -320,7 +333,7 @@ class SeparateKernels(Learner):
         return LearnerFit(cls(list(ridges)), LearnerPrediction(np.hstack(means)))
 
     def predict(self, X: Floats) -> LearnerPrediction:
-        return LearnerPrediction(np.hstack([ridge.predict(X).mean for ridge in self.ridges]))
+        return LearnerPrediction(np.concatenate([each.predict(X).mean for each in self.ridges], 1))
 
 
 class _Eigenbasis(NamedTuple):

@@ -94,7 +94,7 @@ class StackedMean:
         return mean, stacked._replace(jittered_mean=stacked.mean + noise)
 
     def find(self, kind: type[SomeLearner]) -> SomeLearner | None:
-        return next((each for each in self.learners if isinstance(each, kind)), None)
+        return next((each for each in self.learners if type(each) is kind), None)
 
     def with_learner(self, new: AnyLearner) -> Self:
         """With this learner in the place of the one that has its name."""
@@ -107,8 +107,8 @@ class StackedMean:
         return self._stack([each.predict(each.own_inputs(inputs)) for each in self.learners])
 
     def _stack(self, predictions: Sequence[base.LearnerPrediction]) -> StackedPrediction:
-        means, weights = np.stack([each.mean for each in predictions]), self.weights[:, None]
-        mean = np.sum(weights * means, axis=0)
+        means, weights = np.array([each.mean for each in predictions]), self.weights[:, None]
+        mean = (weights * means).sum(axis=0)
         signals, Z, mixture = {}, np.empty((len(mean), 0), np.float32), None
         for learner, prediction in zip(self.learners, predictions, strict=True):
             if prediction.spread is not None:

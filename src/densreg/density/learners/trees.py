@@ -16,7 +16,8 @@ from densreg.density.folds import FINE_FOLDS, LEARNER_FOLDS
 from densreg.density.learners.base import Learner, LearnerFit, LearnerPrediction, TrainingSet
 from densreg.io.records import as_singles, stored
 
-TREE_BLOCK_ROWS = 256
+TREE_BLOCK_WALKS = 256
+"""A walk is one row's way down one tree."""
 
 
 class Tree(NamedTuple):
@@ -77,30 +78,38 @@ class Trees:
 def _traverse(
     roots: Ints, feature: Ints, threshold: Floats, children: Ints, leaves: Floats, X: Floats
 ) -> tuple[Floats, Floats]:
-    """A block of rows descends a level at a time, which leaves no branch to mispredict."""
+    """A block of walks descends a level at a time, with no branch to mispredict.
+
+    A few rows take several trees at once, so that their waits for memory overlap too.
+    """
     total = np.zeros((len(X), leaves.shape[1]))
     squares = np.zeros_like(total)
-    node, descending = np.empty(TREE_BLOCK_ROWS, np.int64), np.empty(TREE_BLOCK_ROWS, np.uint64)
-    for start in range(0, len(X), TREE_BLOCK_ROWS):
-        rows = X[start : start + TREE_BLOCK_ROWS]
-        for root in roots:
-            for i in range(len(rows)):
-                node[i], descending[i] = root, i
-            n_descending = len(rows) if root >= 0 else 0
+    node, row = np.empty(TREE_BLOCK_WALKS, np.int64), np.empty(TREE_BLOCK_WALKS, np.uint64)
+    descending = np.empty(TREE_BLOCK_WALKS, np.uint64)
+    for start in range(0, len(X), TREE_BLOCK_WALKS):
+        n_rows = min(TREE_BLOCK_WALKS, len(X) - start)
+        n_trees = TREE_BLOCK_WALKS // n_rows
+        for first in range(0, len(roots), n_trees):
+            n_walks = n_descending = 0
+            for root in roots[first : first + n_trees]:
+                for i in range(start, start + n_rows):
+                    node[n_walks], row[n_walks], descending[n_descending] = root, i, n_walks
+                    n_walks, n_descending = n_walks + 1, n_descending + (root >= 0)
             while n_descending:
                 n_left = 0
                 for position in range(n_descending):
-                    row = descending[position]
-                    k = np.uint64(node[row])  # unsigned indices skip the test for a negative one
-                    child = children[k, np.uint64(rows[row, np.uint64(feature[k])] > threshold[k])]
-                    node[row], descending[np.uint64(n_left)] = child, row
+                    walk = descending[position]
+                    k = np.uint64(node[walk])  # unsigned indices skip the test for a negative one
+                    is_above = X[row[walk], np.uint64(feature[k])] > threshold[k]
+                    child = children[k, np.uint64(is_above)]
+                    node[walk], descending[np.uint64(n_left)] = child, walk
                     n_left += child >= 0
                 n_descending = n_left
-            for i in range(len(rows)):
+            for done in range(n_walks):
                 for t in range(leaves.shape[1]):
-                    value = leaves[np.uint64(~node[i]), t]
-                    total[start + i, t] += value
-                    squares[start + i, t] += value * value
+                    value = leaves[np.uint64(~node[done]), t]
+                    total[row[done], t] += value
+                    squares[row[done], t] += value * value
     return total, squares
 
 
@@ -234,7 +243,7 @@ class BoostedTrees(Learner):
 
     def predict(self, X: Floats) -> LearnerPrediction:
         return LearnerPrediction(
-            np.hstack([trees.sums(X)[0] for trees in self.trees]) / self.n_folds
+            np.concatenate([trees.sums(X)[0] for trees in self.trees], axis=1) / self.n_folds
         )
 
 
