@@ -143,7 +143,7 @@ datasets:
 #     params:     the class's arguments; `random_state`, if it takes one, comes from the seed.
 #                 For density, {target_types: {A: count, B: [0, 1]}} declares responses' types
 #     takes_table:  true gives it the table as it is, and false standardised arrays; without it,
-#                   one that takes text gets the table (docs/workflow.md has the rule)
+#                   one that takes text gets the table (docs/own-data.md has the rule)
 #     files:      the files that it reads; an edit of one reruns the method
 #     conda:      an environment's .yaml file, for --sdm conda; an estimator also gets our packages
 #     label:      any method's name in tables and figures

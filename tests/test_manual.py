@@ -19,6 +19,7 @@ from densreg.io.tables import Table
 from tests.pipeline.support import ROOT
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[dr]*/README.md")]
+LINKING_PAGES = [*PAGES, ROOT / "CHANGELOG.md"]
 PACKAGES = [
     "densreg.features",
     *sorted(".".join(p.parent.relative_to(ROOT / "src").parts) for p in ROOT.glob("src/**/*.pyi")),
@@ -57,10 +58,26 @@ def test_the_readmes_python_runs():
     assert Path("loads.densreg").is_file()
 
 
-def test_the_ovens_faults_go_together_when_they_are_hot():
-    cold, hot = run_python("docs/density.md")["both_fine"]
+def test_the_guides_examples_give_what_it_says():
+    with pytest.warns(DataWarning, match="9000") as warned:
+        names = run_python("docs/density.md")
+    assert len(warned) == 1
+
+    cold, hot = names["both_fine"]
     assert cold > 0.95
     assert 0.35 < hot < 0.65  # the truth is 0.5; independent faults would give 0.32
+
+    assert names["insurer"].target_types_ == {"claims": "count", "cost": "amount"}
+    assert names["no_cost"] == pytest.approx([0.82, 0.17], abs=0.1)
+    assert not any(names["most_claims"] % 1)
+
+    assert names["ahead"].mean()[:, 0] == pytest.approx([20, 50, 80], rel=0.05)
+    within, near, far = names["ahead"].std()[:, 0]
+    assert 0.8 < within < 1.3 < near < far
+
+    assert [each.row for each in names["careful"].findings_.gross] == [7]
+    assert names["now"] == pytest.approx([5.5], abs=0.3)
+    assert names["in_pieces"].held_out_["log_score"] == names["trend"].held_out_["log_score"]
 
 
 def test_the_librarys_example_runs():
@@ -147,7 +164,7 @@ def test_every_config_key_is_in_the_manual():
     assert words - written_as_code(r"\w+") == set()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", LINKING_PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_finds_its_file_and_heading(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / name if name else page
@@ -155,3 +172,8 @@ def test_every_link_finds_its_file_and_heading(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_links_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text("utf-8")))
+    assert linked == {page.name for page in ROOT.glob("docs/*.md")}

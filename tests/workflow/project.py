@@ -42,7 +42,8 @@ class Rows:
 
 
 def documented(language, holding=""):
-    page = (ROOT / "docs" / "workflow.md").read_text(encoding="utf-8")
+    names = "workflow.md", "own-data.md", "own-prior.md"
+    page = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in names)
     return [
         block for block in re.findall(rf"(?s)```{language}\n(.*?)```", page) if holding in block
     ]

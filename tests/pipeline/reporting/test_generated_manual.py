@@ -64,7 +64,8 @@ def test_a_run_rewrites_every_part_and_nothing_else(tmp_path):
                 assert len({line.count("|") for line in table.splitlines()}) == 1, table
     results = read(tmp_path / "results.md")
     assert "| Matrix VSUGS | 1 | *0.4460* | 0.4500 | 0.3600 | 1.25 |" in results
-    assert "took 2 CPU minutes (Abacus), and the largest needed 1,234 MB" in results
+    readme = read(tmp_path / "README.md")
+    assert "took 2 CPU minutes (Abacus), and the largest needed 1,234 MB" in readme
 
 
 def test_a_run_that_departs_from_the_paper_writes_no_manual(tmp_path):
