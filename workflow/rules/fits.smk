@@ -155,7 +155,8 @@ rule run_command:
     params:
         **command_job(),
     shell:
-        "bash {params.arguments:q} {output.out:q} {output.times:q} {log:q} || exit; " + FINISH_COMMAND
+        "bash {params.arguments:q} {output.out:q} {output.times:q} {log:q} || exit; "
+        + FINISH_COMMAND
 
 
 rule read_command:

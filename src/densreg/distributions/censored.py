@@ -18,7 +18,12 @@ from densreg.distributions.quadrature import (
     mirrored,
     sobol_points,
 )
-from densreg.distributions.student import log_sum_exp, student_between, student_logpdf
+from densreg.distributions.student import (
+    log_sum_exp,
+    student_below,
+    student_between,
+    student_logpdf,
+)
 
 N_CENSORED_POINTS = 512
 MIN_CELL_CHANCE = 1e-300
@@ -123,19 +128,22 @@ def halves(mixture: Mixture, cut: float) -> tuple[Mixture, np.ndarray]:
     scale = np.sqrt(np.linalg.diagonal(mixture.shape))
     rho = mixture.shape[:, -1, :-1] / (scale[:, -1:] * scale[:, :-1])
     t = np.clip((cut - mixture.loc[..., -1]) / mixture._marginal_scale[..., -1], -1e6, 1e6)
-    parts = []
+    parts, marginal_scale = [], mixture._marginal_scale[..., :-1]
     for side in 1, -1:
         # For T below t: E[T] = −(df + t²)/(df − 1) · f(t)/F(t), and E[T²] follows from F at df − 2.
         near = np.maximum(side * t, -8)
-        chance, lighter = _cdf(near, df, which), _cdf(near * np.sqrt(1 - 2 / df), df - 2, which)
+        chance = student_below(near, df, which)
+        lighter = student_below(near * np.sqrt(1 - 2 / df), df - 2, which)
         density = np.exp(student_logpdf(near**2, np.zeros(()), df, 1))
         mean = -side * (df + near**2) / (df - 1) * density / chance
         square = np.maximum(df * (df - 1) / (df - 2) * lighter / chance - df, mean**2)
         along, across = (square - mean**2)[..., None], ((df + square) / (df - 1))[..., None]
         variance = (rho**2 * along + (1 - rho**2) * across) * (1 - 2 / df)[:, None]
-        loc = mixture.loc[..., :-1] + mixture._marginal_scale[..., :-1] * rho * mean[..., None]
-        log_weights = mixture.log_weights + np.log(_cdf(side * t, df, which) + MIN_CELL_CHANCE)
-        parts.append((log_weights, loc, mixture._marginal_scale[..., :-1] * np.sqrt(variance)))
+        loc = mixture.loc[..., :-1] + marginal_scale * rho * mean[..., None]
+        log_weights = mixture.log_weights + np.log(
+            student_below(side * t, df, which) + MIN_CELL_CHANCE
+        )
+        parts.append((log_weights, loc, marginal_scale * np.sqrt(variance)))
     # Half of a normal keeps 1 − 2/π of its variance, and so of what it gave the others in common.
     shape = mixture.shape[:, :-1, :-1] / (scale[:, :-1, None] * scale[:, None, :-1])
     shape = shape - 2 / np.pi * rho[:, :, None] * rho[:, None]
@@ -145,11 +153,6 @@ def halves(mixture: Mixture, cut: float) -> tuple[Mixture, np.ndarray]:
     return Mixture(log_weights, loc, spread, shape, np.tile(df, 2)), np.repeat(
         [True, False], len(df)
     )
-
-
-def _cdf(t: Floats, df: Floats, component: Ints) -> Floats:
-    below, between = student_between(np.minimum(t, -t), t, df, component)
-    return below + between
 
 
 def normal_within(low: Floats, high: Floats, level: Floats | float) -> Floats:

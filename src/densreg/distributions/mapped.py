@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from densreg._typing import Floats, Ints
 from densreg.distributions import censored
@@ -15,8 +14,8 @@ from densreg.distributions.arguments import patterns
 from densreg.distributions.base import Explicit, RowIndex
 from densreg.distributions.maps import Map, Warp
 from densreg.distributions.mixture import Mixture
-from densreg.distributions.quadrature import Shells, mirrored
-from densreg.distributions.student import mixture_log_odds, student_between, student_logpdf
+from densreg.distributions.quadrature import Shells
+from densreg.distributions.student import student_below
 
 LEGENDRE_NODES, LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(20)
 MIN_SHARE_FOR_MOMENTS = 1e-4
@@ -219,18 +218,25 @@ def _of_one(mixture: Mixture, warp: Warp) -> _ResponseMoments:
         cells = np.vstack([cells[cells[:, 2] < values[0]], own, cells[cells[:, 2] > values[-1]]])
     n, weights, df = len(mixture), mixture._weights, mixture.df
     loc, scale = mixture.loc[..., 0], mixture._marginal_scale[..., 0]
-    edges, place = np.unique(cells[:, :2], return_inverse=True)
-    at = np.broadcast_to(edges[:, None, None], (len(edges), n, 1))
-    below = expit(mixture_log_odds(weights, mixture.loc, scale[..., None], df, at))[..., 0]
-    masses = np.diff(below[place.reshape(-1, 2)], axis=1)[:, 0].T
+    # The edges run from −∞ to ∞. Each cell lies between two, and so does each stretch.
+    edges = np.r_[-np.inf, cells[:, :2].ravel(), np.inf]
+    distinct, place = np.unique(edges, return_inverse=True)
+    t = (distinct[:, None, None] - loc) / scale
+    tails, is_above = student_below(-np.abs(t), df, np.arange(len(df))), t > 0
+    # F is the tail, or 1 less the tail. The ones cancel apart, so that small masses stay precise.
+    np.negative(tails, out=tails, where=is_above)
+    pieces = weights * (np.diff(tails, axis=0) + np.diff(is_above, axis=0))
+    first, last = place[:-1], place[1:]
+    masses = np.zeros((n, len(cells)))
+    for k, own in enumerate(map(slice, first[1::2], last[1::2])):
+        masses[:, k] = pieces[own].sum(axis=(0, 2))
 
-    starts, stops = np.r_[-np.inf, cells[:, 1]], np.r_[cells[:, 0], np.inf]
-    low, high = ((end[starts < stops, None, None] - loc) / scale for end in (starts, stops))
-    _, near, far = mirrored(low, high)
-    between = weights * student_between(near, far, df, np.arange(len(df)))[1]
+    starts = first[::2][first[::2] < last[::2]]
+    between = pieces[starts]
     least = np.maximum(MIN_SHARE_FOR_MOMENTS * between.sum(axis=(0, 2)), 1e-14)
-    _, row, component = used = np.nonzero(between > least[:, None])
-    t, shares = _nodes(low[used], high[used], df[component])
+    stretch, row, component = used = np.nonzero(between > least[:, None])
+    low, high = (t[starts[stretch] + side, row, component] for side in (0, 1))
+    t, shares = _nodes(low, high, df[component])
     values = warp.unrounded(loc[row, component, None] + scale[row, component, None] * t)
     shares *= between[used][:, None]
 
@@ -296,6 +302,8 @@ def _nodes(low: Floats, high: Floats, df: Floats) -> tuple[Floats, Floats]:
     reach = np.minimum(reach, np.abs(nearest) + MAX_SCALES_FOR_MOMENTS)
     start, stop = (np.arcsinh(np.clip(end, -reach, reach))[:, None] for end in (low, high))
     t = np.sinh(start + (stop - start) * (1 + LEGENDRE_NODES) / 2)
-    log_shares = student_logpdf(t**2, -np.log1p(t**2), df[:, None], 1)
-    shares = LEGENDRE_WEIGHTS * np.exp(log_shares - log_shares.max(axis=1, keepdims=True))
+    # The density relative to its greatest, ((df + t²)/(df + nearest²))^(−(df + 1)/2), times dt.
+    squares, peak, df = t**2, nearest[:, None] ** 2, df[:, None]
+    shares = np.exp(np.log1p((squares - peak) / (df + peak)) * (-(df + 1) / 2))
+    shares *= LEGENDRE_WEIGHTS * np.sqrt(1 + squares)
     return t, shares / shares.sum(axis=1, keepdims=True)

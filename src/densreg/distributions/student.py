@@ -2,8 +2,9 @@
 
 Infinite degrees of freedom give the normal. Mixtures are evaluated on the scale of log F/(1 − F),
 which keeps both tails precise and is nearly linear in y, so that Halley's method needs about one
-step from the neighbouring solution. The t's log tail is a cubic spline in log(1 + |t|), with a
-relative error under 1e-7 down to a tail of 1e-16.
+step from the neighbouring solution. The t's log tail is a cubic spline in |t|, with a relative
+error under 1e-7 down to a tail of 1e-16. Its cells are cut at the leading bits of 1 + |t|, so that
+a tail takes neither a logarithm nor an exponential.
 """
 
 import math
@@ -18,11 +19,16 @@ from densreg._typing import Floats, Ints
 NORMAL_DF = 1e15
 """Stands in for infinity, so that one formula serves both families to rounding."""
 MAX_LOG_ODDS = -math.log(1e-16)
-CELLS_PER_UNIT = 96
-N_SPLINE_CELLS = 16 * CELLS_PER_UNIT
+CELL_BITS, N_OCTAVES = 6, 23
+"""Each doubling of 1 + |t| has 2⁶ cells. Past the last of them, the tail is a power law."""
+LAST_SPLINE_T = 2.0**N_OCTAVES - 1
 MIN_T_TAIL = 1e-300
 GOLDEN_STEP = (math.sqrt(5) - 1) / 2
 MAX_HALLEY_STEPS = 2200  # enough to cross the whole range of doubles by doubling, then halving
+MAX_NEIGHBOUR_GAP = 3.0
+"""In log odds. From a root that is further off, the moments give the better guess."""
+LOG_ODDS_PER_DEVIATION = 1.8
+"""As of a logistic distribution."""
 SKETCH_SIZE = 2048
 """The components from which the first guesses at a far larger mixture's quantiles come."""
 
@@ -82,14 +88,19 @@ def _sketch(components: Floats, splines: Floats, which: Ints) -> tuple[Floats, F
     return sample, splines, which[chosen]
 
 
+def student_below(t: Floats, df: Floats, component: Ints) -> Floats:
+    """P(T < t) for T with df[component], which is broadcast against t."""
+    splines, which = _splines(df)
+    return _cdf(splines, np.broadcast_to(which[component], t.shape).ravel(), t.ravel()).reshape(
+        t.shape
+    )
+
+
 def student_between(
     low: Floats, high: Floats, df: Floats, component: Ints
 ) -> tuple[Floats, Floats]:
-    """P(T < low) and P(low < T < high), for low ≤ −|high| and T with df[component]; all (n, N)."""
-    distinct, which = np.unique(df, return_inverse=True)
-    splines = np.stack([_tail_spline(value) for value in distinct])
-    which = np.broadcast_to(which[component], low.shape).ravel()
-    below, upto = (_cdf(splines, which, end.ravel()).reshape(low.shape) for end in (low, high))
+    """P(T < low) and P(low < T < high), for low ≤ −|high|."""
+    below, upto = (student_below(end, df, component) for end in (low, high))
     return below, np.maximum(upto - below, 0)
 
 
@@ -97,11 +108,7 @@ def student_between(
 def _cdf(splines: Floats, which: Ints, t: Floats) -> Floats:
     below = np.empty(len(t))
     for i in range(len(t)):
-        position = math.log1p(min(abs(t[i]), 1e300)) * CELLS_PER_UNIT
-        cell = min(int(position), N_SPLINE_CELLS - 1)
-        s, spline = position - cell, splines[which[i], cell]
-        tail = math.exp(spline[0] + s * (spline[1] + s * (spline[2] + s * spline[3])))
-        tail = tail if abs(t[i]) < np.inf else 0.0
+        tail = _tail(splines, which[i], abs(t[i]))[0]
         below[i] = tail if t[i] < 0 else 1 - tail
     return below
 
@@ -113,24 +120,49 @@ def _packed(weights: Floats, loc: Floats, scale: Floats, df: Floats) -> tuple[Fl
     components[..., 0] = weights[:, None]
     components[..., 1] = loc.swapaxes(1, 2)
     components[..., 2] = 1 / scale.swapaxes(1, 2)
+    return components, *_splines(df)
+
+
+def _splines(df: Floats) -> tuple[Floats, Ints]:
+    """The spline of each distinct value, and each value's place among them."""
     distinct, which = np.unique(df, return_inverse=True)
-    return components, np.stack([_tail_spline(value) for value in distinct]), which
+    return _stacked_splines(*distinct.tolist()), which
+
+
+@lru_cache(maxsize=8)
+def _stacked_splines(*df: float) -> Floats:
+    return np.stack([_tail_spline(value) for value in df])
 
 
 @lru_cache(maxsize=1024)
 def _tail_spline(df: float) -> Floats:
-    """Cubic Hermite coefficients of log P(T < −t), for each cell of log(1 + t)."""
-    t = np.expm1(np.arange(N_SPLINE_CELLS + 1) / CELLS_PER_UNIT)
+    """For each cell: its first t, P(T < −t) there, and the cubic by which its logarithm goes on."""
+    octave, step = np.divmod(np.arange((N_OCTAVES << CELL_BITS) + 1), 1 << CELL_BITS)
+    t = np.ldexp(1 + step / (1 << CELL_BITS), octave) - 1
     tail = stdtr(df, -t)
     value = np.log(np.maximum(tail, MIN_T_TAIL))
     log_density = student_logpdf(t**2, np.zeros(()), np.asarray(df), 1)
-    slope = np.where(tail > MIN_T_TAIL, -np.exp(log_density - value) * (1 + t) / CELLS_PER_UNIT, 0)
-    rise, left, right = np.diff(value), slope[:-1], slope[1:]
-    spline = np.column_stack(
-        [value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise]
-    )
-    spline[-1, 2:] = 0  # past the last cell the tail is a power law
-    return spline
+    slope = np.where(tail > MIN_T_TAIL, -np.exp(log_density - value), 0)
+    width, left, right = np.diff(t), slope[:-1], slope[1:]
+    rise = np.diff(value) / width
+    bends = (3 * rise - 2 * left - right) / width, (left + right - 2 * rise) / width**2
+    return np.column_stack([t, np.exp(value), slope, *(np.append(bend, 0) for bend in bends)])
+
+
+@compiled(inline="always", error_model="numpy", fastmath={"contract"})
+def _tail(splines: Floats, which: int, t: float) -> tuple[float, float, float]:
+    """P(T < −t) for t ≥ 0, and the first two derivatives of its logarithm."""
+    if not t < LAST_SPLINE_T:
+        power = splines[which, -1, 2] * LAST_SPLINE_T
+        tail = splines[which, -1, 1] * (t / LAST_SPLINE_T) ** power if t < np.inf else 0.0
+        return tail, power / t, 0.0
+    cell = (np.float64(1 + t).view(np.int64) >> (52 - CELL_BITS)) - (1023 << CELL_BITS)
+    i, j = np.uint64(which), np.uint64(cell)  # which spares the checks for a negative index
+    s, b, c, d = t - splines[i, j, 0], splines[i, j, 2], splines[i, j, 3], splines[i, j, 4]
+    # exp(−8x) = 1/exp(x)⁸, and within a cell x is small enough for five terms of its series.
+    x = s * (b + s * (c + s * d)) * -0.125
+    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
+    return splines[i, j, 1] / root**8, b + s * (2 * c + 3 * s * d), 2 * c + 6 * s * d
 
 
 @compiled(error_model="numpy", fastmath={"contract"})
@@ -141,20 +173,12 @@ def _evaluate(
     below = above = MIN_T_TAIL
     density = rise = 0.0
     for j in range(len(components)):
-        t = (y - components[j, 1]) * components[j, 2]
-        shifted = 1 + min(abs(t), 1e300)
-        position = math.log(shifted) * CELLS_PER_UNIT
-        cell = max(0, min(int(position), N_SPLINE_CELLS - 1))
-        s = position - cell
-        a, b = splines[which[j], cell, 0], splines[which[j], cell, 1]
-        c, d = splines[which[j], cell, 2], splines[which[j], cell, 3]
-        weight = components[j, 0]
-        tail = weight * math.exp(a + s * (b + s * (c + s * d)))
-        # The log tail's derivatives in log(1 + |t|), and that variable's in |y|
-        first = (b + s * (2 * c + 3 * s * d)) * CELLS_PER_UNIT
-        second, rate = (2 * c + 6 * s * d) * CELLS_PER_UNIT**2, components[j, 2] / shifted
+        weight, rate = components[j, 0], components[j, 2]
+        t = (y - components[j, 1]) * rate
+        tail, first, second = _tail(splines, which[j], abs(t))
+        tail *= weight
         density -= tail * first * rate
-        rise += tail * (first * (first - 1) + second) * rate * (rate if t < 0 else -rate)
+        rise += tail * (first * first + second) * rate * (rate if t < 0 else -rate)
         below += tail if t < 0 else weight - tail
         above += weight - tail if t < 0 else tail
     slope = density / (below * above)
@@ -185,22 +209,23 @@ def _invert(
 ) -> None:
     """Halley's method within a bracket, for one mixture's targets in rising order.
 
-    `roots` comes with a first guess at each, or with NaN to start from the root before.
+    `roots` comes with a first guess at each, or with NaN to start from a near root or the moments.
     """
-    y = typical_scale = sharpest = 0.0
+    centre = sharpest = deviation = 0.0
     for j in range(len(components)):
-        y += components[j, 0] * components[j, 1]
-        typical_scale += components[j, 0] / components[j, 2]
+        centre += components[j, 0] * components[j, 1]
         sharpest = max(sharpest, components[j, 2])
+    for j in range(len(components)):  # about the mean absolute deviation
+        deviation += components[j, 0] * max(abs(components[j, 1] - centre), 1 / components[j, 2])
     # After a step this small, the error that is left is about its cube.
     tolerance = 2e-3 / sharpest
-    value = slope = bend = np.nan
+    y = value = slope = bend = np.nan
     for index in order:
-        if math.isfinite(roots[index]):
-            y, value = roots[index], np.nan
-        if math.isnan(value):
+        if math.isfinite(roots[index]) or not abs(targets[index] - value) < MAX_NEIGHBOUR_GAP:
+            guess = centre + targets[index] * deviation / LOG_ODDS_PER_DEVIATION
+            y = roots[index] if math.isfinite(roots[index]) else guess
             value, slope, bend = _evaluate(components, splines, which, y)
-        low, high, reach, last_step = -np.inf, np.inf, 2 * typical_scale, np.inf
+        low, high, reach, last_step = -np.inf, np.inf, 2 * deviation, np.inf
         for _ in range(MAX_HALLEY_STEPS):
             step = (targets[index] - value) / slope if value != targets[index] else 0.0
             if abs(step * bend) < 1:  # otherwise Newton's step is the safer
