@@ -105,11 +105,14 @@ class Variables(TableSchema):
         refuse_excluded(types, read, "fit with another type", y)
         Y, Y_end = _as_stored(read, self.types)
         return variables, StoredRows(
-            np.arange(len(Y)), variables.cells(X), Y, weights, hashes, Y_end
+            np.arange(len(Y)), variables._cells(table, X), Y, weights, hashes, Y_end
         )
 
     def cells(self, X: TableLike) -> Floats:
-        values = self.floats(self._checked(X), self.columns.inputs)
+        return self._cells(self._checked(X), X)
+
+    def _cells(self, table: TableLike, X: TableLike) -> Floats:
+        values = self.floats(table, self.columns.inputs)
         return numbers(values, "X", empty=True, names=self.columns.input_names, source=X)
 
     def usable(self, rows: StoredRows, n_before: int) -> StoredRows:
@@ -155,8 +158,7 @@ def _as_table(X: TableLike) -> TableLike:
     if isinstance(X, np.ndarray) and (X.dtype.names or (np.ma.isMaskedArray(X) and X.ndim == 2)):
         X = pd.DataFrame(X)
     if isinstance(X, pd.DataFrame) or type(X) is np.ndarray:
-        dtypes = X.dtypes if isinstance(X, pd.DataFrame) else [X.dtype]
-        if X.ndim == 2 and X.size and all(dtype.kind != "c" for dtype in dtypes):
+        if X.ndim == 2 and all(X.shape):
             return X
     elif hasattr(X, "to_pandas"):
         return _as_table(X.to_pandas())

@@ -375,7 +375,7 @@ class Widening:
         """Shifted, and stretched round its mean as far as the stream's coverage asks."""
         if (factor := self.scale_correction) is None or not len(mixture):
             return mixture.rescaled(shift, np.ones(1), None)
-        return mixture.rescaled(shift + (1 - factor) * mixture.mean(), factor, None)
+        return mixture.rescaled(shift + (1 - factor) * mixture._mean(), factor, None)
 
     def _past(self, cells: Floats) -> list[tuple[BoundaryTrend, np.ndarray]]:
         """The ends that any row lies past, each with a mask of those rows."""

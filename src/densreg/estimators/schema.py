@@ -66,13 +66,17 @@ class TableSchema:
     def floats(self, table: TableLike, names: Sequence[Any]) -> Floats:
         """One float for each cell."""
         is_array = isinstance(table, np.ndarray)
-        dtypes = [table.dtype] if is_array else table.dtypes
-        if set(self.kinds) == {NUMBER} and all(dtype.kind in "biuf" for dtype in dtypes):
+        if set(self.kinds) == {NUMBER} and all(
+            dtype.kind in "biuf" for dtype in ([table.dtype] if is_array else table.dtypes)
+        ):
             return np.asarray(table, float) if is_array else table.to_numpy(float, na_value=np.nan)
         columns = []
-        for k, (kind, zone, name) in enumerate(zip(self.kinds, self.zones, names, strict=True)):
+        series = map(pd.Series, table.T) if is_array else (cells for _, cells in table.items())
+        for cells, kind, zone, name in zip(series, self.kinds, self.zones, names, strict=True):
+            if cells.dtype.kind == "c":
+                raise ValueError(f"Complex data not supported: column {name!r} of X holds some.")
             try:
-                columns.append(as_floats(_series(table, k), kind, zone, name))
+                columns.append(as_floats(cells, kind, zone, name))
             except ValueError as error:
                 raise ValueError(
                     f"Column {name!r} of X {error}. Correct or empty the cell; to "
@@ -132,9 +136,10 @@ def as_floats(cells: pd.Series, kind: str, zone: str = AS_WRITTEN, name: Any = N
                 for tz in (own, clock or own)
             )
             cells = cells.mask(_is_local(written - cells, zone), written)
-        if cells.notna().any():
+        values = _days(np.asarray(cells.array.astype("datetime64[us]")))
+        if not np.isnan(values).all():
             warn_of_other_clock(name, zone, zoned=zoned, naive=not zoned)
-        return _days(cells.astype("datetime64[us]").to_numpy())
+        return values
 
     def days(cell: Any) -> float:
         moment = _moment(cell)

@@ -69,7 +69,7 @@ class Columns:
 
     def check_inputs(self, X: TableLike, width: int, model: str) -> None:
         _check_names("X", column_names(X), self.input_names)
-        _check_names("X", _tuple_labels(X), self.input_labels, spell=str)
+        _check_names("X", self.input_labels and _tuple_labels(X), self.input_labels, spell=str)
         if width != self.n_inputs:
             raise ValueError(
                 f"X has {width} features, but {model} is expecting {self.n_inputs} features "
@@ -78,7 +78,9 @@ class Columns:
 
     def check_responses(self, y: TableLike, width: int) -> None:
         _check_names("y", column_names(y), self.response_names)
-        _check_names("y", _tuple_labels(y), self.response_labels, spell=str)
+        _check_names(
+            "y", self.response_labels and _tuple_labels(y), self.response_labels, spell=str
+        )
         if width != self.n_responses:
             raise ValueError(
                 f"y has {width} columns, but the model has {self.n_responses} responses."
@@ -142,7 +144,7 @@ def numbers(
     array = table if ready else _converted(table, name, flat)  # the check costs more than an update
     array = np.ascontiguousarray(array.reshape(len(array), -1))
     bad = np.abs(array) > LARGEST_VALUE if empty else ~(np.abs(array) <= LARGEST_VALUE)
-    if bad.any():
+    if np.count_nonzero(bad):
         row, column = np.argwhere(bad)[0]
         names, value = names or column_names(table), array[row, column]
         what = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else f"{value:.3g}"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.linalg import block_diag, solve_triangular
 
+from densreg._arrays import slices
 from densreg._random import hashed, stream
 from densreg._typing import Floats, Ints, Singles
 from densreg.density.folds import LEARNER_FOLDS, Folds
@@ -31,7 +32,7 @@ from densreg.density.learners.network_passes import (
     NETWORK_DF,
 )
 from densreg.density.reservoir import RowArrays
-from densreg.distributions.mixture import Mixture, blended
+from densreg.distributions.mixture import Mixture
 from densreg.distributions.student import log_sum_exp
 from densreg.io.records import stored
 
@@ -150,26 +151,30 @@ class Architecture:
             self._raw(theta, Z), factors, self.fixed[2], Y, unweighted
         )[0]
 
-    def mixture(self, theta: Singles, Z: Singles) -> Mixture:
-        K, m = self.sizes[2:]
+    def mixture(self, members: Singles, Z: Singles) -> Mixture:
+        """The average of the mixtures of one set of parameters, or of several."""
+        (K, m), members = self.sizes[2:].tolist(), np.atleast_2d(members)
         # On some processors a product's rounding depends on the row's place in the batch. In single
         # precision that would show in the answers.
-        logits, loc, log_spread = np.split(self._raw(theta, Z, float), [K, K + K * m], axis=1)
+        raw = np.array([self._raw(theta, Z, float) for theta in members]).swapaxes(0, 1)
+        logits, size = raw[..., :K], (len(Z), len(members) * K)
+        loc, log_spread = (raw[..., k : k + K * m].reshape(*size, m) for k in (K, K + K * m))
         log_spread = log_spread.clip(network_passes.MIN_LOG_SPREAD, network_passes.MAX_LOG_SPREAD)
-        factors = network_passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
-        roots = np.linalg.inv(factors.astype(float).reshape(K, m, m))
-        spread = np.exp(log_spread).reshape(-1, K, m) + self.least
-        log_weights = logits - log_sum_exp(logits)[:, None]
-        return Mixture(log_weights, loc.reshape(-1, K, m), spread, roots @ roots.mT, NETWORK_DF)
+        factors = [
+            network_passes.precision_factors(self._parts(theta)[-1], self.fixed[1])
+            for theta in members
+        ]
+        roots = np.linalg.inv(np.array(factors, float).reshape(-1, m, m))
+        log_weights = logits - (log_sum_exp(logits)[..., None] + np.log(len(members)))
+        spread, shape = np.exp(log_spread) + self.least, roots @ roots.mT
+        return Mixture(log_weights.reshape(size), loc, spread, shape, np.full(size[1], NETWORK_DF))
 
     def _raw(self, theta: Singles, Z: Singles, dtype: DTypeLike = np.float32) -> np.ndarray:
-        theta, readout = theta.astype(dtype, copy=False), self.fixed[0].astype(dtype, copy=False)
-        blocks = np.split(
-            Z.astype(dtype, copy=False), range(NETWORK_BLOCK_ROWS, len(Z), NETWORK_BLOCK_ROWS)
-        )
-        return np.vstack(
-            [network_passes.forward(theta, self.sizes, readout, rows)[0] for rows in blocks]
-        )
+        theta, readout, Z = (np.asarray(each, dtype) for each in (theta, self.fixed[0], Z))
+        raw = np.empty((len(Z), readout.shape[1]), dtype)
+        for rows in slices(len(Z), NETWORK_BLOCK_ROWS):
+            raw[rows] = network_passes.forward(theta, self.sizes, readout, Z[rows])[0]
+        return raw
 
     def _parts(self, theta: Singles) -> tuple[Singles, ...]:
         return network_passes.unpacked(theta, self.sizes, len(self.fixed[0]))
@@ -429,14 +434,13 @@ class NetworkEnsemble(Learner):
 
     def predict(self, X: np.ndarray) -> LearnerPrediction:
         """By the members that the stack knows. Their mixture is offered unless it is outdated."""
-        parts = [self.architecture.mixture(theta, X) for theta in self.members]
-        mean, spread = np.mean([_moments(part) for part in parts], axis=0)
-        return LearnerPrediction(mean, spread, None if self.live else _average(parts), X)
+        mixture = self.architecture.mixture(self.members, X)
+        mean, spread = _moments(mixture, len(self.members))
+        return LearnerPrediction(mean, spread, None if self.live else mixture, X)
 
     def mixture(self, Z: Singles) -> Mixture:
         """By the members as they are now."""
-        members = self.live.best if self.live else self.members
-        return _average([self.architecture.mixture(theta, Z) for theta in members])
+        return self.architecture.mixture(self.live.best if self.live else self.members, Z)
 
     def updated(self, cells: Floats, Y: Floats, weights: Floats, buckets: Ints) -> Self:
         """Train on a stream's next rows. A row whose bucket is −1 is held out by no member."""
@@ -466,14 +470,17 @@ class NetworkEnsemble(Learner):
             yield out, self.architecture.mixture(theta, Z[out])
 
 
-def _average(parts: list[Mixture]) -> Mixture:
-    return blended(parts, np.full(len(parts), 1 / len(parts)))
-
-
-def _moments(mixture: Mixture) -> Floats:
-    mean, weights = mixture._mean(), mixture._weights[..., None]
-    squares = mixture._marginal_scale**2 + (mixture.loc - mean[:, None]) ** 2
-    return np.array([mean, np.sqrt(np.sum(weights * squares, axis=1))])
+def _moments(mixture: Mixture, n_members: int = 1) -> tuple[Floats, Floats]:
+    """The average of the members' means, and that of their spreads."""
+    n, size, m = mixture.loc.shape
+    weights = mixture._weights.reshape(n, n_members, 1, size // n_members)
+    loc, scale = (
+        each.reshape(n, n_members, size // n_members, m)
+        for each in (mixture.loc, mixture._marginal_scale)
+    )
+    means = weights @ loc
+    variances = weights @ (scale**2 + (loc - n_members * means) ** 2)
+    return means.sum(axis=(1, 2)), np.sqrt(variances / n_members).sum(axis=(1, 2))
 
 
 def singles(Y: Floats, weights: Floats) -> tuple[Singles, Singles]:
