@@ -274,6 +274,8 @@ def _boost(
 
 
 def _next_stage(booster: Any) -> list[Tree]:
+    # Each thread has its own verbosity, which only a call that reads settings can lower.
+    _lightgbm().Dataset(np.zeros((1, 1)), params={"verbosity": -1, "num_threads": 1}).construct()
     first = booster.current_iteration()
     for _ in range(STAGE_TREES):
         booster.update()
