@@ -1,6 +1,6 @@
 """What a fit tells its user: how well it predicts its own rows, and what is odd about them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Self
 
@@ -16,7 +16,7 @@ from densreg.density.variables import Variables
 from densreg.distributions.base import Explicit
 from densreg.distributions.scores import rmse
 from densreg.errors import DataWarning
-from densreg.estimators.validation import CopiedRows, Findings, Range
+from densreg.estimators.validation import CopiedRows, Range
 from densreg.io.records import stored
 
 MAX_INFLATION_NATS = 0.05
@@ -24,6 +24,8 @@ MAX_INFLATION_NATS = 0.05
 MAX_SCORE_FALL = 2
 """In standard errors."""
 NOTABLE_COPIES = 0.01
+Oddity = tuple[str, DataWarning]
+"""A warning, after the topic by which it is given only once."""
 
 
 @stored("HeldOutScores")
@@ -59,28 +61,24 @@ def log_densities(dist: Explicit, rows: StoredRows) -> Floats:
     return dist.logpdf(ResponseCells(*interval_ends(rows.Y, rows.Y_end)))
 
 
-def warn_of_sample(
-    findings: Findings, variables: Variables, inliers: Range, sample: FoldedSample
-) -> None:
-    """Warn of copies, a lone group, gaps and codes, each only once."""
+def oddities(variables: Variables, inliers: Range, sample: FoldedSample) -> Iterator[Oddity]:
+    """Copies, a lone group, gaps and codes."""
     rows = sample.rows
     if sample.n_copies > NOTABLE_COPIES * len(rows):
         message = (
             f"{sample.n_copies:,} of the {len(rows):,} stored rows are copies of others. Each "
             "counts, but is held out with its original. Remove any that were entered by mistake."
         )
-        findings.warn_once("copies", CopiedRows(message))
+        yield "copies", CopiedRows(message)
 
     for name, y in zip(variables.columns.responses, rows.Y.T, strict=True):
         if len(groups := rows.groups[~np.isnan(y)]) >= 10 and np.all(groups == groups[0]):
             which = "rows" if len(groups) == len(y) else f"rows that have {name!r}"
             message = f"All {which} are of one group, so the intervals hold only for that group."
-            findings.warn_once(
-                f"one group: {which}", DataWarning(f"{message} `groups` needs several.")
-            )
+            yield f"one group: {which}", DataWarning(f"{message} `groups` needs several.")
 
     Y = rows.Y
-    _warn_of_gaps(findings, variables.columns.responses, ~np.isnan(Y))
+    yield from _gaps(variables.columns.responses, ~np.isnan(Y))
     learnt = code_cells(Y) & ~inliers.outside(Y)
     for t in np.flatnonzero(learnt.any(axis=0)):
         name, code = variables.columns.responses[t], f"{Y[learnt[:, t], t][0]:.9g}"
@@ -89,17 +87,17 @@ def warn_of_sample(
             "its other values, and is learnt so. If that stands for an empty cell, make it NaN "
             f"(in the command, --na {code})."
         )
-        findings.warn_once(f"{code} in {name}", DataWarning(message))
+        yield f"{code} in {name}", DataWarning(message)
 
 
-def _warn_of_gaps(findings: Findings, names: list[str], there: np.ndarray) -> None:
+def _gaps(names: list[str], there: np.ndarray) -> Iterator[Oddity]:
     counts = there.T.astype(float) @ there
     for t in np.flatnonzero(counts.diagonal() == 0):
         message = f"{names[t]!r} has no value yet, so its predictions mean nothing."
-        findings.warn_once(f"no {names[t]}", DataWarning(message))
+        yield f"no {names[t]}", DataWarning(message)
     for s, t in np.argwhere((counts == 0) & np.outer(*[counts.diagonal() >= 10] * 2))[:1]:
         message = (
             f"No row has both {names[s]!r} and {names[t]!r}, so the model cannot know how they "
             "depend on each other. Do not rely on its answers about both at once."
         )
-        findings.warn_once("never together", DataWarning(message))
+        yield "never together", DataWarning(message)

@@ -11,7 +11,7 @@ from densreg._random import resolve_seed
 from densreg._typing import Floats, Seed, TableLike
 from densreg.density.refit import Refit, last_cold_start
 from densreg.density.reservoir import Reservoir
-from densreg.density.state import DensityState, FitRun
+from densreg.density.state import BackgroundRefit, DensityState, FitRun
 from densreg.density.variables import LaterResponses, Variables
 from densreg.estimators.base import DistributionRegressor, Restore
 from densreg.estimators.settings import check_count, check_n_jobs, check_positive
@@ -47,7 +47,8 @@ class DensityRegressor(DistributionRegressor):
     outliers : {"auto", "keep"}
         "auto" leaves out a lone response that is far from all others, and warns of it.
     n_jobs : int, optional
-        Threads to learn on; -1 is one for each core. The result does not depend on it.
+        Threads to learn on; -1 is one for each core. With more than one, `partial_fit`
+        relearns beside the stream. The result does not depend on it.
     verbose : bool
         Show progress on standard error.
     random_state : int, NumPy generator or None
@@ -67,6 +68,7 @@ class DensityRegressor(DistributionRegressor):
 
     _record_name = "DensityRegressor"
     _state: DensityState
+    _background: BackgroundRefit | None = None
 
     def __init__(
         self,
@@ -130,10 +132,11 @@ class DensityRegressor(DistributionRegressor):
                 "there is nothing to learn."
             )
         warn_of_empty_responses(n_weighted - reservoir.n_rows, n_weighted, len(names))
-        run = self._run(Findings())
+        run = self._run(findings := Findings())
         state = DensityState.fit(Refit.scheduled(variables, reservoir), run, adaptive=False)
-        chunks = (state.variables.read(*chunk)[1] for chunk in run.findings.labelling(read()))
-        return self._adopt(state.with_unsampled(chunks, run.findings), run.findings, afresh=True)
+        chunks = (state.variables.read(*chunk)[1] for chunk in findings.labelling(read()))
+        state, self._background = state.with_unsampled(chunks, findings), None
+        return self._adopt(state, findings, afresh=True)
 
     def partial_fit(
         self, X: TableLike, y: TableLike, sample_weight: TableLike = None, groups: TableLike = None
@@ -141,7 +144,9 @@ class DensityRegressor(DistributionRegressor):
         """Learn more rows, in their order, with the settings that the model began with.
 
         Each new row refines the mixtures at once. μ and σ are learnt again at rows that do not
-        depend on the chunking, so now and then a call takes as long as `fit`.
+        depend on the chunking, so now and then a call takes as long as `fit`. With `n_jobs` above 1
+        that is done beside the stream, and a call waits only if the rows come faster, if they are
+        still few, or after a sudden change.
         """
         check_row_order(X, y, sample_weight, groups)
         with self._turn():
@@ -154,7 +159,8 @@ class DensityRegressor(DistributionRegressor):
             warn_of_empty_responses(n_weighted - n_used, n_weighted, variables.columns.n_responses)
             if not before and not n_used:
                 return self
-            run, policy = self._run(self._findings_so_far()), before.policy if before else None
+            findings, policy = self._findings_so_far(), before.policy if before else None
+            run = self._run(findings)
             usable = variables.usable(rows, reservoir.n_rows)
             if refit := last_cold_start(variables, reservoir, policy, usable):
                 state = DensityState.fit(refit, run, adaptive=True)
@@ -162,14 +168,17 @@ class DensityRegressor(DistributionRegressor):
                 state = replace(self._state, variables=variables)
             state = state.streamed(usable, run)
             if before:
-                state.report_newly_gross(before, run.findings)
-            state.report_gross(rows.Y, reservoir.n_rows, run.findings)
-            run.findings.label_rows(X, reservoir.n_rows, n_used)
-            return self._adopt(state, run.findings, afresh=False)
+                state.report_newly_gross(before, findings)
+            state.report_gross(rows.Y, reservoir.n_rows, findings)
+            findings.label_rows(X, reservoir.n_rows, n_used)
+            background = state.in_background(run)
+            self._adopt(state, findings, afresh=False)
+            self._background = background
+            return self
 
     def _run(self, findings: Findings) -> FitRun:
         check_n_jobs(self.n_jobs)
-        return FitRun(findings, self.verbose, self.n_jobs)
+        return FitRun(findings.warn_once, self.verbose, self.n_jobs, self._background)
 
     def _new_variables(
         self, X: TableLike, y: TableLike, later: LaterResponses = tuple
@@ -204,6 +213,10 @@ class DensityRegressor(DistributionRegressor):
     def n_samples_seen_(self) -> int:
         self._check_fitted()
         return self._state.reservoir.n_rows
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy learns a pending refit for itself."""
+        return {name: v for name, v in super().__getstate__().items() if name != "_background"}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -32,6 +32,7 @@ DOUBTFUL_EXCESS, CLEAR_EXCESS = 1.0, 2.5
 MIN_REGIME_ROWS = 10
 CLEAR_CHANGE, CLEAR_SHIFT = 5.0, 3.5
 """In standard errors. The first is the best of many places, and so must be larger."""
+ASTRAY_SPREADS = 2.5
 
 
 @stored("CoverageMonitor")
@@ -63,9 +64,18 @@ class CoverageMonitor:
             groups=np.append(self.groups, later.groups),
         )
 
+    @property
+    def errors(self) -> Floats:
+        return (self.Y - self.features.mean) / self.features.spread
+
+    @property
+    def is_astray(self) -> bool:
+        """Whether most of the very latest rows were far from their predictions, as after a jump."""
+        is_far = np.abs(self.errors[-MIN_REGIME_ROWS:]) > ASTRAY_SPREADS
+        return bool(is_far.sum(axis=0).max() > MIN_REGIME_ROWS / 2)
+
     def latest_regime(self) -> Self:
-        errors = (self.Y - self.features.mean) / self.features.spread
-        return self[max(_changes(errors, self.groups), default=0) :]
+        return self[max(_changes(self.errors, self.groups), default=0) :]
 
     def median_shift(self, predicted: Mixture) -> Floats:
         """The median error of each response, shrunk to 0 as far as chance could explain it."""

@@ -1,13 +1,14 @@
 """When a stream relearns from its reservoir, and whether it may build on its last fit.
 
 It relearns on a schedule that only the rows decide, so chunks cannot matter. In between, rows that
-are unlike the learnt ones bring a review, after which it may relearn early.
+are unlike the learnt ones bring a review, after which it may relearn early. Unless it is urgent,
+a refit is adopted some rows after it begins, so that it can be learnt beside the stream.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -27,19 +28,10 @@ MAX_SINGLE_LEVELS = 0.01
 MAX_REVIEWED_ROWS = 500
 REFIT_AT_HAND = 0.5
 """A scheduled refit is at hand if it comes within this share of the rows since the last."""
-
-
-class Refit(NamedTuple):
-    """What to learn from, and the policy that holds afterwards."""
-
-    variables: Variables
-    reservoir: Reservoir
-    policy: "RefitPolicy"
-
-    @classmethod
-    def scheduled(cls, variables: Variables, reservoir: Reservoir) -> Self:
-        reservoir = reservoir.compacted()
-        return cls(variables, reservoir, RefitPolicy.after_fit(variables, reservoir))
+REFIT_DELAY = 0.1
+"""A refit is adopted when this share of the stored rows has followed, or the policy is next due."""
+MIN_VALUES_FOR_DELAY = 1000
+"""Of each response. With fewer, a fit is quick, and every row tells."""
 
 
 @stored("RefitPolicy")
@@ -85,19 +77,27 @@ class RefitPolicy:
         policy = replace(self, rows_left=self.rows_left - taken, values_left=values[taken - 1])
         return replace(policy, novel_left=novel[taken - 1], strain_left=strain[taken - 1]), taken
 
+    @property
+    def is_due(self) -> bool:
+        """Whether a refit or a review is."""
+        return self._is_scheduled or self.strain_left <= 0 or self.novel_left.min() <= 0
+
+    @property
+    def _is_scheduled(self) -> bool:
+        return self.rows_left <= 0 or self.values_left.min() <= 0
+
     def decided(
         self, variables: Variables, reservoir: Reservoir, holds: Callable[[StoredRows], bool] | None
-    ) -> Refit | Self:
+    ) -> "Refit | Self":
         """A refit, if one is due, or else the policy to go on with.
 
         `holds` says whether the model still serves for later rows. None means that it cannot tell.
         """
-        if self.rows_left <= 0 or np.any(self.values_left <= 0):
-            return Refit.scheduled(variables, reservoir)
-        if np.all(self.novel_left > 0) and self.strain_left > 0:
+        if not self.is_due:
             return self
-        has_new_column = np.any((self.novel_left <= 0) & ~(self.low < self.high))
-        if holds and self.strain_left > 0 and not has_new_column:
+        if self._is_scheduled:
+            return Refit.scheduled(variables, reservoir, self)
+        if holds and not self.is_urgent:
             if self.rows_left < REFIT_AT_HAND * (reservoir.n_rows - self.n_learnt):
                 return self._rewound()
             rows = reservoir.sample()
@@ -109,7 +109,13 @@ class RefitPolicy:
         policy = replace(
             policy, texts=texts, levels=levels, strain_left=_allowance(policy.n_learnt)
         )
-        return Refit(variables, reservoir.compacted(), policy._rewound())
+        return Refit.of(variables, reservoir.compacted(), policy._rewound(), self)
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether rows contradict the responses' maps, or fill an input that told nothing."""
+        has_new_column = np.any((self.novel_left <= 0) & ~(self.low < self.high))
+        return self.strain_left <= 0 or bool(has_new_column)
 
     def allows_warm_start(self, earlier: Self) -> bool:
         """Whether the fit that began this policy may build on the one that began the earlier."""
@@ -127,16 +133,64 @@ class RefitPolicy:
         return replace(self, novel_left=np.full(len(self.low), enough))
 
 
+@stored("Refit")
+@dataclass(frozen=True)
+class Refit:
+    """What to learn from, and the policy that holds afterwards."""
+
+    variables: Variables
+    reservoir: Reservoir
+    policy: RefitPolicy
+    may_warm_start: bool
+    delay: int
+    """The most rows for which the last model stands in."""
+    later: StoredRows
+    """Those that have come so far, which the new model must catch up on."""
+
+    def __post_init__(self) -> None:
+        if len(self.later) > self.delay:
+            raise ValueError("the refit is overdue")
+
+    @classmethod
+    def of(
+        cls,
+        variables: Variables,
+        reservoir: Reservoir,
+        policy: RefitPolicy,
+        earlier: RefitPolicy | None,
+    ) -> Self:
+        rows = reservoir.sample()
+        can_wait = np.sum(~np.isnan(rows.Y), axis=0).min() >= MIN_VALUES_FOR_DELAY
+        delay = ceil(REFIT_DELAY * len(rows)) if can_wait else 0
+        may_warm_start = earlier is not None and policy.allows_warm_start(earlier)
+        return cls(variables, reservoir, policy, may_warm_start, delay, rows[:0])
+
+    @classmethod
+    def scheduled(
+        cls, variables: Variables, reservoir: Reservoir, earlier: RefitPolicy | None = None
+    ) -> Self:
+        reservoir = reservoir.compacted()
+        return cls.of(variables, reservoir, RefitPolicy.after_fit(variables, reservoir), earlier)
+
+    @property
+    def rows_left(self) -> int:
+        return self.delay - len(self.later)
+
+    def followed_by(self, rows: StoredRows) -> Self:
+        return replace(self, later=StoredRows.joined([self.later, rows]))
+
+
 def last_cold_start(
     variables: Variables, reservoir: Reservoir, policy: RefitPolicy | None, rows: StoredRows
 ) -> Refit | None:
-    """The last refit among these rows that owes nothing to earlier ones, which can be skipped."""
+    """The last refit that these rows adopt and that owes nothing to earlier ones, to skip those."""
     start = None
     while len(rows) and (taken := policy.rows_until_scheduled(rows) if policy else 1):
         refit = Refit.scheduled(variables, reservoir.extended(rows[:taken], variables.is_text))
-        if not policy or not refit.policy.epoch == policy.epoch != NO_EPOCH:
+        is_cold = not policy or not refit.policy.epoch == policy.epoch != NO_EPOCH
+        reservoir, policy, rows = refit.reservoir, refit.policy, rows[taken:]
+        if is_cold and refit.delay <= len(rows):
             start = refit
-        (variables, reservoir, policy), rows = refit, rows[taken:]
     return start
 
 

@@ -1,20 +1,20 @@
 """All that a `DensityRegressor` holds, and how rows change it, whatever their chunks."""
 
+import os
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, NamedTuple, Self, cast
 
 import numpy as np
+from joblib import effective_n_jobs
 
+from densreg._arrays import slices
 from densreg._random import row_keys, stream
 from densreg._threads import one_thread
 from densreg._typing import NUMBER, Floats, Ints
 from densreg.density.clusters import ClusterEffects
-from densreg.density.diagnostics import (
-    HeldOutScores,
-    log_densities,
-    warn_of_sample,
-)
+from densreg.density.diagnostics import HeldOutScores, Oddity, log_densities, oddities
 from densreg.density.folds import GroupIndex, assign_folds
 from densreg.density.imputation import censored_regression, draw_latent, impute, stochastic_em
 from densreg.density.learners.base import Learner, TrainingSet, workers
@@ -28,6 +28,7 @@ from densreg.density.transform import ResponseTransform
 from densreg.density.variables import Variables
 from densreg.distributions.base import Explicit
 from densreg.distributions.censored import normal_within
+from densreg.errors import DataWarning
 from densreg.estimators.base import Description
 from densreg.estimators.settings import steps
 from densreg.estimators.target_types import TargetType
@@ -37,14 +38,52 @@ from densreg.io.records import stored
 MIN_ROW_WEIGHT = 1e-9
 """As a share of the mean weight. Sums could not tell a smaller one from it."""
 OUTLIER_FATE = "Such a row is not learnt from, unless others come to be like it."
+CATCH_UP_ROWS = 128
+"""A refit learns the rows that followed it in blocks of this many, so few are left at the end."""
 
 
 class FitRun(NamedTuple):
-    """How a call runs, and where it notes what it finds. None of this changes its result."""
+    """How a call runs, and whom it tells what it finds. None of this changes its result."""
 
-    findings: Findings
+    warn_once: Callable[[str, DataWarning], None]
     verbose: bool
     n_jobs: int | None
+    background: "BackgroundRefit | None" = None
+
+
+class BackgroundRefit(NamedTuple):
+    """A pending refit, learnt on a thread of its own. It only saves time, and is never stored."""
+
+    refit: Refit
+    process: int
+    """A forked process does not have the thread."""
+    thread: ThreadPoolExecutor
+    run: FitRun
+    found: list[Oddity]
+    successor: "Future[DensityState]"
+    """After the first `n_later` rows that followed."""
+    n_later: int = 0
+
+    @classmethod
+    def start(cls, state: "DensityState", refit: Refit, n_jobs: int | None) -> Self:
+        thread, found = ThreadPoolExecutor(1, "densreg-refit"), list[Oddity]()
+        run = FitRun(lambda topic, warning: found.append((topic, warning)), False, n_jobs)
+        successor = thread.submit(state.fit, refit, run, adaptive=True, before=state)
+        return cls(refit, os.getpid(), thread, run, found, successor)
+
+    def is_of(self, refit: Refit) -> bool:
+        return self.refit.reservoir is refit.reservoir and self.process == os.getpid()
+
+    def fed(self, later: StoredRows, variables: Variables) -> Self:
+        """With the whole blocks of these rows that it has not had."""
+        end = len(later) - len(later) % CATCH_UP_ROWS
+        if end == self.n_later:
+            return self
+        rows = later[self.n_later : end]
+        successor = self.thread.submit(
+            lambda: self.successor.result().caught_up(rows, variables, self.run)
+        )
+        return self._replace(successor=successor, n_later=end)
 
 
 class WarmStart(NamedTuple):
@@ -72,11 +111,13 @@ class DensityState:
     held_out: HeldOutScores | None
     regime_cuts: Annotated[Floats, "changes p", "gaps"]
     """See `find_regimes`."""
+    pending: Refit | None = None
+    """The refit for which this model stands in. What a warm start takes stays as it is."""
 
     @classmethod
     def fit(cls, refit: Refit, run: FitRun, *, adaptive: bool, before: Self | None = None) -> Self:
         """Learn from the reservoir. A stream is `adaptive`, and may build on the state `before`."""
-        variables, reservoir, policy = refit
+        variables, reservoir, policy = refit.variables, refit.reservoir, refit.policy
         sample = assign_folds(reservoir.sample(), variables.is_text, reservoir.seed)
         seed = int(stream(reservoir.seed, "learn", len(sample.rows)).integers(2**32))
         rows = sample.rows
@@ -87,15 +128,22 @@ class DensityState:
         used = inliers.holds(rows.Y)
         rows, inside = rows[used], body.holds(rows.Y[used])
         warm = WarmStart()
-        if before and not told.size and not before.regime_cuts.size:  # else the inputs differ
+        # Regimes are inputs, which then differ.
+        if before and refit.may_warm_start and not told.size and not before.regime_cuts.size:
             warm = before._warm_start(policy, sample.groups, rows[inside])
-        warn_of_sample(run.findings, variables, inliers, sample)
+        for oddity in oddities(variables, inliers, sample):
+            run.warn_once(*oddity)
 
         with (
             one_thread(),
-            steps(("responses", *FIT_STEPS), run.verbose) as begin,
+            steps(("responses", *FIT_STEPS), run.verbose) as show,
             workers(run.n_jobs) as threads,
         ):
+
+            def begin(step: str) -> None:
+                threads.stop_if_abandoned()
+                show(step)
+
             kinds = [*variables.kinds, *[NUMBER] * told.shape[1]]
             raw = raw._replace(X=np.hstack([raw.X, told]), kinds=kinds).of_rows(used)
             raw = raw._replace(
@@ -136,10 +184,10 @@ class DensityState:
 
     def _warm_start(self, policy: RefitPolicy, groups: GroupIndex, rows: StoredRows) -> WarmStart:
         strain = self.model.transform.strain(rows.Y, rows.Y_end).mean()
-        if strain > CONTRARY_SHARE or not policy.allows_warm_start(self.policy):
+        if strain > CONTRARY_SHARE:
             return WarmStart()
         # The last epoch has no end, after which a skipped learner would be tried again.
-        skipped = () if self.policy.epoch == LAST_EPOCH else self.model.to_skip
+        skipped = () if policy.epoch == LAST_EPOCH else self.model.to_skip
         # A network must not have seen the rows that it will now hold out.
         network, same_folds = self.model.network, groups.has_folds_of(self.groups)
         if network and network.name not in skipped and network.can_warm_start and same_folds:
@@ -168,7 +216,7 @@ class DensityState:
         """After those of a stream's rows that it has not yet seen."""
         state, rows = self, rows[rows.numbers >= self.reservoir.n_rows]
         while len(rows):
-            block = rows[: min(MODEL_BLOCK_ROWS, state.policy.rows_left)]
+            block = rows[: min(MODEL_BLOCK_ROWS, (state.pending or state.policy).rows_left)]
             strain = state.model.transform.strain(block.Y, block.Y_end)
             # One far row is no reason to relearn, but many that are left out are.
             strain = np.where(
@@ -180,6 +228,22 @@ class DensityState:
             rows = rows[taken:]
         return state
 
+    def caught_up(self, rows: StoredRows, variables: Variables, run: FitRun) -> Self:
+        """After rows that came while it was learnt, which may have settled more `variables`."""
+        state = replace(self, variables=replace(variables, types=self.variables.types))
+        for block in slices(len(rows), CATCH_UP_ROWS):
+            state = state.streamed(rows[block], run)
+        return state
+
+    def in_background(self, run: FitRun) -> BackgroundRefit | None:
+        """Begin the pending refit beside the stream, or hand it the latest rows."""
+        if not self.pending or effective_n_jobs(run.n_jobs) == 1:
+            return None
+        background = run.background
+        if not (background and background.is_of(self.pending)):
+            background = BackgroundRefit.start(self, self.pending, run.n_jobs)
+        return background.fed(self.pending.later, self.variables)
+
     def _after(self, rows: StoredRows) -> Self:
         """After the stream's next rows. Of the coverage checks among them, the last matters."""
         checks = 1 + np.flatnonzero((rows.numbers + 1) % CHECK_EVERY == 0)
@@ -189,7 +253,9 @@ class DensityState:
                 ages = decay(part.numbers[-1] - part.numbers)
                 state = state._refined(part, ages, decay(len(part)), adaptive=True)
                 state = replace(state, model=state.model.recalibrated()) if is_checked else state
-        return replace(state, reservoir=self.reservoir.extended(rows, self.variables.is_text))
+        reservoir = self.reservoir.extended(rows, self.variables.is_text)
+        pending = self.pending and self.pending.followed_by(rows)
+        return replace(state, reservoir=reservoir, pending=pending)
 
     def _refined(self, rows: StoredRows, ages: Floats, decay: float, *, adaptive: bool) -> Self:
         """Refine the mixtures by those of these rows that are new, and train the network.
@@ -207,7 +273,7 @@ class DensityState:
         seen, new = model.watched(cells, Y, weights, rows.groups), inside & ~self.groups.has(rows)
         model = model.updated(seen[new], ages[new], decay)
         model = model.monitoring(seen) if adaptive else model
-        if (network := model.network) and network.live:
+        if (network := model.network) and network.live and not self.pending:
             # Without its fold, a row of a known group would reach the member that holds that out.
             safe = new | inside & self.groups.stable_folds
             buckets = self.groups.buckets(rows[safe], self.seed)
@@ -215,11 +281,28 @@ class DensityState:
         return replace(self, model=model.with_network(network))
 
     def _refitted_if_due(self, run: FitRun) -> Self:
+        if self.pending:
+            can_wait = self.pending.rows_left and not self.policy.is_due
+            return self if can_wait else self._successor(self.pending, run)
         holds = self._holds_for if self.held_out else None
         decision = self.policy.decided(self.variables, self.reservoir, holds)
-        if isinstance(decision, Refit):
-            return self.fit(decision, run, adaptive=True, before=self)
-        return replace(self, policy=decision)
+        if isinstance(decision, RefitPolicy):
+            return replace(self, policy=decision)
+        monitor = self.model.widening.monitor
+        if not decision.delay or self.policy.is_urgent or (monitor and monitor.is_astray):
+            return self._successor(decision, run)
+        return replace(self, policy=decision.policy, pending=decision)
+
+    def _successor(self, refit: Refit, run: FitRun) -> Self:
+        """The state that the stream would have had by now, had it adopted the refit at once."""
+        # What has failed in the background is tried again here, where an error can be raised.
+        if (ahead := run.background) and ahead.is_of(refit) and not ahead.successor.exception():
+            state, rows = cast(Self, ahead.successor.result()), refit.later[ahead.n_later :]
+            for oddity in ahead.found:
+                run.warn_once(*oddity)
+        else:
+            state, rows = self.fit(refit, run, adaptive=True, before=self), refit.later
+        return state.caught_up(rows, self.variables, run)
 
     def _holds_for(self, later: StoredRows) -> bool:
         """Whether the model, as it was fitted, is about as sure of later rows, and as right."""
@@ -280,8 +363,8 @@ class DensityState:
 
     def report_newly_gross(self, before: Self, findings: Findings) -> None:
         """Report the stored rows that passed when they came, as too little was known then."""
-        if self.policy.n_learnt > (n_before := before.reservoir.n_rows):
-            old = self.reservoir.sample()
+        if self.inlier_range is not before.inlier_range:
+            old, n_before = self.reservoir.sample(), before.reservoir.n_rows
             old = old[before.inlier_range.holds(old.Y) & (old.numbers < n_before)]
             self.report_gross(old.Y, old.numbers, findings)
 

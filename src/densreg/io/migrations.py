@@ -150,6 +150,7 @@ def _with_flat_model(record: Record) -> Record:
     state = _fields(record, type=TYPE_KEY, variables="layout", held_out="held_out")
     state |= _fields(old, inlier_range="ordinary", body_range="usual", weight_unit="weight_unit")
     state |= {"reservoir": store, "policy": policy, "model": model, "groups": groups}
+    state["pending"] = None
     state["regime_cuts"] = np.empty((0, _length(_part(centre, "encoder"), "effects")))
     with suppress(*DAMAGE), np.errstate(all="ignore"):
         _undo_logarithms(state)

@@ -54,6 +54,11 @@ class Workers:
     ) -> list[WorkResult]:
         return self.start(work, items)()
 
+    def stop_if_abandoned(self) -> None:
+        """Raises once the pool is shut down, as it is by an error, by Ctrl-C and at exit."""
+        if self.pool:
+            self.pool.submit(int)
+
 
 @contextmanager
 def workers(n_jobs: int | None) -> Iterator[Workers]:

@@ -1,6 +1,6 @@
 """The network as a learner: five members, each trained without one fold of the rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Self
@@ -206,6 +206,7 @@ def trained(
     out: np.ndarray,
     rng: np.random.Generator,
     earlier: Singles | None = None,
+    before_round: Callable[[], None] = lambda: None,
 ) -> Singles:
     """The best average of the parameters, and the gradient's mean square then, (2, parameters).
 
@@ -226,6 +227,7 @@ def trained(
 
     best, best_score, last_gain = state[[1, 3]], held_out_score() if head_start else -np.inf, 0
     for done in range(ROUND_STEPS, MAX_TRAINING_STEPS + 1, ROUND_STEPS):
+        before_round()
         epochs = [rng.permutation(used) for _ in range(-(-ROUND_STEPS * BATCH_ROWS // len(used)))]
         batches = np.concatenate(epochs)[: ROUND_STEPS * BATCH_ROWS].reshape(
             ROUND_STEPS, BATCH_ROWS
@@ -396,8 +398,9 @@ class NetworkEnsemble(Learner):
         masks = raw.folds.held_out(LEARNER_FOLDS)
 
         def member(k: int) -> Singles:
-            first = previous.members[k] if previous else None
-            return trained(architecture, examples, masks[k], stream(raw.seed, "network", k), first)
+            rng, first = stream(raw.seed, "network", k), previous.members[k] if previous else None
+            check = raw.workers.stop_if_abandoned
+            return trained(architecture, examples, masks[k], rng, first, check)
 
         def finish(_: Sequence[LearnerFit]) -> LearnerFit:
             members, squares = np.stack(wait(), axis=1)
