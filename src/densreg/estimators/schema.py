@@ -24,7 +24,12 @@ import pyarrow as pa
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints, TableLike
 from densreg._wording import CLOCK_PATTERN, period_start
 from densreg.errors import CellError, DataWarning, Fault, bad_cell, warn_caller
-from densreg.estimators.validation import LARGEST_VALUE, one_for_each_row, with_seconds
+from densreg.estimators.validation import (
+    LARGEST_VALUE,
+    one_for_each_row,
+    plain_floats,
+    with_seconds,
+)
 from densreg.io.records import stored
 
 AS_WRITTEN, NAIVE = "as written", "naive"
@@ -65,12 +70,9 @@ class TableSchema:
 
     def floats(self, table: TableLike, names: Sequence[Any]) -> Floats:
         """One float for each cell."""
-        is_array = isinstance(table, np.ndarray)
-        if set(self.kinds) == {NUMBER} and all(
-            dtype.kind in "biuf" for dtype in ([table.dtype] if is_array else table.dtypes)
-        ):
-            return np.asarray(table, float) if is_array else table.to_numpy(float, na_value=np.nan)
-        columns = []
+        if set(self.kinds) == {NUMBER} and (values := plain_floats(table)) is not None:
+            return values
+        columns, is_array = [], isinstance(table, np.ndarray)
         series = map(pd.Series, table.T) if is_array else (cells for _, cells in table.items())
         for cells, kind, zone, name in zip(series, self.kinds, self.zones, names, strict=True):
             if cells.dtype.kind == "c":

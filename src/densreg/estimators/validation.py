@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from densreg._arrays import as_numbers
 from densreg._responses import NO_LEVELS, Levels, ResponseCells, is_numeric, read_cells, words_in
 from densreg._typing import Floats, Ints, TableLike
 from densreg._wording import CLOCK_PATTERN, cell_text, in_seconds
@@ -140,8 +141,9 @@ def numbers(
     `flat` lets a 1-D table stand for one column, and `empty` lets NaN through. An array may have
     been made from the user's table `source`, whose columns have these `names`.
     """
-    ready = type(table) is np.ndarray and table.dtype == float and table.ndim == 2 and table.size
-    array = table if ready else _converted(table, name, flat)  # the check costs more than an update
+    array = plain_floats(table)
+    if array is None or not array.size or array.ndim not in ((1, 2) if flat else (2,)):
+        array = _converted(table, name, flat)
     array = np.ascontiguousarray(array.reshape(len(array), -1))
     bad = np.abs(array) > LARGEST_VALUE if empty else ~(np.abs(array) <= LARGEST_VALUE)
     if np.count_nonzero(bad):
@@ -156,6 +158,16 @@ def numbers(
             bad_cell(fault, name, table if source is None else source, row, column, value),
         )
     return array
+
+
+def plain_floats(table: TableLike) -> Floats | None:
+    """The cells, if their dtypes say that all are numbers. To check more costs more than a row."""
+    if type(table) is np.ndarray:
+        return np.asarray(table, float) if table.dtype.kind in "biuf" else None
+    if not isinstance(table, INDEXED):
+        return None
+    dtypes = [table.dtype] if isinstance(table, pd.Series) else table.dtypes.tolist()
+    return as_numbers(table) if all(dtype.kind in "biuf" for dtype in dtypes) else None
 
 
 def with_seconds(table: TableLike) -> TableLike:

@@ -351,7 +351,8 @@ class _Eigenbasis(NamedTuple):
         root = cholesky(kernel(at, at) + KERNEL_JITTER * np.eye(size), lower=True)
         gram, response = np.zeros((size, size)), np.zeros((size, Y.shape[1]))
         for block in slices(len(X), KERNEL_BLOCK_ROWS):
-            white = solve_triangular(root, kernel(kernel.points(X[block]), at).T, lower=True)
+            terms = kernel(kernel.points(X[block]), at).T
+            white = solve_triangular(root, terms, lower=True, overwrite_b=True, check_finite=False)
             white *= root_weights[block]
             gram += white @ white.T
             response += white @ Y[block]
