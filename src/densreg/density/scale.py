@@ -74,7 +74,7 @@ class ScaleModel:
 
     def predict(self, X: Floats, stacked: StackedPrediction) -> Floats:
         if self.forest is None:
-            return np.broadcast_to(self.typical, stacked.mean.shape)
+            return np.tile(self.typical, (len(X), 1))
         root_size = self.forest.predict(np.concatenate([X, stacked.jittered_mean], 1)).mean
         inputs = X.take(self.inputs, axis=1)
         names, signals = _signals(inputs, stacked, root_size, self.typical, self.floor)

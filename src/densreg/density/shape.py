@@ -111,12 +111,17 @@ class GatedMixture:
         vars(updated)["_quadratics"] = self._quadratics  # `moments` has no part in them
         return updated
 
-    def given(self, gates: Floats) -> Mixture:
-        """The target's distribution for each row of gate features, averaged over the folds."""
-        if not gates.shape[1] == self.n_gates < len(self.floor):
-            raise ValueError("an expert's gates do not match its mixture")
-        joint, gates = self._components(self.moments), np.ascontiguousarray(gates)
-        return Mixture(*_given_gates(*joint, len(self.moments), gates))
+    def given(self, gates: Floats, frame: tuple[Floats, Floats] | None = None) -> Mixture:
+        """The target's distribution for each row of gate features, averaged over the folds.
+
+        With a `frame`, it is that of centre + unit ⊙ target.
+        """
+        size = len(gates), len(self.prior) - 1 - self.n_gates
+        centre, unit = frame or (np.zeros(size), np.ones(size))
+        if gates.shape[1] != self.n_gates or not centre.shape == unit.shape == size:
+            raise ValueError("an expert's gates and target do not match its mixture")
+        by_row = map(np.ascontiguousarray, (gates, centre, unit))
+        return Mixture(*_given_gates(*self._components(self.moments), len(self.moments), *by_row))
 
     def _components(self, moments: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The log weights, locations, shapes and df of every fold's components, end to end."""
@@ -216,7 +221,14 @@ def _predictive(
 
 @compiled(error_model="numpy")
 def _given_gates(
-    log_weights: Floats, loc: Floats, shape: Floats, df: Floats, n_folds: int, gates: Floats
+    log_weights: Floats,
+    loc: Floats,
+    shape: Floats,
+    df: Floats,
+    n_folds: int,
+    gates: Floats,
+    centre: Floats,
+    unit: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The arguments of the target's `Mixture`, in which every fold keeps an equal share."""
     (n, g), (size, d) = gates.shape, loc.shape
@@ -249,9 +261,10 @@ def _given_gates(
                 for s in range(k + 1, d):
                     errors[s] -= left[k, s] * error
             weights[i, j] = peak - later_df[j] / 2 * math.log(1 + distance / df[j])
-            for s in range(g, d):
-                centres[i, j, s - g] = -errors[s]
-                spreads[i, j, s - g] = math.sqrt((df[j] + distance) / later_df[j])
+            stretch = math.sqrt((df[j] + distance) / later_df[j])
+            for t in range(d - g):
+                centres[i, j, t] = centre[i, t] - unit[i, t] * errors[g + t]
+                spreads[i, j, t] = unit[i, t] * stretch
     for of_fold in weights.reshape(n * n_folds, size // n_folds):
         top, total = -np.inf, 0.0
         for weight in of_fold:
@@ -367,8 +380,8 @@ class Expert:
     mixture: GatedMixture
 
     def predict(self, features: Features) -> Mixture:
-        standard = self.mixture.given(features.gate_candidates.take(self.gates, axis=1))
-        return standard.rescaled(*features.frame(self.target), None)
+        gates = features.gate_candidates.take(self.gates, axis=1)
+        return self.mixture.given(gates, features.frame(self.target))
 
 
 @stored("MixtureOfExperts")

@@ -168,12 +168,13 @@ class CategoryEncoder:
 
     def _positions(self, column: Floats) -> Ints:
         filled = _filled(column)
-        found = np.minimum(self.levels.searchsorted(filled), len(self.levels) - 1)
-        return np.where(self.levels[found] == filled, found, len(self.levels))
+        found = self.levels.searchsorted(filled)
+        found[self.levels.take(found, mode="clip") != filled] = len(self.levels)
+        return found
 
 
 def _filled(column: Floats) -> Floats:
-    return np.where(np.isnan(column), -1.0, column)
+    return np.fmax(column, -1.0)  # no hash is negative
 
 
 def _group_sums(group: Ints, Y: Floats, size: int) -> tuple[Floats, Floats]:

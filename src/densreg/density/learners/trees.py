@@ -66,8 +66,8 @@ class Trees:
     def rounded(self) -> Self:
         return replace(self, threshold=as_singles(self.threshold), leaves=as_singles(self.leaves))
 
-    def sums(self, X: Floats) -> tuple[Floats, Floats]:
-        """The sum over the trees of each row's leaf, and of its square, (n, width) each."""
+    def sums(self, X: Floats) -> Floats:
+        """The sum over the trees of each row's leaf, and of its square, (2, n, width)."""
         if X.shape[1] != self.n_inputs:
             raise ValueError(f"The trees take {self.n_inputs} inputs, not {X.shape[1]}.")
         nodes = self.roots, self.feature, self.threshold, self.children, self.leaves
@@ -77,13 +77,13 @@ class Trees:
 @compiled()
 def _traverse(
     roots: Ints, feature: Ints, threshold: Floats, children: Ints, leaves: Floats, X: Floats
-) -> tuple[Floats, Floats]:
+) -> Floats:
     """A block of walks descends a level at a time, with no branch to mispredict.
 
     A few rows take several trees at once, so that their waits for memory overlap too.
     """
-    total = np.zeros((len(X), leaves.shape[1]))
-    squares = np.zeros_like(total)
+    sums = np.zeros((2, len(X), leaves.shape[1]))
+    total, squares = sums[0], sums[1]
     node, row = np.empty(TREE_BLOCK_WALKS, np.int64), np.empty(TREE_BLOCK_WALKS, np.uint64)
     descending = np.empty(TREE_BLOCK_WALKS, np.uint64)
     for start in range(0, len(X), TREE_BLOCK_WALKS):
@@ -110,7 +110,7 @@ def _traverse(
                     value = leaves[np.uint64(~node[done]), t]
                     total[row[done], t] += value
                     squares[row[done], t] += value * value
-    return total, squares
+    return sums
 
 
 ROWS_FOR_LEAF = 2500
@@ -172,8 +172,8 @@ class Forest(Learner):
         return cls(Trees.join(trees, p).rounded()), LearnerPrediction(mean, spread)
 
     def predict(self, X: Floats) -> LearnerPrediction:
-        mean, squares = (total / len(self.trees.roots) for total in self.trees.sums(X))
-        return LearnerPrediction(mean, np.sqrt(np.maximum(squares - mean**2, 0)))
+        means = self.trees.sums(X) / len(self.trees.roots)
+        return LearnerPrediction(means[0], np.sqrt(np.maximum(means[1] - means[0] ** 2, 0)))
 
 
 def from_sklearn(tree: Any) -> Tree:
