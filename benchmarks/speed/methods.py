@@ -88,11 +88,12 @@ def race_batch(prior: Hyperparameters, E: Floats, Y: Floats) -> list[str]:
         lambda: list(iterates()), lambda: plain.stick_breaking(prior, E, Y, q, steps), repeats=2
     )
     members = np.sum(np.array(found) > batch.NEGLIGIBLE_ASSIGNMENT, axis=1)
-    flops = D**2 * np.sum(members + (members > 0) * (len(E) + 2 * D / 3)) / steps
+    products = 2 * members.sum() - members.max(axis=1).sum()  # the largest needs no Gram matrix
+    flops = D**2 * (products + np.count_nonzero(members) * 2 * D / 3) / steps
     return line("batch VB on Energy, a step", ours / steps, theirs / steps, flops, gap)
 
 
-def race_gibbs(prior: Hyperparameters, E: Floats, Y: Floats) -> list[str]:
+def race_gibbs(table: str, prior: Hyperparameters, E: Floats, Y: Floats) -> list[str]:
     """Each repeat is a new chain, so their spread gives the Monte Carlo error."""
     sweeps, seeds = 6 * SWEEPS_PER_ROUND, range(5)
     schedule = SweepSchedule(sweeps, sweeps // 2, 10)
@@ -115,7 +116,9 @@ def race_gibbs(prior: Hyperparameters, E: Floats, Y: Floats) -> list[str]:
     sizes = np.concatenate([chain.draws.counts for chain in chains])
     factors = np.minimum(D**3 / 3, sizes**2 * (D + sizes / 3)).sum(axis=1).mean()
     flops = factors + 2 * E.size * T * Y.shape[1]
-    return line("Gibbs on Energy, a sweep", times[0] / sweeps, times[1] / sweeps, flops, agreement)
+    return line(
+        f"Gibbs on {table}, a sweep", times[0] / sweeps, times[1] / sweeps, flops, agreement
+    )
 
 
 def race_adjustment(k: int) -> list[str]:
@@ -141,7 +144,9 @@ def report() -> str:
         races.append(race_vsugs(f"{name}, the default warm-up", *after_a_warm_up(X, Y)))
         races.append(race_vsugs(f"{name}, the paper's warm-up", *after_a_warm_up(X, Y, n_starts=1)))
         races.append(race_vsugs(f"{name}, no warm-up", *from_the_prior(X, Y)))
-    races += [race_gibbs(*energy), race_batch(*energy), *map(race_adjustment, (50, 1000))]
+    subsample = problem(*(part[:2000] for part in sarcos))
+    races += [race_gibbs("Energy", *energy), race_gibbs("SARCOS", *subsample)]
+    races += [race_batch(*energy), *map(race_adjustment, (50, 1000))]
     header = ["work", "µs", "plain, µs", "ratio", "share of dgemm", "answers differ by"]
     rate = f"dgemm runs at {dgemm_rate() / 1e9:.0f} Gflop/s"
     title = f"The paper's methods, with D = {D} and T = {T}, where {rate}"

@@ -26,6 +26,14 @@ def test_the_updates_match_their_plain_twin(method, general):
     twins.assert_posterior(iterates[-1].posterior(), twins.batch(prior, method, E, Y, q, 15))
 
 
+@pytest.mark.parametrize("method", TRUNCATIONS)
+def test_negligible_shares_and_a_wide_basis_change_nothing(method):
+    prior, E, Y = twins.problem(150, n_terms=batch.INVERTED_WHOLE + 3)
+    q, iterates = run(prior, method, E, Y, 8)
+    assert 0 < np.mean(iterates[-1].coefficients.leverage == 0) < 1
+    twins.assert_posterior(iterates[-1].posterior(), twins.batch(prior, method, E, Y, q, 8))
+
+
 @pytest.mark.parametrize("general", [False, True])
 @pytest.mark.parametrize("seed", range(5))
 def test_the_stick_bound_never_falls(seed, general):

@@ -1,8 +1,11 @@
 from dataclasses import replace
+from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.linalg import block_diag
 
 from densreg.mdp import gibbs
 from densreg.mdp.gibbs import ComponentGrams, SweepSchedule, draw_coefficients
@@ -56,7 +59,7 @@ def test_gewekes_joint_distribution_test(general):
     settings = {"nu": 7.0, "scale": 4.0, "a_tau": 4.0, "b_tau": 5.0, "a_alpha": 4.0, "b_alpha": 2.0}
     prior, E, Y = twins.problem(4, n_terms=3, general=general, **settings)
     rng, size = np.random.default_rng(0), 12_000
-    independent = summaries(*from_the_prior(prior, 4, size // 2, rng))
+    independent = summaries(*from_the_prior(prior, 4, size, rng))
 
     state, visited = gibbs.initial_state(prior, 4, rng), []
     for _ in range(size + 200):
@@ -97,16 +100,44 @@ def test_both_forms_draw_from_the_conjugate_posterior(dual_below, monkeypatch):
     assert np.abs(np.cov(np.transpose(white)) - np.eye(10)).max() < 4 * np.sqrt(2 / size)
 
 
-def test_a_gram_matrix_follows_the_rows_that_move():
-    _, E, Y = twins.problem(200)
-    data, rng = ComponentGrams(E, Y, 1), np.random.default_rng(0)
-    members = rng.random(200) < 0.5
-    for share in 0.05, 0.2, 0.9, 0.0, 0.1:
-        members = members ^ (rng.random(200) < share)
-        rows = np.hstack([E, Y])[members]
-        np.testing.assert_allclose(
-            np.tril(data.gram(0, members)), np.tril(rows.T @ rows), atol=1e-9
-        )
+def test_mixed_forms_have_the_exact_means_covariances_and_scale(monkeypatch):
+    """The draw is linear in its normals, so one unit normal at a time gives its covariance."""
+    prior, E, Y = twins.problem(12, n_components=5, general=True)
+    prior, omega, tau = replace(prior, coef_precision=None), np.linspace(0.5, 2, 5), 0.7
+    assignments, scales = np.array([1, 0, 4, 2, 4, 0, 2, 4, 2, 2, 4, 4]), []
+    n_of_coef, whiten = prior.coef_mean.size, np.array([[1.0, 0.3], [-0.2, 2.0]])
+    monkeypatch.setattr(gibbs, "_wishart_root", lambda nu, S, rng: scales.append(S) or whiten)
+
+    def drawn(normals):
+        of_coef, of_rows = np.split(normals, [n_of_coef])
+        monkeypatch.setattr(gibbs, "_standard_normals", lambda rng, size: of_coef.reshape(size))
+        rng = SimpleNamespace(normal=lambda mean, sd, size: mean + sd * of_rows.reshape(size))
+        return draw_coefficients(prior, ComponentGrams(E, Y, 5), assignments, tau, omega, rng)[1]
+
+    units = np.eye(n_of_coef + 3 * 2)  # three rows are in dual components
+    mean = drawn(0 * units[0])
+    root = np.array([(drawn(unit) - mean).ravel() for unit in units])
+    A, S, covariances = np.diag(1 / omega), prior.scale.copy(), []
+    for j, M in enumerate(prior.coef_mean):
+        E_j, Y_j = E[assignments == j], Y[assignments == j]
+        V = A + E_j.T @ E_j / tau
+        B = np.linalg.solve(V, A @ M + E_j.T @ Y_j / tau)
+        S += Y_j.T @ Y_j / tau + M.T @ A @ M - B.T @ V @ B
+        covariances.append(np.kron(np.linalg.inv(V), np.eye(2)))
+        np.testing.assert_allclose(mean[j], B @ whiten, atol=1e-12)
+    np.testing.assert_allclose(root.T @ root, block_diag(*covariances), atol=1e-12)
+    np.testing.assert_allclose(scales[0], S, atol=1e-11)
+
+
+def test_the_gram_matrices_follow_the_rows_that_move():
+    _, E, Y = twins.problem(600)
+    data, rng = ComponentGrams(E, Y, 3), np.random.default_rng(0)
+    assignments = rng.integers(3, size=600)
+    for share, components in product([0.05, 0.4, 1.0, 0.0], [[0, 1, 2], [0, 2], [1]]):
+        assignments = np.where(rng.random(600) < share, rng.integers(3, size=600), assignments)
+        for j, gram in zip(components, data.grams(components, assignments), strict=True):
+            rows = np.hstack([E, Y])[assignments == j]
+            np.testing.assert_allclose(np.tril(gram), np.tril(rows.T @ rows), atol=1e-9)
 
 
 def test_the_papers_schedule_keeps_every_tenth_of_the_last_ten_thousand():

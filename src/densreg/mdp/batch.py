@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrmm
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg.lapack import dpotrs, dtrtri
 from scipy.special import betaln, digamma, entr, gammaln, softmax
 
+from densreg._compiled import compiled
 from densreg._random import stream
-from densreg._typing import Floats
+from densreg._typing import Floats, Ints
 from densreg.estimators.settings import shown
 from densreg.mdp.design import check_finite
 from densreg.mdp.model import (
@@ -30,8 +31,10 @@ TRIAL_ITERATIONS = 20
 """Every start runs for this many iterations, and only the best one goes on."""
 SINGLE_ITERATIONS = 3
 """Of the single regression whose residuals give the further starts."""
-NEGLIGIBLE_ASSIGNMENT = 1e-18
+NEGLIGIBLE_ASSIGNMENT = 1e-15
 """A row with a smaller share in a component changes its sums by less than their rounding."""
+INVERTED_WHOLE = 64
+"""LAPACK inverts a larger triangle more slowly than its halves can be joined."""
 
 _Real = Floats | float
 
@@ -91,7 +94,7 @@ class Coefficients:
 
     mean: Floats  # B_j, (T, D, m)
     roots: Floats  # R_j with P_j = R_jᵀR_j, (T, D, D)
-    leverage: Floats  # h_ij = e_iᵀP_j e_i, (n, T)
+    leverage: Floats  # h_ij = e_iᵀP_j e_i, (n, T), or 0 where q_ij was negligible
 
 
 @dataclass(frozen=True)
@@ -191,56 +194,112 @@ def iterate(
     """Coordinate ascent without end, from the assignments q and the prior means of λ and W."""
     precision = prior.a_tau / prior.b_tau
     inverse_omega: Floats = prior.a_omega / prior.b_omega
+    offsets, gram = Y[:, None] - component_means(E, prior.coef_mean), dsyrk(1.0, E.T, lower=True)
     while True:
-        coefficients = _update_coefficients(prior, E, Y, precision * q, inverse_omega)
-        residuals = Y[:, None] - component_means(E, coefficients.mean)
-        state = _update_rest(
-            prior, truncation, coefficients, residuals, q, precision, inverse_omega
-        )
+        coefficients = _update_coefficients(prior, E, gram, offsets, q, precision, inverse_omega)
+        state = _update_rest(prior, truncation, coefficients, E, Y, q, precision, inverse_omega)
         yield state
         q, precision, inverse_omega = state.q, state.a_tau / state.b_tau, state.inverse_omega
 
 
 def _update_coefficients(
-    prior: Hyperparameters, E: Floats, Y: Floats, gains: Floats, inverse_omega: Floats
+    prior: Hyperparameters,
+    E: Floats,
+    gram: Floats,
+    offsets: Floats,
+    q: Floats,
+    precision: float,
+    inverse_omega: Floats,
 ) -> Coefficients:
-    """`gains` holds λ q_ij."""
+    """`gram` is the lower triangle of EᵀE, and `offsets` holds y_i − M_jᵀe_i, (n, T, m)."""
     n_components, n_terms, _ = prior.coef_mean.shape
-    mean, leverage, C = prior.coef_mean.copy(), np.empty(gains.shape), prior.coef_precision
+    mean, leverage, C = prior.coef_mean.copy(), np.zeros(q.shape), prior.coef_precision
     # Each R_j is in Fortran order, so that LAPACK can turn V_j's lower triangle into it in place.
     roots = np.zeros((n_components, n_terms, n_terms)).swapaxes(1, 2)
-    for j, (gain, R) in enumerate(zip(gains.T, roots, strict=True)):
-        rows = np.flatnonzero(gain > NEGLIGIBLE_ASSIGNMENT)
-        if not len(rows) and C is None:  # an empty component keeps its diagonal prior
-            np.fill_diagonal(R, inverse_omega**-0.5)
-            leverage[:, j] = np.einsum("ik,ik->i", E, E / inverse_omega)
-            continue
-        root_gain = np.sqrt(gain[rows])[:, None]
-        weighted = E[rows]
-        weighted *= root_gain
+    pulls = np.tensordot(E, precision * q[..., None] * offsets, axes=(0, 0))
+    members = q > _least_share(precision)
+    empty = ~members.any(axis=0) & (C is None)
+    if empty.any():  # they keep their diagonal prior
+        np.einsum("jkk->jk", roots)[empty] = inverse_omega**-0.5
+        leverage[:, empty] = (E**2 @ (1 / inverse_omega))[:, None]
+    order, left = [j for j in np.argsort(q.sum(axis=0)) if not empty[j]], precision * gram
+    for j in order:
+        rows, R = np.flatnonzero(members[:, j]), roots[j]
+        gain = precision * q[rows, j]
+        weighted = _weighted_rows(E, rows, np.sqrt(gain))
         # V_j = A_j + λ Σ_i q_ij e_i e_iᵀ
-        np.fill_diagonal(R, inverse_omega)
+        if j == order[-1]:  # a row's shares sum to 1, so the largest has what the others leave
+            R[:] = left
+        elif len(rows):
+            left -= dsyrk(1.0, weighted.T, c=R, lower=True, overwrite_c=True)
+        np.einsum("kk->k", R)[:] += inverse_omega
         if C is not None:
             R += np.tril(C[j])
-        if len(rows):
-            dsyrk(1.0, weighted.T, beta=1.0, c=R, lower=True, overwrite_c=True)
-        dtrtri(cholesky_in_place(R), lower=True, overwrite_c=True)
         # B_j = M_j + P_j λ Σ_i q_ij e_i (y_i − M_jᵀe_i)ᵀ
-        mean[j] += R.T @ (R @ (weighted.T @ (root_gain * Y[rows] - weighted @ mean[j])))
-        white = dtrmm(1.0, R, E.T, lower=True)
-        leverage[:, j] = np.einsum("ki,ki->i", white, white)
+        mean[j] += dpotrs(cholesky_in_place(R), pulls[:, j], lower=True)[0]
+        leverage[rows, j] = _leverage(_invert_triangle(R), weighted) / gain
     return Coefficients(mean, roots, leverage)
+
+
+def _least_share(precision: float) -> float:
+    """Below it both q_ij and λ q_ij are negligible."""
+    return NEGLIGIBLE_ASSIGNMENT / max(precision, 1)
+
+
+@compiled()
+def _weighted_rows(E: Floats, rows: Ints, weights: Floats) -> Floats:
+    weighted = np.empty((len(rows), E.shape[1]))
+    for i in range(len(rows)):
+        row, weight = E[rows[i]], weights[i]
+        for k in range(len(row)):
+            weighted[i, k] = weight * row[k]
+    return weighted
+
+
+def _invert_triangle(L: Floats) -> Floats:
+    """Invert a lower triangular matrix in place."""
+    if len(L) <= INVERTED_WHOLE:
+        L[:] = dtrtri(L, lower=True)[0]
+        return L
+    half = len(L) // 2
+    first, last = _invert_triangle(L[:half, :half]), _invert_triangle(L[half:, half:])
+    corner = dtrmm(-1.0, last, L[half:, :half], lower=True)
+    L[half:, :half] = dtrmm(1.0, first, corner, side=1, lower=True, overwrite_b=True)
+    return L
+
+
+def _leverage(R: Floats, E: Floats) -> Floats:
+    """|Re|² for each row of E, which is overwritten."""
+    white = dtrmm(1.0, R, E.T, lower=True, overwrite_b=True).T
+    return np.vecdot(white, white)
+
+
+def _missing_leverage(
+    coefficients: Coefficients, E: Floats, logits: Floats, least: float
+) -> Floats:
+    """The h_ij that were left out, where q_ij ∝ exp(logit) may now pass `least`.
+
+    Leverage only lowers a logit, so a share that is negligible without it is so with it.
+    """
+    known, found = coefficients.leverage > 0, np.zeros(logits.shape)
+    top = np.where(known, logits, -np.inf).max(axis=1, keepdims=True)
+    wanted = ~known & (logits > top + np.log(least))
+    for j in np.flatnonzero(wanted.any(axis=0)):
+        found[wanted[:, j], j] = _leverage(coefficients.roots[j], E[wanted[:, j]])
+    return found
 
 
 def _update_rest(
     prior: Hyperparameters,
     truncation: Truncation,
     coefficients: Coefficients,
-    residuals: Floats,
+    E: Floats,
+    Y: Floats,
     q: Floats,
     precision: float,
     inverse_omega: Floats,
 ) -> Iterate:
+    residuals = Y[:, None] - component_means(E, coefficients.mean)
     n, n_components, m = residuals.shape
     offset, roots, C = coefficients.mean - prior.coef_mean, coefficients.roots, prior.coef_precision
 
@@ -252,14 +311,18 @@ def _update_rest(
     Q, log_det = nu * np.linalg.inv(scale), np.linalg.slogdet(scale)[1]
 
     # d_ij = r_ijᵀ Q r_ij + m h_ij
-    distance = np.einsum("ijt,ijt->ij", residuals @ Q, residuals) + m * coefficients.leverage
+    scaled = (residuals.reshape(-1, m) @ Q).reshape(residuals.shape)
+    distance = np.einsum("ijt,ijt->ij", scaled, residuals) + m * coefficients.leverage
     a_tau, b_tau = tau_posterior(prior, n * m, float(np.vdot(q, distance)))
-    squares = _expected_squares(offset, Q, np.einsum("jlk,jlk->jk", roots, roots))
+    squares = _expected_squares(offset, Q, np.vecdot(roots, roots, axis=1))
     a_omega, b_omega = omega_posterior(prior, squares)
 
     # q_ij ∝ exp(ℓ_ij + prior_ij)
     likelihood = _expected_log_likelihood(distance, a_tau, b_tau, nu, log_det, m)
-    q = softmax(likelihood + truncation.log_prior(q, prior.alpha), axis=1)
+    log_prior, precision = truncation.log_prior(q, prior.alpha), a_tau / b_tau
+    missing = _missing_leverage(coefficients, E, likelihood + log_prior, _least_share(precision))
+    likelihood -= precision * m * missing / 2
+    q = softmax(likelihood + log_prior, axis=1)
 
     # 2 KL_β = Σ_k W_kk s_k − mDT + mT Σ_k E log ω_k + m Σ_j log|V_j| + the terms in C_j
     log_omega = _expected_log_inverse_gamma(a_omega, b_omega)

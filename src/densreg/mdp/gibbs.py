@@ -9,11 +9,14 @@ import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm
+from scipy.linalg.lapack import dpotrs
 
 from densreg._compiled import compiled
 from densreg._random import stream
@@ -41,9 +44,13 @@ MONITORED_PREDICTIONS = 3
 """The predictions at this many training rows are among what shows whether chains agree."""
 DUAL_BELOW = 0.6
 """A component with fewer rows than this share of D is cheaper in its n_j × n_j form."""
+LEAST_PASSED_ROWS = 30
+"""Fewer rows are added to two Gram matrices faster than their own sum is."""
 MIN_CHECKPOINT_SECONDS = 1.0
 WORK_PER_SAVE = 50
 """Sample for this many times as long as the last save took, so that saving costs at most 2%."""
+
+_lower_triangle = cache(np.tri)
 
 
 def fit_gibbs(problem: MDPProblem, checkpoint: PathLike | None = None) -> tuple[Draws, Diagnostics]:
@@ -270,15 +277,28 @@ class ComponentGrams:
         self._grams = np.zeros((n_components, size, size))
         self._members = np.zeros((n_components, len(E)), dtype=bool)
 
-    def gram(self, j: int, members: np.ndarray) -> Floats:
-        """The lower triangle of Σ (e, y)(e, y)ᵀ over the members, in Fortran order."""
-        gram, before = self._grams[j].T, self._members[j]
-        if np.count_nonzero(members ^ before) >= np.count_nonzero(members):
-            gram[:], before[:] = 0, False
-        for sign, moved in ((1.0, members & ~before), (-1.0, before & ~members)):
-            if moved.any():
-                dsyrk(sign, self.joined[moved].T, beta=1.0, c=gram, lower=True, overwrite_c=True)
-        before[:] = members
+    def grams(self, components: list[int], assignments: Ints) -> list[Floats]:
+        """The lower triangles of Σ (e, y)(e, y)ᵀ over these components' rows, in Fortran order."""
+        grams, changes = [self._grams[j].T for j in components], []
+        for j, gram in zip(components, grams, strict=True):
+            members, before = assignments == j, self._members[j]
+            if np.count_nonzero(members ^ before) >= np.count_nonzero(members):
+                gram[:], before[:] = 0, False
+            changes.append(np.subtract(members, before, dtype=np.int8))
+            before[:] = members
+        # Rows that pass between two of them are multiplied out once for both.
+        for one, other in combinations(range(len(grams)), 2):
+            if np.count_nonzero(passed := changes[one] * changes[other] < 0) >= LEAST_PASSED_ROWS:
+                flow = self._add(np.zeros_like(grams[one]), changes[one] * passed)
+                grams[one] += flow
+                grams[other] -= flow
+                changes[one][passed] = changes[other][passed] = 0
+        return list(map(self._add, grams, changes))
+
+    def _add(self, gram: Floats, signs: np.ndarray) -> Floats:
+        for sign in (1, -1):
+            if len(rows := self.joined[signs == sign]):
+                dsyrk(sign, rows.T, beta=1.0, c=gram, lower=True, overwrite_c=True)
         return gram
 
 
@@ -303,7 +323,7 @@ def sweep(
     # τ ~ IG(a_τ + nm/2, b_τ + ½ Σ_i ε_iᵀ Σ⁻¹ ε_i)
     a, b = tau_posterior(prior, n * m, distance[np.arange(n), state.assignments].sum())
     tau = b / rng.gamma(a)
-    omega = _draw_omega(prior, coef - prior.coef_mean @ whiten, state.omega, rng)
+    omega = _draw_omega(prior, coef.mT - whiten.T @ prior.coef_mean.mT, state.omega, rng)
 
     counts = np.bincount(state.assignments, minlength=n_components).astype(float)
     alpha = _draw_alpha(prior, counts, state.alpha, rng) if sample_alpha else state.alpha
@@ -320,8 +340,8 @@ def _draw_omega(
     prior: Hyperparameters, white_offset: Floats, omega: Floats, rng: np.random.Generator
 ) -> Floats:
     # ω_k ~ IG(a_ω + mT/2, b_ω + ½ Σ_j Δ_j[k] Σ⁻¹ Δ_j[k]ᵀ)
-    a, b = omega_posterior(prior, np.einsum("jkt,jkt->k", white_offset, white_offset))
-    proposal, C = b / rng.gamma(a), prior.coef_precision
+    a, b = omega_posterior(prior, np.einsum("jtk,jtk->k", white_offset, white_offset))
+    proposal, C = b / rng.standard_gamma(a), prior.coef_precision
     if C is None:
         return proposal
     # With C_j ≠ 0 that is a proposal, accepted by Π_j (|I + Ω′C_j| / |I + ΩC_j|)^(m/2).
@@ -329,7 +349,7 @@ def _draw_omega(
         np.linalg.slogdet(np.eye(len(omega)) + value[:, None] * C)[1].sum()
         for value in (proposal, omega)
     )
-    return proposal if -rng.exponential() < white_offset.shape[2] * (new - old) / 2 else omega
+    return proposal if -rng.exponential() < white_offset.shape[1] * (new - old) / 2 else omega
 
 
 def _draw_alpha(
@@ -346,7 +366,7 @@ def _draw_alpha(
 
 def _log_dirichlet(shape: Floats, rng: np.random.Generator) -> Floats:
     # Gamma(a) = Gamma(a + 1) U^(1/a), whose log does not underflow when a is tiny.
-    log_gamma = np.log(rng.gamma(shape + 1)) - rng.exponential(size=len(shape)) / shape
+    log_gamma = np.log(rng.standard_gamma(shape + 1)) - rng.exponential(size=len(shape)) / shape
     return log_gamma - np.logaddexp.reduce(log_gamma)
 
 
@@ -400,75 +420,96 @@ def draw_coefficients(
     This is nearly all of a sweep's work. Each component is factorised once. That gives its share
     of S, so that Σ is drawn with β integrated out, and then the draw of β_j.
     """
-    components: list[_Primal | _Dual] = []
-    for j, M in enumerate(prior.coef_mean):
-        members = assignments == j
-        if prior.coef_precision is None and np.count_nonzero(members) < DUAL_BELOW * len(omega):
-            components.append(_Dual(M, data.E[members], data.Y[members], tau, omega))
-        else:
-            components.append(_Primal(prior, j, data.gram(j, members), tau, omega))
-    scale = prior.scale + sum(component.scatter for component in components)
+    n_components, n_terms, m = prior.coef_mean.shape
+    sizes, root_omega = np.bincount(assignments, minlength=n_components), np.sqrt(omega)
+    is_dual = (sizes < DUAL_BELOW * n_terms) & (prior.coef_precision is None)
+    # Each part holds B_jᵀ above noise of covariance P_j, in units of √ω. It starts as the prior's.
+    parts = np.empty((n_components, 2 * m, n_terms))
+    parts[:, :m] = prior.coef_mean.mT / root_omega
+    parts[:, m:] = _standard_normals(rng, (n_components, m, n_terms))
+    noise = rng.normal(0, math.sqrt(tau), (sizes @ is_dual, m))
+    few = _dual_rows(data.E, data.Y, noise, root_omega, assignments, is_dual)
+    scale = prior.scale + _update_duals(parts, sizes * is_dual, *few, tau)
+    primal = np.flatnonzero(~is_dual).tolist()
+    for j, gram in zip(primal, data.grams(primal, assignments), strict=True):
+        scale += _update_primal(parts[j], prior, j, gram, tau, omega)
     whiten = _wishart_root(prior.nu + len(assignments), scale, rng)
-    return whiten, np.stack([component.draw(whiten, rng) for component in components])
+    return whiten, ((whiten.T @ parts[:, :m] + parts[:, m:]) * root_omega).mT
+
+
+@compiled()
+def _standard_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """NumPy's own numbers, in a third of its time."""
+    return rng.standard_normal(shape)
 
 
 def _wishart_root(nu: float, scale: Floats, rng: np.random.Generator) -> Floats:
     """X with XXᵀ ~ Wishart(ν, S⁻¹), by Bartlett's decomposition."""
     m = len(scale)
-    bartlett = np.tril(rng.standard_normal((m, m)), -1)
+    bartlett = rng.standard_normal((m, m)) * _lower_triangle(m)
     bartlett.flat[:: m + 1] = np.sqrt(rng.chisquare(nu - np.arange(m)))
-    return dtrsm(1.0, np.linalg.cholesky(scale), bartlett, lower=True, trans_a=True)
+    return dtrsm(1.0, cholesky_in_place(scale), bartlett, lower=True, trans_a=True)
 
 
-class _Primal:
-    """The Cholesky factor of [[V_j, V_j B_j], [·, ·]], whose last block is S_j's factor."""
-
-    def __init__(
-        self, prior: Hyperparameters, j: int, gram: Floats, tau: float, omega: Floats
-    ) -> None:
-        D, M = len(omega), prior.coef_mean[j]
-        matrix = gram * (1 / tau)
-        pull = M / omega[:, None]  # A_j M_j
-        matrix.ravel("F")[: D * (len(matrix) + 1) : len(matrix) + 1] += 1 / omega
-        if prior.coef_precision is not None:
-            matrix[:D, :D] += prior.coef_precision[j]
-            pull += prior.coef_precision[j] @ M
-        matrix[D:, :D] += pull.T
-        # S₀ keeps the last block positive definite when the component fits its rows exactly.
-        matrix[D:, D:] += M.T @ pull + prior.scale
-        self.factor = cholesky_in_place(matrix)
-        last = np.tril(self.factor[D:, D:])
-        self.scatter = last @ last.T - prior.scale
-
-    def draw(self, whiten: Floats, rng: np.random.Generator) -> Floats:
-        # β_j = B_j + V_j^(−T/2) Z Σ^(T/2). Zeros in the last rows spare a copy of the first block.
-        m = len(whiten)
-        right = np.zeros((m, len(self.factor)))
-        right[:, :-m] = whiten.T @ self.factor[-m:, :-m]
-        right[:, :-m] += rng.standard_normal((m, len(self.factor) - m))
-        return dtrsm(1.0, self.factor, right.T, lower=True, trans_a=True, overwrite_b=True)[:-m]
+def _update_primal(
+    part: Floats, prior: Hyperparameters, j: int, gram: Floats, tau: float, omega: Floats
+) -> Floats:
+    """Return S_j: the last block of the Cholesky factor of [[V_j, V_j B_j], [·, ·]] is its root."""
+    M = prior.coef_mean[j]
+    D, m = M.shape
+    matrix = gram * (1 / tau)
+    pull = M.T / omega  # M_jᵀA_j
+    matrix.ravel("F")[: D * (len(matrix) + 1) : len(matrix) + 1] += 1 / omega
+    if prior.coef_precision is not None:
+        matrix[:D, :D] += prior.coef_precision[j]
+        pull += M.T @ prior.coef_precision[j]
+    matrix[D:, :D] += pull
+    # S₀ keeps the last block positive definite when the component fits its rows exactly.
+    matrix[D:, D:] += pull @ M + prior.scale
+    factor = cholesky_in_place(matrix)
+    # Zeros in the last columns spare a copy of the first block.
+    right = np.zeros((2 * m, D + m))
+    right[:m, :D], right[m:, :D] = factor[D:, :D], part[m:]
+    solved = dtrsm(1.0, factor, right.T, lower=True, trans_a=True, overwrite_b=True)
+    part[:] = solved[:D].T / np.sqrt(omega)
+    last = factor[D:, D:] * _lower_triangle(m)
+    return last @ last.T - prior.scale
 
 
-class _Dual:
-    """The Cholesky factor of K = τI + E_j Ω E_jᵀ, for a component with few rows and C_j = 0."""
+@compiled()
+def _dual_rows(
+    E: Floats, Y: Floats, noise: Floats, root_omega: Floats, assignments: Ints, is_dual: np.ndarray
+) -> tuple[Floats, Floats]:
+    """Each √ω e_i, and each y_i beside a row of noise, for one dual component after another."""
+    (size, m), D, place = noise.shape, len(root_omega), 0
+    scaled, targets = np.empty((size, D)), np.empty((size, 2 * m))
+    for j in range(len(is_dual)):
+        for i in range(len(E) if is_dual[j] else 0):
+            if assignments[i] == j:
+                for k in range(D):
+                    scaled[place, k] = E[i, k] * root_omega[k]
+                for t in range(m):
+                    targets[place, t], targets[place, m + t] = Y[i, t], noise[place, t]
+                place += 1
+    return scaled, targets
 
-    def __init__(self, M: Floats, E: Floats, Y: Floats, tau: float, omega: Floats) -> None:
-        self.M, self.root_tau, self.root_omega = M, np.sqrt(tau), np.sqrt(omega)
-        self.scaled = E * self.root_omega
-        self.offset = Y - E @ M
-        if len(E):
-            K = dsyrk(1.0, self.scaled.T, trans=True, lower=True)
-            K.ravel("F")[:: len(K) + 1] += tau
-            self.factor = cholesky_in_place(K)
-        white = dtrsm(1.0, self.factor, self.offset, lower=True) if len(E) else self.offset
-        self.scatter = white.T @ white
 
-    def draw(self, whiten: Floats, rng: np.random.Generator) -> Floats:
-        # Draw β and the noise from their priors, then correct β by Ω E_jᵀ K⁻¹ (what is missed).
-        draw = rng.standard_normal(self.M.shape)
-        if len(self.offset):
-            noise = self.root_tau * rng.standard_normal(self.offset.shape)
-            missed = self.offset @ whiten - self.scaled @ draw - noise
-            half = dtrsm(1.0, self.factor, missed, lower=True)
-            draw += self.scaled.T @ dtrsm(1.0, self.factor, half, lower=True, trans_a=True)
-        return self.M @ whiten + self.root_omega[:, None] * draw
+def _update_duals(
+    parts: Floats, sizes: Ints, scaled: Floats, targets: Floats, tau: float
+) -> Floats:
+    """Return Σ_j S_j, from the factors of K = τI + E_j Ω E_jᵀ, for few rows and C_j = 0.
+
+    The prior's mean moves by Ω E_jᵀ K⁻¹ (what it misses of the responses), and the prior's draw by
+    the same of what it misses of pure noise.
+    """
+    m, solved, end = targets.shape[1] // 2, np.empty(targets.shape), 0
+    for j, size in enumerate(sizes.tolist()):
+        if size:
+            rows = slice(end, end := end + size)
+            part, E, missed = parts[j], scaled[rows], targets[rows]
+            missed -= E @ part.T
+            K = dsyrk(1.0, E.T, trans=True, lower=True)
+            K.ravel("F")[:: size + 1] += tau
+            solved[rows] = dpotrs(cholesky_in_place(K), missed, lower=True)[0]
+            part += solved[rows].T @ E
+    return targets[:, :m].T @ solved[:, :m]
