@@ -195,6 +195,10 @@ class Draws:
     weights: Annotated[Floats, "draws T"]  # (n_j + α/T)/(n + α)
     counts: Annotated[Floats, "draws T"]
 
+    def __post_init__(self) -> None:
+        # With the terms last in memory, one matrix product predicts from all draws.
+        object.__setattr__(self, "coef", np.ascontiguousarray(self.coef.mT).mT)
+
 
 def cholesky_in_place(matrix: Floats) -> Floats:
     """The lower factor of a Fortran-ordered matrix; the upper triangle is not read or changed."""

@@ -109,6 +109,6 @@ def _quadratic_form(P: Floats, E: Floats) -> Floats:
 def _sampled_predictive(draws: Draws, E: Floats) -> Mixture:
     """Σ_j (n_j + α/T)/(n + α) · N(β_jᵀe, τΣ), averaged over the draws."""
     n_draws, n_components, n_terms, m = draws.coef.shape
-    loc = (E @ draws.coef.reshape(-1, n_terms, m)).swapaxes(0, 1)
+    loc = component_means(E, draws.coef.reshape(-1, n_terms, m))
     shape = np.repeat(draws.noise_cov, n_components, axis=0)
     return Mixture(np.log(draws.weights.ravel() / n_draws), loc, np.ones(1), shape, np.inf)

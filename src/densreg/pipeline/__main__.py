@@ -16,6 +16,7 @@ import resource
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from email.parser import HeaderParser
 from importlib import import_module, metadata
 from pathlib import Path
 from time import perf_counter, process_time
@@ -60,19 +61,26 @@ def _checksums(files: Iterable[str | list[str]]) -> dict[str, str]:
     return {path: file_sha256(Path(path)) for path in paths}
 
 
-def _installed() -> dict[str, dict[str, str]]:
-    """For each top-level module, the distributions that provide it, with their versions."""
-    return {
-        module: {name: metadata.version(name) for name in names if name}
-        for module, names in metadata.packages_distributions().items()
-    }
+def _installed() -> list[tuple[set[str], str]]:
+    """Each distribution's top-level modules, and the text of its metadata.
+
+    Parsing all of that, as `packages_distributions` does, takes longer than many a job.
+    """
+    found = []
+    for each in metadata.distributions():
+        paths = (each.read_text("top_level.txt") or each.read_text("RECORD") or "").splitlines()
+        modules = {path.partition("/")[0].partition(".")[0] for path in paths}
+        found.append((modules, each.read_text("METADATA") or each.read_text("PKG-INFO") or ""))
+    return found
 
 
-def _loaded(installed: dict[str, dict[str, str]]) -> dict[str, str]:
-    versions = {"python": platform.python_version(), "densreg": __version__}
-    for module in sorted(installed.keys() & sys.modules.keys() - {"densreg"}):
-        versions |= installed[module]
-    return versions
+def _loaded(installed: list[tuple[set[str], str]]) -> dict[str, str]:
+    imported, versions = sys.modules.keys() - {"densreg"}, {}
+    for modules, text in installed:
+        if modules & imported and (headers := HeaderParser().parsestr(text))["Name"]:
+            versions.setdefault(headers["Name"], headers["Version"])  # the first on the path counts
+    own = {"python": platform.python_version(), "densreg": __version__}
+    return own | dict(sorted(versions.items()))
 
 
 def _sources(files: dict[str, Any]) -> dict[str, Any]:

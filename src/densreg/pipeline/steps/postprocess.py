@@ -1,6 +1,7 @@
 """The steps that start from saved fits: pooling chains, summarising α, and the adjustment."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def pool_chains(
     A chain beyond those is there only for the check.
     """
     study, samplers = Split.load(split), [load(path) for path in chains]
-    alone = [_alone(each, study) for each in samplers]
+    alone = [_alone(each, study) for each in samplers] if len(chains) > 1 else []
     summaries = [
         {
             "minutes": each.notes_["measurement"]["minutes"],
@@ -51,7 +52,7 @@ def pool_chains(
     state.save(model)
 
     kept = forecast_of(state, study, study.train_rows, method, measurement)
-    kept.variants = alone
+    kept.variants = alone or [replace(kept.answers, draws=None, interval=None)]
     kept.details |= {
         "burn_in": state.settings.burn_in,
         "chains": summaries,
