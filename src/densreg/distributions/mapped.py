@@ -228,8 +228,8 @@ def _of_one(mixture: Mixture, warp: Warp) -> _ResponseMoments:
     pieces = weights * (np.diff(tails, axis=0) + np.diff(is_above, axis=0))
     first, last = place[:-1], place[1:]
     masses = np.zeros((n, len(cells)))
-    for k, own in enumerate(map(slice, first[1::2], last[1::2])):
-        masses[:, k] = pieces[own].sum(axis=(0, 2))
+    for k, within in enumerate(map(slice, first[1::2], last[1::2])):
+        masses[:, k] = pieces[within].sum(axis=(0, 2))
 
     starts = first[::2][first[::2] < last[::2]]
     between = pieces[starts]
