@@ -234,6 +234,8 @@ class AdjustedRegressor(DistributionRegressor):
         seed = entry(record, "random_state", int | None)
         model = cls(estimator, entry(record, "n_neighbors", int | str), random_state=seed)
         model.estimator_, model._state = inner, entry(record, "state", Neighbourhood)
+        if model._state.log_odds.shape[1] != len(inner.response_names_):
+            raise ValueError("the neighbours' responses are not the model's")
         return model
 
 
