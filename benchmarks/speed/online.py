@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from densreg import DensityRegressor, MDPRegressor
 from densreg._typing import Floats
 
 FIRST, LATER, P = 1000, 2000, 5
+PACED_ROWS, PACED_SECONDS = 10, 0.25
 
 
 class Ours:
@@ -98,6 +99,18 @@ def run(learner: Learner, X: Floats, y: Floats, batch: int) -> tuple[float, floa
     return 1e6 * learning / later, 1e6 * predicting / later, score / later
 
 
+def paced(n_jobs: int, X: Floats, y: Floats) -> list[str]:
+    """The median and the worst call in ms, if the rows come at their own pace."""
+    model = DensityRegressor(n_jobs=n_jobs, random_state=0).fit(X[:FIRST], y[:FIRST])
+    calls = []
+    for first in range(FIRST, len(X), PACED_ROWS):
+        rows, start = slice(first, first + PACED_ROWS), perf_counter()
+        model.partial_fit(X[rows], y[rows])
+        calls.append(perf_counter() - start)
+        sleep(max(PACED_SECONDS - calls[-1], 0))
+    return [str(n_jobs), f"{1e3 * np.median(calls):,.1f}", f"{1e3 * max(calls):,.0f}"]
+
+
 def report() -> str:
     rows, (X, y) = [], stream(curved=True)
     with warnings.catch_warnings(action="ignore"):
@@ -109,4 +122,7 @@ def report() -> str:
             rows.append([name, *times, *(f"{r[2]:.2f}" for r in (single, batched, linear))])
     header = ["model", "learn 1", "predict 1", "learn 500", "predict 500"]
     header += ["log score, 1", "log score, 500", "log score, linear stream"]
-    return markdown("Online, in µs a row, by the rows in a call", header, rows)
+    online = markdown("Online, in µs a row, by the rows in a call", header, rows)
+    title = f"DensityRegressor given {PACED_ROWS} rows every {PACED_SECONDS} s, in ms a call"
+    calls = [paced(n_jobs, X, y) for n_jobs in (1, 2)]
+    return f"{online}\n{markdown(title, ['n_jobs', 'median', 'worst'], calls)}"

@@ -24,6 +24,8 @@ FITTED, BEGUN, ADOPTED = 80, 100, 110
 @pytest.fixture(autouse=True)
 def delays_for_few_rows(monkeypatch):
     monkeypatch.setattr(refit, "MIN_VALUES_FOR_DELAY", BEGUN)
+    monkeypatch.setattr(refit, "REFIT_DELAY", 0.1)
+    monkeypatch.setattr(refit, "MAX_DELAY_NATS", 0.1)
     monkeypatch.setattr(state, "CATCH_UP_ROWS", 4)
 
 
@@ -128,6 +130,14 @@ def test_a_refit_just_after_a_jump_is_not_delayed(model, fitted):
     assert has_relearnt(model, fitted) and not model._state.pending
 
 
+def test_the_more_a_stale_model_loses_the_sooner_it_is_replaced(model):
+    def delay(drift):
+        drifted = Y + drift * (np.arange(len(Y)) >= FITTED)[:, None]
+        return teach(copy.copy(model).set_params(n_jobs=1), BEGUN, Y=drifted)._state.pending.delay
+
+    assert 0 < delay(1.5 * model.held_out_["rmse"]) < delay(0) == ADOPTED - BEGUN
+
+
 def test_a_new_column_is_learnt_at_once_although_a_refit_is_pending(monkeypatch):
     monkeypatch.setattr(refit, "REFIT_DELAY", 0.2)
     wider = np.c_[X, np.where(np.arange(len(X)) < BEGUN, np.nan, Y[:, 0])]
@@ -145,6 +155,7 @@ from tests.density.test_background import *
 
 model, training = fit(X[:FITTED], Y[:FITTED], n_jobs=2), threading.Event()
 refit.MIN_VALUES_FOR_DELAY = network.MIN_NETWORK_ROWS = BEGUN
+refit.REFIT_DELAY = refit.MAX_DELAY_NATS = 0.1
 network.PATIENCE = network.SHORT_PATIENCE = network.MAX_TRAINING_STEPS = 10**9
 network.Architecture.descend = lambda *given: (training.set(), time.sleep(0.01))
 teach(model, ADOPTED - 1)

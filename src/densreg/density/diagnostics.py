@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,18 @@ Oddity = tuple[str, DataWarning]
 """A warning, after the topic by which it is given only once."""
 
 
+class Staleness(NamedTuple):
+    """The nats that a model loses on each later row."""
+
+    clear_loss: float
+    """Against its held-out score, less what chance could explain."""
+    inflation_cost: float
+
+    @property
+    def is_bearable(self) -> bool:
+        return self.clear_loss <= 0 and self.inflation_cost <= MAX_INFLATION_NATS
+
+
 @stored("HeldOutScores")
 @dataclass(frozen=True)
 class HeldOutScores:
@@ -48,12 +60,12 @@ class HeldOutScores:
                 errors[t] = rmse(mean[there][:, [t]], Y[there][:, [t]], weights[there])[0]
         return cls(errors, float(np.average(log_density, weights=weights)))
 
-    def hold_for(self, log_density: Floats, inflation_cost: Floats, weights: Floats) -> bool:
-        """Whether later rows score about as well, without being widened much."""
+    def staleness(self, log_density: Floats, inflation_cost: Floats, weights: Floats) -> Staleness:
         shares, losses = weights / weights.sum(), self.log_score - log_density
-        if not np.isfinite(loss := shares @ losses) or shares @ inflation_cost > MAX_INFLATION_NATS:
-            return False
-        return bool(loss <= MAX_SCORE_FALL * np.linalg.norm(shares * (losses - loss)))
+        if not np.isfinite(loss := shares @ losses):
+            return Staleness(np.inf, np.inf)
+        chance = MAX_SCORE_FALL * np.linalg.norm(shares * (losses - loss))
+        return Staleness(float(loss - chance), float(shares @ inflation_cost))
 
 
 def log_densities(dist: Explicit, rows: StoredRows) -> Floats:

@@ -124,7 +124,8 @@ class GroupIndex:
 
     def has(self, rows: StoredRows) -> np.ndarray:
         """Mark the rows of known groups or inputs. They lose their weight, so Y has no say."""
-        in_group = ~np.isnan(rows.groups) & among(self.keys, row_keys(rows.groups[:, None]))
+        if (in_group := ~np.isnan(rows.groups)).any():
+            in_group &= among(self.keys, row_keys(rows.groups[:, None]))
         return in_group | (self.rule == SAME_INPUTS) & among(self.keys, row_keys(rows.cells))
 
 

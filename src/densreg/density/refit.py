@@ -28,8 +28,10 @@ MAX_SINGLE_LEVELS = 0.01
 MAX_REVIEWED_ROWS = 500
 REFIT_AT_HAND = 0.5
 """A scheduled refit is at hand if it comes within this share of the rows since the last."""
-REFIT_DELAY = 0.1
+REFIT_DELAY = 0.08
 """A refit is adopted when this share of the stored rows has followed, or the policy is next due."""
+MAX_DELAY_NATS = 0.005
+"""What the delay may cost a stale model, for each row since its fit."""
 MIN_VALUES_FOR_DELAY = 1000
 """Of each response. With fewer, a fit is quick, and every row tells."""
 
@@ -100,8 +102,7 @@ class RefitPolicy:
         if holds and not self.is_urgent:
             if self.rows_left < REFIT_AT_HAND * (reservoir.n_rows - self.n_learnt):
                 return self._rewound()
-            rows = reservoir.sample()
-            if holds(rows[rows.numbers >= self.n_learnt][-MAX_REVIEWED_ROWS:]):
+            if holds(self.reviewed(reservoir)):
                 return self._rewound()
         # An early refit leaves the schedule as it is, so that the rows alone decide that.
         low, high, texts, levels = _known_inputs(reservoir.sample().cells, variables.is_text)
@@ -110,6 +111,11 @@ class RefitPolicy:
             policy, texts=texts, levels=levels, strain_left=_allowance(policy.n_learnt)
         )
         return Refit.of(variables, reservoir.compacted(), policy._rewound(), self)
+
+    def reviewed(self, reservoir: Reservoir) -> StoredRows:
+        """The latest of the stored rows that came after the fit."""
+        rows = reservoir.sample()
+        return rows[np.flatnonzero(rows.numbers >= self.n_learnt)[-MAX_REVIEWED_ROWS:]]
 
     @property
     def is_urgent(self) -> bool:
@@ -175,6 +181,16 @@ class Refit:
     @property
     def rows_left(self) -> int:
         return self.delay - len(self.later)
+
+    @property
+    def is_ahead_of_network(self) -> bool:
+        """Whether the schedule has yet to begin the first epoch, with a network of its own."""
+        return self.policy.epoch == NO_EPOCH != _epoch(self.reservoir)
+
+    def hastened(self, loss: float, n_rows: int) -> Self:
+        """For a model that loses so many nats a row, `n_rows` after its fit."""
+        affordable = MAX_DELAY_NATS * n_rows / loss if loss > 0 else np.inf
+        return replace(self, delay=int(min(self.delay, affordable)))
 
     def followed_by(self, rows: StoredRows) -> Self:
         return replace(self, later=StoredRows.joined([self.later, rows]))

@@ -34,7 +34,7 @@ class RowArrays:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: slice | np.ndarray) -> Self:
-        return type(self)(*(field[rows] for field in vars(self).values()))
+        return type(self)(*[field[rows] for field in vars(self).values()])
 
 
 @stored("StoredRows")
@@ -92,8 +92,8 @@ class Reservoir:
                 return replace(before, strata=strata).extended(rows[row:], is_text)
         blocks = [*self.blocks, StoredRows.joined([rows])]
         reservoir = replace(self, n_rows=self.n_rows + len(rows), blocks=blocks)
-        waiting = sum(map(len, reservoir.blocks[1:]))
-        crowded = len(reservoir.blocks) > MAX_WAITING_BLOCKS or waiting > self.capacity
+        waiting = sum([len(block.numbers) for block in blocks[1:]])
+        crowded = len(blocks) > MAX_WAITING_BLOCKS or waiting > self.capacity
         return reservoir.compacted() if crowded else reservoir
 
     def compacted(self) -> Self:

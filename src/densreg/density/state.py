@@ -14,10 +14,11 @@ from densreg._random import row_keys, stream
 from densreg._threads import one_thread
 from densreg._typing import NUMBER, Floats, Ints
 from densreg.density.clusters import ClusterEffects
-from densreg.density.diagnostics import HeldOutScores, Oddity, log_densities, oddities
+from densreg.density.diagnostics import HeldOutScores, Oddity, Staleness, log_densities, oddities
 from densreg.density.folds import GroupIndex, assign_folds
 from densreg.density.imputation import censored_regression, draw_latent, impute, stochastic_em
 from densreg.density.learners.base import Learner, TrainingSet, workers
+from densreg.density.learners.network import NetworkEnsemble
 from densreg.density.model import FIT_STEPS, MODEL_BLOCK_ROWS, DensityModel, OutOfFold, blocks
 from densreg.density.monitor import CHECK_EVERY, MIN_REGIME_ROWS, CoverageMonitor, find_regimes
 from densreg.density.outliers import TailModel, body_range
@@ -127,7 +128,7 @@ class DensityState:
             body, inliers = variables.ranges(rows, regimes)
         used = inliers.holds(rows.Y)
         rows, inside = rows[used], body.holds(rows.Y[used])
-        warm = WarmStart()
+        warm = WarmStart((NetworkEnsemble.name,) if refit.is_ahead_of_network else ())
         # Regimes are inputs, which then differ.
         if before and refit.may_warm_start and not told.size and not before.regime_cuts.size:
             warm = before._warm_start(policy, sample.groups, rows[inside])
@@ -288,10 +289,20 @@ class DensityState:
         decision = self.policy.decided(self.variables, self.reservoir, holds)
         if isinstance(decision, RefitPolicy):
             return replace(self, policy=decision)
+        if decision.delay:
+            n_rows = self.reservoir.n_rows - self.policy.n_learnt
+            decision = decision.hastened(self._loss_by_waiting(), n_rows)
+        if decision.delay:
+            return replace(self, policy=decision.policy, pending=decision)
+        return self._successor(decision, run)
+
+    def _loss_by_waiting(self) -> float:
+        """In nats a row, and endless after a sudden change."""
         monitor = self.model.widening.monitor
-        if not decision.delay or self.policy.is_urgent or (monitor and monitor.is_astray):
-            return self._successor(decision, run)
-        return replace(self, policy=decision.policy, pending=decision)
+        if self.policy.is_urgent or (monitor and monitor.is_astray):
+            return np.inf
+        later = self.policy.reviewed(self.reservoir)
+        return max(self._staleness(later[self.body_range.holds(later.Y)]))
 
     def _successor(self, refit: Refit, run: FitRun) -> Self:
         """The state that the stream would have had by now, had it adopted the refit at once."""
@@ -306,12 +317,15 @@ class DensityState:
 
     def _holds_for(self, later: StoredRows) -> bool:
         """Whether the model, as it was fitted, is about as sure of later rows, and as right."""
-        if not self.held_out or len(later) < 2 or not self.body_range.holds(later.Y).all():
-            return False
+        return bool(self.body_range.holds(later.Y).all()) and self._staleness(later).is_bearable
+
+    def _staleness(self, later: StoredRows) -> Staleness:
+        if not self.held_out or len(later) < 2:
+            return Staleness(np.inf, np.inf)
         cells = self._inputs(later.cells)
         dist = self.model.as_fitted().predict(cells, self.columns.responses)
         cost = self.model.inflation_cost(cells)
-        return self.held_out.hold_for(log_densities(dist, later), cost, later.weights)
+        return self.held_out.staleness(log_densities(dist, later), cost, later.weights)
 
     def _inputs(self, cells: Floats) -> Floats:
         """With the inputs that tell these rows' regime: the latest, unless their time is past."""
