@@ -102,7 +102,8 @@ def test_pooled_chains_are_the_librarys_and_each_is_also_scored_alone():
     assert_allclose(errors_of(at_once, rows), by_row["error"])
     assert_allclose(by_row["chain_error"].mean(axis=0), by_row["error"])
     assert_allclose(np.log(np.exp(by_row["chain_log_score"]).mean(axis=0)), by_row["log_score"])
-    assert_allclose([found["rhat"] for found in details["convergence"]], at_once.convergence_.rhat)
+    rhat = np.array([found["rhat"] for found in details["convergence"]], float)  # None if constant
+    assert_allclose(rhat, at_once.convergence_.rhat)
     assert_allclose(scores["train", "alpha", ""], at_once.trace_["alpha"][:, 20:].mean())
     assert "chains disagree" in details["warnings"][0]
 

@@ -218,7 +218,7 @@ def _update_coefficients(
     roots = np.zeros((n_components, n_terms, n_terms)).swapaxes(1, 2)
     pulls = np.tensordot(E, precision * q[..., None] * offsets, axes=(0, 0))
     members = q > _least_share(precision)
-    empty = ~members.any(axis=0) & (C is None)
+    empty = (members.sum(axis=0) == 0) & (C is None)
     if empty.any():  # they keep their diagonal prior
         np.einsum("jkk->jk", roots)[empty] = inverse_omega**-0.5
         leverage[:, empty] = (E**2 @ (1 / inverse_omega))[:, None]
@@ -314,7 +314,7 @@ def _update_rest(
     scaled = (residuals.reshape(-1, m) @ Q).reshape(residuals.shape)
     distance = np.einsum("ijt,ijt->ij", scaled, residuals) + m * coefficients.leverage
     a_tau, b_tau = tau_posterior(prior, n * m, float(np.vdot(q, distance)))
-    squares = _expected_squares(offset, Q, np.vecdot(roots, roots, axis=1))
+    squares = _expected_squares(offset, Q, np.vecdot(roots.mT, roots.mT))
     a_omega, b_omega = omega_posterior(prior, squares)
 
     # q_ij ∝ exp(ℓ_ij + prior_ij)

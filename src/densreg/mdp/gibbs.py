@@ -428,8 +428,8 @@ def draw_coefficients(
     parts[:, :m] = prior.coef_mean.mT / root_omega
     parts[:, m:] = _standard_normals(rng, (n_components, m, n_terms))
     noise = rng.normal(0, math.sqrt(tau), (sizes @ is_dual, m))
-    few = _dual_rows(data.E, data.Y, noise, root_omega, assignments, is_dual)
-    scale = prior.scale + _update_duals(parts, sizes * is_dual, *few, tau)
+    scaled, targets = _dual_rows(data.E, data.Y, noise, root_omega, assignments, is_dual)
+    scale = prior.scale + _update_duals(parts, sizes * is_dual, scaled, targets, tau)
     primal = np.flatnonzero(~is_dual).tolist()
     for j, gram in zip(primal, data.grams(primal, assignments), strict=True):
         scale += _update_primal(parts[j], prior, j, gram, tau, omega)

@@ -75,7 +75,8 @@ def _installed() -> list[tuple[set[str], str]]:
 
 
 def _loaded(installed: list[tuple[set[str], str]]) -> dict[str, str]:
-    imported, versions = sys.modules.keys() - {"densreg"}, {}
+    imported = sys.modules.keys() - {"densreg"}
+    versions: dict[str, str] = {}
     for modules, text in installed:
         if modules & imported and (headers := HeaderParser().parsestr(text))["Name"]:
             versions.setdefault(headers["Name"], headers["Version"])  # the first on the path counts
