@@ -15,6 +15,14 @@ if workflow.remote_exec and allotted_cores():
     workflow.register_resource("_cores", allotted_cores())
 
 
+# While Snakemake limits the rate of jobs, each one that ends leaves a timer that wakes it every
+# second, until hundreds of them fill a core. No run here reaches its default limit of 100 a second.
+onstart:
+    limiter = workflow.scheduler.job_rate_limiter
+    if limiter and limiter.max_jobs >= 100 * limiter.timespan:
+        workflow.scheduler.job_rate_limiter = None
+
+
 # A job that was killed leaves temporary files. They go once its outputs have been made.
 onsuccess:
     remove_partial_files(path for planned in workflow.dag.jobs for path in planned.output)
