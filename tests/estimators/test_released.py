@@ -82,7 +82,10 @@ def test_a_released_model_gives_its_answers_also_after_another_save(name, tmp_pa
 
 @pytest.mark.parametrize("name", [name for name in ANSWERS if "final_log_score" in ANSWERS[name]])
 @pytest.mark.slow
-def test_a_released_model_goes_on_learning_as_well_as_it_did_and_through_a_relearning(name):
+def test_a_released_model_goes_on_learning_as_well_as_it_did_and_through_a_relearning(
+    name, monkeypatch
+):
+    monkeypatch.setattr("densreg.density.refit.REFIT_DELAY", 0)  # a lesson may end just after one
     model, expected = opened(name), ANSWERS[name]
     lesson, held_out = Lesson.of(expected), getattr(model, "held_out_", None)
     model.partial_fit(*lesson.few_more())

@@ -193,6 +193,8 @@ PATIENCE, MIN_ROUND_GAIN = 4, 0.002
 """It stops after this many rounds, and a quarter of all so far, without gaining this many nats."""
 MAX_ROWS_FOR_SHORT_PATIENCE, SHORT_PATIENCE = 3000, 2
 """With fewer rows, a round passes over each so often that it shows more."""
+SMALL_BATCH_ROWS, SMALL_BATCH_PACE = 128, 0.75
+"""Such rows are learnt as well from smaller batches, at this share of the rate, and sooner."""
 RESUMED_PATIENCE, RESUMED_STEPS = 1, 500
 """A member that trains on stops sooner, and averages as if it had already taken these steps."""
 WARM_UP_STEPS, AVERAGED_SHARE = 50, 0.1
@@ -215,10 +217,9 @@ def trained(
     """
     theta = architecture.first_parameters(rng) if earlier is None else earlier
     used, head_start = np.flatnonzero(~out), 0 if earlier is None else RESUMED_STEPS
-    patience = RESUMED_PATIENCE if head_start else PATIENCE
-    patience = (
-        min(patience, SHORT_PATIENCE) if len(used) < MAX_ROWS_FOR_SHORT_PATIENCE else patience
-    )
+    patience, size, pace = RESUMED_PATIENCE if head_start else PATIENCE, BATCH_ROWS, 1.0
+    if len(used) < MAX_ROWS_FOR_SHORT_PATIENCE:
+        patience, size, pace = min(patience, SHORT_PATIENCE), SMALL_BATCH_ROWS, SMALL_BATCH_PACE
     state = np.array([theta, theta, 0 * theta, 0 * theta])
     Z, Y, weights = (part[out] for part in examples)
 
@@ -228,12 +229,11 @@ def trained(
     best, best_score, last_gain = state[[1, 3]], held_out_score() if head_start else -np.inf, 0
     for done in range(ROUND_STEPS, MAX_TRAINING_STEPS + 1, ROUND_STEPS):
         before_round()
-        epochs = [rng.permutation(used) for _ in range(-(-ROUND_STEPS * BATCH_ROWS // len(used)))]
-        batches = np.concatenate(epochs)[: ROUND_STEPS * BATCH_ROWS].reshape(
-            ROUND_STEPS, BATCH_ROWS
-        )
+        epochs = [rng.permutation(used) for _ in range(-(-ROUND_STEPS * size // len(used)))]
+        batches = np.concatenate(epochs)[: ROUND_STEPS * size].reshape(ROUND_STEPS, size)
         settings = _settings(np.arange(done - ROUND_STEPS, done) + 1.0, len(used), head_start)
-        drawn = examples[0][batches], examples[1][batches], examples[2][batches] / BATCH_ROWS
+        settings[:, 0] *= pace
+        drawn = examples[0][batches], examples[1][batches], examples[2][batches] / size
         architecture.descend(state, drawn, settings)
         if (score := held_out_score()) > best_score:
             last_gain = done if score > best_score + MIN_ROUND_GAIN else last_gain
