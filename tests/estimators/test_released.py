@@ -135,10 +135,11 @@ def test_the_files_of_format_2_hold_every_record_of_that_format():
     assert tags_in(manifests) == set(FORMAT_2_TAGS.split())
 
 
-def test_every_record_that_can_be_stored_is_in_a_released_file_once_that_is_migrated():
-    """A record that no migration makes needs a new file: see `tests/fixtures/save_models.py`."""
+def test_the_files_of_todays_format_hold_every_record_that_can_be_stored():
+    """A new record needs a new file: see `tests/fixtures/save_models.py`."""
     sources = "".join(path.read_text("utf-8") for path in Path(densreg.__path__[0]).rglob("*.py"))
     declared = set(re.findall(r'@stored\("([^"]+)"', sources))
+    assert tags_in([as_written(path) for path in FILES if path.name.startswith("v3_")]) == declared
     assert tags_in([read_record(path) for path in FILES]) == declared
 
 
