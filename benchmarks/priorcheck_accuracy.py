@@ -138,10 +138,6 @@ if __name__ == "__main__":
             for way, name in product(ways, ["normal 2, 1", "normal 4, 2", "Student t3"])
         }
         at_base = {k: zeta_at_base(MODELS["normal 2, 1"], k) for k in (1000, 4000)}
-    results: dict[str, Any] = {
-        "Mean error of zeta": errors,
-        "zeta_se / spread": ratios,
-        "zeta at the base prior, by sample size": at_base,
-    }
-    for title, columns in results.items():
+    titles = "Mean error of zeta", "zeta_se / spread", "zeta at the base prior, by sample size"
+    for title, columns in zip(titles, (errors, ratios, at_base), strict=True):
         print(title, pd.DataFrame(columns).T.round(3).to_string(), sep="\n", end="\n\n")

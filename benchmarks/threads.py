@@ -32,5 +32,4 @@ if __name__ == "__main__":
         if not np.array_equal(first, second):
             sys.exit(f"{name}: the predictions depend on n_jobs.")
         rows.append([name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
-    header = ["table", "n_jobs=1", "n_jobs=2", "ratio"]
-    publish("threads", markdown("Wall seconds of a fit", header, rows))
+    publish("threads", markdown("Wall seconds", ["table", "n_jobs=1", "n_jobs=2", "ratio"], rows))

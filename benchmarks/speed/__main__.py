@@ -3,9 +3,9 @@
 from threadpoolctl import threadpool_limits
 
 from benchmarks.script import chosen, publish
-from benchmarks.speed import methods, online, prior_map, scaling
+from benchmarks.speed import methods, online, scaling
 
-PARTS = {"methods": methods.report, "online": online.report, "prior_map": prior_map.report}
+PARTS = {"methods": methods.report, "online": online.report, "prior_map": methods.prior_map}
 PARTS |= {"stability": scaling.stability, "command": scaling.command}
 
 with threadpool_limits(1):

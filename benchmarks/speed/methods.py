@@ -1,10 +1,14 @@
 """The paper's methods against their plain forms, whose answers they must share."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
+from time import process_time
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
+from scipy.stats import gaussian_kde
 from sklearn.frozen import FrozenEstimator
 
 from benchmarks.datasets.real import random_split, read
@@ -19,6 +23,10 @@ from densreg.mdp import batch, vsugs
 from densreg.mdp.batch import STICKS
 from densreg.mdp.gibbs import SWEEPS_PER_ROUND, Chain, SweepSchedule
 from densreg.mdp.model import Hyperparameters, Posterior, resolve_prior
+from densreg.priorcheck import bioassay, weak_informativity
+from densreg.priorcheck.scorer import Scorer
+from densreg.priorcheck.search import PaperSearch, Search
+from densreg.priorcheck.sizes import KERNEL_SAMPLE_SIZE
 
 T, D = 10, 201
 WARM_UP, STREAMED = 200, 2048
@@ -151,3 +159,56 @@ def report() -> str:
     rate = f"dgemm runs at {dgemm_rate() / 1e9:.0f} Gflop/s"
     title = f"The paper's methods, with D = {D} and T = {T}, where {rate}"
     return markdown(title, header, races)
+
+
+# The bioassay's 100×100 adjusted map, against root finding and SciPy's kernel estimate.
+
+BASE = {"sigma0": 10, "sigma1": 2.5}
+BOUNDS = {"sigma0": (0.1, 10), "sigma1": (0.1, 20)}
+N_PLAIN_POINTS = 8
+
+
+def plain_sample(regression: AdjustedRegressor, point: Floats) -> Floats:
+    """One candidate's particles, each by Brent's method. Their levels are looked up, for free."""
+    rows = regression._state
+    neighbours = rows.index.nearest(rows.scaler.transform(point[None]), KERNEL_SAMPLE_SIZE)[0]
+    query: Any = regression.estimator_.predict_dist(point[None])
+    return plain.particles(query, expit(rows.log_odds[neighbours]))
+
+
+def plain_pvalues(sample: Floats, draws: Floats) -> Floats:
+    """The base draws' p-values, with each particle's own kernel left out as densreg does."""
+    kde = gaussian_kde(sample.T)
+    own = 1 / (len(sample) * np.sqrt(np.linalg.det(2 * np.pi * kde.covariance)))
+    return np.searchsorted(np.sort(kde(sample.T) - own), kde(draws.T), side="right") / len(sample)
+
+
+def time_plain_way() -> tuple[float, float]:
+    """Seconds a candidate, and the mean gap between its ζ and densreg's from the same fit."""
+    search = PaperSearch(
+        bioassay.simulate, base=BASE, bounds=BOUNDS, model=Search.model, random_state=0
+    )
+    draws = search.simulate("base")
+    scorer: Any = Scorer(search, draws, search.simulate("box"))
+    candidates = search.candidates.sample(N_PLAIN_POINTS, random_state=0, ignore_index=True)
+    fast, regression = scorer.table(candidates, with_se=False), scorer.sampler.regression
+
+    start = process_time()
+    samples = (plain_sample(regression, point) for point in search.space.to_unit(candidates))
+    slow = scorer.base.score_pvalues(plain_pvalues(sample, draws.to_numpy()) for sample in samples)
+    seconds = (process_time() - start) / N_PLAIN_POINTS
+    return seconds, (slow["zeta"] - fast["zeta"]).abs().mean()
+
+
+def prior_map() -> str:
+    fit = partial(weak_informativity, bioassay.simulate, BASE, BOUNDS, random_state=0)
+    default, seconds = best_times(fit, partial(fit, bandwidth=1), repeats=1)
+    each, gap = time_plain_way()
+    whole = each * 100**2
+    rows = [
+        ["densreg's default, with simulations, fit and standard errors", f"{default:,.0f}"],
+        ["the same with the paper's kernel estimate", f"{seconds:,.0f}"],
+        [f"root finding and gaussian_kde, scaled up from {N_PLAIN_POINTS} points", f"{whole:,.0f}"],
+    ]
+    table = markdown("The bioassay's 100×100 adjusted map", ["way", "CPU seconds"], rows)
+    return f"{table}\nRatio: {whole / seconds:.0f}. Mean gap in ζ at those points: {gap:.3f}.\n"

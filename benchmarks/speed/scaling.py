@@ -1,20 +1,18 @@
-"""How things scale: the command with its file, a fit with threads, and VSUGS with a long stream."""
+"""How things scale: the command with its file, and VSUGS with a long stream."""
 
 import os
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from benchmarks.script import best_times, markdown
+from benchmarks.script import markdown
 from benchmarks.speed.methods import simulated
-from densreg import DensityRegressor, MDPRegressor
+from densreg import MDPRegressor
 from densreg.mdp.model import Posterior
 
 DENSREG = Path(sys.executable).with_name("densreg")
@@ -57,23 +55,6 @@ def command() -> str:
     return markdown("The command, on 8 inputs and 2 responses", header, rows)
 
 
-MODELS = {
-    "vsugs": MDPRegressor("vsugs", max_iter=20, random_state=0),
-    "stick": MDPRegressor("stick", max_iter=20, random_state=0),
-    "gibbs": MDPRegressor("gibbs", n_sweeps=250, burn_in=100, random_state=0),
-    "DensityRegressor": DensityRegressor(random_state=0),
-}
-
-
-def _second_thread() -> str:
-    rows = []
-    for name, model in MODELS.items():
-        fit = partial(model.fit, *simulated(700, 8, 2))
-        one, two = best_times(*(threadpool_limits.wrap(threads)(fit) for threads in (1, 2)))
-        rows.append([name, f"{one:.2f}", f"{two / one:.2f}"])
-    return markdown("A second thread", ["fit", "seconds on one", "two over one"], rows)
-
-
 def stability() -> str:
     X, Y = simulated(1_000_000, 8, 2)
     posterior = MDPRegressor(random_state=0).partial_fit(X, Y)._state.current.posterior
@@ -81,5 +62,4 @@ def stability() -> str:
     matrices = {"P_j": posterior.shared_cov.distinct, "S": posterior.scale}
     spectra = {name: np.linalg.eigvalsh(matrix) for name, matrix in matrices.items()}
     rows = [[name, f"{own.min():.1e}", f"{own.max():.1e}"] for name, own in spectra.items()]
-    header = ["matrix", "least eigenvalue", "largest"]
-    return f"{_second_thread()}\n{markdown('VSUGS after a million rows', header, rows)}"
+    return markdown("VSUGS after a million rows", ["matrix", "least eigenvalue", "largest"], rows)
