@@ -76,6 +76,7 @@ model:
 #     encoding:     such as cp1250
 #     header_line:  the line of the names; with 0 there are none, and columns are "1", "2", ...
 #     date_order:   dmy, mdy or ymd
+#     first_year:   the earliest year that two digits stand for, such as 1920
 #     na:           further spellings of an empty cell, such as [-9999]
 #
 # Or it comes from a function of the seed, which returns (X_train, Y_train), (X_test, Y_test):

@@ -153,6 +153,7 @@ from densreg.density import refit, state
 from densreg.density.learners import network
 from tests.density.test_background import *
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 model, training = fit(X[:FITTED], Y[:FITTED], n_jobs=2), threading.Event()
 refit.MIN_VALUES_FOR_DELAY = network.MIN_NETWORK_ROWS = BEGUN
 refit.REFIT_DELAY = refit.MAX_DELAY_NATS = 0.1

@@ -86,7 +86,8 @@ def test_a_killed_gibbs_job_resumes_and_gives_the_same_draws(finished, project, 
         (run / name).unlink()
     kill = inside_jobs(KILL_AFTER_CHECKPOINTS)
     project.snakemake(f"results/{scores}", "--retries", "0", succeeds=False, **kill)
-    assert [path.suffix for path in chain.iterdir()] == [".checkpoint"] * 2  # one whole, one not
+    assert len(list(chain.glob("*.checkpoint"))) == 2  # one whole, one not
+    assert [path.suffix for path in chain.glob("[!.]*")] == [".checkpoint"]
     (chain / "of-older-code.checkpoint").touch()
 
     project.snakemake(f"results/{scores}", **inside_jobs(LOG_SWEEPS))
