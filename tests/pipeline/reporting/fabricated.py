@@ -178,7 +178,10 @@ def write_runs(
         scores, details = folder / f"{number}.csv", folder / f"{number}.json"
         shift = seed * drift + jitter * (-1) ** seed
         chains = _chains(dataset, n_chains, rhat) if method == "gibbs" else {}
-        details.write_text(json.dumps(_details(dataset, method, seed, names, shift) | chains))
+        listed = {"scores": [key for *key, _ in _scores(dataset, method, names)]}
+        details.write_text(
+            json.dumps(_details(dataset, method, seed, names, shift) | chains | listed)
+        )
         _write_rows(folder / f"{number}.npz", method, seed, len(names), scatter)
         lines = (
             [dataset, split, method, metric, response, seed, value + shift]

@@ -1,4 +1,5 @@
 import csv
+import json
 
 import pytest
 
@@ -51,12 +52,16 @@ def test_missing_rows_are_refused_by_name(tmp_path, seeds, dropped, named):
     assert not job["metrics"].exists()
 
 
-def test_a_mape_that_one_split_leaves_undefined_is_not_averaged_over_the_rest(tmp_path):
+@pytest.mark.parametrize("name", ["mape", "crps"])
+def test_a_score_that_one_split_does_not_give_is_not_averaged_over_the_rest(tmp_path, name):
     job = write_runs(tmp_path, {"energy": ["vsugs"]}, seeds=(0, 1))
-    drop_lines(job["scores"][1], "test,vsugs,mape")
+    drop_lines(job["scores"][1], f"test,vsugs,{name}")
+    run = json.loads(job["details"][1].read_text())
+    run["scores"] = [key for key in run["scores"] if key[:2] != ["test", name]]
+    job["details"][1].write_text(json.dumps(run))
     gather_scores(**job)
     results = Results.load(job["metrics"], job["details"], [], [], [])
-    assert results.values("energy", "vsugs", "mape") == []
+    assert results.values("energy", "vsugs", name) == []
     assert len(results.values("energy", "vsugs", "train_mape")) == 2
 
 

@@ -326,38 +326,22 @@ def write_scores(scores: Scores, path: Path) -> None:
 
 
 def complete_scores(paths: Iterable[Path], runs: Sequence[Json]) -> Scores:
-    """Read the scores of these runs, and refuse them if any row is missing.
+    """Read the scores of these runs, and refuse them if any that its details list is missing.
 
-    Every run has its time and its test RMSE. Any other score is due from all seeds, and for all
-    responses, once one of them has it. Only MAPE differs: a response of exactly 0 leaves it
-    undefined on that split, so it is due with the RMSE wherever any method has it.
+    Two splits need not have the same: a response of exactly 0 leaves the MAPE undefined, and a
+    method may give draws on only some.
     """
     scores = read_scores(paths)
     present = {(key.dataset, key.method, key.seed) for key in scores}
-    found = defaultdict(set)
-    for key in scores:
-        if key.metric != "mape":
-            found[key.dataset, key.method].add((key.split, key.metric, key.response == WHOLE_FIT))
-    always = {("train", "minutes", True), ("test", "rmse", False)}
-    with_mape = {(key.dataset, key.split, key.seed) for key in scores if key.metric == "mape"}
-
     missing = []
     for run in runs:
         dataset, method, seed = run_name(run)
         if (dataset, method, seed) not in present:
             missing.append(f"every score of dataset {dataset!r}, method {method!r}, seed {seed}")
             continue
-        due = always | found[dataset, method]
-        due |= {
-            (split, "mape", False)
-            for split, metric, _ in due
-            if metric == "rmse" and (dataset, split, seed) in with_mape
-        }
-        for split, metric, joint in sorted(due):
-            for response in [WHOLE_FIT] if joint else [*run["responses"], MEAN]:
-                key = ScoreKey(dataset, split, method, metric, response, seed)
-                if key not in scores:
-                    missing.append(_describe(key))
+        for split, metric, response in run["scores"]:
+            if (key := ScoreKey(dataset, split, method, metric, response, seed)) not in scores:
+                missing.append(_describe(key))
     if missing:
         more = len(missing) - _MAX_MISSING_LISTED
         lines = missing[:_MAX_MISSING_LISTED] + [f"and {more} more"] * (more > 0)

@@ -108,14 +108,18 @@ class _ScoredRun:
                 test[name] = np.sqrt(mean_of_known(self.rows[errors] ** 2))
         test |= {name: mean_of_known(losses) for name, losses in self.losses.items()}
         run = self.details
+        values = {
+            (part, metric, response): value
+            for part, found in {"train": self.fit_scores, "test": test}.items()
+            for metric, own in found.items()
+            for response, value in _by_response(own, run["responses"])
+        }
         lines = (
             [run["dataset"], part, run["method"], metric, response, run["seed"], value]
-            for part, found in {"train": self.fit_scores, "test": test}.items()
-            for metric, values in found.items()
-            for response, value in _by_response(values, run["responses"])
+            for (part, metric, response), value in values.items()
         )
         write_csv(scores, RUN_COLUMNS, lines)
-        details.write_text(json.dumps(run), encoding="utf-8")
+        details.write_text(json.dumps(run | {"scores": list(values)}), encoding="utf-8")
         arrays: dict[str, Any] = self.rows | self.losses
         np.savez(rows, **arrays)
         write_csv(predictions, self.header, sorted(self.lines, key=lambda line: line[0]))
