@@ -93,6 +93,22 @@ def test_each_value_is_one_word_whatever_the_quotes_and_other_braces_stay():
 
 
 @pytest.mark.parametrize(
+    ("line", "printed"),
+    [
+        ('printf %s "--in={v} \\"{v}"', '--in=@ "@'),
+        ("""printf %s 'read.csv("{v}")'""", 'read.csv("@")'),
+        ("""printf %s "read.csv('{v}')\"""", "read.csv('@')"),
+        ('printf %s "$(printf %s {v}) {v}"', "@ @"),
+        ("# don't\nprintf %s \\'{v}'\\'{v}", "'@\\@"),
+    ],
+)
+def test_a_value_stays_text_within_a_longer_quotation(line, printed):
+    odd = """it's "$(echo a)"  b"""
+    output = subprocess.check_output(["bash", "-c", filled_in(line, {"v": odd})], text=True)
+    assert output == printed.replace("@", odd)
+
+
+@pytest.mark.parametrize(
     ("line", "last"),
     [
         ("echo why; exit 3", "why\nError: methods.mine.command failed with the exit status 3.\n"),

@@ -44,8 +44,10 @@ SETTINGS_OF = {
 }
 
 DIGEST_LENGTH = 12
-# A name in braces, with any quotes that a careful user put round it. ${NAME} is the shell's.
-_PLACEHOLDER = re.compile(r"""(["']?)(?<!\$)\{(\w+)\}\1""")
+_PLACEHOLDER = r"(?<!\$)\{(\w+)\}"  # ${NAME} is the shell's
+# Within single quotes, double quotes or neither: the marks that open or close a part of a command,
+# and the escapes and comments that hide such marks.
+_SHELL_MARKS = {"'": "'", '"': r'\\.|"|\$\(', "": r"""\\.|['"()]|(?<!\S)#.*"""}
 _FILLED_IN = ("train", "test", "out", "seed")
 _LAST_RULES = {"gibbs": "pool_chains", "adjusted": "adjust"}
 
@@ -128,7 +130,7 @@ def check_taken(key: str, setting: str, name: str, taken: Collection[str]) -> No
 def check_arguments(keys: dict[str, str], name: str, method: Method) -> None:
     """Refuse a config key whose setting is no argument of the estimator, or of the command."""
     if method.command:
-        places = {each[2] for each in _PLACEHOLDER.finditer(method.command)}
+        places = re.findall(_PLACEHOLDER, method.command)
         for key, setting in keys.items():
             if setting not in places or setting in _FILLED_IN:
                 raise ConfigError(
@@ -175,15 +177,23 @@ def _parameters(method: Method) -> tuple[Any, Mapping[str, inspect.Parameter]]:
 
 
 def filled_in(command: str, values: Config) -> str:
-    """A command with each value in the place of its name, as one word of the shell."""
-
-    def word(found: re.Match[str]) -> str:
-        if found[2] not in values:
-            return found[0]
-        value = values[found[2]]
-        return shlex.quote(value if isinstance(value, str) else json.dumps(value))
-
-    return _PLACEHOLDER.sub(word, command)
+    """A command with each value in the place of its name, as text that the shell leaves alone."""
+    parts, end, quotes = [], 0, [""]
+    while found := re.compile(f"{_PLACEHOLDER}|{_SHELL_MARKS[quotes[-1]]}").search(command, end):
+        mark, quote = found[0], quotes[-1]
+        if found[1] in values:
+            value = values[found[1]]
+            word = shlex.quote(value if isinstance(value, str) else json.dumps(value))
+            mark = f"{quote}{word}{quote}"  # it steps out of the user's quotes, and in again
+        elif mark == (quote or ")"):
+            quotes = quotes[:-1] or [""]  # the patterns of a `case` close what never opened
+        elif mark in ("'", '"'):
+            quotes.append(mark)
+        elif mark in ("(", "$("):
+            quotes.append("")
+        parts += [command[end : found.start()], mark]
+        end = found.end()
+    return "".join([*parts, command[end:]])
 
 
 @dataclass(frozen=True)
