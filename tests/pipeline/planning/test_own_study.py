@@ -29,6 +29,16 @@ def test_a_users_dataset_inherits_nothing_from_the_papers_of_the_same_name():
     assert own(datasets={"energy": TOY["toy"]})["datasets"] == {"energy": TOY["toy"]}
 
 
+def test_a_users_method_inherits_nothing_from_a_baseline_of_the_same_name():
+    methods = {"least_squares": COMMAND, "density": RIDGE}
+    assert own(methods=methods)["methods"] == methods
+
+
+def test_a_variant_keeps_the_baseline_that_it_is_like():
+    config = own(methods={"a": {"like": "density"}, "b": {"like": "vsugs"}})
+    assert [run.method for run in Plan(config).runs] == ["density", "a", "b"]
+
+
 def test_what_the_users_settings_name_stays():
     datasets = {"simulated": {}, "toy": TOY["toy"] | {"methods": ["mine", "vsugs"]}}
     config = own(datasets=datasets, methods={"mine": RIDGE, "stick": {}}, reference="density")
@@ -42,6 +52,7 @@ def test_what_the_users_settings_name_stays():
     [
         ({"methods": {}}, "needs `methods` of its own"),
         ({"reference": "mien"}, "reference names the unknown method 'mien'; the nearest is mine"),
+        ({"methods": {"density": None, "a": {"like": "density"}}}, "which the config removes"),
         ({"metrics": {"rmse": "a:b"}}, "metrics.rmse has a name that the workflow needs"),
         ({"metrics": {"a b": "a:b"}}, "metrics must be named with letters"),
         ({"metrics": {"m": "a.py"}}, "metrics.m must be of the form module:function"),

@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import fields
 from difflib import get_close_matches
 from functools import reduce
+from itertools import chain
 from operator import getitem
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -114,12 +115,9 @@ def lineage(methods: Config, name: str) -> list[str]:
     """A method, the one that it is `like`, and so on to one of the paper's or to an estimator."""
     names = [name]
     while like := methods.get(names[-1], {}).get("like"):
-        key = f"methods.{names[-1]}.like"
         if like in names:
-            raise ConfigError(f"{key} closes a circle: {' is like '.join([*names, like])}.")
-        if like not in methods and like not in PAPER_METHODS:
-            hint = nearest(like, {*methods, *PAPER_METHODS} - {*names})
-            raise ConfigError(f"{key} names the unknown method {like!r}; the nearest is {hint}.")
+            circle = " is like ".join([*names, like])
+            raise ConfigError(f"methods.{names[-1]}.like closes a circle: {circle}.")
         names.append(like)
     return names
 
@@ -145,27 +143,26 @@ def _sections(config: Config, key: str) -> Config:
 def _without_the_paper(base: Config, overrides: Mapping[str, Any]) -> Config:
     """The changes that `paper: false` stands for. What the user's own settings name stays."""
     own = merge({}, overrides)
+    datasets, methods, sweeps = (_sections(own, key) for key in ("datasets", "methods", "sweeps"))
     lists = [
         entry[key]
-        for entry in (*_sections(own, "datasets").values(), *_sections(own, "sweeps").values())
+        for entry in (*datasets.values(), *sweeps.values())
         for key in ("datasets", "methods")
         if isinstance(entry.get(key), list)
     ]
-    named = [own.get("reference"), *(name for names in lists for name in names)]
-    named += [*_sections(own, "datasets"), *_sections(own, "methods")]
-    datasets = [name for name, entry in base["datasets"].items() if "source" in entry]
-    # A user's own table may share its name with one of ours, and then inherits nothing from it.
-    tables = [
-        name
-        for name, entry in _sections(own, "datasets").items()
-        if pick(entry, "path", "generate")
-    ]
+    named = [own.get("reference"), *datasets, *methods, *chain(*lists)]
+    # A variant of the paper's methods needs no entry of theirs.
+    named += [entry["like"] for entry in methods.values() if entry.get("like") in [*_BASELINES]]
+
+    def stays(name: str, entries: Config) -> bool:
+        """A user's own entry may share its name with one of ours, and then inherits nothing."""
+        is_own = pick(entries.get(name, {}), "path", "generate", "estimator", "command", "like")
+        return name in named and not is_own
+
     changes: Config = {
-        "datasets": {name: None for name in datasets if name in tables or name not in named},
-        "methods": {name: None for name in (*PAPER_METHODS, *_BASELINES) if name not in named},
-    }
-    changes["methods"] |= {
-        name: {"label": _BASELINES[name]} for name in _BASELINES if name in named
+        "datasets": {name: None for name in base["datasets"] if not stays(name, datasets)},
+        "methods": {name: None for name in base["methods"] if not stays(name, methods)}
+        | {name: {"label": label} for name, label in _BASELINES.items() if stays(name, methods)},
     }
     return changes | {key: None for key in ("alpha_run", "bioassay", "repeats") if key not in own}
 
@@ -420,11 +417,16 @@ def _absent_files(key: str, section: Config) -> Iterator[str]:
 
 
 def _unknown_names(config: Config, merged: Config, base: Config) -> Iterator[str]:
-    """Find the lists that name what does not exist. Only a sweep minds what `null` has removed."""
+    """Find the lists that name what does not exist, or what they need and `null` has removed."""
     repeats = config["repeats"] or {}
     lists = [
         (f"datasets.{name}.methods", "method", dataset.get("methods", ()), True)
         for name, dataset in config["datasets"].items()
+    ]
+    lists += [
+        (f"methods.{name}.like", "method", [method["like"]], method["like"] in PAPER_METHODS)
+        for name, method in config["methods"].items()
+        if "like" in method
     ]
     lists += [
         ("reference", "method", list(pick(config, "reference").values()), False),
