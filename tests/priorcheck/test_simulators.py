@@ -101,6 +101,21 @@ def test_a_map_says_where_simulations_fail(method):
     assert 0 < result.failed < 0.3
 
 
+@pytest.mark.usefixtures("few_halves")
+def test_a_candidate_at_which_the_simulator_always_raises_gets_no_score():
+    def simulate(hyper, rng):
+        if (hyper["sigma"] > 3).any():
+            raise ArithmeticError("diverged")
+        return rng.normal(0, hyper["sigma"])
+
+    sizes = {"grid": 2, "n_neighbors": 200, "n_base_draws": 200, "random_state": 0}
+    with pytest.warns(DataWarning):
+        table = weak_informativity(
+            simulate, {"sigma": 1}, {"sigma": (1, 4)}, method="direct", on_failure="drop", **sizes
+        ).table
+    assert table["failed"].tolist() == [0, 1] and table["zeta"].isna().tolist() == [False, True]
+
+
 def test_the_simulator_runs_in_batches_with_progress(capsys):
     sizes = []
 

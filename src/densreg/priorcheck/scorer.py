@@ -81,7 +81,7 @@ class Scorer:
 
         self.sampler: DirectSampler | NeighbourSampler | ChanceSampler
         if search.method == "direct":
-            quiet = replace(search.batches, n_jobs=None, verbose=False)
+            quiet = replace(search.batches, n_jobs=None, verbose=False, may_all_fail=True)
             self.sampler = DirectSampler(quiet, search.n_neighbors, search.seed("direct"))
             return
         space, failed, k = search.stretched_space, self._failed_in_box, search.n_neighbors
@@ -161,11 +161,8 @@ class Scorer:
 
     def _failed_shares(self, candidates: pd.DataFrame, samples: Sequence[Predictive]) -> Floats:
         if isinstance(self.sampler, DirectSampler):
-            return (
-                1
-                - np.array([len(sample) for sample in cast(list[Floats], samples)])
-                / self.sampler.n_draws
-            )
+            n_worked = np.array([len(sample) for sample in cast(list[Floats], samples)])
+            return 1 - n_worked / self.sampler.n_draws
         if not self._failed_in_box.any():
             return np.zeros(len(candidates))
         return np.array([near.mean() for near in self._failures_near.samples(candidates)])

@@ -45,6 +45,8 @@ class Batches:
     batch_size: int | None = None
     n_jobs: int | None = None
     verbose: bool = False
+    may_all_fail: bool = False
+    """Otherwise a simulator that raises on each row of a batch is taken to be broken."""
 
     def __post_init__(self) -> None:
         if self.on_failure not in _ON_FAILURE:
@@ -107,7 +109,7 @@ class Batches:
                 returned = np.full(1, np.nan)
             rows.append(_as_statistics(returned, single))
         statistics = joined(rows)
-        if len(hyper) >= 100 and failures(statistics).all():
+        if not self.may_all_fail and len(hyper) >= 100 and failures(statistics).all():
             error.add_note(f"The simulator failed on each of {len(hyper):,} rows.")
             raise error
         return statistics
