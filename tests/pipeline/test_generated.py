@@ -83,6 +83,18 @@ def test_words_and_censored_values_are_read_as_in_a_table():
     assert rows.test_cells.high[:, 0].tolist() == [3, np.inf, 5]
 
 
+def test_a_true_density_may_be_a_column():
+    truth = stats.norm(0, 50).logpdf(Y[7:, None]) + 0.25
+    generated((X[:7], Y[:7]), {"X": X[7:], "Y": Y[7:], "log_density": truth})
+    assert fit_own(f"{__name__}:Recording")[0]["test", "kl", ""] == pytest.approx(0.25)
+
+
+def test_labels_may_mix_words_and_numbers():
+    mixed = pd.DataFrame({"town": ["a", 3] * 5})
+    rows = generated((mixed, Y), (mixed, Y))
+    assert rows.own_rows(rows.test_rows)[0]["town"].tolist() == ["a", "3"] * 5
+
+
 @pytest.mark.parametrize(
     ("returned", "message"),
     [
@@ -92,7 +104,11 @@ def test_words_and_censored_values_are_read_as_in_a_table():
         (((X, Y), (X[:, :1], Y)), r"\['x1', 'x2'\] for training, but \['x1'\] for the test"),
         (((X, Y), {"X": X, "Y": Y, "weights": Y}), "test rows .* have the key 'weights'"),
         (((TABLE, TABLE["y"]),) * 2, "two columns called 'y'"),
-        (((X, Y), (X[:0], Y[:0])), "0 test rows"),
+        (((X, Y), (X[:0], Y[:0])), "10 training and 0 test rows"),
+        (((TABLE[["x"]], TABLE["y"][::-1]), (X, Y)), "index of Y has the labels of X's in another"),
+        (((X, Y), (np.where(X == 5, np.inf, X), Y)), "test rows .* infinity in row 2, column 'x2'"),
+        (({"X": X, "Y": Y, "chunks": [1, np.nan] * 5}, (X, Y)), "chunks contains NaN in row 1"),
+        (((X, Y), {"X": X, "Y": Y, "log_density": X}), r"log_density has the shape \(10, 2\)"),
     ],
 )
 def test_what_the_function_returns_wrongly_is_named(returned, message):

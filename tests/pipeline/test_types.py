@@ -73,3 +73,18 @@ def test_other_methods_get_the_positions_of_words():
     assert set(rows.own_rows(rows.train_rows)[1].grade) == {0, 1, 2}
     fit_own("sklearn.linear_model:Ridge")
     assert set(predictions().passed) == {"no", "yes"}
+
+
+def test_a_censored_word_is_learnt_and_not_taken_for_an_empty_cell():
+    table = pd.DataFrame(
+        {"x": np.arange(100) % 7, "grade": ["low", ">=mid", ">=mid", ">=mid"] * 25}
+    )
+    table.loc[:1, "grade"] = "mid", "high"
+    levels = {"grade": ["low", "mid", "high"]}
+    split_table(table, targets=["grade"], levels=levels, n_test=5)
+    fit_own("densreg:DensityRegressor", MODEL)
+    model = load(MODEL)
+    assert model.target_levels_ == levels
+    # A quarter of the rows are low, and the share of 95 has a standard error of 0.045.
+    is_low = model.predict_dist(table[["x"]]).rvs(100, random_state=0) == 0
+    assert is_low.mean() == pytest.approx(0.25, abs=0.1)

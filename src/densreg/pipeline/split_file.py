@@ -76,11 +76,12 @@ class Split:
         test_rows: Ints,
         responses: list[str] | None = None,
         table: "pd.DataFrame | None" = None,
+        **fields: Any,
     ) -> Self:
         """Standardise X and Y by their training rows, and keep the table that they came from.
 
         `table` has the inputs and then the responses. Without one, the columns of X and Y are
-        called x1 to xp and y1 to ym, as in the paper.
+        called x1 to xp and y1 to ym, as in the paper. Any other of the `fields` may be given.
         """
         import pandas as pd  # slow to import
 
@@ -92,7 +93,7 @@ class Split:
         # A date is shown without a time if none has one.
         tested = tested.astype(dict.fromkeys(tested.select_dtypes("datetime"), "string"))
         shown = [list(table), *tested.astype(object).where(tested.notna(), "").to_numpy().tolist()]
-        test_ends = np.array([Y[test_rows]] * 2)
+        fields = {"groups": np.arange(len(Y)), "test_ends": np.array([Y[test_rows]] * 2)} | fields
         x_scaler, y_scaler = Scaler.from_rows(X[train_rows]), Scaler.from_rows(Y[train_rows])
         X, Y = x_scaler.transform(X), y_scaler.transform(Y)
         return cls(
@@ -105,14 +106,13 @@ class Split:
             Y_test=Y[test_rows],
             train_rows=train_rows,
             test_rows=test_rows,
-            groups=np.arange(len(Y)),
-            test_ends=test_ends,
             shown=np.frombuffer(json.dumps(shown, default=str).encode(), np.uint8),
             x_mean=x_scaler.centre,
             x_scale=x_scaler.scale,
             y_mean=y_scaler.centre,
             y_scale=y_scaler.scale,
             table=np.frombuffer(table.to_parquet(), np.uint8),
+            **fields,
         )
 
     @property

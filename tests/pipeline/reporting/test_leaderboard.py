@@ -167,3 +167,9 @@ def test_the_splits_of_a_users_function_are_not_taken_for_one_fixed_test_file(tm
     results.datasets["one"]["generated"] = True
     t = differences.mean() / math.sqrt(differences.var(ddof=1) * (1 / 4 + N_ROWS / 400))
     assert next(leaderboard.measure_cells(results, "b")).p == pytest.approx(2 * student.sf(t, 3))
+
+
+def test_a_manuscript_asks_for_a_metric_by_its_own_name(tmp_path):
+    results = results_of(tmp_path, {"d": {"a": [1.0], "b": [2.0]}}, score="Q_90", own=True)
+    (board,) = leaderboard.boards(results, None)
+    assert r"\def\thisScore{Q_90}" in board.latex() and "{tab:leaderboard-Q_90}" in board.latex()

@@ -232,7 +232,8 @@ class Board:
     def latex(self) -> str:
         """A float for each page that the table fills, unless another score is asked for."""
         table = self.table(narrow=len(self.methods) > _MAX_WIDE_COLUMNS)
-        name, floats = slug(self.measure.metric), []
+        metric, floats = self.measure.metric, []
+        name = metric if metric.isascii() else slug(metric)  # it has only letters, digits and _
         *full, last = _pages(table.sections[0].rows)
         for page, rows in enumerate([*full, last], start=1):
             part = replace(table, sections=[Section("", rows), *table.sections[1:]])

@@ -98,9 +98,10 @@ def _fit(create: Callable[[], Any], split: Split, as_table: bool) -> _EstimatorF
         train_rows = np.sort(split.train_rows)
         if learns_cells:
             train_rows = np.union1d(train_rows, split.partial_rows)
-        (X, Y), (X_test, _) = split.own_rows(train_rows), split.own_rows(split.test_rows)
+        X, Y = split.own_rows(train_rows, words=learns_cells)
+        X_test = split.own_rows(split.test_rows)[0]
         if learns_cells:
-            Y = _with_ordered_words(split.own_rows(train_rows, words=True)[1], split.levels)
+            _order_words(Y, split, models[0] if ours else None)
         columns = [Y[name] for name in Y]
     else:
         train_rows, X, Y, X_test = split.train_rows, split.X_train, split.Y_train, split.X_test
@@ -136,9 +137,10 @@ def _learn(model: Any, X: Any, Y: Any, split: Split, rows: Ints) -> None:
     if not is_stream:
         model.fit(X, Y, **extras)
         return
-    for chunk in np.unique(split.chunks[rows]):
-        own = split.chunks[rows] == chunk
-        model.partial_fit(X[own], Y[own], **{name: extras[name][own] for name in extras})
+    order = np.argsort(chunks := split.chunks[rows], kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(chunks[order])) + 1):
+        given = {name: values[own] for name, values in extras.items()}
+        model.partial_fit(X.take(own, axis=0), Y.take(own, axis=0), **given)
 
 
 def _refuse_censored(split: Split, estimator: str) -> None:
@@ -151,14 +153,19 @@ def _refuse_censored(split: Split, estimator: str) -> None:
         )
 
 
-def _with_ordered_words(Y: Any, levels: dict[str, list[str]]) -> Any:
-    """Ordered categories, which pass the order on. A cell may spell its word in another case."""
+def _order_words(Y: Any, split: Split, our_model: Any) -> None:
+    """Pass the words' order on, as ordered categories. A cell may spell its word in another case.
+
+    A censored cell, such as `>=mid`, is no category, so its column stays text. `our_model` is told.
+    """
     import pandas as pd
 
-    for name, words in levels.items():
-        spelt = Y[name].str.casefold().map({word.casefold(): word for word in words})
-        Y[name] = pd.Categorical(spelt, words, ordered=True)
-    return Y
+    for name, words in split.levels.items():
+        if not split.cells(Y[[name]]).censored.any():
+            spelt = Y[name].str.casefold().map({word.casefold(): word for word in words})
+            Y[name] = pd.Categorical(spelt, words, ordered=True)
+        elif hasattr(our_model, "target_types"):
+            our_model.target_types = {name: words, **(our_model.target_types or {})}
 
 
 def _distribution(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from densreg._typing import NUMBER
 from densreg.distributions.arguments import column_names
-from densreg.io.files import write_csv
+from densreg.io.files import original_text, write_csv
 from densreg.io.tables import ReadOptions, Table, open_table
 from densreg.io.tables.columns import find_name
 from densreg.io.tables.options import Option
@@ -68,7 +68,7 @@ def draw_map(
     *, zeta: Path, images: list[Path], base: dict[str, float], log_scale: list[str]
 ) -> None:
     """The figure of a search's map, as the library's result draws it."""
-    save(zeta_figure(pd.read_csv(zeta), base, log_scale), *images)
+    save(zeta_figure(pd.read_csv(zeta).rename(columns=original_text), base, log_scale), *images)
 
 
 def gather_bioassay(

@@ -13,7 +13,7 @@ from densreg._responses import read_cells, words_in
 from densreg._typing import CATEGORY, Floats, Ints
 from densreg._wording import listed
 from densreg.estimators.schema import EMPTY, PlainEncoding, kind_of
-from densreg.estimators.validation import as_pandas
+from densreg.estimators.validation import as_pandas, check_order_of, numbers, one_for_each_row
 from densreg.io.tables import ReadOptions, open_table
 from densreg.io.tables.columns import ResponseColumn
 from densreg.io.tables.options import Option
@@ -54,7 +54,7 @@ def run(
         table = _read_published(source, files, checksums)
     pool, groups, partial, notes = table.usable_rows, table.groups, table.partial_rows, []
 
-    if table.n_first < len(table.inputs):
+    if source == "function" or len(files) > 1:
         train_pool, test_pool = pool[pool < table.n_first], pool[pool >= table.n_first]
         if remove_leak:
             leaked = _repeats(table.inputs.iloc[train_pool], table.inputs.iloc[test_pool])
@@ -102,7 +102,8 @@ def run(
     ]
     as_text = dict.fromkeys(Y.select_dtypes(exclude="number"), "string")  # Parquet takes no mix
     print(*notes, sep="\n")
-    rows = Split.standardised(
+    truth = table.log_density
+    Split.standardised(
         dataset,
         seed,
         X,
@@ -111,12 +112,6 @@ def run(
         test_rows=test_rows,
         responses=list(Y) if source == "function" else columns.get("targets"),
         table=table.inputs.join(Y.astype(as_text)),
-    )
-    true_log_density = (
-        table.log_density[test_rows - table.n_first] if table.log_density.size else np.empty(0)
-    )
-    replace(
-        rows,
         groups=groups,
         test_ends=np.array([cells.low[test_rows], cells.high[test_rows]]),
         partial_rows=partial,
@@ -124,7 +119,7 @@ def run(
         weights=table.weights,
         chunks=table.chunks,
         simulated=simulated,
-        true_log_density=true_log_density,
+        true_log_density=truth[test_rows - table.n_first] if truth.size else truth,
         notes=notes,
         levels=levels,
     ).save(split)
@@ -208,16 +203,9 @@ class UserTable:
             columns = roles(table, **named)
             cells = table.read(columns.kinds)
             units = table.units(columns.kinds)
-        inputs, group = cells[list(columns.inputs)], cells.get(columns.group)
-        first = cls(
-            path,
-            inputs,
-            cells[columns.targets],
-            len(inputs),
-            group,
-            table.notes,
-            columns.responses,
-        )
+        inputs, responses = cells[list(columns.inputs)], cells[columns.targets]
+        group = cells.get(columns.group)
+        first = cls(path, inputs, responses, len(cells), group, table.notes, columns.responses)
         return first._followed_by(files[1], options, units) if files[1:] else first
 
     def _followed_by(self, path: Path, options: ReadOptions, units: dict[str, str]) -> Self:
@@ -380,20 +368,32 @@ def _part(key: str, role: str, rows: Any, targets: list[str] | None) -> dict[str
         rows = table.drop(columns=targets), table[targets]
     if isinstance(rows, tuple | list) and len(rows) == 2:
         rows = dict(zip("XY", rows, strict=True))
-    if not isinstance(rows, dict) or not {"X", "Y"} <= rows.keys():
+    if not isinstance(rows, dict) or any(rows.get(side) is None for side in "XY"):
         raise ValueError(f"{whose} must be {_PART_FORMS}.")
-    part = {"X": _as_frame(rows["X"], "x"), "Y": _as_frame(rows["Y"], "y")}
+    if unknown := [name for name in rows if name not in allowed]:
+        raise ValueError(f"{whose} have the key {unknown[0]!r}, but may have {listed(allowed)}.")
+    try:
+        return _aligned({name: values for name, values in rows.items() if values is not None})
+    except ValueError as error:
+        raise ValueError(f"{whose} cannot be used. {error}") from None
+
+
+def _aligned(rows: dict[str, Any]) -> dict[str, Any]:
+    """Two data frames and some columns, each with one usable value for each row of X."""
+    X, Y = _as_frame(rows["X"], "x"), _as_frame(rows["Y"], "y")
+    if len(X) != len(Y):
+        raise ValueError(f"They have {len(X):,} rows in X, but {len(Y):,} in Y.")
+    part: dict[str, Any] = {"X": X, "Y": Y}
     for name, values in rows.items():
-        if name not in allowed:
-            raise ValueError(f"{whose} have the key {name!r}, but may have {listed(allowed)}.")
-        if values is None:
+        check_order_of(name, values, rows["X"])
+        if name in ("X", "Y"):
+            if (floats := part[name].select_dtypes(float)).size:
+                numbers(floats, name, empty=True)
             continue
-        if name not in part:
-            part[name] = np.asarray(values, dtype=object if name == "groups" else float)
-        if len(values) != len(part["X"]):
-            raise ValueError(
-                f"{whose} have {len(part['X']):,} rows in X, but {len(values):,} in {name}."
-            )
+        column = one_for_each_row(values, name, len(X))
+        part[name] = column.to_numpy(object if name == "groups" else float)
+        if name in _PART_KEYS["training"]:
+            numbers(column.rename(name), name, flat=True)
     return part
 
 
@@ -401,4 +401,11 @@ def _as_frame(rows: Any, letter: str) -> pd.DataFrame:
     """Columns without names are called x1, x2 and so on, or y1, y2."""
     table = pd.DataFrame(as_pandas(rows))
     unnamed = list(table) == list(range(table.shape[1]))
-    return table.rename(columns=(lambda place: f"{letter}{place + 1}") if unnamed else str)
+    table = table.rename(columns=(lambda place: f"{letter}{place + 1}") if unnamed else str)
+    return table.apply(_of_one_type) if table.size else table
+
+
+def _of_one_type(cells: pd.Series) -> pd.Series:
+    """Labels that mix words and numbers become text, as they would be in a file."""
+    is_mixed = cells.dtype == object and kind_of(cells) == CATEGORY
+    return cells.map(str, na_action="ignore") if is_mixed else cells
