@@ -202,7 +202,7 @@ rule score:
 
 
 # With folds, a seed's scores are those of all their forecasts together.
-rule join_folds:
+use rule score as join_folds with:
     input:
         splits=lambda w: PLAN.study(w.dataset).fold_files(int(w.seed), "split.npz"),
         forecasts=lambda w: PLAN.study(w.dataset).fold_files(
@@ -214,15 +214,6 @@ rule join_folds:
         f"{LOGS}/{STUDY}/seed{{seed}}/{{method}}/score.log",
     wildcard_constraints:
         dataset=one_of(study.slug for study in PLAN.studies if study.folds),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs(table_cost(mb=300, seconds=3)),
-    params:
-        **job("steps.score", pick(CONFIG, "metrics")),
-    shell:
-        JOB
 
 
 ruleorder: join_folds > score

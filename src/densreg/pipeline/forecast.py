@@ -116,10 +116,8 @@ class Forecast:
     def load(cls, path: Path) -> Self:
         with np.load(path) as file:
             arrays = dict(file)
-        by_chance, (facts, details) = (
-            arrays.pop("by_chance"),
-            json.loads(arrays.pop("record").item()),
-        )
+        by_chance = arrays.pop("by_chance")
+        facts, details = json.loads(arrays.pop("record").item())
         by_place: dict[str, dict[str, Floats]] = {}
         for key, array in arrays.items():
             place, name = key.split(".")

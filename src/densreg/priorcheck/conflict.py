@@ -129,11 +129,9 @@ class BaseDraws:
         them. By default they are halves of the samples themselves.
         """
         if replicates is None:
+            drawn = cast(list[Floats], samples)
             replicates = (
-                [
-                    sample[half(len(sample), "sample", count)]
-                    for sample in cast(list[Floats], samples)
-                ]
+                [sample[half(len(sample), "sample", count)] for sample in drawn]
                 for count in range(N_HALVES)
             )
         scores = self.score(samples)

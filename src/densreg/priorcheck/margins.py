@@ -55,8 +55,7 @@ class Margin:
             rounded(draws), return_inverse=True, return_counts=True
         )
         self._ranks = _middles(self._counts)
-        self._step = lattice_step(self._values) if len(self._values) < self._n else None
-        self.discrete = self._step is not None or is_discrete(self._counts)
+        self.discrete, self._step = discreteness(self._values, self._counts)
         self._atoms = (self._counts >= MIN_DRAWS_FOR_ATOM) & (not self.discrete)
         self.has_atoms = self.discrete or bool(self._atoms.any())
 
@@ -160,33 +159,27 @@ def nearest(values: Floats, points: Floats) -> Ints:
     return np.searchsorted((values[1:] + values[:-1]) / 2, points)
 
 
-def is_discrete(counts: Ints) -> bool:
-    """Whether even the values that were seen once are atoms, as others were seen twice."""
-    return bool(np.sum(counts == 1) <= _SINGLES_A_PAIR * (np.sum(counts == 2) + 1))
-
-
 def has_atoms(values: Floats) -> bool:
     return bool(np.unique(rounded(values), return_counts=True)[1].max() >= MIN_DRAWS_FOR_ATOM)
 
 
-def lattice_step(values: Floats) -> float | None:
-    """The distance between possible values, if the sorted `values` are evenly spaced ones."""
+def discreteness(values: Floats, counts: Ints) -> tuple[bool, float | None]:
+    """Whether draws with these sorted, distinct values are discrete, and any lattice's step."""
     gaps = np.diff(values)
-    if not len(gaps) or gaps.min() < 1e-9 * gaps.max():
-        return None
-    steps = gaps / gaps.min()
-    return gaps.min() if (np.abs(steps - np.rint(steps)) < 1e-3).all() else None
+    if counts.max() > 1 and len(gaps) and gaps.min() >= 1e-9 * gaps.max():
+        steps = gaps / gaps.min()
+        if (np.abs(steps - np.rint(steps)) < 1e-3).all():
+            return True, gaps.min()
+    # Even the values that were seen once are atoms, if enough others were seen twice.
+    return bool(np.sum(counts == 1) <= _SINGLES_A_PAIR * (np.sum(counts == 2) + 1)), None
 
 
 def frequency_weight(smooth: Floats, counts: Ints) -> float:
     """The w in (1 − w) smooth + w frequency that best predicts each draw from the others."""
     others = (counts - 1) / (counts.sum() - 1)
     scores = np.log(smooth + _FREQUENCY_WEIGHTS[:, None] * (others - smooth) + 1e-300) @ counts
-    return (
-        _FREQUENCY_WEIGHTS[scores.argmax()]
-        if scores.max() > scores[0] + _MIN_FREQUENCY_GAIN
-        else 0.0
-    )
+    best = scores.argmax() if scores.max() > scores[0] + _MIN_FREQUENCY_GAIN else 0
+    return _FREQUENCY_WEIGHTS[best]
 
 
 def blended(log_smooth: Floats, frequencies: Floats, weight: float) -> Floats:

@@ -17,13 +17,7 @@ from densreg.distributions.arguments import column_names
 from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.settings import check_count, check_positive
 from densreg.priorcheck.conflict import ConflictCheck, half
-from densreg.priorcheck.margins import (
-    MIN_DRAWS_FOR_ATOM,
-    is_discrete,
-    lattice_step,
-    nearest,
-    rounded,
-)
+from densreg.priorcheck.margins import MIN_DRAWS_FOR_ATOM, discreteness, nearest, rounded
 from densreg.priorcheck.search import as_point
 from densreg.priorcheck.simulation import Batches, Simulator, repeated, screen_statistics
 
@@ -236,9 +230,10 @@ def _is_off(value: float, draws: Floats) -> bool:
     values, counts = np.unique(draws, return_counts=True)
     closest = nearest(values, np.array(value))
     gap = abs(values[closest] - value)
-    if len(values) < len(draws) and (step := lattice_step(values)):
+    discrete, step = discreteness(values, counts)
+    if step:
         return bool(gap and abs(gap / step - np.rint(gap / step)) + (gap < step / 2) > 1e-9)
-    if is_discrete(counts):
+    if discrete:
         return bool(gap)
     return bool(counts[closest] >= MIN_DRAWS_FOR_ATOM and 0 < gap <= _SINGLE_PRECISION * abs(value))
 

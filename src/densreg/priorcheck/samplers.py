@@ -36,7 +36,7 @@ from densreg.mdp.model import Prior
 from densreg.mdp.neighbours import NeighbourIndex
 from densreg.priorcheck.conflict import RowChances, half, row_keys
 from densreg.priorcheck.kde import RankEstimate
-from densreg.priorcheck.margins import has_atoms, is_discrete, lattice_step, nearest, rounded
+from densreg.priorcheck.margins import discreteness, has_atoms, nearest, rounded
 from densreg.priorcheck.search import Search, Space
 from densreg.priorcheck.simulation import Batches, repeated, successes
 
@@ -196,18 +196,14 @@ class ChanceSampler:
         counts = self._counts(np.arange(n))
         for _ in range(_PRIOR_ROUNDS):  # of EM
             self._fit(counts)
-            self._mean, spread = (
-                self._coefficients.mean(axis=0),
-                np.cov(self._coefficients.T, ddof=0),
-            )
+            self._mean = self._coefficients.mean(axis=0)
+            spread = np.cov(self._coefficients.T, ddof=0)
             self._precision = np.linalg.inv(spread + self._covariances.mean(axis=0))
 
     def samples(self, candidates: pd.DataFrame) -> Iterator[RowChances]:
         for x in self._terms(self._space.to_unit(candidates)):
-            logs, variances = (
-                self._coefficients @ x,
-                np.tensordot(self._covariances, np.outer(x, x)),
-            )
+            logs = self._coefficients @ x
+            variances = np.tensordot(self._covariances, np.outer(x, x))
             yield RowChances(self.keys, logs - np.logaddexp.reduce(logs), variances)
 
     def halved(self, search: Search, at_base: Floats, count: int) -> Self:
@@ -386,10 +382,8 @@ class _Standardiser:
 
     def __init__(self, points: Floats, statistics: Floats, at_base: Floats) -> None:
         self._scales = list(map(_scale, statistics.T, at_base.T))
-        U, first = (
-            np.column_stack([each.scores for each in self._scales]),
-            slice(_MAX_POLYNOMIAL_ROWS),
-        )
+        U = np.column_stack([each.scores for each in self._scales])
+        first = slice(_MAX_POLYNOMIAL_ROWS)
         n, p = points.shape
         regress = partial(_fit_polynomial, 2 if n >= _ROWS_A_TERM * comb(p + 2, 2) else 1)
         self._fit = _fit_location_scale(
@@ -419,8 +413,7 @@ class _NormalScores:
         """Of the values, in their order."""
 
         self._distinct, counts = np.unique(rounded(values), return_counts=True)
-        self._step = lattice_step(self._distinct) if len(counts) < n else None
-        self.discrete = self._step is not None or is_discrete(counts)
+        self.discrete, self._step = discreteness(self._distinct, counts)
 
         ends, inner = [0, -1], [_TAIL_DRAWS, -1 - _TAIL_DRAWS]
         past = _TAIL_REACH * (values[ends] - values[inner]) / np.abs(scores[ends] - scores[inner])

@@ -96,9 +96,6 @@ def read_methods(config: Config) -> dict[str, Method]:
             changes["n_neighbors"] = inherited["n_neighbors"]
         own = pick(inherited, "estimator", "command", "takes_table", "files", "conda")
         methods[name] = Method(root, changes, **own)
-        if methods[name].command:
-            keys = {f"methods.{name}.params.{key}": key for key in entry.get("params", {})}
-            check_arguments(keys, name, methods[name])
     return methods
 
 

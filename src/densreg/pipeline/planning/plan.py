@@ -378,7 +378,7 @@ class Plan:
         }
         self.defaults = {name: sweep.defaults for name, sweep in sweeps.items()}
         if missing is None:
-            self._check_variants()
+            self._check_params()
         swept = {study for sweep in sweeps.values() if sweep.methods for study in sweep.studies}
         wanted = [study for study in studies.values() if study.methods or study in swept]
         files = {file for study in wanted for file in study.downloads}
@@ -423,10 +423,10 @@ class Plan:
         }
         self.departures = _departures(config, self.studies)
 
-    def _check_variants(self) -> None:
-        """Check the arguments that a `like` changes. Only that and a sweep import an estimator."""
+    def _check_params(self) -> None:
+        """Those of a command or a variant. Only a variant and a sweep import an estimator."""
         for name, entry in self._config["methods"].items():
-            if "like" in entry and self._methods[name].estimator:
+            if "command" in entry or ("like" in entry and "params" in entry):
                 keys = {f"methods.{name}.params.{key}": key for key in entry.get("params", {})}
                 check_arguments(keys, name, self._methods[name])
 

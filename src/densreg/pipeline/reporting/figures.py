@@ -8,12 +8,7 @@ from matplotlib.figure import Figure
 
 from densreg.pipeline.reporting.markup import mean
 from densreg.pipeline.reporting.printed import printed_means
-from densreg.pipeline.reporting.results import (
-    BASELINE,
-    MEASURES,
-    Json,
-    Results,
-)
+from densreg.pipeline.reporting.results import BASELINE, MEASURES, Json, Results
 from densreg.plots.studies import (
     XY,
     ErrorBar,

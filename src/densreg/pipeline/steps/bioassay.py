@@ -14,11 +14,7 @@ import pandas as pd
 from densreg._typing import Floats
 from densreg.io.files import write_csv
 from densreg.pipeline.steps.prior_scores import read_scorer
-from densreg.pipeline.steps.prior_simulation import (
-    read_piece,
-    searching,
-    write_piece,
-)
+from densreg.pipeline.steps.prior_simulation import read_piece, searching, write_piece
 from densreg.priorcheck.bioassay import OBSERVED_DEATHS, ExactBase, exact_pvalue, statistic
 from densreg.priorcheck.conflict import BaseDraws, Predictive
 from densreg.priorcheck.samplers import DirectSampler, NeighbourSampler, fit_regression
@@ -56,10 +52,8 @@ def check_map(
 ) -> None:
     """Check the adjusted map against direct simulation at one candidate."""
     with searching(**entry) as (search, _):
-        scorer, point = (
-            read_scorer(search, at_base, over_box, regression),
-            search.space.point(check),
-        )
+        scorer = read_scorer(search, at_base, over_box, regression)
+        point = search.space.point(check)
         found = scorer.check(point, n_check_draws)
         samples = cast(list[Floats], scorer.both_samples(point, n_check_draws))
     rng = np.random.default_rng(search.seed("resamples"))

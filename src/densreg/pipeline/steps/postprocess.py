@@ -121,10 +121,8 @@ def adjust(
     with measuring() as measurement:
         dist = _particles(adjusted.fit(*train).set_params(n_neighbors=n_neighbors), X)
     adjusted.save(model)
-    kept, errors = (
-        Forecast.of(study, method, measurement, dist.mean(), dist),
-        adjusted.neighbor_errors_,
-    )
+    kept = Forecast.of(study, method, measurement, dist.mean(), dist)
+    errors = adjusted.neighbor_errors_
     curve = {
         "chosen": adjusted.n_neighbors_,
         "k": list(errors),

@@ -43,7 +43,7 @@ def run(
         "code": _side_by_side(job["code"] for job in jobs),
         "hardware": _hardware(),
         "data": of_data,
-        "splits": [_describe(path) for path in splits],
+        "splits": [_describe(file, sha256) for file, sha256 in of_splits.items()],
         "results": of_results,
         "jobs": _grouped(jobs),
         "unrecorded": sorted(unrecorded - of_data.keys()),
@@ -110,9 +110,9 @@ def _hardware() -> dict[str, Any]:
     }
 
 
-def _describe(path: Path) -> dict[str, Any]:
+def _describe(file: str, sha256: str) -> dict[str, Any]:
     """The file itself lists the rows."""
-    split = Split.load(path)
+    split = Split.load(Path(file))
     return {
         "dataset": split.dataset,
         "seed": split.seed,
@@ -121,6 +121,6 @@ def _describe(path: Path) -> dict[str, Any]:
         "n_train": len(split.train_rows),
         "n_test": len(split.test_rows),
         "notes": split.notes,
-        "file": str(path),
-        "sha256": file_sha256(path),
+        "file": file,
+        "sha256": sha256,
     }
