@@ -6,7 +6,7 @@ from densreg.distributions import mixture
 from densreg.distributions.mapped import mapped
 from densreg.distributions.maps import IDENTITY, Lattice, Warp, logarithm
 from densreg.distributions.mixture import Mixture
-from densreg.evaluation.scores import coverage
+from densreg.evaluation.scores import is_inside
 from tests.distributions.mixtures import normal_crps, one_component
 
 COUNTS = Warp(np.array([-1.0, 99]), np.array([0, 1e4]), 0, scale="root", lattice=Lattice())
@@ -55,4 +55,5 @@ def test_scores_of_a_normal_match_their_closed_forms():
     assert error.std() < 0.03
     assert abs(error.mean()) < 4 * error.std() / np.sqrt(3000)
     np.testing.assert_array_equal(normal[0].crps(y[:, 0]), normal.crps(y))
-    np.testing.assert_array_equal(coverage(normal, y, 0.9), np.abs(y) < stats.norm.ppf(0.95))
+    inside = is_inside(normal.interval(0.9), y)
+    np.testing.assert_array_equal(inside, np.abs(y) < stats.norm.ppf(0.95))

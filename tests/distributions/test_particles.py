@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from densreg.distributions.particles import Particles
-from densreg.evaluation.scores import coverage
+from densreg.evaluation.scores import is_inside
 from tests.distributions.mixtures import sampling_error
 
 VALUES = np.random.default_rng(0).normal(size=(4, 30, 2))
@@ -22,7 +22,7 @@ def test_particles_answer_as_their_sample_does():
 
 def test_intervals_from_19_particles_cover_what_they_claim():
     sample = np.random.default_rng(1).exponential(size=(20_000, 20, 1))
-    covered = coverage(Particles(sample[:, :19], ["A"]), sample[:, 19], 0.9)
+    covered = is_inside(Particles(sample[:, :19], ["A"]).interval(0.9), sample[:, 19])
     assert covered.mean() == pytest.approx(0.9, abs=4 * 0.3 / np.sqrt(20_000))
 
 

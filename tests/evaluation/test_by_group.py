@@ -97,3 +97,8 @@ def test_many_values_are_binned_and_gaps_are_a_group(model, by, labels):
 def test_bad_groups_are_refused(model, by, cause):
     with pytest.raises(ValueError, match=cause):
         evaluate(model, *rows(600, 1), by=by)
+
+
+def test_dates_in_a_numpy_array_are_still_dates(model):
+    days = pd.date_range("2020-01-01", periods=50, unit="ns").to_numpy()
+    assert next(iter(evaluate(model, *rows(50, 1), by=days).groups)) == "2020-01-01 to 2020-01-10"

@@ -141,6 +141,25 @@ def test_whole_numbers_that_recur_by_chance_are_not_taken_for_learnt(n_levels):
     assert n_marked == 0
 
 
+def test_a_rounded_row_that_recurs_by_chance_is_not_taken_for_learnt():
+    """No two training rows are equal, yet two new rows are equal to some of them."""
+    rng = np.random.default_rng(0)
+    X = rng.integers(300, size=(700, 1)).astype(float)
+    y = (X / 100 + rng.normal(size=(700, 1))).round(2)
+    old, new = (set(map(tuple, part)) for part in np.split(np.hstack([X, y]), [400]))
+    assert (len(old), len(old & new)) == (400, 2)
+    model = MDPRegressor(basis="linear", n_starts=1, max_iter=1).fit(X[:400], y[:400])
+    assert Conformal(model, X[400:], y[400:]).n_learnt == 0
+    with pytest.warns(DataWarning, match="has learnt 52 of these 350"):
+        Conformal(model, X[350:], y[350:])
+
+
+def test_a_learnt_row_takes_its_group_along_even_if_the_model_had_no_groups(models):
+    mixed = (pd.concat([old[:5], new]) for old, new in zip(rows(400, 0), rows(95, 1), strict=True))
+    with pytest.warns(DataWarning, match="has learnt 10 of these 100"):
+        Conformal(models["paper"], *mixed, groups=np.arange(100) % 50)
+
+
 def test_rows_that_were_learnt_twice_are_known_too():
     twice = (pd.concat([each] * 2) for each in rows(100, 0))
     model = MDPRegressor(n_basis=5, n_starts=1, random_state=0).fit(*twice)

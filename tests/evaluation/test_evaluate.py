@@ -113,3 +113,9 @@ def test_any_object_gets_the_row_scores_that_its_methods_allow():
     scores = row_scores(SimpleNamespace(interval=normal.interval), y)
     assert set(scores) == {"coverage50", "coverage90"}
     np.testing.assert_array_equal(scores["coverage50"][:, 0], np.abs(y) < stats.norm.ppf(0.75))
+
+
+@pytest.mark.parametrize("level", [0.975, 90])
+def test_a_level_that_was_not_counted_is_refused(model, level):
+    with pytest.raises(ValueError, match=r"multiple of 0\.05"):
+        evaluate(model, NEW_X, NEW_Y).inside(level)

@@ -102,3 +102,9 @@ def test_the_papers_model_is_scored_on_a_partly_empty_row_that_it_cannot_learn()
 def test_a_backtest_needs_rows_to_fit_and_rows_to_score(start, step, said):
     with pytest.raises(ValueError, match=said):
         backtest(small(), X, Y, start, step)
+
+
+def test_a_backtest_ignores_what_its_estimator_has_learnt():
+    fitted = small().fit(X[:100], Y[:100])
+    found, expected = (backtest(each, X, Y[:, 0], 100, 30).rows for each in (fitted, small()))
+    pd.testing.assert_frame_equal(found, expected)

@@ -263,9 +263,11 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
 
     def _has_learnt(self, X: TableLike, Y: Floats) -> np.ndarray:
         """Mark the rows that it remembers, unless so many would be equal to its own by chance."""
-        keys, marks = row_keys(np.hstack([self._inputs(X), Y])), np.zeros(len(Y), bool)
+        rows = np.hstack([self._inputs(X), Y])
+        keys, marks = row_keys(rows), np.zeros(len(Y), bool)
+        coincidence = _chance_of_equal_rows(rows[np.unique(keys, return_index=True)[1]])
         for remembered in self.describe().learnt_keys:
-            marks |= _beyond_chance(keys, remembered())
+            marks |= _beyond_chance(keys, remembered(), coincidence)
         return marks
 
     def _predict_checked(self, X: Floats) -> Distribution:
@@ -291,11 +293,19 @@ class DistributionRegressor(RegressorMixin, BaseEstimator, ABC):
         """The inverse of `_export`; `restore` rebuilds an estimator nested in the record."""
 
 
-def _beyond_chance(keys: Ints, known: Ints) -> np.ndarray:
+def _chance_of_equal_rows(rows: Floats) -> float:
+    """That two rows agree in every column, if the columns are independent. Rounding raises it."""
+    repeats = (np.unique(column, return_counts=True)[1] for column in rows.T)
+    n_pairs = max(len(rows) * (len(rows) - 1), 1)
+    return float(np.prod([counts @ (counts - 1) / n_pairs for counts in repeats]))
+
+
+def _beyond_chance(keys: Ints, known: Ints, coincidence: float) -> np.ndarray:
     """Mark the keys that are known, unless new rows would be so as often, as whole numbers are.
 
     Those that are known r times are judged together. By Good and Turing, a new row is one of them
-    with the chance (r + 1) N_{r+1}/N, if N_r keys are known r times among N.
+    with the chance (r + 1) N_{r+1}/N, if N_r keys are known r times among N. Any two rows are
+    thought to be equal with the chance `coincidence`, which counts where none happens to recur.
     """
     if not len(known):
         return np.zeros(len(keys), bool)
@@ -304,8 +314,9 @@ def _beyond_chance(keys: Ints, known: Ints) -> np.ndarray:
     times = np.where(distinct[places] == keys, counts[places], 0)
     n_keys = np.bincount(counts, minlength=counts.max() + 2)
     r, ratio = np.arange(len(n_keys) - 1), len(keys) / len(known)
-    # Where few keys share an r, the estimate leans to their own frequency, as far as any recur.
-    prior = (1 - n_keys[1] / len(known)) * r**2
+    # Where few keys share an r, the estimate leans to their own frequency, as far as any may recur.
+    recurring, expected_pairs = 1 - n_keys[1] / len(known), coincidence * len(known) ** 2 / 2
+    prior = max(recurring, min(expected_pairs, 1)) * r**2
     size = n_keys[:-1] * (n_keys[1:] + prior) / np.maximum(n_keys[:-1] + prior, 1)
     # Their matches among new rows are then negative binomial, with the mean size × odds.
     odds, matches = (r + 1) * ratio, np.bincount(times, minlength=len(r))

@@ -10,7 +10,7 @@ time within an hour of that offset keeps its own reading.
 import datetime
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -40,6 +40,7 @@ EMPTY = "empty"
 KINDS = NUMBER, DATE, CATEGORY, EMPTY
 MAX_NUMERIC_LEVELS = 20
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)")
+_NO_TIME = np.datetime64("NaT", "us")
 _END_OF_DAY = re.compile(r"(?<=[ T])24:00(:00(\.0+)?)?(?![:.\d])")
 
 
@@ -128,49 +129,56 @@ def as_floats(cells: pd.Series, kind: str, zone: str = AS_WRITTEN, name: Any = N
         return np.full(len(cells), np.nan)
     if kind == NUMBER and (cells := with_seconds(cells)).dtype.kind in "biuf":
         return cells.to_numpy(dtype=float, na_value=np.nan)
-    clock, has_zone = time_zone(zone), set()
-    if kind == DATE and cells.dtype.kind == "M":
-        own = getattr(getattr(cells.dtype, "pyarrow_dtype", cells.dtype), "tz", None)
-        if zoned := bool(own):
-            # Left in Arrow's type, the times would become UTC under pandas 2.
-            written, cells = (
-                cells.astype(pd.DatetimeTZDtype("us", tz)).dt.tz_localize(None)
-                for tz in (own, clock or own)
-            )
-            cells = cells.mask(_is_local(written - cells, zone), written)
-        values = _days(np.asarray(cells.array.astype("datetime64[us]")))
-        if not np.isnan(values).all():
-            warn_of_other_clock(name, zone, zoned=zoned, naive=not zoned)
-        return values
+    if kind == DATE:
+        return _days(cells, zone, name)
+    return _converted(cells, kind, float if kind == NUMBER else _hash, np.nan)
 
-    def days(cell: Any) -> float:
-        moment = _moment(cell)
-        has_zone.add(moment.tzinfo is not None)
-        if clock and moment.tzinfo:
-            converted = moment.tz_convert(clock)
-            if not _is_local(moment.utcoffset() - converted.utcoffset(), zone):
-                moment = converted
-        return float(_days(moment.tz_localize(None).as_unit("us").to_datetime64()))
 
+def _converted(cells: pd.Series, kind: str, convert: Callable[[Any], Any], empty: Any) -> Any:
+    """An array of what `convert` makes of each cell. It sees each distinct one only once."""
     try:
         positions, distinct = pd.factorize(cells)
     except TypeError as error:
         raise ValueError(f"has a cell that is no number, text or date ({error})") from None
-    values = np.full(len(distinct) + 1, np.nan)  # an empty cell has the position −1
-    convert = {NUMBER: float, DATE: days, CATEGORY: _hash}[kind]
+    values = []
     for position, cell in enumerate(distinct):
         try:
-            values[position] = np.nan if _is_blank(cell) else convert(cell)
+            values.append(empty if _is_blank(cell) else convert(cell))
         except (TypeError, ValueError, OverflowError):
             row = np.argmax(positions == position)
             raise ValueError(f"holds {kind}s, but row {row} has {cell!r}") from None
-    warn_of_other_clock(name, zone, zoned=True in has_zone, naive=False in has_zone)
-    return values[positions]
+    return np.array([*values, empty])[positions]  # an empty cell has the position −1
 
 
-def _is_local(ahead: Any, zone: str) -> Any:
-    """Whether a clock that is this far ahead of the zone's is its summer or winter time."""
-    return (abs(ahead) <= pd.Timedelta(hours=1)) & zone.endswith(LOCAL)
+def _days(cells: pd.Series, zone: str, name: Any) -> Floats:
+    """The days since 1970, on the clock of `zone`."""
+    written, in_utc = _readings(cells)
+    zoned = ~np.isnat(in_utc)
+    warn_of_other_clock(name, zone, zoned=zoned.any(), naive=(~np.isnat(written) & ~zoned).any())
+    if zoned.any() and (clock := time_zone(zone)):
+        converted = (
+            pd.DatetimeIndex(in_utc, tz="UTC").tz_convert(clock).tz_localize(None).to_numpy()
+        )
+        is_local = zone.endswith(LOCAL) & (abs(written - converted) <= np.timedelta64(1, "h"))
+        written = np.where(zoned & ~is_local, converted, written)
+    return (written - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def _readings(cells: pd.Series) -> np.ndarray:
+    """Each time by its own clock and, if it has a zone, in UTC, (2, n)."""
+    if cells.dtype.kind != "M":
+        return _converted(cells, DATE, _readings_of, (_NO_TIME, _NO_TIME)).T
+    if own := getattr(getattr(cells.dtype, "pyarrow_dtype", cells.dtype), "tz", None):
+        # Left in Arrow's type, the times would become UTC under pandas 2.
+        times = pd.DatetimeIndex(cells.astype(pd.DatetimeTZDtype("us", own)))
+        return np.array([times.tz_localize(None), times.tz_convert(None)])
+    return np.array([np.asarray(cells.array.astype(_NO_TIME.dtype)), np.full(len(cells), _NO_TIME)])
+
+
+def _readings_of(cell: Any) -> tuple[np.datetime64, np.datetime64]:
+    moment = _moment(cell).as_unit("us")
+    stored, offset = moment.to_datetime64(), moment.utcoffset()
+    return (stored, _NO_TIME) if offset is None else (stored + np.timedelta64(offset), stored)
 
 
 def as_dates(days: Floats) -> pd.DatetimeIndex:
@@ -202,6 +210,8 @@ def _is_blank(cell: Any) -> bool:
 
 
 def _moment(cell: Any) -> pd.Timestamp:
+    if isinstance(cell, pd.Timestamp):
+        return cell
     if isinstance(cell, str) and not ISO_DATE.match(cell := cell.strip()):
         cell = period_start(cell)
     if isinstance(cell, Real) or (isinstance(cell, str) and not ISO_DATE.match(cell)):
@@ -209,10 +219,6 @@ def _moment(cell: Any) -> pd.Timestamp:
     if isinstance(cell, str) and _END_OF_DAY.search(cell):
         return pd.Timestamp(_END_OF_DAY.sub("00:00", cell)) + pd.Timedelta(days=1)
     return cell.start_time if isinstance(cell, pd.Period) else pd.Timestamp(cell)
-
-
-def _days(readings: Any) -> Any:
-    return (readings - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 
 
 def _hash(cell: Any) -> float:

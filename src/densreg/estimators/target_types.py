@@ -168,12 +168,19 @@ def declared_types(target_types: Any, log_targets: Any, names: list[str]) -> lis
     return [given.get(t, TargetType(REAL, declared=False)) for t in range(len(names))]
 
 
+def excluded_cells(types: Mapping[str, TargetType], cells: ResponseCells) -> np.ndarray:
+    """Mark the cells that a declared type rules out, (n, m). A model may have no types at all."""
+    marks = np.zeros(cells.low.shape, bool)
+    for t, kind in enumerate(types.values()):
+        marks[:, t] = kind.excludes_cells(cells[:, t])
+    return marks
+
+
 def refuse_excluded(
     types: Mapping[str, TargetType], cells: ResponseCells, remedy: str, source: TableLike
 ) -> None:
     """Refuse the first cell that a declared type rules out. They were read from `source`."""
-    excluded = [each.excludes_cells(cells[:, t]) for t, each in enumerate(types.values())]
-    for row, t in np.argwhere(np.transpose(excluded))[:1]:
+    for row, t in np.argwhere(excluded_cells(types, cells))[:1]:
         name, kind = list(types.items())[t]
         said = "in log_targets" if kind.name == POSITIVE else f"of the type {kind.public!r}"
         value = cells.text(row, t) if cells.censored[row, t] else cells.low[row, t]

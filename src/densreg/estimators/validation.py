@@ -338,7 +338,9 @@ def _is_reordered(rows: TableLike, values: TableLike) -> bool:
 
 
 def one_for_each_row(values: TableLike, name: str, n_rows: int) -> pd.Series:
-    if not isinstance(values, pd.Series):
+    if isinstance(values, np.ndarray) and values.dtype.kind in "mM" and values.size == n_rows:
+        values = pd.Series(values.ravel())  # as objects, nanoseconds would become whole numbers
+    elif not isinstance(values, pd.Series):
         cells: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=object), np.nan)
         if cells.shape not in ((n_rows,), (n_rows, 1)):
             raise ValueError(
@@ -429,9 +431,8 @@ class Findings:
         values, room = Y[at, responses], MAX_GROSS_KEPT - len(self.gross)
         self.gross += tuple(map(Cell, numbers[:room].tolist(), responses.tolist(), values.tolist()))
         self.n_gross, self.outcome = self.n_gross + len(at), outcome
-        others = {1: "", 2: " So is 1 more value."}.get(
-            len(at), f" So are {len(at) - 1} more values."
-        )
+        more = len(at) - 1
+        others = {0: "", 1: " So is 1 more value."}.get(more, f" So are {more} more values.")
         message = (
             f"The value {values[0]:g} of {names[responses[0]]!r} in {place} is far from the rest."
         )

@@ -26,7 +26,7 @@ from densreg.estimators.schema import group_hashes
 from densreg.estimators.target_types import TargetType
 from densreg.evaluation.held_out import Observations
 
-_MIN_ARM_IN_STDS = 0.1  # in standard deviations
+_MIN_ARM_IN_STDS = 0.1
 _PVALUE_LEVEL = 0.9
 _TIE_TOLERANCE, _MIN_ARM = 1e-9, 1e-100
 
@@ -99,7 +99,6 @@ class Conformal:
         gaps, and gets NaN if it has none.
         """
         rows = Observations.of(self._model, X, y)
-        rows.check_columns(self._model)
         dist, pvalues = self._model.predict_dist(X), np.full(len(rows), np.nan)
         warn_of_censored(rows.cells, "the p-values")
         for members, there in patterns(~np.isnan(rows.cells.exact)):
@@ -252,7 +251,8 @@ def _learnt_rows(model: DistributionRegressor, rows: Observations, groups: Float
     """Mark the rows that would flatter the model, and say how many they are."""
     stored = model.describe().stored_groups
     known = stored() if stored else np.empty(0)
-    learnt = model._has_learnt(rows.X, rows.Y) | np.isin(groups, known)
+    learnt = model._has_learnt(rows.X, rows.Y)
+    learnt |= np.isin(groups, np.append(known, groups[learnt]))
     what = "" if np.isnan(groups).all() else ", or others of their groups"
     if learnt.any():
         count = f"{learnt.sum():,} of these {counted(len(rows), 'calibration row')}"

@@ -27,7 +27,7 @@ from densreg.errors import DataWarning, warn_caller
 from densreg.estimators.base import DistributionRegressor
 from densreg.estimators.schema import group_hashes, row_weights
 from densreg.estimators.settings import check_count
-from densreg.estimators.target_types import refuse_excluded
+from densreg.estimators.target_types import excluded_cells, refuse_excluded
 from densreg.estimators.validation import (
     as_pandas,
     check_order_of,
@@ -251,9 +251,8 @@ def evaluate(
         for code in np.unique(codes[chunk]):
             inside = codes[chunk] == code
             members = chunk[inside]
-            found[code] += rows.scored(dist[inside], members, int(members[0])).evaluation(
-                rows.weights[members]
-            )
+            scored = rows.scored(dist[inside], members, int(members[0]))
+            found[code] += scored.evaluation(rows.weights[members])
     labels = groups.categories.tolist()
     return GroupedEvaluation({labels[code]: found[code] for code in sorted(found)})
 
@@ -346,7 +345,8 @@ def score_then_learn(
         raise ValueError(f"skip_below must be a p-value such as 0.001, not {skip_below!r}.")
 
     log_density, pvalue = np.full((2, len(rows)), np.nan)
-    learnt, ruled_out = np.zeros(len(rows), bool), _ruled_out(model, rows)
+    learnt = np.zeros(len(rows), bool)
+    ruled_out = excluded_cells(model.describe().target_types, rows.cells).any(axis=1)
     wholly = not model.describe().takes_partial_rows
     for start, stop in _batches(model, len(rows)):
         if len(batch := rows.answered(start, stop)):
@@ -361,18 +361,10 @@ def score_then_learn(
     return pd.DataFrame(scores, index=rows.index)
 
 
-def _ruled_out(model: DistributionRegressor, rows: Observations) -> np.ndarray:
-    """Mark the rows that have a value against a declared type."""
-    marks = np.zeros(len(rows), bool)
-    for t, kind in enumerate(model.describe().target_types.values()):
-        marks |= kind.excludes_cells(rows.cells[:, t])
-    return marks
-
-
 def _refuse_impossible(model: DistributionRegressor, rows: Observations, remedy: str) -> None:
     """`partial_fit` would refuse such a value too, but only after learning the rows before it."""
-    if types := model.describe().target_types:
-        refuse_excluded(types, rows.cells.only(rows.counted[:, None]), remedy, rows.y)
+    cells = rows.cells.only(rows.counted[:, None])
+    refuse_excluded(model.describe().target_types, cells, remedy, rows.y)
 
 
 def _refuse_unlearnable(model: DistributionRegressor, rows: Observations) -> None:
@@ -416,6 +408,8 @@ def backtest(
     Evaluation
         Of all the rows after the first `start`. Its `rows` has a line for each of their forecasts.
     """
+    check_estimator(estimator)
+    estimator = clone(estimator)  # what it has learnt must not decide how y is read
     rows = Observations.to_learn(estimator, X, y, sample_weight=sample_weight, groups=groups)
     check_count("start", start, 1)
     check_count("step", step, 1)
@@ -429,7 +423,7 @@ def backtest(
     if n_partial := len(rows.answered(0, len(rows))) - n_usable:
         count = f"{n_partial:,} of {len(rows):,} rows"
         warn_caller(DataWarning(f"{count} have an empty response, which this model cannot learn."))
-    model = rows.teach(clone(estimator).fit, first)
+    model = rows.teach(estimator.fit, first)
     rows = replace(rows, cells=model._response_cells(rows.y, len(rows)))
     rows.check_columns(model)
     _refuse_unlearnable(model, rows)

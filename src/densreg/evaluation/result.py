@@ -92,8 +92,9 @@ class Evaluation:
 
         With weights, it is their weighted share of the effective number of rows.
         """
-        place = np.abs(CALIBRATION_LEVELS - level).argmin()
-        return pd.Series(self._inside[:, place], self.counts.index)
+        if not (is_asked := np.isclose(CALIBRATION_LEVELS, level)).any():
+            raise ValueError(f"The level must be a multiple of 0.05 from 0 to 1, not {level!r}.")
+        return pd.Series(self._inside[:, is_asked.argmax()], self.counts.index)
 
     @property
     def counts(self) -> pd.Series:
@@ -212,10 +213,15 @@ class ScoredRows(NamedTuple):
         dist, cells, labels, mean, scores, seed = self
         Y, squares = cells.exact, (mean - cells.exact) ** 2
         terms = np.stack([squares, *(scores[name] for name in RESPONSE_SCORES[1:])], axis=-1)
-        far = np.where(np.abs(mean - Y) > OUTLIER_STDS * dist.std(), weights[:, None] * squares, 0)
+        # Only a response's largest error can make most of its RMSE, and a std may be costly.
+        weighted = np.where(np.isnan(Y), 0, weights[:, None] * squares)
+        worst = weighted.argmax(axis=0)
+        is_far = np.abs(mean - Y)[worst] > OUTLIER_STDS * dist[worst].std()
         farthest = [
-            Outlier(labels[[row]].item(), float(Y[row, t]), float(far[row, t]))
-            for t, row in enumerate(far.argmax(axis=0))
+            Outlier(labels[[row]].item(), float(Y[row, t]), float(weighted[row, t]))
+            if is_far[t, t]
+            else Outlier(None, np.nan, 0.0)
+            for t, row in enumerate(worst)
         ]
         # Chunks that are added up must not break their ties by the same draws.
         inside = inside_levels(dist, cells, seed + zlib.crc32(mean.astype(np.float32).tobytes()))

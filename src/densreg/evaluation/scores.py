@@ -72,11 +72,6 @@ def log_scores(dist: Any, y: Floats | ResponseCells) -> Floats:
     return np.where(empty, np.nan, np.reshape(dist.logpdf(y), len(y)))
 
 
-def coverage(dist: Any, Y: Floats, level: float) -> np.ndarray:
-    """Whether each response lies in its central `dist.interval`, (n, m)."""
-    return is_inside(dist.interval(level), Y)
-
-
 def is_inside(interval: tuple[Floats | float, Floats | float], Y: Floats) -> np.ndarray:
     lower, upper = interval
     return (lower <= Y) & (upper >= Y)

@@ -15,10 +15,7 @@ from densreg.distributions.base import Distribution
 from densreg.distributions.maps import Lattice
 from densreg.estimators.scaling import Scaler
 from densreg.estimators.target_types import UNTYPED, TargetType
-from densreg.evaluation.scores import (
-    CALIBRATION_LEVELS,
-    inside_levels,
-)
+from densreg.evaluation.scores import CALIBRATION_LEVELS, inside_levels
 from densreg.plots.overview import (
     BAND_LEVELS,
     REGIONS,
@@ -148,10 +145,8 @@ def density(
         )
     if dist.has_density and any(kind.has_atoms for kind in kinds):
         return _dots(dist, kinds, low, high, y, row)
-    draws, axes = (
-        dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0],
-        np.linspace(low, high, DENSITY_GRID).T,
-    )
+    draws = dist.rvs(DENSITY_DRAWS, random_state=0)[:, 0]
+    axes = np.linspace(low, high, DENSITY_GRID).T
     if not dist.has_density:
         return Joint(row, names, np.unique(draws, axis=0).T, None, y)
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
