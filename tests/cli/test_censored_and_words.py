@@ -68,6 +68,13 @@ def test_a_bad_cell_is_refused_by_line_and_column(line, column, cell, flags, sai
     assert "--na" not in message
 
 
+@pytest.mark.parametrize("event", ["=died", "days"])
+def test_an_event_that_cannot_be_read_is_refused_as_one(event):
+    save(ROWS[["x", "days", "died"]], "t.csv")
+    message = refused(f"fit t.csv --targets days --event {event} --out s.densreg")
+    assert f"Cannot read {event!r} in --event. Write TIME=STATUS" in message
+
+
 def test_the_decimal_mark_may_show_only_in_the_limits():
     Path("t.csv").write_text("x;y\n" + "".join(f"{k};{k or '<0,5'}\n" for k in range(8)))
     assert "Learnt 8 rows" in ok("fit t.csv --targets y --out s.densreg").stdout

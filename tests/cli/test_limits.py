@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from densreg.cli.arguments import box_in
 from densreg.cli.console import InputError
+from densreg.cli.predict import box_in
 from densreg.distributions.particles import Particles
 
 

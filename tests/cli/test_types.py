@@ -2,13 +2,14 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from densreg import load
-from densreg.cli.arguments import types_in
+from densreg.cli.learning import types_in
 from densreg.evaluation import views
 from tests.cli.support import csv_of, ok, refused, save, table
 from tests.typed_samples import clinic, clinic_model
@@ -29,7 +30,9 @@ def test_types_are_read_whatever_the_columns_are_called():
     def find(name):
         return known[known.index(name.strip())]
 
-    found = types_in(["a=b=Count, c, d = -1e2:", "e:f,g=:1.5"], known, find)
+    found = types_in(
+        ["a=b=Count, c, d = -1e2:", "e:f,g=:1.5"], SimpleNamespace(names=known, find=find)
+    )
     assert [found[name].public for name in known] == ["count", (-100, np.inf)] + [
         (-np.inf, 1.5)
     ] * 2

@@ -14,11 +14,19 @@ from densreg._responses import ResponseCells
 from densreg._typing import DATE
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.arguments import names_in, one_of
 from densreg.cli.console import InputError
 from densreg.cli.flags import ExplainFlags, Names, PlotFlags
 from densreg.cli.outputs import STANDARD, check_output, is_standard_output, writing
-from densreg.cli.rows import Chunk, RowReader, matched, opened, reading_for, scored_rows
+from densreg.cli.rows import (
+    Chunk,
+    RowReader,
+    matched,
+    names_in,
+    one_of,
+    opened,
+    reading_for,
+    scored_rows,
+)
 from densreg.cli.saved import SavedModel
 from densreg.estimators.schema import as_dates, as_floats, kind_of, zone_of
 from densreg.evaluation import effect, importance, views

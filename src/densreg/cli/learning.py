@@ -1,12 +1,14 @@
 """`densreg fit` and `densreg update`, the commands that write a model."""
 
+import math
 import os
+import re
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,9 +20,8 @@ from densreg._responses import WORD_PAIRS
 from densreg._typing import Floats
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.arguments import events_in, names_in, types_in
 from densreg.cli.console import InputError
-from densreg.cli.flags import FitFlags, UpdateFlags
+from densreg.cli.flags import FitFlags, Names, UpdateFlags
 from densreg.cli.outputs import (
     STANDARD,
     CsvWriter,
@@ -31,7 +32,7 @@ from densreg.cli.outputs import (
     writing,
 )
 from densreg.cli.reports import described
-from densreg.cli.rows import Chunk, RowReader, Tally, matched, opened
+from densreg.cli.rows import Chunk, RowReader, Tally, matched, names_in, opened
 from densreg.cli.saved import (
     Fingerprint,
     HeldOutAccuracy,
@@ -43,7 +44,7 @@ from densreg.cli.saved import (
     readers,
 )
 from densreg.errors import DataWarning
-from densreg.estimators.target_types import POSITIVE, TargetType
+from densreg.estimators.target_types import POSITIVE, TYPE_NAMES, TargetType
 from densreg.evaluation.held_out import MAX_SCORED_ROWS, evaluate, score_then_learn
 from densreg.io.files import is_stream, own_names
 from densreg.io.tables import ReadOptions, Table
@@ -54,6 +55,14 @@ TRIAL_CHAIN = 10
 """The Gibbs sampler's trial fit is this many times shorter than its real one."""
 SCORE_HEADINGS = "row", "line", "log_density", "pvalue", "learnt"
 _LEARNT_AS_LIMITS = "The model learns only that it lies within its limits."
+ASSIGNED = re.compile(r"=((?:[<>]=|[^=,])*)(?:,|\Z)")
+ORDERED_WORD = re.compile(r"\s*(<?[^<]+)(?:<|\Z)")
+"""A word may itself begin with the sign, as in <=20<20-50<>50."""
+TYPES_HINT = (
+    f"A type is {', '.join(TYPE_NAMES)}, bounds such as 0:1, 0: or :100, or different words in "
+    "their order, such as low<mid<high."
+)
+_Value = TypeVar("_Value")
 
 
 def run_fit(path: str, flags: FitFlags, reading: ReadOptions) -> None:
@@ -92,7 +101,7 @@ def _chosen_rows(table: Table, flags: FitFlags) -> RowReader:
         names_in(texts, table.names, table.find)
         for texts in (flags.targets, flags.ignore, flags.categorical, flags.log_targets)
     )
-    types, positive = types_in(flags.type, table.names, table.find), TargetType.parse(POSITIVE)
+    types, positive = types_in(flags.type, table), TargetType.parse(POSITIVE)
     columns = roles(
         table,
         targets=targets,
@@ -100,14 +109,16 @@ def _chosen_rows(table: Table, flags: FitFlags) -> RowReader:
         categorical=categorical,
         group=flags.group,
         weight=flags.weight,
-        event=events_in(flags.event, table.names, table.find),
+        event=_events_in(flags.event, table),
         levels={name: kind.levels for name, kind in types.items() if name in targets},
     )
     words = {name: list(column.words) for name, column in columns.responses.items() if column.words}
     if not flags.method:
         types = {name: TargetType.parse(each) for name, each in words.items()} | types
     # The paper's model reads false and true as 0 and 1.
-    answers = [n for n, each in words.items() if tuple(map(str.lower, each)) != WORD_PAIRS[1]]
+    unlearnable = [
+        n for n, each in words.items() if flags.method and (*map(str.lower, each),) != WORD_PAIRS[1]
+    ]
     events = {name: column.status for name, column in columns.responses.items() if column.status}
     clashes = {
         "is in --log-targets, but not in --targets": [n for n in logged if n not in targets],
@@ -118,8 +129,7 @@ def _chosen_rows(table: Table, flags: FitFlags) -> RowReader:
         "is in --event, but has words for its --type": [
             n for n in events if n in types and types[n].levels
         ],
-        "holds words, which the paper's model (--method) cannot learn": answers
-        * bool(flags.method),
+        "holds words, which the paper's model (--method) cannot learn": unlearnable,
     }
     for clash, names in clashes.items():
         if names:
@@ -138,6 +148,60 @@ def _chosen_rows(table: Table, flags: FitFlags) -> RowReader:
         weight=columns.weight,
         events=events,
     )
+
+
+def types_in(texts: Names, table: Table) -> dict[str, TargetType]:
+    hint = f"Write COLUMN=TYPE, as in 'visits=count'. {TYPES_HINT}"
+    return _assignments("--type", texts, table, _type_in, hint)
+
+
+def _events_in(texts: Names, table: Table) -> dict[str, str]:
+    hint = "Write TIME=STATUS, as in 'days=died'."
+    return _assignments("--event", texts, table, lambda status: table.find(status.strip()), hint)
+
+
+def _assignments(
+    flag: str, texts: Names, table: Table, read: Callable[[str], _Value], hint: str
+) -> dict[str, _Value]:
+    """Read such as "visits=count, share=0:1". A column's name may hold any character."""
+    values: dict[str, _Value] = {}
+    for rest in texts or ():
+        while rest.strip():
+            if not (found := _first_assignment(rest, table)):
+                raise InputError(f"Cannot read {rest.strip()!r} in {flag}. {hint}")
+            names, written, rest = found
+            value = read(written)
+            for name in names:
+                if values.setdefault(name, value) != value:
+                    raise InputError(f"{flag} gives {name!r} two {flag[2:]}s. Leave one out.")
+    return values
+
+
+def _first_assignment(text: str, table: Table) -> tuple[list[str], str, str] | None:
+    """Split at the first = that follows names: into those, their value, and what comes after."""
+    failures = []
+    for found in ASSIGNED.finditer(text):
+        try:
+            if names := names_in([text[: found.start()]], table.names, table.find):
+                return names, found[1], text[found.end() :]
+        except ValueError as failure:
+            failures.append(failure)
+    if failures:
+        raise failures[0]
+    return None
+
+
+def _type_in(word: str) -> TargetType:
+    words, word = [each.strip() for each in ORDERED_WORD.findall(word)], word.strip().lower()
+    with suppress(ValueError):
+        if len(words) > 1:
+            return TargetType.parse(words)
+        if ":" not in word:
+            return TargetType.parse(word)
+        ends = zip(word.split(":"), (-math.inf, math.inf), strict=True)
+        return TargetType.parse([float(end.strip() or none) for end, none in ends])
+    order = " The lower bound comes first." * (":" in word)
+    raise InputError(f"Cannot read the type {word!r} in --type. {TYPES_HINT}{order}")
 
 
 def _fit_recommended(rows: RowReader, flags: FitFlags) -> Any:

@@ -1,19 +1,22 @@
 """`densreg predict` and `densreg sample`, which write each row's prediction as CSV."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from densreg._arrays import slices
+from densreg._responses import cell_ends
 from densreg._typing import Floats
-from densreg.cli.arguments import Box, box_in, levels_in, names_in, one_of
-from densreg.cli.console import InputError
+from densreg.cli.console import InputError, quoted_few
 from densreg.cli.flags import Names, PredictFlags, SampleFlags
 from densreg.cli.outputs import CsvWriter, check_csv_output, response_column, text_cells, writing
-from densreg.cli.rows import Chunk, RowReader, matched, opened, reading_for
+from densreg.cli.rows import Chunk, RowReader, matched, names_in, one_of, opened, reading_for
 from densreg.cli.saved import SavedModel
 from densreg.distributions.arguments import Response, patterns
 from densreg.distributions.base import Distribution
@@ -23,6 +26,8 @@ from densreg.io.files import own_names
 from densreg.io.tables import ReadOptions
 
 MOMENTS = "mean", "std"
+LIMIT_NUMBER = r"[+-]?(?:\d++\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+SPACING = r"[\s_]*"
 MAX_VALUES_DRAWN = 2**16
 """Drawn and written at a time, so that neither many rows nor many draws take memory."""
 
@@ -75,6 +80,95 @@ def _exact(chunk: Chunk, rows: RowReader) -> pd.DataFrame:
             "censored, but --given takes exact values. Empty the cell to predict it."
         )
     return pd.DataFrame(chunk.cells.low, columns=chunk.Y.columns)
+
+
+def levels_in(text: str) -> list[float]:
+    with suppress(ValueError):
+        levels = [float(piece) for piece in text.split(",") if piece.strip()]
+        if all(0 < level < 1 for level in levels):
+            return list(dict.fromkeys(levels))
+    raise InputError(f"--quantiles takes levels between 0 and 1, as in 0.05,0.95, not {text!r}.")
+
+
+@dataclass
+class Box:
+    """lower < y ≤ upper, as `Distribution.probability` takes it."""
+
+    lower: dict[str, float] = field(default_factory=dict)
+    upper: dict[str, float] = field(default_factory=dict)
+
+    def sides(self, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Both limits of each of these responses."""
+        lower = np.array([self.lower.get(name, -math.inf) for name in names])
+        return lower, np.array([self.upper.get(name, math.inf) for name in names])
+
+    def limit(self, name: str, sign: str, bound: float, kind: TargetType) -> None:
+        if sign.startswith("="):
+            self.limit(name, ">=", bound, kind)
+            sign = "<="
+        if sign in ("<", ">="):  # the bound itself changes sides, which matters to a count or a 0
+            bound = float(kind.just_below(np.array(bound)))
+        if sign.startswith("<"):
+            self.upper[name] = min(bound, self.upper.get(name, math.inf))
+        else:
+            self.lower[name] = max(bound, self.lower.get(name, -math.inf))
+
+
+def box_in(text: str, responses: Sequence[str], types: Mapping[str, TargetType] = {}) -> Box:
+    """Read limits such as "A<20, 10<=B<25, visits=0, grade<=mid"."""
+    spellings = [
+        f"{SPACING}{SPACING.join(map(re.escape, re.sub(SPACING, '', n)))}{SPACING}"
+        for n in responses
+    ]
+    name = f"(?P<name>{'|'.join(sorted(spellings, key=len, reverse=True))})"
+    levels = {name: kind.levels for name, kind in types.items() if kind.levels}
+    words = sorted({word for each in levels.values() for word in each}, key=len, reverse=True)
+    value = "|".join([*map(re.escape, words), LIMIT_NUMBER])
+    before = rf"(?P<before>{value})\s*(?P<left>[<>]=?)\s*"
+    after = rf"\s*(?P<right>[<>=]=?)\s*(?P<after>{value})"
+    # A name may be a number, so "9<10" is first tried as a limit on the column 9.
+    forms = [
+        re.compile(rf"\s*{form}\s*(?:,|\Z)", re.IGNORECASE)
+        for form in (name + after, before + name + after, before + name)
+    ]
+    box, rest = Box(), text
+    while rest.strip() or not (box.lower or box.upper):
+        found = next(filter(None, (form.match(rest) for form in forms)), None)
+        if found is None:
+            raise InputError(
+                f"Cannot read {rest.strip()!r} in --probability {text!r}. Write limits such as "
+                f"'{responses[0]}<20' or '1.5<={responses[-1]}<25', with commas between them. "
+                f"The model's responses are {quoted_few(responses)}."
+                + "".join(f" {n!r} is {types[n].requirement}." for n in levels)
+            )
+        parts, rest = found.groupdict(), rest[found.end() :]
+        response = one_of(responses, "response", parts["name"])
+        kind = types.get(response, UNTYPED)
+        if "before" in parts:
+            turned = parts["left"].translate(str.maketrans("<>", "><"))
+            box.limit(response, turned, _bound_in(parts["before"], response, kind), kind)
+        if "after" in parts:
+            sign, bound = parts["right"], _bound_in(parts["after"], response, kind)
+            at = np.array(bound)
+            if sign.startswith("=") and (kind.excludes(at) or not kind.is_atom(at)):
+                raise InputError(
+                    f"--probability {text!r} asks whether {response!r} is exactly {bound:g}, but "
+                    "the model gives that value no chance of its own. Give a range."
+                )
+            box.limit(response, sign, bound, kind)
+        if box.lower.get(response, -math.inf) >= box.upper.get(response, math.inf):
+            raise InputError(f"No value of {response!r} meets --probability {text!r}. Check it.")
+    return box
+
+
+def _bound_in(text: str, response: str, kind: TargetType) -> float:
+    """A number, or the position of one of the response's words."""
+    for levels in kind.levels, ():
+        with suppress(ValueError):
+            return cell_ends(text, levels)[0]
+    raise InputError(
+        f"--probability compares {response!r} with {text!r}, but it is {kind.requirement}."
+    )
 
 
 def _answers(

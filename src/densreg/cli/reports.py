@@ -104,22 +104,20 @@ def _columns(saved: SavedModel, max_inputs: int | None) -> RenderableType:
     headings = ["Column", "Use", "Read as"]
     if description.stored_rows:
         values, n_seen = description.stored_rows(), saved.unadjusted.n_samples_seen_
+        levels = saved.model.target_levels_
         for row, column in zip(rows, values.T, strict=True):
-            levels = saved.model.target_levels_.get(row[0], ())
-            row.append(_values(column, row[2], levels))
+            row.append(_values(column, row[2], levels.get(row[0], ())))
             if row[1] == "input" and _is_id(column, row[2], n_seen):
                 row[-1] += ", all different: --ignore it?"
         headings.append("Values" if len(values) == n_seen else "Values stored")
     if max_inputs and len(kinds) > max_inputs + 1:
         rest = f"{len(kinds) - max_inputs:,} more"
         rows[max_inputs : len(kinds)] = [[rest, "input", "see `densreg info`"]]
-    used = {*kinds, *columns.responses}
-    roles = saved.origin.roles
+    roles, statuses = saved.origin.roles, {s: name for name, s in saved.origin.events.items()}
     rows += [[name, role, ROLE_READ_AS[role]] for name, role in roles.items()]
-    statuses = {status: name for name, status in saved.origin.events.items()}
     rows += [[status, f"status of {name}", "0 or 1"] for status, name in statuses.items()]
-    used |= statuses.keys()
-    rows += [[name, "ignored"] for name in saved.origin.columns if name not in {*used, *roles}]
+    used = saved.used_columns
+    rows += [[name, "ignored"] for name in saved.origin.columns if name not in used]
     return console.grid(headings, rows, numeric=False)
 
 

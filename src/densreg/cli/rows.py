@@ -18,7 +18,6 @@ from densreg._responses import CensoredValues, ResponseCells
 from densreg._typing import CATEGORY, DATE, NUMBER, Ints
 from densreg._wording import counted
 from densreg.cli import console
-from densreg.cli.arguments import names_in
 from densreg.cli.console import (
     MAX_ITEMS_LISTED,
     USER_ERRORS,
@@ -41,7 +40,7 @@ from densreg.estimators.validation import (
 )
 from densreg.evaluation.held_out import ImpossibleValues
 from densreg.io.tables import ReadOptions, Table, TableError, open_table
-from densreg.io.tables.columns import ResponseColumn
+from densreg.io.tables.columns import ResponseColumn, name_key
 from densreg.io.tables.options import NoRoomError, Option, quoted
 from densreg.io.tables.table import ColumnKind, copy_of, joined
 
@@ -49,10 +48,9 @@ MAX_CHUNK_ROWS, MAX_CHUNK_CELLS = 2**15, 2**20
 NUMBERS_ONLY = "The paper's model (--method) takes only numbers without gaps."
 COMPLAINTS = {
     ("X", "too large"): "is too large. Correct or empty the cell.",
-    (
-        "X",
-        "no number",
-    ): f"is no number. {NUMBERS_ONLY} --ignore the column, or fit without --method.",
+    ("X", "no number"): (
+        f"is no number. {NUMBERS_ONLY} --ignore the column, or fit without --method."
+    ),
     ("X", "empty"): f"is empty. {NUMBERS_ONLY} Fill it in, or fit without --method.",
     ("y", "too large"): "is too large. Correct or empty the cell.",
     ("y", "censored"): "is censored, which the paper's model cannot learn. Fit without --method.",
@@ -374,6 +372,35 @@ def _resized(frames: Iterable[pd.DataFrame], size: int) -> Iterator[pd.DataFrame
 
 
 # Columns are matched by name, and by position only where that is safe.
+
+
+def names_in(
+    texts: Sequence[str] | None, known: Sequence[str], find: Callable[[str], str]
+) -> list[str]:
+    """Split each text at its commas, except those that are part of a known name."""
+    found, widest = [], 1 + max(name.count(",") for name in known)
+    for text in texts or ():
+        pieces = text.split(",")
+        while pieces:
+            for size in range(min(widest, len(pieces)), 1, -1):
+                with suppress(ValueError):
+                    found.append(find(",".join(pieces[:size])))
+                    break
+            else:
+                size = 1
+                found += [find(pieces[0])] if pieces[0].strip() else []
+            del pieces[:size]
+    return list(dict.fromkeys(found))
+
+
+def one_of(names: Sequence[str], role: str, given: str) -> str:
+    """One of a model's names: exactly, or else whatever its case and spacing."""
+    alike = [name for name in names if name == given.strip()] or [
+        name for name in names if name_key(name) == name_key(given)
+    ]
+    if len(alike) != 1:
+        raise InputError(f"The model has no {role} {given.strip()!r}. It has {quoted_few(names)}.")
+    return alike[0]
 
 
 def reading_for(saved: SavedModel, reading: ReadOptions) -> ReadOptions:

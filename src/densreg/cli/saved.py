@@ -181,11 +181,15 @@ class SavedModel:
     def unadjusted(self) -> Any:
         return getattr(self.model, "estimator_", self.model)
 
+    @property
+    def used_columns(self) -> set[str]:
+        origin, own = self.origin, {*self.columns.inputs, *self.columns.responses}
+        return own | {*origin.roles, *origin.events, *origin.events.values()}
+
     def _check_origin(self) -> None:
-        origin, used = self.origin, {*self.columns.inputs, *self.columns.responses}
-        used |= {*origin.roles, *origin.events, *origin.events.values()}
+        origin = self.origin
         scored = origin.held_out is None or len(origin.held_out.rmse) == self.columns.n_responses
-        if not scored or (origin.columns and not used <= set(origin.columns)):
+        if not scored or (origin.columns and not self.used_columns <= set(origin.columns)):
             raise ValueError("its notes do not match its columns")
 
     def _silence(self) -> None:
@@ -203,12 +207,9 @@ def _held(model: Description) -> str:
         )
     if model.method is None or model.holds_warm_up:
         return "training rows, with their responses: to share it is to share those rows"
-    parts = [
-        *[f"the inputs of {counted(model.n_centres, 'row')} as its centres"]
-        * bool(model.n_centres),
-        *["a fitted value for each training row"] * model.keeps_fits,
-        "summaries of the rows",
-    ]
+    centres = f"the inputs of {counted(model.n_centres, 'row')} as its centres"
+    parts = [centres] if model.n_centres else []
+    parts += ["a fitted value for each training row"] * model.keeps_fits + ["summaries of the rows"]
     return f"{listed(parts)}: to share it is to share that much of the training rows"
 
 
