@@ -135,10 +135,8 @@ def _read(archive: zipfile.ZipFile, path: PathLike, file_size: int) -> tuple[dic
 
     def with_arrays(value: Any) -> Any:
         if isinstance(value, dict) and ARRAY_KEY in value:
-            array, wide = (
-                _read_array(archive, unread.pop(value[ARRAY_KEY])),
-                value.get(WIDE_KEY, ""),
-            )
+            array = _read_array(archive, unread.pop(value[ARRAY_KEY]))
+            wide = value.get(WIDE_KEY, "")
             return array.astype(wide) if array.dtype.name in NARROWER.get(wide, ()) else array
         if isinstance(value, dict):
             return {key: with_arrays(item) for key, item in value.items()}

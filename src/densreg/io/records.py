@@ -43,7 +43,7 @@ def as_singles(array: Floats) -> Floats:
 def to_record(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         fields = {f.name: to_record(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {TYPE_KEY: getattr(value, TAG, type(value).__name__), **fields}
+        return {TYPE_KEY: _tag(type(value)), **fields}
     if isinstance(value, dict):
         return {key: to_record(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -78,12 +78,8 @@ def from_record(kind: Any, record: Any, axes: dict[str, int] | None = None) -> A
     return record
 
 
-def entry(record: dict[str, Any], name: str, kind: Any) -> Any:
+def entry(record: dict[str, Any], name: str, kind: Any, axes: dict[str, int] | None = None) -> Any:
     """Rebuild one named part of a record. An error says where in the record it lies."""
-    return _entry(record, name, kind, {})
-
-
-def _entry(record: dict[str, Any], name: str, kind: Any, axes: dict[str, int]) -> Any:
     if name not in record:
         raise ValueError(f"{name} is missing")
     try:
@@ -92,13 +88,15 @@ def _entry(record: dict[str, Any], name: str, kind: Any, axes: dict[str, int]) -
         raise ValueError(f"{name}: {error}") from None
 
 
+def _tag(kind: Any) -> str:
+    return getattr(kind, TAG, kind.__name__)
+
+
 def _looks_like(kind: Any, record: Any) -> bool:
     if kind is Any:
         return True
     if dataclasses.is_dataclass(kind):
-        return isinstance(record, dict) and record.get(TYPE_KEY) == getattr(
-            kind, TAG, getattr(kind, "__name__", "")
-        )
+        return isinstance(record, dict) and record.get(TYPE_KEY) == _tag(kind)
     if kind is float:
         return isinstance(record, int | float) and bool(np.isfinite(float(record)))
     origin = get_origin(kind)
@@ -115,7 +113,7 @@ def _dataclass(kind: Any, record: dict[str, Any]) -> Any:
     hints, axes = _field_types(kind), dict[str, int]()
     if unknown := record.keys() - {TYPE_KEY, *hints}:
         raise ValueError(f"{record[TYPE_KEY]} has no field {min(unknown)!r}")
-    return kind(**{name: _entry(record, name, hint, axes) for name, hint in hints.items()})
+    return kind(**{name: entry(record, name, hint, axes) for name, hint in hints.items()})
 
 
 def _checked_array(

@@ -339,10 +339,8 @@ class Cells:
     def _read(self) -> tuple[NumberReadings, np.ndarray]:
         is_text = pa.types.is_string(self.column.type)
         if self.stored is not None and not pa.types.is_struct(self.column.type):
-            numbers, filled = (
-                NumberReadings(dict.fromkeys(DECIMALS, self.stored)),
-                ~np.isnan(self.stored),
-            )
+            numbers = NumberReadings(dict.fromkeys(DECIMALS, self.stored))
+            filled = ~np.isnan(self.stored)
         elif is_text and not self._na and (plain := _plain_numbers(self.column)):
             numbers, filled = plain, np.full(len(self.column), True)
         else:

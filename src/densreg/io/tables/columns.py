@@ -7,7 +7,7 @@ evidence on the last line counts for the first.
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -22,6 +22,7 @@ import pyarrow.compute as pc
 from densreg._responses import CELL_FORMS, WORD_PAIRS, Limits, cell_ends, quoted_words
 from densreg._typing import CATEGORY, DATE, NUMBER, Floats, Ints
 from densreg._wording import FIRST_YEAR, MONTH_PATTERN, cell_text
+from densreg.io.tables.body import ColumnSums
 from densreg.io.tables.cells import (
     BOOLEANS,
     DURATION,
@@ -54,49 +55,6 @@ _KNOWN_UNIT = re.compile(
     r"|usd|eur|gbp|chf|jpy|cad|aud))(?:\^?[23²³])?(?:/.+)?"
 )
 _NEVER_A_UNIT = re.compile(f"(?i)st|nd|rd|th|[ºª]|{MONTH_PATTERN}")
-_TOTAL_TOLERANCE = 0.002
-_MIN_TERMS_IN_TOTAL = 3
-
-
-@dataclass
-class _ColumnSums:
-    """What tells a row of totals: wherever it stands, it is half of its column's sum."""
-
-    count: int = 0
-    total: float = 0.0
-    squares: float = 0.0
-    largest: float = 0.0
-    line: int = 0
-
-    def add(self, values: Floats, lines: Ints) -> None:
-        values = np.where(np.isfinite(values), values, 0.0)
-        with np.errstate(all="ignore"):
-            self.count += int(np.count_nonzero(values))
-            self.total += float(values.sum())
-            self.squares += float(np.square(values).sum())
-        if abs(values[row := np.abs(values).argmax()]) > abs(self.largest):
-            self.largest, self.line = float(values[row]), int(lines[row])
-
-    @property
-    def has_total(self) -> bool:
-        """Whether the largest number is the sum of the rest, and not one of two like outliers."""
-        is_sum = abs(self.total - 2 * self.largest) < _TOTAL_TOLERANCE * abs(self.largest)
-        stands_alone = self.squares < 1.9 * self.largest * self.largest
-        return is_sum and stands_alone and self.count > _MIN_TERMS_IN_TOTAL
-
-
-def find_totals(
-    columns: Mapping[str, Iterable[_ColumnSums]], last_line: int, unit: str
-) -> tuple[int, list[str]]:
-    """The line to leave out, or 0, and notes. One column may add up by chance, so it takes two."""
-    found = {name: sums.line for name, each in columns.items() for sums in each if sums.has_total}
-    for line, n_columns in Counter(found.values()).most_common(1):
-        name = next(name for name in found if found[name] == line)
-        place = f"{unit} {line}, whose {quoted(name)} is the sum of the other rows'"
-        if n_columns > 1 and line == last_line:
-            return line, [f"Left out a row of totals at {place}."]
-        return 0, [f"Read {place}, as data. Delete it if it is a row of totals."]
-    return 0, []
 
 
 class ExampleCell(NamedTuple):
@@ -150,7 +108,7 @@ class ColumnProfile:
     """The numbers that could be dates, such as 19580329."""
     months: set[int] = field(default_factory=set)
     """Those of such numbers, as 195803."""
-    sums: dict[str, _ColumnSums] = field(default_factory=lambda: defaultdict(_ColumnSums))
+    sums: dict[str, ColumnSums] = field(default_factory=lambda: defaultdict(ColumnSums))
     first_filled: ExampleCell | None = None
     fits: Counter[str] = field(default_factory=Counter)
     """The cells that each reading can read."""
@@ -417,9 +375,8 @@ class ColumnConverter:
         if self.kind == CATEGORY:
             return self._categories(cells)
         filled = cells.is_filled
-        values = (
-            cells.booleans() if self.reading == BOOLEAN else self._readings(cells)[self.reading]
-        )
+        is_boolean = self.reading == BOOLEAN
+        values = cells.booleans() if is_boolean else self._readings(cells)[self.reading]
         if (self.kind, self.holds) == (NUMBER, DATE):
             values = np.where(np.isnan(values), cells.serials, values)
         if (wrong := filled & ~np.isfinite(values)).any():
@@ -624,9 +581,8 @@ def find_name(wanted: str, names: list[str]) -> str:
         return names[int(wanted) - 1]
     by_key = {name_key(name): name for name in names}
     nearest = by_key[get_close_matches(name_key(wanted), by_key, n=1, cutoff=0)[0]]
-    listed = ", ".join(map(quoted, names[:_MAX_LISTED_COLUMNS])) + ", …" * (
-        len(names) > _MAX_LISTED_COLUMNS
-    )
+    listed = ", ".join(map(quoted, names[:_MAX_LISTED_COLUMNS]))
+    listed += ", …" * (len(names) > _MAX_LISTED_COLUMNS)
     raise TableError(
         f"There is no column {quoted(wanted)}; the nearest is {quoted(nearest)}. "
         f"The columns are {listed}."

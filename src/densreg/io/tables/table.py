@@ -1,8 +1,9 @@
 """An open table, and the roles of its columns.
 
 Opening surveys the whole file once; each call of `chunks` reads it again. A file's bytes
-(`sources`) become a grid of cells (`text`, `workbook` or `parquet`), whose rows of data are found
-(`layout`), and whose columns are profiled and then converted (`cells` and `columns`).
+(`sources`) become a grid of cells (`text`, `workbook` or `parquet`), in which the names (`layout`)
+and the rows of data (`body`) are found. Its columns are then profiled and converted (`cells` and
+`columns`).
 """
 
 import os
@@ -19,6 +20,7 @@ from densreg._responses import quoted_words, words_in
 from densreg._typing import CATEGORY, DATE, NUMBER
 from densreg._wording import listed
 from densreg.io.files import own_names
+from densreg.io.tables.body import Subtotals, TableBody, find_totals, is_like_the_rest, ragged
 from densreg.io.tables.cells import DURATION, TEXT, CellBlock, Cells, Grid, GridRow
 from densreg.io.tables.columns import (
     BOOLEAN,
@@ -30,7 +32,6 @@ from densreg.io.tables.columns import (
     censored_cells,
     check_units,
     find_name,
-    find_totals,
     first_year_of,
     name_columns,
     number_columns,
@@ -39,14 +40,7 @@ from densreg.io.tables.columns import (
     with_status,
     word_cells,
 )
-from densreg.io.tables.layout import (
-    Subtotals,
-    TableBody,
-    TableLayout,
-    find_layout,
-    is_like_the_rest,
-    ragged,
-)
+from densreg.io.tables.layout import TableLayout, find_layout
 from densreg.io.tables.options import RECALCULATE, Option, ReadOptions, TableError, quoted
 from densreg.io.tables.sources import Source, open_source
 from densreg.io.tables.text import text_grid
