@@ -202,7 +202,7 @@ rule score:
 
 
 # With folds, a seed's scores are those of all their forecasts together.
-use rule score as join_folds with:
+rule join_folds:
     input:
         splits=lambda w: PLAN.study(w.dataset).fold_files(int(w.seed), "split.npz"),
         forecasts=lambda w: PLAN.study(w.dataset).fold_files(
@@ -214,6 +214,15 @@ use rule score as join_folds with:
         f"{LOGS}/{STUDY}/seed{{seed}}/{{method}}/score.log",
     wildcard_constraints:
         dataset=one_of(study.slug for study in PLAN.studies if study.folds),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs(table_cost(mb=300, seconds=3)),
+    params:
+        **job("steps.score", pick(CONFIG, "metrics")),
+    shell:
+        JOB
 
 
 ruleorder: join_folds > score
