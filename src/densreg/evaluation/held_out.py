@@ -346,12 +346,12 @@ def score_then_learn(
 
     log_density, pvalue = np.full((2, len(rows)), np.nan)
     learnt = np.zeros(len(rows), bool)
-    ruled_out = excluded_cells(model.describe().target_types, rows.cells).any(axis=1)
+    excluded = excluded_cells(model.describe().target_types, rows.cells)
     wholly = not model.describe().takes_partial_rows
     for start, stop in _batches(model, len(rows)):
         if len(batch := rows.answered(start, stop)):
             dist, Y = model.predict_dist(rows.inputs(batch)), rows.cells[batch]
-            log_density[batch] = np.where(ruled_out[batch], -np.inf, dist.logpdf(Y))
+            log_density[batch] = np.where(excluded[batch].any(axis=1), -np.inf, dist.logpdf(Y))
             pvalue[batch] = np.where(log_density[batch] > -np.inf, dist.pvalue(Y), 0)
             usable = rows.answered(start, stop, wholly=wholly)
             if len(accepted := usable[pvalue[usable] >= (skip_below or 0)]):
