@@ -71,24 +71,20 @@ class ClusterEffects:
 
         # The same small forest, in both ways, tells whether knowing a cluster is worth anything.
         known, new = (
-            error(Forest.grow(each._replace(Y=targets[rows]), 2, per_fold=2)[1].mean)
+            Forest.grow(each._replace(Y=targets[rows]), 2, per_fold=2)[1].mean
             for each in (by_row, by_cluster)
         )
-        trust *= earned_share(np.log(new / known) / 2, by_cluster.folds.n_identities)
-        if not trust.any():
+        trust *= earned_share(np.log(error(new) / error(known)) / 2, by_cluster.folds.n_identities)
+        if not np.any(trust * _shared_variance(by_cluster, new)):
             return None
 
         skipped = tuple(kind.name for kind in LEARNERS if kind.dispensable)
         own = by_cluster._replace(Y=targets[rows], skipped=skipped)
         mean, stacked = StackedMean.fit(raw.of_rows(rows), own, lambda step: None, ())
-        # The variance τ² that a cluster's errors share, less two standard errors of chance
-        errors, identities = by_row.Y - stacked.mean, by_cluster.folds.identities
-        by_chance = 2 * errors.var(axis=0) * np.sqrt(2 / max(n_pairs(identities), 1))
-        between = variance_between(identities, errors) - by_chance
         # This mean errs by D more than the model's: by τ² = s D, and by its own weakness.
         # So a blend with the weight s errs by s D + s (1 − s) D more.
         excess = np.maximum(error(stacked.mean) - error(held_out[rows]), 1e-300)
-        share = trust * np.clip(between, 0, excess) / excess
+        share = trust * np.minimum(_shared_variance(by_cluster, stacked.mean) / excess, 1)
         if not share.any():
             return None
         variance = share * (2 - share) * excess * new_error_ratio(n, len(clusters)) ** 2
@@ -101,6 +97,13 @@ class ClusterEffects:
             own = self.mean.predict(LearnerInputs(inputs.X[new], inputs.cells[new])).mean
             shift[new] = self.share * (own - mean[new])
         return shift, np.outer(new, self.variance)
+
+
+def _shared_variance(by_cluster: TrainingSet, mean: Floats) -> Floats:
+    """The variance τ² that a cluster's errors share, less two standard errors of chance."""
+    errors, identities = by_cluster.Y - mean, by_cluster.folds.identities
+    by_chance = 2 * errors.var(axis=0) * np.sqrt(2 / max(n_pairs(identities), 1))
+    return np.maximum(variance_between(identities, errors) - by_chance, 0)
 
 
 def _repeating_together(raw: TrainingSet) -> list[int]:

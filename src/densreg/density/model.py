@@ -95,8 +95,7 @@ class DensityModel:
         return cls(encoder, mean, scale, shape, widening, ResponseTransform.identity(m)), held_out
 
     def predict(self, cells: Floats, names: list[str]) -> Explicit:
-        chance = self.tails.chance(cells) if self.tails else np.zeros(len(cells))
-        return self.restored(self.predict_latent(cells), chance, names)
+        return self.restored(self.predict_latent(cells), self._extreme_chance(cells), names)
 
     def predict_latent(self, cells: Floats) -> Mixture:
         """The distribution of a row that is not extreme."""
@@ -127,9 +126,13 @@ class DensityModel:
         for rows in blocks(~learnt):
             yield rows, self.as_fitted().predict_latent(cells[rows])
 
-    def inflation_cost(self, cells: Floats) -> Floats:
-        """The nats that each row is expected to lose for being unlike those that were learnt."""
-        return np.log(self._features(cells)[0].inflation).sum(axis=1) / 2
+    def reviewed(self, cells: Floats, names: list[str]) -> tuple[Explicit, Floats]:
+        """As it was fitted: its prediction, and the nats a row loses for being unlike its own."""
+        model = self.as_fitted()
+        features, shift, by_network = model._features(cells)
+        latent = model.widening.corrected(model._mixture(features, by_network), shift)
+        cost = np.log(features.inflation).sum(axis=1) / 2
+        return model.restored(latent, self._extreme_chance(cells), names), cost
 
     def watched(self, cells: Floats, Y: Floats, weights: Floats, groups: Floats) -> CoverageMonitor:
         """Rows that it has not learnt, with what it predicts of them."""
@@ -197,6 +200,9 @@ class DensityModel:
         size += sum(self.encoder.effects.shape) + len(self.encoder.scaler.centre)
         size += self.mean.weights.size + (self.network.row_size if self.network else 0)
         return 4 * size + (8 * self.tails.loc.size if self.tails else 0)
+
+    def _extreme_chance(self, cells: Floats) -> Floats:
+        return self.tails.chance(cells) if self.tails else np.zeros(len(cells))
 
     def _features(self, cells: Floats) -> tuple[Features, Floats, Mixture | None]:
         """What the experts are given, the trend past the inputs' ranges, and the network's say."""

@@ -30,7 +30,7 @@ class ScaleModel:
     typical: Annotated[Floats, "m"]
     """The mean absolute residual."""
     floor: float
-    """FLOOR, as it was when the coefficients were fitted."""
+    """SIGNAL_FLOOR, as it was when the coefficients were fitted."""
     forest: Forest | None
     """It predicts the absolute residuals from the inputs and μ."""
     inputs: Annotated[Ints, "inputs"]

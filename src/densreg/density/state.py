@@ -322,9 +322,7 @@ class DensityState:
     def _staleness(self, later: StoredRows) -> Staleness:
         if not self.held_out or len(later) < 2:
             return Staleness(np.inf, np.inf)
-        cells = self._inputs(later.cells)
-        dist = self.model.as_fitted().predict(cells, self.columns.responses)
-        cost = self.model.inflation_cost(cells)
+        dist, cost = self.model.reviewed(self._inputs(later.cells), self.columns.responses)
         return self.held_out.staleness(log_densities(dist, later), cost, later.weights)
 
     def _inputs(self, cells: Floats) -> Floats:
