@@ -71,9 +71,10 @@ $(CONFIGURED:%=benchmark-%): benchmark-%: $(BENCHMARK_VENV)/.installed  ## ARGS 
 $(SCRIPTED:%=benchmark-%): benchmark-%: $(BENCHMARK_VENV)/.installed  ## most take ARGS="--only ..."
 	$(BENCHMARK_VENV)/bin/python -m benchmarks.$* $(ARGS)
 
-manual-benchmarks: $(BENCHMARK_VENV)/.installed  ## write the configs' tables into docs/benchmarks.md
+manual-benchmarks: $(BENCHMARK_VENV)/.installed  ## write the benchmarks' tables into docs/
 	set -e; for name in $(CONFIGURED); do \
 		$(call CONFIGURED_RUN,$$name); cp -R results/benchmark/$$name/manual/. .; done
+	$(BENCHMARK_VENV)/bin/python -m benchmarks.script
 
 benchmark-posterior: $(SBIBM)
 

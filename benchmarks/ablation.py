@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import sem
 
 from benchmarks.datasets.real import Pair, Split, drawn, standardised
-from benchmarks.script import chosen, markdown, measure_all, publish
+from benchmarks.script import chosen, measure_all, publish
 from densreg import DensityRegressor
 from densreg._typing import Floats
 from densreg.density import shape
@@ -132,7 +132,8 @@ def _remembering(work: Callable[..., Any]) -> Callable[..., Any]:
 
 def _rise(folds: list[dict[str, Floats]], part: str) -> str:
     rises = np.concatenate([fold[part] for fold in folds])
-    return "–" if np.allclose(rises, 0) else f"{rises.mean():+.3f} ± {sem(rises):.3f}"
+    bold = "**" if abs(rises.mean()) > 2 * sem(rises) else ""
+    return "–" if np.allclose(rises, 0) else f"{bold}{rises.mean():+.3f}{bold} ± {sem(rises):.3f}"
 
 
 if __name__ == "__main__":
@@ -140,5 +141,5 @@ if __name__ == "__main__":
     splits = {name: [rows_of(name, k) for k in range(FOLDS_RUN[name])] for name in names}
     results = measure_all(measure, splits)
     lines = [[part, *(_rise(folds, part) for folds in results.values())] for part in WITHOUT]
-    title = "The rise in validation NLL, nats, ± its standard error; a dash if nothing changed"
-    publish("ablation", markdown(title, ["without", *names], lines))
+    title = "Each cell is the rise in validation NLL, in nats, ± its standard error over the rows."
+    publish("ablation", title, ["without", *names], lines)

@@ -9,7 +9,7 @@ from mapie.regression import ConformalizedQuantileRegressor, SplitConformalRegre
 from sklearn.base import BaseEstimator, RegressorMixin
 
 from benchmarks.datasets.real import Pair, Split, random_split, read
-from benchmarks.script import chosen, markdown, measure_all, publish
+from benchmarks.script import chosen, measure_all, publish
 from densreg import DensityRegressor
 from densreg._typing import Floats
 from densreg.evaluation import Conformal
@@ -93,5 +93,5 @@ if __name__ == "__main__":
             means = np.mean([result[kind] for result in results], axis=0)
             cells = [f"{share:.1%}, {width:.2f}" for share, width in means]
             lines.append([f"{name}, {kind}", *cells])
-    title = f"{LEVEL:.0%} regions: coverage, and mean width; doubled_noise is simulated"
-    publish("conformal", markdown(title, ["table", *METHODS], lines))
+    title = f"Each cell is a {LEVEL:.0%} region's coverage and width; doubled_noise is simulated."
+    publish("conformal", title, ["table", *METHODS], lines)

@@ -15,22 +15,20 @@ from sklearn.model_selection import KFold, cross_val_score
 from sklearn.neural_network import MLPClassifier
 from threadpoolctl import threadpool_limits
 
-from benchmarks.script import chosen, markdown, publish
+from benchmarks.script import chosen, publish
 from benchmarks.sources import locate
 from densreg.priorcheck import check_posterior, posterior
 
 N_SIMULATIONS, N_CHECKED, OBSERVATIONS = 10_000, 1000, range(1, 6)
+PUBLISHED = "NPE, sbibm", "best, sbibm", "NPE, newer"
 
 
 class Task(NamedTuple):
     n_parameters: int
     reach: float
     simulate: Callable[[np.ndarray, np.random.Generator], np.ndarray]
-    published: tuple[str, str]
-    """Neural posterior estimation and the best method, on as many simulations and OBSERVATIONS.
-
-    They are the 2021 paper's, but for the mixture, which sbi-benchmark/results ran again later.
-    """
+    published: tuple[str, str, str]
+    """The scores of PUBLISHED, whose sources docs/posterior.md gives."""
 
     def simulations(self, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         theta = rng.uniform(-self.reach, self.reach, (n, self.n_parameters))
@@ -61,9 +59,9 @@ def slcp(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 TASKS = {
-    "two_moons": Task(2, 1, two_moons, ("0.604", "0.553")),
-    "gaussian_mixture": Task(2, 10, gaussian_mixture, ("0.629", "0.542")),
-    "slcp": Task(5, 3, slcp, ("0.889", "0.715")),
+    "two_moons": Task(2, 1, two_moons, ("0.604", "0.553", "0.547")),
+    "gaussian_mixture": Task(2, 10, gaussian_mixture, ("0.629", "0.542", "0.546")),
+    "slcp": Task(5, 3, slcp, ("0.889", "0.715", "0.881")),
 }
 
 
@@ -80,7 +78,7 @@ def measure(name: str, wheel: Path) -> list[str]:
         scores.append(two_sample_score(expected, draws))
     check = check_posterior(model, *task.simulations(N_CHECKED, rng), random_state=0)
     faults = [f"{row} {says}" for row, says in check.table["verdict"].items() if says != "passes"]
-    figures = f"{np.mean(scores):.3f}", " ".join(f"{score:.3f}" for score in scores)
+    figures = f"{np.mean(scores):.3f}", f"{min(scores):.3f} to {max(scores):.3f}"
     return [name, *figures, *task.published, f"{seconds:.0f}", "; ".join(faults) or "passes"]
 
 
@@ -105,6 +103,6 @@ def two_sample_score(expected: np.ndarray, draws: np.ndarray) -> float:
 
 if __name__ == "__main__":
     names, wheel = chosen(__doc__, TASKS), locate("sbibm-1.1.0-py2.py3-none-any.whl")
-    header = ["task", "C2ST", "by observation", "NPE", "best", "CPU seconds", "calibration"]
+    header = ["task", "`posterior`", "its range", *PUBLISHED, "CPU seconds", "`check_posterior`"]
     lines = [measure(name, wheel) for name in names]
-    publish("posterior", markdown("Classifier two-sample scores; 0.5 is perfect", header, lines))
+    publish("posterior", "A score of 0.5 is perfect, and 1 is the worst.", header, lines)

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.stats import chi2, ncx2
 from threadpoolctl import threadpool_limits
 
+from benchmarks.script import publish
 from densreg import DataWarning
 from densreg._typing import Floats
 from densreg.priorcheck.conflict import BaseDraws
@@ -93,7 +94,7 @@ MODELS = {
 }
 
 
-def mean_errors(model: Model) -> dict[tuple[int, str], float]:
+def mean_errors(model: Model) -> dict[str, float]:
     """Against the closed form, or else against 50,000 direct simulations a candidate."""
     size = 100 if model.closed_form else 50_000  # with a closed form, only the candidates count
     direct = model.table(99, method="direct", n_neighbors=size, n_base_draws=size)
@@ -107,7 +108,7 @@ def mean_errors(model: Model) -> dict[tuple[int, str], float]:
             else model.table(seed, method=method, n_simulations=n)
             for seed in range(ERROR_SEEDS[n])
         ]
-        errors[n, method] = np.mean([(table["zeta"] - truth).abs().mean() for table in tables])
+        errors[f"{n:,}: {method}"] = np.mean([abs(each["zeta"] - truth).mean() for each in tables])
     return errors
 
 
@@ -115,7 +116,7 @@ def calibration(model: Model, **settings: Any) -> pd.Series:
     """The mean `zeta_se` over the spread of ζ, among candidates whose ζ varies."""
     tables = pd.concat(model.table(s, s < SE_SEEDS, **settings) for s in range(SPREAD_SEEDS))
     spread, se = tables["zeta"].groupby(level=0).std(), tables["zeta_se"].groupby(level=0).mean()
-    return (se / spread)[spread > 0.02].describe()[["count", "min", "50%", "max"]]
+    return (se / spread)[spread > 0.02].agg(["min", "median", "max"])
 
 
 def zeta_at_base(model: Model, n_neighbors: int) -> pd.Series:
@@ -134,10 +135,14 @@ if __name__ == "__main__":
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=DataWarning):
         errors = {name: mean_errors(model) for name, model in MODELS.items()}
         ratios = {
-            (way, name): calibration(MODELS[name], **ways[way])
+            f"{way}; {name}": calibration(MODELS[name], **ways[way])
             for way, name in product(ways, ["normal 2, 1", "normal 4, 2", "Student t3"])
         }
-        at_base = {k: zeta_at_base(MODELS["normal 2, 1"], k) for k in (1000, 4000)}
-    titles = "Mean error of zeta", "zeta_se / spread", "zeta at the base prior, by sample size"
-    for title, columns in zip(titles, (errors, ratios, at_base), strict=True):
-        print(title, pd.DataFrame(columns).T.round(3).to_string(), sep="\n", end="\n\n")
+        at_base = {f"{k:,} draws": zeta_at_base(MODELS["normal 2, 1"], k) for k in (1000, 4000)}
+    for name, title, found in [
+        ("priorcheck_accuracy", "Each cell is the mean absolute error of ζ.", errors),
+        ("priorcheck_se", "Each cell is `zeta_se` over the spread of ζ, so 1 is right.", ratios),
+        ("priorcheck_at_base", "Each cell is an estimate of ζ where it is 0.", at_base),
+    ]:
+        table = pd.DataFrame(found).T.map("{:.3f}".format)
+        publish(name, title, ["", *table], table.itertuples())

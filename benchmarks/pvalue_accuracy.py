@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 from scipy.special import logsumexp
 from threadpoolctl import threadpool_limits
 
+from benchmarks.script import publish
 from densreg._typing import Floats
 from densreg.priorcheck.conflict import ConflictCheck
 
@@ -123,15 +123,11 @@ def log_ratios(law: Law, bandwidth: float | None, n_seeds: int = N_SEEDS) -> Flo
     return np.log(np.maximum(estimates, 1 / N_SIMULATIONS) / exact[chosen])
 
 
-def share_within(law: Law, bandwidth: float | None) -> float:
-    return float(np.mean(np.abs(log_ratios(law, bandwidth)) < np.log(FACTOR)))
-
-
 if __name__ == "__main__":
+    rows = []
     with threadpool_limits(1):
-        shares = {
-            name: [share_within(law, None), share_within(law, 1)]
-            for name, law in (LAWS | TIED_LAWS).items()
-        }
-    print(f"The share of p-values within a factor of {FACTOR} of the exact ones")
-    print(pd.DataFrame(shares, index=["default", "bandwidth=1"]).T.round(3).to_string())
+        for name, law in (LAWS | TIED_LAWS).items():
+            near = (np.abs(log_ratios(law, bandwidth)) < np.log(FACTOR) for bandwidth in (None, 1))
+            rows.append([name, *(f"{each.mean():.3f}" for each in near)])
+    title = f"Each cell is the share of p-values within a factor of {FACTOR} of the exact ones."
+    publish("pvalue_accuracy", title, ["simulated statistics", "default", "`bandwidth=1`"], rows)

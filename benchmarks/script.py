@@ -4,12 +4,16 @@ import argparse
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from time import process_time
+from timeit import timeit
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.sources import ROOT
+from densreg.pipeline.reporting.report import with_parts
+
+RESULTS = ROOT / "results" / "benchmark"
 
 
 def chosen(description: str | None, names: Iterable[str]) -> list[str]:
@@ -29,27 +33,18 @@ def measure_all(measure: Callable[[Any], Any], cases: Mapping[str, list[Any]]) -
     return results
 
 
-def markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def publish(name: str, title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table, and keep it for the manual's part of that name."""
     lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
-    return f"## {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
-def publish(name: str, text: str) -> None:
-    folder = ROOT / "results" / "benchmark"
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / f"{name}.md").write_text(text, encoding="utf-8")
-    print(text, flush=True)
+    print(text := f"{title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
 
 
 def best_times(*works: Callable[[], object], repeats: int = 3) -> list[float]:
     """The least CPU seconds of each. They take turns, so that a slow spell affects them alike."""
-    times = np.empty((repeats, len(works)))
-    for repeat in range(repeats):
-        for k, work in enumerate(works):
-            start = process_time()
-            work()
-            times[repeat, k] = process_time() - start
-    return times.min(axis=0).tolist()
+    times = [[timeit(work, timer=process_time, number=1) for work in works] for _ in range(repeats)]
+    return np.min(times, axis=0).tolist()
 
 
 @cache
@@ -57,3 +52,10 @@ def dgemm_rate() -> float:
     """Floating-point operations a second, in a large matrix product."""
     A = np.random.default_rng(0).normal(size=(1500, 1500))
     return 2 * len(A) ** 3 / best_times(lambda: A @ A, repeats=5)[0]
+
+
+if __name__ == "__main__":  # A config has a folder too, and writes its parts of the manual itself.
+    files = (path for path in RESULTS.glob("*.md") if not path.with_suffix("").is_dir())
+    parts = {path.stem: path.read_text("utf-8") for path in files}
+    for page in ROOT.glob("docs/*.md"):
+        page.write_text(with_parts(page.read_text("utf-8"), parts.get), "utf-8")

@@ -6,7 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from benchmarks.datasets import real
-from benchmarks.script import chosen, markdown, publish
+from benchmarks.script import chosen, publish
 from densreg import DensityRegressor
 from densreg._typing import Floats
 from densreg.density.learners.network import MIN_NETWORK_ROWS
@@ -32,4 +32,4 @@ if __name__ == "__main__":
         if not np.array_equal(first, second):
             sys.exit(f"{name}: the predictions depend on n_jobs.")
         rows.append([name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
-    publish("threads", markdown("Wall seconds", ["table", "n_jobs=1", "n_jobs=2", "ratio"], rows))
+    publish("threads", "Times are in seconds.", ["table", "1 thread", "2 threads", "ratio"], rows)

@@ -2,7 +2,7 @@
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.script import chosen, publish
+from benchmarks.script import chosen
 from benchmarks.speed import methods, online, scaling
 
 PARTS = {"methods": methods.report, "online": online.report, "prior_map": methods.prior_map}
@@ -10,4 +10,4 @@ PARTS |= {"stability": scaling.stability, "command": scaling.command}
 
 with threadpool_limits(1):
     for name in chosen(__doc__, PARTS):
-        publish(f"speed_{name}", PARTS[name]())
+        PARTS[name]()

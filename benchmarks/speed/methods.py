@@ -12,7 +12,7 @@ from scipy.stats import gaussian_kde
 from sklearn.frozen import FrozenEstimator
 
 from benchmarks.datasets.real import random_split, read
-from benchmarks.script import best_times, dgemm_rate, markdown
+from benchmarks.script import best_times, dgemm_rate, publish
 from benchmarks.speed import plain
 from densreg import AdjustedRegressor, MDPRegressor, Prior
 from densreg._typing import Floats
@@ -80,7 +80,7 @@ def race_vsugs(case: str, start: Posterior, E: Floats, Y: Floats) -> list[str]:
     )
     n_groups = len(found.posterior.shared_cov.distinct)
     flops = n_groups * D * (3 * D + 3 * vsugs.VSUGS_BLOCK_ROWS + 4 * m)
-    facts = f"{n_groups} distinct components; {np.mean(found.q < 1e-9):.0%} of shares under 1e-9"
+    facts = f"{n_groups} distinct, {np.mean(found.q < 1e-9):.0%} negligible"
     return line(f"VSUGS, {case} ({facts}), a row", ours / n, theirs / n, flops, gap)
 
 
@@ -144,7 +144,7 @@ def race_adjustment(k: int) -> list[str]:
     return line(f"adjusted prediction, k = {k:,}, a row", ours / len(new), theirs, None, gap)
 
 
-def report() -> str:
+def report() -> None:
     sarcos, _ = random_split(*read("sarcos"), 0, (STREAMED + WARM_UP, 0))
     energy = problem(*random_split(*read("energy"), 0, (668, 0))[0])
     tables, races = {"simulated": simulated(STREAMED + WARM_UP, 21, 7), "SARCOS": sarcos}, []
@@ -156,9 +156,8 @@ def report() -> str:
     races += [race_gibbs("Energy", *energy), race_gibbs("SARCOS", *subsample)]
     races += [race_batch(*energy), *map(race_adjustment, (50, 1000))]
     header = ["work", "µs", "plain, µs", "ratio", "share of dgemm", "answers differ by"]
-    rate = f"dgemm runs at {dgemm_rate() / 1e9:.0f} Gflop/s"
-    title = f"The paper's methods, with D = {D} and T = {T}, where {rate}"
-    return markdown(title, header, races)
+    title = f"Here D = {D} and T = {T}, and `dgemm` runs at {dgemm_rate() / 1e9:.0f} Gflop/s."
+    publish("speed_methods", title, header, races)
 
 
 # The bioassay's 100×100 adjusted map, against root finding and SciPy's kernel estimate.
@@ -200,7 +199,7 @@ def time_plain_way() -> tuple[float, float]:
     return seconds, (slow["zeta"] - fast["zeta"]).abs().mean()
 
 
-def prior_map() -> str:
+def prior_map() -> None:
     fit = partial(weak_informativity, bioassay.simulate, BASE, BOUNDS, random_state=0)
     default, seconds = best_times(fit, partial(fit, bandwidth=1), repeats=1)
     each, gap = time_plain_way()
@@ -210,5 +209,5 @@ def prior_map() -> str:
         ["the same with the paper's kernel estimate", f"{seconds:,.0f}"],
         [f"root finding and gaussian_kde, scaled up from {N_PLAIN_POINTS} points", f"{whole:,.0f}"],
     ]
-    table = markdown("The bioassay's 100×100 adjusted map", ["way", "CPU seconds"], rows)
-    return f"{table}\nRatio: {whole / seconds:.0f}. Mean gap in ζ at those points: {gap:.3f}.\n"
+    title = f"The last two ways differ in ζ by {gap:.3f} on average."
+    publish("speed_prior_map", title, ["way", "CPU seconds"], rows)

@@ -11,7 +11,7 @@ from ondil.estimators import OnlineDistributionalRegression
 from river.linear_model import BayesianLinearRegression
 from scipy.stats import norm
 
-from benchmarks.script import markdown
+from benchmarks.script import publish
 from densreg import DensityRegressor, MDPRegressor
 from densreg._typing import Floats
 
@@ -111,7 +111,7 @@ def paced(n_jobs: int, X: Floats, y: Floats) -> list[str]:
     return [str(n_jobs), f"{1e3 * np.median(calls):,.1f}", f"{1e3 * max(calls):,.0f}"]
 
 
-def report() -> str:
+def report() -> None:
     rows, (X, y) = [], stream(curved=True)
     with warnings.catch_warnings(action="ignore"):
         for name, create in LEARNERS.items():
@@ -120,9 +120,8 @@ def report() -> str:
             times = [f"{value:,.0f}" for value in (*single[:2], *batched[:2])]
             linear = run(create(), *stream(curved=False), 500)
             rows.append([name, *times, *(f"{r[2]:.2f}" for r in (single, batched, linear))])
-    header = ["model", "learn 1", "predict 1", "learn 500", "predict 500"]
-    header += ["log score, 1", "log score, 500", "log score, linear stream"]
-    online = markdown("Online, in µs a row, by the rows in a call", header, rows)
-    title = f"DensityRegressor given {PACED_ROWS} rows every {PACED_SECONDS} s, in ms a call"
-    calls = [paced(n_jobs, X, y) for n_jobs in (1, 2)]
-    return f"{online}\n{markdown(title, ['n_jobs', 'median', 'worst'], calls)}"
+    header = ["model", "learn, 1", "predict, 1", "learn, 500", "predict, 500"]
+    header += ["log score, 1", "log score, 500", "log score, linear mean"]
+    publish("speed_online", "Times are in µs a row, for 1 or 500 rows a call.", header, rows)
+    title = f"`partial_fit` gets {PACED_ROWS} rows every {PACED_SECONDS} s. Times are in ms a call."
+    publish("speed_paced", title, ["`n_jobs`", "median", "worst"], [paced(n, X, y) for n in (1, 2)])

@@ -10,7 +10,7 @@ from time import perf_counter
 import numpy as np
 import pandas as pd
 
-from benchmarks.script import markdown
+from benchmarks.script import publish
 from benchmarks.speed.methods import simulated
 from densreg import MDPRegressor
 from densreg.mdp.model import Posterior
@@ -43,7 +43,7 @@ def _measure(arguments: list[str | None], n_rows: int, folder: Path) -> tuple[fl
     return perf_counter() - start, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
 
 
-def command() -> str:
+def command() -> None:
     rows = []
     with TemporaryDirectory() as folder:
         for name, (n, arguments) in WORK.items():
@@ -52,14 +52,15 @@ def command() -> str:
             ratios = f"{large[0] / small[0]:.1f}", f"{large[1] / small[1]:.2f}"
             rows.append([f"`{name}`", f"{n:,}", f"{small[0]:.0f}", f"{small[1]:.0f}", *ratios])
     header = ["command", "rows", "seconds", "peak MB", "time, 10 × rows", "memory, 10 × rows"]
-    return markdown("The command, on 8 inputs and 2 responses", header, rows)
+    publish("speed_command", "The simulated files have 8 inputs and 2 responses.", header, rows)
 
 
-def stability() -> str:
+def stability() -> None:
     X, Y = simulated(1_000_000, 8, 2)
     posterior = MDPRegressor(random_state=0).partial_fit(X, Y)._state.current.posterior
     assert isinstance(posterior, Posterior)
     matrices = {"P_j": posterior.shared_cov.distinct, "S": posterior.scale}
     spectra = {name: np.linalg.eigvalsh(matrix) for name, matrix in matrices.items()}
     rows = [[name, f"{own.min():.1e}", f"{own.max():.1e}"] for name, own in spectra.items()]
-    return markdown("VSUGS after a million rows", ["matrix", "least eigenvalue", "largest"], rows)
+    title = "These are the eigenvalues after a million VSUGS updates on simulated rows."
+    publish("speed_stability", title, ["matrix", "least", "largest"], rows)
