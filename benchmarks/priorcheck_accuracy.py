@@ -20,8 +20,7 @@ from densreg.priorcheck.scorer import Scorer
 from densreg.priorcheck.search import Search
 from densreg.priorcheck.simulation import Simulator
 
-GAMMA = 0.05
-N_CANDIDATES = 32
+GAMMA, N_CANDIDATES = 0.05, 32
 ERROR_SEEDS = {1000: 5, 50_000: 2}  # by the number of simulations
 SPREAD_SEEDS, SE_SEEDS = 20, 4
 

@@ -15,8 +15,7 @@ from densreg.priorcheck.conflict import ConflictCheck
 N_SIMULATIONS = 20_000  # conflict_pvalue's default
 N_EXACT = 400_000
 N_SEEDS = 10
-LEVELS = (0.009, 0.055)
-FACTOR = 1.8
+LEVELS, FACTOR = (0.009, 0.055), 1.8
 
 
 class Law(NamedTuple):

@@ -33,10 +33,13 @@ def measure_all(measure: Callable[[Any], Any], cases: Mapping[str, list[Any]]) -
     return results
 
 
-def publish(name: str, title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Print a table, and keep it for the manual's part of that name."""
+def markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
-    print(text := f"{title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
+    return f"## {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def publish(name: str, title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(text := markdown(title, header, rows).removeprefix("## "))
     RESULTS.mkdir(parents=True, exist_ok=True)
     (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
 

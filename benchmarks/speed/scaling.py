@@ -60,7 +60,6 @@ def stability() -> None:
     posterior = MDPRegressor(random_state=0).partial_fit(X, Y)._state.current.posterior
     assert isinstance(posterior, Posterior)
     matrices = {"P_j": posterior.shared_cov.distinct, "S": posterior.scale}
-    spectra = {name: np.linalg.eigvalsh(matrix) for name, matrix in matrices.items()}
-    rows = [[name, f"{own.min():.1e}", f"{own.max():.1e}"] for name, own in spectra.items()]
-    title = "These are the eigenvalues after a million VSUGS updates on simulated rows."
-    publish("speed_stability", title, ["matrix", "least", "largest"], rows)
+    rows = [[name, f"{np.linalg.eigvalsh(each).min():.1e}"] for name, each in matrices.items()]
+    title = "VSUGS has learnt a million simulated rows, one update each."
+    publish("speed_stability", title, ["matrix", "least eigenvalue"], rows)
