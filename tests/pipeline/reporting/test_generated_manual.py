@@ -11,7 +11,8 @@ from tests.support import ROOT
 
 PARTS = ROOT / "docs" / "generated.md.jinja"
 PAGES = [ROOT / "README.md", ROOT / "docs" / "results.md", ROOT / "docs" / "cluster.md"]
-BENCHMARKS = ROOT / "docs" / "benchmarks.md"  # benchmarks/report/ writes its parts
+BENCHMARKS = [ROOT / "docs" / f"{name}.md" for name in ("benchmarks", "priorcheck", "posterior")]
+"""benchmarks/ writes their parts."""
 
 
 def read(path):
@@ -21,12 +22,12 @@ def read(path):
 def test_every_marker_has_its_end_and_its_macro_and_every_macro_a_marker():
     texts = [read(page) for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]]
     parts = [part for page in PAGES for part in GENERATED_PART.findall(read(page))]
-    n_parts = len(parts) + len(GENERATED_PART.findall(read(BENCHMARKS)))
+    n_parts = len(parts) + sum(len(GENERATED_PART.findall(read(page))) for page in BENCHMARKS)
     assert sum(len(re.findall("(?m)^<!--", text)) for text in texts) == 2 * n_parts
     assert {name for name, *_ in parts} == set(re.findall(r"macro ([a-z]\w*)", read(PARTS)))
 
 
-@pytest.mark.parametrize("page", [*PAGES, BENCHMARKS], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *BENCHMARKS], ids=lambda page: page.name)
 def test_no_generated_part_was_edited_by_hand(page):
     for name, text, written in GENERATED_PART.findall(read(page)):
         assert checksum(text) == written, f"Edit the macro {name}, and run `make manual`."
