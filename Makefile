@@ -46,7 +46,7 @@ test-slurm: quick  ## the quick run again on a one-node Slurm cluster, compared;
 test-versions: test-lowest-direct test-highest  ## the lower bounds, and the newest; needs uv and TeX
 
 # The library's own NumPy and pandas are tested, though the Slurm plugin asks for later ones.
-# The test tools have no bounds, so they are resolved last.
+# The test tools have no lower bounds worth testing, so they are resolved last.
 RESOLVE = uv pip compile pyproject.toml --resolution $* --python $(VENV)/$* --quiet
 OVERRIDES = $(VENV)/$*/overrides.txt
 test-lowest-direct: TEST_PYTHON = 3.11
