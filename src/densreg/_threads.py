@@ -22,16 +22,26 @@ def _blas() -> list[LibController]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
+def _set_threads(library: LibController, n_threads: int) -> None:
+    library.set_num_threads(n_threads)
+    # From threadpoolctl 3.8, OpenBLAS would go on to obey this Python thread alone.
+    if release := getattr(library, "clear_controlling_thread", None):
+        release()
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limit is process-wide, so the first of overlapping blocks sets it, the last lifts it."""
+    """The last of overlapping blocks lifts the limit, as most libraries have one for the process.
+
+    Each block sets it, as some have one for each thread.
+    """
     global _n_blocks
     with _lock:
         # threadpoolctl's own `limit` would take a tenth of the time of predicting one row.
-        for library in () if _n_blocks else _blas():
+        for library in _blas():
             if (n_threads := library.get_num_threads()) != 1:
                 _limited.append((library, n_threads))
-                library.set_num_threads(1)
+                _set_threads(library, 1)
         _n_blocks += 1
     try:
         yield
@@ -39,5 +49,4 @@ def one_thread() -> Iterator[None]:
         with _lock:
             _n_blocks -= 1
             while _limited and not _n_blocks:
-                library, n_threads = _limited.pop()
-                library.set_num_threads(n_threads)
+                _set_threads(*_limited.pop())

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 from joblib import effective_n_jobs
 
+from densreg._threads import one_thread
 from densreg._typing import Floats, Singles
 from densreg.density.folds import Folds
 from densreg.distributions.mixture import Mixture
@@ -40,7 +41,7 @@ class Workers:
         listed, pool = list(items), self.pool
         if pool is None:
             return lambda: [work(item) for item in listed]
-        futures = [pool.submit(work, item) for item in listed]
+        futures = [pool.submit(one_thread()(work), item) for item in listed]
 
         def finish() -> list[WorkResult]:
             # The caller takes what no thread has begun, so work may wait for work of its own.
