@@ -1,5 +1,6 @@
 """The package as a user installs it: outside the checkout, and where nothing can be written."""
 
+import json
 import os
 import shutil
 import sys
@@ -75,6 +76,7 @@ def test_a_wheel_works_where_no_cache_can_be_written(source, tmp_path):
 def test_an_install_from_git_reproduces_in_any_folder(source, tmp_path):
     for arguments in ["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "All"]:
         run(*GIT, *arguments, cwd=source)
+    commit = run(*GIT, "rev-parse", "HEAD", cwd=source).strip()
     commands, _ = install(f"git+{source.as_uri()}", source)
     folder = tmp_path / "any folder"
     folder.mkdir()
@@ -83,4 +85,6 @@ def test_an_install_from_git_reproduces_in_any_folder(source, tmp_path):
     basis = Path("results/quick/studies/simulated/seed0/basis.npz")
     run(*reproduce, basis, *quick, cwd=folder, DENSREG_OFFLINE="1")
     assert (folder / basis).is_file()
+    records = folder.glob("results/quick/records/[!.]*.json")
+    assert {json.loads(record.read_text())["commit"] for record in records} == {commit}
     assert "rule report:" in run(*reproduce, "--dry-run", *quick, cwd=folder, DENSREG_OFFLINE="1")

@@ -92,7 +92,7 @@ class Submission:
         }
         tables = {path: file_sha256(Path(path)) for path in paths}
         origin = {
-            "commit": commit(PACKAGE_FOLDER, tracking="__init__.py"),
+            "commit": commit(PACKAGE_FOLDER, tracking="__init__.py") or _installed_commit(),
             "own_commit": commit(Path.cwd()),
             "versions": {"snakemake": metadata.version("snakemake")},
         }
@@ -153,6 +153,14 @@ def commit(folder: Path, tracking: str | None = None) -> str | None:
         return git("rev-parse", "HEAD") + ("-dirty" if edited else "")
     except (OSError, subprocess.CalledProcessError):
         return None
+
+
+def _installed_commit() -> str | None:
+    """The commit that the installer recorded, if this copy of densreg came from a git URL."""
+    for installed in metadata.distributions(name="densreg", path=[str(PACKAGE_FOLDER.parent)]):
+        origin = json.loads(installed.read_text("direct_url.json") or "{}")
+        return origin.get("vcs_info", {}).get("commit_id")
+    return None
 
 
 def _entries(config: Config) -> list[Config]:
